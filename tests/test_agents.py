@@ -109,7 +109,7 @@ def test_the_command_lists_the_agent(mumimo):
 
 
 def test_a_checkpoint_of_format_1_still_plays_as_it_did():
-    agent = mumimo_agents.load(Path(__file__).with_name("data") / "checkpoint-v1.safetensors")
+    agent = mumimo_agents.load(Path(__file__).with_name("contract") / "checkpoint-v1.safetensors")
     assert [agent.schedule(problem).groups for problem in problems(2, "medium")] == [
         [[0, 4, 10, 11], [1, 2, 7], [3, 5, 8], [6], [9]],
         [[0, 2], [1, 3, 5, 7, 9], [4, 8], [6, 10, 11]],

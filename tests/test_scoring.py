@@ -206,7 +206,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
 
 
 def test_results_of_format_1_open_and_others_are_explained(tmp_path):
-    stored = Path(__file__).with_name("data") / "results-v1.json"
+    stored = Path(__file__).with_name("contract") / "results-v1.json"
     results = Results.load(stored)
     results.save(path := tmp_path / "again.json")
     assert Results.load(path) == results

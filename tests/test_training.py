@@ -111,7 +111,7 @@ def test_fine_tuning_starts_from_the_given_weights_and_keeps_them_good(tmp_path)
 
 def test_a_run_of_format_1_resumes(mumimo):
     Path("run").mkdir()
-    shutil.copy(Path(__file__).with_name("data") / "checkpoint-v1.safetensors", "run/last.safetensors")
+    shutil.copy(Path(__file__).with_name("contract") / "checkpoint-v1.safetensors", "run/last.safetensors")
     before = last("run").run["progress"]
     assert mumimo("train", "--resume", "--out", "run", "--steps", 30_000)[0] == 0
     after = last("run").run["progress"]

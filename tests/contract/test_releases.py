@@ -1,0 +1,89 @@
+"""Programs and files made for a release go on working. Never edit a recorded release to pass these."""
+
+import json
+from pathlib import Path
+
+import pytest
+from sb3_contrib import MaskablePPO
+
+from contract import probes
+from helpers import make
+from mumimo_agents import MuMimoVecEnv, SchedulerPolicy
+from mumimo_baselines import evaluate
+from mumimo_env import SCENARIOS
+
+RELEASES = sorted(Path(__file__).parent.glob("release-*"))
+BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return request.param
+
+
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def assert_holds(old, new, tolerance=1e-6, where=""):
+    """Everything recorded is still so. A dictionary may have gained keys."""
+    if isinstance(old, dict):
+        for key, value in old.items():
+            assert key in new, f"{where}/{key} is gone"
+            assert_holds(value, new[key], tolerance, f"{where}/{key}")
+    elif isinstance(old, list):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            assert_holds(*pair, tolerance, f"{where}/{index}")
+    elif isinstance(old, float):
+        assert new == pytest.approx(old, rel=tolerance, abs=tolerance), where
+    else:
+        assert new == old, where
+
+
+def test_every_call_that_worked_still_binds(release):
+    now = probes.interface()
+    for name, before in recorded(release, "interface").items():
+        assert name in now
+        if before is None:
+            continue
+        by_position = [each for each in before if each[1] in BY_POSITION]
+        assert now[name][: len(by_position)] == by_position, name
+        for parameter in before:
+            # Which keywords `**keywords` took is held by the test below.
+            assert parameter[1] == "VAR_KEYWORD" or parameter in now[name], (name, parameter)
+        for parameter in now[name]:
+            is_optional = parameter[2] is not None or parameter[1].startswith("VAR")
+            assert parameter in before or is_optional, (name, parameter)
+
+
+def test_the_first_releases_keywords_are_still_taken():
+    names = """task snr_db power_allocation num_users tx_antennas rx_antennas max_rx_antennas distance_m
+        path_loss_exponent rx_correlation tx_correlation reward lookahead invalid_action_penalty on_invalid
+        channels axes variable split split_axis"""
+    unset = dict.fromkeys(names.split())  # None counts as not given
+    assert make(**unset).observation_space == MuMimoVecEnv(**unset).observation_space
+    assert evaluate("tdma", episodes=2, **{**unset, "snr_db": 30}).policies["tdma"].mean > 0
+
+
+@pytest.mark.parametrize("name", ["constants", "flags", "files"])
+def test_constants_flags_and_written_files(release, name):
+    assert_holds(recorded(release, name), getattr(probes, name)())
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_seeds_draw_and_earn_what_they_did(release, scenario):
+    assert_holds(recorded(release, "episodes")[scenario], probes.episodes(scenario))
+
+
+def test_a_run_folder_resumes_as_it_would_have(release):
+    assert_holds(recorded(release, "resumed"), probes.resumed(release), tolerance=2e-3)
+
+
+def test_a_saved_model_loads_acts_alike_and_trains_on(release):
+    assert_holds(recorded(release, "model")["probabilities"], probes.model_outputs(release), tolerance=1e-4)
+    model = MaskablePPO.load(release / "model.zip", MuMimoVecEnv(2))
+    assert type(model.policy) is SchedulerPolicy
+    assert SchedulerPolicy.__module__ == "mumimo_agents.policy"  # which is what a new zip will name
+    before = model.policy.parameters_to_vector()
+    assert (model.learn(64).policy.parameters_to_vector() != before).any()
