@@ -8,14 +8,14 @@ import typer
 from typer import Option
 
 import mumimo_baselines
-from mumimo_baselines.files import save_figure, write_atomically
-from mumimo_baselines.scoring import tables
-from mumimo_baselines.scoring.evaluation import default_policies
-from mumimo_baselines.scoring.instances import Instances
+from mumimo_baselines.problems import benchmark_for
+from mumimo_baselines.reports import tables
+from mumimo_baselines.reports.files import save_figure, write_atomically
+from mumimo_baselines.results import report_of
 from mumimo_cli import policies as known
 from mumimo_cli import terminal
 from mumimo_cli.options import POLICY_HELP, Jobs, Scenario, check_outputs, environment_options
-from mumimo_env.episodes.scenarios import DEFAULT_SCENARIO
+from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 
 
 @environment_options("A list such as 0,10,20 gives a sweep.")
@@ -44,32 +44,33 @@ def evaluate(
     check_outputs(env, (json,), (csv,), (markdown,), (plot, ".png", ".pdf", ".svg"))
     names = _defaults(scenario, split, env) if policies is None else known.names(policies)
     chosen = {name: known.resolve(name) for name in names}
-    with terminal.progress("Scoring") as report:
+    with terminal.progress("Scoring") as update:
         choices = {"episodes": episodes, "seed": seed, "split": split, "reference": reference, **env}
         results = mumimo_baselines.evaluate(
-            chosen, scenario, jobs=jobs, scheduler=scheduler, report=report, **choices
+            chosen, scenario, jobs=jobs, scheduler=scheduler, report=update, **choices
         )
 
+    report = report_of(results)
     if json:
         results.save(json)
     if csv:
-        write_atomically(csv, tables.csv(results))
+        write_atomically(csv, tables.csv(report))
     if markdown:
-        write_atomically(markdown, tables.markdown(results))
+        write_atomically(markdown, tables.markdown(report))
     if any(not score.error for scores in results.sweep.values() for score in scores.values()):
         for snr_db in results.sweep:
-            print(tables.title(results, snr_db), end="\n\n")
-            terminal.table(tables.rows(results, snr_db))
-        print(tables.LEGEND)
+            print(report.title(snr_db), end="\n\n")
+            terminal.table(tables.rows(report, snr_db))
+        print(report.layout.legend)
     if plot:
-        from mumimo_baselines.scoring.plot import plot as draw
+        from mumimo_baselines.reports.plot import plot as draw
 
-        save_figure(plot, draw(results))
+        save_figure(plot, draw(report))
     if policies is None and not known.agents_installed():
         terminal.note(
             'For the trained agent\'s rows, install the extra "agents": pip install ".[agents]" in a clone.'
         )
-    for failure in (failures := tables.failures(results)):
+    for failure in (failures := tables.failures(report)):
         terminal.note(f"error: {failure}")
     raise typer.Exit(1 if failures else 0)
 
@@ -78,8 +79,8 @@ def _defaults(scenario: str, split: str | None, env: dict[str, Any]) -> list[str
     """The built-in policies, with the agent's rows just above the reference."""
     snr_db = env.get("snr_db")
     with warnings.catch_warnings(action="ignore"):  # the evaluation itself gives the same ones
-        instances = Instances.make(
+        benchmark = benchmark_for(scenario).make(
             scenario, split=split, **{**env, "snr_db": max(snr_db) if isinstance(snr_db, list) else snr_db}
         )
-    *others, best = default_policies(instances)
+    *others, best = benchmark.default_policies()
     return [*others, *(known.AGENTS if known.agents_installed() else ()), best]

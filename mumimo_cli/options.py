@@ -2,16 +2,21 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
-from mumimo_baselines.files import check_writable
-from mumimo_env import SCENARIOS, checks
+from mumimo_baselines.problems import BENCHMARKS
+from mumimo_baselines.reports.files import check_writable
+from mumimo_env import checks
+from mumimo_env.envs.keywords import Keyword, declared
+from mumimo_env.envs.system import MODEL_KEYWORDS, SYSTEM
+from mumimo_env.period.settings import Keywords
 
-Scenario = Annotated[str, typer.Option(help=f"One of {', '.join(SCENARIOS)}.")]
+Scenario = Annotated[str, typer.Option(help=f"One of {', '.join(BENCHMARKS)}.")]
 Jobs = Annotated[int, typer.Option(help="Processes to use; -1 is one per core.")]
 
 POLICY_HELP = (
@@ -50,31 +55,13 @@ def _counts_or_variable(name: str, text: str) -> Any:
     return text if text.isidentifier() else numbers(name, text, int)
 
 
-_FILE, _SYSTEM, _MODEL = "Channel file", "System", "The paper's channel model"
-# Each keyword of the environment: its panel in the help, its type, its help, and how its text is read.
-_KEYWORDS: dict[str, tuple[Any, ...]] = {
-    "snr_db": (_SYSTEM, str, "", _number_or_list),
-    "tx_power_dbm": (_SYSTEM, float, "Transmit power; with --noise-dbm, in place of --snr-db."),
-    "noise_dbm": (_SYSTEM, float, "Noise power per receive antenna."),
-    "task": (_SYSTEM, str, "grouping or selection."),
-    "power_allocation": (_SYSTEM, str, "water-filling or equal."),
-    "num_users": (_SYSTEM, int, "Users; from a larger file they are drawn at random."),
-    "tx_antennas": (_SYSTEM, int, "Transmit antennas; of a file's, the first are kept."),
-    "rx_antennas": (
-        _SYSTEM,
-        str,
-        "Each user's antennas, as 1,2,2; also the rows of stacked users.",
-        _counts_or_variable,
+# Lists are typed as text. These read it, for the keywords whose type allows a list of numbers.
+_READERS = {Sequence[float]: _number_or_list, Sequence[int]: _counts_or_variable}
+_POWERS = {
+    "tx_power_dbm": Keyword(
+        "Transmit power; with --noise-dbm, in place of --snr-db.", panel=SYSTEM, kind=float
     ),
-    "max_rx_antennas": (_SYSTEM, int, "The most antennas that a user has."),
-    "channels": (_FILE, str, "A .npy, .npz, .mat or HDF5 file."),
-    "axes": (_FILE, str, 'Its axes in order, as "drop user rx tx"; reim is real and imaginary parts.'),
-    "variable": (_FILE, str, "Which of its arrays."),
-    "split_axis": (_FILE, int, "Position, from 0, of the drop axis that separates training from test."),
-    "path_loss_exponent": (_MODEL, float, "3 by default."),
-    "distance_m": (_MODEL, str, "A number or low,high; 200,1000 by default.", _number_or_list),
-    "rx_correlation": (_MODEL, str, "A number or low,high; 0,1 by default.", _number_or_list),
-    "tx_correlation": (_MODEL, str, "A number or low,high; 0,1 by default.", _number_or_list),
+    "noise_dbm": Keyword("Noise power per receive antenna.", panel=SYSTEM, kind=float),
 }
 
 
@@ -83,42 +70,39 @@ def environment_options(
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command the environment's keywords as options; it receives those given as `env`."""
     offered = {
-        name: spec
-        for name, spec in _KEYWORDS.items()
-        if not (file_only and (spec[0] == _MODEL or name in ("channels", "split_axis")))
+        name: keyword
+        for name, keyword in (declared(Keywords) | _POWERS).items()
+        if keyword.panel and not (file_only and name in (*MODEL_KEYWORDS, "channels", "split_axis"))
     }
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def with_options(**arguments: Any) -> None:
-            given = {name: value for name in offered if (value := arguments.pop(name)) is not None}
-            env = {
-                name: offered[name][3](name, value) if offered[name][3:] else value
-                for name, value in given.items()
-            }
+            env = {name: value for name in offered if (value := arguments.pop(name)) is not None}
+            for name, value in env.items():
+                env[name] = read(name, value) if (read := _reader(offered[name])) else value
             command(**arguments, env=_with_snr(env))
 
-        own = [
-            parameter
-            for parameter in inspect.signature(command).parameters.values()
-            if parameter.name != "env"
-        ]
-        for name, (panel, kind, text, *_) in offered.items():
-            text = text or f"Transmit power over noise in dB, 30 by default. {snr_help}"
-            option = typer.Option(help=text, rich_help_panel=panel, show_default=False)
-            own.append(
-                inspect.Parameter(
-                    name,
-                    inspect.Parameter.KEYWORD_ONLY,
-                    default=None,
-                    annotation=Annotated[kind | None, option],
-                )
-            )
+        own = [each for each in inspect.signature(command).parameters.values() if each.name != "env"]
+        own += [_option(name, keyword, snr_help * (name == "snr_db")) for name, keyword in offered.items()]
         with_options.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
         with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
         return with_options
 
     return decorate
+
+
+def _reader(keyword: Keyword) -> Callable[[str, str], Any] | None:
+    return next((_READERS[kind] for kind in get_args(keyword.kind) if kind in _READERS), None)
+
+
+def _option(name: str, keyword: Keyword, more_help: str) -> inspect.Parameter:
+    first, *_ = get_args(keyword.kind) or [keyword.kind]
+    kind = first if first in (int, float) and not _reader(keyword) else str
+    text = re.sub(r"\[(\S+), (\S+)\]", r"\1,\2", f"{keyword} {more_help}")  # as a range is typed here
+    option = typer.Option(help=text, rich_help_panel=keyword.panel, show_default=False)
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
 def one_snr(env: dict[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ def reproduce(
     jobs: Jobs = -1,
 ) -> None:
     """Draw Figs. 3 to 8 of Yi and Au's paper."""
-    from mumimo_baselines.paper.figures import reproduce as draw
+    from mumimo_baselines.studies.figures import reproduce as draw
 
     with terminal.progress("Simulating") as report:
         paths = draw(out, numbers("figures", figures, int), draws, jobs, report)

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from mumimo_baselines.plan import Plan, groups_of
-from mumimo_baselines.scoring.instances import Instances
-from mumimo_baselines.scoring.players import make_player
+from mumimo_baselines.period.benchmark import PeriodBenchmark
+from mumimo_baselines.period.plan import Plan, groups_of
+from mumimo_baselines.period.schedulers import as_scheduler
 from mumimo_cli.options import POLICY_HELP, check_outputs, environment_options, one_snr
 from mumimo_cli.policies import resolve
 
@@ -24,22 +24,22 @@ def schedule(
     ] = None,
 ) -> None:
     """Schedule every drop of a channel file, and print its groups and rates."""
-    from mumimo_baselines import export
+    from mumimo_baselines.period import export
 
     env = {"channels": file, **one_snr(env)}
     check_outputs(env, (json,), (precoders, *export.PRECODER_SUFFIXES))
-    instances = Instances.make(seed=seed, split="all", **env)
-    player, count = make_player(resolve(policy), instances.settings), len(instances.drops or ())
-    collected = export.Precoders(instances.settings, count) if precoders else None
-    settings = instances.settings
+    benchmark = PeriodBenchmark.make(seed=seed, split="all", **env)
+    settings, count = benchmark.settings, len(benchmark.instances.drops or ())
+    scheduler = as_scheduler(resolve(policy), settings)
+    collected = export.Precoders(settings, count) if precoders else None
     print(
         f"{file}: drops: {count}, users: {settings.num_users}, receive antennas: up to "
         f"{settings.max_rx_antennas}, transmit antennas: {settings.tx_antennas}, {env['snr_db']:g} dB"
     )
     records = []
     for index in range(count):
-        problem, users = instances.draw(index)
-        plan = Plan.of(problem, groups_of(player(problem, seed + index).moves))
+        problem, users = benchmark.draw_from_pool(index)
+        plan = Plan.of(problem, groups_of(scheduler(problem, seed + index).moves))
         records.append(export.drop_record(index, users, plan))
         rates = [plan.user_rates[group].sum() for group in plan.groups]
         groups = "  ".join(
@@ -50,8 +50,6 @@ def schedule(
             collected.add(index, users, problem, plan)
     print(f"mean of {count} drops: {sum(record['rate'] for record in records) / count:.2f} bit/s/Hz")
     if json:
-        export.save_schedules(
-            json, {"policy": policy, "seed": seed, "task": instances.settings.task, **env}, records
-        )
+        export.save_schedules(json, {"policy": policy, "seed": seed, "task": settings.task, **env}, records)
     if precoders and collected:
         collected.save(precoders)

@@ -11,8 +11,8 @@ def speed(
     quick: Annotated[bool, Option("--quick", help="A rough run of the main figures, in seconds.")] = False,
 ) -> None:
     """Measure speed and memory, with CartPole and the null-space route beside them."""
-    from mumimo_baselines.speed.benchmark import benchmark
+    from mumimo_baselines.studies.speed import speed_figures
 
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores")
-    for row in benchmark(quick):
+    for row in speed_figures(quick):
         print(f"{row.measure:<62}{row.result:>26}  {row.ratio}".rstrip(), flush=True)

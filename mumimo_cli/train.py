@@ -37,7 +37,8 @@ def train(
 ) -> None:
     """Train a scheduler, keeping the checkpoint that validates best."""
     import mumimo_agents
-    from mumimo_agents.training.run import LAST, saved_settings
+    from mumimo_agents.runs import saved_settings
+    from mumimo_agents.training.checkpoint import LAST
 
     if "channels" in env:
         env["channels"] = str(

@@ -6,10 +6,10 @@ import gymnasium
 
 from mumimo_env.channels.drops import Drops
 from mumimo_env.channels.load import load_channels
-from mumimo_env.envs.single import MuMimoSchedEnv
-from mumimo_env.envs.vector import MuMimoSchedVectorEnv
-from mumimo_env.episodes.observation import GROUP_COLUMNS, USER_COLUMNS, problem_from_observation
-from mumimo_env.episodes.scenarios import SCENARIOS
+from mumimo_env.period.env import MuMimoSchedEnv, MuMimoSchedVectorEnv
+from mumimo_env.period.observation import problem_from_observation
+from mumimo_env.period.scenarios import SCENARIOS
+from mumimo_env.period.state import GROUP_COLUMNS, USER_COLUMNS
 from mumimo_env.physics.precoding import Precoding, block_diagonalize
 from mumimo_env.physics.problem import Problem, bd_rate
 from mumimo_env.physics.subspaces import principal_angles, projected_gains

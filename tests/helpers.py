@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import gymnasium
 import numpy as np
 
 import mumimo_env
 
 ID = "MuMimoSched-v0"
+STORED = Path(__file__).with_name("contract")
 
 
 def make(scenario=None, **keywords):

@@ -3,8 +3,8 @@
 try:
     from mumimo_agents.agent import Agent, load
     from mumimo_agents.policy import SchedulerPolicy
-    from mumimo_agents.training.run import train
-    from mumimo_agents.training.settings import TrainingSettings
+    from mumimo_agents.runs import train
+    from mumimo_agents.settings import TrainingSettings
     from mumimo_agents.vec_env import MuMimoVecEnv
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(

@@ -1,12 +1,13 @@
 """Schedulers to compare with, from the paper's rules to the true optimum, and the means to score them."""
 
-from mumimo_baselines.paper import criteria
-from mumimo_baselines.paper.theorems import capacity_bounds, capacity_gain, capacity_loss
-from mumimo_baselines.plan import Plan
-from mumimo_baselines.policy import make_policy
-from mumimo_baselines.registry import policy_names, schedule
-from mumimo_baselines.scoring.evaluation import evaluate
-from mumimo_baselines.scoring.results import Results, Score
+from mumimo_baselines.evaluation import evaluate
+from mumimo_baselines.period.metrics import Score
+from mumimo_baselines.period.paper import criteria
+from mumimo_baselines.period.paper.theorems import capacity_bounds, capacity_gain, capacity_loss
+from mumimo_baselines.period.plan import Plan
+from mumimo_baselines.period.policy import make_policy
+from mumimo_baselines.period.registry import policy_names, schedule
+from mumimo_baselines.results import Results
 
 __all__ = [
     "Plan",

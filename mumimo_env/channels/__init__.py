@@ -1,1 +1,1 @@
-"""Channels from files and arrays."""
+"""Channels from files, arrays and the user's own models."""

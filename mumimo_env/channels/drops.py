@@ -55,13 +55,6 @@ class Drops:
     def __getitem__(self, index: int) -> list[NDArray[np.complex128]]:
         return self._read(index, range(self.num_users))
 
-    def _pick(self, index: int, users: list[int]) -> list[NDArray[np.complex128]]:
-        """Some users of a drop. A large pool is not read whole for a few of them."""
-        if self.num_users > max(checks.MAX_USERS, 10 * len(users)):
-            return [self._read(index, range(user, user + 1))[0] for user in users]
-        matrices = self[index]
-        return [matrices[user] for user in users]
-
     def _read(self, index: int, wanted: range) -> list[NDArray[np.complex128]]:
         position, lengths = self._position(index), dict(zip(self._names, self._shape, strict=True))
         if "user" in lengths:
@@ -107,27 +100,6 @@ class Drops:
             number = number * self._shape[axis] + position
         return number
 
-    def _split_or_all(self, name: str) -> "Drops":
-        if self._blocks == 1 and len(self) > 1:
-            warnings.warn(
-                "the split axis has one entry, so training and scoring use the same drops; name another "
-                'drop axis as split_axis, or pass split="all" to accept that',
-                stacklevel=2,
-            )
-        return self.split(name if self._blocks > 1 else "all")
-
-    def _spread(self, count: int) -> list[int]:
-        """Up to `count` different indices, covering the split axis as evenly as they can."""
-        ranges, count = self._ranges(), min(count, len(self))
-        indices = np.arange(len(self)).reshape([len(each) for each in ranges.values()])
-        if self._split_axis is not None:
-            indices = np.moveaxis(indices, list(ranges).index(self._split_axis), 0)
-        return sorted(indices.ravel()[np.arange(count) * len(self) // count].tolist())
-
-    def _block_of(self, index: int) -> int:
-        """The position along the split axis. Drops that share one may be near copies."""
-        return 0 if self._split_axis is None else self._position(index)[self._split_axis]
-
     @property
     def _blocks(self) -> int:
         return 1 if self._split_axis is None else self._shape[self._split_axis]
@@ -154,3 +126,36 @@ class Drops:
         ranges = self._ranges()
         offsets = np.unravel_index(index % len(self), [len(each) for each in ranges.values()])
         return {axis: each[offset] for (axis, each), offset in zip(ranges.items(), offsets, strict=True)}
+
+
+def pick_users(drops: Drops, index: int, users: list[int]) -> list[NDArray[np.complex128]]:
+    """Some users of a drop. A large pool is not read whole for a few of them."""
+    if drops.num_users > max(checks.MAX_USERS, 10 * len(users)):
+        return [drops._read(index, range(user, user + 1))[0] for user in users]
+    matrices = drops[index]
+    return [matrices[user] for user in users]
+
+
+def split_or_all(drops: Drops, name: str) -> Drops:
+    """A split that the user did not ask for, so that drops which cannot be split are no error."""
+    if drops._blocks == 1 and len(drops) > 1:
+        warnings.warn(
+            "the split axis has one entry, so training and scoring use the same drops; name another "
+            'drop axis as split_axis, or pass split="all" to accept that',
+            stacklevel=2,
+        )
+    return drops.split(name if drops._blocks > 1 else "all")
+
+
+def spread(drops: Drops, count: int) -> list[int]:
+    """Up to `count` different indices, covering the split axis as evenly as they can."""
+    ranges, count = drops._ranges(), min(count, len(drops))
+    indices = np.arange(len(drops)).reshape([len(each) for each in ranges.values()])
+    if drops._split_axis is not None:
+        indices = np.moveaxis(indices, list(ranges).index(drops._split_axis), 0)
+    return sorted(indices.ravel()[np.arange(count) * len(drops) // count].tolist())
+
+
+def block_of(drops: Drops, index: int) -> int:
+    """A drop's position along the split axis. Drops that share one may be near copies."""
+    return 0 if drops._split_axis is None else drops._position(index)[drops._split_axis]

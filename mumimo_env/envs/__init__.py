@@ -1,1 +1,1 @@
-"""The Gymnasium adapters."""
+"""What turns any `Batch` into environments: keywords, seeding, threads and the Gymnasium adapters."""

@@ -1,4 +1,4 @@
-"""`MuMimoSched-v0` as a native Gymnasium vector environment."""
+"""A batch as a native Gymnasium vector environment."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,133 +10,106 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from mumimo_env import checks
-from mumimo_env.envs import spaces
-from mumimo_env.envs.attributes import single_attributes
-from mumimo_env.episodes.batch import chosen_problem
-from mumimo_env.episodes.observation import Obs, pick_observations
-from mumimo_env.episodes.seeded import SeededEpisodes
-from mumimo_env.episodes.settings import make_settings
-from mumimo_env.rendering.viewer import METADATA, Viewer
+from mumimo_env.envs.batch import Moment, Obs, rows_of
+from mumimo_env.envs.driver import Driver
+from mumimo_env.envs.viewer import METADATA
 
 Infos = dict[str, Any]
 
 
-class MuMimoSchedVectorEnv(VectorEnv):
-    """What `SyncVectorEnv` gives over `num_envs` single environments, in one compiled call.
+class BatchVectorEnv(VectorEnv):
+    """What `SyncVectorEnv` gives over single environments."""
 
-    Args:
-        num_threads: Threads that share the batch; results do not depend on it. The default is
-            one per 128 environments, up to the number of cores.
-        autoreset_mode: As in Gymnasium: "NextStep", "SameStep" or "Disabled".
-        keywords: Those of the single environment.
-    """
-
-    def __init__(
-        self,
-        num_envs: int = 1,
-        *,
-        num_threads: int | None = None,
-        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
-        render_mode: str | None = None,
-        **keywords: Any,
-    ) -> None:
+    def __init__(self, driver: Driver, autoreset_mode: str | AutoresetMode) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        self._viewer = Viewer(render_mode)
-        self.render_mode = render_mode
-        settings = self._settings = make_settings(**keywords)
-        self._episodes = SeededEpisodes(settings, num_envs, num_threads)
-        self.num_envs = self._episodes.size
-        self.single_observation_space = spaces.observation_space(settings)
-        self.single_action_space = spaces.action_space(settings)
+        self._driver, self.num_envs = driver, driver.batch.size
+        self.render_mode = self.get_attr("render_mode")[0]
+        self.single_observation_space = self.get_attr("observation_space")[0]
+        self.single_action_space = self.get_attr("action_space")[0]
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """Each environment's seed."""
+        return self.get_attr("np_random_seed")
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Obs, Infos]:
         """Reset all, or those in `options["reset_mask"]`. One seed stands for seed, seed + 1, ..."""
-        problem = chosen_problem(options, also=["reset_mask"])
-        chosen = self._reset_mask((options or {}).get("reset_mask"))
-        seeds, slots = self._seeds(seed), np.flatnonzero(chosen).tolist()
-        self._episodes.order_start(slots, [seeds[slot] for slot in slots], [problem] * len(slots))
-        obs = self._advance()
-        return obs, _entry("action_mask", obs["action_mask"], chosen)
+        options = dict(options or {})
+        chosen = self._reset_mask(options.pop("reset_mask", None))
+        instance = self._driver.batch.chosen_instance(options)
+        seeds, indices = self._seeds(seed), np.flatnonzero(chosen).tolist()
+        self._driver.order_start(indices, [seeds[index] for index in indices], [instance] * len(indices))
+        return self._advance(), self._infos(Moment.ALWAYS, chosen)
 
     def step(self, actions: Any) -> tuple[Obs, NDArray, NDArray, NDArray, Infos]:
-        episodes, state = self._episodes, self._episodes.state
-        if not episodes.started:
-            raise ResetNeeded("step() was called before reset(); call reset() first")
-        stepped, ended = ~state.done, np.flatnonzero(state.done).tolist()
-        if ended and self.autoreset_mode is AutoresetMode.DISABLED:
+        driver, batch = self._driver, self._driver.batch
+        stepped = ~driver.ended
+        waiting = np.flatnonzero(~stepped)
+        if len(waiting) and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(
-                f'environments {ended} have ended; reset them with options={{"reset_mask": ...}}'
+                f'environments {waiting.tolist()} have ended; reset them with options={{"reset_mask": ...}}'
             )
-        episodes.order_actions(actions)
-        episodes.order_next(ended)
+        driver.order_actions(actions, stepped)
+        driver.order_next(waiting)
         obs = self._advance()
-        rewards, done = state.reward.copy(), state.done.copy()
+        rewards, terminated, truncated = batch.rewards.copy(), batch.terminated.copy(), driver.truncated
 
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and done.any():
-            infos = self._final_infos(obs, done) | _entry("invalid_action", state.invalid, ~done)
-            episodes.order_next(np.flatnonzero(done).tolist())
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and (ended := terminated | truncated).any():
+            infos = self._final_infos(obs, ended) | self._infos(Moment.AFTER_STEP, ~ended)
+            driver.order_next(np.flatnonzero(ended))
             obs = self._advance()
         else:
-            infos = _entry("invalid_action", state.invalid, stepped) | self._outcomes(done)
-        infos["action_mask"], infos["_action_mask"] = obs["action_mask"].copy(), np.ones_like(done)
-        return obs, rewards, done, np.zeros_like(done), infos
-
-    def action_masks(self) -> NDArray[np.bool_]:
-        """The legal actions, (num_envs, actions)."""
-        return self._episodes.masks.astype(bool)
+            infos = self._infos(Moment.AFTER_STEP, stepped) | self._infos(Moment.AT_END, terminated)
+        infos |= self._infos(Moment.ALWAYS, np.ones(self.num_envs, bool))
+        return obs, rewards, terminated, truncated, infos
 
     def call(self, name: str) -> tuple[Any, ...]:
-        """Each environment's attribute, or its method's result: "problem" or "action_masks", say."""
-        return tuple(
-            each() if callable(each) else each for each in single_attributes(self, name, range(self.num_envs))
-        )
+        """Each single environment's attribute, or the result of its method."""
+        found = self._driver.attributes(name, range(self.num_envs))
+        return tuple(each() if callable(each) else each for each in found)
 
     get_attr = call
 
     def render(self) -> Any:
         if self.render_mode == "human":
-            return self._viewer.render(self._episodes, 0)
+            return self._driver.viewer.render(self._driver.batch, 0)
         return self.call("render")
 
     def close_extras(self, **_: Any) -> None:
-        self._viewer.close()
+        self._driver.viewer.close()
 
     def _advance(self) -> Obs:
-        obs = self._episodes.advance()
+        obs = self._driver.advance()
         if self.render_mode == "human":
             self.render()
         return obs
 
-    def _outcomes(self, done: NDArray) -> Infos:
-        """The entries that only an episode's last `info` has."""
-        slots = np.flatnonzero(done)
-        if not len(slots):
-            return {}
-        state, groups = self._episodes.state, np.empty(self.num_envs, object)
-        groups[slots] = np.fromiter(self._episodes.groups(slots), object, len(slots))
-        rates = _entry("rate", state.value, done) | _entry("user_rates", state.user_rates, done)
-        return {"groups": groups, "_groups": done.copy(), **rates}
+    def _infos(self, moment: Moment, present: NDArray[np.bool_]) -> Infos:
+        """Each entry and its mask. It is empty where it is absent, and left out if absent everywhere."""
+        infos, count = {}, np.count_nonzero(present)
+        for key, array in self._driver.batch.infos(moment).items() if count else ():
+            infos[key], infos[f"_{key}"] = array.copy(), present.copy()
+            if count < self.num_envs:
+                infos[key][~present] = None if array.dtype == object else 0
+        return infos
 
-    def _final_infos(self, obs: Obs, done: NDArray) -> Infos:
+    def _final_infos(self, obs: Obs, ended: NDArray[np.bool_]) -> Infos:
         """What the ended episodes leave behind when they are reset in the same step."""
-        final_obs = np.empty(self.num_envs, object)
-        slots = np.flatnonzero(done)
-        for slot, last in zip(slots, pick_observations(obs, slots), strict=True):
-            final_obs[slot] = last
-        final_info = _entry("action_mask", obs["action_mask"], done) | self._outcomes(done)
-        final_info |= _entry("invalid_action", self._episodes.state.invalid, done)
+        final_obs, indices = np.empty(self.num_envs, object), np.flatnonzero(ended)
+        final_obs[indices] = np.fromiter(rows_of(obs, indices), object, len(indices))
+        final_info = self._infos(Moment.ALWAYS, ended) | self._infos(Moment.AFTER_STEP, ended)
         return {
             "final_obs": final_obs,
-            "_final_obs": done.copy(),
-            "final_info": final_info,
-            "_final_info": done.copy(),
+            "_final_obs": ended.copy(),
+            "final_info": final_info | self._infos(Moment.AT_END, self._driver.batch.terminated),
+            "_final_info": ended.copy(),
         }
 
     def _seeds(self, seed: Any) -> Sequence[int | None]:
@@ -160,10 +133,3 @@ class MuMimoSchedVectorEnv(VectorEnv):
                 f"reset_mask must be {self.num_envs} booleans, at least one of them True; got {mask!r}"
             )
         return mask
-
-
-def _entry(key: str, values: NDArray, present: NDArray) -> Infos:
-    """An info and its mask: zero where it is absent, and left out if it is absent everywhere."""
-    if not present.any():
-        return {}
-    return {key: (values.T * present).T, f"_{key}": present.copy()}

@@ -1,1 +1,1 @@
-"""Everything that numba compiles for the environment. Nothing here checks its input."""
+"""Compiled mathematics that every problem uses. Nothing here checks its input."""

@@ -10,122 +10,85 @@ dependent users included, each member is projected away from the others instead.
 """
 
 import math
-import threading
-from functools import lru_cache
-from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
+from mumimo_env.kernel.interrupts import spend
 from mumimo_env.kernel.jit import compiled, entry_point, inlined
 from mumimo_env.kernel.power import allocate, sum_rate
 from mumimo_env.kernel.rows import abs2, diagonalise, norm2
-from mumimo_env.kernel.simd import add_multiple, dot, padded, set_multiple, zero_rows
+from mumimo_env.kernel.simd import add_multiple, dot, set_multiple
 from mumimo_env.kernel.spectrum import eigenvalues2, eigenvalues3, eigenvalues4
 from mumimo_env.kernel.subspaces import null_space_gains, span
 from mumimo_env.kernel.users import Users
+from mumimo_env.kernel.workspace import Workspace
 
 _MAX_GROWTH = 1e8
-
-
-class Group(NamedTuple):
-    """Working memory for one group. Members form a stack; callers keep its size."""
-
-    members: NDArray[np.int64]  # (M_T,)
-    starts: NDArray[np.int64]  # (M_T + 1,): each member's first row, then the number of rows
-    rows: NDArray[np.complex128]  # (M_T, 2 padded M_T): [Q | L^-1]
-    growth: NDArray[np.float64]  # (M_T + 1,): the squared norm of the first i rows of L^-1
-    floors: NDArray[np.float64]  # (M_T,): each stream's noise over gain
-    powers: NDArray[np.float64]  # (M_T,): each stream's share of the power
-    identity: NDArray[np.complex128]  # (M_T, padded M_T)
-    scratch: NDArray[np.complex128]  # (M_T, padded M_T)
-    factor: NDArray[np.float64]  # (M_T, M_T): lent to the sampler
-
-
-def workspace(tx_antennas: int) -> Group:
-    """The calling thread's own `Group`. It keeps nothing between calls of an entry point."""
-    return _workspace(tx_antennas, threading.get_ident())
-
-
-@lru_cache(maxsize=64)
-def _workspace(tx_antennas: int, _thread: int) -> Group:
-    width = padded(tx_antennas)
-    identity = zero_rows(tx_antennas, width)
-    np.fill_diagonal(identity, 1.0)
-    return Group(
-        members=np.zeros(tx_antennas, np.int64),
-        starts=np.zeros(tx_antennas + 1, np.int64),
-        rows=zero_rows(tx_antennas, 2 * width),
-        growth=np.zeros(tx_antennas + 1),
-        floors=np.zeros(tx_antennas),
-        powers=np.zeros(tx_antennas),
-        identity=identity,
-        scratch=zero_rows(tx_antennas, width),
-        factor=np.zeros((tx_antennas, tx_antennas)),
-    )
+_EFFORT_PER_CALL = 200
 
 
 @compiled
-def group_rate(users: Users, group: Group, known: int, size: int, equal: bool) -> float:
-    """The rate of `group.members[:size]`, of whom the first `known` are factored already.
+def group_rate(users: Users, work: Workspace, known: int, size: int, equal: bool) -> float:
+    """The rate of `work.members[:size]`, of whom the first `known` are factored already.
 
-    Leaves all `size` factored, and their streams in `group.floors` and `group.powers`.
+    Leaves all `size` factored, and their streams in `work.floors` and `work.powers`.
     """
-    _factor(users, group, known, size)
-    streams = group.starts[size]
+    _factor(users, work, known, size)
+    streams = work.starts[size]
+    spend(work.effort, _EFFORT_PER_CALL + streams * streams * len(work.members))
     if size == 1:
-        user = group.members[0]
+        user = work.members[0]
         for mode in range(streams):
-            group.floors[mode] = 1.0 / (users.gains[user, mode] * users.strength[user])
-    elif group.growth[streams] < _MAX_GROWTH:
+            work.floors[mode] = 1.0 / (users.gains[user, mode] * users.strength[user])
+    elif work.growth[streams] < _MAX_GROWTH:
         for position in range(size):
-            _floors_from_factor(users, group, position, streams)
+            _floors_from_factor(users, work, position, streams)
     else:
-        _floors_by_projection(users, group, size)
-    allocate(group.floors, streams, equal, group.powers)
-    return sum_rate(group.floors, group.powers, 0, streams)
+        _floors_by_projection(users, work, size)
+    allocate(work.floors, streams, equal, work.powers)
+    return sum_rate(work.floors, work.powers, 0, streams)
 
 
 @inlined
-def rate_with(users: Users, group: Group, size: int, user: int, equal: bool) -> float:
+def rate_with(users: Users, work: Workspace, size: int, user: int, equal: bool) -> float:
     """The rate of the `size` factored members and one more."""
-    group.members[size] = user
-    return group_rate(users, group, size, size + 1, equal)
+    work.members[size] = user
+    return group_rate(users, work, size, size + 1, equal)
 
 
 @inlined
-def member_rate(group: Group, position: int) -> float:
+def member_rate(work: Workspace, position: int) -> float:
     """One member's part of the rate last computed."""
-    return sum_rate(group.floors, group.powers, group.starts[position], group.starts[position + 1])
+    return sum_rate(work.floors, work.powers, work.starts[position], work.starts[position + 1])
 
 
 @inlined
-def _factor(users: Users, group: Group, known: int, size: int) -> None:
-    rows, width = group.rows, group.identity.shape[1]
-    first = stop = group.starts[known]
+def _factor(users: Users, work: Workspace, known: int, size: int) -> None:
+    rows, width = work.rows, work.identity.shape[1]
+    first = stop = work.starts[known]
     for position in range(known, size):
-        user = group.members[position]
+        user = work.members[position]
         for mode in range(users.rank[user]):
             set_multiple(rows[stop], 1.0, users.modes[user, mode], width)
-            set_multiple(rows[stop, width:], 1.0, group.identity[stop], width)
+            set_multiple(rows[stop, width:], 1.0, work.identity[stop], width)
             stop += 1
-        group.starts[position + 1] = stop
-    orthonormal = group.starts[min(size, 1)]  # the first member's rows need no work
+        work.starts[position + 1] = stop
+    orthonormal = work.starts[min(size, 1)]  # the first member's rows need no work
     for i in range(stop):
         row, length = rows[i], width + i + 1
         if i >= first:
             if i >= orthonormal:
                 set_multiple(row, 1.0 / math.sqrt(norm2(row, width) + 1e-30), row, length)
-            group.growth[i + 1] = group.growth[i] + norm2(row[width:], i + 1)
+            work.growth[i + 1] = work.growth[i] + norm2(row[width:], i + 1)
         for later in range(max(max(i + 1, first), orthonormal), stop):
             add_multiple(rows[later], -dot(rows[later], row, width), row, length)
 
 
 @inlined
-def _floors_from_factor(users: Users, group: Group, position: int, streams: int) -> None:
-    user, start = group.members[position], group.starts[position]
-    rank, gains, floors = users.rank[user], users.gains[user], group.floors[start:]
-    rows, column = group.rows[start:streams], group.identity.shape[1] + start
+def _floors_from_factor(users: Users, work: Workspace, position: int, streams: int) -> None:
+    user, start = work.members[position], work.starts[position]
+    rank, gains, floors = users.rank[user], users.gains[user], work.floors[start:]
+    rows, column = work.rows[start:streams], work.identity.shape[1] + start
     if rank == 1:
         total = 0.0
         for i in range(len(rows)):
@@ -138,7 +101,7 @@ def _floors_from_factor(users: Users, group: Group, position: int, streams: int)
     elif rank == 4:
         floors[0], floors[1], floors[2], floors[3] = _four_floors(rows, column, gains)
     if rank > 4 or (rank > 2 and math.isnan(floors[rank - 1])):
-        _any_floors(rows, column, gains[:rank], group.scratch, floors)
+        _any_floors(rows, column, gains[:rank], work, floors)
     weakness = 1.0 / users.strength[user]
     for mode in range(rank):
         floors[mode] *= weakness
@@ -187,44 +150,45 @@ def _four_floors(rows: NDArray, column: int, gains: NDArray) -> tuple[float, flo
 
 
 @compiled
-def _any_floors(rows: NDArray, column: int, gains: NDArray, scratch: NDArray, floors: NDArray) -> None:
+def _any_floors(rows: NDArray, column: int, gains: NDArray, work: Workspace, floors: NDArray) -> None:
+    scratch = work.scratch
     for mode in range(len(gains)):
         scale = 1.0 / math.sqrt(gains[mode])
         for i in range(scratch.shape[1]):
             scratch[mode, i] = rows[i, column + mode] * scale if i < len(rows) else 0j
-    diagonalise(scratch, len(gains), floors)
+    diagonalise(scratch, len(gains), floors, work.effort)
 
 
 @compiled
-def _floors_by_projection(users: Users, group: Group, size: int) -> None:
-    members = group.members[:size]
+def _floors_by_projection(users: Users, work: Workspace, size: int) -> None:
+    members = work.members[:size]
     for position in range(size):
-        rank = span(users, members, members[position], group.scratch)
-        gains = group.floors[group.starts[position] :]
-        null_space_gains(users, members[position], group.scratch, rank, gains)
-    for stream in range(group.starts[size]):
-        group.floors[stream] = 1.0 / group.floors[stream]
+        rank = span(users, members, members[position], work.scratch, work.effort)
+        gains = work.floors[work.starts[position] :]
+        null_space_gains(users, members[position], work.scratch, rank, gains, work.effort)
+    for stream in range(work.starts[size]):
+        work.floors[stream] = 1.0 / work.floors[stream]
 
 
 @entry_point
 def fill_rates(
-    users: Users, group: Group, members: NDArray, equal: bool, rates: NDArray, user_rates: NDArray
+    users: Users, work: Workspace, members: NDArray, equal: bool, rates: NDArray, user_rates: NDArray
 ) -> int:
     """Rate each row of the boolean (n, K) `members`; return the first overfull row, or -1.
 
     `user_rates` is (n, K) to receive each member's rate, or (0, K) to skip them.
     """
     for row in range(len(members)):
-        size, free = 0, len(group.members)
+        size, free = 0, len(work.members)
         for user in range(members.shape[1]):
             if members[row, user]:
                 free -= users.antennas[user]
                 if free < 0:
                     return row
-                group.members[size] = user
+                work.members[size] = user
                 size += 1
-        rates[row] = group_rate(users, group, 0, size, equal)
+        rates[row] = group_rate(users, work, 0, size, equal)
         if len(user_rates):
             for position in range(size):
-                user_rates[row, group.members[position]] = member_rate(group, position)
+                user_rates[row, work.members[position]] = member_rate(work, position)
     return -1

@@ -4,6 +4,7 @@ import math
 
 from numpy.typing import NDArray
 
+from mumimo_env.kernel.interrupts import spend
 from mumimo_env.kernel.jit import compiled, inlined
 from mumimo_env.kernel.simd import add_multiple, dot, rotate, set_multiple
 
@@ -31,7 +32,7 @@ def swap_rows(rows: NDArray, i: int, j: int) -> None:
 
 
 @compiled
-def diagonalise(rows: NDArray, count: int, squares: NDArray) -> None:
+def diagonalise(rows: NDArray, count: int, squares: NDArray, effort: NDArray) -> None:
     """Rotate the first `count` rows into orthogonal ones, longest first (one-sided Jacobi).
 
     `squares` receives their squared norms, which are the squared singular values. Small ones keep
@@ -39,6 +40,7 @@ def diagonalise(rows: NDArray, count: int, squares: NDArray) -> None:
     """
     width = rows.shape[1]
     for _ in range(_MAX_SWEEPS):
+        spend(effort, 2 * count * count * width)
         for i in range(count):
             squares[i] = norm2(rows[i], width)
         settled = True
@@ -83,13 +85,14 @@ def project_out(row: NDArray, basis: NDArray, rank: int) -> None:
 
 
 @compiled
-def orthonormalise(rows: NDArray, count: int) -> int:
+def orthonormalise(rows: NDArray, count: int, effort: NDArray) -> int:
     """Replace the leading rows by an orthonormal basis of the first `count`; return its size.
 
     Gram-Schmidt, taking the longest remaining row first so that the rank shows.
     """
     width = rows.shape[1]
     for rank in range(count):
+        spend(effort, 2 * count * width)
         pivot, longest = rank, 0.0
         for i in range(rank, count):
             square = norm2(rows[i], width)

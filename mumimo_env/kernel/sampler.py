@@ -1,7 +1,7 @@
 """The paper's channel model, drawn from one 64-bit key.
 
 Published scores rest on what each key draws. A change to any number, or to their order, needs a new
-version of the environment. The generator is SplitMix64, so nothing depends on NumPy's version.
+version of the environment.
 """
 
 import math
@@ -10,7 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mumimo_env.kernel.interrupts import spend
 from mumimo_env.kernel.jit import compiled, inlined
+from mumimo_env.kernel.random import complex_normal, uniform
+from mumimo_env.kernel.workspace import Workspace
 
 REFERENCE_DISTANCE_M = 200.0
 """The distance at which the path gain is one."""
@@ -25,28 +28,6 @@ class Model(NamedTuple):
     rx_correlation: tuple[float, float]
     tx_correlation: tuple[float, float]
     path_loss_exponent: float
-
-
-@inlined
-def uniform(state: np.uint64, low: float, high: float) -> tuple[np.uint64, float]:
-    """The generator's next state, and a number from [low, high)."""
-    state += np.uint64(0x9E3779B97F4A7C15)
-    bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
-    return state, low + (high - low) * (float(np.int64(bits >> np.uint64(11))) * 2.0**-53)
-
-
-@inlined
-def _complex_normal(state: np.uint64) -> tuple[np.uint64, complex]:
-    """Unit variance, by Marsaglia's polar method."""
-    while True:
-        state, x = uniform(state, -1.0, 1.0)
-        state, y = uniform(state, -1.0, 1.0)
-        square = x * x + y * y
-        if 0.0 < square < 1.0:
-            scale = math.sqrt(-math.log(square) / square)
-            return state, complex(x * scale, y * scale)
 
 
 @compiled
@@ -85,13 +66,14 @@ def _correlate(entries: NDArray, factor: NDArray, scale: float) -> None:
 
 @compiled
 def draw(
-    model: Model, key: np.uint64, antennas: NDArray, path_gain: NDArray, channels: NDArray, factor: NDArray
+    model: Model, key: np.uint64, antennas: NDArray, path_gain: NDArray, channels: NDArray, work: Workspace
 ) -> float:
     """Fill in one instance, `H = sqrt(path gain) L_rx H_white L_tx^T`, and return its SNR in dB.
 
-    `channels` is (K, R, M_T) and `factor` is working memory of at least (M_T, M_T).
+    `channels` is (K, R, M_T).
     """
     num_users, max_rx, tx_antennas = channels.shape
+    factor = work.factor
     state, snr_db = uniform(key, model.snr_db[0], model.snr_db[1])
     for user in range(num_users):
         state, drawn = uniform(state, 0.0, float(max_rx))
@@ -102,10 +84,11 @@ def draw(
         antennas[user] = rows
         path_gain[user] = (REFERENCE_DISTANCE_M / distance) ** model.path_loss_exponent
         channel = channels[user]
+        spend(work.effort, rows * tx_antennas * tx_antennas)
         correlation_factor(tx_correlation, tx_antennas, factor)
         for i in range(rows):
             for j in range(tx_antennas):
-                state, channel[i, j] = _complex_normal(state)
+                state, channel[i, j] = complex_normal(state)
             _correlate(channel[i], factor, math.sqrt(path_gain[user]))
         if rows > 1:
             correlation_factor(rx_correlation, rows, factor)

@@ -37,14 +37,19 @@ def empty_users(shape: tuple[int, ...]) -> Users:
 
 
 @inlined
-def users_in_slot(batch: Users, slot: int) -> Users:
+def users_at(batch: Users, index: int) -> Users:
+    """The users of one episode of a batch."""
     return Users(
-        batch.antennas[slot], batch.rank[slot], batch.modes[slot], batch.gains[slot], batch.strength[slot]
+        batch.antennas[index],
+        batch.rank[index],
+        batch.modes[index],
+        batch.gains[index],
+        batch.strength[index],
     )
 
 
 @compiled
-def decompose_user(users: Users, user: int, channel: NDArray, power: float) -> float:
+def decompose_user(users: Users, user: int, channel: NDArray, power: float, effort: NDArray) -> float:
     """Fill in one user, whose `antennas` is already set. Returns 1 / norm, or 0 if blocked."""
     antennas, modes, gains = users.antennas[user], users.modes[user], users.gains[user]
     width = modes.shape[1]
@@ -56,7 +61,7 @@ def decompose_user(users: Users, user: int, channel: NDArray, power: float) -> f
     scale = 1.0 / math.sqrt(energy) if energy > 1e-290 else 0.0
     for i in range(antennas):
         set_multiple(modes[i], scale, modes[i], width)
-    diagonalise(modes, antennas, gains)
+    diagonalise(modes, antennas, gains, effort)
     rank = 0
     while rank < antennas and gains[rank] > RANK_CUT * RANK_CUT:
         set_multiple(modes[rank], 1.0 / math.sqrt(gains[rank]), modes[rank], width)
@@ -67,10 +72,10 @@ def decompose_user(users: Users, user: int, channel: NDArray, power: float) -> f
 
 
 @entry_point
-def decompose(users: Users, channels: NDArray, power: float) -> None:
+def decompose(users: Users, channels: NDArray, power: float, effort: NDArray) -> None:
     """Fill in every user from zero-padded channels, (K, R, M_T)."""
     for user in range(len(channels)):
-        decompose_user(users, user, channels[user], power)
+        decompose_user(users, user, channels[user], power, effort)
 
 
 @inlined

@@ -32,7 +32,25 @@ class Precoding:
 def block_diagonalize(
     channels: Iterable[ArrayLike], snr_db: float, power_allocation: str = "water-filling"
 ) -> Precoding:
-    """Precoders that serve all these users at once with no interference between them."""
+    """Precoders that serve all these users at once with no interference between them.
+
+    User k receives `y_k = H_k (F_1 s_1 + ... + F_K s_K) + n_k`, where the symbols `s` and the noise
+    `n` have unit power. With `N_k` a basis of the null space of the other users' channels, and the
+    singular value decomposition `H_k N_k = U_k S_k V_k^H`, its precoder and its rate are
+
+        F_k = N_k V_k diag(sqrt(p_k)),    R_k = sum over its streams i of log2(1 + p_ki S_ki^2).
+
+    The powers `p` of all streams add up to `10^(snr_db / 10)`.
+
+    Args:
+        channels: K complex matrices `H_k`, each (m_k, M_T), with the path gain included. The `m_k`
+            may add up to at most `M_T`.
+        snr_db: The total transmit power over the noise, in dB.
+        power_allocation: "water-filling" over all streams, or "equal" over those with any gain.
+
+    Returns:
+        The precoders `F_k`, each (M_T, m_k), and the rates `R_k`, (K,) in bit/s/Hz.
+    """
     problem = as_one_group(channels, snr_db, power_allocation)
     beams, gains = null_space_streams(problem.channels)
     power = 10 ** (problem.snr_db / 10)

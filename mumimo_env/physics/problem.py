@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mumimo_env import checks
-from mumimo_env.kernel.groups import fill_rates, workspace
+from mumimo_env.kernel.groups import fill_rates
 from mumimo_env.kernel.users import Users, decompose, empty_users
+from mumimo_env.kernel.workspace import workspace
 
 
 class Problem:
@@ -45,13 +46,6 @@ class Problem:
         if peak.any():
             checks.received_snr(snr_db, 10 * math.log10(peak.max()), f"user {peak.argmax()}")
         self.__setstate__((stacked, antennas, gain, snr_db, task, power_allocation))
-
-    @classmethod
-    def _unchecked(cls, *state: Any) -> "Problem":
-        """From what `__getstate__` lists, for instances that the project itself has made."""
-        problem = cls.__new__(cls)
-        problem.__setstate__(state)
-        return problem
 
     def __getstate__(self) -> tuple[Any, ...]:
         return (self._stacked, self._antennas, self._path_gain, self._snr_db, self._task, self._allocation)
@@ -105,10 +99,9 @@ class Problem:
 
     @cached_property
     def _users(self) -> Users:
-        """The form that compiled code reads."""
         users = empty_users(self._stacked.shape)
         users.antennas[:] = self._antennas
-        decompose(users, self._stacked, 10 ** (self.snr_db / 10))
+        decompose(users, self._stacked, 10 ** (self.snr_db / 10), workspace(self.tx_antennas).effort)
         return users
 
     def rates(self, members: ArrayLike) -> NDArray[np.float64]:
@@ -130,8 +123,8 @@ class Problem:
                 f"group; got {rows.dtype} of shape {rows.shape}"
             )
         rates, user_rates = np.empty(len(rows)), np.zeros((len(rows) * per_user, self.num_users))
-        equal, group = self.power_allocation == "equal", workspace(self.tx_antennas)
-        overfull = fill_rates(self._users, group, rows, equal, rates, user_rates)
+        equal, work = self.power_allocation == "equal", workspace(self.tx_antennas)
+        overfull = fill_rates(self._users, work, rows, equal, rates, user_rates)
         if overfull >= 0:
             users = np.flatnonzero(rows[overfull])
             raise ValueError(
@@ -145,6 +138,26 @@ def bd_rate(channels: Iterable[ArrayLike], snr_db: float, power_allocation: str 
     """The block-diagonalisation sum rate, in bit/s/Hz, of users who are all served together."""
     problem = as_one_group(channels, snr_db, power_allocation)
     return float(problem.rates(np.ones((1, problem.num_users), bool))[0])
+
+
+def eigenmodes(problem: Problem) -> Users:
+    """A problem's users in the form that compiled code reads. Nothing may write to it."""
+    require_problem(problem)
+    return problem._users
+
+
+def padded_channels(problem: Problem) -> NDArray[np.complex128]:
+    """(K, most antennas, M_T), with zeros below each user's own rows."""
+    return problem._stacked
+
+
+def trusted_problem(
+    padded: NDArray, antennas: NDArray, path_gain: NDArray, snr_db: float, task: str, power_allocation: str
+) -> Problem:
+    """A problem from values that are known to be sound. Fading may take them past the limit on SNR."""
+    problem = Problem.__new__(Problem)
+    problem.__setstate__((padded, antennas, path_gain, snr_db, task, power_allocation))
+    return problem
 
 
 def require_problem(problem: object) -> None:
@@ -172,9 +185,9 @@ def membership(groups: Sequence[Sequence[int]], num_users: int) -> NDArray[np.bo
 
 
 def _frozen_copy(values: ArrayLike, dtype: type) -> NDArray:
-    array: NDArray = np.array(values, dtype, order="C")
-    array.flags.writeable = False
-    return array
+    """A view of bytes, so that it cannot be made writeable again."""
+    array: NDArray = np.asarray(values, dtype)
+    return np.frombuffer(array.tobytes(), dtype).reshape(array.shape)
 
 
 def checked_matrices(channels: Iterable[ArrayLike]) -> list[NDArray]:

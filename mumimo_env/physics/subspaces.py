@@ -2,12 +2,14 @@
 
 import operator
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env.kernel.subspaces import fill_principal_angles, fill_projected_gains
-from mumimo_env.physics.problem import Problem
+from mumimo_env.kernel.workspace import workspace
+from mumimo_env.physics.problem import Problem, eigenmodes, require_problem
 
 
 def principal_angles(
@@ -19,10 +21,10 @@ def principal_angles(
         (candidates, most antennas) in radians. Spaces of dimensions p and q have min(p, q) angles;
         they come in ascending order, and the rest of the row is NaN.
     """
-    chosen, group, rows = _prepare(problem, candidates, members)
-    depth = problem._users.gains.shape[1]
-    angles = np.full((len(chosen), depth), np.nan)
-    fill_principal_angles(problem._users, chosen, group, rows, np.empty((2, depth)), angles)
+    users = eigenmodes(problem)
+    arguments, depth = _arguments(problem, candidates, members), users.gains.shape[1]
+    angles = np.full((len(candidates), depth), np.nan)
+    fill_principal_angles(users, *arguments, np.empty((2, depth)), angles)
     return angles
 
 
@@ -37,24 +39,30 @@ def projected_gains(
     Returns:
         (candidates, most antennas), linear and in descending order, padded with zeros.
     """
-    chosen, group, rows = _prepare(problem, candidates, members)
-    gains = np.zeros((len(chosen), problem._users.gains.shape[1]))
-    fill_projected_gains(problem._users, chosen, group, rows, gains)
+    users = eigenmodes(problem)
+    arguments = _arguments(problem, candidates, members)
+    gains = np.zeros((len(candidates), users.gains.shape[1]))
+    fill_projected_gains(users, *arguments, gains)
     return gains
 
 
-def _prepare(problem: Problem, candidates: Sequence[int], members: Sequence[int]) -> tuple[NDArray, ...]:
-    """Both lists as checked arrays, and working memory for their rows."""
-    num_users, depth, width = problem._users.modes.shape
-    rows = np.empty(((len(members) + 2) * depth, width), np.complex128)
-    return (_indices("candidates", candidates, num_users), _indices("members", members, num_users), rows)
+def _arguments(
+    problem: Problem, candidates: Sequence[int], members: Sequence[int]
+) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+    """Both lists as checked arrays, room for their rows, and the count of effort."""
+    chosen, group = user_indices("candidates", candidates, problem), user_indices("members", members, problem)
+    _, depth, width = eigenmodes(problem).modes.shape
+    rows = np.empty(((len(group) + 2) * depth, width), np.complex128)
+    return np.array(chosen, np.int64), np.array(group, np.int64), rows, workspace(problem.tx_antennas).effort
 
 
-def _indices(name: str, users: Sequence[int], num_users: int) -> NDArray[np.int64]:
-    try:
+def user_indices(name: str, users: Sequence[int], problem: Problem) -> list[int]:
+    """The argument `name`, once it is known to list users of this problem."""
+    require_problem(problem)
+    with suppress(TypeError):
         indices = [operator.index(user) for user in users if not isinstance(user, bool)]
-    except TypeError:
-        indices = []
-    if len(indices) != len(users) or (indices and not 0 <= min(indices) <= max(indices) < num_users):
-        raise ValueError(f"{name} must list users by index, from 0 to {num_users - 1}; got {users!r}")
-    return np.array(indices, np.int64)
+        if len(indices) == len(users) and (
+            not indices or 0 <= min(indices) <= max(indices) < problem.num_users
+        ):
+            return indices
+    raise ValueError(f"{name} must list users by index, from 0 to {problem.num_users - 1}; got {users!r}")

@@ -1,1 +1,1 @@
-"""Training runs: the methods, what they train on, and the loop around them."""
+"""Budgets, validation, resuming, logs and checkpoints, for any `Trainer`."""

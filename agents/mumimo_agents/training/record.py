@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from mumimo_baselines.files import save_figure
+from mumimo_baselines.reports.files import save_figure
 
 
 @dataclass

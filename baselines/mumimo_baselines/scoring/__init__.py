@@ -1,1 +1,1 @@
-"""Scoring policies on the same instances, and reporting the result."""
+"""Playing any problem's policies on the same instances."""

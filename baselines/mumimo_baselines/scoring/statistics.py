@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri, stdtrit
 
-Interval = list[float] | None
+from mumimo_baselines.reports.report import Interval
 
 _RESAMPLES = 2000
 

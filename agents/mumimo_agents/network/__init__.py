@@ -1,1 +1,0 @@
-"""The network, and the features that it reads from an observation."""

@@ -1,0 +1,1 @@
+"""The features, network and training methods of `MuMimoSched-v0`."""

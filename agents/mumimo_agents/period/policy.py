@@ -1,0 +1,78 @@
+"""The network as a policy class for sb3-contrib's `MaskablePPO`."""
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from mumimo_agents.period.network import DEPTH, WIDTH, Network
+from mumimo_agents.period.play import check_observation_keys, checked_batch, evaluate_observations
+
+
+class _Extractor(BaseFeaturesExtractor):
+    """Runs the whole network: its "features" are the logits, then the value."""
+
+    def __init__(self, observation_space: spaces.Dict, width: int, depth: int) -> None:
+        check_observation_keys(getattr(observation_space, "spaces", {}))
+        super().__init__(observation_space, spaces.flatdim(observation_space["action_mask"]) + 1)
+        self.network = Network(width, depth)
+
+    def forward(self, obs: dict[str, Tensor]) -> Tensor:
+        batch, _ = checked_batch({key: part.cpu().numpy() for key, part in obs.items()})
+        logits, values = evaluate_observations(self.network, batch)
+        return torch.cat([logits, values[:, None]], dim=1)
+
+
+class _Columns(nn.Module):
+    def __init__(self, columns: slice) -> None:
+        super().__init__()
+        self.columns = columns
+
+    def forward(self, features: Tensor) -> Tensor:
+        return features[:, self.columns]
+
+
+class SchedulerPolicy(MaskableActorCriticPolicy):
+    """Use as `MaskablePPO(SchedulerPolicy, env, gamma=1.0)`.
+
+    It is equivariant to the order of users and of groups, and its weights fit any size of problem.
+    It needs observations as the environment gives them, so leave `norm_obs` off in `VecNormalize`.
+    `policy_kwargs` may set `width` and `depth`.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Space,
+        action_space: spaces.Space,
+        lr_schedule: Schedule,
+        width: int = WIDTH,
+        depth: int = DEPTH,
+        **keywords: Any,
+    ) -> None:
+        self._size = {"width": width, "depth": depth}
+        super().__init__(
+            observation_space,
+            action_space,
+            lr_schedule,
+            net_arch=[],
+            features_extractor_class=_Extractor,
+            features_extractor_kwargs=self._size,
+            **keywords,
+        )
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self._build_mlp_extractor()
+        self.action_net = _Columns(slice(None, -1))
+        self.value_net = _Columns(slice(-1, None))  # type: ignore[assignment]
+        self.optimizer = self.optimizer_class(
+            self.parameters(), **{"lr": lr_schedule(1), **self.optimizer_kwargs}
+        )
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        fixed = ("net_arch", "features_extractor_class", "features_extractor_kwargs")
+        inherited = super()._get_constructor_parameters()
+        return {name: value for name, value in inherited.items() if name not in fixed} | self._size

@@ -1,0 +1,89 @@
+"""What defines a training run."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+
+from mumimo_agents.period.mixtures import MIXTURES
+from mumimo_baselines.reports.files import plain
+from mumimo_env import SCENARIOS, checks
+from mumimo_env.period.scenarios import DEFAULT_SCENARIO
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingSettings:
+    scenario: str = DEFAULT_SCENARIO
+    """A scenario, or the mixture "grouping-mix" or "selection-mix"."""
+    algo: str = "reinforce"
+    """"reinforce" or "ppo"."""
+    warm_start: bool = False
+    """Whether to spend the first part of the budget imitating the exact solver."""
+    init: str | None = None
+    """Weights to fine-tune: "default", a checkpoint or a run's folder."""
+    minutes: float | None = None
+    steps: int | None = None
+    """The budget is one of these two, and 5 minutes if neither is given."""
+    seed: int = 0
+    device: str = "cpu"
+    env: dict[str, Any] = field(default_factory=dict)
+    """Keywords of `gymnasium.make` to lay over the scenario."""
+
+    def __post_init__(self) -> None:
+        checks.choice("scenario", self.scenario, [*SCENARIOS, *MIXTURES])
+        checks.choice("algo", self.algo, ("reinforce", "ppo"))
+        checks.flag("warm_start", self.warm_start)
+        checks.integer("seed", self.seed, 0)
+        if self.warm_start and self.init is not None:
+            raise ValueError(f"warm_start and init={self.init!r} are both ways to start; give only one")
+        if self.minutes is not None and self.steps is not None:
+            raise ValueError(f"minutes={self.minutes} and steps={self.steps} are both budgets; give only one")
+        if self.minutes is not None:
+            checks.number("minutes", self.minutes, 0.001)
+        if self.steps is not None:
+            checks.integer("steps", self.steps, 1)
+        if self.env and self.scenario in MIXTURES:
+            raise ValueError(
+                f"the mixture {self.scenario} sets its own environments; leave out {', '.join(self.env)}"
+            )
+        if fixed := {"scenario", "split", "lookahead"} & set(self.env):
+            raise ValueError(f"training sets {', '.join(sorted(fixed))} itself; leave it out of env")
+
+    def as_json(self) -> dict[str, Any]:
+        """What a checkpoint records. Channels that are not a file leave only their type's name."""
+        return plain(vars(self))
+
+    def checked_device(self) -> torch.device:
+        try:
+            torch.zeros(1, device=self.device).cpu()
+        except (RuntimeError, AssertionError, ImportError) as error:
+            cause = str(error).splitlines()[0]
+            raise ValueError(
+                f"device {self.device!r} cannot be used ({cause}); try cpu, cuda or mps"
+            ) from None
+        return torch.device(self.device)
+
+    @property
+    def name(self) -> str:
+        """What it trains on, for titles and folders."""
+        return "channels" if "channels" in self.env else self.scenario
+
+    def task(self) -> str:
+        named = MIXTURES.get(self.scenario) or SCENARIOS[self.scenario]
+        return checks.choice("task", self.env.get("task") or named.task, checks.TASKS)
+
+    def environments(self) -> list[tuple[float, dict[str, Any]]]:
+        """The weight and keywords of each environment to train on."""
+        if mixture := MIXTURES.get(self.scenario):
+            return [(weight, {"task": mixture.task, **keywords}) for weight, keywords in mixture.parts]
+        return [(1.0, self._keywords("train"))]
+
+    def validation_environments(self) -> list[dict[str, Any]]:
+        if mixture := MIXTURES.get(self.scenario):
+            return [{"scenario": scenario} for scenario in mixture.validated_on]
+        return [self._keywords("validation")]
+
+    def _keywords(self, split: str) -> dict[str, Any]:
+        channels = self.env.get("channels")
+        has_drops = channels is not None and not callable(channels)
+        return {"scenario": self.scenario, **self.env, **({"split": split} if has_drops else {})}

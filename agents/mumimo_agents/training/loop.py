@@ -1,0 +1,107 @@
+"""The training loop."""
+
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from torch.utils.tensorboard import SummaryWriter
+
+from mumimo_agents.training.checkpoint import BEST, LAST, write_checkpoint
+from mumimo_agents.training.record import Progress, plot_learning_curve
+from mumimo_agents.training.trainer import Trainer
+
+_DEFAULT_MINUTES = 5.0
+_VALIDATIONS = 20
+_SAVE_EVERY_S = 15.0
+
+Report = Callable[[float, float], None]
+
+
+@dataclass(frozen=True)
+class Run:
+    trainer: Trainer
+    folder: Path
+    title: str
+    settings: dict[str, Any]
+    """What the checkpoints record. The loop reads `seed`, and the budget in `steps` or `minutes`."""
+    progress: Progress
+
+    @property
+    def fraction(self) -> float:
+        """How much of the budget is spent."""
+        if self.settings["steps"]:
+            return self.progress.steps / self.settings["steps"]
+        return self.progress.seconds / (60 * (self.settings["minutes"] or _DEFAULT_MINUTES))
+
+    def train(self, resumed: bool, report: Report) -> None:
+        """Spend the rest of the budget."""
+        if not resumed:
+            check_unused(self.folder)
+            (self.folder / "tensorboard").mkdir(parents=True)
+            self._save(LAST)
+        if self.fraction >= 1:
+            message = f"the run in {self.folder} has spent its budget; raise minutes or steps to go on"
+            warnings.warn(message, stacklevel=3)
+        purge_step = self.progress.steps + 1 if resumed else None
+        with SummaryWriter(str(self.folder / "tensorboard"), purge_step=purge_step) as log:
+            try:
+                self._loop(log, report)
+            except KeyboardInterrupt:
+                self._save(LAST)
+                raise
+
+    def _loop(self, log: SummaryWriter, report: Report) -> None:
+        progress = self.progress
+        if not progress.history:
+            self._validate(log)
+        saved, started = time.monotonic(), time.monotonic() - progress.seconds
+        stage = int(self.fraction * _VALIDATIONS)
+        while self.fraction < 1:
+            # A generator per update, so that a resumed run draws what an unbroken one would.
+            seed = np.random.SeedSequence(self.settings["seed"], spawn_key=[progress.updates])
+            progress.steps += self.trainer.update(
+                self.fraction, progress.updates, np.random.default_rng(seed)
+            )
+            progress.updates, progress.seconds = progress.updates + 1, time.monotonic() - started
+            if int(self.fraction * _VALIDATIONS) > stage:
+                stage = int(self.fraction * _VALIDATIONS)
+                self._validate(log)
+            if time.monotonic() - saved > _SAVE_EVERY_S:
+                self._save(LAST)
+                saved = time.monotonic()
+            report(min(self.fraction, 1.0), progress.best_share)
+
+    def _validate(self, log: SummaryWriter) -> None:
+        progress, record, shares = self.progress, self.progress.best_share, self.trainer.validate()
+        share = float(np.mean(list(shares.values())))
+        progress.history.append(
+            {"steps": progress.steps, "seconds": progress.seconds, "share": share, "shares": shares}
+        )
+        if share >= record:
+            self._save(BEST)
+        self._save(LAST)
+        for name, value in shares.items():
+            log.add_scalar(f"validation/{name}", value, progress.steps)
+        log.add_scalar("time/minutes", progress.seconds / 60, progress.steps)
+        log.flush()
+        try:
+            plot_learning_curve(self.folder / "learning-curve.png", progress, self.title)
+        except OSError as error:  # on Windows, a viewer that shows the picture can hold it
+            warnings.warn(f"training goes on without a new learning curve: {error}", stacklevel=1)
+
+    def _save(self, name: str) -> None:
+        state = replace(
+            self.trainer.state(), run={"settings": self.settings, "progress": asdict(self.progress)}
+        )
+        write_checkpoint(self.folder / name, state if name == LAST else replace(state, optimizer={}))
+
+
+def check_unused(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise FileExistsError(
+            f"{folder} is already in use; resume that run (--resume) or choose another folder (--out)"
+        )

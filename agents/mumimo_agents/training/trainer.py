@@ -1,0 +1,24 @@
+"""The seam between a problem and its training: one `Trainer` serves the training loop."""
+
+from typing import Protocol
+
+import numpy as np
+
+from mumimo_agents.training.checkpoint import Checkpoint
+
+
+class Trainer(Protocol):
+    reference: str
+    """The built-in policy that validation is measured against."""
+
+    def update(self, fraction: float, count: int, rng: np.random.Generator) -> int:
+        """Learn from one batch, after `count` others and `fraction` of the budget. Returns its steps.
+
+        All chance must come from `rng`, so that a resumed run repeats an unbroken one.
+        """
+
+    def validate(self) -> dict[str, float]:
+        """The share of the reference on each set of validation instances. Higher is better."""
+
+    def state(self) -> Checkpoint:
+        """The network and its optimizer. The loop adds the run's settings and progress."""

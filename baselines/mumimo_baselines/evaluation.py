@@ -1,0 +1,86 @@
+"""Scoring any policies on the same instances."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from mumimo_baselines.problems import benchmark_for
+from mumimo_baselines.reports.files import plain
+from mumimo_baselines.results import Results
+from mumimo_baselines.scoring.benchmark import Benchmark
+from mumimo_baselines.scoring.parallel import mapper
+from mumimo_baselines.scoring.runner import score_all
+from mumimo_env import checks
+from mumimo_env.period.scenarios import DEFAULT_SCENARIO
+
+
+def evaluate(
+    policies: Any = None,
+    scenario: str = DEFAULT_SCENARIO,
+    *,
+    episodes: int | None = None,
+    seed: int | None = None,
+    snr_db: float | Iterable[float] = 30.0,
+    split: str | None = None,
+    reference: str = "auto",
+    jobs: int = 1,
+    scheduler: str | None = None,
+    report: Callable[[float], None] | None = None,
+    **keywords: Any,
+) -> Results:
+    """Score policies on the instances of `reset(seed=seed + i)`, or on each drop of a file once.
+
+    Args:
+        policies: A list, or a dict from row names to policies; the default is the built-in ones.
+            A policy is a built-in name, "module:callable", a callable `policy(obs)`, an object with
+            SB3's `predict` or with `schedule(problem)`, or the path of a saved SB3 model. Loading
+            such a .zip can run any code in it.
+        episodes: The default is 100, or 20 where there is no optimum, or every drop.
+        seed: The first seed; the default is the first of the scenario's own for the split.
+        snr_db: One SNR, or a list for a sweep over the same channels.
+        split: "test" (the default) or "validation"; for drops also "train" or "all".
+        reference: The built-in policy that shares are of, or "none". "auto" is `optimal` where it
+            can run, and otherwise `annealing-long` up to 64 users.
+        jobs: Processes to use, or -1 for one per core.
+        scheduler: The address of a Dask cluster to use instead.
+        report: Called now and then with the fraction done.
+        keywords: Those of `gymnasium.make`, such as `num_users` or `channels`.
+    """
+    snrs = _snr_list(snr_db)
+    benchmark = benchmark_for(scenario).make(scenario, seed, split, snr_db=max(snrs), **keywords)
+    rows = _by_name(benchmark.default_policies() if policies is None else policies)
+    indices = benchmark.instances.spread(_episode_count(benchmark, episodes))
+    yardsticks = benchmark.yardsticks(reference)
+    points = [benchmark.changed(snr_db=(snr, snr)) for snr in snrs]
+    with mapper(jobs, scheduler) as run:
+        scores = score_all(points, rows, yardsticks, indices, run, report or (lambda _: None))
+    given = {name: value for name, value in keywords.items() if value is not None}
+    settings = {**benchmark.instances.describe(indices), "snr_db": snrs, **yardsticks, "keywords": given}
+    return Results(plain(settings), dict(zip(snrs, scores, strict=True)))
+
+
+def _snr_list(snr_db: Any) -> list[float]:
+    given = list(snr_db) if checks.is_sequence(snr_db) and len(snr_db) else [snr_db]
+    return list(dict.fromkeys(checks.number("snr_db", each, *checks.SNR_DB_LIMITS) for each in given))
+
+
+def _episode_count(benchmark: Benchmark, episodes: int | None) -> int:
+    if episodes is not None:
+        return checks.integer("episodes", episodes, 1, 10**8)
+    drops = benchmark.instances.drops
+    return benchmark.default_episodes() if drops is None else len(drops)
+
+
+def _by_name(policies: Any) -> dict[str, Any]:
+    if not isinstance(policies, Mapping):
+        listed = policies if isinstance(policies, list | tuple) else [policies]
+        policies = {}
+        for policy in listed:
+            is_text = isinstance(policy, str | os.PathLike)
+            name = str(policy) if is_text else getattr(policy, "__name__", type(policy).__name__)
+            if name in policies:
+                raise ValueError(f"policies has {name!r} twice; list each once, or name them with a dict")
+            policies[name] = policy
+    if not policies:
+        raise ValueError("policies is empty; give at least one")
+    return {str(name): policy for name, policy in policies.items()}

@@ -1,1 +1,0 @@
-"""Yi and Au's criteria, algorithms, theorems and figures."""

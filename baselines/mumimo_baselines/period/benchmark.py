@@ -1,0 +1,119 @@
+"""The `Benchmark` of `MuMimoSched-v0`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+from typing import Any, ClassVar, Self
+
+from numpy.typing import NDArray
+
+from mumimo_baselines.period import metrics
+from mumimo_baselines.period.plan import groups_of
+from mumimo_baselines.period.registry import policy_names
+from mumimo_baselines.period.schedulers import as_scheduler
+from mumimo_baselines.period.search.exact import solvable
+from mumimo_baselines.reports.film import Film
+from mumimo_baselines.reports.report import Layout
+from mumimo_baselines.scoring.benchmark import Measures, Play, Yardsticks
+from mumimo_baselines.scoring.instances import Instances
+from mumimo_env import Problem, checks
+from mumimo_env.envs.seeding import first_key
+from mumimo_env.period.episodes import Episodes
+from mumimo_env.period.scenarios import DEFAULT_SCENARIO
+from mumimo_env.period.scene import Scene
+from mumimo_env.period.settings import Settings, make_settings
+
+_BASELINES = {"grouping": "algorithm1", "selection": "greedy-selection"}  # the paper's
+_EPISODES, _EPISODES_WITHOUT_OPTIMUM = 100, 20
+_MAX_ANNEALED_USERS = 64
+
+
+@dataclass(frozen=True)
+class PeriodBenchmark:
+    """`Benchmark` describes the methods."""
+
+    instances: Instances
+
+    score_type: ClassVar[type] = metrics.Score
+
+    @classmethod
+    def make(
+        cls,
+        scenario: str = DEFAULT_SCENARIO,
+        seed: int | None = None,
+        split: str | None = None,
+        **keywords: Any,
+    ) -> Self:
+        return cls(Instances.make(make_settings, scenario, seed, split, **keywords))
+
+    @property
+    def settings(self) -> Settings:
+        return self.instances.settings
+
+    def changed(self, **settings: Any) -> Self:
+        return type(self)(replace(self.instances, settings=self.settings.changed(**settings)))
+
+    def default_policies(self) -> list[str]:
+        simple = ["tdma", "random", "first-fit", "algorithm1", "algorithm2", "greedy-selection", "sus"]
+        strong = ["greedy-rate", "local-search", "annealing", self.yardsticks("auto")["reference"]]
+        return [name for name in simple + strong if name in policy_names(self.settings.task)]
+
+    def default_episodes(self) -> int:
+        return _EPISODES if solvable(self.settings) else _EPISODES_WITHOUT_OPTIMUM
+
+    def yardsticks(self, reference: str) -> dict[str, str | None]:
+        settings = self.settings
+        checks.choice("reference", reference, ["auto", "none", *policy_names(settings.task)])
+        if reference == "auto":
+            next_best = "annealing-long" if settings.num_users <= _MAX_ANNEALED_USERS else "none"
+            reference = "optimal" if solvable(settings) else next_best
+        return {
+            "reference": None if reference == "none" else reference,
+            "baseline": _BASELINES[settings.task],
+        }
+
+    def draw(self, index: int) -> Problem:
+        return self.draw_from_pool(index)[0]
+
+    def draw_from_pool(self, index: int) -> tuple[Problem, list[int]]:
+        """The instance, and where its users stand in the pool that they were drawn from."""
+        settings, key = self.settings, first_key(self.instances.seed + index)
+        if settings.source:
+            return settings.from_source(key, None if self.instances.drops is None else index)
+        episodes = Episodes(settings)
+        episodes.order_reset([0], [key])
+        episodes.run(0, 1)
+        return episodes.problem(0), list(range(settings.num_users))
+
+    def prepare(self, policy: Any) -> Play:
+        return partial(metrics.measure, as_scheduler(policy, self.settings))
+
+    def score(self, measures: Measures, clusters: NDArray, yardsticks: Yardsticks) -> metrics.Score:
+        return metrics.score(measures, clusters, yardsticks)
+
+    @staticmethod
+    def layout(settings: Mapping[str, Any]) -> Layout:
+        return metrics.layout(settings)
+
+    def film(self, index: int, policies: Mapping[str, Any]) -> Film:
+        from mumimo_env.period.picture import picture  # matplotlib is slow to load
+
+        policies = policies or {name: name for name in (_BASELINES[self.settings.task], "local-search")}
+        schedulers = {name: as_scheduler(_in_order(each), self.settings) for name, each in policies.items()}
+        problem = self.draw(index)
+        played = {
+            name: scheduler(problem, self.instances.seed).moves for name, scheduler in schedulers.items()
+        }
+
+        def panels(frame: int) -> list[NDArray]:
+            so_far = {name: groups_of(dict(islice(moves.items(), frame))) for name, moves in played.items()}
+            rows = {name: len(set(moves.values())) for name, moves in played.items()}
+            return [picture(Scene.of(problem, so_far[name]), name, rows[name]) for name in played]
+
+        return Film(1 + max(map(len, played.values())), panels)
+
+
+def _in_order(policy: Any) -> Any:
+    """An agent's `schedule` gives only the result, so its `predict` is used to show the order."""
+    return (lambda obs: policy.predict(obs)[0]) if hasattr(policy, "predict") else policy

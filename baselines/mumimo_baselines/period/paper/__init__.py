@@ -1,0 +1,1 @@
+"""Yi and Au's criteria, algorithms and theorems."""

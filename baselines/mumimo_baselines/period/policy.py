@@ -1,0 +1,117 @@
+"""The built-in schedulers as policies that play the environment from observations alone."""
+
+import hashlib
+from collections import OrderedDict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_baselines.period.paper.criteria import Criterion
+from mumimo_baselines.period.plan import Moves
+from mumimo_baselines.period.registry import BuiltIn, generator
+from mumimo_env import checks, problem_from_observation
+from mumimo_env.envs.batch import rows_of
+from mumimo_env.period.observation import PROBLEM_KEYS, checked_observation
+from mumimo_env.period.settings import Settings
+from mumimo_env.period.state import PLACED
+
+
+def make_policy(
+    name: str,
+    env: Any,
+    *,
+    seed: int | None = None,
+    criterion: str | Criterion | None = None,
+    group_size: int | None = None,
+) -> "BuiltInPolicy":
+    """A built-in policy for `env`, which may be single or batched, Gymnasium's or SB3's.
+
+    The environment is asked only for its task and power allocation. `seed` gives a different run
+    of a policy with chance in it; the other arguments are those of `schedule`.
+    """
+    settings = _settings_of(env)
+    built_in = BuiltIn.named(name, settings.task, criterion, group_size)
+    return BuiltInPolicy(
+        built_in, settings.power_allocation, seed if seed is None else checks.integer("seed", seed, 0)
+    )
+
+
+class BuiltInPolicy:
+    """Plans when it first sees an instance, then plays the plan out one move at a time."""
+
+    def __init__(self, built_in: BuiltIn, power_allocation: str, seed: int | None) -> None:
+        self._built_in, self._power_allocation, self._seed = built_in, power_allocation, seed
+        self._plans: OrderedDict[bytes, Moves] = OrderedDict()
+        self._capacity = 16
+
+    def predict(
+        self,
+        observation: Mapping[str, NDArray],
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[NDArray, None]:
+        """(action, None) for one observation or a batch, as an SB3 model gives."""
+        obs = checked_observation(observation, PROBLEM_KEYS)
+        if obs["action_mask"].ndim == 1:
+            return np.array(self._act(obs)), None
+        size = len(obs["action_mask"])
+        self._capacity = max(self._capacity, 2 * size)
+        return np.array([self._act(each) for each in rows_of(obs, range(size))]), None
+
+    def __call__(self, obs: Mapping[str, NDArray]) -> int:
+        """The action for one observation."""
+        return self.predict(obs)[0].item()
+
+    def _act(self, obs: Mapping[str, NDArray]) -> int:
+        if obs["action_mask"].sum() == 1:
+            return int(obs["action_mask"].argmax())
+        return next_action(self._plan(obs), obs)
+
+    def _plan(self, obs: Mapping[str, NDArray]) -> Moves:
+        key = hashlib.sha1(obs["channels"].tobytes() + obs["users"][:, :PLACED].tobytes()).digest()
+        if key not in self._plans:
+            problem = problem_from_observation(obs, self._power_allocation)
+            if problem.task not in self._built_in.entry.tasks:
+                raise ValueError(f"this policy does not do {problem.task}; make one for this environment")
+            rng = generator(problem, None)
+            seed = None if self._seed is None else self._seed ^ rng.bit_generator.random_raw()
+            self._plans[key] = self._built_in.moves(problem, seed)
+            if len(self._plans) > self._capacity:
+                self._plans.popitem(last=False)
+        self._plans.move_to_end(key)
+        return self._plans[key]
+
+
+def next_action(moves: Moves, obs: Mapping[str, NDArray]) -> int:
+    """The first move of a plan that is still to be made.
+
+    If another player has left the plan, a move that is no longer possible gives way to a new group
+    in grouping, and is skipped in selection.
+    """
+    assignment, mask = obs["assignment"], obs["action_mask"]
+    placed, group_of, groups = (assignment.sum(axis=1), assignment.argmax(axis=1), assignment.shape[1])
+    empty = min(int(assignment.any(axis=0).sum()), groups - 1)
+    for user, label in moves.items():
+        if not placed[user]:
+            mates = [group_of[mate] for mate, other in moves.items() if other == label and placed[mate]]
+            for index in (*mates[:1], empty):
+                if mask[user * groups + index]:
+                    return int(user * groups + index)
+    return len(mask) - 1  # "stop"
+
+
+def _settings_of(env: Any) -> Settings:
+    inner = getattr(env, "unwrapped", env)
+    settings = getattr(inner, "settings", None)
+    if settings is None and hasattr(inner, "get_attr"):
+        try:
+            settings = inner.get_attr("settings")[0]
+        except AttributeError:
+            settings = None
+    if not isinstance(settings, Settings):
+        raise ValueError(f"env must be a MuMimoSched-v0 environment, single or batched; got {env!r}")
+    return settings

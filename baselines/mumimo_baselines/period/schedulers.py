@@ -1,0 +1,45 @@
+"""Every kind of policy as a scheduler: a function from a problem and its seed to its moves."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from mumimo_baselines.period.plan import Plan, Played, moves_of
+from mumimo_baselines.period.registry import BuiltIn
+from mumimo_baselines.period.simple import play_episode
+from mumimo_baselines.scoring.acting import accepted, acting, acts, seeded_globals
+from mumimo_baselines.scoring.loading import load_policy
+from mumimo_env import Problem
+from mumimo_env.period.episodes import Episodes
+from mumimo_env.period.settings import Settings
+
+Scheduler = Callable[[Problem, int], Played]
+
+
+def as_scheduler(policy: Any, settings: Settings) -> Scheduler:
+    """From any kind of policy that `evaluate` lists. The result can be sent to another process."""
+    policy = load_policy(policy)
+    if isinstance(policy, str):
+        built_in = BuiltIn.named(policy, settings.task)
+        return lambda problem, seed: Played(built_in.moves(problem, seed))
+    if callable(getattr(policy, "schedule", None)):
+        return partial(_plan_at_once, policy)
+    if acts(policy):
+        return partial(_play_move_by_move, policy, settings.changed(source=None))
+    raise ValueError(
+        'a policy must be a built-in name, a .zip model, "module:callable", a callable policy(obs), or an '
+        f"object with predict(obs) or schedule(problem); got {policy!r}"
+    )
+
+
+def _plan_at_once(policy: Any, problem: Problem, seed: int) -> Played:
+    with seeded_globals(seed):
+        plan = policy.schedule(problem, **accepted(policy.schedule, seed=seed))
+    return Played(moves_of(Plan.of(problem, getattr(plan, "groups", plan)).groups))
+
+
+def _play_move_by_move(policy: Any, settings: Settings, problem: Problem, seed: int) -> Played:
+    episodes = Episodes(settings)
+    episodes.order_instance([0], problem)
+    with seeded_globals(seed):
+        return play_episode(episodes, acting(policy, episodes))

@@ -1,0 +1,11 @@
+"""Which problem a scenario belongs to."""
+
+from mumimo_baselines.period.benchmark import PeriodBenchmark
+from mumimo_baselines.scoring.benchmark import Benchmark
+from mumimo_env import SCENARIOS, checks
+
+BENCHMARKS: dict[str, type[Benchmark]] = dict.fromkeys(SCENARIOS, PeriodBenchmark)
+
+
+def benchmark_for(scenario: str) -> type[Benchmark]:
+    return BENCHMARKS[checks.choice("scenario", scenario, BENCHMARKS)]

@@ -1,0 +1,1 @@
+"""Tables, plots, films and files, of any problem's results."""

@@ -1,0 +1,66 @@
+"""A report as rows of text, Markdown and CSV."""
+
+from typing import Any
+
+from mumimo_baselines.reports.files import csv_text
+from mumimo_baselines.reports.report import Metric, Report
+
+
+def rows(report: Report, point: float) -> list[list[str]]:
+    """A header, then a row per policy."""
+    metrics = report.layout.metrics
+    table = [["policy", *(metric.label for metric in metrics)]]
+    for name, score in report.sweep[point].items():
+        failed = ["failed", *[""] * (len(metrics) - 1)]
+        table.append([name, *(failed if score["error"] else (_cell(metric, score) for metric in metrics))])
+    return table
+
+
+def _cell(metric: Metric, score: dict[str, Any]) -> str:
+    value, interval = metric.read(score)
+    return "" if value is None else metric.format(value, interval)
+
+
+def failures(report: Report) -> list[str]:
+    return [
+        f"{name} failed on seed {score['failed_seed']} at {point:g} dB: {' '.join(score['error'].split())}"
+        for point, scores in report.sweep.items()
+        for name, score in scores.items()
+        if score["error"]
+    ]
+
+
+def markdown(report: Report) -> str:
+    parts = []
+    for point in report.sweep:
+        header, *body = rows(report, point)
+        lines = [header, ["---"] + ["---:"] * (len(header) - 1), *body]
+        table = "\n".join(
+            "| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines
+        )
+        parts += [f"**{report.title(point)}**", table]
+    version = "mumimo-sched {package_version}, format version {format_version}.".format(**report.provenance)
+    return "\n\n".join([*parts, *failures(report), f"{report.layout.legend} {version}"]) + "\n"
+
+
+def csv(report: Report) -> str:
+    """One line per point and policy, at full precision."""
+    return csv_text(
+        [
+            {"policy": name, "snr_db": point, **_flat(score), **report.provenance}
+            for point, scores in report.sweep.items()
+            for name, score in scores.items()
+        ]
+    )
+
+
+def _flat(score: dict[str, Any]) -> dict[str, Any]:
+    """Each interval as two columns, and no lists of episodes."""
+    flat: dict[str, Any] = {}
+    for name, value in score.items():
+        if name.endswith("_interval"):
+            ends = (name.replace("interval", "low"), name.replace("interval", "high"))
+            flat.update(zip(ends, value or (None, None), strict=True))
+        elif not isinstance(value, list):
+            flat[name] = value
+    return flat

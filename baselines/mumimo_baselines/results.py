@@ -1,0 +1,91 @@
+"""What an evaluation found, and its JSON form."""
+
+import json
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import mumimo_env
+from mumimo_baselines.problems import benchmark_for
+from mumimo_baselines.reports import tables
+from mumimo_baselines.reports.files import newer_format, save_json
+from mumimo_baselines.reports.report import Report
+from mumimo_env.envs.system import SOURCE_KEYWORDS
+
+FORMAT = "mumimo-sched results"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Results:
+    settings: dict[str, Any]
+    """What was scored. `reference` and `baseline` name the policies behind `share` and `gain`."""
+    sweep: dict[float, dict[str, Any]]
+    """Each SNR's `Score` of each policy."""
+    package_version: str = mumimo_env.__version__
+
+    @property
+    def policies(self) -> dict[str, Any]:
+        """The scores by policy, if there is only one SNR."""
+        if len(self.sweep) > 1:
+            raise ValueError(f"these results are a sweep; use .sweep[snr_db] with one of {list(self.sweep)}")
+        return next(iter(self.sweep.values()))
+
+    def __str__(self) -> str:
+        return tables.markdown(report_of(self))
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write JSON."""
+        points = [
+            {"snr_db": snr_db, "policies": {name: asdict(score) for name, score in scores.items()}}
+            for snr_db, scores in self.sweep.items()
+        ]
+        body = points[0] if len(points) == 1 else {"sweep": points}
+        save_json(
+            Path(path), FORMAT, FORMAT_VERSION, {"settings": self.settings, **body}, self.package_version
+        )
+
+    @classmethod
+    def load(cls, path: str | os.PathLike) -> "Results":
+        """Read what `save` or `mumimo evaluate --json` wrote, in this release or an earlier one."""
+        try:
+            saved = json.loads(Path(path).read_bytes())
+            if saved["format"] != FORMAT:
+                raise KeyError("format")
+            if saved["format_version"] <= FORMAT_VERSION:
+                kind = benchmark_for(saved["settings"]["scenario"]).score_type
+                sweep = {
+                    float(point["snr_db"]): {name: kind(**score) for name, score in point["policies"].items()}
+                    for point in saved.get("sweep", [saved])
+                }
+                return cls(saved["settings"], sweep, saved["package_version"])
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise ValueError(
+                f"{path} is damaged, or is not a result of `mumimo evaluate` ({error!r})"
+            ) from None
+        raise newer_format(path, saved["format_version"], FORMAT_VERSION)
+
+
+def report_of(results: Results) -> Report:
+    """The results as tables and plots read them."""
+    settings, keywords = results.settings, results.settings["keywords"]
+    played = f"{settings['episodes']} episodes from seed {settings['seed']}"
+    if "drops" in settings:
+        played = "split={split}, drops: {episodes} ({independent_drops} independent)".format(**settings)
+    return Report(
+        layout=benchmark_for(settings["scenario"]).layout(settings),
+        changes=[f"{name}={value}" for name, value in keywords.items() if name not in SOURCE_KEYWORDS],
+        played=played,
+        sweep={
+            point: {name: vars(score) for name, score in scores.items()}
+            for point, scores in results.sweep.items()
+        },
+        provenance={
+            "scenario": None if "channels" in keywords else settings["scenario"],
+            **{name: settings[name] for name in ("split", "episodes", "seed", "reference", "baseline")},
+            "keywords": json.dumps(keywords),
+            "package_version": results.package_version,
+            "format_version": FORMAT_VERSION,
+        },
+    )

@@ -1,0 +1,66 @@
+"""Letting someone else's policy act on observations, whatever its interface."""
+
+import inspect
+import random
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from mumimo_env.envs.batch import Batch, Obs, observation_space
+
+
+def acts(policy: Any) -> bool:
+    return callable(policy) or hasattr(policy, "predict")
+
+
+def acting(policy: Any, batch: Batch) -> Callable[[Obs], Any]:
+    """A callable or an object with SB3's `predict`, as a function for the observations of one episode."""
+    if not hasattr(policy, "predict"):
+        return policy
+    masks = {"action_masks": None} if "action_mask" in batch.boxes else {}
+    options = accepted(policy.predict, deterministic=True, state=None, **masks)
+    as_trained = _as_trained(getattr(policy, "observation_space", None), batch)
+
+    def act(obs: Obs) -> Any:
+        if "action_masks" in options:
+            options["action_masks"] = obs["action_mask"].astype(bool)
+        answer = policy.predict(as_trained(obs), **options)
+        if isinstance(answer, tuple) and "state" in options:
+            options["state"] = answer[1]
+        return answer[0] if isinstance(answer, tuple) else answer
+
+    return act
+
+
+def _as_trained(space: Any, batch: Batch) -> Callable[[Obs], Any]:
+    """Follow a model that was trained under `FlattenObservation`, or on fewer keys."""
+    if isinstance(space, spaces.Box):
+        whole = observation_space(batch)
+        return lambda obs: spaces.flatten(whole, obs)
+    return lambda obs: {key: obs[key] for key in space} if isinstance(space, spaces.Dict) else obs
+
+
+def accepted(function: Callable[..., Any], **options: Any) -> dict[str, Any]:
+    parameters = inspect.signature(function).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    return {name: value for name, value in options.items() if takes_any or name in parameters}
+
+
+@contextmanager
+def seeded_globals(seed: int) -> Iterator[None]:
+    """Let a policy that draws from a global generator score alike however work is split."""
+    states, torch = (random.getstate(), np.random.get_state()), sys.modules.get("torch")
+    random.seed(seed)
+    np.random.seed(np.random.SeedSequence(seed).generate_state(2))
+    try:
+        with torch.random.fork_rng(devices=[]) if torch else nullcontext():
+            if torch:
+                torch.default_generator.manual_seed(seed % 2**63)
+            yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])

@@ -1,0 +1,77 @@
+"""The seam between a problem and its scoring: one `Benchmark` serves the runner, tables and plots."""
+
+import os
+import traceback
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+from numpy.typing import NDArray
+
+from mumimo_baselines.reports.film import Film
+from mumimo_baselines.reports.report import Layout
+from mumimo_baselines.scoring.instances import Instances
+
+Measures = dict[str, NDArray]
+"""What was measured of one policy, with the episode as each array's first axis."""
+Yardsticks = Mapping[str, tuple[str, Measures]]
+"""By role, the name and the measures of each yardstick that was played."""
+
+
+class Failure(NamedTuple):
+    """A policy raised."""
+
+    seed: int
+    error: str
+
+    @classmethod
+    def of(cls, seed: int, error: BaseException) -> Self:
+        """The error, with the place where it arose if that is in someone else's code."""
+        frame, line = list(traceback.walk_tb(error.__traceback__))[-1]
+        ours = frame.f_globals.get("__name__", "").startswith("mumimo_")
+        place = "" if ours else f" ({os.path.basename(frame.f_code.co_filename)}, line {line})"
+        return cls(seed, f"{type(error).__name__}: {error}{place}")
+
+
+Play = Callable[[Mapping[int, Any]], Measures | Failure]
+"""Plays one policy on instances, which are given by their seeds. It can be sent to another process."""
+
+
+class Benchmark(Protocol):
+    """A problem's instances, a way to play any policy on them, and its metrics."""
+
+    score_type: ClassVar[type]
+    """A dataclass with the metrics' fields, and `error` and `failed_seed` for a policy that raised."""
+
+    @property
+    def instances(self) -> Instances: ...
+
+    @classmethod
+    def make(cls, scenario: str, seed: int | None = None, split: str | None = None, **keywords: Any) -> Self:
+        """The keywords are those of `gymnasium.make`."""
+
+    def changed(self, **settings: Any) -> Self:
+        """The same instances with other settings, for a point of a sweep."""
+
+    def default_policies(self) -> list[str]:
+        """The built-in policies that suit these instances, weakest first."""
+
+    def default_episodes(self) -> int: ...
+
+    def yardsticks(self, reference: str) -> dict[str, str | None]:
+        """The built-in policies that others are measured against: the "reference" and the "baseline"."""
+
+    def draw(self, index: int) -> Any:
+        """An instance."""
+
+    def prepare(self, policy: Any) -> Play:
+        """Take any kind of policy that `evaluate` lists, or raise ValueError."""
+
+    def score(self, measures: Measures, clusters: NDArray, yardsticks: Yardsticks) -> Any:
+        """A `score_type`. Episodes that share a label in `clusters` are not independent."""
+
+    def film(self, index: int, policies: Mapping[str, Any]) -> Film:
+        """Pictures of policies on one instance. With none given, of two that are worth comparing."""
+
+    @staticmethod
+    def layout(settings: Mapping[str, Any]) -> Layout:
+        """The metrics of results that were saved with these settings."""

@@ -1,0 +1,107 @@
+"""Every speed and memory figure, from one run.
+
+A subject and its yardstick are timed in turns and the median ratio is kept, so that a machine whose
+speed drifts moves both alike.
+"""
+
+import multiprocessing
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mumimo_baselines.studies import timers
+from mumimo_baselines.studies.timers import Timer
+
+
+class Row(NamedTuple):
+    measure: str
+    result: str
+    ratio: str = ""
+
+
+def speed_figures(quick: bool) -> Iterator[Row]:
+    """`quick` times one short round of each, and leaves out compilation and the largest sizes."""
+    rounds, seconds = (1, 0.05) if quick else (7, 0.4)
+
+    def compare(subject: Timer, yardstick: Timer) -> tuple[float, float]:
+        times = np.array([(subject(), yardstick()) for _ in range(rounds)])
+        return float(np.median(times[:, 0])), float(np.median(times[:, 1] / times[:, 0]))
+
+    def alone(subject: Timer) -> float:
+        return float(np.median([subject() for _ in range(rounds)]))
+
+    cartpole = timers.single_timer("CartPole-v1", seconds)
+    yield Row("CartPole-v1, gymnasium.make", f"{1 / alone(cartpole):,.0f} steps/s")
+    for name, timer in (
+        ("paper-grouping, gymnasium.make", lambda: timers.single_timer(timers.ENV_ID, seconds)),
+        ("paper-grouping, 1024 batched, 1 thread", lambda: timers.batch_timer(1024, seconds, num_threads=1)),
+        ("paper-grouping, 1024 batched", lambda: timers.batch_timer(1024, seconds)),
+        ("large, 1024 batched", lambda: timers.batch_timer(1024, seconds, scenario="large")),
+    ):
+        time, ratio = compare(timer(), cartpole)
+        yield Row(name, f"{1 / time:,.0f} steps/s", f"{ratio:.2f}x CartPole")
+
+    for size, scenario in ((6, "paper-grouping"), (12, "paper-selection"), (12, "large")):
+        time, ratio = compare(*timers.rate_timers(scenario, seconds))
+        yield Row(
+            f"Problem.rates, {size} x {size} of {scenario}",
+            f"{1e6 * time:.2f} µs/group",
+            f"{ratio:.0f}x null spaces",
+        )
+
+    for policy, scenario in (
+        ("algorithm1", "large"),
+        ("algorithm2", "large"),
+        ("optimal", "medium"),
+        ("optimal", "large"),
+    ):
+        yield Row(
+            f"{policy} on {scenario}",
+            f"{1e3 * alone(timers.schedule_timer(policy, scenario, seconds)):.2f} ms",
+        )
+    if not quick:
+        search = timers.schedule_timer("optimal", "paper-selection", seconds)
+        time, ratio = compare(search, timers.enumeration_timer("paper-selection"))
+        yield Row("optimal on paper-selection", f"{1e3 * time:.2f} ms", f"{ratio:.0f}x enumeration")
+        cold, warm = timers.start_seconds()
+        yield Row("first step, compiling", f"{cold:.1f} s")
+        yield Row("first step, from the cache", f"{warm:.1f} s")
+    yield from _growth(quick)
+
+
+def _growth(quick: bool) -> Iterator[Row]:
+    steps = 10**5 if quick else 10**7
+    time, empty, early, late = _footprint(1024, steps)
+    yield Row(
+        f"whole process, 1024 batched, {steps:,} steps",
+        f"{late:.0f} MB",
+        f"{late / early:.3f}x that after a tenth",
+    )
+    if quick:
+        return
+    first = (time, late - empty)
+    yield _growth_row("paper-grouping, 1024 batched", first, first)
+    time, empty, _, late = _footprint(10240, 10**6)
+    yield _growth_row("paper-grouping, 10240 batched", (time, late - empty), first)
+    sizes: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in ("medium", "large", "massive")}
+    sizes["256 users, 64 transmit antennas"] = {"num_users": 256, "tx_antennas": 64}
+    for name, keywords in sizes.items():
+        time, empty, _, late = _footprint(
+            64, 1 if "num_users" in keywords else 50_000, num_threads=1, **keywords
+        )
+        first = (time, late - empty) if name == "medium" else first
+        yield _growth_row(f"{name}, 64 batched, 1 thread", (time, late - empty), first)
+
+
+def _growth_row(name: str, cost: tuple[float, float], first: tuple[float, float]) -> Row:
+    ratios = (
+        "" if cost == first else f"{cost[0] / first[0]:.1f}x the time, {cost[1] / first[1]:.1f}x the memory"
+    )
+    return Row(f"growth: {name}", f"{1e6 * cost[0]:.1f} µs/step, {cost[1]:.1f} MB", ratios)
+
+
+def _footprint(num_envs: int, steps: int, **keywords: Any) -> tuple[float, float, float, float]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(timers.footprint, num_envs, steps, keywords).result()

@@ -1,0 +1,156 @@
+"""Single measurements. Each `..._timer` sets up once and returns a function that times one round."""
+
+import gc
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+import numpy as np
+import psutil
+
+from mumimo_baselines.period.benchmark import PeriodBenchmark
+from mumimo_baselines.period.registry import schedule
+from mumimo_env.physics.precoding import null_space_streams, water_fill
+from mumimo_env.physics.problem import membership
+
+ENV_ID = "MuMimoSched-v0"
+
+Timer = Callable[[], float]
+"""Gives seconds per unit of work."""
+
+
+def _repeat(work: Callable[[], int], seconds: float) -> float:
+    """Call `work`, which returns the units it did, for at least this long."""
+    start, units = time.perf_counter(), 0
+    while not units or time.perf_counter() - start < seconds:
+        units += work()
+    return (time.perf_counter() - start) / units
+
+
+def single_timer(env_id: str, seconds: float) -> Timer:
+    """Seconds per step of `gymnasium.make(env_id)` under random actions, resets included."""
+    env: Any = gymnasium.make(env_id)
+    env.reset(seed=0)
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=500).tolist()
+
+    def work() -> int:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    work()
+    return lambda: _repeat(work, seconds)
+
+
+def _batch_work(num_envs: int, **keywords: Any) -> Callable[[], int]:
+    """A function that plays one whole episode in every environment, and counts only the moves."""
+    envs: Any = gymnasium.make_vec(ENV_ID, num_envs, **keywords)
+    obs, _ = envs.reset(seed=0)
+    moves = obs["users"].shape[1]
+    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(moves + 1, num_envs))
+
+    def work() -> int:
+        for batch in actions:  # the last call resets
+            envs.step(batch)
+        return moves * num_envs
+
+    return work
+
+
+def batch_timer(num_envs: int, seconds: float, **keywords: Any) -> Timer:
+    work = _batch_work(num_envs, **keywords)
+    work()
+    return lambda: _repeat(work, seconds)
+
+
+def rate_timers(scenario: str, seconds: float) -> tuple[Timer, Timer]:
+    """`Problem.rates` and the null-space route, per group, on the same random groups that are full."""
+    benchmark, rng = PeriodBenchmark.make(scenario, split="validation"), np.random.default_rng(0)
+    cases = []
+    for problem in map(benchmark.draw, range(20)):
+        groups: list[Any] = []
+        while len(groups) < 500:
+            order = rng.permutation(problem.num_users)
+            load = np.cumsum(problem.rx_antennas[order])
+            groups += [order[load <= problem.tx_antennas]] * (problem.tx_antennas in load)
+        sample = [[problem.channels[user] for user in group] for group in groups[:10]]
+        cases.append((problem, membership(groups, problem.num_users), sample))
+
+    def kernel() -> int:
+        return sum(len(problem.rates(members)) for problem, members, _ in cases)
+
+    def null_spaces() -> int:
+        rates = []
+        for problem, _, sample in cases:
+            for channels in sample:
+                _, gains = null_space_streams(channels)
+                rates.append(np.log2(1 + gains * water_fill(gains, 10 ** (problem.snr_db / 10))).sum())
+        return len(rates)
+
+    kernel()
+    return lambda: _repeat(kernel, seconds), lambda: _repeat(null_spaces, seconds)
+
+
+def schedule_timer(policy: str, scenario: str, seconds: float) -> Timer:
+    benchmark = PeriodBenchmark.make(scenario, split="validation")
+    problems = [benchmark.draw(index) for index in range(20)]
+
+    def work() -> int:
+        return len([schedule(policy, problem) for problem in problems])
+
+    schedule(policy, problems[0])
+    return lambda: _repeat(work, seconds)
+
+
+def enumeration_timer(scenario: str) -> Timer:
+    """Seconds to rate every group that fits, per instance; listing them is not counted."""
+    benchmark = PeriodBenchmark.make(scenario, split="validation")
+    problems = [benchmark.draw(index) for index in range(3)]
+    subsets = np.indices([2] * problems[0].num_users, np.int8).reshape(problems[0].num_users, -1).T
+    fitting = [
+        subsets[subsets @ problem.rx_antennas <= problem.tx_antennas].astype(bool) for problem in problems
+    ]
+
+    def work() -> int:
+        return len([problem.rates(members) for problem, members in zip(problems, fitting, strict=True)])
+
+    return lambda: _repeat(work, 0)
+
+
+def footprint(num_envs: int, steps: int, keywords: dict[str, Any]) -> tuple[float, float, float, float]:
+    """For a fresh process: seconds per move, and its MB before the batch, after a tenth and after all."""
+
+    def megabytes() -> float:
+        gc.collect()
+        return psutil.Process().memory_info().rss / 1e6
+
+    _batch_work(1)()
+    empty, work = megabytes(), _batch_work(num_envs, **keywords)
+    done = work()
+    while done < steps / 10:
+        done += work()
+    early, start, timed = megabytes(), time.perf_counter(), work()
+    while done + timed < steps:
+        timed += work()
+    return (time.perf_counter() - start) / timed, empty, early, megabytes()
+
+
+def start_seconds() -> tuple[float, float]:
+    """From launching Python to its first step: with nothing compiled, then with the cache."""
+    script = f"import gymnasium; env = gymnasium.make('mumimo_env:{ENV_ID}'); env.reset(); env.step(0)"
+    times = []
+    with tempfile.TemporaryDirectory() as cache:
+        for _ in range(2):
+            start = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-c", script], env={**os.environ, "NUMBA_CACHE_DIR": cache}, check=True
+            )
+            times.append(time.perf_counter() - start)
+    return times[0], times[1]

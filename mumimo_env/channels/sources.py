@@ -1,0 +1,147 @@
+"""Instances from the user's own channels: drops from a file, or a model given as a callable."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mumimo_env import checks
+from mumimo_env.channels.drops import Drops, pick_users, split_or_all
+from mumimo_env.channels.layout import axis_names
+from mumimo_env.channels.load import load_channels
+from mumimo_env.physics.problem import checked_matrices
+
+ChannelModel = Callable[[np.random.Generator], Sequence[ArrayLike]]
+
+_PROBES = 16  # instances looked at to learn a source's sizes and level
+_TOO_WEAK_DB = -30.0  # the strongest user's received SNR, below which all rates are nearly zero
+_SUITABLE_DB = 20.0  # the median user's received SNR that a suggestion aims for
+
+
+class Sizes(NamedTuple):
+    num_users: int
+    tx_antennas: int
+    max_rx_antennas: int
+    rx_antennas: tuple[int, ...] | None
+
+
+@dataclass(frozen=True)
+class Source:
+    """Own channels, and how many of their users and antennas an episode keeps."""
+
+    channels: Drops | ChannelModel
+    sizes: Sizes
+    keeps_fewer_rx: bool
+    """Whether the user asked to drop receive antennas, so that a larger user is no error."""
+
+    def check_snr(self, snr_db: float) -> None:
+        """Warn if raw path gains would leave every rate nearly zero."""
+        drops: Sequence[int | None] = [None] * 2
+        if isinstance(self.channels, Drops):
+            drops = range(0, len(self.channels), math.ceil(len(self.channels) / _PROBES))
+        rng = np.random.default_rng(0)
+        gains = [np.mean(np.abs(h) ** 2) for drop in drops for h in self.draw(rng, drop).values()]
+        gains_db = 10 * np.log10([gain for gain in gains if gain > 0])
+        if len(gains_db) and snr_db + gains_db.max() < _TOO_WEAK_DB:
+            median = float(np.median(gains_db))
+            warnings.warn(
+                f"at snr_db={snr_db:g} every rate is nearly zero: these channels hold raw path gains "
+                f"(median {median:.0f} dB). snr_db is transmit power over noise, and about "
+                f"snr_db={10 * round((_SUITABLE_DB - median) / 10)} would suit them",
+                stacklevel=2,
+            )
+
+    def draw(self, rng: np.random.Generator, drop: int | None) -> dict[int, NDArray]:
+        """The users kept from the given drop, or else a random one, by their place in the pool."""
+        sizes, channels = self.sizes, self.channels
+
+        def choose(pool_size: int) -> list[int]:
+            return np.sort(rng.choice(pool_size, sizes.num_users, replace=False)).tolist()
+
+        if isinstance(channels, Drops):
+            drop = int(rng.integers(len(channels))) if drop is None else drop
+            matrices = pick_users(channels, drop, users := choose(channels.num_users))
+        else:
+            self._check_draw(pool := _call(channels, rng))
+            users = choose(len(pool))
+            matrices = [pool[user] for user in users]
+        kept = sizes.rx_antennas or [sizes.max_rx_antennas] * len(users)
+        return {
+            user: h[:rows, : sizes.tx_antennas] for user, h, rows in zip(users, matrices, kept, strict=True)
+        }
+
+    def _check_draw(self, pool: list[NDArray]) -> None:
+        """A model may give other sizes than it did at first."""
+        sizes = self.sizes
+        if len(pool) < sizes.num_users or pool[0].shape[1] < sizes.tx_antennas:
+            raise ValueError(
+                f"channels gave {len(pool)} users and {pool[0].shape[1]} transmit antennas, but "
+                f"this environment needs {sizes.num_users} and {sizes.tx_antennas} every time"
+            )
+        if not self.keeps_fewer_rx and (most := max(map(len, pool))) > sizes.max_rx_antennas:
+            raise ValueError(
+                f"channels gave a user with {most} antennas, more than the {sizes.max_rx_antennas} "
+                "of its first draws; pass max_rx_antennas with the most that it can give"
+            )
+
+
+def make_source(
+    channels: Any = None,
+    num_users: int | None = None,
+    tx_antennas: int | None = None,
+    max_rx_antennas: int | None = None,
+    rx_antennas: tuple[int, ...] | None = None,
+    split: str | None = None,
+    **reading: Any,
+) -> Source:
+    """A source from the keywords of `gymnasium.make`; `reading` is for `load_channels`."""
+    if channels is None:
+        raise ValueError(
+            f"{', '.join(reading) or 'split'} describes a channel file, but no `channels` was given"
+        )
+    if callable(channels) or isinstance(channels, Drops):
+        if reading or (split and callable(channels)):
+            raise ValueError(
+                f"{', '.join(reading) or 'split'} applies only when `channels` is a file or an array"
+            )
+    elif rx_antennas and "user" not in axis_names(reading.get("axes")):
+        channels, rx_antennas = load_channels(channels, rx_antennas=rx_antennas, **reading), None
+    else:
+        channels = load_channels(channels, **reading)
+
+    if isinstance(channels, Drops):
+        channels = channels.split(split) if split else channels
+        channels = channels if channels.split_name else split_or_all(channels, "train")
+        found = Sizes(channels.num_users, channels.tx_antennas, channels.max_rx_antennas, None)
+    else:
+        pools = [_call(channels, np.random.default_rng(probe)) for probe in range(_PROBES)]
+        most = max(len(matrix) for pool in pools for matrix in pool)
+        found = Sizes(min(map(len, pools)), pools[0][0].shape[1], max(most, max_rx_antennas or 0), None)
+
+    if rx_antennas:
+        rx_antennas = checks.antenna_counts(rx_antennas)
+        num_users, max_rx_antennas = len(rx_antennas), max(rx_antennas)
+    wanted = (num_users, tx_antennas, max_rx_antennas)
+    sizes = Sizes(*(given or full for given, full in zip(wanted, found, strict=False)), rx_antennas)  # type: ignore
+    _check_sizes(sizes, found)
+    return Source(channels, sizes, keeps_fewer_rx=max_rx_antennas is not None)
+
+
+def _call(model: ChannelModel, rng: np.random.Generator) -> list[NDArray]:
+    return checked_matrices(model(rng))
+
+
+def _check_sizes(sizes: Sizes, found: Sizes) -> None:
+    limits = (checks.MAX_USERS, checks.MAX_TX_ANTENNAS, sizes.tx_antennas)
+    for name, size, available, limit in zip(Sizes._fields, sizes, found, limits, strict=False):
+        if size > available:  # type: ignore[operator]
+            raise ValueError(f"{name}={size}, but the channels hold only {available}")
+        if size > limit:  # type: ignore[operator]
+            raise ValueError(
+                f"the channels give {name}={size}, and at most {limit} is accepted; check the order "
+                f"of the axes, or keep fewer by passing {name}"
+            )

@@ -1,0 +1,134 @@
+"""The seam between a problem and its environments: one `Batch` serves all three adapters."""
+
+import math
+from collections.abc import Mapping, Sequence
+from enum import Enum, auto
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
+
+from mumimo_env.envs.threads import share
+
+Obs = dict[str, NDArray]
+Indices = Sequence[int] | NDArray[np.intp]
+
+_MAX_BYTES = 2**36
+
+
+class Box(NamedTuple):
+    """One key of an observation. It is far quicker to make than Gymnasium's own."""
+
+    shape: tuple[int, ...]
+    low: ArrayLike
+    high: ArrayLike
+    dtype: type = np.float32
+
+
+class Moment(Enum):
+    """When an entry is in `info`."""
+
+    ALWAYS = auto()
+    AFTER_STEP = auto()
+    AT_END = auto()
+
+
+class Batch(Protocol):
+    """`size` independent episodes of one problem.
+
+    Episodes are first given orders, and `run` then carries all of those out. An order that is
+    refused changes nothing. The arrays are the live ones, with the episode as their first axis.
+    """
+
+    env_id: str
+    size: int
+    boxes: dict[str, Box]
+    observation: Obs
+
+    @property
+    def settings(self) -> Any: ...
+
+    @property
+    def rewards(self) -> NDArray[np.float64]: ...
+
+    @property
+    def terminated(self) -> NDArray[np.bool_]:
+        """It is also true before an episode's first reset."""
+
+    def action_space(self) -> spaces.Space: ...
+
+    def chosen_instance(self, options: Mapping[str, Any]) -> Any:
+        """Check the options of a `reset`, and return the instance that they give, or None."""
+
+    def order_reset(self, indices: Indices, keys: ArrayLike) -> None:
+        """Have each of these episodes begin on the instance that its 64-bit key draws."""
+
+    def order_instance(self, indices: Indices, instance: Any) -> None:
+        """Have all of these episodes begin on one given instance."""
+
+    def order_action(self, action: Any) -> None:
+        """Have the only episode of a batch of one take an action."""
+
+    def order_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
+        """Have the running episodes take their actions. The others' actions are ignored."""
+
+    def run(self, start: int, stop: int) -> None:
+        """Carry out the orders of a range of episodes. Threads may run separate ranges at once."""
+
+    def infos(self, moment: Moment) -> dict[str, NDArray]:
+        """The entries of `info` that belong to this moment."""
+
+    def attribute(self, name: str, index: int) -> Any:
+        """What is particular to this problem's single environment. It may raise AttributeError."""
+
+    def text(self, index: int) -> str: ...
+
+    def picture(self, index: int) -> NDArray[np.uint8]: ...
+
+
+def observation_space(batch: Batch) -> spaces.Space:
+    described: dict[str, spaces.Space] = {}
+    for key, box in batch.boxes.items():
+        described[key] = spaces.Box(
+            np.full(box.shape, box.low, box.dtype), np.full(box.shape, box.high, box.dtype), dtype=box.dtype
+        )
+    return spaces.Dict(described)
+
+
+def empty_observation(boxes: Mapping[str, Box], size: int, bytes_per_entry: int) -> Obs:
+    """Zeros for a batch, unless it would take too much memory, at this much for each observed number."""
+    needed = bytes_per_entry * size * sum(math.prod(box.shape) for box in boxes.values())
+    if needed > _MAX_BYTES:
+        raise ValueError(
+            f"num_envs={size} would need about {needed / 2**30:.0f} GiB at this size of problem; "
+            f"at most {_MAX_BYTES // 2**30} GiB is accepted"
+        )
+    return {key: np.zeros((size, *box.shape), box.dtype) for key, box in boxes.items()}
+
+
+def advance(batch: Batch, threads: int = 1) -> Obs:
+    """Carry out the orders, and return every episode's observation in new arrays."""
+    obs = {key: np.empty_like(array) for key, array in batch.observation.items()}
+
+    def run_and_copy(start: int, stop: int) -> None:
+        batch.run(start, stop)
+        for key, array in batch.observation.items():
+            obs[key][start:stop] = array[start:stop]
+
+    share(run_and_copy, batch.size, threads)
+    return obs
+
+
+def advance_unbatched(batch: Batch) -> Obs:
+    """`advance` for a batch of one, without the batch axis."""
+    batch.run(0, 1)
+    return {key: array[0].copy() for key, array in batch.observation.items()}
+
+
+def rows_of(arrays: Mapping[str, NDArray], indices: Indices) -> list[dict[str, Any]]:
+    """Some episodes' observations or infos, one by one, as a single environment gives them."""
+    if not arrays:
+        return [{} for _ in indices]
+    columns = (array[indices].tolist() if array.ndim == 1 else array[indices] for array in arrays.values())
+    return [dict(zip(arrays, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -1,0 +1,104 @@
+"""A batch that behaves as that many single environments: what the two batched adapters share."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+
+from mumimo_env import checks
+from mumimo_env.envs.batch import Batch, Obs, advance, observation_space
+from mumimo_env.envs.seeding import KeyStreams
+from mumimo_env.envs.threads import cores
+from mumimo_env.envs.viewer import METADATA, Viewer
+
+_ENVS_PER_THREAD = 128  # with fewer, waking a thread costs more than it saves
+
+
+class Driver:
+    """Gives each episode of a batch its own seed and time limit, and shares them among threads.
+
+    `keywords` are those that would make one of the single environments.
+    """
+
+    def __init__(
+        self,
+        batch: Batch,
+        keywords: Mapping[str, Any],
+        num_threads: int | None,
+        max_episode_steps: int | None,
+    ) -> None:
+        self.batch, self.viewer = batch, Viewer(keywords.get("render_mode"))
+        threads = max(1, min(cores(), batch.size // _ENVS_PER_THREAD)) if num_threads is None else num_threads
+        self._threads = min(checks.integer("num_threads", threads, 1), batch.size)
+        unlimited = max_episode_steps is None or max_episode_steps == -1  # as in `gymnasium.make`
+        limit = None if unlimited else checks.integer("max_episode_steps", max_episode_steps, 1)
+        self._limit, self._steps = limit or math.inf, np.zeros(batch.size, np.int64)
+        self._keys, self._unstarted = KeyStreams(batch.size), set(range(batch.size))
+        given = {name: value for name, value in keywords.items() if value is not None}
+        self._shared = {
+            "render_mode": keywords.get("render_mode"),
+            "metadata": METADATA,
+            "settings": batch.settings,
+            "observation_space": observation_space(batch),
+            "action_space": batch.action_space(),
+            "spec": replace(gymnasium.spec(batch.env_id), kwargs=given, max_episode_steps=limit),
+        }
+
+    @property
+    def truncated(self) -> NDArray[np.bool_]:
+        return self._steps >= self._limit
+
+    @property
+    def ended(self) -> NDArray[np.bool_]:
+        if self._unstarted:
+            raise ResetNeeded("step() was called before reset(); call reset() first")
+        return self.batch.terminated | self.truncated
+
+    def order_start(self, indices: list[int], seeds: Sequence[int | None], instances: Sequence[Any]) -> None:
+        """Do for each episode what a `reset` does with this seed and this instance. Both may be None."""
+        checked = [seed if seed is None else checks.integer("seed", seed, 0) for seed in seeds]
+        drawn = []
+        for index, seed, instance in zip(indices, checked, instances, strict=True):
+            if seed is not None:
+                self._keys.seed(index, seed)
+            if instance is None:
+                drawn.append(index)
+            else:
+                self.batch.order_instance([index], instance)
+        self.order_next(np.array(drawn, np.intp))
+        self._steps[indices] = 0
+        self._unstarted.difference_update(indices)
+
+    def order_next(self, indices: NDArray[np.intp]) -> None:
+        """Have these environments begin their next episodes."""
+        if len(indices):
+            self.batch.order_reset(indices, self._keys.take(indices))
+            self._steps[indices] = 0
+
+    def order_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
+        self.batch.order_actions(actions, running)
+        self._steps += running
+
+    def advance(self) -> Obs:
+        return advance(self.batch, self._threads)
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        if "action_mask" not in self.batch.observation:
+            raise AttributeError(f"{self.batch.env_id} has no action masks")
+        return self.batch.observation["action_mask"].astype(bool)
+
+    def attributes(self, name: str, indices: Iterable[int]) -> list[Any]:
+        """What each of these single environments would have under this name."""
+        if name in self._shared:
+            return [self._shared[name] for _ in indices]
+        if name == "np_random_seed":
+            return [self._keys.seed_of(index) for index in indices]
+        if name == "render":
+            return [partial(self.viewer.render, self.batch, index) for index in indices]
+        return [self.batch.attribute(name, index) for index in indices]

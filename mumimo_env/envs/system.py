@@ -1,0 +1,162 @@
+"""The keywords that every problem takes: sizes, SNR, and where the channels come from."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Annotated, Any, TypedDict
+
+import numpy as np
+
+from mumimo_env import checks
+from mumimo_env.channels.sources import Sizes, make_source
+from mumimo_env.envs.keywords import Keyword, Resolved, declared, defaults
+from mumimo_env.kernel.sampler import REFERENCE_DISTANCE_M, Model
+
+SYSTEM, FILE, MODEL = "System", "Channel file", "The paper's channel model"
+
+Range = float | Sequence[float] | None
+"""A number, or the [low, high] of a uniform draw."""
+
+_ANTENNAS = partial(checks.integer, low=1, high=checks.MAX_TX_ANTENNAS)
+_CORRELATION = partial(checks.interval, low=0.0, high=1.0)
+
+
+def _counts_or_variable(_name: str, value: Any) -> Any:
+    return value if isinstance(value, str) else checks.antenna_counts(value)
+
+
+class SystemKeywords(TypedDict, total=False):
+    snr_db: Annotated[
+        Range,
+        Keyword(
+            "The total transmit power over the noise, in dB.",
+            partial(checks.interval, low=checks.SNR_DB_LIMITS[0], high=checks.SNR_DB_LIMITS[1]),
+            30,
+            SYSTEM,
+        ),
+    ]
+    num_users: Annotated[
+        int | None,
+        Keyword(
+            "The number of users, from 1 to 256. From a larger file they are drawn at random.",
+            partial(checks.integer, low=1, high=checks.MAX_USERS),
+            panel=SYSTEM,
+        ),
+    ]
+    tx_antennas: Annotated[
+        int | None,
+        Keyword(
+            "The transmit antennas, from 1 to 256. Of a file's, the first are kept.", _ANTENNAS, panel=SYSTEM
+        ),
+    ]
+    rx_antennas: Annotated[
+        Sequence[int] | str | None,
+        Keyword(
+            "A list of each user's antennas, which also sets the number of users.",
+            _counts_or_variable,
+            panel=SYSTEM,
+        ),
+    ]
+    max_rx_antennas: Annotated[
+        int | None, Keyword("Each user's antennas are drawn from 1 to this.", _ANTENNAS, panel=SYSTEM)
+    ]
+    path_loss_exponent: Annotated[
+        float | None,
+        Keyword("The exponent of the path loss.", partial(checks.number, low=0.0, high=20.0), 3, MODEL),
+    ]
+    distance_m: Annotated[
+        Range,
+        Keyword(
+            "The range of a user's distance in metres.",
+            partial(checks.interval, low=1e-3),
+            [200, 1000],
+            MODEL,
+        ),
+    ]
+    rx_correlation: Annotated[
+        Range, Keyword("The range of the correlation between a user's antennas.", _CORRELATION, [0, 1], MODEL)
+    ]
+    tx_correlation: Annotated[
+        Range, Keyword("The range of the correlation between transmit antennas.", _CORRELATION, [0, 1], MODEL)
+    ]
+    channels: Annotated[
+        Any, Keyword("Your own channels, such as a .npy, .npz, .mat or HDF5 file.", panel=FILE)
+    ]
+    axes: Annotated[
+        str | Sequence[str] | None, Keyword('Their axes in order, such as "drop user rx tx".', panel=FILE)
+    ]
+    variable: Annotated[str | None, Keyword("Which array of the file holds them.", panel=FILE)]
+    split: Annotated[str | None, Keyword('Which drops to play: "train", "validation", "test" or "all".')]
+    split_axis: Annotated[
+        int | None,
+        Keyword("The position, from 0, of the drop axis that separates training from test.", panel=FILE),
+    ]
+
+
+MODEL_KEYWORDS = tuple(name for name, keyword in declared(SystemKeywords).items() if keyword.panel == MODEL)
+SOURCE_KEYWORDS = (
+    *(name for name, keyword in declared(SystemKeywords).items() if keyword.panel == FILE),
+    "split",
+)
+
+
+def resolve_system(scenario: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Checked keywords with the sizes filled in, and one `source`, or None, for those of a file."""
+    values = dict(given)
+    own = {name: values.pop(name) for name in SOURCE_KEYWORDS if name in values}
+    if isinstance(values.get("rx_antennas"), str):  # the name of a variable, which needs a file
+        own["rx_antennas"] = (
+            values.pop("rx_antennas") if own else checks.antenna_counts(values["rx_antennas"])
+        )
+    sizes = {name: values.pop(name) for name in Sizes._fields if name in values}
+    _check_agreement(sizes)
+    values = {**defaults(SystemKeywords), **values}
+    if not own:
+        nearest_m = values["distance_m"][0]
+        gain_db = 10 * values["path_loss_exponent"] * math.log10(REFERENCE_DISTANCE_M / nearest_m)
+        checks.received_snr(values["snr_db"][1], gain_db, f"a user at {nearest_m:g} m")
+        return {**values, **_model_sizes(scenario, sizes), "source": None}
+    for name in MODEL_KEYWORDS:
+        if name in given:
+            raise ValueError(
+                f"{name}={given[name]!r} sets the paper's channel model, which `channels` replaces; "
+                "give only one of them"
+            )
+    source = make_source(**own, **sizes)
+    source.check_snr(values["snr_db"][1])
+    return {**values, **source.sizes._asdict(), "source": source}
+
+
+def channel_model(settings: Resolved) -> Model:
+    """The paper's model as compiled code reads it."""
+    antennas = np.array(settings.rx_antennas or [0] * settings.num_users, np.int64)
+    return Model(antennas, *(getattr(settings, name) for name in Model._fields[1:]))
+
+
+def _check_agreement(sizes: dict[str, Any]) -> None:
+    listed = sizes.get("rx_antennas")
+    if listed and sizes.get("num_users", len(listed)) != len(listed):
+        raise ValueError(
+            f"num_users={sizes['num_users']} contradicts rx_antennas={list(listed)}, which lists "
+            f"{len(listed)} users; give only one of them"
+        )
+    if listed and "max_rx_antennas" in sizes:
+        raise ValueError(
+            f"max_rx_antennas={sizes['max_rx_antennas']} contradicts rx_antennas={list(listed)}, "
+            "which fixes every user's antennas; give only one of them"
+        )
+
+
+def _model_sizes(scenario: Any, given: dict[str, Any]) -> dict[str, Any]:
+    sizes = {name: getattr(scenario, name) for name in Sizes._fields} | given
+    if listed := given.get("rx_antennas"):
+        sizes |= {"num_users": len(listed), "max_rx_antennas": max(listed)}
+    elif "num_users" in given or "max_rx_antennas" in given:
+        sizes["rx_antennas"] = None
+    if sizes["max_rx_antennas"] > sizes["tx_antennas"]:
+        name = "rx_antennas" if sizes["rx_antennas"] else "max_rx_antennas"
+        raise ValueError(
+            f"{name}={sizes[name]} exceeds tx_antennas={sizes['tx_antennas']}; a user may have at "
+            "most as many antennas as the base station"
+        )
+    return sizes

@@ -1,1 +1,0 @@
-"""Batches of episodes and what configures them, with no Gymnasium in sight."""

@@ -1,0 +1,1 @@
+"""One scheduling period with perfect channel knowledge: `MuMimoSched-v0`."""

@@ -1,0 +1,87 @@
+"""`MuMimoSched-v0`, single and batched."""
+
+from typing import Any, Unpack
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from numpy.typing import NDArray
+
+from mumimo_env.envs.batch import Obs
+from mumimo_env.envs.driver import Driver
+from mumimo_env.envs.keywords import takes
+from mumimo_env.envs.single import SingleEnv
+from mumimo_env.envs.vector import BatchVectorEnv
+from mumimo_env.period.episodes import Episodes
+from mumimo_env.period.settings import Keywords, make_settings
+from mumimo_env.physics.problem import Problem
+
+
+@takes(Keywords)
+class MuMimoSchedEnv(SingleEnv):
+    """Place users into groups, one move at a time, for the highest sum rate.
+
+    docs/environment.md describes the actions, observations and rewards. A keyword that is None
+    counts as not given, and a range is a number or the [low, high] of a uniform draw.
+
+    Args:
+        scenario: One of `SCENARIOS`, which the keywords change. The default is "paper-grouping".
+        render_mode: "ansi", "rgb_array" or "human".
+    """
+
+    _batch: Episodes
+
+    def __init__(
+        self, scenario: str | None = None, *, render_mode: str | None = None, **keywords: Unpack[Keywords]
+    ) -> None:
+        super().__init__(Episodes(make_settings(scenario, **keywords)), render_mode)
+        self._problem: Problem | None = None
+
+    @property
+    def problem(self) -> Problem:
+        """The instance being played."""
+        if self._problem is None:
+            self._problem = self._batch.problem(0)
+        return self._problem
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Obs, dict[str, Any]]:
+        """Draw an instance, or play `options["problem"]`."""
+        first = super().reset(seed=seed, options=options)
+        self._problem = options.get("problem") if options else None
+        return first
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """The legal actions, as sb3-contrib asks for them."""
+        return self._batch.observation["action_mask"][0].astype(bool)
+
+
+@takes(Keywords)
+class MuMimoSchedVectorEnv(BatchVectorEnv):
+    """What `SyncVectorEnv` gives over `num_envs` of `MuMimoSchedEnv`, in one compiled call.
+
+    Args:
+        num_threads: Threads that share the batch; results do not depend on it. The default is
+            one per 128 environments, up to the number of cores.
+        autoreset_mode: As in Gymnasium: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: Episodes are truncated after this many steps.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        scenario: str | None = None,
+        num_threads: int | None = None,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **keywords: Unpack[Keywords],
+    ) -> None:
+        batch = Episodes(make_settings(scenario, **keywords), num_envs)
+        single = {"scenario": scenario, "render_mode": render_mode, **keywords}
+        super().__init__(Driver(batch, single, num_threads, max_episode_steps), autoreset_mode)
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """The legal actions, (num_envs, actions)."""
+        return self._driver.action_masks()

@@ -1,0 +1,150 @@
+"""A schedule as a picture: users around the base station, and each group's antenna budget."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from mumimo_env.period.scene import Scene
+
+_PALETTE = [
+    to_rgb(colormaps["tab10"](index)) for index in (0, 1, 2, 3, 4, 5, 6, 9, 8)
+]  # grey is for the rest
+_INK, _FAINT, _WAITING = "#222222", "#777777", (0.6, 0.6, 0.6)
+_INNER_RADIUS = 0.36
+
+
+def picture(scene: Scene, heading: str = "", rows: int = 0) -> NDArray[np.uint8]:
+    """An RGB image, (480, 960, 3), with room for at least `rows` groups."""
+    figure = Figure(figsize=(9.6, 4.8), dpi=100, facecolor="white")
+    canvas = FigureCanvasAgg(figure)
+    figure.text(
+        0.02,
+        0.94,
+        f"{heading}: {scene.result}" if heading else scene.result,
+        size=14,
+        weight="bold",
+        color=_INK,
+    )
+    figure.text(0.02, 0.895, scene.system, size=10, color=_FAINT)
+    figure.text(
+        0.02,
+        0.02,
+        "Nearer is stronger. Larger has more antennas. Pale gets no power. White is not placed.",
+        size=9,
+        color=_FAINT,
+    )
+    styles = _user_styles(scene)
+    _draw_cell(figure.add_axes((0.01, 0.06, 0.41, 0.82)), scene, styles)
+    _draw_budgets(figure.add_axes((0.5, 0.16, 0.39, 0.68)), scene, styles, rows)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _user_styles(scene: Scene) -> list[tuple[Any, Any, str]]:
+    """Each user's fill, outline and text colour."""
+    styles: list[tuple[Any, Any, str]] = [((1, 1, 1), _WAITING, _INK)] * scene.problem.num_users
+    for index, group in enumerate(scene.groups):
+        colour = _PALETTE[index % len(_PALETTE)]
+        pale = tuple(0.75 + 0.25 * part for part in colour)
+        for user in group:
+            styles[user] = (colour, colour, "white") if scene.user_rates[user] > 0 else (pale, colour, _INK)
+    return styles
+
+
+def _draw_cell(axes: Axes, scene: Scene, styles: list[tuple[Any, Any, str]]) -> None:
+    """Distance shows the received SNR. Directions only keep the users apart."""
+    problem, count = scene.problem, scene.problem.num_users
+    gains = np.array([np.mean(np.abs(channel) ** 2) for channel in problem.channels])
+    heard = problem.snr_db + 10 * np.log10(gains[gains > 0]) if gains.any() else np.zeros(1)
+    strongest, weakest = 5 * math.ceil(heard.max() / 5 + 1e-9), 5 * math.floor(heard.min() / 5)
+    depth = np.ones(count)
+    depth[gains > 0] = (strongest - heard) / (strongest - weakest)
+    # Users of like strength are a golden angle apart, so that few of them overlap.
+    angles = np.argsort(np.argsort(depth)) * math.pi * (3 - math.sqrt(5))
+    points = (_INNER_RADIUS + (1 - _INNER_RADIUS) * depth)[:, None] * np.c_[np.cos(angles), np.sin(angles)]
+
+    for radius, level in ((_INNER_RADIUS, strongest), (1, weakest)):
+        axes.add_patch(Circle((0, 0), radius, fill=False, color="#dddddd"))
+        axes.text(
+            0,
+            0.09 - radius if radius < 1 else -1.07,
+            f"{level} dB",
+            ha="center",
+            va="center",
+            size=8,
+            color=_FAINT,
+        )
+    served = np.flatnonzero(scene.user_rates > 0)
+    beams = [[(0, 0), points[user]] for user in served]
+    axes.add_collection(
+        LineCollection(beams, colors=[styles[user][1] for user in served], linewidths=1, alpha=0.4)
+    )
+    size = float(np.clip(3600 / count, 12, 230))
+    fills, outlines, inks = zip(*styles, strict=True)
+    areas = size * (1 + 1.6 * (problem.rx_antennas - 1) / max(problem.rx_antennas.max() - 1, 3))
+    axes.scatter(points[:, 0], points[:, 1], s=1.4 * areas, c=np.array(fills), edgecolors=outlines, zorder=3)
+    axes.scatter(0, 0, s=220, marker="^", color=_INK, zorder=4)
+    for user, (x, y) in enumerate(points if count <= 64 else []):
+        axes.text(
+            x,
+            y,
+            str(user),
+            ha="center",
+            va="center_baseline",
+            size=10 if count <= 24 else 7,
+            color=inks[user],
+        )
+    axes.set(xlim=(-1.13, 1.13), ylim=(-1.13, 1.13), aspect="equal")
+    axes.set_axis_off()
+
+
+def _draw_budgets(axes: Axes, scene: Scene, styles: list[tuple[Any, Any, str]], rows: int) -> None:
+    problem, antennas, budget = scene.problem, scene.problem.rx_antennas, scene.problem.tx_antennas
+    shown = max(
+        len(scene.groups), rows, 1 if problem.task == "selection" else math.ceil(antennas.sum() / budget)
+    )
+    size = min(10.0, 200 / shown)
+    axes.barh(range(shown), budget, height=0.8, color="#eeeeee")
+    for index, group in enumerate(scene.groups):
+        ends = np.cumsum(antennas[group])
+        fills = [styles[user][0] for user in group]
+        axes.barh(
+            index, antennas[group], left=ends - antennas[group], height=0.8, color=fills, edgecolor="white"
+        )
+        if size < 4:
+            continue
+        for user, end in zip(group, ends, strict=True):
+            room = 250 * antennas[user] / budget / (0.66 * len(str(user)))  # the largest type that fits
+            if room >= 5:
+                centre, ink = end - antennas[user] / 2, styles[user][2]
+                axes.text(
+                    centre,
+                    index,
+                    str(user),
+                    ha="center",
+                    va="center_baseline",
+                    size=min(size, room),
+                    color=ink,
+                )
+        axes.text(
+            -0.02 * budget, index, f"group {index}", ha="right", va="center_baseline", size=size, color=_INK
+        )
+        rate = f"{scene.group_rates[index]:.2f}"
+        axes.text(1.2 * budget, index, rate, ha="right", va="center_baseline", size=size, color=_INK)
+    axes.text(1.2, 1.0, "bit/s/Hz", transform=axes.transAxes, ha="right", va="bottom", size=9, color=_FAINT)
+    axes.set(xlim=(0, budget), ylim=(max(shown, 3) - 0.5, -0.5), yticks=[])
+    axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, steps=[1, 2, 4, 10]))
+    axes.set_xlabel(f"antennas in use, of {budget}", color=_FAINT, size=9)
+    axes.tick_params(colors=_FAINT, labelsize=9)
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.spines["bottom"].set_color(_FAINT)

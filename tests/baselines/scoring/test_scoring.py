@@ -1,0 +1,225 @@
+import csv
+import json
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.stats
+import torch
+from distributed import LocalCluster
+
+import mumimo_env
+from helpers import STORED, make
+from mumimo_baselines import Results, evaluate, make_policy, schedule
+from mumimo_baselines.reports.files import write_atomically
+from mumimo_baselines.scoring import statistics
+
+
+def always_zero(obs):
+    return 0
+
+
+def global_chance(obs):
+    return np.random.choice(np.flatnonzero(obs["action_mask"]))
+
+
+def torch_chance(obs):
+    return torch.multinomial(torch.tensor(obs["action_mask"]).float(), 1).item()
+
+
+def test_every_column_can_be_recomputed():
+    score = evaluate(["random"], "medium", episodes=40, seed=9, snr_db=10).policies["random"]
+    env, plans = make("medium", snr_db=10), {"random": [], "algorithm1": [], "optimal": []}
+    for seed in range(9, 49):
+        env.reset(seed=seed)
+        for name in plans:
+            plans[name].append(schedule(name, env.problem, seed=seed))
+    rates, paper, best = (np.array([plan.rate for plan in each]) for each in plans.values())
+    user_rates = np.array([plan.user_rates for plan in plans["random"]])
+    assert score.rates == rates.tolist()
+    assert score.mean_interval == pytest.approx(list(scipy.stats.ttest_1samp(rates, 0).confidence_interval()))
+    assert score.gain_interval == pytest.approx(
+        list(scipy.stats.ttest_rel(rates, paper).confidence_interval())
+    )
+    paired = scipy.stats.bootstrap(
+        (rates, best), lambda a, b: a.mean() / b.mean(), paired=True, method="percentile", rng=0
+    )
+    assert score.share_interval == pytest.approx(list(paired.confidence_interval), abs=0.004)
+    expected = {
+        "mean": rates.mean(),
+        "outage": np.percentile(rates, 10),
+        "share": rates.mean() / best.mean(),
+        "gain": (rates - paper).mean(),
+        "groups": np.mean([len(plan.groups) for plan in plans["random"]]),
+        "fairness": np.mean(user_rates.sum(axis=1) ** 2 / (12 * (user_rates**2).sum(axis=1))),
+        "starved": (user_rates == 0).mean(),
+    }
+    assert {name: getattr(score, name) for name in expected} == pytest.approx(expected)
+    assert score.starved > 0
+
+
+def test_copies_within_a_cluster_do_not_narrow_an_interval():
+    values, reference = np.random.default_rng(0).uniform(1, 2, (2, 30))
+    clusters = np.arange(30)
+    copies = [array.repeat(5) for array in (values, reference, clusters)]
+    assert statistics.mean_interval(*copies[::2]) == pytest.approx(statistics.mean_interval(values, clusters))
+    assert statistics.ratio_interval(*copies) == pytest.approx(
+        statistics.ratio_interval(values, reference, clusters)
+    )
+    assert statistics.mean_interval(values, 0 * clusters) is None
+
+
+def test_the_share_interval_covers_with_few_draws():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(150):
+        reference = rng.uniform(10, 30, 4)
+        low, high = statistics.ratio_interval(reference * rng.normal(0.9, 0.03, 4), reference, np.arange(4))
+        covered += low < 0.9 < high
+    assert covered >= 0.9 * 150
+
+
+def test_a_failing_policy_names_its_seed_and_the_others_survive():
+    fatal = make().reset(seed=104)[0]["channels"]
+
+    def fragile(obs):
+        return 1 // int(not np.array_equal(obs["channels"], fatal))
+
+    scores = evaluate([fragile, always_zero, "tdma"], episodes=8, seed=100).policies
+    assert (scores["fragile"].failed_seed, scores["fragile"].rates) == (104, [])
+    assert re.match(r"ZeroDivisionError.*test_scoring.py, line", scores["fragile"].error)
+    assert (scores["always_zero"].repaired, scores["tdma"].repaired) == (8 * 5, 0)
+
+
+def test_a_policy_made_for_one_task_is_not_scored_on_the_other():
+    scores = evaluate({"a": make_policy("algorithm1", make())}, task="selection", episodes=2).policies
+    assert "does not do selection" in scores["a"].error
+
+
+def test_a_narrow_terminal_gets_every_column(mumimo, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    out = mumimo("evaluate", "--policies", "algorithm2+selection-corrected", "--episodes", 3)[1]
+    rows = [re.sub(r"\x1b.*?m", "", line) for line in out.splitlines() if line.startswith("algorithm2")]
+    assert len(rows) > 1
+    assert max(map(len, rows)) <= 80
+    assert rows[-1].endswith(" ms")
+
+
+def test_a_row_named_like_the_reference_does_not_replace_it():
+    assert evaluate({"optimal": "tdma"}, episodes=3).policies["optimal"].share < 0.9
+
+
+def test_rates_are_identical_however_the_work_is_split():
+    def rates(**where):
+        results = evaluate(["annealing", "random", global_chance], episodes=70, snr_db=[10, 30], **where)
+        return [
+            (score.rates, score.share_interval)
+            for scores in results.sweep.values()
+            for score in scores.values()
+        ]
+
+    expected = rates()
+    assert all(len(each) == 70 for each, _ in expected)
+    assert rates(jobs=2) == expected
+    first, again = (evaluate([torch_chance], episodes=5).policies["torch_chance"].rates for _ in range(2))
+    assert first == again
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        assert rates(scheduler=cluster.scheduler_address) == expected
+
+
+def test_the_command_writes_every_format(mumimo, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "my_policy.py").write_text("def last(obs):\n    return obs['action_mask'].nonzero()[0][-1]\n")
+    outputs = ["--json", "r.json", "--csv", "r.csv", "--markdown", "r.md", "--plot", "r.png"]
+    status, out, err = mumimo("evaluate", "--policies", "tdma,my_policy:last", "--episodes", 5, *outputs)
+    saved = json.loads(Path("r.json").read_text())
+    assert (status, err, saved["format_version"], saved["package_version"]) == (
+        0,
+        "",
+        1,
+        mumimo_env.__version__,
+    )
+    assert saved["settings"]["seed"] == mumimo_env.SCENARIOS["paper-grouping"].test_seed
+    rates = saved["policies"]["tdma"]["rates"]
+    assert saved["policies"]["my_policy:last"]["rates"] == pytest.approx(rates)  # it always opens a group
+    assert Results.load("r.json").policies["tdma"].rates == rates
+    assert f"{np.mean(rates):.2f} ±" in out
+    assert f"| tdma | {np.mean(rates):.2f} ±" in Path("r.md").read_text(encoding="utf-8")
+    assert float(next(csv.DictReader(Path("r.csv").read_text().splitlines()))["mean"]) == np.mean(rates)
+    assert Path("r.png").read_bytes().startswith(b"\x89PNG")
+
+    assert mumimo("evaluate", "--policies", "tdma", "--episodes", 5, "--snr-db", "0,30", *outputs)[0] == 0
+    sweep = Results.load("r.json").sweep
+    assert sweep[30]["tdma"].rates == rates
+    assert sweep[0]["tdma"].mean < 2
+
+
+def test_without_an_optimum_the_reference_is_labelled(mumimo):
+    status, out, _ = mumimo("evaluate", "--num-users", 21, "--policies", "algorithm1", "--episodes", 1)
+    assert status == 0
+    assert "annealing-long" in out
+    assert "optimum" not in out
+
+
+def test_without_torch_the_baselines_are_printed(mumimo, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    status, out, err = mumimo("evaluate", "--episodes", 2)
+    assert (status, "algorithm2" in out, "agent" in out, err.count("\n")) == (0, True, False, 1)
+    assert ".[agents]" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--scenario", "huge"], "unknown scenario 'huge'"),
+        (["--policies", "best"], "unknown policy 'best'"),
+        (["--policies", "greedy-selection"], "does not do grouping"),
+        (["--policies", "no_such_module:f"], "cannot import"),
+        (["--policies", "missing.zip"], "no saved model"),
+        (["--policies", "optimal", "--scenario", "massive"], "use annealing"),
+        (["--policies", "tdma", "--scenario", "massive", "--reference", "optimal"], "use annealing"),
+        (["--episodes", "0"], "episodes must be"),
+        (["--episodes", "many"], "--episodes"),
+        (["--snr-db", "high"], "snr_db must be numbers"),
+        (["--tx-power-dbm", "40"], "--noise-dbm"),
+        (["--jobs", "0"], "jobs"),
+        (["--episodes", "10000000", "--json", "no/such/r.json"], "does not exist"),
+        (["--episodes", "10000000", "--csv", "."], "is a folder"),
+        (["--episodes", "10000000", "--plot", "r.txt"], "must end in .png"),
+        (["--json", "r", "--csv", "r"], "another output"),
+    ],
+)
+def test_bad_input_is_one_line(mumimo, arguments, message):
+    status, out, err = mumimo("evaluate", *arguments)
+    assert (status > 0, out, err.count("\n")) == (True, "", 1)
+    assert message in err
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
+    write_atomically(path := tmp_path / "r.json", "old")
+    monkeypatch.setattr("os.fsync", lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        write_atomically(path, "new")
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("r.json", "old")]
+
+
+def test_results_of_format_1_open_and_others_are_explained(tmp_path):
+    stored = STORED / "results-v1.json"
+    results = Results.load(stored)
+    results.save(path := tmp_path / "again.json")
+    assert Results.load(path) == results
+    assert results.policies["tdma"].rates == json.loads(stored.read_text())["policies"]["tdma"]["rates"]
+    for text, message in (
+        (stored.read_text().replace('"format_version": 1', '"format_version": 99'), "newer"),
+        ("[]", "not a result"),
+    ):
+        path.write_text(text)
+        with pytest.raises(ValueError, match=message):
+            Results.load(path)
+
+
+def test_the_benchmark_prints_ratios(mumimo):
+    status, out, _ = mumimo("speed", "--quick")
+    assert (status, out.count("x CartPole"), out.count("x null spaces")) == (0, 4, 3)
