@@ -2,8 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Collection
-from functools import partial
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -20,10 +19,6 @@ def choice(name: str, value: Any, accepted: Collection[str]) -> str:
     if not isinstance(value, str) or value not in accepted:
         raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(accepted)}")
     return value
-
-
-def one_of(*accepted: str) -> Callable[[str, Any], str]:
-    return partial(choice, accepted=accepted)
 
 
 def flag(name: str, value: Any) -> bool:

@@ -2,6 +2,8 @@ from pathlib import Path
 
 import gymnasium
 import numpy as np
+from matplotlib import colormaps
+from PIL import Image
 
 import mumimo_env
 
@@ -66,3 +68,10 @@ def assert_same(first, second):
     else:
         assert np.asarray(first).dtype == np.asarray(second).dtype
         assert np.array_equal(first, second)
+
+
+def coloured(picture, series, tolerance=0):
+    """How many pixels of an array or a file have the colour that matplotlib gives this series."""
+    pixels = picture if isinstance(picture, np.ndarray) else np.asarray(Image.open(picture).convert("RGB"))
+    colour = np.round(255 * np.array(colormaps["tab10"](series)[:3]))
+    return int((np.abs(pixels - colour) <= tolerance).all(axis=2).sum())

@@ -1,10 +1,16 @@
-"""The examples of the README and the docs, run in order, a page at a time."""
+"""The examples of the README and the docs, run in order, a page at a time.
+
+Those of libraries.md need other packages, and `.ci/check-libraries` runs them.
+"""
 
 import re
 import shlex
 from pathlib import Path
 
 import pytest
+
+from mumimo_env.envs.keywords import declared
+from mumimo_env.period.settings import Keywords
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -16,7 +22,9 @@ def text(page):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if EXAMPLE.search(text(page))], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if EXAMPLE.search(text(page)) and page.name != "libraries.md"],
+    ids=lambda page: page.name,
 )
 def test_examples_run(page, mumimo):
     namespace = {"__name__": "example"}
@@ -37,3 +45,8 @@ def test_links_lead_somewhere():
             assert linked.exists(), (page.name, target)
             if anchor:
                 assert f"# {anchor.replace('-', ' ')}\n" in text(linked).lower(), (page.name, anchor)
+
+
+def test_the_table_of_keywords_is_their_declaration():
+    table = "".join(f"| `{name}` | {keyword} |\n" for name, keyword in declared(Keywords).items())
+    assert table in text(ROOT / "docs/environment.md"), f"put this table into the page:\n{table}"

@@ -5,21 +5,25 @@ Each is a field of a `TypedDict`, annotated with a `Keyword`. Editors and type c
 """
 
 import inspect
+import math
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any, NoReturn, Self, TypeVar, get_args, get_type_hints
 
+from mumimo_env import checks
+
 Class = TypeVar("Class", bound=type)
+Check = Callable[[str, Any], Any]
+"""From a keyword's name and value, to the value in its settled form. It raises ValueError."""
 
 
 @dataclass(frozen=True)
 class Keyword:
     meaning: str
-    check: Callable[[str, Any], Any] | None = None
-    """From the name and the value given, to the value in its settled form. It raises ValueError."""
+    check: Check | None = None
     default: Any = None
     panel: str | None = None
     """Its heading in the command's help, or None if the command does not offer it."""
@@ -29,6 +33,15 @@ class Keyword:
     def __str__(self) -> str:
         shown = f'"{self.default}"' if isinstance(self.default, str) else self.default
         return self.meaning if self.default is None else f"{self.meaning} The default is {shown}."
+
+
+def one_of(*accepted: str) -> Check:
+    return partial(checks.choice, accepted=accepted)
+
+
+def within(check: Callable[..., Any], low: float, high: float = math.inf) -> Check:
+    """`checks.integer`, `checks.number` or `checks.interval`, with these limits."""
+    return partial(check, low=low, high=high)
 
 
 class UnknownKeywordError(TypeError, ValueError):

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Annotated, Any, TypedDict
 
 import numpy as np
 
 from mumimo_env import checks
 from mumimo_env.channels.sources import Sizes, make_source
-from mumimo_env.envs.keywords import Keyword, Resolved, declared, defaults
+from mumimo_env.envs.keywords import Keyword, Resolved, declared, defaults, within
 from mumimo_env.kernel.sampler import REFERENCE_DISTANCE_M, Model
 
 SYSTEM, FILE, MODEL = "System", "Channel file", "The paper's channel model"
@@ -17,74 +16,44 @@ SYSTEM, FILE, MODEL = "System", "Channel file", "The paper's channel model"
 Range = float | Sequence[float] | None
 """A number, or the [low, high] of a uniform draw."""
 
-_ANTENNAS = partial(checks.integer, low=1, high=checks.MAX_TX_ANTENNAS)
-_CORRELATION = partial(checks.interval, low=0.0, high=1.0)
+_SNR, _DISTANCE = within(checks.interval, *checks.SNR_DB_LIMITS), within(checks.interval, 1e-3)
+_USERS, _ANTENNAS = (within(checks.integer, 1, most) for most in (checks.MAX_USERS, checks.MAX_TX_ANTENNAS))
+_EXPONENT, _CORRELATION = within(checks.number, 0.0, 20.0), within(checks.interval, 0.0, 1.0)
 
 
-def _counts_or_variable(_name: str, value: Any) -> Any:
+def _counts(_name: str, value: Any) -> Any:
+    """Each user's antennas, or the name of the variable that lists them."""
     return value if isinstance(value, str) else checks.antenna_counts(value)
 
 
 class SystemKeywords(TypedDict, total=False):
-    snr_db: Annotated[
-        Range,
-        Keyword(
-            "The total transmit power over the noise, in dB.",
-            partial(checks.interval, low=checks.SNR_DB_LIMITS[0], high=checks.SNR_DB_LIMITS[1]),
-            30,
-            SYSTEM,
-        ),
-    ]
+    snr_db: Annotated[Range, Keyword("The total transmit power over the noise, in dB.", _SNR, 30, SYSTEM)]
     num_users: Annotated[
         int | None,
-        Keyword(
-            "The number of users, from 1 to 256. From a larger file they are drawn at random.",
-            partial(checks.integer, low=1, high=checks.MAX_USERS),
-            panel=SYSTEM,
-        ),
+        Keyword("1 to 256 users. From a larger file they are drawn at random.", _USERS, None, SYSTEM),
     ]
     tx_antennas: Annotated[
-        int | None,
-        Keyword(
-            "The transmit antennas, from 1 to 256. Of a file's, the first are kept.", _ANTENNAS, panel=SYSTEM
-        ),
+        int | None, Keyword("1 to 256 transmit antennas. A file's first are kept.", _ANTENNAS, None, SYSTEM)
     ]
     rx_antennas: Annotated[
         Sequence[int] | str | None,
-        Keyword(
-            "A list of each user's antennas, which also sets the number of users.",
-            _counts_or_variable,
-            panel=SYSTEM,
-        ),
+        Keyword("A list of each user's antennas, which sets the number of users.", _counts, None, SYSTEM),
     ]
     max_rx_antennas: Annotated[
-        int | None, Keyword("Each user's antennas are drawn from 1 to this.", _ANTENNAS, panel=SYSTEM)
+        int | None, Keyword("Each user's antennas are drawn from 1 to this.", _ANTENNAS, None, SYSTEM)
     ]
     path_loss_exponent: Annotated[
-        float | None,
-        Keyword("The exponent of the path loss.", partial(checks.number, low=0.0, high=20.0), 3, MODEL),
+        float | None, Keyword("The exponent of the path loss.", _EXPONENT, 3, MODEL)
     ]
-    distance_m: Annotated[
-        Range,
-        Keyword(
-            "The range of a user's distance in metres.",
-            partial(checks.interval, low=1e-3),
-            [200, 1000],
-            MODEL,
-        ),
-    ]
+    distance_m: Annotated[Range, Keyword("The range of a user's distance.", _DISTANCE, [200, 1000], MODEL)]
     rx_correlation: Annotated[
         Range, Keyword("The range of the correlation between a user's antennas.", _CORRELATION, [0, 1], MODEL)
     ]
     tx_correlation: Annotated[
         Range, Keyword("The range of the correlation between transmit antennas.", _CORRELATION, [0, 1], MODEL)
     ]
-    channels: Annotated[
-        Any, Keyword("Your own channels, such as a .npy, .npz, .mat or HDF5 file.", panel=FILE)
-    ]
-    axes: Annotated[
-        str | Sequence[str] | None, Keyword('Their axes in order, such as "drop user rx tx".', panel=FILE)
-    ]
+    channels: Annotated[Any, Keyword("Your own channels: a .npy, .npz, .mat or HDF5 file.", panel=FILE)]
+    axes: Annotated[Any, Keyword('The names of their axes in order, such as "drop user rx tx".', panel=FILE)]
     variable: Annotated[str | None, Keyword("Which array of the file holds them.", panel=FILE)]
     split: Annotated[str | None, Keyword('Which drops to play: "train", "validation", "test" or "all".')]
     split_axis: Annotated[
@@ -94,10 +63,7 @@ class SystemKeywords(TypedDict, total=False):
 
 
 MODEL_KEYWORDS = tuple(name for name, keyword in declared(SystemKeywords).items() if keyword.panel == MODEL)
-SOURCE_KEYWORDS = (
-    *(name for name, keyword in declared(SystemKeywords).items() if keyword.panel == FILE),
-    "split",
-)
+SOURCE_KEYWORDS = ("split", *(name for name, each in declared(SystemKeywords).items() if each.panel == FILE))
 
 
 def resolve_system(scenario: Any, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -34,7 +34,7 @@ class KernelCache:
         self._origin = None
         # Read at import, so that a later edit cannot give its name to the code that is running.
         with suppress(OSError, SyntaxError):
-            sources = sorted(_source_files(Path(inspect.getfile(function)), function.__module__))
+            sources = sorted(source_files(function))
             self._origin = (function.__module__, function.__qualname__, [_read(path)[0] for path in sources])
 
     @property
@@ -98,8 +98,9 @@ def _folder() -> Path | None:
     return None
 
 
-def _source_files(path: Path, module: str) -> set[Path]:
-    """A module's file, and all that it imports from this project, directly or not."""
+def source_files(function: Callable[..., Any]) -> set[Path]:
+    """A function's file, and all that it imports from this project, directly or not."""
+    path, module = Path(inspect.getfile(function)), function.__module__
     packages = {module.partition(".")[0], *(name for name in list(sys.modules) if name.startswith("mumimo_"))}
     found, waiting = {path}, [path]
     while waiting:

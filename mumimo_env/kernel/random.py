@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mumimo_env.kernel.jit import inlined
 
@@ -18,12 +19,20 @@ def uniform(state: np.uint64, low: float, high: float) -> tuple[np.uint64, float
 
 
 @inlined
-def complex_normal(state: np.uint64) -> tuple[np.uint64, complex]:
-    """Unit variance, by Marsaglia's polar method."""
-    while True:
+def fill_normal(state: np.uint64, entries: NDArray) -> np.uint64:
+    """Complex normals of unit variance, by Marsaglia's polar method. Returns the next state.
+
+    The points are all drawn before any is scaled, so that no logarithm waits on a rejection.
+    """
+    count = 0
+    while count < len(entries):
         state, x = uniform(state, -1.0, 1.0)
         state, y = uniform(state, -1.0, 1.0)
+        entries[count], square = complex(x, y), x * x + y * y
+        count += (square > 0.0) & (square < 1.0)
+    for i in range(len(entries)):
+        x, y = entries[i].real, entries[i].imag
         square = x * x + y * y
-        if 0.0 < square < 1.0:
-            scale = math.sqrt(-math.log(square) / square)
-            return state, complex(x * scale, y * scale)
+        scale = math.sqrt(abs(math.log(square)) / square)
+        entries[i] = complex(x * scale, y * scale)
+    return state

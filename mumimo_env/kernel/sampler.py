@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mumimo_env.kernel.interrupts import spend
 from mumimo_env.kernel.jit import compiled, inlined
-from mumimo_env.kernel.random import complex_normal, uniform
+from mumimo_env.kernel.random import fill_normal, uniform
 from mumimo_env.kernel.workspace import Workspace
 
 REFERENCE_DISTANCE_M = 200.0
@@ -87,8 +87,7 @@ def draw(
         spend(work.effort, rows * tx_antennas * tx_antennas)
         correlation_factor(tx_correlation, tx_antennas, factor)
         for i in range(rows):
-            for j in range(tx_antennas):
-                state, channel[i, j] = complex_normal(state)
+            state = fill_normal(state, channel[i])
             _correlate(channel[i], factor, math.sqrt(path_gain[user]))
         if rows > 1:
             correlation_factor(rx_correlation, rows, factor)

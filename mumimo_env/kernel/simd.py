@@ -1,4 +1,4 @@
-"""Four operations on complex rows, written as vector instructions.
+"""Operations on complex rows, written as vector instructions.
 
 Rows here have 6 to 30 entries, too few for LLVM to vectorise a loop over them by itself. Each
 operation covers the first `n` entries rounded up to a multiple of `LANES`, so rows are stored at
@@ -41,11 +41,14 @@ class _Emitter:
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         self.builder = builder
         self.length = arguments[-1]
-        self.rows = [
-            builder.bitcast(context.make_array(kind)(context, builder, value).data, _VECTOR.as_pointer())
-            for kind, value in zip(signature.args, arguments, strict=True)
-            if isinstance(kind, types.Array)
-        ]
+        self.rows = []
+        for kind, value in zip(signature.args, arguments, strict=True):
+            if isinstance(kind, types.Array):
+                array = context.make_array(kind)(context, builder, value)
+                self.rows.append(builder.bitcast(array.data, _VECTOR.as_pointer()))
+                if context.enable_boundscheck:  # numba checks only the indexing that it compiles itself
+                    with builder.if_then(builder.icmp_signed(">", self.length, array.nitems)):
+                        context.call_conv.return_user_exc(builder, IndexError, ("a row is too short",))
 
     @contextmanager
     def each_vector(self) -> Iterator[list[Any]]:
@@ -152,3 +155,17 @@ def rotate(_typing: Any, x: Any, y: Any, cosine: Any, sine: Any, n: Any) -> Any:
             emit.store(emit.complex_multiply_add(backward, u, builder.fmul(keep, v)), at_y)
 
     return types.void(x, y, types.float64, types.complex128, types.intp), generate
+
+
+@intrinsic
+def prefetch(_typing: Any, x: Any, n: Any) -> Any:
+    """Ask the processor to fetch a row that will soon be read."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        emit, word = _Emitter(context, builder, signature, arguments), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        with emit.each_vector() as (at_x,):  # the words say: to be read, soon, as data
+            builder.call(hint, [builder.bitcast(at_x, cgutils.voidptr_t), word(0), word(3), word(1)])
+
+    return types.void(x, types.intp), generate

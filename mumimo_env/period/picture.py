@@ -16,38 +16,29 @@ from numpy.typing import NDArray
 
 from mumimo_env.period.scene import Scene
 
-_PALETTE = [
-    to_rgb(colormaps["tab10"](index)) for index in (0, 1, 2, 3, 4, 5, 6, 9, 8)
-]  # grey is for the rest
+_PALETTE = [to_rgb(colormaps["tab10"](index)) for index in (0, 1, 2, 3, 4, 5, 6, 9, 8)]  # all but grey
 _INK, _FAINT, _WAITING = "#222222", "#777777", (0.6, 0.6, 0.6)
 _INNER_RADIUS = 0.36
+_KEY = "Nearer is stronger. Larger has more antennas. Pale gets no power. White is not placed."
 
 
 def picture(scene: Scene, heading: str = "", rows: int = 0) -> NDArray[np.uint8]:
     """An RGB image, (480, 960, 3), with room for at least `rows` groups."""
     figure = Figure(figsize=(9.6, 4.8), dpi=100, facecolor="white")
     canvas = FigureCanvasAgg(figure)
-    figure.text(
-        0.02,
-        0.94,
-        f"{heading}: {scene.result}" if heading else scene.result,
-        size=14,
-        weight="bold",
-        color=_INK,
-    )
+    title = f"{heading}: {scene.result}" if heading else scene.result
+    figure.text(0.02, 0.94, title, size=14, weight="bold", color=_INK)
     figure.text(0.02, 0.895, scene.system, size=10, color=_FAINT)
-    figure.text(
-        0.02,
-        0.02,
-        "Nearer is stronger. Larger has more antennas. Pale gets no power. White is not placed.",
-        size=9,
-        color=_FAINT,
-    )
+    figure.text(0.02, 0.02, _KEY, size=9, color=_FAINT)
     styles = _user_styles(scene)
     _draw_cell(figure.add_axes((0.01, 0.06, 0.41, 0.82)), scene, styles)
     _draw_budgets(figure.add_axes((0.5, 0.16, 0.39, 0.68)), scene, styles, rows)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _label(axes: Axes, x: float, y: float, text: str, size: float, ink: str, side: str = "center") -> None:
+    axes.text(x, y, text, ha=side, va="center_baseline", size=size, color=ink)
 
 
 def _user_styles(scene: Scene) -> list[tuple[Any, Any, str]]:
@@ -75,15 +66,8 @@ def _draw_cell(axes: Axes, scene: Scene, styles: list[tuple[Any, Any, str]]) -> 
 
     for radius, level in ((_INNER_RADIUS, strongest), (1, weakest)):
         axes.add_patch(Circle((0, 0), radius, fill=False, color="#dddddd"))
-        axes.text(
-            0,
-            0.09 - radius if radius < 1 else -1.07,
-            f"{level} dB",
-            ha="center",
-            va="center",
-            size=8,
-            color=_FAINT,
-        )
+        height = 0.09 - radius if radius < 1 else -1.07
+        axes.text(0, height, f"{level} dB", ha="center", va="center", size=8, color=_FAINT)
     served = np.flatnonzero(scene.user_rates > 0)
     beams = [[(0, 0), points[user]] for user in served]
     axes.add_collection(
@@ -95,15 +79,7 @@ def _draw_cell(axes: Axes, scene: Scene, styles: list[tuple[Any, Any, str]]) -> 
     axes.scatter(points[:, 0], points[:, 1], s=1.4 * areas, c=np.array(fills), edgecolors=outlines, zorder=3)
     axes.scatter(0, 0, s=220, marker="^", color=_INK, zorder=4)
     for user, (x, y) in enumerate(points if count <= 64 else []):
-        axes.text(
-            x,
-            y,
-            str(user),
-            ha="center",
-            va="center_baseline",
-            size=10 if count <= 24 else 7,
-            color=inks[user],
-        )
+        _label(axes, x, y, str(user), 10 if count <= 24 else 7, inks[user])
     axes.set(xlim=(-1.13, 1.13), ylim=(-1.13, 1.13), aspect="equal")
     axes.set_axis_off()
 
@@ -126,21 +102,9 @@ def _draw_budgets(axes: Axes, scene: Scene, styles: list[tuple[Any, Any, str]], 
         for user, end in zip(group, ends, strict=True):
             room = 250 * antennas[user] / budget / (0.66 * len(str(user)))  # the largest type that fits
             if room >= 5:
-                centre, ink = end - antennas[user] / 2, styles[user][2]
-                axes.text(
-                    centre,
-                    index,
-                    str(user),
-                    ha="center",
-                    va="center_baseline",
-                    size=min(size, room),
-                    color=ink,
-                )
-        axes.text(
-            -0.02 * budget, index, f"group {index}", ha="right", va="center_baseline", size=size, color=_INK
-        )
-        rate = f"{scene.group_rates[index]:.2f}"
-        axes.text(1.2 * budget, index, rate, ha="right", va="center_baseline", size=size, color=_INK)
+                _label(axes, end - antennas[user] / 2, index, str(user), min(size, room), styles[user][2])
+        _label(axes, -0.02 * budget, index, f"group {index}", size, _INK, "right")
+        _label(axes, 1.2 * budget, index, f"{scene.group_rates[index]:.2f}", size, _INK, "right")
     axes.text(1.2, 1.0, "bit/s/Hz", transform=axes.transAxes, ha="right", va="bottom", size=9, color=_FAINT)
     axes.set(xlim=(0, budget), ylim=(max(shown, 3) - 0.5, -0.5), yticks=[])
     axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, steps=[1, 2, 4, 10]))

@@ -8,6 +8,7 @@ from mumimo_env.kernel.groups import group_rate, member_rate, rate_with
 from mumimo_env.kernel.interrupts import spend
 from mumimo_env.kernel.jit import compiled, entry_point, inlined
 from mumimo_env.kernel.sampler import Model, draw
+from mumimo_env.kernel.simd import prefetch
 from mumimo_env.kernel.users import Users, decompose_user, mean_overlap, users_at
 from mumimo_env.kernel.workspace import Workspace
 from mumimo_env.period import state as layout
@@ -33,6 +34,8 @@ def advance(
         order, users = state.order[episode], users_at(batch, episode)
         if order == HOLD:
             continue
+        if episode + 1 < stop:  # a large batch outgrows the processor's cache
+            _prefetch_modes(batch, episode + 1)
         state.order[episode], state.done[episode], work.effort[0] = HOLD, True, 0
         if order == DRAW:
             state.snr_db[episode] = draw(
@@ -48,6 +51,12 @@ def advance(
             _begin(rules, state, users, seen, work, episode)
         else:
             _step(rules, state, users, seen, work, episode, order)
+
+
+@inlined
+def _prefetch_modes(batch: Users, episode: int) -> None:
+    for user in range(batch.rank.shape[1]):
+        prefetch(batch.modes[episode, user], batch.rank[episode, user] * batch.modes.shape[3])
 
 
 @inlined

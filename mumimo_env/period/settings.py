@@ -1,63 +1,43 @@
 """From the keywords of `gymnasium.make` to checked settings."""
 
-from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 
 from mumimo_env import checks
-from mumimo_env.envs.keywords import Keyword, Resolved, checked, defaults
+from mumimo_env.envs.keywords import Keyword, Resolved, checked, defaults, one_of, within
 from mumimo_env.envs.system import SYSTEM, SystemKeywords, resolve_system
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS
 from mumimo_env.physics.problem import Problem, require_problem
 
+_POWER, _PENALTY = one_of(*checks.POWER_ALLOCATIONS), within(checks.number, 0.0)
 _FIXED_BY_A_PROBLEM = ("task", "num_users", "tx_antennas", "power_allocation")
 
 
 class Keywords(SystemKeywords, total=False):
     """The keywords that change a scenario of `MuMimoSched-v0`."""
 
-    task: Annotated[
-        str | None, Keyword('Either "grouping" or "selection".', checks.one_of(*checks.TASKS), panel=SYSTEM)
-    ]
+    task: Annotated[str | None, Keyword('"grouping" or "selection".', one_of(*checks.TASKS), None, SYSTEM)]
     power_allocation: Annotated[
         str | None,
-        Keyword(
-            'Either "water-filling", or "equal" over the streams that have any gain.',
-            checks.one_of(*checks.POWER_ALLOCATIONS),
-            "water-filling",
-            SYSTEM,
-        ),
+        Keyword('"equal" shares power among the streams with any gain.', _POWER, "water-filling", SYSTEM),
     ]
     reward: Annotated[
-        str | None,
-        Keyword(
-            'With "sparse", the last step pays the whole value.', checks.one_of("dense", "sparse"), "dense"
-        ),
+        str | None, Keyword('"sparse" pays the whole value at the end.', one_of("dense", "sparse"), "dense")
     ]
     lookahead: Annotated[
         bool | None,
         Keyword("False leaves `rate_gain` out of the observation, and is faster.", checks.flag, True),
     ]
     invalid_action_penalty: Annotated[
-        float | None,
-        Keyword(
-            "This is taken from the reward of a masked action, but not from the value.",
-            partial(checks.number, low=0.0),
-            0,
-        ),
+        float | None, Keyword("A masked action's reward loses this, but the value does not.", _PENALTY, 0)
     ]
     on_invalid: Annotated[
-        str | None,
-        Keyword('With "raise", a masked action is an error.', checks.one_of("repair", "raise"), "repair"),
+        str | None, Keyword('"raise" makes a masked action an error.', one_of("repair", "raise"), "repair")
     ]
     info: Annotated[
         str | None,
-        Keyword(
-            'With "arrays", `info` holds only numbers, and has the same keys and shapes at every step.',
-            checks.one_of("lists", "arrays"),
-            "lists",
-        ),
+        Keyword('"arrays" gives `info` fixed keys and shapes.', one_of("lists", "arrays"), "lists"),
     ]
 
 

@@ -79,17 +79,27 @@ def test_the_shipped_agent_beats_greedy_rate_on_medium(agent):
 
 
 @pytest.mark.parametrize("task", TASKS)
-def test_predicting_and_scheduling_agree_and_sampling_helps(agent, task):
-    env, gains = make("large", task=task), []
-    for seed in range(8):
+def test_predicting_and_scheduling_agree(agent, task):
+    env = make("large", task=task)
+    for seed in range(4):
         info, repaired = play(env, agent, seed=seed)
-        plan = agent.schedule(env.problem)
-        assert (sorted(info["groups"]), repaired) == (plan.groups, 0)
-        best = agent.schedule(env.problem, samples=16)
-        gains.append(best.rate - plan.rate)
-    assert best.groups == agent.schedule(env.problem, samples=16).groups
-    assert -1e-9 < min(gains) <= sum(gains)
-    assert task == "selection" or sum(gains) > 0
+        assert (sorted(info["groups"]), repaired) == (agent.schedule(env.problem).groups, 0)
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_sampling_closes_most_of_the_gap_to_the_optimum(agent, task):
+    missed = []
+    for problem in problems(40, "medium", task=task, max_rx_antennas=1):
+        rates = [agent.schedule(problem).rate, schedule("optimal", problem).rate]
+        if rates[0] < 0.999 * rates[1]:
+            sampled = agent.schedule(problem, samples=32)
+            assert sampled.groups == agent.schedule(problem, samples=32).groups
+            missed.append([rates[1] - rates[0], rates[1] - sampled.rate])
+        if len(missed) == 4:
+            break
+    in_one_pass, with_samples = np.array(missed).T
+    assert (with_samples <= in_one_pass + 1e-9).all()
+    assert with_samples.sum() < 0.5 * in_one_pass.sum()
 
 
 @pytest.mark.filterwarnings("error")

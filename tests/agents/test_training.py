@@ -11,15 +11,18 @@ import pytest
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from helpers import STORED, white
+import mumimo_agents
+from helpers import STORED, coloured, white
 from mumimo_agents import TrainingSettings, load, train
 from mumimo_agents.period.mixtures import MIXTURES
+from mumimo_agents.period.network import Network
 from mumimo_agents.training.checkpoint import read_checkpoint
 from mumimo_env.period.settings import make_settings
 
 
 @pytest.fixture(autouse=True)
-def few_validations(monkeypatch):
+def small_runs(monkeypatch):
+    monkeypatch.setattr(Network.__init__, "__defaults__", (32, 2))
     monkeypatch.setattr("mumimo_agents.training.loop._VALIDATIONS", 2)
 
 
@@ -45,7 +48,7 @@ def test_training_learns(method, tmp_path):
     )
     logged = EventAccumulator(str(tmp_path / "tensorboard")).Reload().Scalars("validation/paper-grouping")
     assert [event.value for event in logged] == pytest.approx(shares)
-    assert (tmp_path / "learning-curve.png").read_bytes().startswith(b"\x89PNG")
+    assert coloured(tmp_path / "learning-curve.png", 0) > 50 > coloured(tmp_path / "learning-curve.png", 1)
 
 
 @pytest.mark.parametrize("algo", ["reinforce", "ppo"])
@@ -99,14 +102,45 @@ def test_one_network_rotates_over_a_mixture(algo, tmp_path, monkeypatch):
     mixture = MIXTURES["selection-mix"]
     monkeypatch.setitem(MIXTURES, "selection-mix", mixture._replace(parts=mixture.parts[2:4]))
     monkeypatch.setattr("mumimo_baselines.scoring.instances.Instances.spread", lambda *_: range(5))
-    train(TrainingSettings(scenario="selection-mix", algo=algo, steps=8000), tmp_path)
+    train(TrainingSettings(scenario="selection-mix", algo=algo, steps=12_000), tmp_path)
     history = load(tmp_path).runs["selection"]["progress"]["history"]
     assert history[-1]["share"] > history[0]["share"]
 
 
-def test_fine_tuning_starts_from_the_given_weights_and_keeps_them_good(tmp_path):
-    train(TrainingSettings(init="default", steps=10_000), tmp_path)
+def test_fine_tuning_starts_from_the_given_weights_and_improves_them(tmp_path):
+    first = train(TrainingSettings(steps=6000), tmp_path / "first").runs["grouping"]["progress"]["history"]
+    train(TrainingSettings(init=str(tmp_path / "first"), steps=30_000), tmp_path / "tuned")
+    shares = [entry["share"] for entry in last(tmp_path / "tuned").run["progress"]["history"]]
+    assert shares[0] == first[-1]["share"]
+    assert shares[-1] > shares[0] + 0.002
+
+
+def test_fine_tuning_moves_the_shipped_weights_and_keeps_them_good(tmp_path):
+    train(TrainingSettings(init="default", steps=5000), tmp_path)
+    shipped = read_checkpoint(Path(mumimo_agents.__file__).with_name("weights") / "grouping.safetensors")
+    assert not any(
+        torch.equal(tensor, last(tmp_path).weights[name])
+        for name, tensor in shipped.weights.items()
+        if "blocks" in name
+    )
     assert min(entry["share"] for entry in last(tmp_path).run["progress"]["history"]) > 0.99
+
+
+def test_the_learning_curve_is_each_sets_share_and_cannot_stop_a_run(tmp_path, monkeypatch):
+    drawn = []
+
+    def held_by_a_viewer(path, figure):
+        drawn.append(figure)
+        raise PermissionError(f"cannot replace {path}")
+
+    monkeypatch.setattr("mumimo_agents.training.record.save_figure", held_by_a_viewer)
+    with pytest.warns(UserWarning, match="training goes on"):
+        train(TrainingSettings(steps=3000), tmp_path)
+    history = last(tmp_path).run["progress"]["history"]
+    [line] = drawn[-1].axes[0].lines
+    assert line.get_xydata() == pytest.approx(
+        np.array([[each["seconds"] / 60, 100 * each["share"]] for each in history])
+    )
 
 
 def test_a_run_of_format_1_resumes(mumimo):

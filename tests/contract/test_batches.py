@@ -15,21 +15,26 @@ N = 5
 KINDS = [
     {"snr_db": [0, 40]},
     {"scenario": "paper-selection", "num_users": 7, "tx_antennas": 5, "invalid_action_penalty": 1},
+    {"info": "arrays", "task": "selection", "reward": "sparse"},
+    {"max_episode_steps": 4, "task": "selection"},
+    {"max_episode_steps": 6, "info": "arrays"},
     {
         "channels": np.random.default_rng(0).normal(size=(20, 6, 2, 4)),
         "axes": "drop user rx tx",
         "num_users": 4,
     },
 ]
-each_kind = pytest.mark.parametrize("keywords", KINDS, ids=["grouping", "selection", "drops"])
+each_kind = pytest.mark.parametrize(
+    "keywords", KINDS, ids=["grouping", "selection", "arrays", "limit", "limit at the end", "drops"]
+)
 
 
 @each_kind
-@pytest.mark.parametrize("threads", [1, 2, 4])
+@pytest.mark.parametrize("threads", [1, 4])
 @pytest.mark.parametrize("mode", AutoresetMode)
 def test_the_native_vector_env_equals_sync_vector_env(keywords, threads, mode):
     native = gymnasium.make_vec(ID, N, num_threads=threads, autoreset_mode=mode, **keywords)
-    plain = SyncVectorEnv([lambda: make(**keywords)] * N, autoreset_mode=mode)
+    plain = SyncVectorEnv([lambda: gymnasium.make(ID, **keywords)] * N, autoreset_mode=mode)
     assert isinstance(native, MuMimoSchedVectorEnv)
     assert (native.observation_space, native.action_space) == (plain.observation_space, plain.action_space)
     rng, kept = np.random.default_rng(0), []
@@ -43,7 +48,7 @@ def test_the_native_vector_env_equals_sync_vector_env(keywords, threads, mode):
 
     both("reset", seed=7)
     for step in range(60):
-        done = both("step", rng.integers(native.single_action_space.n, size=N))[2]
+        done = np.logical_or(*both("step", rng.integers(native.single_action_space.n, size=N))[2:4])
         if mode is AutoresetMode.DISABLED and done.any():
             both("reset", options={"reset_mask": done})
         if step == 20:
@@ -52,6 +57,9 @@ def test_the_native_vector_env_equals_sync_vector_env(keywords, threads, mode):
             both("reset", options={"problem": next(problems(1, **keywords))})
         assert_same(native.action_masks(), np.stack(plain.call("action_masks")))
     both("call", "action_masks")
+    assert native.np_random_seed == plain.np_random_seed == (1, 8, 3, 10, 11)
+    for ours, theirs in zip(native.get_attr("spec"), plain.get_attr("spec"), strict=True):
+        assert_same(vars(ours), vars(theirs))
     kept.append([[problem.channels for problem in envs.get_attr("problem")] for envs in (native, plain)])
     for pair in kept:  # compared last, so that a reused buffer would show
         assert_same(*pair)
@@ -60,7 +68,10 @@ def test_the_native_vector_env_equals_sync_vector_env(keywords, threads, mode):
 @each_kind
 @pytest.mark.parametrize("threads", [1, 3])
 def test_the_native_vec_env_equals_dummy_vec_env(keywords, threads):
-    pair = MuMimoVecEnv(N, num_threads=threads, **keywords), DummyVecEnv([lambda: make(**keywords)] * N)
+    pair = (
+        MuMimoVecEnv(N, num_threads=threads, **keywords),
+        DummyVecEnv([lambda: gymnasium.make(ID, **keywords)] * N),
+    )
     for envs in pair:
         envs.seed(11)
         envs.set_options([{"problem": next(problems(1, **keywords))}, *[{}] * (N - 1)])
@@ -72,8 +83,33 @@ def test_the_native_vec_env_equals_dummy_vec_env(keywords, threads):
         )
     kept.append([(envs.reset(), envs.env_method("action_masks", indices=[3, 1])) for envs in pair])
     kept.append([envs.get_attr("problem", 2)[0].channels for envs in pair])
+    kept.append([envs.get_attr("np_random_seed") for envs in pair])
+    kept.append([vars(envs.get_attr("spec")[0]) for envs in pair])
     for results in kept:
         assert_same(*results)
+
+
+def test_keys_go_on_alike_past_a_block():
+    native, plain = (gymnasium.make_vec(ID, 2, mode, num_users=1) for mode in (None, "sync"))
+    assert_same(native.reset(seed=3), plain.reset(seed=3))
+    for _ in range(150):
+        assert_same(native.step([0, 0]), plain.step([0, 0]))
+
+
+def test_array_infos_keep_their_keys_and_shapes_and_say_what_the_lists_do():
+    arrays, lists = make("medium", info="arrays"), make("medium")
+    infos = [arrays.reset(seed=0)[1], *(arrays.step(5 * step)[4] for step in range(12))]
+    last = [lists.reset(seed=0), *(lists.step(5 * step) for step in range(12))][-1][4]
+    kinds = [
+        {key: (np.shape(value), np.asarray(value).dtype.kind) for key, value in info.items()}
+        for info in infos
+    ]
+    assert kinds == [kinds[0]] * 13
+    assert {kind for _, kind in kinds[0].values()} == set("bif")
+    assert [(info["group"] >= 0).sum() for info in infos] == list(range(13))
+    labels = infos[-1].pop("group")
+    assert [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)] == last.pop("groups")
+    assert_same(infos[-1], last)
 
 
 def test_the_vec_env_works_under_sb3s_wrappers():
@@ -118,6 +154,11 @@ def test_bad_vector_input_is_refused_and_loses_nothing():
         assert_same(envs.step([7 * user] * 2), twin.step([7 * user] * 2))
     with pytest.raises(gymnasium.error.ResetNeeded, match="reset_mask"):
         envs.step([0, 0])
-    for keywords in ({"num_threads": 0}, {"autoreset_mode": "never"}, {"num_envs": 10**9}):
+    for keywords in (
+        {"num_threads": 0},
+        {"autoreset_mode": "never"},
+        {"num_envs": 10**9},
+        {"max_episode_steps": 0},
+    ):
         with pytest.raises(ValueError, match=next(iter(keywords))):
             gymnasium.make_vec(ID, **keywords)

@@ -47,6 +47,7 @@ def test_every_call_that_worked_still_binds(release):
         assert name in now
         if before is None:
             continue
+        before = [each for each in before if each[0] != "package_version"]  # its default moves on
         by_position = [each for each in before if each[1] in BY_POSITION]
         assert now[name][: len(by_position)] == by_position, name
         for parameter in before:

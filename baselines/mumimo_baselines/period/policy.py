@@ -101,7 +101,7 @@ def next_action(moves: Moves, obs: Mapping[str, NDArray]) -> int:
             for index in (*mates[:1], empty):
                 if mask[user * groups + index]:
                     return int(user * groups + index)
-    return len(mask) - 1  # "stop"
+    return int(np.flatnonzero(mask)[-1])  # in selection, "stop"
 
 
 def _settings_of(env: Any) -> Settings:

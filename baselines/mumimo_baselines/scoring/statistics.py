@@ -45,7 +45,9 @@ def ratio_interval(values: NDArray, reference: NDArray, clusters: NDArray) -> In
     if count < 2:
         return None
     rng = np.random.default_rng(0)
-    sums = np.array([totals[:, rng.integers(count, size=count)].sum(axis=1) for _ in range(_RESAMPLES)])
+    at_once = _RESAMPLES if count <= 500 else 1  # to bound the memory
+    draws = (rng.integers(count, size=(at_once, count)) for _ in range(_RESAMPLES // at_once))
+    sums = np.hstack([totals[:, drawn].sum(axis=2) for drawn in draws]).T
     sums = sums[sums[:, 1] > 0]
     ratio, ends = values.sum() / reference.sum(), np.percentile(sums[:, 0] / sums[:, 1], [2.5, 97.5])
     widening = stdtrit(count - 1, 0.975) / ndtri(0.975) * np.sqrt(count / (count - 1))

@@ -14,6 +14,14 @@ import numpy as np
 from mumimo_baselines.studies import timers
 from mumimo_baselines.studies.timers import Timer
 
+_BATCHES: dict[str, dict[str, Any]] = {
+    "paper-grouping, 1024 batched, 1 thread": {"num_threads": 1},
+    "paper-grouping, 1024 batched": {},
+    'paper-grouping, 1024 batched, info="arrays", 1 thread': {"info": "arrays", "num_threads": 1},
+    'paper-grouping, 1024 batched, info="arrays"': {"info": "arrays"},
+    "large, 1024 batched": {"scenario": "large"},
+}
+
 
 class Row(NamedTuple):
     measure: str
@@ -34,13 +42,10 @@ def speed_figures(quick: bool) -> Iterator[Row]:
 
     cartpole = timers.single_timer("CartPole-v1", seconds)
     yield Row("CartPole-v1, gymnasium.make", f"{1 / alone(cartpole):,.0f} steps/s")
-    for name, timer in (
-        ("paper-grouping, gymnasium.make", lambda: timers.single_timer(timers.ENV_ID, seconds)),
-        ("paper-grouping, 1024 batched, 1 thread", lambda: timers.batch_timer(1024, seconds, num_threads=1)),
-        ("paper-grouping, 1024 batched", lambda: timers.batch_timer(1024, seconds)),
-        ("large, 1024 batched", lambda: timers.batch_timer(1024, seconds, scenario="large")),
-    ):
-        time, ratio = compare(timer(), cartpole)
+    time, ratio = compare(timers.single_timer(timers.ENV_ID, seconds), cartpole)
+    yield Row("paper-grouping, gymnasium.make", f"{1 / time:,.0f} steps/s", f"{ratio:.2f}x CartPole")
+    for name, keywords in _BATCHES.items():
+        time, ratio = compare(timers.batch_timer(1024, seconds, **keywords), cartpole)
         yield Row(name, f"{1 / time:,.0f} steps/s", f"{ratio:.2f}x CartPole")
 
     for size, scenario in ((6, "paper-grouping"), (12, "paper-selection"), (12, "large")):
@@ -65,6 +70,12 @@ def speed_figures(quick: bool) -> Iterator[Row]:
         search = timers.schedule_timer("optimal", "paper-selection", seconds)
         time, ratio = compare(search, timers.enumeration_timer("paper-selection"))
         yield Row("optimal on paper-selection", f"{1e3 * time:.2f} ms", f"{ratio:.0f}x enumeration")
+        for users, tx_antennas in ((96, 32), (128, 64)):
+            time, ratio, share = timers.large_search(users, tx_antennas)
+            ratios = f"{ratio:.1f}x plain descents, at {share:.1%} of their rate"
+            yield Row(
+                f"local-search, {users} users, {tx_antennas} transmit antennas", f"{time:.2f} s", ratios
+            )
         cold, warm = timers.start_seconds()
         yield Row("first step, compiling", f"{cold:.1f} s")
         yield Row("first step, from the cache", f"{warm:.1f} s")

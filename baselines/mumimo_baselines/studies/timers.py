@@ -14,11 +14,14 @@ import numpy as np
 import psutil
 
 from mumimo_baselines.period.benchmark import PeriodBenchmark
+from mumimo_baselines.period.plan import Plan, groups_of
 from mumimo_baselines.period.registry import schedule
+from mumimo_baselines.period.search.heuristics import local_search, plain_descents
 from mumimo_env.physics.precoding import null_space_streams, water_fill
 from mumimo_env.physics.problem import membership
 
 ENV_ID = "MuMimoSched-v0"
+_LARGE_SEARCHES = 2
 
 Timer = Callable[[], float]
 """Gives seconds per unit of work."""
@@ -122,6 +125,19 @@ def enumeration_timer(scenario: str) -> Timer:
         return len([problem.rates(members) for problem, members in zip(problems, fitting, strict=True)])
 
     return lambda: _repeat(work, 0)
+
+
+def large_search(users: int, tx_antennas: int) -> tuple[float, float, float]:
+    """Seconds of `local-search`, and its speed and mean rate over those of a descent from every start."""
+    benchmark = PeriodBenchmark.make(split="validation", num_users=users, tx_antennas=tx_antennas)
+    local_search(benchmark.draw(0))  # so that it is compiled
+    seconds, rates = np.zeros((2, 2))
+    for problem in map(benchmark.draw, range(_LARGE_SEARCHES)):
+        for side, search in enumerate((local_search, plain_descents)):
+            start = time.perf_counter()
+            rates[side] += Plan.of(problem, groups_of(search(problem))).rate
+            seconds[side] += time.perf_counter() - start
+    return seconds[0] / _LARGE_SEARCHES, seconds[1] / seconds[0], rates[0] / rates[1]
 
 
 def footprint(num_envs: int, steps: int, keywords: dict[str, Any]) -> tuple[float, float, float, float]:

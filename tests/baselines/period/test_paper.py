@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from helpers import problems, white
+from helpers import coloured, problems, white
 from mumimo_baselines import capacity_bounds, capacity_gain, capacity_loss, schedule
 from mumimo_baselines.period.paper.conventional import arrangements
 from mumimo_baselines.period.paper.criteria import CRITERIA
+from mumimo_baselines.reports.files import save_figure
 from mumimo_env import Problem
 
 MILD = {"rx_correlation": [0, 0.9], "tx_correlation": [0, 0.8]}
@@ -194,11 +195,21 @@ def test_criteria_survive_blocked_and_identical_users(name):
         assert plan.rate > 0 == plan.user_rates[1]
 
 
-def test_reproduce_writes_every_figure(mumimo, tmp_path):
+def test_reproduce_draws_what_it_tabulates(mumimo, tmp_path, monkeypatch):
+    drawn = {}
+
+    def keep_and_save(path, figure):
+        drawn[path.name] = figure
+        save_figure(path, figure)
+
+    monkeypatch.setattr("mumimo_baselines.studies.figures.save_figure", keep_and_save)
     assert mumimo("reproduce", "--draws", 3, "--jobs", 1)[0] == 0
     for number in range(3, 9):
-        assert (tmp_path / f"figures/fig{number}.png").read_bytes().startswith(b"\x89PNG")
-        assert (tmp_path / f"figures/fig{number}.pdf").read_bytes().startswith(b"%PDF")
+        rows = csv.reader((tmp_path / f"figures/fig{number}.csv").read_text().splitlines()[1:])
+        lines = drawn[f"fig{number}.pdf"].axes[0].lines
+        points = [[line.get_label(), *point] for line in lines for point in line.get_xydata()]
+        assert points == [[curve, float(x), float(outage)] for curve, x, outage, *_ in rows]
+        assert coloured(tmp_path / f"figures/fig{number}.png", 2) > 50
     for number, best, x in ((3, "exhaustive pairing", "snr_db"), (6, "optimal", "num_users")):
         rows = list(csv.DictReader((tmp_path / f"figures/fig{number}.csv").read_text().splitlines()))
         top = {row[x]: float(row["outage_rate"]) for row in rows if row["curve"] == best}

@@ -5,6 +5,8 @@ import pytest
 
 from helpers import group_rate, make, play, problems, white
 from mumimo_baselines import Plan, make_policy, policy_names, schedule
+from mumimo_baselines.period.plan import groups_of
+from mumimo_baselines.period.search.heuristics import local_search, plain_descents
 from mumimo_env import Problem
 
 TASKS = ["grouping", "selection"]
@@ -96,6 +98,25 @@ def test_local_search_ends_where_no_move_or_swap_helps(task):
                 for label in (set(other) if task == "grouping" else [0])
             ]
             assert np.mean([rates.get(group, -np.inf) for group in groups]) <= plan.rate + 1e-9
+
+
+def test_with_many_users_local_search_beats_a_descent_from_every_start():
+    rates = [
+        [Plan.of(problem, groups_of(search(problem))).rate for search in (local_search, plain_descents)]
+        for problem in problems(4, num_users=66, tx_antennas=16, max_rx_antennas=1)
+    ]
+    tabu, plain = np.mean(rates, axis=0)
+    assert tabu > 1.002 * plain
+
+
+@pytest.mark.filterwarnings("error")
+def test_many_users_in_one_group_or_with_no_room_to_move():
+    h = white(np.random.default_rng(0), 66, 1, 70)
+    assert (
+        schedule("local-search", Problem(h[:, :, :11], 140)).rate
+        > schedule("first-fit", Problem(h[:, :, :11], 140)).rate
+    )
+    assert schedule("local-search", Problem(np.eye(66), 60)).groups == [list(range(66))]
 
 
 def test_greedy_rate_adds_the_best_user_until_nobody_helps():

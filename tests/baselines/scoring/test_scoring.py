@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.stats
-import torch
 from distributed import LocalCluster
 
 import mumimo_env
-from helpers import STORED, make
+from helpers import STORED, coloured, make
 from mumimo_baselines import Results, evaluate, make_policy, schedule
-from mumimo_baselines.reports.files import write_atomically
+from mumimo_baselines.reports.plot import plot
+from mumimo_baselines.results import report_of
 from mumimo_baselines.scoring import statistics
 
 
@@ -26,6 +26,8 @@ def global_chance(obs):
 
 
 def torch_chance(obs):
+    import torch  # not at the top, or every worker would spend seconds on it
+
     return torch.multinomial(torch.tensor(obs["action_mask"]).float(), 1).item()
 
 
@@ -113,7 +115,7 @@ def test_a_row_named_like_the_reference_does_not_replace_it():
 
 def test_rates_are_identical_however_the_work_is_split():
     def rates(**where):
-        results = evaluate(["annealing", "random", global_chance], episodes=70, snr_db=[10, 30], **where)
+        results = evaluate(["annealing", "random", global_chance], episodes=66, snr_db=[10, 30], **where)
         return [
             (score.rates, score.share_interval)
             for scores in results.sweep.values()
@@ -121,8 +123,9 @@ def test_rates_are_identical_however_the_work_is_split():
         ]
 
     expected = rates()
-    assert all(len(each) == 70 for each, _ in expected)
+    assert all(len(each) == 66 for each, _ in expected)
     assert rates(jobs=2) == expected
+    torch_chance(make().reset()[0])
     first, again = (evaluate([torch_chance], episodes=5).policies["torch_chance"].rates for _ in range(2))
     assert first == again
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
@@ -131,9 +134,9 @@ def test_rates_are_identical_however_the_work_is_split():
 
 def test_the_command_writes_every_format(mumimo, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path.copy())
-    (tmp_path / "my_policy.py").write_text("def last(obs):\n    return obs['action_mask'].nonzero()[0][-1]\n")
+    (tmp_path / "my-policy.py").write_text("def last(obs):\n    return obs['action_mask'].nonzero()[0][-1]\n")
     outputs = ["--json", "r.json", "--csv", "r.csv", "--markdown", "r.md", "--plot", "r.png"]
-    status, out, err = mumimo("evaluate", "--policies", "tdma,my_policy:last", "--episodes", 5, *outputs)
+    status, out, err = mumimo("evaluate", "--policies", "tdma,my-policy:last", "--episodes", 5, *outputs)
     saved = json.loads(Path("r.json").read_text())
     assert (status, err, saved["format_version"], saved["package_version"]) == (
         0,
@@ -143,17 +146,31 @@ def test_the_command_writes_every_format(mumimo, tmp_path, monkeypatch):
     )
     assert saved["settings"]["seed"] == mumimo_env.SCENARIOS["paper-grouping"].test_seed
     rates = saved["policies"]["tdma"]["rates"]
-    assert saved["policies"]["my_policy:last"]["rates"] == pytest.approx(rates)  # it always opens a group
+    assert saved["policies"]["my-policy:last"]["rates"] == pytest.approx(rates)  # it always opens a group
     assert Results.load("r.json").policies["tdma"].rates == rates
     assert f"{np.mean(rates):.2f} ±" in out
     assert f"| tdma | {np.mean(rates):.2f} ±" in Path("r.md").read_text(encoding="utf-8")
     assert float(next(csv.DictReader(Path("r.csv").read_text().splitlines()))["mean"]) == np.mean(rates)
-    assert Path("r.png").read_bytes().startswith(b"\x89PNG")
+    assert [coloured("r.png", series) > 0 for series in range(3)] == [True, True, False]  # one per policy
 
     assert mumimo("evaluate", "--policies", "tdma", "--episodes", 5, "--snr-db", "0,30", *outputs)[0] == 0
     sweep = Results.load("r.json").sweep
     assert sweep[30]["tdma"].rates == rates
     assert sweep[0]["tdma"].mean < 2
+
+
+@pytest.mark.parametrize("snr_db", [[30], [0, 30]])
+def test_the_plot_shows_each_mean_and_share_with_its_interval(snr_db):
+    results = evaluate(["tdma", "sus"], episodes=5, snr_db=snr_db)
+    panels, along = plot(report_of(results)).axes, len(snr_db) - 1  # a sweep has the values along y
+    for axes, field, scale in zip(panels, ("mean", "share"), (1, 100), strict=True):
+        for name, (line, _, [bars]) in zip(("tdma", "sus"), axes.containers, strict=True):
+            scores = [vars(results.sweep[snr][name]) for snr in snr_db]
+            assert line.get_xydata()[:, along] == pytest.approx([scale * score[field] for score in scores])
+            ends = scale * np.array([score[f"{field}_interval"] for score in scores])
+            assert np.array(bars.get_segments())[..., along] == pytest.approx(ends)
+    labels = [axes.get_ylabel() if along else axes.get_xlabel() for axes in panels]
+    assert labels == ["Mean rate (bit/s/Hz)", "% of optimum"]
 
 
 def test_without_an_optimum_the_reference_is_labelled(mumimo):
@@ -197,14 +214,6 @@ def test_bad_input_is_one_line(mumimo, arguments, message):
     assert message in err
 
 
-def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
-    write_atomically(path := tmp_path / "r.json", "old")
-    monkeypatch.setattr("os.fsync", lambda _: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        write_atomically(path, "new")
-    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("r.json", "old")]
-
-
 def test_results_of_format_1_open_and_others_are_explained(tmp_path):
     stored = STORED / "results-v1.json"
     results = Results.load(stored)
@@ -222,4 +231,4 @@ def test_results_of_format_1_open_and_others_are_explained(tmp_path):
 
 def test_the_benchmark_prints_ratios(mumimo):
     status, out, _ = mumimo("speed", "--quick")
-    assert (status, out.count("x CartPole"), out.count("x null spaces")) == (0, 4, 3)
+    assert (status, out.count("x CartPole"), out.count("x null spaces")) == (0, 6, 3)

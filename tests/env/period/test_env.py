@@ -1,4 +1,5 @@
 import copy
+import inspect
 import math
 import pickle
 import subprocess
@@ -15,6 +16,8 @@ from mumimo_env import (
     GROUP_COLUMNS,
     SCENARIOS,
     USER_COLUMNS,
+    MuMimoSchedEnv,
+    MuMimoSchedVectorEnv,
     Problem,
     principal_angles,
     problem_from_observation,
@@ -257,6 +260,17 @@ def test_keywords_override_the_scenario():
 def test_bad_keywords_are_refused(keywords, message):
     with pytest.raises(ValueError, match=message):
         make(**keywords)
+
+
+def test_an_unknown_keyword_is_also_pythons_own_error():
+    with pytest.raises(TypeError, match="got an unexpected keyword argument 'frameskip'"):
+        gymnasium.make(ID, frameskip=1)
+
+
+def test_help_shows_every_keyword():
+    for kind in (MuMimoSchedEnv, MuMimoSchedVectorEnv):
+        assert {"snr_db", "lookahead", "info"} < set(inspect.signature(kind).parameters)
+        assert "distance_m: The range of a user's distance. The default is [200, 1000]." in kind.__doc__
 
 
 def test_importing_and_stepping_load_no_heavy_library_and_change_no_setting():

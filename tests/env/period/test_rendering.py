@@ -1,15 +1,10 @@
 import gymnasium
 import numpy as np
 import pytest
-from matplotlib import colormaps
-from PIL import Image
+from moviepy import VideoFileClip
+from PIL import Image, ImageSequence
 
-from helpers import ID, make
-
-
-def coloured(frame, group):
-    colour = np.round(255 * np.array(colormaps["tab10"](group)[:3]))
-    return int((frame == colour).all(axis=2).sum())
+from helpers import ID, coloured, make
 
 
 def test_text_shows_budgets_rates_and_who_is_left():
@@ -45,7 +40,10 @@ def test_record_video(tmp_path):
     for _ in range(6):
         env.step(0)
     env.close()
-    assert next(tmp_path.rglob("*.mp4")).stat().st_size > 10_000
+    with VideoFileClip(next(tmp_path.rglob("*.mp4"))) as clip:
+        first_group = [coloured(frame, 0, tolerance=12) for frame in clip.iter_frames()]
+    assert len(first_group) == 7
+    assert first_group[0] < 50 < 1000 < first_group[1] < first_group[2]
 
 
 def test_the_render_command(mumimo):
@@ -53,5 +51,7 @@ def test_the_render_command(mumimo):
         assert mumimo("render", "--policies", "tdma,first-fit", "--out", name)[0] == 0
     panels = np.split(np.asarray(Image.open("s.png")), 2)
     assert [coloured(panel, 5) > 0 for panel in panels] == [True, False]  # only tdma has a sixth group
-    assert Image.open("s.gif").n_frames == 7
+    frames = [np.asarray(frame.convert("RGB")) for frame in ImageSequence.Iterator(Image.open("s.gif"))]
+    groups = [sum(coloured(frame[:480], group, tolerance=12) > 500 for group in range(6)) for frame in frames]
+    assert groups == list(range(7))  # tdma opens one group with each move
     assert "must end in .png or .gif" in mumimo("render", "--out", "s.bmp")[2]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.period.plan import Moves
+from mumimo_baselines.period.search.exchanges import exchange
 from mumimo_baselines.period.search.moves import Heat, Search, improve
 from mumimo_env import Problem
 from mumimo_env.kernel.workspace import workspace
@@ -15,8 +16,14 @@ from mumimo_env.physics.problem import eigenmodes
 _NO_PRIORITY, _NO_HEAT = np.empty(0), Heat()
 _CODES = np.random.PCG64(0).random_raw(256).view(np.int64)
 _SELECTION_STARTS = 4
+# With many users in large groups, one long search is both quicker and better than a descent from each start.
+_MANY_USERS, _LARGE_GROUP = 64, 6
+_TRIAL_ROUNDS = 10
 _ANNEALING_RUNS = 6
-_LAST_TEMPERATURE = 0.004
+_MOVES_PER_PAIR_OF_USERS, _MOST_MOVES = 100, 30_000
+# Temperatures are fractions of the value per group. The first is higher with few users, since every
+# move is then a large one.
+_LOWEST_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.025, 0.004
 
 
 class _Candidate(NamedTuple):
@@ -35,16 +42,24 @@ def greedy_rate(problem: Problem) -> Moves:
 
 
 def local_search(problem: Problem) -> Moves:
-    """Moves and swaps to a local optimum from each greedy schedule."""
+    """Moves and swaps to a local optimum from each greedy schedule, or one tabu search from the best."""
     return _best_moves(_Searcher(problem).local_optima())
+
+
+def plain_descents(problem: Problem) -> Moves:
+    """`local_search` without its tabu search for many users, which is measured against this."""
+    searcher = _Searcher(problem)
+    return _best_moves(
+        [searcher.improved(start.group_of, descend=True) for start in searcher.greedy_starts()]
+    )
 
 
 def annealing(problem: Problem, rng: np.random.Generator, effort: int = 1) -> Moves:
     """Annealing runs from the local optima, shared among the best numbers of groups."""
     searcher = _Searcher(problem)
     found = searcher.local_optima()
-    moves = effort * min(100 * problem.num_users**2, 30_000)
-    hottest = max(1 / problem.num_users, 0.025)  # with few users, every move is a large one
+    moves = effort * min(_MOVES_PER_PAIR_OF_USERS * problem.num_users**2, _MOST_MOVES)
+    hottest = max(1 / problem.num_users, _LOWEST_FIRST_TEMPERATURE)
     for run in range(_ANNEALING_RUNS):
         ranked = sorted(found, key=lambda candidate: -candidate.value)
         counts = list(dict.fromkeys(candidate.groups for candidate in ranked))
@@ -95,7 +110,22 @@ class _Searcher:
         return _Candidate(value, self.search.group_of.copy())
 
     def local_optima(self) -> list[_Candidate]:
-        return [self.improved(start.group_of, descend=True) for start in self.greedy_starts()]
+        starts = self.greedy_starts()
+        best, users = max(starts, key=lambda start: start.value), self.problem.num_users
+        if self.problem.task == "grouping" and users > _MANY_USERS and users >= _LARGE_GROUP * best.groups:
+            return [self._tabu_search(starts, best.groups)]
+        return [self.improved(start.group_of, descend=True) for start in starts]
+
+    def _tabu_search(self, starts: list[_Candidate], groups: int) -> _Candidate:
+        """Fuller groups gain more from a search, so a short trial first compares with one group fewer."""
+        problem, ranked = self.problem, sorted(starts, key=lambda start: start.value)
+        best_by_groups = {start.groups: start for start in ranked if groups - 1 <= start.groups <= groups}
+        trials = [
+            self.improved(exchange(problem, each.group_of, _TRIAL_ROUNDS)) for each in best_by_groups.values()
+        ]
+        winner = max(trials, key=lambda trial: trial.value)
+        rounds = min(5 * problem.tx_antennas // 2, problem.num_users)
+        return self.improved(exchange(problem, winner.group_of, rounds), descend=True)
 
     def greedy_starts(self) -> list[_Candidate]:
         problem, users = self.problem, self.problem.num_users

@@ -17,6 +17,10 @@ from mumimo_env.kernel.users import Users
 from mumimo_env.kernel.workspace import Workspace
 
 _GAIN = 1.0 + 1e-12  # a change must beat rounding error to count
+# An annealing move draws a number from 0 to 1, which settles its kind. Swaps are the most useful, so
+# 30% send nobody back unless the target is overfull, 55% send one user back, and 15% send two.
+_SWAP_ABOVE, _DOUBLE_SWAP_ABOVE = 0.3, 0.85
+_OPEN_BELOW = 0.1  # a user who drew its own group opens a new one this often
 
 
 class Search(NamedTuple):
@@ -219,13 +223,14 @@ def _anneal(search: Search, heat: Heat) -> None:
         state, kind = uniform(state, 0.0, 1.0)
         if source == target and search.selection:
             target, kind = bench - source, 0.0
-        elif source == target and kind < 0.1:
+        elif source == target and kind < _OPEN_BELOW:
             target = _first_empty(search)
         if source == target:
             continue
         _move(search, user, target)
         count = 0
-        while (count == 0 and kind > 0.3) or _overfull(search, target) or (count == 1 and kind > 0.85):
+        wanted = (kind > _SWAP_ABOVE) + (kind > _DOUBLE_SWAP_ABOVE)
+        while count < wanted or _overfull(search, target):
             if other != user and group_of[other] == target:
                 _move(search, other, source)
                 evicted[count], count = other, count + 1
