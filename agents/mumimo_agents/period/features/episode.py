@@ -50,7 +50,7 @@ def describe_episodes(obs: Mapping[str, NDArray]) -> Fixed:
         np.zeros((size, groups, users, users), np.float32),
         np.zeros((size, groups), np.int64),
     )
-    channels = np.array(obs["channels"], np.float64, order="C").view(np.complex128)[..., 0].copy()
+    channels = np.array(obs["channels"], np.float64, order="C").view(np.complex128)[..., 0]
     columns, overlap = (np.array(obs[key], np.float32, order="C") for key in ("users", "overlap"))
     ranked = -np.sort(-columns[..., layout.RATE_ALONE], axis=1)
     fixed.modes.antennas[:] = observed_antennas(obs)
