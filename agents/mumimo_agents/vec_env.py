@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from mumimo_env.envs.batch import Moment, Obs, observation_space, rows_of
+from mumimo_env.envs.batch import Obs, observation_space, rows_of
 from mumimo_env.envs.driver import Driver
 from mumimo_env.envs.keywords import takes
 from mumimo_env.envs.viewer import METADATA
@@ -55,13 +55,15 @@ class MuMimoVecEnv(VecEnv):
     def step_wait(self) -> tuple[Obs, NDArray, NDArray, list[dict[str, Any]]]:
         batch, obs = self._batch, self._driver.advance()
         rewards, dones = batch.rewards.astype(np.float32), self._driver.ended
-        entries = batch.infos(Moment.ALWAYS) | batch.infos(Moment.AFTER_STEP)
+        entries = batch.infos("always") | batch.infos("after a step")
         infos = rows_of({**entries, "TimeLimit.truncated": dones & ~batch.terminated}, np.arange(batch.size))
-        if len(finished := np.flatnonzero(batch.terminated)):
-            for index, outcome in zip(finished, rows_of(batch.infos(Moment.AT_END), finished), strict=True):
+        if len(finished := batch.terminated.nonzero()[0]):
+            for index, outcome in zip(
+                finished.tolist(), rows_of(batch.infos("at the end"), finished), strict=True
+            ):
                 infos[index] |= outcome
-        if len(ended := np.flatnonzero(dones)):
-            for index, last in zip(ended, rows_of(obs, ended), strict=True):
+        if len(ended := dones.nonzero()[0]):
+            for index, last in zip(ended.tolist(), rows_of(obs, ended), strict=True):
                 infos[index]["terminal_observation"] = last
             self._driver.order_next(ended)
             obs = self._begin(ended)
@@ -69,7 +71,7 @@ class MuMimoVecEnv(VecEnv):
 
     def _begin(self, indices: NDArray[np.intp]) -> Obs:
         obs = self._driver.advance()
-        for index, info in zip(indices, rows_of(self._batch.infos(Moment.ALWAYS), indices), strict=True):
+        for index, info in zip(indices.tolist(), rows_of(self._batch.infos("always"), indices), strict=True):
             self.reset_infos[index] = info
         return obs
 

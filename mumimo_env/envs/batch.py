@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from enum import Enum, auto
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from gymnasium import spaces
@@ -26,12 +25,8 @@ class Box(NamedTuple):
     dtype: type = np.float32
 
 
-class Moment(Enum):
-    """When an entry is in `info`."""
-
-    ALWAYS = auto()
-    AFTER_STEP = auto()
-    AT_END = auto()
+Moment = Literal["always", "after a step", "at the end"]
+"""When an entry is in `info`."""
 
 
 class Batch(Protocol):
@@ -109,6 +104,9 @@ def empty_observation(boxes: Mapping[str, Box], size: int, bytes_per_entry: int)
 
 def advance(batch: Batch, threads: int = 1) -> Obs:
     """Carry out the orders, and return every episode's observation in new arrays."""
+    if threads == 1:
+        batch.run(0, batch.size)
+        return {key: array.copy() for key, array in batch.observation.items()}
     obs = {key: np.empty_like(array) for key, array in batch.observation.items()}
 
     def run_and_copy(start: int, stop: int) -> None:
@@ -128,7 +126,10 @@ def advance_unbatched(batch: Batch) -> Obs:
 
 def rows_of(arrays: Mapping[str, NDArray], indices: Indices) -> list[dict[str, Any]]:
     """Some episodes' observations or infos, one by one, as a single environment gives them."""
-    if not arrays:
-        return [{} for _ in indices]
-    columns = (array[indices].tolist() if array.ndim == 1 else array[indices] for array in arrays.values())
-    return [dict(zip(arrays, row, strict=True)) for row in zip(*columns, strict=True)]
+    rows: list[dict[str, Any]] = [{} for _ in range(len(indices))]
+    for key, array in arrays.items():
+        for row, value in zip(
+            rows, array[indices].tolist() if array.ndim == 1 else array[indices], strict=True
+        ):
+            row[key] = value
+    return rows

@@ -1,6 +1,6 @@
 """A batch that behaves as that many single environments: what the two batched adapters share."""
 
-import math
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -38,7 +38,7 @@ class Driver:
         self._threads = min(checks.integer("num_threads", threads, 1), batch.size)
         unlimited = max_episode_steps is None or max_episode_steps == -1  # as in `gymnasium.make`
         limit = None if unlimited else checks.integer("max_episode_steps", max_episode_steps, 1)
-        self._limit, self._steps = limit or math.inf, np.zeros(batch.size, np.int64)
+        self._limit, self._steps = limit or sys.maxsize, np.zeros(batch.size, np.int64)
         self._keys, self._unstarted = KeyStreams(batch.size), set(range(batch.size))
         given = {name: value for name, value in keywords.items() if value is not None}
         self._shared = {

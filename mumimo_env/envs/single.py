@@ -9,9 +9,7 @@ from gymnasium.error import ResetNeeded
 from mumimo_env.envs.batch import Batch, Moment, Obs, advance_unbatched, observation_space
 from mumimo_env.envs.viewer import METADATA, Viewer
 
-_AFTER_RESET = (Moment.ALWAYS,)
-_AFTER_STEP = (*_AFTER_RESET, Moment.AFTER_STEP)
-_AT_END = (*_AFTER_STEP, Moment.AT_END)
+_ONLY = np.zeros(1, np.intp)
 
 
 class SingleEnv(gymnasium.Env[Obs, Any]):
@@ -28,10 +26,10 @@ class SingleEnv(gymnasium.Env[Obs, Any]):
         instance = self._batch.chosen_instance(options) if options else None
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if instance is None:
-            self._batch.order_reset([0], [self.np_random.bit_generator.random_raw()])
+            self._batch.order_reset(_ONLY, self.np_random.bit_generator.random_raw(1))
         else:
-            self._batch.order_instance([0], instance)
-        return self._advance(), self._info(_AFTER_RESET)
+            self._batch.order_instance(_ONLY, instance)
+        return self._advance(), self._info("always")
 
     def step(self, action: Any) -> tuple[Obs, float, bool, bool, dict[str, Any]]:
         batch, terminated = self._batch, self._batch.terminated
@@ -39,7 +37,8 @@ class SingleEnv(gymnasium.Env[Obs, Any]):
             raise ResetNeeded("step() was called with no episode running; call reset() first")
         batch.order_action(action)
         obs, done = self._advance(), terminated.item()
-        return obs, batch.rewards.item(), done, False, self._info(_AT_END if done else _AFTER_STEP)
+        info = self._info("always", "after a step") | (self._info("at the end") if done else {})
+        return obs, batch.rewards.item(), done, False, info
 
     def render(self) -> Any:
         return self._viewer.render(self._batch, 0)
@@ -53,7 +52,7 @@ class SingleEnv(gymnasium.Env[Obs, Any]):
             self.render()
         return obs
 
-    def _info(self, moments: tuple[Moment, ...]) -> dict[str, Any]:
+    def _info(self, *moments: Moment) -> dict[str, Any]:
         info = {}
         for moment in moments:
             for key, array in self._batch.infos(moment).items():

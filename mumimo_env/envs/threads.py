@@ -16,12 +16,10 @@ def cores() -> int:
 
 
 def share(work: Callable[[int, int], None], size: int, threads: int) -> None:
-    """Call `work(start, stop)` on `threads` equal parts of a range.
+    """Call `work(start, stop)` on two or more equal parts of a range.
 
     This thread takes every part that no other has begun, so it never waits for one that is slow to wake.
     """
-    if threads == 1:
-        return work(0, size)
     parts = iter(range(threads))
 
     def take_parts() -> None:

@@ -46,7 +46,7 @@ class BatchVectorEnv(VectorEnv):
         instance = self._driver.batch.chosen_instance(options)
         seeds, indices = self._seeds(seed), np.flatnonzero(chosen).tolist()
         self._driver.order_start(indices, [seeds[index] for index in indices], [instance] * len(indices))
-        return self._advance(), self._infos(Moment.ALWAYS, chosen)
+        return self._advance(), self._infos("always", chosen)
 
     def step(self, actions: Any) -> tuple[Obs, NDArray, NDArray, NDArray, Infos]:
         driver, batch = self._driver, self._driver.batch
@@ -62,12 +62,12 @@ class BatchVectorEnv(VectorEnv):
         rewards, terminated, truncated = batch.rewards.copy(), batch.terminated.copy(), driver.truncated
 
         if self.autoreset_mode is AutoresetMode.SAME_STEP and (ended := terminated | truncated).any():
-            infos = self._final_infos(obs, ended) | self._infos(Moment.AFTER_STEP, ~ended)
+            infos = self._final_infos(obs, ended) | self._infos("after a step", ~ended)
             driver.order_next(np.flatnonzero(ended))
             obs = self._advance()
         else:
-            infos = self._infos(Moment.AFTER_STEP, stepped) | self._infos(Moment.AT_END, terminated)
-        infos |= self._infos(Moment.ALWAYS, np.ones(self.num_envs, bool))
+            infos = self._infos("after a step", stepped) | self._infos("at the end", terminated)
+        infos |= self._infos("always", np.ones(self.num_envs, bool))
         return obs, rewards, terminated, truncated, infos
 
     def call(self, name: str) -> tuple[Any, ...]:
@@ -104,11 +104,11 @@ class BatchVectorEnv(VectorEnv):
         """What the ended episodes leave behind when they are reset in the same step."""
         final_obs, indices = np.empty(self.num_envs, object), np.flatnonzero(ended)
         final_obs[indices] = np.fromiter(rows_of(obs, indices), object, len(indices))
-        final_info = self._infos(Moment.ALWAYS, ended) | self._infos(Moment.AFTER_STEP, ended)
+        final_info = self._infos("always", ended) | self._infos("after a step", ended)
         return {
             "final_obs": final_obs,
             "_final_obs": ended.copy(),
-            "final_info": final_info | self._infos(Moment.AT_END, self._driver.batch.terminated),
+            "final_info": final_info | self._infos("at the end", self._driver.batch.terminated),
             "_final_info": ended.copy(),
         }
 

@@ -128,8 +128,8 @@ class Episodes:
                 f"of shape {actions.shape}"
             )
         actions = actions.reshape(-1)
-        outside = running & ((actions < 0) | (actions >= masks.shape[1]))
-        if outside.any():
+        outside = running & (actions.astype(np.uint64) >= masks.shape[1])  # a negative one wraps round
+        if np.count_nonzero(outside):
             raise self._outside_space(actions[outside][0])
         if self.settings.on_invalid == "raise":
             for index in np.flatnonzero(running).tolist():
@@ -144,16 +144,17 @@ class Episodes:
     def infos(self, moment: Moment) -> dict[str, NDArray]:
         state, mask = self.state, self._seen.action_mask
         if self.settings.info == "arrays":
-            if moment is not Moment.ALWAYS:
+            if moment != "always":
                 return {}
             schedule = {"group": state.group_of, "rate": state.value, "user_rates": state.user_rates}
             return {"action_mask": mask, "invalid_action": state.invalid, **schedule}
-        if moment is Moment.ALWAYS:
+        if moment == "always":
             return {"action_mask": mask}
-        if moment is Moment.AFTER_STEP:
+        if moment == "after a step":
             return {"invalid_action": state.invalid}
         groups, ended = np.empty(self.size, object), state.done.nonzero()[0]
-        groups[ended] = np.fromiter(self.groups(ended), object, len(ended))
+        for index, listed in zip(ended.tolist(), self.groups(ended), strict=True):
+            groups[index] = listed
         return {"groups": groups, "rate": state.value, "user_rates": state.user_rates}
 
     def attribute(self, name: str, index: int) -> Any:
@@ -186,9 +187,9 @@ class Episodes:
     def groups(self, indices: Indices) -> list[list[list[int]]]:
         """Each episode's groups in the order they were opened, each a sorted list of users."""
         count, num_users = len(indices), self.settings.num_users
-        users, group_ends = np.empty((2, count * num_users + 1), np.int64)
+        users, group_ends = (np.empty(count * num_users + 1, np.int64) for _ in range(2))
         episode_ends = np.empty(count + 1, np.int64)
-        list_groups(self.state.group_of[indices], users, group_ends, episode_ends)
+        list_groups(self.state.group_of.take(indices, axis=0), users, group_ends, episode_ends)
         ends = group_ends[: episode_ends[-1] + 1].tolist()
         listed = users[: ends[-1]].tolist()
         groups = [listed[start:stop] for start, stop in pairwise(ends)]

@@ -2,12 +2,12 @@
 
 import operator
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env.kernel.subspaces import fill_principal_angles, fill_projected_gains
+from mumimo_env.kernel.users import Users
 from mumimo_env.kernel.workspace import workspace
 from mumimo_env.physics.problem import Problem, eigenmodes, require_problem
 
@@ -22,7 +22,7 @@ def principal_angles(
         they come in ascending order, and the rest of the row is NaN.
     """
     users = eigenmodes(problem)
-    arguments, depth = _arguments(problem, candidates, members), users.gains.shape[1]
+    arguments, depth = _arguments(problem, users, candidates, members), users.gains.shape[1]
     angles = np.full((len(candidates), depth), np.nan)
     fill_principal_angles(users, *arguments, np.empty((2, depth)), angles)
     return angles
@@ -40,18 +40,18 @@ def projected_gains(
         (candidates, most antennas), linear and in descending order, padded with zeros.
     """
     users = eigenmodes(problem)
-    arguments = _arguments(problem, candidates, members)
+    arguments = _arguments(problem, users, candidates, members)
     gains = np.zeros((len(candidates), users.gains.shape[1]))
     fill_projected_gains(users, *arguments, gains)
     return gains
 
 
 def _arguments(
-    problem: Problem, candidates: Sequence[int], members: Sequence[int]
+    problem: Problem, users: Users, candidates: Sequence[int], members: Sequence[int]
 ) -> tuple[NDArray, NDArray, NDArray, NDArray]:
     """Both lists as checked arrays, room for their rows, and the count of effort."""
     chosen, group = user_indices("candidates", candidates, problem), user_indices("members", members, problem)
-    _, depth, width = eigenmodes(problem).modes.shape
+    _, depth, width = users.modes.shape
     rows = np.empty(((len(group) + 2) * depth, width), np.complex128)
     return np.array(chosen, np.int64), np.array(group, np.int64), rows, workspace(problem.tx_antennas).effort
 
@@ -59,10 +59,13 @@ def _arguments(
 def user_indices(name: str, users: Sequence[int], problem: Problem) -> list[int]:
     """The argument `name`, once it is known to list users of this problem."""
     require_problem(problem)
-    with suppress(TypeError):
-        indices = [operator.index(user) for user in users if not isinstance(user, bool)]
-        if len(indices) == len(users) and (
-            not indices or 0 <= min(indices) <= max(indices) < problem.num_users
-        ):
+    try:
+        count, indices = (
+            problem.num_users,
+            [operator.index(user) for user in users if not isinstance(user, bool)],
+        )
+        if len(indices) == len(users) and (not indices or 0 <= min(indices) <= max(indices) < count):
             return indices
+    except TypeError:
+        pass
     raise ValueError(f"{name} must list users by index, from 0 to {problem.num_users - 1}; got {users!r}")

@@ -6,6 +6,7 @@ Each candidate is compared with the stacked channels of the members. `theta` sta
 `min(p, q)` principal angles.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -130,7 +131,11 @@ def score(
 ) -> list[float]:
     """Call a criterion, which may be the user's own, and check what it gives."""
     scores = np.asarray(criterion(problem, list(candidates), list(members)))
-    if scores.shape != (len(candidates),) or scores.dtype.kind not in "biuf" or np.isnan(scores).any():
+    if (
+        scores.shape != (len(candidates),)
+        or scores.dtype.kind not in "biuf"
+        or any(map(math.isnan, scores.tolist()))
+    ):
         raise ValueError(
             f"criterion must give one real score, not NaN, for each of the {len(candidates)} "
             f"candidates; got {scores.tolist()}"

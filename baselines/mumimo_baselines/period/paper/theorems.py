@@ -38,14 +38,13 @@ def capacity_gain(problem: Problem, candidates: Sequence[int], members: Sequence
     who would lose a dimension there scores minus infinity.
     """
     gains = projected_gains(problem, candidates, members).tolist()
-    power, gain = 10 ** (problem.snr_db / 10), np.full(len(gains), -np.inf)
-    for index, user in enumerate(candidates):
-        own, received = (gains[index][: problem.rx_antennas[user]], power * float(problem.path_gain[user]))
+    power, antennas, found = 10 ** (problem.snr_db / 10), problem.rx_antennas.tolist(), []
+    for user, streams in zip(candidates, gains, strict=True):
+        own, received, gain = streams[: antennas[user]], power * problem.path_gain.item(user), -math.inf
         if own[-1] > 0:
-            gain[index] = math.log2(received / problem.tx_antennas) + sum(
-                math.log2(g / received) for g in own
-            )
-    return gain
+            gain = math.log2(received / problem.tx_antennas) + sum(math.log2(g / received) for g in own)
+        found.append(gain)
+    return np.array(found)
 
 
 def capacity_loss(problem: Problem, candidates: Sequence[int], members: Sequence[int]) -> NDArray:
