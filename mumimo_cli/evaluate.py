@@ -14,17 +14,26 @@ from mumimo_baselines.reports.files import save_figure, write_atomically
 from mumimo_baselines.results import report_of
 from mumimo_cli import policies as known
 from mumimo_cli import terminal
-from mumimo_cli.options import POLICY_HELP, Jobs, Scenario, check_outputs, environment_options
-from mumimo_env.period.scenarios import DEFAULT_SCENARIO
+from mumimo_cli.options import BOTH, POLICY_HELP, Jobs, Scenario, check_outputs, environment_options
+from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS
+
+_SWEEP = "A list such as 0,10,20 gives a sweep."
 
 
-@environment_options("A list such as 0,10,20 gives a sweep.")
+@environment_options(
+    BOTH,
+    snr_db=_SWEEP,
+    speed_kmh=f"{_SWEEP} A range is then written 1..15.",
+    offered_mbps=_SWEEP,
+    num_users="In the cell, a list gives a sweep.",
+)
 def evaluate(
     env: dict[str, Any],
     scenario: Scenario = DEFAULT_SCENARIO,
     policies: Annotated[str | None, Option(help=f"Separated by commas. {POLICY_HELP}")] = None,
     episodes: Annotated[
-        int | None, Option(help="100 by default; 20 with no optimum; every drop of a split.")
+        int | None,
+        Option(help="100 by default; 20 with no optimum; 40 in a small cell; every drop of a split."),
     ] = None,
     seed: Annotated[
         int | None, Option(help="The first seed; by default the scenario's own for the split.")
@@ -35,15 +44,17 @@ def evaluate(
     reference: Annotated[str, Option(help="The built-in policy that shares are of, or none.")] = "auto",
     jobs: Jobs = 1,
     scheduler: Annotated[str | None, Option(help="The address of a Dask cluster to run on.")] = None,
-    json: Annotated[Path | None, Option(help="Save everything, each episode's rate included.")] = None,
+    json: Annotated[Path | None, Option(help="Save everything, each episode's value included.")] = None,
     csv: Annotated[Path | None, Option(help="Save the table at full precision.")] = None,
     markdown: Annotated[Path | None, Option(help="Save the table as Markdown.")] = None,
     plot: Annotated[Path | None, Option(help="Save a plot: .png, .pdf or .svg.")] = None,
 ) -> None:
-    """Score policies on the same instances, against the optimum."""
+    """Score policies on the same instances, against the optimum or a baseline."""
     check_outputs(env, (json,), (csv,), (markdown,), (plot, ".png", ".pdf", ".svg"))
+    if isinstance(env.get("speed_kmh"), tuple):
+        env["speed_kmh"] = [env["speed_kmh"]]  # a range, where a list would be a sweep
     names = _defaults(scenario, split, env) if policies is None else known.names(policies)
-    chosen = {name: known.resolve(name) for name in names}
+    chosen = {name: known.resolve(name, benchmark_for(scenario).policy_names) for name in names}
     with terminal.progress("Scoring") as update:
         choices = {"episodes": episodes, "seed": seed, "split": split, "reference": reference, **env}
         results = mumimo_baselines.evaluate(
@@ -58,15 +69,15 @@ def evaluate(
     if markdown:
         write_atomically(markdown, tables.markdown(report))
     if any(not score.error for scores in results.sweep.values() for score in scores.values()):
-        for snr_db in results.sweep:
-            print(report.title(snr_db), end="\n\n")
-            terminal.table(tables.rows(report, snr_db))
+        for point in results.sweep:
+            print(report.title(point), end="\n\n")
+            terminal.table(tables.rows(report, point))
         print(report.layout.legend)
     if plot:
         from mumimo_baselines.reports.plot import plot as draw
 
         save_figure(plot, draw(report))
-    if policies is None and not known.agents_installed():
+    if policies is None and scenario in SCENARIOS and not known.agents_installed():
         terminal.note(
             'For the trained agent\'s rows, install the extra "agents": pip install ".[agents]" in a clone.'
         )
@@ -77,10 +88,8 @@ def evaluate(
 
 def _defaults(scenario: str, split: str | None, env: dict[str, Any]) -> list[str]:
     """The built-in policies, with the agent's rows just above the reference."""
-    snr_db = env.get("snr_db")
+    kind = benchmark_for(scenario)
+    one_point = {name: env[name][0] for name in kind.sweeps if isinstance(env.get(name), list)}
     with warnings.catch_warnings(action="ignore"):  # the evaluation itself gives the same ones
-        benchmark = benchmark_for(scenario).make(
-            scenario, split=split, **{**env, "snr_db": max(snr_db) if isinstance(snr_db, list) else snr_db}
-        )
-    *others, best = benchmark.default_policies()
-    return [*others, *(known.AGENTS if known.agents_installed() else ()), best]
+        *others, best = kind.make(scenario, split=split, **(env | one_point)).default_policies()
+    return [*others, *(known.AGENTS if scenario in SCENARIOS and known.agents_installed() else ()), best]

@@ -14,9 +14,10 @@ from mumimo_cli.reproduce import reproduce
 from mumimo_cli.schedule import schedule
 from mumimo_cli.speed import speed
 from mumimo_cli.train import train
+from mumimo_cli.tune import tune
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-for command in (evaluate, train, schedule, render, reproduce, speed):
+for command in (evaluate, train, schedule, render, reproduce, tune, speed):
     app.command()(command)
 
 

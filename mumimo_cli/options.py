@@ -3,7 +3,8 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -12,9 +13,10 @@ import typer
 from mumimo_baselines.problems import BENCHMARKS
 from mumimo_baselines.reports.files import check_writable
 from mumimo_env import checks
+from mumimo_env.cell import settings as cell
 from mumimo_env.envs.keywords import Keyword, declared
 from mumimo_env.envs.system import MODEL_KEYWORDS, SYSTEM
-from mumimo_env.period.settings import Keywords
+from mumimo_env.period import settings as period
 
 Scenario = Annotated[str, typer.Option(help=f"One of {', '.join(BENCHMARKS)}.")]
 Jobs = Annotated[int, typer.Option(help="Processes to use; -1 is one per core.")]
@@ -46,9 +48,10 @@ def numbers(name: str, text: str, kind: type = float) -> list[Any]:
     raise ValueError(f"{name} must be {'whole ' * (kind is int)}numbers separated by commas, got {text!r}")
 
 
-def _number_or_list(name: str, text: str) -> Any:
-    found = numbers(name, text)
-    return found if len(found) > 1 else found[0]
+def _number_or_list(name: str, text: str, kind: type = float) -> Any:
+    """A number, a list, or for low..high a tuple."""
+    found = numbers(name, text.replace("..", ","), kind)
+    return tuple(found) if ".." in text else found if len(found) > 1 else found[0]
 
 
 def _counts_or_variable(name: str, text: str) -> Any:
@@ -65,26 +68,42 @@ _POWERS = {
 }
 
 
+PERIOD = declared(period.Keywords)
+BOTH = declared(cell.Keywords) | PERIOD
+BOTH["power_allocation"] = replace(
+    BOTH["power_allocation"],
+    meaning="water-filling (default) or equal; in the cell also per-user (default).",
+    default=None,
+)
+
+
 def environment_options(
-    snr_help: str = "", file_only: bool = False
+    keywords: Mapping[str, Keyword], file_only: bool = False, **lists: str
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command the environment's keywords as options; it receives those given as `env`."""
+    """Give a command the environment's keywords as options; it receives those given as `env`.
+
+    `lists` names the keywords for which this command takes a list, and says what a list means.
+    """
     offered = {
         name: keyword
-        for name, keyword in (declared(Keywords) | _POWERS).items()
+        for name, keyword in {**keywords, **_POWERS}.items()
         if keyword.panel and not (file_only and name in (*MODEL_KEYWORDS, "channels", "split_axis"))
     }
+    readers = {name: _reader(keyword, name in lists) for name, keyword in offered.items()}
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def with_options(**arguments: Any) -> None:
             env = {name: value for name in offered if (value := arguments.pop(name)) is not None}
             for name, value in env.items():
-                env[name] = read(name, value) if (read := _reader(offered[name])) else value
+                env[name] = read(name, value) if (read := readers[name]) else value
             command(**arguments, env=_with_snr(env))
 
         own = [each for each in inspect.signature(command).parameters.values() if each.name != "env"]
-        own += [_option(name, keyword, snr_help * (name == "snr_db")) for name, keyword in offered.items()]
+        own += [
+            _option(name, keyword, bool(readers[name]), lists.get(name, ""))
+            for name, keyword in offered.items()
+        ]
         with_options.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
         with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
         return with_options
@@ -92,14 +111,17 @@ def environment_options(
     return decorate
 
 
-def _reader(keyword: Keyword) -> Callable[[str, str], Any] | None:
-    return next((_READERS[kind] for kind in get_args(keyword.kind) if kind in _READERS), None)
+def _reader(keyword: Keyword, takes_list: bool) -> Callable[[str, str], Any] | None:
+    kinds = get_args(keyword.kind)
+    if takes_list:
+        return functools.partial(_number_or_list, kind=kinds[0])
+    return next((_READERS[kind] for kind in kinds if kind in _READERS), None)
 
 
-def _option(name: str, keyword: Keyword, more_help: str) -> inspect.Parameter:
+def _option(name: str, keyword: Keyword, as_text: bool, more_help: str) -> inspect.Parameter:
     first, *_ = get_args(keyword.kind) or [keyword.kind]
-    kind = first if first in (int, float) and not _reader(keyword) else str
-    text = re.sub(r"\[(\S+), (\S+)\]", r"\1,\2", f"{keyword} {more_help}")  # as a range is typed here
+    kind = first if first in (int, float) and not as_text else str
+    text = re.sub(r"\[(\S+), (\S+)\]", r"\1..\2", f"{keyword} {more_help}")  # as a range is typed here
     option = typer.Option(help=text, rich_help_panel=keyword.panel, show_default=False)
     annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

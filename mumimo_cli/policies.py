@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from mumimo_baselines import Plan, policy_names
+from mumimo_baselines import Plan
 from mumimo_env import Problem
 
 AGENTS = ("agent", "agent-best32")
@@ -30,9 +30,9 @@ def names(text: str) -> list[str]:
     return listed
 
 
-def resolve(name: str) -> Any:
+def resolve(name: str, built_in: list[str]) -> Any:
     """An agent for its names and paths; any other name stays as it is, for the baselines to read."""
-    if name.partition("+")[0] in policy_names() or name.lower().endswith(".zip"):
+    if name.partition("+")[0] in built_in or name.lower().endswith(".zip"):
         return name
     source = name if name not in AGENTS and Path(name).exists() else name.removesuffix(_BEST_OF_32)
     if name in AGENTS or Path(source).exists() or source.endswith(".safetensors"):
@@ -42,7 +42,7 @@ def resolve(name: str) -> Any:
         return agent if source == name else _BestOf32(agent)
     if ":" not in name:
         raise ValueError(
-            f"unknown policy {name!r}; choose from {', '.join([*policy_names(), *AGENTS])}, or give "
+            f"unknown policy {name!r}; choose from {', '.join([*built_in, *AGENTS])}, or give "
             "module:callable, or a checkpoint, run folder or .zip model that exists"
         )
     if os.getcwd() not in sys.path:

@@ -8,22 +8,22 @@ from typer import Option
 from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports.film import SUFFIXES, save_film
 from mumimo_cli import policies as known
-from mumimo_cli.options import POLICY_HELP, Scenario, check_outputs, environment_options, one_snr
+from mumimo_cli.options import BOTH, POLICY_HELP, Scenario, check_outputs, environment_options, one_snr
 from mumimo_env import checks
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 
 
-@environment_options()
+@environment_options(BOTH)
 def render(
     env: dict[str, Any],
     scenario: Scenario = DEFAULT_SCENARIO,
     policies: Annotated[
         str | None,
-        Option(help=f"Separated by commas; the paper's and local-search by default. {POLICY_HELP}"),
+        Option(help=f"Separated by commas; by default a baseline and a strong rival. {POLICY_HELP}"),
     ] = None,
     seed: Annotated[int, Option(help="The instance of reset(seed=...).")] = 0,
     drop: Annotated[int | None, Option(help="Which drop of the channel file; the first by default.")] = None,
-    out: Annotated[Path, Option(help="A .png of the schedules, or a .gif of their moves.")] = Path(
+    out: Annotated[Path, Option(help="A .png of the end, or a .gif of the way there.")] = Path(
         "schedule.png"
     ),
 ) -> None:
@@ -36,6 +36,10 @@ def render(
         if benchmark.instances.drops is None:
             raise ValueError(f"--drop {drop} needs --channels; without a file, --seed chooses the instance")
         checks.integer("drop", drop, 0, len(benchmark.instances.drops) - 1)
-    chosen = {} if policies is None else {name: known.resolve(name) for name in known.names(policies)}
+    chosen = (
+        {}
+        if policies is None
+        else {name: known.resolve(name, benchmark.policy_names) for name in known.names(policies)}
+    )
     save_film(out, benchmark.film(drop or 0, chosen))
     print(f"Wrote {out}")

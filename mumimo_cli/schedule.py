@@ -8,11 +8,11 @@ from typer import Argument, Option
 from mumimo_baselines.period.benchmark import PeriodBenchmark
 from mumimo_baselines.period.plan import Plan, groups_of
 from mumimo_baselines.period.schedulers import as_scheduler
-from mumimo_cli.options import POLICY_HELP, check_outputs, environment_options, one_snr
+from mumimo_cli.options import PERIOD, POLICY_HELP, check_outputs, environment_options, one_snr
 from mumimo_cli.policies import resolve
 
 
-@environment_options(file_only=True)
+@environment_options(PERIOD, file_only=True)
 def schedule(
     env: dict[str, Any],
     file: Annotated[str, Argument(help="A .npy, .npz, .mat or HDF5 file of channels.")],
@@ -30,7 +30,7 @@ def schedule(
     check_outputs(env, (json,), (precoders, *export.PRECODER_SUFFIXES))
     benchmark = PeriodBenchmark.make(seed=seed, split="all", **env)
     settings, count = benchmark.settings, len(benchmark.instances.drops or ())
-    scheduler = as_scheduler(resolve(policy), settings)
+    scheduler = as_scheduler(resolve(policy, benchmark.policy_names), settings)
     collected = export.Precoders(settings, count) if precoders else None
     print(
         f"{file}: drops: {count}, users: {settings.num_users}, receive antennas: up to "

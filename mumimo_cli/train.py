@@ -9,10 +9,10 @@ import typer
 from typer import Option
 
 from mumimo_cli import terminal
-from mumimo_cli.options import environment_options
+from mumimo_cli.options import PERIOD, environment_options
 
 
-@environment_options("With low,high it is drawn per episode.")
+@environment_options(PERIOD, snr_db="With low,high it is drawn per episode.")
 def train(
     env: dict[str, Any],
     scenario: Annotated[
@@ -87,6 +87,6 @@ def _evaluate_command(settings: Any, out: Path) -> str:
     for name, value in settings.env.items():
         words += [
             f"--{name.replace('_', '-')}",
-            ",".join(map(str, value)) if isinstance(value, list) else str(value),
+            ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value),
         ]
     return shlex.join([*words, "--policies", f"{out},local-search"])

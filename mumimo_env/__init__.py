@@ -1,9 +1,12 @@
-"""Multiuser-MIMO scheduling as a Gymnasium environment. Importing this registers `MuMimoSched-v0`."""
+"""Multiuser-MIMO scheduling in Gymnasium. Importing this registers `MuMimoSched-v0` and `MuMimoCell-v0`."""
 
 from importlib.metadata import version
 
 import gymnasium
 
+from mumimo_env.cell.env import MuMimoCellEnv, MuMimoCellVectorEnv
+from mumimo_env.cell.observation import CELL_COLUMNS, read_users
+from mumimo_env.cell.scenarios import CELL_SCENARIOS
 from mumimo_env.channels.drops import Drops
 from mumimo_env.channels.load import load_channels
 from mumimo_env.period.env import MuMimoSchedEnv, MuMimoSchedVectorEnv
@@ -16,10 +19,14 @@ from mumimo_env.physics.subspaces import principal_angles, projected_gains
 
 __version__ = version("mumimo-sched")
 __all__ = [
+    "CELL_COLUMNS",
+    "CELL_SCENARIOS",
     "GROUP_COLUMNS",
     "SCENARIOS",
     "USER_COLUMNS",
     "Drops",
+    "MuMimoCellEnv",
+    "MuMimoCellVectorEnv",
     "MuMimoSchedEnv",
     "MuMimoSchedVectorEnv",
     "Precoding",
@@ -30,10 +37,16 @@ __all__ = [
     "principal_angles",
     "problem_from_observation",
     "projected_gains",
+    "read_users",
 ]
 
 gymnasium.register(
     "MuMimoSched-v0",
     entry_point="mumimo_env:MuMimoSchedEnv",
     vector_entry_point="mumimo_env:MuMimoSchedVectorEnv",
+)
+gymnasium.register(
+    "MuMimoCell-v0",
+    entry_point="mumimo_env:MuMimoCellEnv",
+    vector_entry_point="mumimo_env:MuMimoCellVectorEnv",
 )

@@ -1,6 +1,6 @@
 """A batch as a native Stable-Baselines3 `VecEnv`."""
 
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,21 +9,19 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from mumimo_env.envs.batch import Obs, observation_space, rows_of
 from mumimo_env.envs.driver import Driver
-from mumimo_env.envs.keywords import takes
 from mumimo_env.envs.viewer import METADATA
-from mumimo_env.period.settings import Keywords
 from mumimo_env.problems import make_batch
 
 
-@takes(Keywords)
 class MuMimoVecEnv(VecEnv):
     """What `DummyVecEnv` gives over `num_envs` single environments, in one compiled call.
 
     Args:
-        scenario: As in `gymnasium.make`, and so are the keywords.
+        scenario: One of `SCENARIOS` or `CELL_SCENARIOS`. It picks the environment.
         num_threads: Threads that share the batch; results do not depend on it. The default is
-            one per 128 environments, up to the number of cores.
+            one per 128 environments, or per 16 of the cell, up to the number of cores.
         max_episode_steps: Episodes are truncated after this many steps.
+        keywords: Those that `help` lists for `MuMimoSchedEnv` or for `MuMimoCellEnv`.
     """
 
     def __init__(
@@ -34,7 +32,7 @@ class MuMimoVecEnv(VecEnv):
         num_threads: int | None = None,
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
-        **keywords: Unpack[Keywords],
+        **keywords: Any,
     ) -> None:
         single = {"scenario": scenario, "render_mode": render_mode, **keywords}
         batch = self._batch = make_batch(num_envs, scenario, **keywords)

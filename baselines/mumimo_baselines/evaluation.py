@@ -35,33 +35,59 @@ def evaluate(
             A policy is a built-in name, "module:callable", a callable `policy(obs)`, an object with
             SB3's `predict` or with `schedule(problem)`, or the path of a saved SB3 model. Loading
             such a .zip can run any code in it.
-        episodes: The default is 100, or 20 where there is no optimum, or every drop.
+        scenario: One of `SCENARIOS` or `CELL_SCENARIOS`. It picks the environment.
+        episodes: The default is 100, or 20 where there is no optimum; for the cell 40, or fewer if it
+            is large; and for a file every drop.
         seed: The first seed; the default is the first of the scenario's own for the split.
         snr_db: One SNR, or a list for a sweep over the same channels.
         split: "test" (the default) or "validation"; for drops also "train" or "all".
         reference: The built-in policy that shares are of, or "none". "auto" is `optimal` where it
-            can run, and otherwise `annealing-long` up to 64 users.
+            can run, and otherwise `annealing-long` up to 64 users. The cell has none unless named.
         jobs: Processes to use, or -1 for one per core.
         scheduler: The address of a Dask cluster to use instead.
         report: Called now and then with the fraction done.
-        keywords: Those of `gymnasium.make`, such as `num_users` or `channels`.
+        keywords: Those of `gymnasium.make`, such as `num_users` or `channels`. For the cell, a list of
+            `speed_kmh`, `offered_mbps` or `num_users` is a sweep too, so a range of speeds to draw from
+            is written `[[low, high]]`.
     """
-    snrs = _snr_list(snr_db)
-    benchmark = benchmark_for(scenario).make(scenario, seed, split, snr_db=max(snrs), **keywords)
+    kind = benchmark_for(scenario)
+    given = {name: value for name, value in keywords.items() if value is not None}
+    axis, values, fixed = _sweep(kind.sweeps, {**keywords, "snr_db": snr_db})
+    if axis == "snr_db":  # one warning about the channels' level is enough, at the highest
+        benchmark = kind.make(scenario, seed, split, **fixed, snr_db=max(values))
+        points = [benchmark.changed(snr_db=(snr, snr)) for snr in values]
+    else:
+        points = [kind.make(scenario, seed, split, **fixed, **{axis: value}) for value in values]
+        benchmark = points[-1]
     rows = _by_name(benchmark.default_policies() if policies is None else policies)
     indices = benchmark.instances.spread(_episode_count(benchmark, episodes))
     yardsticks = benchmark.yardsticks(reference)
-    points = [benchmark.changed(snr_db=(snr, snr)) for snr in snrs]
     with mapper(jobs, scheduler) as run:
         scores = score_all(points, rows, yardsticks, indices, run, report or (lambda _: None))
-    given = {name: value for name, value in keywords.items() if value is not None}
-    settings = {**benchmark.instances.describe(indices), "snr_db": snrs, **yardsticks, "keywords": given}
-    return Results(plain(settings), dict(zip(snrs, scores, strict=True)))
+    settings = {**benchmark.instances.describe(indices), **yardsticks, "keywords": given, "snr_db": values}
+    if axis != "snr_db":
+        settings |= {"snr_db": [fixed["snr_db"]], "swept": axis, "env": {**settings["env"], axis: None}}
+    return Results(plain(settings), dict(zip(map(float, values), scores, strict=True)))
 
 
-def _snr_list(snr_db: Any) -> list[float]:
-    given = list(snr_db) if checks.is_sequence(snr_db) and len(snr_db) else [snr_db]
-    return list(dict.fromkeys(checks.number("snr_db", each, *checks.SNR_DB_LIMITS) for each in given))
+def _sweep(sweeps: tuple[str, ...], keywords: dict[str, Any]) -> tuple[str, list[Any], dict[str, Any]]:
+    """The keyword that is swept, its values, and the other keywords. With no sweep it is the one SNR."""
+    lists = {name: keywords[name] for name in sweeps if keywords.get(name) is not None or name == "snr_db"}
+    lists = {
+        name: list(each) if checks.is_sequence(each) and len(each) else [each] for name, each in lists.items()
+    }
+    lists["snr_db"] = [checks.number("snr_db", each, *checks.SNR_DB_LIMITS) for each in lists["snr_db"]]
+    axis, *others = [name for name, values in lists.items() if len(values) > 1] or ["snr_db"]
+    if others:
+        raise ValueError(
+            f"{axis} and {others[0]} are both lists, but only one keyword can be swept at a time"
+        )
+    for value in lists[axis]:
+        if checks.is_sequence(value):
+            raise ValueError(f"a sweep of {axis} takes single numbers, not the range {value}")
+    fixed = keywords | {name: values[0] for name, values in lists.items()}
+    del fixed[axis]
+    return axis, list(dict.fromkeys(lists[axis])), fixed
 
 
 def _episode_count(benchmark: Benchmark, episodes: int | None) -> int:

@@ -1,10 +1,14 @@
 """Which problem a scenario belongs to."""
 
+from mumimo_baselines.cell.benchmark import CellBenchmark
 from mumimo_baselines.period.benchmark import PeriodBenchmark
 from mumimo_baselines.scoring.benchmark import Benchmark
-from mumimo_env import SCENARIOS, checks
+from mumimo_env import CELL_SCENARIOS, SCENARIOS, checks
 
-BENCHMARKS: dict[str, type[Benchmark]] = dict.fromkeys(SCENARIOS, PeriodBenchmark)
+BENCHMARKS: dict[str, type[Benchmark]] = {
+    **dict.fromkeys(SCENARIOS, PeriodBenchmark),
+    **dict.fromkeys(CELL_SCENARIOS, CellBenchmark),
+}
 
 
 def benchmark_for(scenario: str) -> type[Benchmark]:

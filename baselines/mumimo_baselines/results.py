@@ -14,7 +14,8 @@ from mumimo_baselines.reports.report import Report
 from mumimo_env.envs.system import SOURCE_KEYWORDS
 
 FORMAT = "mumimo-sched results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest that can be read. Version 2 added the cell; `MuMimoSched-v0` is still saved as version 1."""
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,16 @@ class Results:
     settings: dict[str, Any]
     """What was scored. `reference` and `baseline` name the policies behind `share` and `gain`."""
     sweep: dict[float, dict[str, Any]]
-    """Each SNR's `Score` of each policy."""
+    """At each SNR, or each value of the keyword `settings["swept"]`, every policy's score."""
     package_version: str = mumimo_env.__version__
 
     @property
     def policies(self) -> dict[str, Any]:
-        """The scores by policy, if there is only one SNR."""
+        """The scores by policy, if there is no sweep."""
         if len(self.sweep) > 1:
-            raise ValueError(f"these results are a sweep; use .sweep[snr_db] with one of {list(self.sweep)}")
+            raise ValueError(
+                f"these results are a sweep; use .sweep[{_axis(self)}] with one of {list(self.sweep)}"
+            )
         return next(iter(self.sweep.values()))
 
     def __str__(self) -> str:
@@ -38,12 +41,16 @@ class Results:
     def save(self, path: str | os.PathLike) -> None:
         """Write JSON."""
         points = [
-            {"snr_db": snr_db, "policies": {name: asdict(score) for name, score in scores.items()}}
-            for snr_db, scores in self.sweep.items()
+            {_axis(self): point, "policies": {name: asdict(score) for name, score in scores.items()}}
+            for point, scores in self.sweep.items()
         ]
         body = points[0] if len(points) == 1 else {"sweep": points}
         save_json(
-            Path(path), FORMAT, FORMAT_VERSION, {"settings": self.settings, **body}, self.package_version
+            Path(path),
+            FORMAT,
+            benchmark_for(self.settings["scenario"]).format_version,
+            {"settings": self.settings, **body},
+            self.package_version,
         )
 
     @classmethod
@@ -56,7 +63,9 @@ class Results:
             if saved["format_version"] <= FORMAT_VERSION:
                 kind = benchmark_for(saved["settings"]["scenario"]).score_type
                 sweep = {
-                    float(point["snr_db"]): {name: kind(**score) for name, score in point["policies"].items()}
+                    float(point[saved["settings"].get("swept", "snr_db")]): {
+                        name: kind(**score) for name, score in point["policies"].items()
+                    }
                     for point in saved.get("sweep", [saved])
                 }
                 return cls(saved["settings"], sweep, saved["package_version"])
@@ -67,15 +76,22 @@ class Results:
         raise newer_format(path, saved["format_version"], FORMAT_VERSION)
 
 
+def _axis(results: Results) -> str:
+    return results.settings.get("swept", "snr_db")
+
+
 def report_of(results: Results) -> Report:
     """The results as tables and plots read them."""
     settings, keywords = results.settings, results.settings["keywords"]
+    kind, axis = benchmark_for(settings["scenario"]), _axis(results)
+    changes = [f"{name}={value}" for name, value in keywords.items() if name not in (*SOURCE_KEYWORDS, axis)]
     played = f"{settings['episodes']} episodes from seed {settings['seed']}"
     if "drops" in settings:
         played = "split={split}, drops: {episodes} ({independent_drops} independent)".format(**settings)
     return Report(
-        layout=benchmark_for(settings["scenario"]).layout(settings),
-        changes=[f"{name}={value}" for name, value in keywords.items() if name not in SOURCE_KEYWORDS],
+        layout=kind.layout(settings),
+        changes=changes if axis == "snr_db" else [*changes, f"{settings['snr_db'][0]:g} dB"],
+        axis=axis,
         played=played,
         sweep={
             point: {name: vars(score) for name, score in scores.items()}
@@ -86,6 +102,6 @@ def report_of(results: Results) -> Report:
             **{name: settings[name] for name in ("split", "episodes", "seed", "reference", "baseline")},
             "keywords": json.dumps(keywords),
             "package_version": results.package_version,
-            "format_version": FORMAT_VERSION,
+            "format_version": kind.format_version,
         },
     )

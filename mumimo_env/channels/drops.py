@@ -27,6 +27,7 @@ class Drops:
     _split_axis: int | None
     split_name: str | None = None
     """Which split this is; None as loaded."""
+    _time_axis: int | None = None  # it is named as a drop axis, except by `as_tracks`
 
     def __repr__(self) -> str:
         return (
@@ -56,32 +57,39 @@ class Drops:
         return self._read(index, range(self.num_users))
 
     def _read(self, index: int, wanted: range) -> list[NDArray[np.complex128]]:
+        """Some users' matrices without their last rows of zeros. Of a track, they are its first sample."""
+        matrices = (samples[..., 0] for samples in self._samples(index, wanted, range(1)))
+        return [matrix[: np.flatnonzero(matrix.any(axis=1)).max(initial=0) + 1] for matrix in matrices]
+
+    def _samples(self, index: int, wanted: range, times: range) -> list[NDArray[np.complex128]]:
+        """For each wanted user, (rows, transmit antennas, times)."""
         position, lengths = self._position(index), dict(zip(self._names, self._shape, strict=True))
-        if "user" in lengths:
-            lengths["user"] = len(wanted)
+        parts = {name: part for name, part in (("user", wanted), ("time", times)) if name in lengths}
+        lengths |= {name: len(part) for name, part in parts.items()}
+        slices = {name: slice(part.start, part.stop) for name, part in parts.items()}
         where = tuple(
-            position.get(axis, slice(wanted.start, wanted.stop) if name == "user" else slice(None))
-            for axis, name in enumerate(self._names)
+            position.get(axis, slices.get(name, slice(None))) for axis, name in enumerate(self._names)
         )
         stored = len(self._array.shape)
         piece = as_numbers(self._array[(*where, *[0] * stored)[:stored]])
         names = [name for name in self._names if name != "drop"]
         piece = piece.reshape([lengths[name] for name in names])
-        order = ("user", "rx", "tx", "reim")
+        order = ("user", "rx", "tx", "time", "reim")
         piece = piece.transpose([names.index(name) for name in order if name in names])
         piece = piece.reshape([lengths.get(name, 1) for name in order]).astype(np.complex128)
         if "reim" in names and piece.imag.any():
             raise ValueError("axes has reim, but the array is complex already; name that axis otherwise")
         with np.errstate(invalid="ignore"):
-            users = piece[..., 0] + 1j * piece[..., 1] if "reim" in names else piece[..., 0]
-        matrices = np.split(users[0], np.cumsum(self._stacked_rows)[:-1]) if self._stacked_rows else users
-        for user, matrix in zip(wanted, matrices, strict=True):
-            if not np.isfinite(matrix).all():
+            users = list(piece[..., 0] + 1j * piece[..., 1] if "reim" in names else piece[..., 0])
+        if self._stacked_rows:
+            users = np.split(users[0], np.cumsum(self._stacked_rows)[:-1])[wanted.start : wanted.stop]
+        for user, samples in zip(wanted, users, strict=True):
+            if not np.isfinite(samples).all():
                 raise ValueError(
                     f"drop {self.number(index)}, user {user} holds NaN or infinity (counting from 0); "
                     "only finite numbers are accepted"
                 )
-        return [matrix[: np.flatnonzero(matrix.any(axis=1)).max(initial=0) + 1] for matrix in matrices]
+        return users
 
     def split(self, name: str) -> "Drops":
         """The first 70% ("train"), the next 10% ("validation"), the last 20% ("test"), or "all"."""
@@ -159,3 +167,34 @@ def spread(drops: Drops, count: int) -> list[int]:
 def block_of(drops: Drops, index: int) -> int:
     """A drop's position along the split axis. Drops that share one may be near copies."""
     return 0 if drops._split_axis is None else drops._position(index)[drops._split_axis]
+
+
+def as_tracks(drops: Drops) -> Drops:
+    """The same array, with each drop holding its whole time axis. That axis cannot then be split."""
+    if drops._time_axis is None:
+        raise ValueError(
+            'the channels need a time axis, with a sample for each slot, as in axes="drop user rx tx time"'
+        )
+    names = tuple("time" if axis == drops._time_axis else name for axis, name in enumerate(drops._names))
+    split_axis = drops._split_axis
+    if split_axis == drops._time_axis:
+        if drops.split_name not in (None, "all"):
+            raise ValueError(
+                "these channels were split along their time axis; name a drop axis as split_axis"
+            )
+        split_axis = names.index("drop") if "drop" in names else None
+    return replace(drops, _names=names, _split_axis=split_axis)
+
+
+def track_length(tracks: Drops) -> int:
+    return tracks._length("time")
+
+
+def read_track(tracks: Drops, index: int, users: list[int], times: range) -> NDArray[np.complex128]:
+    """(users, most antennas, transmit antennas, times), for those of the times that the track has."""
+    times = range(times.start, min(times.stop, track_length(tracks)))
+    block = np.zeros((len(users), tracks.max_rx_antennas, tracks.tx_antennas, len(times)), np.complex128)
+    for target, user in zip(block, users, strict=True):
+        [samples] = tracks._samples(index, range(user, user + 1), times)
+        target[: len(samples)] = samples
+    return block

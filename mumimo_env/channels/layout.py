@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mumimo_env.channels.readers import check_loadable
 
-_AXES = ("user", "rx", "tx", "reim", "drop")
+_AXES = ("user", "rx", "tx", "reim", "drop", "time")
 
 
 def axis_names(axes: Any) -> list[str]:
@@ -73,10 +73,10 @@ def join_cell(cell: NDArray, names: list[str]) -> tuple[NDArray, list[str]]:
     if "rx" not in names and all(entry.size == max(entry.shape, default=1) for entry in entries):
         entries = [entry.ravel() for entry in entries]  # MATLAB has rows, but no vectors
     own, depth = set(names[: cell.ndim]), max(entry.ndim for entry in entries)
-    named_in_full = own <= {"user", "drop"} and len(names) >= cell.ndim + depth
+    named_in_full = own <= {"user", "drop", "time"} and len(names) >= cell.ndim + depth
     if cell.size == max(cell.shape) and not named_in_full:
         cell = cell.ravel()
-    if cell.ndim == 1 and "user" not in names and names[0] != "drop":
+    if cell.ndim == 1 and "user" not in names and names[0] not in ("drop", "time"):
         names = ["user", *names]
     inner = names[cell.ndim :]
     shapes = np.array([named_shape(inner, entry.shape) for entry in entries], int)

@@ -31,7 +31,8 @@ def load_channels(
 
     Args:
         axes: A name for every axis, in order: `user`, `rx`, `tx`, `reim` (real and imaginary
-            parts), and `drop` for each axis of separate instances. Without `rx`, users have one
+            parts), and `drop` for each axis of separate instances. `time` has a sample for each
+            slot of `MuMimoCell-v0`, and is a drop axis otherwise. Without `rx`, users have one
             antenna. For a MATLAB file, use the order that MATLAB shows.
         variable: Which array of the file, if the axes fit more than one.
         rx_antennas: For users stacked by rows, with no `user` axis: each user's number of rows, or
@@ -51,7 +52,11 @@ def load_channels(
         array, names = layout.join_cell(array, names)
     if fault := layout.shape_fault(names, array.shape, chosen.from_matlab):
         raise ValueError(f"{fault}. {found}. {layout.advice(len(array.shape))}")
-    shape = layout.named_shape(names, array.shape)
+    shape, time_axis = (
+        layout.named_shape(names, array.shape),
+        names.index("time") if "time" in names else None,
+    )
+    names = ["drop" if name == "time" else name for name in names]
     if (
         math.prod(length for name, length in zip(names, shape, strict=True) if name != "drop")
         > _MAX_DROP_NUMBERS
@@ -68,7 +73,7 @@ def load_channels(
     rows = _stacked_rows(rx_antennas, dict(zip(names, shape, strict=True)), found)
     small = math.prod(shape) <= _MAX_CHECKED_NUMBERS
     array = _whole(array) if small else array
-    drops = Drops(array, tuple(names), shape, rows, _split_axis(split_axis, names))
+    drops = Drops(array, tuple(names), shape, rows, _split_axis(split_axis, names), None, time_axis)
     for index in range(len(drops) if small and not np.isfinite(array).all() else 1):
         drops[index]  # raises if the drop cannot be used
     return drops

@@ -16,6 +16,8 @@ from mumimo_env.channels.load import load_channels
 from mumimo_env.physics.problem import checked_matrices
 
 ChannelModel = Callable[[np.random.Generator], Sequence[ArrayLike]]
+View = Callable[[Drops], Drops]
+"""How a problem reads drops, if not as they were loaded."""
 
 _PROBES = 16  # instances looked at to learn a source's sizes and level
 _TOO_WEAK_DB = -30.0  # the strongest user's received SNR, below which all rates are nearly zero
@@ -55,19 +57,24 @@ class Source:
                 stacklevel=2,
             )
 
+    def choose(self, rng: np.random.Generator, drop: int | None) -> tuple[int, list[int]]:
+        """The given drop or else a random one, and the users that are kept from it."""
+        assert isinstance(self.channels, Drops)
+        drop = int(rng.integers(len(self.channels))) if drop is None else drop
+        return drop, self._users(rng, self.channels.num_users)
+
+    def _users(self, rng: np.random.Generator, pool_size: int) -> list[int]:
+        return np.sort(rng.choice(pool_size, self.sizes.num_users, replace=False)).tolist()
+
     def draw(self, rng: np.random.Generator, drop: int | None) -> dict[int, NDArray]:
-        """The users kept from the given drop, or else a random one, by their place in the pool."""
+        """The matrices of the users that are kept, by their place in the pool."""
         sizes, channels = self.sizes, self.channels
-
-        def choose(pool_size: int) -> list[int]:
-            return np.sort(rng.choice(pool_size, sizes.num_users, replace=False)).tolist()
-
         if isinstance(channels, Drops):
-            drop = int(rng.integers(len(channels))) if drop is None else drop
-            matrices = pick_users(channels, drop, users := choose(channels.num_users))
+            drop, users = self.choose(rng, drop)
+            matrices = pick_users(channels, drop, users)
         else:
             self._check_draw(pool := _call(channels, rng))
-            users = choose(len(pool))
+            users = self._users(rng, len(pool))
             matrices = [pool[user] for user in users]
         kept = sizes.rx_antennas or [sizes.max_rx_antennas] * len(users)
         return {
@@ -96,6 +103,7 @@ def make_source(
     max_rx_antennas: int | None = None,
     rx_antennas: tuple[int, ...] | None = None,
     split: str | None = None,
+    view: View | None = None,
     **reading: Any,
 ) -> Source:
     """A source from the keywords of `gymnasium.make`; `reading` is for `load_channels`."""
@@ -114,6 +122,7 @@ def make_source(
         channels = load_channels(channels, **reading)
 
     if isinstance(channels, Drops):
+        channels = view(channels) if view else channels
         channels = channels.split(split) if split else channels
         channels = channels if channels.split_name else split_or_all(channels, "train")
         found = Sizes(channels.num_users, channels.tx_antennas, channels.max_rx_antennas, None)

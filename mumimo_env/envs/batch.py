@@ -37,6 +37,8 @@ class Batch(Protocol):
     """
 
     env_id: str
+    envs_per_thread: int
+    """With fewer, waking a thread costs more than it saves."""
     size: int
     boxes: dict[str, Box]
     observation: Obs

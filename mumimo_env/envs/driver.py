@@ -17,8 +17,6 @@ from mumimo_env.envs.seeding import KeyStreams
 from mumimo_env.envs.threads import cores
 from mumimo_env.envs.viewer import METADATA, Viewer
 
-_ENVS_PER_THREAD = 128  # with fewer, waking a thread costs more than it saves
-
 
 class Driver:
     """Gives each episode of a batch its own seed and time limit, and shares them among threads.
@@ -34,7 +32,9 @@ class Driver:
         max_episode_steps: int | None,
     ) -> None:
         self.batch, self.viewer = batch, Viewer(keywords.get("render_mode"))
-        threads = max(1, min(cores(), batch.size // _ENVS_PER_THREAD)) if num_threads is None else num_threads
+        threads = (
+            max(1, min(cores(), batch.size // batch.envs_per_thread)) if num_threads is None else num_threads
+        )
         self._threads = min(checks.integer("num_threads", threads, 1), batch.size)
         unlimited = max_episode_steps is None or max_episode_steps == -1  # as in `gymnasium.make`
         limit = None if unlimited else checks.integer("max_episode_steps", max_episode_steps, 1)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mumimo_env.envs.batch import Box, Obs
 
@@ -48,3 +49,11 @@ def check_boxes(obs: Obs, boxes: Mapping[str, Box], batch: tuple[int, ...], boun
                 raise not_as_given(
                     key, f"holds {array[outside][0]:g}, which is outside the observation space"
                 )
+
+
+def check_antennas(shares: NDArray, most: int, tx_antennas: int) -> None:
+    """Kernels index by each user's antennas, which are observed as a share of the transmit antennas."""
+    antennas = np.rint(shares.astype(float) * tx_antennas)
+    is_whole = np.abs(shares - antennas / tx_antennas) < _ROUNDING
+    if not (is_whole & (antennas >= 1) & (antennas <= most)).all():
+        raise not_as_given("users", "has numbers of antennas that do not fit the channels' shape")

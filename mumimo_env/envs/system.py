@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypedDict
 import numpy as np
 
 from mumimo_env import checks
-from mumimo_env.channels.sources import Sizes, make_source
+from mumimo_env.channels.sources import Sizes, View, make_source
 from mumimo_env.envs.keywords import Keyword, Resolved, declared, defaults, within
 from mumimo_env.kernel.sampler import REFERENCE_DISTANCE_M, Model
 
@@ -66,7 +66,7 @@ MODEL_KEYWORDS = tuple(name for name, keyword in declared(SystemKeywords).items(
 SOURCE_KEYWORDS = ("split", *(name for name, each in declared(SystemKeywords).items() if each.panel == FILE))
 
 
-def resolve_system(scenario: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+def resolve_system(scenario: Any, given: Mapping[str, Any], view: View | None = None) -> dict[str, Any]:
     """Checked keywords with the sizes filled in, and one `source`, or None, for those of a file."""
     values = dict(given)
     own = {name: values.pop(name) for name in SOURCE_KEYWORDS if name in values}
@@ -88,7 +88,7 @@ def resolve_system(scenario: Any, given: Mapping[str, Any]) -> dict[str, Any]:
                 f"{name}={given[name]!r} sets the paper's channel model, which `channels` replaces; "
                 "give only one of them"
             )
-    source = make_source(**own, **sizes)
+    source = make_source(**own, **sizes, view=view)
     source.check_snr(values["snr_db"][1])
     return {**values, **source.sizes._asdict(), "source": source}
 
@@ -114,7 +114,7 @@ def _check_agreement(sizes: dict[str, Any]) -> None:
 
 
 def _model_sizes(scenario: Any, given: dict[str, Any]) -> dict[str, Any]:
-    sizes = {name: getattr(scenario, name) for name in Sizes._fields} | given
+    sizes = {name: getattr(scenario, name, None) for name in Sizes._fields} | given
     if listed := given.get("rx_antennas"):
         sizes |= {"num_users": len(listed), "max_rx_antennas": max(listed)}
     elif "num_users" in given or "max_rx_antennas" in given:

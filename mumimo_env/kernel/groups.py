@@ -33,6 +33,14 @@ def group_rate(users: Users, work: Workspace, known: int, size: int, equal: bool
 
     Leaves all `size` factored, and their streams in `work.floors` and `work.powers`.
     """
+    group_floors(users, work, known, size)
+    allocate(work.floors, work.starts[size], equal, 1.0, work.powers)
+    return sum_rate(work.floors, work.powers, 0, work.starts[size])
+
+
+@compiled
+def group_floors(users: Users, work: Workspace, known: int, size: int) -> None:
+    """The part of `group_rate` that comes before the power is shared."""
     _factor(users, work, known, size)
     streams = work.starts[size]
     spend(work.effort, _EFFORT_PER_CALL + streams * streams * len(work.members))
@@ -40,13 +48,17 @@ def group_rate(users: Users, work: Workspace, known: int, size: int, equal: bool
         user = work.members[0]
         for mode in range(streams):
             work.floors[mode] = 1.0 / (users.gains[user, mode] * users.strength[user])
-    elif work.growth[streams] < _MAX_GROWTH:
+    elif is_well_conditioned(work, streams):
         for position in range(size):
             _floors_from_factor(users, work, position, streams)
     else:
         _floors_by_projection(users, work, size)
-    allocate(work.floors, streams, equal, work.powers)
-    return sum_rate(work.floors, work.powers, 0, streams)
+
+
+@inlined
+def is_well_conditioned(work: Workspace, streams: int) -> bool:
+    """Whether `L^-1` is accurate enough to be used."""
+    return work.growth[streams] < _MAX_GROWTH
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Sharing a unit of power among streams.
+"""Sharing power among streams.
 
 A stream is given by its floor, noise over gain: with power `p` it carries `log2(1 + p / floor)`.
 A stream without gain has an infinite floor.
@@ -14,21 +14,21 @@ _BITS_PER_NAT = 1.0 / math.log(2.0)
 
 
 @compiled
-def allocate(floors: NDArray, count: int, equal: bool, powers: NDArray) -> None:
-    """Write the power of the first `count` streams: water-filling, or equal over those with gain."""
+def allocate(floors: NDArray, count: int, equal: bool, total: float, powers: NDArray) -> None:
+    """Share `total` among the first `count` streams: water-filling, or equal over those with gain."""
     lowest, active = math.inf, 0
     for i in range(count):
         lowest = min(lowest, floors[i])
         active += floors[i] < math.inf
     if equal or active == 0:
         for i in range(count):
-            powers[i] = 1.0 / active if floors[i] < math.inf else 0.0
+            powers[i] = total / active if floors[i] < math.inf else 0.0
         return
     # Heights are measured from the lowest floor, or a weak signal would be lost in rounding.
     # The level only falls, so the search ends when no further stream runs dry.
-    level, active = 1.0, count + 1
+    level, active = total, count + 1
     while True:
-        volume, wet = 1.0, 0
+        volume, wet = total, 0
         for i in range(count):
             height = floors[i] - lowest
             volume += height if height < level else 0.0

@@ -5,17 +5,42 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.kernel.jit import inlined
+from mumimo_env.kernel.jit import compiled, inlined
+
+_STEP = np.uint64(0x9E3779B97F4A7C15)
 
 
 @inlined
 def uniform(state: np.uint64, low: float, high: float) -> tuple[np.uint64, float]:
     """The generator's next state, and a number from [low, high)."""
-    state += np.uint64(0x9E3779B97F4A7C15)
-    bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state += _STEP
+    return state, low + (high - low) * (float(np.int64(_mix(state) >> np.uint64(11))) * 2.0**-53)
+
+
+@compiled
+def stream(key: np.uint64, purpose: int, owner: int, number: int) -> np.uint64:
+    """The state of a generator that depends on nothing but these four numbers."""
+    for part in (purpose, owner, number):
+        key = _mix(key + _STEP) ^ np.uint64(part)
+    return _mix(key)
+
+
+@inlined
+def _mix(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
-    return state, low + (high - low) * (float(np.int64(bits >> np.uint64(11))) * 2.0**-53)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@compiled
+def truncated_normal(state: np.uint64, limit: float) -> tuple[np.uint64, float]:
+    """A standard normal number, drawn again until it is within the limit."""
+    while True:
+        state, radius = uniform(state, 0.0, 1.0)
+        state, angle = uniform(state, 0.0, 2.0 * math.pi)
+        number = math.sqrt(-2.0 * math.log(1.0 - radius)) * math.cos(angle)
+        if abs(number) <= limit:
+            return state, number
 
 
 @inlined

@@ -30,6 +30,13 @@ class Model(NamedTuple):
     path_loss_exponent: float
 
 
+class Link(NamedTuple):
+    antennas: int
+    path_gain: float
+    rx_correlation: float
+    tx_correlation: float
+
+
 @compiled
 def correlation_factor(c: float, size: int, factor: NDArray) -> None:
     """Write the lower triangle of the Cholesky factor of `R[i, j] = c^((i - j)^2)`.
@@ -64,33 +71,29 @@ def _correlate(entries: NDArray, factor: NDArray, scale: float) -> None:
         entries[i] = complex(scale * real, scale * imag)
 
 
-@compiled
-def draw(
-    model: Model, key: np.uint64, antennas: NDArray, path_gain: NDArray, channels: NDArray, work: Workspace
-) -> float:
-    """Fill in one instance, `H = sqrt(path gain) L_rx H_white L_tx^T`, and return its SNR in dB.
+@inlined
+def draw_user(model: Model, state: np.uint64, user: int, max_rx_antennas: int) -> tuple[np.uint64, Link]:
+    """The generator's next state, and what stays the same in all of a user's matrices."""
+    state, drawn = uniform(state, 0.0, float(max_rx_antennas))
+    state, distance = uniform(state, model.distance_m[0], model.distance_m[1])
+    state, rx_correlation = uniform(state, model.rx_correlation[0], model.rx_correlation[1])
+    state, tx_correlation = uniform(state, model.tx_correlation[0], model.tx_correlation[1])
+    antennas = model.rx_antennas[user] if model.rx_antennas[user] else 1 + int(drawn)
+    path_gain = (REFERENCE_DISTANCE_M / distance) ** model.path_loss_exponent
+    return state, Link(antennas, path_gain, rx_correlation, tx_correlation)
 
-    `channels` is (K, R, M_T).
-    """
-    num_users, max_rx, tx_antennas = channels.shape
-    factor = work.factor
-    state, snr_db = uniform(key, model.snr_db[0], model.snr_db[1])
-    for user in range(num_users):
-        state, drawn = uniform(state, 0.0, float(max_rx))
-        state, distance = uniform(state, model.distance_m[0], model.distance_m[1])
-        state, rx_correlation = uniform(state, model.rx_correlation[0], model.rx_correlation[1])
-        state, tx_correlation = uniform(state, model.tx_correlation[0], model.tx_correlation[1])
-        rows = model.rx_antennas[user] if model.rx_antennas[user] else 1 + int(drawn)
-        antennas[user] = rows
-        path_gain[user] = (REFERENCE_DISTANCE_M / distance) ** model.path_loss_exponent
-        channel = channels[user]
-        spend(work.effort, rows * tx_antennas * tx_antennas)
-        correlation_factor(tx_correlation, tx_antennas, factor)
-        for i in range(rows):
-            state = fill_normal(state, channel[i])
-            _correlate(channel[i], factor, math.sqrt(path_gain[user]))
-        if rows > 1:
-            correlation_factor(rx_correlation, rows, factor)
-            for j in range(tx_antennas):
-                _correlate(channel[:rows, j], factor, 1.0)
-    return snr_db
+
+@compiled
+def draw_matrix(state: np.uint64, link: Link, share: float, channel: NDArray, work: Workspace) -> np.uint64:
+    """Write `H = sqrt(share * path gain) L_rx H_white L_tx^T` into the top left of `channel`."""
+    rows, columns = link.antennas, len(work.members)
+    spend(work.effort, rows * columns * columns)
+    correlation_factor(link.tx_correlation, columns, work.factor)
+    for i in range(rows):
+        state = fill_normal(state, channel[i, :columns])
+        _correlate(channel[i, :columns], work.factor, math.sqrt(share * link.path_gain))
+    if rows > 1:
+        correlation_factor(link.rx_correlation, rows, work.factor)
+        for j in range(columns):
+            _correlate(channel[:rows, j], work.factor, 1.0)
+    return state

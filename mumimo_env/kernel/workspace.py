@@ -22,6 +22,7 @@ class Workspace(NamedTuple):
     powers: NDArray[np.float64]  # (M_T,): each stream's share of the power
     identity: NDArray[np.complex128]  # (M_T, padded M_T)
     scratch: NDArray[np.complex128]  # (M_T, padded M_T)
+    beams: NDArray[np.complex128]  # (M_T, padded M_T): one for each stream
     factor: NDArray[np.float64]  # (M_T, M_T): for the channel model
     effort: NDArray[np.int64]  # (1,): work done since Ctrl-C was last looked for
 
@@ -51,6 +52,7 @@ def _workspace(tx_antennas: int, _thread: int) -> Workspace:
         powers=np.zeros(tx_antennas),
         identity=identity,
         scratch=zero_rows(tx_antennas, width),
+        beams=zero_rows(tx_antennas, width),
         factor=np.zeros((tx_antennas, tx_antennas)),
         effort=np.zeros(1, np.int64),
     )

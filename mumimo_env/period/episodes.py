@@ -26,6 +26,7 @@ class Episodes:
     """`size` independent episodes of one kind. `Batch` describes the methods."""
 
     env_id = "MuMimoSched-v0"
+    envs_per_thread = 128
 
     def __init__(self, settings: Settings, size: int = 1) -> None:
         self.settings = settings

@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 
 from mumimo_env import checks
 from mumimo_env.envs.batch import Box, Obs
-from mumimo_env.envs.observations import as_arrays, check_boxes, not_as_given
+from mumimo_env.envs.observations import as_arrays, check_antennas, check_boxes, not_as_given
+from mumimo_env.envs.units import DB_BOUNDS, DB_UNIT
 from mumimo_env.period import state as layout
 from mumimo_env.physics.problem import Problem, trusted_problem
 
 PROBLEM_KEYS = ("action_mask", "assignment", "channels", "users")
 """The keys that a problem and its schedule so far are read from."""
 
-_DB_LOW, _DB_HIGH = (decibels / layout.DB_UNIT for decibels in layout.DB_RANGE)
+_DB_LOW, _DB_HIGH = DB_BOUNDS
 _RATE_HIGH = 20.0  # 80 bit/s/Hz per transmit antenna, which no accepted SNR reaches
 
 
@@ -49,10 +50,7 @@ def checked_observation(observation: Any, read: Collection[str]) -> Obs:
     if users > checks.MAX_USERS or tx_antennas > checks.MAX_TX_ANTENNAS:
         raise not_as_given("channels", f"has {users} users and {tx_antennas} transmit antennas")
     check_boxes(obs, boxes(task_of(obs), users, most, tx_antennas), tuple(batch), read)
-    antennas = observed_antennas(obs)
-    is_whole = np.abs(obs["users"][..., layout.ANTENNAS] - antennas / tx_antennas) < 1e-3
-    if not (is_whole & (antennas >= 1) & (antennas <= most)).all():
-        raise not_as_given("users", 'has numbers of antennas that do not fit obs["channels"]')
+    check_antennas(obs["users"][..., layout.ANTENNAS], most, tx_antennas)
     mask = obs["action_mask"]
     if (mask * mask != mask).any() or not mask.any(axis=-1).all():
         raise not_as_given("action_mask", "must hold only 0 and 1, and offer an action")
@@ -73,7 +71,7 @@ def problem_from_observation(obs: Mapping[str, NDArray], power_allocation: str =
         )
     users, unit = obs["users"].astype(float), obs["channels"].astype(float)
     antennas, tx_antennas = observed_antennas(obs), unit.shape[2]
-    strength, path_gain = 10 ** (users[:, [layout.STRENGTH, layout.PATH_GAIN]].T * layout.DB_UNIT / 10)
+    strength, path_gain = 10 ** (users[:, [layout.STRENGTH, layout.PATH_GAIN]].T * DB_UNIT / 10)
     channels = (unit[..., 0] + 1j * unit[..., 1]) * np.sqrt(strength * antennas * tx_antennas)[:, None, None]
     return trusted_problem(channels, antennas, path_gain, 0.0, task_of(obs), power_allocation)
 

@@ -4,10 +4,12 @@ import math
 
 from numpy.typing import NDArray
 
+from mumimo_env.envs.units import observed_db
 from mumimo_env.kernel.groups import group_rate, member_rate, rate_with
 from mumimo_env.kernel.interrupts import spend
 from mumimo_env.kernel.jit import compiled, entry_point, inlined
-from mumimo_env.kernel.sampler import Model, draw
+from mumimo_env.kernel.random import uniform
+from mumimo_env.kernel.sampler import Model, draw_matrix, draw_user
 from mumimo_env.kernel.simd import prefetch
 from mumimo_env.kernel.users import Users, decompose_user, mean_overlap, users_at
 from mumimo_env.kernel.workspace import Workspace
@@ -38,14 +40,7 @@ def advance(
             _prefetch_modes(batch, episode + 1)
         state.order[episode], state.done[episode], work.effort[0] = HOLD, True, 0
         if order == DRAW:
-            state.snr_db[episode] = draw(
-                model,
-                state.key[episode],
-                users.antennas,
-                state.path_gain[episode],
-                state.channels[episode],
-                work,
-            )
+            _draw(model, state, users, work, episode)
         if order < 0:
             _observe_instance(state, users, seen, work, episode)
             _begin(rules, state, users, seen, work, episode)
@@ -66,9 +61,13 @@ def _fill(array: NDArray, value: float) -> None:
 
 
 @inlined
-def _observed_db(ratio: float) -> float:
-    decibels = 10.0 * math.log10(ratio)
-    return min(max(decibels, layout.DB_RANGE[0]), layout.DB_RANGE[1]) / layout.DB_UNIT
+def _draw(model: Model, state: State, users: Users, work: Workspace, episode: int) -> None:
+    channels = state.channels[episode]
+    chance, state.snr_db[episode] = uniform(state.key[episode], model.snr_db[0], model.snr_db[1])
+    for user in range(len(channels)):
+        chance, link = draw_user(model, chance, user, channels.shape[1])
+        users.antennas[user], state.path_gain[episode, user] = link.antennas, link.path_gain
+        chance = draw_matrix(chance, link, 1.0, channels[user], work)
 
 
 @inlined
@@ -90,8 +89,8 @@ def _observe_instance(state: State, users: Users, seen: Observation, work: Works
                 unit[user, i, j, 0] = channels[user, i, j].real * scale
                 unit[user, i, j, 1] = channels[user, i, j].imag * scale
         columns[user, layout.ANTENNAS] = antennas / tx_antennas
-        columns[user, layout.STRENGTH] = _observed_db(users.strength[user] / (antennas * tx_antennas))
-        columns[user, layout.PATH_GAIN] = _observed_db(power * state.path_gain[episode, user])
+        columns[user, layout.STRENGTH] = observed_db(users.strength[user] / (antennas * tx_antennas))
+        columns[user, layout.PATH_GAIN] = observed_db(power * state.path_gain[episode, user])
         seen.overlap[episode, user, user] = users.rank[user] > 0
         for other in range(user):
             spend(work.effort, antennas * users.antennas[other] * tx_antennas)

@@ -58,7 +58,3 @@ FREE_ANTENNAS, RATE, OPEN = range(len(GROUP_COLUMNS))
 
 RATE_UNIT = 4.0
 """An observed rate of 1 is this many bit/s/Hz per transmit antenna."""
-DB_UNIT = 50.0
-"""An observed strength or path gain of 1 is this many dB above the noise."""
-DB_RANGE = (-150.0, 175.0)
-"""What can be observed. The top leaves room for fading above the highest SNR accepted."""

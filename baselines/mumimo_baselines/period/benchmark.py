@@ -36,6 +36,10 @@ class PeriodBenchmark:
     instances: Instances
 
     score_type: ClassVar[type] = metrics.Score
+    format_version: ClassVar[int] = 1
+    sweeps: ClassVar[tuple[str, ...]] = ("snr_db",)
+    policy_names: ClassVar[list[str]] = policy_names()
+    batch_size = 1
 
     @classmethod
     def make(

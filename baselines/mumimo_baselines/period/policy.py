@@ -8,34 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_baselines.period.paper.criteria import Criterion
 from mumimo_baselines.period.plan import Moves
 from mumimo_baselines.period.registry import BuiltIn, generator
-from mumimo_env import checks, problem_from_observation
+from mumimo_env import problem_from_observation
 from mumimo_env.envs.batch import rows_of
 from mumimo_env.period.observation import PROBLEM_KEYS, checked_observation
-from mumimo_env.period.settings import Settings
 from mumimo_env.period.state import PLACED
-
-
-def make_policy(
-    name: str,
-    env: Any,
-    *,
-    seed: int | None = None,
-    criterion: str | Criterion | None = None,
-    group_size: int | None = None,
-) -> "BuiltInPolicy":
-    """A built-in policy for `env`, which may be single or batched, Gymnasium's or SB3's.
-
-    The environment is asked only for its task and power allocation. `seed` gives a different run
-    of a policy with chance in it; the other arguments are those of `schedule`.
-    """
-    settings = _settings_of(env)
-    built_in = BuiltIn.named(name, settings.task, criterion, group_size)
-    return BuiltInPolicy(
-        built_in, settings.power_allocation, seed if seed is None else checks.integer("seed", seed, 0)
-    )
 
 
 class BuiltInPolicy:
@@ -102,16 +80,3 @@ def next_action(moves: Moves, obs: Mapping[str, NDArray]) -> int:
                 if mask[user * groups + index]:
                     return int(user * groups + index)
     return int(np.flatnonzero(mask)[-1])  # in selection, "stop"
-
-
-def _settings_of(env: Any) -> Settings:
-    inner = getattr(env, "unwrapped", env)
-    settings = getattr(inner, "settings", None)
-    if settings is None and hasattr(inner, "get_attr"):
-        try:
-            settings = inner.get_attr("settings")[0]
-        except AttributeError:
-            settings = None
-    if not isinstance(settings, Settings):
-        raise ValueError(f"env must be a MuMimoSched-v0 environment, single or batched; got {env!r}")
-    return settings

@@ -20,7 +20,7 @@ def plot(report: Report) -> Figure:
         axes.grid(alpha=0.3)
         label = metric.label[0].upper() + metric.label[1:] + (f" ({metric.unit})" if metric.unit else "")
         label += ", lower is better" if metric.better == "lower" else ""
-        axes.set(**({"xlabel": "SNR (dB)", "ylabel": label} if len(points) > 1 else {"xlabel": label}))
+        axes.set(**({"xlabel": report.axis_label, "ylabel": label} if len(points) > 1 else {"xlabel": label}))
     if len(points) > 1:
         figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right upper")
     figure.suptitle(report.title(None if len(points) > 1 else points[0]) + "; 95% intervals", wrap=True)

@@ -9,6 +9,14 @@ Format = Callable[[float, Interval], str]
 """From a value and its interval to the text of a cell."""
 
 
+_AXES = {
+    "snr_db": ("SNR (dB)", "{:g} dB"),
+    "speed_kmh": ("Speed (km/h)", "{:g} km/h"),
+    "offered_mbps": ("Load of each user (Mbit/s)", "{:g} Mbit/s each"),
+    "num_users": ("Number of users", "{:g} users"),
+}
+
+
 class Metric(NamedTuple):
     name: str
     """The field of a score that holds it. Its interval, if it has one, is in `<name>_interval`."""
@@ -39,16 +47,25 @@ class Report:
     layout: Layout
     changes: list[str]
     """The keywords that differ from the scenario's, as text."""
+    axis: str
+    """The keyword that the sweep is over."""
     played: str
     """Which instances were played."""
     sweep: dict[float, dict[str, dict[str, Any]]]
-    """For each SNR and policy, the fields of its score."""
+    """For each point and policy, the fields of its score."""
     provenance: dict[str, Any]
     """What every line of a CSV file ends with."""
 
-    def title(self, snr_db: float | None = None) -> str:
-        point = [] if snr_db is None else [f"{snr_db:g} dB"]
-        return ", ".join([self.layout.subject, *self.changes, *point, self.played])
+    @property
+    def axis_label(self) -> str:
+        return _AXES[self.axis][0]
+
+    def at(self, point: float) -> str:
+        return _AXES[self.axis][1].format(point)
+
+    def title(self, point: float | None = None) -> str:
+        where = [] if point is None else [self.at(point)]
+        return ", ".join([self.layout.subject, *self.changes, *where, self.played])
 
 
 def number(template: str) -> Format:

@@ -23,7 +23,8 @@ def _cell(metric: Metric, score: dict[str, Any]) -> str:
 
 def failures(report: Report) -> list[str]:
     return [
-        f"{name} failed on seed {score['failed_seed']} at {point:g} dB: {' '.join(score['error'].split())}"
+        f"{name} failed on seed {score['failed_seed']} at {report.at(point)}: "
+        + " ".join(score["error"].split())
         for point, scores in report.sweep.items()
         for name, score in scores.items()
         if score["error"]
@@ -47,7 +48,7 @@ def csv(report: Report) -> str:
     """One line per point and policy, at full precision."""
     return csv_text(
         [
-            {"policy": name, "snr_db": point, **_flat(score), **report.provenance}
+            {"policy": name, report.axis: point, **_flat(score), **report.provenance}
             for point, scores in report.sweep.items()
             for name, score in scores.items()
         ]

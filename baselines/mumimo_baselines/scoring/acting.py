@@ -5,20 +5,26 @@ import random
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from mumimo_env.envs.batch import Batch, Obs, observation_space
+from mumimo_env.envs.batch import Batch, Obs, observation_space, rows_of
 
 
 def acts(policy: Any) -> bool:
     return callable(policy) or hasattr(policy, "predict")
 
 
+def takes_batches(policy: Any) -> bool:
+    """Whether it is a policy of Stable-Baselines3 that remembers nothing between steps."""
+    return hasattr(policy, "obs_to_tensor") and not hasattr(policy, "lstm_actor")
+
+
 def acting(policy: Any, batch: Batch) -> Callable[[Obs], Any]:
-    """A callable or an object with SB3's `predict`, as a function for the observations of one episode."""
+    """A callable or an object with SB3's `predict`, as a function for the observations of one play."""
     if not hasattr(policy, "predict"):
         return policy
     masks = {"action_masks": None} if "action_mask" in batch.boxes else {}
@@ -39,9 +45,15 @@ def acting(policy: Any, batch: Batch) -> Callable[[Obs], Any]:
 def _as_trained(space: Any, batch: Batch) -> Callable[[Obs], Any]:
     """Follow a model that was trained under `FlattenObservation`, or on fewer keys."""
     if isinstance(space, spaces.Box):
-        whole = observation_space(batch)
-        return lambda obs: spaces.flatten(whole, obs)
+        return partial(_flattened, observation_space(batch))
     return lambda obs: {key: obs[key] for key in space} if isinstance(space, spaces.Dict) else obs
+
+
+def _flattened(whole: Any, obs: Obs) -> Any:
+    key = next(iter(obs))
+    if obs[key].shape == whole[key].shape:
+        return spaces.flatten(whole, obs)
+    return np.stack([_flattened(whole, each) for each in rows_of(obs, range(len(obs[key])))])
 
 
 def accepted(function: Callable[..., Any], **options: Any) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.reports.film import Film
@@ -15,6 +16,10 @@ Measures = dict[str, NDArray]
 """What was measured of one policy, with the episode as each array's first axis."""
 Yardsticks = Mapping[str, tuple[str, Measures]]
 """By role, the name and the measures of each yardstick that was played."""
+
+
+def joined(parts: list[Measures]) -> Measures:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 class Failure(NamedTuple):
@@ -41,6 +46,15 @@ class Benchmark(Protocol):
 
     score_type: ClassVar[type]
     """A dataclass with the metrics' fields, and `error` and `failed_seed` for a policy that raised."""
+    format_version: ClassVar[int]
+    """The first version of the results' files that could hold this problem's."""
+    sweeps: ClassVar[tuple[str, ...]]
+    """The keywords for which a list is a sweep."""
+    policy_names: ClassVar[list[str]]
+
+    @property
+    def batch_size(self) -> int:
+        """How many instances are best played together."""
 
     @property
     def instances(self) -> Instances: ...
@@ -50,7 +64,7 @@ class Benchmark(Protocol):
         """The keywords are those of `gymnasium.make`."""
 
     def changed(self, **settings: Any) -> Self:
-        """The same instances with other settings, for a point of a sweep."""
+        """The same instances with other settings, which are not checked."""
 
     def default_policies(self) -> list[str]:
         """The built-in policies that suit these instances, weakest first."""

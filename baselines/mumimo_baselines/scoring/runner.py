@@ -3,10 +3,9 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_baselines.scoring.benchmark import Benchmark, Failure, Measures, Play, Yardsticks
+from mumimo_baselines.scoring.benchmark import Benchmark, Failure, Measures, Play, Yardsticks, joined
 from mumimo_baselines.scoring.loading import load_policy
 from mumimo_baselines.scoring.parallel import Mapper
 
@@ -78,20 +77,20 @@ def _play_all(
             else:
                 raise ValueError(f"the {entrant.name} policy failed on seed {outcome.seed}: {outcome.error}")
 
-    # The first instance is played here, so that the kernels compile once and not in every worker.
-    rows = [entrant for entrant in plays if entrant.is_row]
-    gather(_play(task(indices[:1], rows)))
+    # The first batch is played here, so that the kernels compile once and not in every worker.
+    rows, batch = [entrant for entrant in plays if entrant.is_row], benchmark.batch_size
+    gather(_play(task(indices[:batch], rows)))
     if len(outcomes) == len(rows):
         return
-    gather(_play(task(indices[:1], plays.keys() - rows)))
-    yield 1 / len(indices)
-    size = min(-(-len(indices) // _CHUNKS), _LARGEST_CHUNK)
-    starts = range(1, len(indices), size)
+    gather(_play(task(indices[:batch], plays.keys() - rows)))
+    yield min(batch / len(indices), 1.0)
+    size = batch if batch > 1 else min(-(-len(indices) // _CHUNKS), _LARGEST_CHUNK)
+    starts = range(batch, len(indices), size)
     tasks = (task(indices[start : start + size], plays) for start in starts)
     for found, start in zip(run(_play, tasks), starts, strict=True):
         gather(found)
         yield min((start + size) / len(indices), 1.0)
-    outcomes |= {entrant: _joined(parts[entrant]) for entrant in plays if entrant not in outcomes}
+    outcomes |= {entrant: joined(parts[entrant]) for entrant in plays if entrant not in outcomes}
 
 
 class _Task(NamedTuple):
@@ -101,7 +100,3 @@ class _Task(NamedTuple):
 
 def _play(task: _Task) -> _Outcomes:
     return {entrant: play(task.instances) for entrant, play in task.plays.items()}
-
-
-def _joined(parts: list[Measures]) -> Measures:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -16,6 +16,7 @@ from mumimo_agents.period.features.names import (
     Pair,
     User,
 )
+from mumimo_env.envs.units import DB_UNIT
 from mumimo_env.kernel.groups import rate_with
 from mumimo_env.kernel.jit import compiled, entry_point, inlined
 from mumimo_env.kernel.users import Users, decompose_user, empty_users, users_at
@@ -87,7 +88,7 @@ def _fill_episodes(
         users, own = users_at(fixed.modes, episode), fixed.users[episode]
         per_bit = 1.0 / (fixed.scale[episode] * layout.RATE_UNIT * tx_antennas)
         for user in range(channels.shape[1]):
-            mean_gain = 10.0 ** (columns[episode, user, layout.STRENGTH] * layout.DB_UNIT / 10.0)
+            mean_gain = 10.0 ** (columns[episode, user, layout.STRENGTH] * DB_UNIT / 10.0)
             power = mean_gain * users.antennas[user] * tx_antennas
             decompose_user(users, user, channels[episode, user], power, work.effort)
             _fill_user(users, work, user, columns[episode], per_bit, own[user])

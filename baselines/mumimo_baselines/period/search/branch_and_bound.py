@@ -101,5 +101,5 @@ def _bound(users: Users, tree: Tree, depth: int, user: int, streams_before: int,
                     floors[position] = floors[position - 1]
                     position -= 1
                 floors[position] = floor
-    allocate(floors, total, False, powers)
+    allocate(floors, total, False, 1.0, powers)
     return sum_rate(floors, powers, 0, total)

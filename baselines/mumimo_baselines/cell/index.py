@@ -1,0 +1,138 @@
+"""`index`: the strongest rule that we could write by hand. `mumimo tune` sets its constants.
+
+A user's log weight is a weighted sum of features, and so is its priority for sounding. The group is
+the greedy one, but by the rates that the link will really deliver, not by Shannon's.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_baselines.cell.textbook import Decision
+from mumimo_baselines.cell.view import View
+from mumimo_env.cell.link import EFFICIENCIES, GAP_DB
+from mumimo_env.cell.traffic import traffic_of
+
+Features = dict[str, NDArray]
+
+_SMALL = 0.01  # added before a logarithm, to an amount that is usually near one
+_NATS_PER_DB = math.log(10) / 10
+_SHARED_GUESSES = {
+    **dict.fromkeys(("antennas", "mean_snr", "fading", "ageing", "staleness", "link_offset"), 0.0),
+    **{"caution": 0.0, "gap": 0.0, "offset_in_gap": 0.5, "sound_mean_snr": 0.0, "sound_age": 0.0},
+    **{"sound_restored": 0.5, "sound_antennas": -0.5, "sound_served": 0.3, "sound_trust": 0.3},
+}
+_QUEUE_GUESSES = {
+    "first_bits": -0.7,
+    "packets": 0.3,
+    "margin": 0.0,
+    "sound_idle": -1.5,
+    "sound_finishing": -1.0,
+}
+FIRST_GUESSES = {
+    "full-buffer": {
+        **_SHARED_GUESSES,
+        "rate_alone": 0.0,
+        "delivered": -1.5,
+        "delivered_late": 0.0,
+        "smoothed": 0.0,
+    },
+    "files": {**_SHARED_GUESSES, **_QUEUE_GUESSES, "rate_alone": 0.3, "wait": 0.0},
+    "xr": {
+        **_SHARED_GUESSES,
+        **_QUEUE_GUESSES,
+        **{"rate_alone": 0.0, "slack": -0.7, "need": 0.0, "hopeless": -4.0, "hope": 0.0, "sound_due": 1.0},
+    },
+}
+"""Where tuning starts, for each kind of traffic. These also say which constants it has."""
+
+
+def index(constants: Mapping[str, Any], view: View) -> Decision:
+    """Each constant is a number, or (N, 1) to give each episode its own."""
+    users, queued = view.users, view.settings.traffic != "full-buffer"
+    features = _channel_features(view)
+    features |= _queue_features(view, constants) if queued else _fairness_features(view)
+    log_weights = _weighted_sum(constants, features)
+
+    beliefs = view.beliefs(log_weights)
+    beliefs["caution"] = np.exp(constants["caution"])
+    beliefs["backlog"] *= np.exp(constants.get("margin", 0.0))
+    if view.settings.link == "mcs":
+        gap_db = GAP_DB + constants["offset_in_gap"] * users.link_offset
+        beliefs["gap"], beliefs["ceiling"] = (
+            np.exp(_NATS_PER_DB * gap_db + constants["gap"]),
+            EFFICIENCIES[-1],
+        )
+    group = view.greedy(beliefs)
+
+    worth = log_weights + features["rate_alone"]  # how likely a user is to be served next
+    priorities = worth + _weighted_sum(constants, _sounding_features(view, group))
+    return Decision(group, log_weights, view.sounded(priorities))
+
+
+def _weighted_sum(constants: Mapping[str, Any], features: Features) -> NDArray:
+    return np.sum(
+        [constants[name] * feature for name, feature in features.items() if name in constants], axis=0
+    )
+
+
+def _channel_features(view: View) -> Features:
+    users = view.users
+    return {
+        "rate_alone": np.log(users.rate_alone + _SMALL),
+        "antennas": np.log(users.antennas),
+        "mean_snr": np.log1p(users.path_gain) / 4,
+        "fading": np.log((users.strength + 1) / (users.path_gain + 1)),
+        "ageing": _doubt(view, users.next_trust) - _doubt(view, users.trust),
+        "staleness": (_doubt(view, users.trust) - _doubt(view, users.sounded_trust)) / 2,
+        "link_offset": users.link_offset / 5,
+    }
+
+
+def _doubt(view: View, trust: NDArray) -> NDArray:
+    """The log of the noise and interference that a user would hear in a group, at this trust."""
+    return np.log1p((1 - trust) * view.users.path_gain / 2)
+
+
+def _fairness_features(view: View) -> Features:
+    """The value's slope in a user's throughput is one over that throughput plus 1 Mbit/s."""
+    users = view.users
+    delivered = np.log(users.throughput * view.progress + 1 / view.settings.bandwidth_mhz)
+    smoothed = np.log(users.smoothed_throughput + 10 * _SMALL)
+    return {"delivered": delivered, "delivered_late": delivered * view.progress, "smoothed": smoothed}
+
+
+def _queue_features(view: View, constants: Mapping[str, Any]) -> Features:
+    """A user with no data is described by the packet that it will get next."""
+    users, settings = view.users, view.settings
+    bits = np.where(users.has_data, users.first_bits, traffic_of(settings).bits / settings.bits_per_rate)
+    features = {
+        "first_bits": np.log(bits + 100 * _SMALL),
+        "packets": np.log(np.maximum(users.packets, 1)),
+        "wait": np.log1p(users.first_wait) / 2,
+    }
+    if settings.deadline_slots:
+        slack = np.where(users.has_data, np.maximum(users.first_slack, 1), settings.deadline_slots)
+        need = bits / (slack * (users.rate_alone + _SMALL))  # the share of its slots that a frame needs
+        hopeless = need > 0.8 * np.exp(constants["hope"])
+        features |= {"slack": np.log(slack), "need": 2 * np.minimum(need, 1), "hopeless": hopeless}
+    return features
+
+
+def _sounding_features(view: View, group: NDArray) -> Features:
+    users, spacing = view.users, traffic_of(view.settings).spacing
+    restored = _doubt(view, users.next_trust) - _doubt(view, users.sounded_trust)
+    return {
+        "sound_restored": np.log(np.maximum(restored, 0) + _SMALL),
+        "sound_trust": np.log(users.sounded_trust + _SMALL) * 4,
+        "sound_antennas": np.log(users.antennas),
+        "sound_mean_snr": np.log1p(users.path_gain) / 4,
+        "sound_age": np.log1p(users.age) / 2,
+        "sound_served": group,
+        "sound_finishing": group & (users.backlog < users.rate_alone / 2),
+        "sound_idle": ~users.has_data,
+        "sound_due": ~users.has_data & (users.since_arrival > 0.75 * spacing),
+    }

@@ -1,0 +1,171 @@
+"""What is measured of a policy on `MuMimoCell-v0`, and how it is shown."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_baselines.cell.play import Start, actor, begin, play, plays_batches
+from mumimo_baselines.reports.report import Interval, Layout, Metric, number, with_ends, with_margin
+from mumimo_baselines.scoring import statistics
+from mumimo_baselines.scoring.acting import seeded_globals
+from mumimo_baselines.scoring.benchmark import Failure, Measures, Yardsticks, joined
+from mumimo_env.cell.episodes import CellEpisodes
+from mumimo_env.cell.settings import Settings
+from mumimo_env.cell.traffic import delay_of_bin
+
+_SATISFIED = 0.99  # the share of its frames that an XR user needs on time
+
+
+@dataclass(frozen=True)
+class CellScore:
+    """One policy on the cell. Shares are fractions, and intervals are 95%.
+
+    What does not suit the traffic is None. If the policy failed, only `error` and `failed_seed` are set.
+    """
+
+    mean: float | None = None
+    """The mean value: Mbit/s for a full buffer, the share of frames on time for XR, and ms for files."""
+    mean_interval: Interval = None
+    gain: float | None = None
+    """The mean value less that of `pf`. For files, a negative gain is better."""
+    gain_interval: Interval = None
+    share: float | None = None
+    """The mean value over the reference's, if one was named."""
+    share_interval: Interval = None
+    cell_mbps: float | None = None
+    edge_mbps: float | None = None
+    """The 5th percentile of user throughput: a user's bits over the time in which it had data."""
+    fairness: float | None = None
+    """Jain's index of those throughputs, averaged over the episodes."""
+    median_delay_ms: float | None = None
+    tail_delay_ms: float | None = None
+    """The 95th percentile, like the median of all files or of the frames that were on time."""
+    satisfied: float | None = None
+    """The share of users with 99% of their frames on time."""
+    block_failures: float | None = None
+    users_per_slot: float | None = None
+    repaired: int | None = None
+    """Overfull groups in all."""
+    seconds: float | None = None
+    """The time per decision, with the environment's greedy step."""
+    error: str | None = None
+    failed_seed: int | None = None
+    values: list[float] = field(default_factory=list, repr=False)
+    """One per episode."""
+
+
+def measure(policy: Any, settings: Settings, starts: Mapping[int, Start]) -> Measures | Failure:
+    """`policy` and `settings` are those of `checked_policy`."""
+    parts = []
+    for seeds in [list(starts)] if plays_batches(policy) else [[seed] for seed in starts]:
+        episodes = CellEpisodes(settings, len(seeds))
+        begin(episodes, [starts[seed] for seed in seeds])
+        try:
+            with seeded_globals(seeds[0]):
+                seconds, repaired = play(actor(policy, episodes), episodes, settings.slots)
+        except (Exception, SystemExit) as error:
+            return Failure.of(seeds[0], error)
+        parts.append({**_totals(episodes), "repaired": repaired, "seconds": seconds})
+    return joined(parts)
+
+
+def _totals(episodes: CellEpisodes) -> Measures:
+    users, settings = episodes.state.users, episodes.settings
+    mbps = users["total_bits"] / (1000 * settings.slot_ms)  # if they were sent in one slot
+    with np.errstate(invalid="ignore"):  # NaN marks a user who had no data
+        return {
+            "value": episodes.infos("always")["value"].copy(),
+            "cell_mbps": mbps.sum(axis=1) / settings.slots,
+            "user_mbps": mbps / users["busy_slots"],
+            "on_time": users["on_time"] / users["arrived"],
+            "delays": episodes.state.delays,
+            "blocks": users["blocks"].sum(axis=1),
+            "failures": users["failures"].sum(axis=1),
+        }
+
+
+def score(settings: Settings, measures: Measures, clusters: NDArray, yardsticks: Yardsticks) -> CellScore:
+    values, blocks = measures["value"], measures["blocks"].sum()
+    found: dict[str, Any] = {
+        "mean": float(values.mean()),
+        "mean_interval": statistics.mean_interval(values, clusters),
+        "cell_mbps": float(measures["cell_mbps"].mean()),
+        "block_failures": float(measures["failures"].sum() / max(blocks, 1)),
+        "users_per_slot": float(blocks / (len(values) * settings.slots)),
+        "repaired": int(measures["repaired"].sum()),
+        "seconds": float(np.median(measures["seconds"])),
+        "values": values.tolist(),
+    }
+    if "baseline" in yardsticks:
+        gains = values - yardsticks["baseline"][1]["value"]
+        found |= {"gain": float(gains.mean()), "gain_interval": statistics.mean_interval(gains, clusters)}
+    if "reference" in yardsticks and (other := yardsticks["reference"][1]["value"]).any():
+        found["share"] = float(values.mean() / other.mean())
+        found["share_interval"] = statistics.ratio_interval(values, other, clusters)
+    return CellScore(**found, **_of_the_traffic(settings, measures))
+
+
+def _of_the_traffic(settings: Settings, measures: Measures) -> dict[str, Any]:
+    found, delays = {}, measures["delays"].sum(axis=0).cumsum()
+    if delays[-1]:
+        for name, share in (("median_delay_ms", 0.5), ("tail_delay_ms", 0.95)):
+            found[name] = settings.slot_ms * delay_of_bin(int(np.searchsorted(delays, share * delays[-1])))
+    name = "on_time" if settings.traffic == "xr" else "user_mbps"
+    by_episode = [users[~np.isnan(users)] for users in measures[name] if not np.isnan(users).all()]
+    if by_episode and settings.traffic == "xr":
+        found["satisfied"] = float(np.mean(np.concatenate(by_episode) >= _SATISFIED))
+    elif by_episode:
+        found["edge_mbps"] = float(np.percentile(np.concatenate(by_episode), 5))
+        found["fairness"] = float(np.mean([statistics.jain(users) for users in by_episode]))
+    return found
+
+
+_ONE_DECIMAL, _PERCENT = number("{:.1f}"), number("{:.1f}%")
+_VALUES: dict[str, tuple[str, dict[str, Any]]] = {
+    "full-buffer": ("geometric mean", {"unit": "Mbit/s"}),
+    "xr": ("frames on time", {"unit": "%", "scale": 100}),
+    "files": ("mean delay", {"unit": "ms", "better": "lower"}),
+}
+_THROUGHPUTS = (
+    Metric("edge_mbps", "5% user Mbit/s", _ONE_DECIMAL, "Mbit/s"),
+    Metric("fairness", "Jain", number("{:.2f}")),
+)
+_DELAYS = (
+    Metric("median_delay_ms", "50% delay ms", _ONE_DECIMAL, "ms", "lower"),
+    Metric("tail_delay_ms", "95% delay ms", _ONE_DECIMAL, "ms", "lower"),
+)
+_OF_THE_TRAFFIC = {
+    "full-buffer": _THROUGHPUTS,
+    "xr": (*_DELAYS, Metric("satisfied", "satisfied users", _PERCENT, "%", scale=100)),
+    "files": (*_THROUGHPUTS, *_DELAYS),
+}
+_LEGENDS = {
+    "full-buffer": "The geometric mean of user throughputs and its gain are in Mbit/s",
+    "xr": "A satisfied user has 99% of its frames on time. Frames on time and their gain are in percent",
+    "files": "The mean delay and its gain are in ms, where lower is better",
+}
+
+
+def layout(settings: Mapping[str, Any]) -> Layout:
+    traffic, reference = settings["env"]["traffic"], settings["reference"]
+    (label, unit), channels = _VALUES[traffic], settings["keywords"].get("channels")
+    direct = settings["env"]["control"] == "direct"
+    return Layout(
+        subject=f"{str(channels)[:200]}, {traffic}" if channels else settings["scenario"],
+        metrics=(
+            Metric("mean", label, with_margin("{:.2f}"), **unit),
+            Metric("gain", "gain over pf", with_margin("{:+.2f}"), **unit),
+            *([Metric("share", f"% of {reference}", with_ends, scale=100)] if reference else []),
+            Metric("cell_mbps", "cell Mbit/s", _ONE_DECIMAL, "Mbit/s"),
+            *_OF_THE_TRAFFIC[traffic],
+            Metric("block_failures", "block failures", _PERCENT, "%", "lower", 100),
+            Metric("users_per_slot", "users per slot", number("{:.2f}")),
+            *([Metric("repaired", "repaired", number("{}"), better="lower")] if direct else []),
+            Metric("seconds", "time", number("{:.0f} µs"), "µs", "lower", 1e6),
+        ),
+        plotted=("mean", "gain"),
+        legend=f"{_LEGENDS[traffic]}, with 95% intervals; the gain is paired. Time is per decision.",
+    )

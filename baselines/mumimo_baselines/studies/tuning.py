@@ -1,0 +1,86 @@
+"""Tuning the constants of the cell's `index` and `sus`, on training seeds alone."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from cmaes import CMA
+from numpy.typing import NDArray
+
+from mumimo_baselines.cell.index import FIRST_GUESSES, index
+from mumimo_baselines.cell.play import begin, play
+from mumimo_baselines.cell.policy import CellPolicy
+from mumimo_baselines.cell.textbook import sus
+from mumimo_baselines.scoring.parallel import Mapper, mapper
+from mumimo_env import CELL_SCENARIOS, checks
+from mumimo_env.cell.episodes import CellEpisodes
+from mumimo_env.cell.settings import TRAFFIC, make_settings
+from mumimo_env.envs.seeding import first_key
+
+_EPISODES = {"cell-fair": 12, "cell-xr": 24, "cell-files": 24, "cell-massive": 1}  # for each candidate
+_POPULATION, _FIRST_STEP, _PARTS = 16, 0.25, 2
+_AVERAGED = 0.2  # the last share of the generations, whose means are averaged to settle their noise
+_THRESHOLDS, _GROUP_SHARES = (0.2, 0.3, 0.4, 0.6, 1.0), (2 / 8, 3 / 8, 4 / 8)
+_GRID_ROUNDS = 4
+_TRAINING_SEEDS = 2**32
+
+
+class _Trial(NamedTuple):
+    rule: Callable[..., Any]
+    names: list[str]
+    candidates: NDArray  # (candidates, names)
+    seeds: Mapping[str, list[int]]  # by scenario
+
+
+def tune(
+    traffic: str, generations: int, seed: int, jobs: int, report: Callable[[float], None]
+) -> dict[str, dict[str, float]]:
+    """The constants of both rules for one kind of traffic: `index` by CMA-ES, and `sus` on a grid."""
+    checks.choice("traffic", traffic, TRAFFIC)
+    checks.integer("generations", generations, 1)
+    rng = np.random.default_rng(checks.integer("seed", seed, 0, _TRAINING_SEEDS - 1))
+    scenarios = [name for name, scenario in CELL_SCENARIOS.items() if scenario.traffic == traffic]
+
+    def merits(run: Mapper, rule: Callable[..., Any], names: list[str], candidates: NDArray) -> NDArray:
+        """All candidates play the same fresh episodes, so that their differences are not luck."""
+        seeds = {name: rng.integers(_TRAINING_SEEDS, size=_EPISODES[name]).tolist() for name in scenarios}
+        trials = (_Trial(rule, names, part, seeds) for part in np.array_split(candidates, _PARTS))
+        return np.concatenate(list(run(_merits, trials)))
+
+    names, means = list(FIRST_GUESSES[traffic]), []
+    search = CMA(
+        np.array(list(FIRST_GUESSES[traffic].values())), _FIRST_STEP, seed=seed, population_size=_POPULATION
+    )
+    grid, grid_names = np.array(list(product(_THRESHOLDS, _GROUP_SHARES))), ["threshold", "group_share"]
+    with mapper(jobs) as run:
+        for generation in range(generations):
+            candidates = np.array([search.ask() for _ in range(_POPULATION)])
+            search.tell(list(zip(candidates, -merits(run, index, names, candidates), strict=True)))
+            means.append(search.mean.copy())
+            report((generation + 1) / generations)
+        on_grid = np.sum(
+            [merits(run, sus, grid_names, grid) for _ in range(min(_GRID_ROUNDS, generations))], axis=0
+        )
+    settled = np.mean(means[int((1 - _AVERAGED) * generations) :], axis=0).round(3)
+    return {
+        "index": dict(zip(names, settled.tolist(), strict=True)),
+        "sus": dict(zip(grid_names, grid[on_grid.argmax()].tolist(), strict=True)),
+    }
+
+
+def _merits(trial: _Trial) -> NDArray:
+    """For each candidate, the log of its mean value added up over the scenarios. Higher is better."""
+    total = np.zeros(len(trial.candidates))
+    for scenario, seeds in trial.seeds.items():
+        settings = make_settings(scenario, control="direct")
+        episodes = CellEpisodes(settings, len(total) * len(seeds))
+        constants = dict(
+            zip(trial.names, trial.candidates.repeat(len(seeds), axis=0).T[:, :, None], strict=True)
+        )
+        begin(episodes, [first_key(seed) for seed in seeds] * len(total))
+        play(CellPolicy(partial(trial.rule, constants), settings), episodes, settings.slots)
+        means = episodes.infos("always")["value"].reshape(len(total), -1).mean(axis=1)
+        total += np.log(means + 1e-9) * (-1 if settings.traffic == "files" else 1)
+    return total

@@ -1,0 +1,1 @@
+"""A cell over many slots, with stale channels and queues: `MuMimoCell-v0`."""

@@ -1,0 +1,43 @@
+"""From the rate that was expected, and the one that the channel allowed, to the rate that is delivered."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mumimo_env.kernel.jit import inlined
+
+EFFICIENCIES = np.array(
+    [
+        *(0.2344, 0.3770, 0.6016, 0.8770, 1.1758, 1.4766, 1.6953, 1.9141, 2.1602, 2.4063, 2.5703, 2.7305),
+        *(3.0293, 3.3223, 3.6094, 3.9023, 4.2129, 4.5234, 4.8164, 5.1152, 5.3320, 5.5547, 5.8906, 6.2266),
+        *(6.5703, 6.9141, 7.1602, 7.4063),
+    ]
+)
+"""Bits per symbol of NR's 256-QAM table: 3GPP TS 38.214, table 5.1.3.1-2."""
+
+GAP_DB = 2.5
+"""How far above Shannon's SINR these codes reach 10% block errors."""
+MOST_OFFSET_DB = 20.0
+
+_NEEDED_SINR = 10 ** (GAP_DB / 10) * (2**EFFICIENCIES - 1)
+_RISE_DB, _FALL_DB = 1.0, 1.0 / 9.0  # they balance when one block in ten fails
+
+
+@inlined
+def send_block(user: Any, streams: int) -> float:
+    """Send one block over the user's powered streams, and return the rate that arrives in bit/s/Hz."""
+    hoped = _sinr(user.expected_rate, streams) * math.exp(user.offset_db * (-math.log(10.0) / 10.0))
+    entry = 0
+    for higher in range(1, len(_NEEDED_SINR)):
+        entry += _NEEDED_SINR[higher] <= hoped
+    user.failed = _sinr(user.mutual_information, streams) < _NEEDED_SINR[entry]
+    offset_db = user.offset_db + (_RISE_DB if user.failed else -_FALL_DB)
+    user.offset_db = min(max(offset_db, -MOST_OFFSET_DB), MOST_OFFSET_DB)
+    return 0.0 if user.failed else streams * EFFICIENCIES[entry]
+
+
+@inlined
+def _sinr(rate: float, streams: int) -> float:
+    """The SINR at which this many equal streams would carry the rate."""
+    return math.expm1(math.log(2.0) * rate / streams)

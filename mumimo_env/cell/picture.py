@@ -1,0 +1,80 @@
+"""A timeline as a picture: what happened to each user in each slot, above their queues or throughputs."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from mumimo_env.cell.timeline import Timeline
+
+_INK, _FAINT = "#222222", "#777777"
+_FILLS = {
+    "busy": ("waiting", "#e6e6e6"),
+    "served": ("served", "#6baed6"),
+    "failed": ("block failed", "#ffa640"),
+}
+_MOST_LABELLED_USERS = 16
+
+
+def picture(timeline: Timeline, heading: str = "", top: float = 0.0) -> NDArray[np.uint8]:
+    """An RGB image, (480, 960, 3). The scale of the lower panel reaches at least `top`."""
+    figure = Figure(figsize=(9.6, 4.8), dpi=100, facecolor="white")
+    canvas = FigureCanvasAgg(figure)
+    title = f"{heading}: {timeline.result}" if heading else timeline.result
+    figure.text(0.02, 0.94, title, size=14, weight="bold", color=_INK)
+    figure.text(0.02, 0.895, timeline.system, size=10, color=_FAINT)
+    upper = figure.add_axes((0.08, 0.35, 0.9, 0.48))
+    lower = figure.add_axes((0.08, 0.1, 0.9, 0.22), sharex=upper)
+    _draw_slots(upper, timeline)
+
+    levels, name, unit = timeline.levels
+    lower.plot(timeline.slots, levels, color=_FAINT, linewidth=0.6, alpha=0.7)
+    lower.plot(
+        timeline.slots, levels.mean(axis=1), color=_INK, linewidth=1.8, label=f"{name}: mean and each user"
+    )
+    first = timeline.played - len(timeline.slots)
+    lower.set(
+        xlim=(first - 0.5, first + timeline.room - 0.5), ylim=(0, 1.3 * max(top, levels.max(initial=1.0)))
+    )
+    lower.set_xlabel(f"slot, of {timeline.settings.slot_ms:g} ms", color=_FAINT, size=9)
+    lower.set_ylabel(unit, color=_FAINT, size=9)
+    lower.xaxis.set_major_locator(MaxNLocator(integer=True))
+    lower.legend(loc="upper left", fontsize=9, frameon=False, borderaxespad=0)
+    for axes in (upper, lower):
+        axes.tick_params(colors=_FAINT, labelsize=9)
+        axes.spines[:].set_color("#cccccc")
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _draw_slots(axes: Axes, timeline: Timeline) -> None:
+    marks, count = timeline.marks.T, len(timeline.antennas)
+    first, cells = timeline.played - len(timeline.slots), np.ones((count, timeline.room, 3))
+    for field, (_, colour) in _FILLS.items():
+        cells[np.nonzero(marks[field])] = to_rgb(colour)
+    extent = (first - 0.5, first + timeline.room - 0.5, count - 0.5, -0.5)
+    axes.imshow(cells, aspect="auto", interpolation="nearest", extent=extent)
+    size = min(300 / timeline.room, 60 / count, 4.0)
+    for field, marker, colour, scale in (("sounded", "o", _INK, 1), ("late", "X", "#d62728", 3)):
+        users, slots = np.nonzero(marks[field])
+        if field != "late" or timeline.settings.traffic == "xr":
+            axes.plot(first + slots, users, marker, color=colour, ms=scale * size, mew=0, label=field)
+    handles = [Patch(color=colour, label=label) for label, colour in _FILLS.values()]
+    axes.legend(
+        handles=[*handles, *axes.lines],
+        loc="lower right",
+        bbox_to_anchor=(1, 0.99),
+        ncols=5,
+        fontsize=9,
+        frameon=False,
+    )
+    if count <= _MOST_LABELLED_USERS:
+        axes.set_yticks(
+            range(count), [f"{user} ({antennas})" for user, antennas in enumerate(timeline.antennas)]
+        )
+    axes.set_ylabel("user (antennas)" if count <= _MOST_LABELLED_USERS else "user", color=_FAINT, size=9)
+    axes.tick_params(labelbottom=False)

@@ -1,0 +1,59 @@
+"""The facts that text and pictures show of the last slots."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_env.cell.settings import Settings
+
+_TEXT_SLOTS = 60
+_RESULTS = {
+    "full-buffer": "{:.1f} Mbit/s geometric mean",
+    "xr": "{:.1%} of all frames on time",
+    "files": "{:.2f} ms mean delay",
+}
+
+
+@dataclass(frozen=True)
+class Timeline:
+    settings: Settings
+    antennas: NDArray[np.int64]  # (K,)
+    slots: NDArray[np.int64]  # (T,): those shown
+    marks: NDArray  # (T, K) of MARK
+    room: int  # the most slots that are ever shown
+    value: float
+
+    @property
+    def played(self) -> int:
+        return int(self.slots[-1]) + 1 if len(self.slots) else 0
+
+    @property
+    def system(self) -> str:
+        settings = self.settings
+        size = f"{settings.num_users} users, {settings.tx_antennas} transmit antennas"
+        return f"{settings.traffic} traffic, {size}, after {self.played} of {settings.slots} slots"
+
+    @property
+    def result(self) -> str:
+        return _RESULTS[self.settings.traffic].format(self.value) + " so far" * (
+            self.played < self.settings.slots
+        )
+
+    @property
+    def levels(self) -> tuple[NDArray, str, str]:
+        """(T, K) of each user's queue or smoothed throughput, with its name and its unit."""
+        if self.settings.traffic == "full-buffer":
+            return self.marks["bits"] / (1000 * self.settings.slot_ms), "smoothed throughput", "Mbit/s"
+        return self.marks["bits"] / 8000, "queue", "kB"
+
+    def text(self) -> str:
+        """One line per user, and one character per slot."""
+        marks, (levels, name, unit) = self.marks[-_TEXT_SLOTS:], self.levels
+        order = ("late", "failed", "served", "sounded", "busy")
+        symbols = np.select([marks[each] for each in order], list("!x#o."), " ")
+        lines = [f"{self.system}: {self.result}"]
+        for user, level in enumerate(levels[-1] if len(levels) else np.zeros(len(self.antennas))):
+            row = "".join(symbols[:, user])
+            lines.append(f"user {user:<3}({self.antennas[user]}) [{row}] {name} {level:.1f} {unit}")
+        return "\n".join([*lines, "# served, x block failed, ! frame late, o only sounded, . waiting"]) + "\n"
