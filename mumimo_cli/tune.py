@@ -11,7 +11,7 @@ from mumimo_cli.options import Jobs
 
 def tune(
     traffic: Annotated[str, Option(help="full-buffer, xr or files.")],
-    generations: Annotated[int, Option(help="Each tries 16 candidates, in a few seconds.")] = 100,
+    generations: Annotated[int, Option(help="Each tries 16 candidates, in a few seconds.")] = 80,
     seed: Annotated[int, Option(help="The same seed repeats a run.")] = 0,
     jobs: Jobs = 2,
 ) -> None:

@@ -7,29 +7,28 @@ os.environ["MPLBACKEND"] = "Agg"
 import pytest
 
 from helpers import problems
-from mumimo_baselines import schedule
+from mumimo_baselines import evaluate, schedule
 from mumimo_cli.main import run
 from mumimo_env import Problem
 
 
-def _compile_the_environment_and_the_agent():
+def _compile_the_first_problem():
     import mumimo_agents
 
     mumimo_agents.load().schedule(next(problems(1)))
+    schedule("algorithm1", next(problems(1)))
 
 
-def _compile_the_solvers():
-    for task, name in [
-        ("selection", "optimal"),
-        *(("grouping", name) for name in ("local-search", "optimal")),
-    ]:
+def _compile_the_cell_and_the_solvers():
+    evaluate("index", "cell-fair", episodes=1, slots=1)
+    for task, name in [("selection", "optimal"), ("grouping", "local-search")]:
         schedule(name, Problem([[1, 0], [0, 1]], task=task))
 
 
 @pytest.fixture(scope="session", autouse=True)
 def compile_in_halves():
     """Each of two workers compiles half of the kernels, and finds the other half in the cache."""
-    halves = {"gw0": _compile_the_environment_and_the_agent, "gw1": _compile_the_solvers}
+    halves = {"gw0": _compile_the_first_problem, "gw1": _compile_the_cell_and_the_solvers}
     halves.get(os.environ.get("PYTEST_XDIST_WORKER"), lambda: None)()
 
 

@@ -36,10 +36,10 @@ def make_policy(
 
 def _settings_of(env: Any) -> PeriodSettings | CellSettings:
     inner = getattr(env, "unwrapped", env)
-    settings = getattr(inner, "settings", None)
+    settings = getattr(inner, "mumimo_settings", None)
     if settings is None and hasattr(inner, "get_attr"):
         try:
-            settings = inner.get_attr("settings")[0]
+            settings = inner.get_attr("mumimo_settings")[0]
         except AttributeError:
             settings = None
     if not isinstance(settings, PeriodSettings | CellSettings):

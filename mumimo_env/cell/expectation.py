@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from mumimo_env.cell.settings import POWER_ALLOCATIONS
 from mumimo_env.cell.state import records
-from mumimo_env.kernel.groups import group_floors
+from mumimo_env.kernel.groups import floors_alone, group_floors
 from mumimo_env.kernel.jit import compiled, inlined
 from mumimo_env.kernel.power import allocate
 from mumimo_env.kernel.users import Users
@@ -83,7 +83,10 @@ def choose_group(users: Users, beliefs: NDArray, allocation: int, work: Workspac
         for user, belief in enumerate(beliefs):
             if belief.backlog > 0.0 and not belief.chosen and users.antennas[user] <= free:
                 work.members[size] = user
-                group_floors(users, work, known, size + 1)
+                if size:
+                    group_floors(users, work, known, size + 1)
+                else:
+                    floors_alone(users, work, user)
                 share_power(work, size + 1, allocation)
                 known, worth = size, 0.0
                 for position in range(size + 1):

@@ -14,7 +14,7 @@ from mumimo_env.cell.state import FADING, Rules, State
 from mumimo_env.kernel.jit import compiled, inlined
 from mumimo_env.kernel.random import stream, uniform
 from mumimo_env.kernel.sampler import Model, draw_matrix, draw_user
-from mumimo_env.kernel.simd import add_multiple, set_multiple
+from mumimo_env.kernel.simd import add_multiple, prefetch, set_multiple
 from mumimo_env.kernel.workspace import Workspace
 
 PATHS = 20
@@ -54,6 +54,8 @@ def update_channel(rules: Rules, state: State, index: int, number: int, antennas
         if rules.recorded:
             set_multiple(channel, 1.0, paths[slot - state.episodes[index].first_sample], size)
         else:
+            for path in range(PATHS):
+                prefetch(paths[path], size)
             set_multiple(channel, 0.0, paths[0], size)
             for path in range(PATHS):
                 phase = state.turns[index, number, path] * slot

@@ -15,7 +15,7 @@ from mumimo_env.cell.traffic import Traffic
 from mumimo_env.envs.batch import Box, Obs
 from mumimo_env.envs.observations import as_arrays, check_antennas, check_boxes, not_as_given
 from mumimo_env.envs.units import DB_BOUNDS, DB_UNIT, observed_db
-from mumimo_env.kernel.groups import group_floors
+from mumimo_env.kernel.groups import floors_alone
 from mumimo_env.kernel.jit import compiled, inlined
 from mumimo_env.kernel.users import Users
 from mumimo_env.kernel.workspace import Workspace
@@ -130,8 +130,7 @@ def observe_user(
         trust(rules, user, coherence, age + 1),
     )
     belief.backlog = user.queued_bits * per_rate if traffic.bits else math.inf
-    work.members[0] = number
-    group_floors(known, work, 0, 1)
+    floors_alone(known, work, number)
     share_power(work, 1, rules.allocation)
     has_data = 1.0 * (belief.backlog > 0.0)
     wait = has_data * (slot - int(user.first_time))

@@ -14,9 +14,10 @@ from mumimo_env.cell.state import CHOOSE, DRAW, HOLD, SERVE, Observation, Rules,
 from mumimo_env.cell.traffic import Traffic, admit, count_unfinished, drain, open_queue
 from mumimo_env.kernel.beams import fill_beams, mutual_information
 from mumimo_env.kernel.groups import group_floors
+from mumimo_env.kernel.interrupts import between_episodes
 from mumimo_env.kernel.jit import entry_point, inlined
 from mumimo_env.kernel.sampler import Model
-from mumimo_env.kernel.users import Users, users_at
+from mumimo_env.kernel.users import Users, prefetch_modes, users_at
 from mumimo_env.kernel.workspace import Workspace
 
 WEIGHT_DECADES = 3.0
@@ -41,14 +42,17 @@ def advance(
     """Carry out the orders of the episodes from `start` to `stop`.
 
     `choose_only` stops once the groups are settled, so that this part of a decision can be timed.
-    Ctrl-C gets in only where one slot is very long, and that episode then counts as ended.
+    An episode that Ctrl-C interrupts halfway through a slot counts as ended.
     """
     for index in range(start, stop):
         episode, known = state.episodes[index], users_at(batch, index)
         order = episode.order
         if order == HOLD:
             continue
-        episode.order, episode.done, work.effort[0] = HOLD, True, 0
+        if index + 1 < stop:
+            prefetch_modes(batch, index + 1)
+        between_episodes(work.effort)
+        episode.order, episode.done = HOLD, True
         if order == CHOOSE:
             episode.invalid_action = _choose(rules, state.actions[index], state.beliefs[index], known, work)
             if choose_only:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from mumimo_env import checks
 from mumimo_env.cell.scenarios import CELL_SCENARIOS, DEFAULT_SCENARIO
 from mumimo_env.channels.drops import as_tracks, track_length
+from mumimo_env.channels.layout import axis_names
 from mumimo_env.envs.keywords import Keyword, Resolved, checked, defaults, one_of, within
 from mumimo_env.envs.system import SYSTEM, Range, SystemKeywords, resolve_system
 
@@ -110,6 +111,9 @@ def make_settings(scenario: str | None = None, **keywords: Any) -> Settings:
             )
     if callable(given.get("channels")):
         raise ValueError("the cell's channels must be a file or an array with a time axis, not a callable")
+    axes = axis_names(given.get("axes"))
+    if "time" in axes and given.get("split_axis") == axes.index("time"):
+        raise ValueError(f"split_axis={given['split_axis']} is the time axis, which the cell plays whole")
     own = {
         "traffic": traffic,
         "sounding_ports": named.sounding_ports,

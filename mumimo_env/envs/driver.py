@@ -44,7 +44,7 @@ class Driver:
         self._shared = {
             "render_mode": keywords.get("render_mode"),
             "metadata": METADATA,
-            "settings": batch.settings,
+            "mumimo_settings": batch.settings,
             "observation_space": observation_space(batch),
             "action_space": batch.action_space(),
             "spec": replace(gymnasium.spec(batch.env_id), kwargs=given, max_episode_steps=limit),

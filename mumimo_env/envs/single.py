@@ -17,7 +17,7 @@ class SingleEnv(gymnasium.Env[Obs, Any]):
 
     def __init__(self, batch: Batch, render_mode: str | None) -> None:
         self._batch, self._viewer = batch, Viewer(render_mode)
-        self.render_mode, self.settings = render_mode, batch.settings
+        self.render_mode, self.mumimo_settings = render_mode, batch.settings
         self.observation_space, self.action_space = observation_space(batch), batch.action_space()
 
     def reset(

@@ -52,7 +52,9 @@ class SystemKeywords(TypedDict, total=False):
     tx_correlation: Annotated[
         Range, Keyword("The range of the correlation between transmit antennas.", _CORRELATION, [0, 1], MODEL)
     ]
-    channels: Annotated[Any, Keyword("Your own channels: a .npy, .npz, .mat or HDF5 file.", panel=FILE)]
+    channels: Annotated[
+        Any, Keyword("Your own channels, such as a .npy, .npz, .mat or HDF5 file.", panel=FILE)
+    ]
     axes: Annotated[Any, Keyword('The names of their axes in order, such as "drop user rx tx".', panel=FILE)]
     variable: Annotated[str | None, Keyword("Which array of the file holds them.", panel=FILE)]
     split: Annotated[str | None, Keyword('Which drops to play: "train", "validation", "test" or "all".')]

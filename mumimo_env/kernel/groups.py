@@ -45,14 +45,20 @@ def group_floors(users: Users, work: Workspace, known: int, size: int) -> None:
     streams = work.starts[size]
     spend(work.effort, _EFFORT_PER_CALL + streams * streams * len(work.members))
     if size == 1:
-        user = work.members[0]
-        for mode in range(streams):
-            work.floors[mode] = 1.0 / (users.gains[user, mode] * users.strength[user])
+        floors_alone(users, work, work.members[0])
     elif is_well_conditioned(work, streams):
         for position in range(size):
             _floors_from_factor(users, work, position, streams)
     else:
         _floors_by_projection(users, work, size)
+
+
+@inlined
+def floors_alone(users: Users, work: Workspace, user: int) -> None:
+    """`group_floors` for a group of one, which is left unfactored."""
+    work.starts[1] = users.rank[user]
+    for mode in range(users.rank[user]):
+        work.floors[mode] = 1.0 / (users.gains[user, mode] * users.strength[user])
 
 
 @inlined

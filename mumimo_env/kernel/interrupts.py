@@ -31,6 +31,13 @@ def spend(effort: NDArray, multiplications: int) -> None:
         effort[0] = 0
 
 
+@inlined
+def between_episodes(effort: NDArray) -> None:
+    """Look for a signal early, so that only a very long step is ever interrupted halfway."""
+    if effort[0] > _EFFORT_BETWEEN_CHECKS // 2:
+        spend(effort, _EFFORT_BETWEEN_CHECKS)
+
+
 @intrinsic
 def _run_signal_handlers(_typing: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> None:

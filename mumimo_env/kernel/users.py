@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mumimo_env.kernel.jit import compiled, entry_point, inlined
 from mumimo_env.kernel.rows import RANK_CUT, abs2, diagonalise
-from mumimo_env.kernel.simd import dot, padded, set_multiple, zero_rows
+from mumimo_env.kernel.simd import dot, padded, prefetch, set_multiple, zero_rows
 
 
 class Users(NamedTuple):
@@ -46,6 +46,13 @@ def users_at(batch: Users, index: int) -> Users:
         batch.gains[index],
         batch.strength[index],
     )
+
+
+@inlined
+def prefetch_modes(batch: Users, index: int) -> None:
+    """Ask for an episode's users ahead of time, since a large batch outgrows the processor's cache."""
+    for user in range(batch.rank.shape[1]):
+        prefetch(batch.modes[index, user], batch.rank[index, user] * batch.modes.shape[3])
 
 
 @compiled

@@ -30,9 +30,8 @@ class Workspace(NamedTuple):
 def workspace(tx_antennas: int) -> Workspace:
     """The calling thread's own. It keeps nothing between calls of an entry point."""
     work = _workspace(tx_antennas, threading.get_ident())
-    if (
-        work.effort.item() == IN_HANDLER
-    ):  # a signal's handler must not overwrite the kernel that it interrupted
+    # A signal's handler must not overwrite the memory of the kernel that it interrupted.
+    if work.effort.item() == IN_HANDLER:
         _workspace.cache_clear()
         return workspace(tx_antennas)
     return work

@@ -51,10 +51,13 @@ def checked_observation(observation: Any, read: Collection[str]) -> Obs:
         raise not_as_given("channels", f"has {users} users and {tx_antennas} transmit antennas")
     check_boxes(obs, boxes(task_of(obs), users, most, tx_antennas), tuple(batch), read)
     check_antennas(obs["users"][..., layout.ANTENNAS], most, tx_antennas)
-    mask = obs["action_mask"]
+    return obs
+
+
+def check_offers(mask: NDArray) -> None:
+    """For those who must choose from a mask, or from a batch of them."""
     if (mask * mask != mask).any() or not mask.any(axis=-1).all():
         raise not_as_given("action_mask", "must hold only 0 and 1, and offer an action")
-    return obs
 
 
 def problem_from_observation(obs: Mapping[str, NDArray], power_allocation: str = "water-filling") -> Problem:

@@ -6,12 +6,11 @@ from numpy.typing import NDArray
 
 from mumimo_env.envs.units import observed_db
 from mumimo_env.kernel.groups import group_rate, member_rate, rate_with
-from mumimo_env.kernel.interrupts import spend
+from mumimo_env.kernel.interrupts import between_episodes, spend
 from mumimo_env.kernel.jit import compiled, entry_point, inlined
 from mumimo_env.kernel.random import uniform
 from mumimo_env.kernel.sampler import Model, draw_matrix, draw_user
-from mumimo_env.kernel.simd import prefetch
-from mumimo_env.kernel.users import Users, decompose_user, mean_overlap, users_at
+from mumimo_env.kernel.users import Users, decompose_user, mean_overlap, prefetch_modes, users_at
 from mumimo_env.kernel.workspace import Workspace
 from mumimo_env.period import state as layout
 from mumimo_env.period.state import DRAW, HOLD, UNPLACED, Observation, Rules, State
@@ -30,15 +29,16 @@ def advance(
 ) -> None:
     """Carry out `state.order` in the episodes from `start` to `stop`.
 
-    Ctrl-C gets in only where one step is very long, and that episode then counts as ended.
+    An episode that Ctrl-C interrupts halfway through a step counts as ended.
     """
     for episode in range(start, stop):
         order, users = state.order[episode], users_at(batch, episode)
         if order == HOLD:
             continue
-        if episode + 1 < stop:  # a large batch outgrows the processor's cache
-            _prefetch_modes(batch, episode + 1)
-        state.order[episode], state.done[episode], work.effort[0] = HOLD, True, 0
+        if episode + 1 < stop:
+            prefetch_modes(batch, episode + 1)
+        between_episodes(work.effort)
+        state.order[episode], state.done[episode] = HOLD, True
         if order == DRAW:
             _draw(model, state, users, work, episode)
         if order < 0:
@@ -46,12 +46,6 @@ def advance(
             _begin(rules, state, users, seen, work, episode)
         else:
             _step(rules, state, users, seen, work, episode, order)
-
-
-@inlined
-def _prefetch_modes(batch: Users, episode: int) -> None:
-    for user in range(batch.rank.shape[1]):
-        prefetch(batch.modes[episode, user], batch.rank[episode, user] * batch.modes.shape[3])
 
 
 @inlined

@@ -8,7 +8,7 @@ import pytest
 from gymnasium.wrappers import FlattenObservation
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.evaluation import evaluate_policy
-from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor
@@ -74,3 +74,42 @@ def test_built_in_policies_play_inside_evaluate_policy(task, native):
         returns, _ = evaluate_policy(make_policy(name, envs), envs, 3, return_episode_rewards=True)
         expected = [schedule(name, env.problem).rate for seed in range(3) if env.reset(seed=seed)]
         assert sorted(returns) == pytest.approx(sorted(expected), abs=1e-4)
+
+
+@pytest.mark.parametrize("control", ["weights", "direct"])
+def test_sb3s_checker_on_the_cell(control):
+    env = gymnasium.make("MuMimoCell-v0", scenario="cell-xr", control=control)
+    with warnings.catch_warnings(action="error"):
+        check_env(FlattenObservation(env))
+    with pytest.warns(UserWarning, match="unconventional shape") as caught:
+        check_env(env)
+    assert all("unconventional shape" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "options", "control", "flat"),
+    [
+        (PPO, {"n_steps": 64}, "weights", True),
+        (PPO, {"n_steps": 64}, "direct", False),
+        (SAC, {"buffer_size": 100, "learning_starts": 60, "batch_size": 16}, "weights", False),
+    ],
+)
+def test_stock_algorithms_train_on_the_cell_and_are_scored(algorithm, options, control, flat, tmp_path):
+    keywords = {"control": control, "slots": 10}
+    env = gymnasium.make("MuMimoCell-v0", **keywords)
+    env = FlattenObservation(env) if flat else env
+    model = algorithm("MlpPolicy" if flat else "MultiInputPolicy", env, seed=0, **options)
+    before = model.policy.parameters_to_vector()
+    model.learn(64).save(path := tmp_path / "model.zip")
+    assert not np.array_equal(before, model.policy.parameters_to_vector())
+    with pytest.warns(UserWarning, match="can run any code"):
+        saved, live = evaluate(
+            {"saved": path, "live": model}, "cell-fair", episodes=2, seed=5, **keywords
+        ).policies.values()
+    obs = env.reset(seed=5)[0]
+    for _ in range(10):
+        obs, _, _, _, info = env.step(model.predict(obs, deterministic=True)[0])
+    assert saved.values == live.values
+    assert saved.values[0] == pytest.approx(info["value"])
+    with pytest.raises(ValueError, match=f'made for control="{control}"'):
+        evaluate({"live": model}, "cell-fair", control="direct" if control == "weights" else "weights")

@@ -7,9 +7,10 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers.vector import RecordEpisodeStatistics
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
 
+from cell_helpers import CELL
 from helpers import ID, assert_same, make, problems
 from mumimo_agents import MuMimoVecEnv
-from mumimo_env import MuMimoSchedVectorEnv
+from mumimo_env import MuMimoCellVectorEnv, MuMimoSchedVectorEnv
 
 N = 5
 KINDS = [
@@ -162,3 +163,55 @@ def test_bad_vector_input_is_refused_and_loses_nothing():
     ):
         with pytest.raises(ValueError, match=next(iter(keywords))):
             gymnasium.make_vec(ID, **keywords)
+
+
+CELLS = [
+    {"scenario": "cell-xr", "slots": 25, "deadline_ms": 3},
+    {"scenario": "cell-files", "control": "direct", "max_episode_steps": 9},
+    {
+        "scenario": "cell-fair",
+        "channels": np.random.default_rng(0).normal(size=(9, 4, 3, 8)),
+        "axes": "drop user tx time",
+    },
+]
+each_cell = pytest.mark.parametrize("keywords", CELLS, ids=["xr", "direct with a limit", "tracks"])
+
+
+@each_cell
+@pytest.mark.parametrize(("mode", "threads"), zip(AutoresetMode, [1, 2, 4], strict=True))
+def test_the_cells_vector_env_equals_sync_vector_env(keywords, mode, threads):
+    native = gymnasium.make_vec(CELL, N, num_threads=threads, autoreset_mode=mode, **keywords)
+    pair = native, SyncVectorEnv([lambda: gymnasium.make(CELL, **keywords)] * N, autoreset_mode=mode)
+    assert isinstance(native, MuMimoCellVectorEnv)
+    assert native.action_space == pair[1].action_space
+    native.action_space.seed(0)
+    kept = [[envs.reset(seed=7) for envs in pair]]
+    for step in range(40):
+        actions = native.action_space.sample()
+        kept.append([envs.step(actions) for envs in pair])
+        ended = np.logical_or(*kept[-1][0][2:4]) & (mode is AutoresetMode.DISABLED) | (step == 3) & (
+            np.arange(N) < 2
+        )
+        if ended.any():
+            kept.append([envs.reset(options={"reset_mask": ended}) for envs in pair])
+    kept.append([(envs.get_attr("estimates"), envs.get_attr("true_channels")) for envs in pair])
+    for results in kept:
+        assert_same(*results)
+
+
+@each_cell
+def test_the_cells_vec_env_equals_dummy_vec_env(keywords):
+    pair = (
+        MuMimoVecEnv(N, num_threads=2, **keywords),
+        DummyVecEnv([lambda: gymnasium.make(CELL, **keywords)] * N),
+    )
+    for envs in pair:
+        envs.seed(11)
+    kept = [[envs.reset() for envs in pair]]
+    pair[0].action_space.seed(0)
+    for _ in range(30):
+        actions = np.array([pair[0].action_space.sample() for _ in range(N)])
+        kept.append([(envs.step(actions), list(envs.reset_infos)) for envs in pair])
+    for results in kept:
+        assert_same(*results)
+    assert not pair[0].has_attr("action_masks")

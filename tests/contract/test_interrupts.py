@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 import pytest
 
-from helpers import make, problems, white
+from helpers import ID, make, problems, white
 from mumimo_baselines import schedule
 from mumimo_env import Problem, bd_rate, projected_gains
 
@@ -77,6 +77,13 @@ def test_an_interrupted_environment_asks_for_a_reset():
         env.reset()
     with pytest.raises(gymnasium.error.ResetNeeded):
         env.step(0)
+
+
+def test_a_batch_of_many_short_episodes_stops():
+    envs = gymnasium.make_vec(ID, 200, num_users=48, tx_antennas=64, num_threads=1)
+    make().reset()
+    with interrupted_in("run"):
+        envs.reset()
 
 
 def test_a_handler_that_uses_the_kernels_does_not_disturb_the_search():

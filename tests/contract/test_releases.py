@@ -1,11 +1,13 @@
 """Programs and files made for a release go on working. Never edit a recorded release to pass these."""
 
 import json
+import pickle
 from pathlib import Path
 
 import pytest
 from sb3_contrib import MaskablePPO
 
+import mumimo_baselines
 from contract import probes
 from helpers import make
 from mumimo_agents import MuMimoVecEnv, SchedulerPolicy
@@ -88,3 +90,16 @@ def test_a_saved_model_loads_acts_alike_and_trains_on(release):
     assert SchedulerPolicy.__module__ == "mumimo_agents.policy"  # which is what a new zip will name
     before = model.policy.parameters_to_vector()
     assert (model.learn(64).policy.parameters_to_vector() != before).any()
+
+
+@pytest.mark.parametrize(
+    ("place", "name"),
+    [
+        ("plan", "Plan"),
+        ("scoring.results", "Results"),
+        ("scoring.results", "Score"),
+        ("paper.theorems", "capacity_gain"),
+    ],
+)
+def test_the_first_releases_pickles_find_their_classes(place, name):
+    assert pickle.loads(f"cmumimo_baselines.{place}\n{name}\n.".encode()) is getattr(mumimo_baselines, name)

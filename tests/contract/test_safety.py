@@ -186,6 +186,25 @@ def test_mangled_actions():
     assert 100 < taken < 700
 
 
+@pytest.mark.parametrize("control", ["weights", "direct"])
+def test_mangled_observations_and_actions_of_the_cell(control):
+    envs = gymnasium.make_vec("MuMimoCell-v0", 3, scenario="cell-xr", num_users=5, control=control, slots=999)
+    names = ["index", "exp-pf", *(["sus", "algorithm1", "round-robin"] if control == "direct" else [])]
+    policies, rng, answered = [make_policy(name, envs) for name in names], np.random.default_rng(4), 0
+    obs, _ = envs.reset(seed=0)
+    for _ in range(200):
+        key = rng.choice(list(obs))
+        for policy in policies:
+            with suppress(ValueError):
+                assert policy(obs | {key: mangled(obs[key], rng)}) in envs.action_space
+                answered += 1
+        with suppress(ValueError):
+            obs = envs.step(mangled(policies[0](obs), rng))[0]
+            assert obs in envs.observation_space
+    assert 20 < answered / len(names) < 150
+    assert obs["progress"].min() > 0.02
+
+
 def test_a_problems_arrays_cannot_be_changed_afterwards():
     problem = next(problems(1))
     for array in (problem.rx_antennas, problem.path_gain, problem.channels[0]):

@@ -14,7 +14,7 @@ from mumimo_agents.period.network import Network
 from mumimo_env.envs.batch import Obs
 from mumimo_env.envs.observations import not_as_given
 from mumimo_env.period.episodes import Episodes
-from mumimo_env.period.observation import checked_observation
+from mumimo_env.period.observation import check_offers, checked_observation
 from mumimo_env.period.state import Observation
 
 Chooser = Callable[[Tensor, NDArray], Tensor]
@@ -33,6 +33,7 @@ def checked_batch(observation: Any) -> tuple[Obs, bool]:
     """A caller's observations as a batch that the network may read, and whether there was only one."""
     check_observation_keys(observation if isinstance(observation, Mapping) else ())
     obs = checked_observation(observation, Observation._fields)
+    check_offers(obs["action_mask"])
     single = obs["action_mask"].ndim == 1
     obs = {key: array[None] if single else array for key, array in obs.items()}
     if not obs["action_mask"][:, : obs["assignment"][0].size].any(axis=1).all():

@@ -21,31 +21,30 @@ Features = dict[str, NDArray]
 _SMALL = 0.01  # added before a logarithm, to an amount that is usually near one
 _NATS_PER_DB = math.log(10) / 10
 _SHARED_GUESSES = {
-    **dict.fromkeys(("antennas", "mean_snr", "fading", "ageing", "staleness", "link_offset"), 0.0),
-    **{"caution": 0.0, "gap": 0.0, "offset_in_gap": 0.5, "sound_mean_snr": 0.0, "sound_age": 0.0},
-    **{"sound_restored": 0.5, "sound_antennas": -0.5, "sound_served": 0.3, "sound_trust": 0.3},
+    **{
+        "antennas": -0.1,
+        "mean_snr": -0.1,
+        "fading": 0.3,
+        "ageing": 0.2,
+        "staleness": -0.5,
+        "link_offset": 0.3,
+    },
+    **{"caution": -0.3, "gap": -0.2, "offset_in_gap": 0.7, "sound_mean_snr": -0.4, "sound_age": 0.7},
+    **{"sound_restored": 0.8, "sound_antennas": -0.6, "sound_served": 0.6, "sound_trust": 0.2},
 }
+_FAIRNESS_GUESSES = {"rate_alone": 0.0, "delivered": -1.8, "delivered_late": 0.0, "smoothed": 0.0}
 _QUEUE_GUESSES = {
     "first_bits": -0.7,
-    "packets": 0.3,
-    "margin": 0.0,
-    "sound_idle": -1.5,
-    "sound_finishing": -1.0,
+    "packets": 0.0,
+    "margin": 0.4,
+    "sound_idle": -1.7,
+    "sound_finishing": -1.1,
 }
+_DEADLINE_GUESSES = {"slack": -1.8, "need": -0.3, "hopeless": -5.5, "hope": -0.5, "sound_due": 0.5}
 FIRST_GUESSES = {
-    "full-buffer": {
-        **_SHARED_GUESSES,
-        "rate_alone": 0.0,
-        "delivered": -1.5,
-        "delivered_late": 0.0,
-        "smoothed": 0.0,
-    },
-    "files": {**_SHARED_GUESSES, **_QUEUE_GUESSES, "rate_alone": 0.3, "wait": 0.0},
-    "xr": {
-        **_SHARED_GUESSES,
-        **_QUEUE_GUESSES,
-        **{"rate_alone": 0.0, "slack": -0.7, "need": 0.0, "hopeless": -4.0, "hope": 0.0, "sound_due": 1.0},
-    },
+    "full-buffer": {**_SHARED_GUESSES, **_FAIRNESS_GUESSES},
+    "files": {**_SHARED_GUESSES, **_QUEUE_GUESSES, "rate_alone": 0.5, "wait": 0.0},
+    "xr": {**_SHARED_GUESSES, **_QUEUE_GUESSES, **_DEADLINE_GUESSES, "rate_alone": -0.2},
 }
 """Where tuning starts, for each kind of traffic. These also say which constants it has."""
 

@@ -11,6 +11,7 @@ from mumimo_baselines.cell.view import View
 
 _LEAST_THROUGHPUT = 1e-3  # in bit/s/Hz; it keeps the first slot's weights finite
 _LATE_SHARE, _TARGET_MS = 0.01, 10.0  # what `exp-pf` aims for; traffic with a deadline uses that instead
+_STEEPNESS = 4  # `edf` is nearly a strict priority, yet 30 slots of slack fit into the range of the weights
 
 
 class Decision(NamedTuple):
@@ -50,10 +51,10 @@ def exp_pf(view: View) -> NDArray:
 
 
 def edf(view: View) -> NDArray:
-    """One over the slots left; or, with no deadlines, the wait."""
+    """A power of one over the slots left; or, with no deadlines, of the wait."""
     if view.settings.deadline_slots:
-        return -np.log(np.maximum(view.users.first_slack, 1))
-    return np.log1p(view.users.first_wait)
+        return -_STEEPNESS * np.log(np.maximum(view.users.first_slack, 1))
+    return _STEEPNESS * np.log1p(view.users.first_wait)
 
 
 def su_pf(view: View) -> Decision:

@@ -33,7 +33,10 @@ class Plan:
     def of(cls, problem: Problem, groups: Sequence[Sequence[int]]) -> "Plan":
         """Rate these groups. Raises unless they are a legal schedule for the problem."""
         require_problem(problem)
-        listed = sorted(sorted(map(int, group)) for group in groups)
+        given = [list(group) for group in groups]
+        if any(user != int(user) for group in given for user in group):
+            raise ValueError(f"groups must list users by their whole numbers; got {given}")
+        listed = sorted(sorted(map(int, group)) for group in given)
         users, everyone = (sorted(user for group in listed for user in group), range(problem.num_users))
         if problem.task == "grouping":
             legal, rule = users == list(everyone), "hold every user once"

@@ -12,7 +12,7 @@ from mumimo_baselines.period.plan import Moves
 from mumimo_baselines.period.registry import BuiltIn, generator
 from mumimo_env import problem_from_observation
 from mumimo_env.envs.batch import rows_of
-from mumimo_env.period.observation import PROBLEM_KEYS, checked_observation
+from mumimo_env.period.observation import PROBLEM_KEYS, check_offers, checked_observation
 from mumimo_env.period.state import PLACED
 
 
@@ -34,6 +34,7 @@ class BuiltInPolicy:
     ) -> tuple[NDArray, None]:
         """(action, None) for one observation or a batch, as an SB3 model gives."""
         obs = checked_observation(observation, PROBLEM_KEYS)
+        check_offers(obs["action_mask"])
         if obs["action_mask"].ndim == 1:
             return np.array(self._act(obs)), None
         size = len(obs["action_mask"])

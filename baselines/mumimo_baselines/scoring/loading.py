@@ -50,6 +50,10 @@ def _load_model(path: Path) -> Any:
     algorithm: Any = stable_baselines3.A2C
     if "exploration_fraction" in saved:
         algorithm = stable_baselines3.DQN
+    elif "target_entropy" in saved:
+        algorithm = stable_baselines3.SAC
+    elif "policy_delay" in saved:
+        algorithm = stable_baselines3.TD3  # which also reads DDPG's
     elif "clip_range" in saved:
         maskable = "askable" in json.dumps([saved.get("policy_class"), saved.get("rollout_buffer_class")])
         algorithm = sb3_contrib.MaskablePPO if maskable else stable_baselines3.PPO
@@ -59,4 +63,4 @@ def _load_model(path: Path) -> Any:
     try:
         return algorithm.load(path, device="cpu")
     except Exception as error:
-        raise ValueError(f"cannot load {path} as PPO, MaskablePPO, A2C or DQN: {error}") from error
+        raise ValueError(f"cannot load {path} as PPO, MaskablePPO, A2C, DQN, SAC or TD3: {error}") from error

@@ -1,8 +1,8 @@
 """Running independent pieces of work here, in local processes, or on a Dask cluster."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 from mumimo_env import checks
@@ -10,28 +10,27 @@ from mumimo_env import checks
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 """Like `map`: it takes its items lazily and gives the results in order."""
 
+_DASK_BACKLOG = 256
+
 
 @contextmanager
 def mapper(jobs: int = 1, scheduler: str | None = None) -> Iterator[Mapper]:
     """`jobs` is a number of processes, or -1 for one per core; `scheduler` is a Dask address."""
     if jobs != -1:
         checks.integer("jobs (or -1 for all cores)", jobs, 1)
-    if scheduler is not None and jobs != 1:
-        raise ValueError(f"jobs={jobs} and scheduler={scheduler!r} both say where to run; give only one")
     if scheduler is not None:
+        if jobs != 1:
+            raise ValueError(f"jobs={jobs} and scheduler={scheduler!r} both say where to run; give only one")
         with _dask_client(scheduler) as client:
-            yield partial(_joblib_map, {"backend": "dask", "client": client, "n_jobs": -1})
+            yield lambda function, items: _dask_map(client, function, items)
+    elif jobs == 1:
+        yield map
     else:
-        yield map if jobs == 1 else partial(_joblib_map, {"n_jobs": jobs, "max_nbytes": None})
+        from joblib import Parallel, delayed
 
-
-def _joblib_map(
-    options: dict[str, Any], function: Callable[[Any], Any], items: Iterable[Any]
-) -> Iterator[Any]:
-    from joblib import Parallel, delayed, parallel_config
-
-    with parallel_config(**options):
-        return Parallel(return_as="generator")(delayed(function)(item) for item in items)
+        yield lambda function, items: Parallel(jobs, return_as="generator", max_nbytes=None)(
+            delayed(function)(item) for item in items
+        )
 
 
 def _dask_client(address: str) -> Any:
@@ -43,3 +42,14 @@ def _dask_client(address: str) -> Any:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
+
+
+def _dask_map(client: Any, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    """joblib's backend will not do: it gives up on workers that join late, and skips a lone one."""
+    pending: deque[Any] = deque()
+    for item in items:
+        pending.append(client.submit(function, item, pure=False))
+        while pending and (len(pending) > _DASK_BACKLOG or pending[0].done()):
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()

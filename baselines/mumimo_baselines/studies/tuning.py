@@ -22,7 +22,7 @@ from mumimo_env.envs.seeding import first_key
 _EPISODES = {"cell-fair": 12, "cell-xr": 24, "cell-files": 24, "cell-massive": 1}  # for each candidate
 _POPULATION, _FIRST_STEP, _PARTS = 16, 0.25, 2
 _AVERAGED = 0.2  # the last share of the generations, whose means are averaged to settle their noise
-_THRESHOLDS, _GROUP_SHARES = (0.2, 0.3, 0.4, 0.6, 1.0), (2 / 8, 3 / 8, 4 / 8)
+_THRESHOLDS, _GROUP_SHARES = (0.3, 0.4, 0.5, 0.6, 0.8), (2 / 8, 3 / 8, 4 / 8, 6 / 8)
 _GRID_ROUNDS = 4
 _TRAINING_SEEDS = 2**32
 

@@ -231,3 +231,8 @@ def test_bad_policies_are_refused(name, options, message):
 def test_an_illegal_plan_is_refused(groups):
     with pytest.raises(ValueError, match="hold every user once"):
         Plan.of(Problem(list(np.eye(3))), groups)
+
+
+def test_a_plan_takes_no_fractions_of_users():
+    with pytest.raises(ValueError, match="whole numbers"):
+        Plan.of(Problem(list(np.eye(2))), [[0.9], [1.9]])

@@ -41,7 +41,7 @@ def capacity_gain(problem: Problem, candidates: Sequence[int], members: Sequence
     power, antennas, found = 10 ** (problem.snr_db / 10), problem.rx_antennas.tolist(), []
     for user, streams in zip(candidates, gains, strict=True):
         own, received, gain = streams[: antennas[user]], power * problem.path_gain.item(user), -math.inf
-        if own[-1] > 0:
+        if own[-1] > 0 and received > 0:
             gain = math.log2(received / problem.tx_antennas) + sum(math.log2(g / received) for g in own)
         found.append(gain)
     return np.array(found)

@@ -1,0 +1,172 @@
+import json
+
+import gymnasium
+import numpy as np
+import pytest
+
+from cell_helpers import CELL, constant_track, make, played
+from mumimo_baselines import cell_policy_names, evaluate, make_policy, policy_names, schedule
+from mumimo_baselines.cell.index import FIRST_GUESSES
+from mumimo_baselines.cell.policy import _tuned
+from mumimo_baselines.studies import tuning
+from mumimo_env import Problem, read_users
+
+WEIGHT_RULES = ["max-rate", "pf", "max-weight", "m-lwdf", "exp-pf", "edf"]
+
+
+def groups(name, count, **keywords):
+    """Yields what was known before each slot, and who was then served."""
+    env = make(control="direct", **keywords)
+    policy, obs = make_policy(name, env), env.reset(seed=0)[0]
+    for _ in range(count):
+        before = read_users(obs), env.estimates
+        obs, _, _, _, info = env.step(policy(obs))
+        yield *before, np.flatnonzero(info["served"]).tolist()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", cell_policy_names())
+def test_every_policy_plays_alike_alone_in_a_batch_and_in_evaluate(name):
+    keywords = {"slots": 30, "num_users": 7, "offered_mbps": 100, "file_kb": 30, "control": "direct"}
+    csi = {"csi": "perfect"} if name == "genie" else {}
+    envs, env = (
+        gymnasium.make_vec(CELL, 3, scenario="cell-files", **keywords, **csi),
+        make("cell-files", **keywords, **csi),
+    )
+    run = played(make_policy(name, envs), envs, seed=5)
+    assert run["served"].any()
+    assert not run["invalid_action"].any()
+    policy = make_policy(name, env)
+    for seed in (7, 6):  # one policy serves episode after episode
+        obs, done = env.reset(seed=seed)[0], False
+        while not done:
+            action = policy.predict(obs)[0]
+            assert action in env.action_space
+            obs, _, done, _, info = env.step(action)
+        assert info["value"] == run["value"][-1, seed - 5]
+    scored = evaluate(name, "cell-files", episodes=3, seed=5, **keywords).policies[name]
+    assert scored.values == pytest.approx(run["value"][-1])
+
+
+@pytest.mark.parametrize("name", WEIGHT_RULES)
+def test_a_weight_rule_serves_the_same_users_under_both_controls(name):
+    batches = (
+        gymnasium.make_vec(CELL, 2, scenario="cell-xr", slots=50, control=control)
+        for control in ("weights", "direct")
+    )
+    by_weights, directly = (played(make_policy(name, envs), envs) for envs in batches)
+    for key in ("served", "sounded"):
+        assert np.array_equal(by_weights[key], directly[key])
+
+
+def test_the_weights_are_the_textbooks():
+    env = make("cell-xr", offered_mbps=60)
+    policies, obs = {name: make_policy(name, env) for name in WEIGHT_RULES}, env.reset(seed=0)[0]
+    for _ in range(70):
+        obs = env.step(policies["pf"](obs))[0]
+    users = read_users(obs)
+    busy, fair = users.has_data, 1 / (users.smoothed_throughput + 1e-3)
+    urgency = np.log(100) / 20 * users.first_wait
+    expected = {
+        "max-rate": np.ones(12),
+        "pf": fair,
+        "max-weight": users.backlog,
+        "m-lwdf": (1 + users.first_wait) * fair,
+        "exp-pf": np.exp(urgency / (1 + np.sqrt(urgency[busy].mean()))) * fair,
+        "edf": np.maximum(users.first_slack, 1) ** -4,
+    }
+    assert 3 < busy.sum() < 12
+    for name, weights in expected.items():
+        action = policies[name](obs)
+        assert 10 ** (3 * action[:12][busy] - 3) == pytest.approx(
+            weights[busy] / weights[busy].max(), rel=1e-4
+        )
+        assert action[12:].tolist() == busy.tolist()
+
+
+def test_turns():
+    antennas = {"rx_antennas": [4, 3, 2, 1, 4]}
+    assert [group for *_, group in groups("tdma", 6, **antennas)] == [[0], [1], [2], [3], [4], [0]]
+    assert [group for *_, group in groups("round-robin", 4, **antennas)] == [
+        [0, 1],
+        [2, 3, 4],
+        [0, 1],
+        [2, 3, 4],
+    ]
+    antennas = {"rx_antennas": [2, 3, 2, 1, 4]}
+    assert [group for *_, group in groups("round-robin", 3, **antennas)] == [[0, 1, 2, 3], [0, 4], [1, 2, 3]]
+
+
+@pytest.mark.parametrize("name", ["algorithm1", "algorithm2"])
+def test_the_papers_groups_are_served_in_turn_and_rebuilt(name):
+    left, rounds = [], 0
+    for users, estimates, group in groups(name, 15):
+        if not left:
+            left, rounds = (
+                schedule(name, Problem(estimates, 30, path_gain=users.path_gain / 1000)).groups,
+                rounds + 1,
+            )
+        left.remove(group)
+    assert rounds > 2
+
+
+def test_su_pf_serves_the_best_ratio():
+    for users, _, group in groups("su-pf", 40):
+        assert group == [(users.rate_alone / (users.smoothed_throughput + 1e-3)).argmax()]
+
+
+def test_sus_never_pairs_correlated_users_and_pf_trusting_ignores_age():
+    close = constant_track(np.array([[1, 0, 0, 0], [1, 0.1, 0, 0], [0, 0, 1, 0]])[:, None] @ np.eye(4, 8), 20)
+    assert {tuple(group) for *_, group in groups("sus", 20, pilot_gain_db=40, **close)} == {(0, 2), (1, 2)}
+    sizes = {
+        name: np.mean([len(group) for *_, group in groups(name, 60, speed_kmh=100)])
+        for name in ("pf", "pf-trusting")
+    }
+    assert sizes["pf-trusting"] > sizes["pf"] + 0.5
+
+
+def test_index_meets_its_targets():
+    fair, xr, files = (
+        evaluate(["pf", "index"], f"cell-{name}", episodes=30, split="validation").policies
+        for name in ("fair", "xr", "files")
+    )
+    assert fair["index"].mean > 1.08 * fair["pf"].mean
+    assert xr["index"].mean > 0.9
+    assert files["index"].mean < 0.6 * files["pf"].mean
+    assert {traffic: list(constants) for traffic, constants in _tuned("index").items()} == {
+        traffic: list(guesses) for traffic, guesses in FIRST_GUESSES.items()
+    }
+
+
+def test_index_also_plays_through_weights():
+    envs = gymnasium.make_vec(CELL, 8, scenario="cell-xr", slots=150)
+    index, edf = (played(make_policy(name, envs), envs)["value"][-1].mean() for name in ("index", "edf"))
+    assert index > edf + 0.05
+
+
+def test_tuning_improves_a_poor_start_and_uses_only_training_seeds(mumimo, monkeypatch):
+    make_settings, first_key, seeds = tuning.make_settings, tuning.first_key, []
+    monkeypatch.setattr(
+        tuning,
+        "make_settings",
+        lambda *given, **more: make_settings(*given, slots=40, num_users=6, offered_mbps=150, **more),
+    )
+    monkeypatch.setattr(tuning, "first_key", lambda seed: seeds.append(seed) or first_key(seed))
+    monkeypatch.setitem(tuning._EPISODES, "cell-files", 4)
+    monkeypatch.setitem(FIRST_GUESSES, "files", {**FIRST_GUESSES["files"], "first_bits": 0.3})
+    status, out, _ = mumimo("tune", "--traffic", "files", "--generations", 8, "--jobs", 1)
+    assert (status, max(seeds) < 2**32) == (0, True)
+    assert json.loads(out)["index"]["first_bits"] < 0  # short files first
+
+
+def test_policies_that_do_not_suit_are_refused():
+    for name, message in (
+        ("tdma", 'control="direct"'),
+        ("genie", 'csi="perfect"'),
+        ("optimal", "unknown policy"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            make_policy(name, make())
+    with pytest.raises(ValueError, match=r"obs\[.estimates.\] has the shape"):
+        make_policy("pf", make())(make(num_users=5).reset()[0])
+    assert "pf" not in policy_names()

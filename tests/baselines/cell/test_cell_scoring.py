@@ -1,0 +1,150 @@
+import csv
+import json
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+import scipy.stats
+
+from cell_helpers import CELL, equal_weights, make, played
+from helpers import coloured
+from helpers import make as make_period
+from mumimo_baselines import Results, evaluate, make_policy
+
+
+def runs(scenario, names, **keywords):
+    envs = gymnasium.make_vec(CELL, 6, scenario=scenario, slots=150, **keywords)
+    return [played(make_policy(name, envs), envs, seed=9) for name in names]
+
+
+def packet_delays(run, size=None):
+    """For each episode and user, its packets' delays in ms, and how many packets it had."""
+    for arrived, delivered, dropped in zip(
+        *(run[f"{kind}_bits"].reshape(151, -1).T for kind in ("arrived", "delivered", "dropped")), strict=True
+    ):
+        starts = np.repeat(np.arange(151), np.rint(arrived / size).astype(int) if size else arrived > 0)
+        totals = size * np.arange(1, len(starts) + 1) if size else arrived.cumsum()[starts]
+        ends = np.minimum(np.searchsorted((delivered + dropped).cumsum(), totals - 1e-3), 150)
+        yield 0.5 * (ends - starts)[dropped[ends] == 0], len(starts)
+
+
+@pytest.mark.parametrize("scenario", ["cell-fair", "cell-xr", "cell-files"])
+def test_every_column_can_be_recomputed(scenario):
+    score = evaluate("m-lwdf", scenario, episodes=6, seed=9, slots=150, reference="edf").policies["m-lwdf"]
+    run, pf, edf = runs(scenario, ["m-lwdf", "pf", "edf"])
+    values, bits = run["value"][-1], run["delivered_bits"].sum(axis=0)
+    assert score.values == values.tolist()
+    assert score.mean_interval == pytest.approx(
+        list(scipy.stats.ttest_1samp(values, 0).confidence_interval())
+    )
+    assert score.gain_interval == pytest.approx(
+        list(scipy.stats.ttest_rel(values, pf["value"][-1]).confidence_interval())
+    )
+    expected = dict.fromkeys(("edge_mbps", "fairness", "median_delay_ms", "tail_delay_ms", "satisfied")) | {
+        "gain": (values - pf["value"][-1]).mean(),
+        "share": values.mean() / edf["value"][-1].mean(),
+        "cell_mbps": bits.sum() / 6 / 0.075 / 1e6,
+        "block_failures": run["failed"].sum() / run["served"].sum(),
+        "users_per_slot": run["served"].sum() / 6 / 150,
+    }
+    if scenario != "cell-xr":
+        busy = (
+            (run["queued_bits"][:-1] > 0).sum(axis=0) if scenario == "cell-files" else np.full((6, 12), 150)
+        )
+        mbps = [each[slots > 0] / slots[slots > 0] / 500 for each, slots in zip(bits, busy, strict=True)]
+        expected["edge_mbps"] = np.percentile(np.concatenate(mbps), 5)
+        expected["fairness"] = np.mean([each.mean() ** 2 / (each**2).mean() for each in mbps])
+    if scenario != "cell-fair":
+        users = list(packet_delays(run, 800_000 if scenario == "cell-files" else None))
+        ends = np.percentile(np.concatenate([delays for delays, _ in users]), [50, 95], method="inverted_cdf")
+        expected["median_delay_ms"], expected["tail_delay_ms"] = ends
+    if scenario == "cell-xr":
+        expected["satisfied"] = np.mean([len(delays) == frames for delays, frames in users])
+    assert {name: getattr(score, name) for name in expected} == pytest.approx(expected)
+
+
+def test_long_delays_are_counted_to_half_a_percent():
+    def nobody(obs):
+        return np.zeros(2)
+
+    keywords = {"slots": 3000, "num_users": 1, "offered_mbps": 200, "control": "direct"}
+    score = evaluate(nobody, "cell-files", episodes=1, seed=0, **keywords).policies["nobody"]
+    arrived = played(equal_weights, gymnasium.make_vec(CELL, 1, scenario="cell-files", **keywords))[
+        "arrived_bits"
+    ].ravel()
+    waits = 0.5 * (3000 - np.repeat(np.arange(3001), np.rint(arrived / 800_000).astype(int)))
+    assert [score.median_delay_ms, score.tail_delay_ms] == pytest.approx(
+        np.percentile(waits, [50, 95], method="inverted_cdf"), rel=0.005
+    )
+
+
+class Remembering:
+    """It would score otherwise if it met the slots of several episodes in turn."""
+
+    def __call__(self, obs):
+        self.slot = self.slot + 1 if obs["progress"] else 0
+        return np.sin(np.arange(24) * self.slot) + np.random.normal(size=24) / 9
+
+
+def test_values_are_identical_however_the_work_is_split(monkeypatch):
+    def values(**where):
+        scores = evaluate(["round-robin", Remembering()], "cell-fair", episodes=45, slots=8, **where).policies
+        return [score.values for score in scores.values()]
+
+    expected = values()
+    assert values(jobs=2) == expected
+    monkeypatch.setattr("mumimo_baselines.cell.benchmark._EPISODES", 7)
+    assert values() == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "points", "label"),
+    [
+        ("speed_kmh", [3, 60], "60 km/h"),
+        ("offered_mbps", [10, 90], "90 Mbit/s each"),
+        ("num_users", [2, 20], "20 users"),
+        ("snr_db", [30, 0], "0 dB"),
+    ],
+)
+def test_sweeps_and_their_files(mumimo, name, points, label):
+    outputs = ["--json", "r.json", "--csv", "r.csv", "--markdown", "r.md", "--plot", "r.png"]
+    common = ["--scenario", "cell-xr", "--slots", 60, "--episodes", 3, "--policies", "tdma,edf"]
+    status, out, err = mumimo(
+        "evaluate", *common, f"--{name.replace('_', '-')}", ",".join(map(str, points)), *outputs
+    )
+    assert (status, err, f", {label}, 3 episodes" in out) == (0, "", True)
+    sweep = Results.load("r.json").sweep
+    alone = evaluate("edf", "cell-xr", episodes=3, slots=60, **{name: points[1]}).policies["edf"]
+    assert sweep[points[0]]["edf"].mean > sweep[points[1]]["edf"].mean == alone.mean
+    rows = list(csv.DictReader(Path("r.csv").read_text().splitlines()))
+    assert (float(rows[-1][name]), float(rows[-1]["mean"]), rows[-1]["format_version"]) == (
+        points[1],
+        alone.mean,
+        "2",
+    )
+    assert f"| edf | {100 * alone.mean:.2f} ±" in Path("r.md").read_text(encoding="utf-8")
+    assert [coloured("r.png", series) > 0 for series in range(3)] == [True, True, False]
+
+
+def test_a_range_of_speeds_is_no_sweep(mumimo):
+    arguments = ["--scenario", "cell-fair", "--slots", 20, "--episodes", 2, "--json", "r.json"]
+    assert mumimo("evaluate", *arguments, "--speed-kmh", "1..15")[0] == 0
+    saved = json.loads(Path("r.json").read_text())["policies"]
+    assert {"tdma", "pf", "index", "genie"} < set(saved)
+    assert saved["pf"]["values"] == evaluate("pf", "cell-fair", episodes=2, slots=20).policies["pf"].values
+    assert "only one keyword" in mumimo("evaluate", *arguments, "--speed-kmh", "1,15", "--snr-db", "0,10")[2]
+
+
+def test_a_policy_for_the_other_control_or_problem_is_explained():
+    def whole_numbers(obs):
+        return np.arange(24) % 2
+
+    with pytest.raises(ValueError, match='made for control="direct"'):
+        evaluate({"a": make_policy("pf", make(control="direct"))}, "cell-fair")
+    for policy, control, message in (
+        (whole_numbers, "weights", 'made for control="direct"'),
+        (lambda obs: np.full(24, 0.5), "direct", 'made for control="weights"'),
+        (make_policy("tdma", make_period()), "weights", "lacks action_mask"),
+    ):
+        assert message in evaluate({"a": policy}, "cell-fair", control=control).policies["a"].error
