@@ -9,8 +9,11 @@ from pathlib import Path
 
 import pytest
 
+from mumimo_env import CELL_COLUMNS
+from mumimo_env.cell import settings as cell
 from mumimo_env.envs.keywords import declared
-from mumimo_env.period.settings import Keywords
+from mumimo_env.envs.system import SystemKeywords
+from mumimo_env.period import settings as period
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -47,6 +50,19 @@ def test_links_lead_somewhere():
                 assert f"# {anchor.replace('-', ' ')}\n" in text(linked).lower(), (page.name, anchor)
 
 
-def test_the_table_of_keywords_is_their_declaration():
-    table = "".join(f"| `{name}` | {keyword} |\n" for name, keyword in declared(Keywords).items())
-    assert table in text(ROOT / "docs/environment.md"), f"put this table into the page:\n{table}"
+@pytest.mark.parametrize(
+    ("page", "keywords", "listed_elsewhere"),
+    [("environment.md", period.Keywords, ()), ("cell.md", cell.Keywords, declared(SystemKeywords))],
+)
+def test_the_table_of_keywords_is_their_declaration(page, keywords, listed_elsewhere):
+    rows = (
+        f"| `{name}` | {each} |\n"
+        for name, each in declared(keywords).items()
+        if name not in listed_elsewhere
+    )
+    table = "".join(rows)
+    assert table in text(ROOT / "docs" / page), f"put this table into the page:\n{table}"
+
+
+def test_every_column_of_the_cell_is_described():
+    assert all(f"| `{name}` |" in text(ROOT / "docs/cell.md") for name in CELL_COLUMNS)

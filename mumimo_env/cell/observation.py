@@ -59,10 +59,11 @@ def boxes(users: int, max_rx_antennas: int, tx_antennas: int) -> dict[str, Box]:
     )
     offset = MOST_OFFSET_DB / _OFFSET_UNIT_DB
     bounds |= {"strength": DB_BOUNDS, "path_gain": DB_BOUNDS, "link_offset": (-offset, offset)}
+    low, high = zip(*bounds.values(), strict=True)
     return {
         "estimates": Box((users, max_rx_antennas, tx_antennas, 2), -1, 1),
         "progress": Box((1,), 0, 1),
-        "users": Box((users, len(CELL_COLUMNS)), *zip(*bounds.values(), strict=True)),
+        "users": Box((users, len(CELL_COLUMNS)), low, high),
     }
 
 

@@ -116,7 +116,7 @@ def _check_agreement(sizes: dict[str, Any]) -> None:
 
 
 def _model_sizes(scenario: Any, given: dict[str, Any]) -> dict[str, Any]:
-    sizes = {name: getattr(scenario, name, None) for name in Sizes._fields} | given
+    sizes: dict[str, Any] = {name: getattr(scenario, name, None) for name in Sizes._fields} | given
     if listed := given.get("rx_antennas"):
         sizes |= {"num_users": len(listed), "max_rx_antennas": max(listed)}
     elif "num_users" in given or "max_rx_antennas" in given:

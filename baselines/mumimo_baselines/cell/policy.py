@@ -89,6 +89,10 @@ class CellPolicy:
         self._boxes = boxes(settings.num_users, settings.max_rx_antennas, settings.tx_antennas)
         self._view: View | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the last view: Dask delivers arrays read-only, and kernels write in place."""
+        return {**vars(self), "_view": None}
+
     def predict(
         self,
         observation: Mapping[str, NDArray],

@@ -5,13 +5,13 @@ speed drifts moves both alike.
 """
 
 import multiprocessing
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mumimo_baselines.studies import timers
+from mumimo_baselines.studies import cell_timers, timers
 from mumimo_baselines.studies.timers import Timer
 
 _BATCHES: dict[str, dict[str, Any]] = {
@@ -48,6 +48,13 @@ def speed_figures(quick: bool) -> Iterator[Row]:
         time, ratio = compare(timers.batch_timer(1024, seconds, **keywords), cartpole)
         yield Row(name, f"{1 / time:,.0f} steps/s", f"{ratio:.2f}x CartPole")
 
+    for scenario, num_envs in (("cell-fair", None), ("cell-fair", 256), ("cell-massive", 64)):
+        time, ratio = compare(
+            cell_timers.slot_timer(scenario, num_envs, 4 if quick else 400, seconds), cartpole
+        )
+        name = f"{scenario}, {num_envs} batched" if num_envs else f"{scenario}, gymnasium.make"
+        yield Row(name, f"{1 / time:,.0f} slots/s", f"{ratio:.3f}x CartPole")
+
     for size, scenario in ((6, "paper-grouping"), (12, "paper-selection"), (12, "large")):
         time, ratio = compare(*timers.rate_timers(scenario, seconds))
         yield Row(
@@ -80,6 +87,24 @@ def speed_figures(quick: bool) -> Iterator[Row]:
         yield Row("first step, compiling", f"{cold:.1f} s")
         yield Row("first step, from the cache", f"{warm:.1f} s")
     yield from _growth(quick)
+    if not quick:
+        yield from _cell_growth()
+
+
+def _cell_growth() -> Iterator[Row]:
+    (short, small), (long, large) = (
+        _in_new_process(cell_timers.overload, slots) for slots in (20_000, 200_000)
+    )
+    ratios = f"{long / short:.1f}x the time, {large / small:.3f}x the memory of 20,000"
+    yield Row("whole process, overloaded cell-files, 200,000 slots", f"{long:.1f} s, {large:.0f} MB", ratios)
+    medium = cell_timers.evaluation_seconds("medium")
+    for scenario in ("cell-fair", "cell-xr", "cell-files"):
+        seconds = cell_timers.evaluation_seconds(scenario)
+        yield Row(
+            f"evaluate on {scenario}, by default",
+            f"{seconds:.1f} s",
+            f"{seconds / medium:.1f}x the time of medium",
+        )
 
 
 def _growth(quick: bool) -> Iterator[Row]:
@@ -114,5 +139,9 @@ def _growth_row(name: str, cost: tuple[float, float], first: tuple[float, float]
 
 
 def _footprint(num_envs: int, steps: int, **keywords: Any) -> tuple[float, float, float, float]:
+    return _in_new_process(timers.footprint, num_envs, steps, keywords)
+
+
+def _in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(timers.footprint, num_envs, steps, keywords).result()
+        return process.submit(function, *arguments).result()

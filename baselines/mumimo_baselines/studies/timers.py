@@ -27,7 +27,7 @@ Timer = Callable[[], float]
 """Gives seconds per unit of work."""
 
 
-def _repeat(work: Callable[[], int], seconds: float) -> float:
+def repeat(work: Callable[[], int], seconds: float) -> float:
     """Call `work`, which returns the units it did, for at least this long."""
     start, units = time.perf_counter(), 0
     while not units or time.perf_counter() - start < seconds:
@@ -49,7 +49,7 @@ def single_timer(env_id: str, seconds: float) -> Timer:
         return len(actions)
 
     work()
-    return lambda: _repeat(work, seconds)
+    return lambda: repeat(work, seconds)
 
 
 def _batch_work(num_envs: int, **keywords: Any) -> Callable[[], int]:
@@ -70,7 +70,7 @@ def _batch_work(num_envs: int, **keywords: Any) -> Callable[[], int]:
 def batch_timer(num_envs: int, seconds: float, **keywords: Any) -> Timer:
     work = _batch_work(num_envs, **keywords)
     work()
-    return lambda: _repeat(work, seconds)
+    return lambda: repeat(work, seconds)
 
 
 def rate_timers(scenario: str, seconds: float) -> tuple[Timer, Timer]:
@@ -98,7 +98,7 @@ def rate_timers(scenario: str, seconds: float) -> tuple[Timer, Timer]:
         return len(rates)
 
     kernel()
-    return lambda: _repeat(kernel, seconds), lambda: _repeat(null_spaces, seconds)
+    return lambda: repeat(kernel, seconds), lambda: repeat(null_spaces, seconds)
 
 
 def schedule_timer(policy: str, scenario: str, seconds: float) -> Timer:
@@ -109,7 +109,7 @@ def schedule_timer(policy: str, scenario: str, seconds: float) -> Timer:
         return len([schedule(policy, problem) for problem in problems])
 
     schedule(policy, problems[0])
-    return lambda: _repeat(work, seconds)
+    return lambda: repeat(work, seconds)
 
 
 def enumeration_timer(scenario: str) -> Timer:
@@ -124,7 +124,7 @@ def enumeration_timer(scenario: str) -> Timer:
     def work() -> int:
         return len([problem.rates(members) for problem, members in zip(problems, fitting, strict=True)])
 
-    return lambda: _repeat(work, 0)
+    return lambda: repeat(work, 0)
 
 
 def large_search(users: int, tx_antennas: int) -> tuple[float, float, float]:
@@ -140,13 +140,13 @@ def large_search(users: int, tx_antennas: int) -> tuple[float, float, float]:
     return seconds[0] / _LARGE_SEARCHES, seconds[1] / seconds[0], rates[0] / rates[1]
 
 
+def megabytes() -> float:
+    gc.collect()
+    return psutil.Process().memory_info().rss / 1e6
+
+
 def footprint(num_envs: int, steps: int, keywords: dict[str, Any]) -> tuple[float, float, float, float]:
     """For a fresh process: seconds per move, and its MB before the batch, after a tenth and after all."""
-
-    def megabytes() -> float:
-        gc.collect()
-        return psutil.Process().memory_info().rss / 1e6
-
     _batch_work(1)()
     empty, work = megabytes(), _batch_work(num_envs, **keywords)
     done = work()
