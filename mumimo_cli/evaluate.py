@@ -14,10 +14,18 @@ from mumimo_baselines.reports.files import save_figure, write_atomically
 from mumimo_baselines.results import report_of
 from mumimo_cli import policies as known
 from mumimo_cli import terminal
-from mumimo_cli.options import BOTH, POLICY_HELP, Jobs, Scenario, check_outputs, environment_options
+from mumimo_cli.options import (
+    BOTH,
+    POLICY_HELP,
+    Jobs,
+    Scenario,
+    check_outputs,
+    check_problem,
+    environment_options,
+)
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS
 
-_SWEEP = "A list such as 0,10,20 gives a sweep."
+_SWEEP = "A list such as 10,20,30 gives a sweep."
 
 
 @environment_options(
@@ -51,8 +59,10 @@ def evaluate(
 ) -> None:
     """Score policies on the same instances, against the optimum or a baseline."""
     check_outputs(env, (json,), (csv,), (markdown,), (plot, ".png", ".pdf", ".svg"))
-    if isinstance(env.get("speed_kmh"), tuple):
-        env["speed_kmh"] = [env["speed_kmh"]]  # a range, where a list would be a sweep
+    check_problem(scenario, env)
+    for name in benchmark_for(scenario).sweeps:
+        if isinstance(env.get(name), tuple):
+            env[name] = [env[name]]  # a range, where a list would be a sweep
     names = _defaults(scenario, split, env) if policies is None else known.names(policies)
     chosen = {name: known.resolve(name, benchmark_for(scenario).policy_names) for name in names}
     with terminal.progress("Scoring") as update:

@@ -12,7 +12,7 @@ import typer
 
 from mumimo_baselines.problems import BENCHMARKS
 from mumimo_baselines.reports.files import check_writable
-from mumimo_env import checks
+from mumimo_env import CELL_SCENARIOS, SCENARIOS, checks
 from mumimo_env.cell import settings as cell
 from mumimo_env.envs.keywords import Keyword, declared
 from mumimo_env.envs.system import MODEL_KEYWORDS, SYSTEM
@@ -49,9 +49,13 @@ def numbers(name: str, text: str, kind: type = float) -> list[Any]:
 
 
 def _number_or_list(name: str, text: str, kind: type = float) -> Any:
-    """A number, a list, or for low..high a tuple."""
-    found = numbers(name, text.replace("..", ","), kind)
-    return tuple(found) if ".." in text else found if len(found) > 1 else found[0]
+    found = numbers(name, text, kind)
+    return found if len(found) > 1 else found[0]
+
+
+def _range(name: str, text: str) -> Any:
+    """Like `_number_or_list`, but low..high gives a tuple, which is never a sweep."""
+    return tuple(numbers(name, text.replace("..", ","))) if ".." in text else _number_or_list(name, text)
 
 
 def _counts_or_variable(name: str, text: str) -> Any:
@@ -59,7 +63,7 @@ def _counts_or_variable(name: str, text: str) -> Any:
 
 
 # Lists are typed as text. These read it, for the keywords whose type allows a list of numbers.
-_READERS = {Sequence[float]: _number_or_list, Sequence[int]: _counts_or_variable}
+_READERS = {Sequence[float]: _range, Sequence[int]: _counts_or_variable}
 _POWERS = {
     "tx_power_dbm": Keyword(
         "Transmit power; with --noise-dbm, in place of --snr-db.", panel=SYSTEM, kind=float
@@ -113,7 +117,7 @@ def environment_options(
 
 def _reader(keyword: Keyword, takes_list: bool) -> Callable[[str, str], Any] | None:
     kinds = get_args(keyword.kind)
-    if takes_list:
+    if takes_list and Sequence[float] not in kinds:
         return functools.partial(_number_or_list, kind=kinds[0])
     return next((_READERS[kind] for kind in kinds if kind in _READERS), None)
 
@@ -125,6 +129,13 @@ def _option(name: str, keyword: Keyword, as_text: bool, more_help: str) -> inspe
     option = typer.Option(help=text, rich_help_panel=keyword.panel, show_default=False)
     annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def check_problem(scenario: str, env: Mapping[str, Any]) -> None:
+    """The options of both environments are offered, so say which one an option belongs to."""
+    if scenario in SCENARIOS and (strange := [name for name in env if name not in PERIOD]):
+        option = strange[0].replace("_", "-")
+        raise ValueError(f"--{option} is for the cell; give --scenario as one of {', '.join(CELL_SCENARIOS)}")
 
 
 def one_snr(env: dict[str, Any]) -> dict[str, Any]:

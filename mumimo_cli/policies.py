@@ -43,7 +43,8 @@ def resolve(name: str, built_in: list[str]) -> Any:
     if ":" not in name:
         raise ValueError(
             f"unknown policy {name!r}; choose from {', '.join([*built_in, *AGENTS])}, or give "
-            "module:callable, or a checkpoint, run folder or .zip model that exists"
+            "module:callable, or a checkpoint, run folder or .zip model that exists. The built-in names "
+            "depend on whether --scenario is one of the cell's"
         )
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())

@@ -8,7 +8,15 @@ from typer import Option
 from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports.film import SUFFIXES, save_film
 from mumimo_cli import policies as known
-from mumimo_cli.options import BOTH, POLICY_HELP, Scenario, check_outputs, environment_options, one_snr
+from mumimo_cli.options import (
+    BOTH,
+    POLICY_HELP,
+    Scenario,
+    check_outputs,
+    check_problem,
+    environment_options,
+    one_snr,
+)
 from mumimo_env import checks
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 
@@ -29,6 +37,7 @@ def render(
 ) -> None:
     """Draw one or several policies on the same instance."""
     check_outputs(env, (out, *SUFFIXES))
+    check_problem(scenario, env)
     benchmark = benchmark_for(scenario).make(
         scenario, seed, "all" if "channels" in env else None, **one_snr(env)
     )

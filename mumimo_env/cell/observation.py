@@ -1,4 +1,7 @@
-"""What an agent sees. It is what the base station knows, and nothing of the true channel or the future."""
+"""What an agent sees. It is what the base station knows, and nothing of the true channel or the future.
+
+The base station knows each user's path gain and autocorrelation. On a recorded track, both are measured.
+"""
 
 import math
 from collections.abc import Mapping
@@ -126,10 +129,8 @@ def observe_user(
     user, belief, slot = state.users[index, number], state.beliefs[index, number], state.episodes[index].slot
     age, coherence, per_rate = slot - user.sounded_slot, state.turns[index, number], 1.0 / rules.bits_per_rate
     fresh = trust(rules, user, coherence, 1)
-    belief.trust, user.next_trust = (
-        fresh if age <= 1 else user.next_trust,
-        trust(rules, user, coherence, age + 1),
-    )
+    belief.trust = fresh if age <= 1 else user.next_trust
+    user.next_trust = trust(rules, user, coherence, age + 1)
     belief.backlog = user.queued_bits * per_rate if traffic.bits else math.inf
     floors_alone(known, work, number)
     share_power(work, 1, rules.allocation)

@@ -78,10 +78,8 @@ def _choose(rules: Rules, action: NDArray, beliefs: NDArray, known: Users, work:
         if rules.direct:
             wanted = action[number] > 0.0 and belief.backlog > 0.0
             belief.chosen = wanted and known.antennas[number] <= free
-            overfull, free = (
-                overfull or wanted != belief.chosen,
-                free - belief.chosen * known.antennas[number],
-            )
+            overfull = overfull or wanted != belief.chosen
+            free -= belief.chosen * known.antennas[number]
         else:
             belief.weight = math.exp(WEIGHT_DECADES * math.log(10.0) * action[number])
     if not rules.direct:
@@ -100,13 +98,8 @@ def _clear_slot(user: Any) -> None:
 def _begin(rules: Rules, traffic: Traffic, state: State, work: Workspace, index: int) -> None:
     """Play slot -1, in which everyone is sounded and nothing else happens."""
     episode = state.episodes[index]
-    episode.slot, episode.packets, episode.value, episode.reward, episode.invalid_action = (
-        -1,
-        0,
-        0.0,
-        0.0,
-        False,
-    )
+    episode.slot, episode.packets, episode.invalid_action = -1, 0, False
+    episode.value = episode.reward = 0.0
     for delay in range(state.delays.shape[1]):
         state.delays[index, delay] = 0
     for number, user in enumerate(state.users[index]):

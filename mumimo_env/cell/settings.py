@@ -147,7 +147,7 @@ def _check_cell(settings: Settings) -> None:
     if settings.csi == "sounded" and settings.sounding_ports < settings.max_rx_antennas:
         raise ValueError(
             f"sounding_ports={settings.sounding_ports} could never sound a user with "
-            f"{settings.max_rx_antennas} antennas; raise it, or lower max_rx_antennas"
+            f"{settings.max_rx_antennas} antennas; raise it, or give users fewer antennas"
         )
     if settings.traffic == "xr" and not 1 <= settings.deadline_slots <= settings.slots:
         raise ValueError(

@@ -44,10 +44,8 @@ def measure(rules: Rules, state: State, known: Users, work: Workspace, index: in
     state.users[index, number].sounded_slot = episode.slot + rules.perfect
     noise = 0.0
     if not rules.perfect:
-        chance, noise = (
-            stream(episode.key, PILOTS, number, slot + 1),
-            1.0 / math.sqrt(power * rules.pilot_gain),
-        )
+        noise = 1.0 / math.sqrt(power * rules.pilot_gain)
+        chance = stream(episode.key, PILOTS, number, slot + 1)
         for row in range(antennas):
             chance = fill_normal(chance, estimate[row, : len(work.members)])
     set_multiple(estimate, noise, estimate, channel.size)

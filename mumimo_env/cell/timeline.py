@@ -11,7 +11,7 @@ _TEXT_SLOTS = 60
 _RESULTS = {
     "full-buffer": "{:.1f} Mbit/s geometric mean",
     "xr": "{:.1%} of all frames on time",
-    "files": "{:.2f} ms mean delay",
+    "files": "{:.2f} ms of mean delay",
 }
 
 

@@ -86,7 +86,7 @@ class Drops:
         for user, samples in zip(wanted, users, strict=True):
             if not np.isfinite(samples).all():
                 raise ValueError(
-                    f"drop {self.number(index)}, user {user} holds NaN or infinity (counting from 0); "
+                    f"{self._place(index)}, user {user} holds NaN or infinity (counting from 0); "
                     "only finite numbers are accepted"
                 )
         return users
@@ -107,6 +107,15 @@ class Drops:
         for axis, position in self._position(index).items():
             number = number * self._shape[axis] + position
         return number
+
+    def _place(self, index: int) -> str:
+        """A drop in words. With a time axis, that is its track and, if it has only one, its sample."""
+        position = self._position(index)
+        if self._time_axis not in position:
+            return f"drop {self.number(index)}"
+        sample = position.pop(self._time_axis)
+        track = np.ravel_multi_index([0, *position.values()], [1, *(self._shape[axis] for axis in position)])
+        return f"drop {track}, time {sample}"
 
     @property
     def _blocks(self) -> int:

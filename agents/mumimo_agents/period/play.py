@@ -24,8 +24,8 @@ Chooser = Callable[[Tensor, NDArray], Tensor]
 def check_observation_keys(keys: Collection[str]) -> None:
     if missing := [key for key in Observation._fields if key not in keys]:
         raise ValueError(
-            f"the observation lacks {', '.join(missing)}; the network needs all of it, so make the "
-            "environment with lookahead=True and do not flatten it"
+            f"the observation lacks {', '.join(missing)}; the network plays only MuMimoSched-v0, "
+            "made with lookahead=True and not flattened"
         )
 
 

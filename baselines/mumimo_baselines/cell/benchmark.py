@@ -25,7 +25,7 @@ from mumimo_env.envs.seeding import first_key
 _RIVALS = {
     "full-buffer": ["round-robin", "su-pf", "sus", "pf-trusting", "max-rate", "pf"],
     "xr": ["round-robin", "pf", "m-lwdf", "edf"],
-    "files": ["round-robin", "pf", "max-rate", "m-lwdf"],
+    "files": ["round-robin", "pf", "m-lwdf", "edf"],
 }
 _EPISODES, _FEWEST_EPISODES, _USUAL_SIZE = 40, 5, 12 * 8  # the size is users times transmit antennas
 _SHOWN_SLOTS, _FRAMES = 160, 16

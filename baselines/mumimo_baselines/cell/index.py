@@ -18,25 +18,31 @@ from mumimo_env.cell.traffic import traffic_of
 
 Features = dict[str, NDArray]
 
+# The other numbers in the features only bring them to a like size, which helps the tuning.
 _SMALL = 0.01  # added before a logarithm, to an amount that is usually near one
 _NATS_PER_DB = math.log(10) / 10
 _SHARED_GUESSES = {
-    **{
-        "antennas": -0.1,
-        "mean_snr": -0.1,
-        "fading": 0.3,
-        "ageing": 0.2,
-        "staleness": -0.5,
-        "link_offset": 0.3,
-    },
-    **{"caution": -0.3, "gap": -0.2, "offset_in_gap": 0.7, "sound_mean_snr": -0.4, "sound_age": 0.7},
-    **{"sound_restored": 0.8, "sound_antennas": -0.6, "sound_served": 0.6, "sound_trust": 0.2},
+    "antennas": -0.1,
+    "mean_snr": -0.1,
+    "fading": 0.3,
+    "ageing": 0.2,
+    "staleness": -0.5,
+    "link_offset": 0.3,
+    "caution": -0.3,  # the log of the factor on expected interference
+    "gap": -0.2,  # the log of a factor on the coding gap
+    "offset_in_gap": 0.7,  # how much of the link offset counts as gap
+    "sound_mean_snr": -0.4,
+    "sound_age": 0.7,
+    "sound_restored": 0.8,
+    "sound_antennas": -0.6,
+    "sound_served": 0.6,
+    "sound_trust": 0.2,
 }
 _FAIRNESS_GUESSES = {"rate_alone": 0.0, "delivered": -1.8, "delivered_late": 0.0, "smoothed": 0.0}
 _QUEUE_GUESSES = {
     "first_bits": -0.7,
     "packets": 0.0,
-    "margin": 0.4,
+    "margin": 0.4,  # the log of a factor on the backlog, so that a last block has room to spare
     "sound_idle": -1.7,
     "sound_finishing": -1.1,
 }
@@ -46,7 +52,7 @@ FIRST_GUESSES = {
     "files": {**_SHARED_GUESSES, **_QUEUE_GUESSES, "rate_alone": 0.5, "wait": 0.0},
     "xr": {**_SHARED_GUESSES, **_QUEUE_GUESSES, **_DEADLINE_GUESSES, "rate_alone": -0.2},
 }
-"""Where tuning starts, for each kind of traffic. These also say which constants it has."""
+"""Where tuning starts, for each kind of traffic. Most constants multiply the feature of their name."""
 
 
 def index(constants: Mapping[str, Any], view: View) -> Decision:

@@ -53,8 +53,8 @@ class CellScore:
     """The time per decision, with the environment's greedy step."""
     error: str | None = None
     failed_seed: int | None = None
-    values: list[float] = field(default_factory=list, repr=False)
-    """One per episode."""
+    values: list[float | None] = field(default_factory=list, repr=False)
+    """One per episode. An episode in which no packet arrived has None, and is in no mean of values."""
 
 
 def measure(policy: Any, settings: Settings, starts: Mapping[int, Start]) -> Measures | Failure:
@@ -78,6 +78,7 @@ def _totals(episodes: CellEpisodes) -> Measures:
     with np.errstate(invalid="ignore"):  # NaN marks a user who had no data
         return {
             "value": episodes.infos("always")["value"].copy(),
+            "had_data": users["busy_slots"].any(axis=1),
             "cell_mbps": mbps.sum(axis=1) / settings.slots,
             "user_mbps": mbps / users["busy_slots"],
             "on_time": users["on_time"] / users["arrived"],
@@ -88,21 +89,24 @@ def _totals(episodes: CellEpisodes) -> Measures:
 
 
 def score(settings: Settings, measures: Measures, clusters: NDArray, yardsticks: Yardsticks) -> CellScore:
-    values, blocks = measures["value"], measures["blocks"].sum()
+    counted, blocks = measures["had_data"], measures["blocks"].sum()  # the same episodes for every policy
+    if not counted.any():
+        raise ValueError("no packet arrived in any episode; raise offered_mbps, slots or episodes")
+    values, clusters = measures["value"][counted], clusters[counted]
     found: dict[str, Any] = {
         "mean": float(values.mean()),
         "mean_interval": statistics.mean_interval(values, clusters),
         "cell_mbps": float(measures["cell_mbps"].mean()),
         "block_failures": float(measures["failures"].sum() / max(blocks, 1)),
-        "users_per_slot": float(blocks / (len(values) * settings.slots)),
+        "users_per_slot": float(blocks / (len(counted) * settings.slots)),
         "repaired": int(measures["repaired"].sum()),
         "seconds": float(np.median(measures["seconds"])),
-        "values": values.tolist(),
+        "values": np.where(counted, measures["value"].astype(object), None).tolist(),
     }
     if "baseline" in yardsticks:
-        gains = values - yardsticks["baseline"][1]["value"]
+        gains = values - yardsticks["baseline"][1]["value"][counted]
         found |= {"gain": float(gains.mean()), "gain_interval": statistics.mean_interval(gains, clusters)}
-    if "reference" in yardsticks and (other := yardsticks["reference"][1]["value"]).any():
+    if "reference" in yardsticks and (other := yardsticks["reference"][1]["value"][counted]).any():
         found["share"] = float(values.mean() / other.mean())
         found["share_interval"] = statistics.ratio_interval(values, other, clusters)
     return CellScore(**found, **_of_the_traffic(settings, measures))
@@ -144,7 +148,10 @@ _OF_THE_TRAFFIC = {
 }
 _LEGENDS = {
     "full-buffer": "The geometric mean of user throughputs and its gain are in Mbit/s",
-    "xr": "A satisfied user has 99% of its frames on time. Frames on time and their gain are in percent",
+    "xr": (
+        "Delays are of the frames on time, while cell Mbit/s also counts parts of late ones. A satisfied user "
+        "has 99% of its frames on time. Frames on time are in percent and their gain in percentage points"
+    ),
     "files": "The mean delay and its gain are in ms, where lower is better",
 }
 
@@ -152,12 +159,13 @@ _LEGENDS = {
 def layout(settings: Mapping[str, Any]) -> Layout:
     traffic, reference = settings["env"]["traffic"], settings["reference"]
     (label, unit), channels = _VALUES[traffic], settings["keywords"].get("channels")
+    difference = "percentage points" if unit["unit"] == "%" else unit["unit"]
     direct = settings["env"]["control"] == "direct"
     return Layout(
         subject=f"{str(channels)[:200]}, {traffic}" if channels else settings["scenario"],
         metrics=(
             Metric("mean", label, with_margin("{:.2f}"), **unit),
-            Metric("gain", "gain over pf", with_margin("{:+.2f}"), **unit),
+            Metric("gain", "gain over pf", with_margin("{:+.2f}"), **unit)._replace(unit=difference),
             *([Metric("share", f"% of {reference}", with_ends, scale=100)] if reference else []),
             Metric("cell_mbps", "cell Mbit/s", _ONE_DECIMAL, "Mbit/s"),
             *_OF_THE_TRAFFIC[traffic],

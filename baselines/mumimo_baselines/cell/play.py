@@ -42,12 +42,14 @@ def checked_policy(policy: Any, settings: Settings) -> tuple[Any, Settings]:
             f'this policy was made for control="{made_for}", not "{settings.control}"; '
             f'pass control="{made_for}" (--control {made_for})'
         )
+    if isinstance(policy, CellPolicy):  # it is made again, for the settings that it is scored under
+        return policy.name, settings_for(policy.name, settings).changed(control=made_for)
     return policy, settings
 
 
 def plays_batches(policy: Any) -> bool:
     """Anyone else's policy may remember things between slots, so it plays one episode at a time."""
-    return isinstance(policy, str | CellPolicy) or takes_batches(policy)
+    return isinstance(policy, str) or takes_batches(policy)
 
 
 def begin(episodes: CellEpisodes, starts: Sequence[Start]) -> None:
@@ -62,15 +64,14 @@ def begin(episodes: CellEpisodes, starts: Sequence[Start]) -> None:
 def actor(policy: Any, episodes: CellEpisodes) -> Callable[[Obs], Any]:
     """From a batch of observations to its actions, for a checked policy."""
     if isinstance(policy, str):
-        policy = named_policy(policy, episodes.settings)
-    if isinstance(policy, CellPolicy):
-        return policy
+        return named_policy(policy, episodes.settings)
     act, weighs = acting(policy, episodes), episodes.settings.control == "weights"
     if plays_batches(policy):
         return lambda obs: act({key: array.copy() for key, array in obs.items()})
 
     def act_on_one(obs: Obs) -> Any:
         action = np.asarray(act({key: array[0].copy() for key, array in obs.items()}))
+        episodes.order_action(action)  # so that an error speaks of one action, not of a batch
         if weighs and action.dtype.kind in "iu" and (action.min(), action.max()) == (0, 1):
             raise ValueError(
                 'the action is of whole numbers, 0 and 1; was the policy made for control="direct"?'

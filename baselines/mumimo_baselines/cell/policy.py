@@ -78,20 +78,16 @@ def named_policy(name: str, settings: Settings) -> "CellPolicy":
         raise ValueError(
             "policy 'genie' is `index` with perfect knowledge; make the environment with csi=\"perfect\""
         )
-    return CellPolicy(entry.make(settings), settings)
+    return CellPolicy(name, entry.make(settings), settings)
 
 
 class CellPolicy:
     """Turns a rule's decisions into the actions of one kind of environment."""
 
-    def __init__(self, rule: Rule, settings: Settings) -> None:
-        self._rule, self.settings = rule, settings.changed(source=None)
+    def __init__(self, name: str, rule: Rule, settings: Settings) -> None:
+        self.name, self._rule, self.settings = name, rule, settings.changed(source=None)
         self._boxes = boxes(settings.num_users, settings.max_rx_antennas, settings.tx_antennas)
         self._view: View | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Without the last view: Dask delivers arrays read-only, and kernels write in place."""
-        return {**vars(self), "_view": None}
 
     def predict(
         self,

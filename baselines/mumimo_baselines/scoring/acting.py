@@ -46,7 +46,11 @@ def _as_trained(space: Any, batch: Batch) -> Callable[[Obs], Any]:
     """Follow a model that was trained under `FlattenObservation`, or on fewer keys."""
     if isinstance(space, spaces.Box):
         return partial(_flattened, observation_space(batch))
-    return lambda obs: {key: obs[key] for key in space} if isinstance(space, spaces.Dict) else obs
+    if not isinstance(space, spaces.Dict):
+        return lambda obs: obs
+    if missing := [key for key in space if key not in batch.boxes]:
+        raise ValueError(f"this model reads {', '.join(missing)}, which this {batch.env_id} does not give")
+    return lambda obs: {key: obs[key] for key in space}
 
 
 def _flattened(whole: Any, obs: Obs) -> Any:

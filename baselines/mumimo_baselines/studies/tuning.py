@@ -80,7 +80,7 @@ def _merits(trial: _Trial) -> NDArray:
             zip(trial.names, trial.candidates.repeat(len(seeds), axis=0).T[:, :, None], strict=True)
         )
         begin(episodes, [first_key(seed) for seed in seeds] * len(total))
-        play(CellPolicy(partial(trial.rule, constants), settings), episodes, settings.slots)
+        play(CellPolicy("trial", partial(trial.rule, constants), settings), episodes, settings.slots)
         means = episodes.infos("always")["value"].reshape(len(total), -1).mean(axis=1)
         total += np.log(means + 1e-9) * (-1 if settings.traffic == "files" else 1)
     return total

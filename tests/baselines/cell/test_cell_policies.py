@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -6,8 +7,8 @@ import pytest
 
 from cell_helpers import CELL, constant_track, make, played
 from mumimo_baselines import cell_policy_names, evaluate, make_policy, policy_names, schedule
-from mumimo_baselines.cell.index import FIRST_GUESSES
-from mumimo_baselines.cell.policy import _tuned
+from mumimo_baselines.cell.index import FIRST_GUESSES, index
+from mumimo_baselines.cell.policy import CellPolicy, _tuned
 from mumimo_baselines.studies import tuning
 from mumimo_env import Problem, read_users
 
@@ -138,10 +139,25 @@ def test_index_meets_its_targets():
     }
 
 
+@pytest.mark.parametrize("traffic", FIRST_GUESSES)
+def test_every_constant_of_index_has_an_effect(traffic):
+    names, guesses = list(FIRST_GUESSES[traffic]), np.array(list(FIRST_GUESSES[traffic].values()))
+    changed = np.vstack([guesses, guesses + 6 * np.eye(len(names))])  # an episode each, all on one seed
+    load = {"full-buffer": {}, "files": {"offered_mbps": 90}, "xr": {"offered_mbps": 45, "deadline_ms": 22}}[
+        traffic
+    ]
+    envs = gymnasium.make_vec(CELL, len(changed), traffic=traffic, control="direct", slots=130, **load)
+    rule = partial(index, dict(zip(names, changed.T[:, :, None], strict=True)))
+    served = played(CellPolicy("index", rule, envs.get_attr("mumimo_settings")[0]), envs, [0] * len(changed))[
+        "served"
+    ]
+    assert [name for row, name in enumerate(names, 1) if np.array_equal(served[:, row], served[:, 0])] == []
+
+
 def test_index_also_plays_through_weights():
     envs = gymnasium.make_vec(CELL, 8, scenario="cell-xr", slots=150)
-    index, edf = (played(make_policy(name, envs), envs)["value"][-1].mean() for name in ("index", "edf"))
-    assert index > edf + 0.05
+    ours, edf = (played(make_policy(name, envs), envs)["value"][-1].mean() for name in ("index", "edf"))
+    assert ours > edf + 0.05
 
 
 def test_tuning_improves_a_poor_start_and_uses_only_training_seeds(mumimo, monkeypatch):

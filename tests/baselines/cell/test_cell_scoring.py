@@ -148,3 +148,36 @@ def test_a_policy_for_the_other_control_or_problem_is_explained():
         (make_policy("tdma", make_period()), "weights", "lacks action_mask"),
     ):
         assert message in evaluate({"a": policy}, "cell-fair", control=control).policies["a"].error
+
+
+def test_episodes_without_packets_do_not_count_as_perfect():
+    score = evaluate("tdma", "cell-files", episodes=12, offered_mbps=2, slots=60).policies["tdma"]
+    delays = [value for value in score.values if value is not None]
+    assert 1 < len(delays) < 10
+    assert score.mean == pytest.approx(np.mean(delays))
+    assert min(delays) >= 0.5
+    with pytest.raises(ValueError, match="no packet arrived"):
+        evaluate("tdma", "cell-files", episodes=2, offered_mbps=0.001, slots=5)
+
+
+def test_a_built_in_policy_is_scored_alike_whatever_it_was_made_for():
+    made = make_policy("index", make("cell-fair", control="direct", num_users=3))
+    scores = evaluate(
+        {"made": made, "named": "index"}, "cell-xr", episodes=2, slots=50, control="direct"
+    ).policies
+    assert scores["made"].values == scores["named"].values
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--speed-kmh", "3"], "--speed-kmh is for the cell"),
+        (["--scenario", "cell-xr", "--offered-mbps", "10..50"], "separated by commas"),
+        (["--scenario", "cell-xr", "--snr-db", "10..50"], "snr_db must be a finite number"),
+        (["--scenario", "cell-xr", "--policies", "agent"], "made for MuMimoSched-v0"),
+    ],
+)
+def test_bad_input_is_one_line(mumimo, arguments, message):
+    status, out, err = mumimo("evaluate", *arguments)
+    assert (status, out, err.count("\n")) == (1, "", 1)
+    assert message in err

@@ -114,3 +114,11 @@ def test_the_first_environment_takes_time_as_drops():
 def test_bad_tracks_are_refused(keywords, message):
     with pytest.raises(ValueError, match=message):
         make(**{"channels": TRACKS, "axes": AXES, **keywords}).reset()
+
+
+def test_a_nan_is_placed_by_its_track_and_time(monkeypatch):
+    monkeypatch.setattr("mumimo_env.channels.load._MAX_CHECKED_NUMBERS", TRACKS.size)
+    broken = TRACKS.copy()
+    broken[3, 2, 0, 0, 15] = np.nan
+    with pytest.raises(ValueError, match="drop 3, time 15, user 2 holds NaN"):
+        make(channels=broken, axes=AXES)
