@@ -38,7 +38,20 @@ _SHARED_GUESSES = {
     "sound_served": 0.6,
     "sound_trust": 0.2,
 }
-_FAIRNESS_GUESSES = {"rate_alone": 0.0, "delivered": -1.8, "delivered_late": 0.0, "smoothed": 0.0}
+_FAIRNESS_GUESSES = {
+    "rate_alone": -0.3,
+    "delivered": -0.2,
+    "delivered_late": -0.6,
+    "smoothed": 0.0,
+    # With no hurry, it pays to keep serving and sounding one group for many slots.
+    "ageing": -0.3,
+    "link_offset": -0.2,
+    "caution": -1.4,
+    "gap": 0.7,
+    "offset_in_gap": 0.3,
+    "sound_mean_snr": -1.0,
+    "sound_served": 2.3,
+}
 _QUEUE_GUESSES = {
     "first_bits": -0.7,
     "packets": 0.0,

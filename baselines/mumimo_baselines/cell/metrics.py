@@ -101,7 +101,9 @@ def score(settings: Settings, measures: Measures, clusters: NDArray, yardsticks:
         "users_per_slot": float(blocks / (len(counted) * settings.slots)),
         "repaired": int(measures["repaired"].sum()),
         "seconds": float(np.median(measures["seconds"])),
-        "values": np.where(counted, measures["value"].astype(object), None).tolist(),
+        "values": [
+            value if kept else None for value, kept in zip(measures["value"].tolist(), counted, strict=True)
+        ],
     }
     if "baseline" in yardsticks:
         gains = values - yardsticks["baseline"][1]["value"][counted]
@@ -149,8 +151,8 @@ _OF_THE_TRAFFIC = {
 _LEGENDS = {
     "full-buffer": "The geometric mean of user throughputs and its gain are in Mbit/s",
     "xr": (
-        "Delays are of the frames on time, while cell Mbit/s also counts parts of late ones. A satisfied user "
-        "has 99% of its frames on time. Frames on time are in percent and their gain in percentage points"
+        "Delays are of the frames on time, while cell Mbit/s also counts parts of late ones. A satisfied "
+        "user has 99% of its frames on time. The gain is in percentage points"
     ),
     "files": "The mean delay and its gain are in ms, where lower is better",
 }
