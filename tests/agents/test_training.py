@@ -108,11 +108,11 @@ def test_one_network_rotates_over_a_mixture(algo, tmp_path, monkeypatch):
 
 
 def test_fine_tuning_starts_from_the_given_weights_and_improves_them(tmp_path):
-    first = train(TrainingSettings(steps=6000), tmp_path / "first").runs["grouping"]["progress"]["history"]
+    first = train(TrainingSettings(steps=1), tmp_path / "first").runs["grouping"]["progress"]["history"]
     train(TrainingSettings(init=str(tmp_path / "first"), steps=30_000), tmp_path / "tuned")
     shares = [entry["share"] for entry in last(tmp_path / "tuned").run["progress"]["history"]]
     assert shares[0] == first[-1]["share"]
-    assert shares[-1] > shares[0] + 0.002
+    assert shares[-1] > shares[0] + 0.02
 
 
 def test_fine_tuning_moves_the_shipped_weights_and_keeps_them_good(tmp_path):

@@ -177,5 +177,5 @@ def layout(settings: Mapping[str, Any]) -> Layout:
             Metric("seconds", "time", number("{:.0f} µs"), "µs", "lower", 1e6),
         ),
         plotted=("mean", "gain"),
-        legend=f"{_LEGENDS[traffic]}, with 95% intervals; the gain is paired. Time is per decision.",
+        legend=f"{_LEGENDS[traffic]}. Intervals are 95%, the gain is paired, and time is per decision.",
     )
