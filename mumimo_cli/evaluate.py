@@ -41,7 +41,7 @@ def evaluate(
     policies: Annotated[str | None, Option(help=f"Separated by commas. {POLICY_HELP}")] = None,
     episodes: Annotated[
         int | None,
-        Option(help="100 by default; 20 with no optimum; 40 in a small cell; every drop of a split."),
+        Option(help="100 by default; 20 with no optimum; 24 in a small cell; every drop of a split."),
     ] = None,
     seed: Annotated[
         int | None, Option(help="The first seed; by default the scenario's own for the split.")

@@ -36,7 +36,7 @@ def evaluate(
             SB3's `predict` or with `schedule(problem)`, or the path of a saved SB3 model. Loading
             such a .zip can run any code in it.
         scenario: One of `SCENARIOS` or `CELL_SCENARIOS`. It picks the environment.
-        episodes: The default is 100, or 20 where there is no optimum; for the cell 40, or fewer if it
+        episodes: The default is 100, or 20 where there is no optimum; for the cell 24, or fewer if it
             is large; and for a file every drop.
         seed: The first seed; the default is the first of the scenario's own for the split.
         snr_db: One SNR, or a list for a sweep over the same channels.

@@ -23,11 +23,11 @@ from mumimo_env.cell.tracks import Track
 from mumimo_env.envs.seeding import first_key
 
 _RIVALS = {
-    "full-buffer": ["round-robin", "su-pf", "sus", "pf-trusting", "max-rate", "pf"],
+    "full-buffer": ["round-robin", "su-pf", "sus", "pf-trusting", "pf"],
     "xr": ["round-robin", "pf", "m-lwdf", "edf"],
     "files": ["round-robin", "pf", "m-lwdf", "edf"],
 }
-_EPISODES, _FEWEST_EPISODES, _USUAL_SIZE = 40, 5, 12 * 8  # the size is users times transmit antennas
+_EPISODES, _FEWEST_EPISODES, _USUAL_SIZE = 24, 5, 12 * 8  # the size is users times transmit antennas
 _SHOWN_SLOTS, _FRAMES = 160, 16
 
 

@@ -1,7 +1,6 @@
 """Single measurements of the cell, under `control="weights"`."""
 
 import time
-from itertools import cycle
 from typing import Any
 
 import gymnasium
@@ -11,29 +10,29 @@ from mumimo_baselines.policies import make_policy
 from mumimo_baselines.studies.timers import Timer, megabytes, repeat
 
 _ENV_ID = "MuMimoCell-v0"
+_SLOTS = 400  # a whole episode
 
 
-def slot_timer(scenario: str, num_envs: int | None, slots: int, seconds: float) -> Timer:
+def slot_timer(scenario: str, num_envs: int | None, seconds: float) -> Timer:
     """Seconds per slot, resets included. With no `num_envs`, of `gymnasium.make`.
 
     It replays what `pf` did on one seed. Random weights would be too easy, since they give small groups.
     """
-    keywords: dict[str, Any] = {"scenario": scenario, "slots": slots}
     env: Any = (
-        gymnasium.make_vec(_ENV_ID, num_envs, **keywords) if num_envs else gymnasium.make(_ENV_ID, **keywords)
+        gymnasium.make_vec(_ENV_ID, num_envs, scenario=scenario)
+        if num_envs
+        else gymnasium.make(_ENV_ID, scenario=scenario)
     )
     policy, obs, actions = make_policy("pf", env), env.reset(seed=0)[0], []
-    for _ in range(slots):
+    for _ in range(_SLOTS):
         actions.append(policy(obs))
         obs = env.step(actions[-1])[0]
-    turns = cycle(enumerate(actions))
 
     def work() -> int:
-        slot, action = next(turns)
-        if slot == 0:
-            env.reset(seed=0)
-        env.step(action)
-        return num_envs or 1
+        env.reset(seed=0)
+        for action in actions:
+            env.step(action)
+        return _SLOTS * (num_envs or 1)
 
     return lambda: repeat(work, seconds)
 

@@ -21,6 +21,7 @@ _BATCHES: dict[str, dict[str, Any]] = {
     'paper-grouping, 1024 batched, info="arrays"': {"info": "arrays"},
     "large, 1024 batched": {"scenario": "large"},
 }
+_CELLS = (("cell-fair", None), ("cell-fair", 256), ("cell-massive", 64))
 
 
 class Row(NamedTuple):
@@ -48,10 +49,8 @@ def speed_figures(quick: bool) -> Iterator[Row]:
         time, ratio = compare(timers.batch_timer(1024, seconds, **keywords), cartpole)
         yield Row(name, f"{1 / time:,.0f} steps/s", f"{ratio:.2f}x CartPole")
 
-    for scenario, num_envs in (("cell-fair", None), ("cell-fair", 256), ("cell-massive", 64)):
-        time, ratio = compare(
-            cell_timers.slot_timer(scenario, num_envs, 4 if quick else 400, seconds), cartpole
-        )
+    for scenario, num_envs in _CELLS[: 1 if quick else None]:
+        time, ratio = compare(cell_timers.slot_timer(scenario, num_envs, seconds), cartpole)
         name = f"{scenario}, {num_envs} batched" if num_envs else f"{scenario}, gymnasium.make"
         yield Row(name, f"{1 / time:,.0f} slots/s", f"{ratio:.3f}x CartPole")
 
