@@ -166,7 +166,7 @@ class CellEpisodes:
                 f"the action must be numbers of shape {shape}: one for serving each user, then one for "
                 f"sounding each; got {actions.dtype} of shape {actions.shape}"
             )
-        if math.isnan(actions.max()):
+        if np.count_nonzero(np.isnan(actions)):
             raise ValueError(f"the action holds NaN, first at {np.argwhere(np.isnan(actions))[0].tolist()}")
         if self.settings.control == "direct":
             if np.count_nonzero(other := (actions != 0) & (actions != 1)):
