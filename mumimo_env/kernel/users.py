@@ -14,6 +14,8 @@ from mumimo_env.kernel.jit import compiled, entry_point, inlined
 from mumimo_env.kernel.rows import RANK_CUT, abs2, diagonalise
 from mumimo_env.kernel.simd import dot, padded, prefetch, set_multiple, zero_rows
 
+_MOST_PREFETCHED = 1024  # numbers; a step of a larger episode reads too few of them to gain
+
 
 class Users(NamedTuple):
     """K users with at most R antennas each. A batch puts one more axis before every shape."""
@@ -51,6 +53,8 @@ def users_at(batch: Users, index: int) -> Users:
 @inlined
 def prefetch_modes(batch: Users, index: int) -> None:
     """Ask for an episode's users ahead of time, since a large batch outgrows the processor's cache."""
+    if batch.modes[index].size > _MOST_PREFETCHED:
+        return
     for user in range(batch.rank.shape[1]):
         prefetch(batch.modes[index, user], batch.rank[index, user] * batch.modes.shape[3])
 

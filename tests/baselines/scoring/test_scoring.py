@@ -130,6 +130,11 @@ def test_rates_are_identical_however_the_work_is_split():
     assert first == again
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         assert rates(scheduler=cluster.scheduler_address) == expected
+        here, there = (
+            evaluate("pf", "cell-files", episodes=30, slots=40, **where).policies["pf"].values
+            for where in ({}, {"scheduler": cluster.scheduler_address})
+        )
+        assert here == there
 
 
 def test_the_command_writes_every_format(mumimo, tmp_path, monkeypatch):
