@@ -87,7 +87,7 @@ def evaluate(
         from mumimo_baselines.reports.plot import plot as draw
 
         save_figure(plot, draw(report))
-    if policies is None and scenario in SCENARIOS and not known.agents_installed():
+    if policies is None and not known.agents_installed():
         terminal.note(
             'For the trained agent\'s rows, install the extra "agents": pip install ".[agents]" in a clone.'
         )
@@ -102,4 +102,5 @@ def _defaults(scenario: str, split: str | None, env: dict[str, Any]) -> list[str
     one_point = {name: env[name][0] for name in kind.sweeps if isinstance(env.get(name), list)}
     with warnings.catch_warnings(action="ignore"):  # the evaluation itself gives the same ones
         *others, best = kind.make(scenario, split=split, **(env | one_point)).default_policies()
-    return [*others, *(known.AGENTS if scenario in SCENARIOS and known.agents_installed() else ()), best]
+    agents = known.AGENTS if scenario in SCENARIOS else known.AGENTS[:1]  # the cell has no best of 32
+    return [*others, *(agents if known.agents_installed() else ()), best]

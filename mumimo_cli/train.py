@@ -9,18 +9,23 @@ import typer
 from typer import Option
 
 from mumimo_cli import terminal
-from mumimo_cli.options import PERIOD, environment_options
+from mumimo_cli.options import BOTH, check_problem, environment_options
+
+_KEYWORDS = {name: keyword for name, keyword in BOTH.items() if name != "control"}
 
 
-@environment_options(PERIOD, snr_db="With low,high it is drawn per episode.")
+@environment_options(_KEYWORDS, snr_db="With low,high it is drawn per episode.")
 def train(
     env: dict[str, Any],
     scenario: Annotated[
         str | None,
-        Option(help="A scenario (paper-grouping by default), or the mixture grouping-mix or selection-mix."),
+        Option(
+            help="A scenario of either environment (paper-grouping by default), or a mixture: grouping-mix, "
+            "selection-mix, full-buffer-mix, xr-mix or files-mix."
+        ),
     ] = None,
     algo: Annotated[
-        str | None, Option(help="reinforce (default), or ppo for sb3-contrib's MaskablePPO.")
+        str | None, Option(help="reinforce (default), or ppo for Stable-Baselines3's PPO.")
     ] = None,
     warm_start: Annotated[bool, Option("--warm-start", help="Imitate the exact solver first.")] = False,
     init: Annotated[
@@ -34,6 +39,9 @@ def train(
     device: Annotated[str | None, Option(help="cpu (default), cuda or mps.")] = None,
     out: Annotated[Path | None, Option(help="The run's folder; runs/SCENARIO-ALGO-SEED by default.")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the folder's last checkpoint.")] = False,
+    gamma: Annotated[
+        float | None, Option(help="The cell's discount per slot; 0.97, or 0.985 for files.")
+    ] = None,
 ) -> None:
     """Train a scheduler, keeping the checkpoint that validates best."""
     import mumimo_agents
@@ -51,15 +59,18 @@ def train(
         "init": init,
         "seed": seed,
         "device": device,
+        "gamma": gamma,
     }
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     if minutes is not None or steps is not None:
         given |= {"minutes": minutes, "steps": steps}
-    settings = mumimo_agents.TrainingSettings(**given, env=env)
-    out = out or Path("runs", f"{settings.name}-{settings.algo}-{settings.seed}")
+    if not (resume and out):
+        settings = mumimo_agents.TrainingSettings(**given, env=env)
+        out = out or Path("runs", f"{settings.name}-{settings.algo}-{settings.seed}")
     if resume:
         saved = saved_settings(out)
         settings = replace(saved, **given, env=saved.env | env)
+    check_problem(settings.scenario, env)
 
     try:
         with terminal.progress("Solving the validation instances") as update:
@@ -73,7 +84,7 @@ def train(
         resumable = f" Go on with: mumimo train --resume --out {shlex.quote(str(out))}"
         terminal.note("Interrupted." + resumable * (out / LAST).exists())
         raise typer.Exit(130) from None
-    (progress,) = (run["progress"] for run in agent.runs.values())
+    (progress,) = (run["progress"] for run in (agent.runs | agent.cell_runs).values())
     best, reference = progress["history"][-1], progress["reference"]
     reference = "the optimum" if reference == "optimal" else reference
     print(f"Best validation: {best['share']:.2%} of {reference}, after {best['steps']:,} steps.")
@@ -89,4 +100,4 @@ def _evaluate_command(settings: Any, out: Path) -> str:
             f"--{name.replace('_', '-')}",
             ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value),
         ]
-    return shlex.join([*words, "--policies", f"{out},local-search"])
+    return shlex.join([*words, "--policies", f"{out},{'pf,index' if settings.is_cell else 'local-search'}"])

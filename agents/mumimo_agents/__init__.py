@@ -2,7 +2,7 @@
 
 try:
     from mumimo_agents.agent import Agent, load
-    from mumimo_agents.policy import SchedulerPolicy
+    from mumimo_agents.policy import CellSchedulerPolicy, SchedulerPolicy
     from mumimo_agents.runs import train
     from mumimo_agents.settings import TrainingSettings
     from mumimo_agents.vec_env import MuMimoVecEnv
@@ -12,4 +12,12 @@ except ModuleNotFoundError as error:
         name=error.name,
     ) from error
 
-__all__ = ["Agent", "MuMimoVecEnv", "SchedulerPolicy", "TrainingSettings", "load", "train"]
+__all__ = [
+    "Agent",
+    "CellSchedulerPolicy",
+    "MuMimoVecEnv",
+    "SchedulerPolicy",
+    "TrainingSettings",
+    "load",
+    "train",
+]

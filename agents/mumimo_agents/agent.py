@@ -1,29 +1,32 @@
 """Trained networks, ready to schedule."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from mumimo_agents.cell.network import Network as CellNetwork
+from mumimo_agents.cell.player import Player
 from mumimo_agents.period.network import Network
 from mumimo_agents.period.play import checked_batch, evaluate_observations, most_likely, play, sample
 from mumimo_agents.training.checkpoint import BEST, Checkpoint, network_of, read_checkpoint
+from mumimo_agents.training.inference import for_task, inference
 from mumimo_baselines import Plan
 from mumimo_baselines.period.registry import generator
+from mumimo_baselines.policies import settings_of
 from mumimo_env import Problem, checks
+from mumimo_env.cell.settings import TRAFFIC
+from mumimo_env.cell.settings import Settings as CellSettings
 from mumimo_env.period.episodes import Episodes
 from mumimo_env.period.observation import task_of
 from mumimo_env.physics.problem import require_problem
 
 _SHIPPED = Path(__file__).parent / "weights"
 _TEMPERATURE = 2.5  # sampling flatter than the policy finds more distinct schedules
-
-Part = TypeVar("Part")
 
 
 def load(source: str | os.PathLike = "default") -> "Agent":
@@ -33,7 +36,7 @@ def load(source: str | os.PathLike = "default") -> "Agent":
 
 def read_agent(source: str | os.PathLike) -> list[Checkpoint]:
     if source == "default":
-        return [read_checkpoint(_SHIPPED / f"{task}.safetensors") for task in checks.TASKS]
+        return [read_checkpoint(_SHIPPED / f"{task}.safetensors") for task in (*checks.TASKS, *TRAFFIC)]
     path = Path(source)
     if not path.exists():
         raise FileNotFoundError(
@@ -42,19 +45,18 @@ def read_agent(source: str | os.PathLike) -> list[Checkpoint]:
     return [read_checkpoint(path / BEST if path.is_dir() else path)]
 
 
-def for_task(by_task: Mapping[str, Part], task: str) -> Part:
-    if task not in by_task:
-        raise ValueError(f"this agent was trained for {' and '.join(by_task)}, and cannot do {task}")
-    return by_task[task]
-
-
 class Agent:
-    """One network per task, for problems of any size. Get one from `load`."""
+    """One network for each task, or for each kind of traffic in the cell. Get one from `load`."""
 
     def __init__(self, checkpoints: list[Checkpoint]) -> None:
-        self._networks = {checkpoint.task: network_of(Network, checkpoint) for checkpoint in checkpoints}
-        self.runs = {checkpoint.task: checkpoint.run for checkpoint in checkpoints}
-        """For each task that it can do, the settings and history of the run that trained it."""
+        self._networks: dict[str, Any] = {
+            each.task: network_of(CellNetwork if each.task in TRAFFIC else Network, each)
+            for each in checkpoints
+        }
+        self.runs = {each.task: each.run for each in checkpoints if each.task not in TRAFFIC}
+        """For each task of `MuMimoSched-v0`, the settings and history of the run that trained it."""
+        self.cell_runs = {each.task: each.run for each in checkpoints if each.task in TRAFFIC}
+        """The same for each kind of traffic in `MuMimoCell-v0`."""
 
     def predict(
         self,
@@ -64,12 +66,25 @@ class Agent:
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[NDArray, None]:
-        """(action, None) for one observation or a batch, as an SB3 model gives. It is always legal."""
+        """(action, None) for one observation or a batch, as an SB3 model gives. It is always legal.
+
+        In the cell it is for the default `control="weights"`. `for_cell` plays either control.
+        """
+        if isinstance(observation, Mapping) and "estimates" in observation:
+            return Player(self._networks).predict(observation, deterministic=deterministic)
         obs, single = checked_batch(observation)
-        with _inference():
+        with inference():
             logits, _ = evaluate_observations(for_task(self._networks, task_of(obs)), obs)
         actions = logits.argmax(dim=1) if deterministic else torch.multinomial(logits.softmax(dim=1), 1)[:, 0]
         return (actions[0] if single else actions).numpy(), None
+
+    def for_cell(self, env: Any) -> Player:
+        """A policy for this `MuMimoCell-v0`, single or batched, like those of `make_policy`."""
+        settings = settings_of(env)
+        if not isinstance(settings, CellSettings):
+            raise ValueError("for_cell needs a MuMimoCell-v0; on MuMimoSched-v0, use the agent itself")
+        for_task(self._networks, settings.traffic)
+        return Player(self._networks, settings)
 
     def schedule(self, problem: Problem, samples: int = 1, *, seed: int | None = None) -> Plan:
         """One pass with the most likely moves, or the best of that and `samples - 1` sampled passes.
@@ -86,18 +101,6 @@ class Agent:
                 actions[0] = log_probabilities[0].argmax()
             return actions
 
-        with _inference():
+        with inference():
             values = play(network, episodes, most_likely if samples == 1 else first_most_likely)
         return Plan.of(problem, episodes.groups([int(values.argmax())])[0])
-
-
-@contextmanager
-def _inference() -> Iterator[None]:
-    """No gradients, and one thread: it is faster at this size, and rounds alike in every worker."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with torch.inference_mode():
-            yield
-    finally:
-        torch.set_num_threads(threads)

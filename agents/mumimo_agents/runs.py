@@ -4,10 +4,12 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from mumimo_agents.agent import Agent, for_task, load, read_agent
+from mumimo_agents.agent import Agent, load, read_agent
+from mumimo_agents.cell.trainer import CellTrainer
 from mumimo_agents.period.trainer import PeriodTrainer
 from mumimo_agents.settings import TrainingSettings
 from mumimo_agents.training.checkpoint import LAST, Checkpoint, read_checkpoint
+from mumimo_agents.training.inference import for_task
 from mumimo_agents.training.loop import Report, Run, check_unused
 from mumimo_agents.training.record import Progress
 
@@ -32,7 +34,7 @@ def train(
         if settings.init is not None:
             given = {checkpoint.task: checkpoint for checkpoint in read_agent(settings.init)}
             start = replace(for_task(given, settings.task()), optimizer={})
-    trainer = PeriodTrainer(settings, start, device)
+    trainer = (CellTrainer if settings.is_cell else PeriodTrainer)(settings, start, device)
     progress = Progress(**start.run["progress"]) if resume and start else Progress()
     progress.reference = trainer.reference
     run = Run(trainer, folder, f"{settings.name}, {settings.algo}", settings.as_json(), progress)

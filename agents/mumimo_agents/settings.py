@@ -5,16 +5,20 @@ from typing import Any
 
 import torch
 
+from mumimo_agents.cell.mixtures import CELL_MIXTURES
 from mumimo_agents.period.mixtures import MIXTURES
 from mumimo_baselines.reports.files import plain
-from mumimo_env import SCENARIOS, checks
+from mumimo_env import CELL_SCENARIOS, SCENARIOS, checks
+from mumimo_env.cell.settings import TRAFFIC
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
+
+_MIXTURES = MIXTURES | CELL_MIXTURES
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrainingSettings:
     scenario: str = DEFAULT_SCENARIO
-    """A scenario, or the mixture "grouping-mix" or "selection-mix"."""
+    """A scenario of either environment, or a mixture such as "grouping-mix" or "xr-mix"."""
     algo: str = "reinforce"
     """"reinforce" or "ppo"."""
     warm_start: bool = False
@@ -28,12 +32,20 @@ class TrainingSettings:
     device: str = "cpu"
     env: dict[str, Any] = field(default_factory=dict)
     """Keywords of `gymnasium.make` to lay over the scenario."""
+    gamma: float | None = None
+    """The cell's discount per slot, from 0 to 1. The default is 0.97, or 0.985 for files."""
 
     def __post_init__(self) -> None:
-        checks.choice("scenario", self.scenario, [*SCENARIOS, *MIXTURES])
+        checks.choice("scenario", self.scenario, [*SCENARIOS, *CELL_SCENARIOS, *_MIXTURES])
         checks.choice("algo", self.algo, ("reinforce", "ppo"))
         checks.flag("warm_start", self.warm_start)
         checks.integer("seed", self.seed, 0)
+        if self.gamma is not None:
+            checks.number("gamma", self.gamma, 0, 1)
+            if not self.is_cell:
+                raise ValueError(f"gamma is for the cell; {self.scenario} is never discounted")
+        if self.warm_start and self.is_cell:
+            raise ValueError('warm_start imitates an exact solver, and the cell has none; try init="default"')
         if self.warm_start and self.init is not None:
             raise ValueError(f"warm_start and init={self.init!r} are both ways to start; give only one")
         if self.minutes is not None and self.steps is not None:
@@ -42,11 +54,11 @@ class TrainingSettings:
             checks.number("minutes", self.minutes, 0.001)
         if self.steps is not None:
             checks.integer("steps", self.steps, 1)
-        if self.env and self.scenario in MIXTURES:
+        if self.env and self.scenario in _MIXTURES:
             raise ValueError(
                 f"the mixture {self.scenario} sets its own environments; leave out {', '.join(self.env)}"
             )
-        if fixed := {"scenario", "split", "lookahead"} & set(self.env):
+        if fixed := {"scenario", "split", "lookahead", "control"} & set(self.env):
             raise ValueError(f"training sets {', '.join(sorted(fixed))} itself; leave it out of env")
 
     def as_json(self) -> dict[str, Any]:
@@ -68,18 +80,27 @@ class TrainingSettings:
         """What it trains on, for titles and folders."""
         return "channels" if "channels" in self.env else self.scenario
 
+    @property
+    def is_cell(self) -> bool:
+        return self.scenario in CELL_SCENARIOS or self.scenario in CELL_MIXTURES
+
     def task(self) -> str:
-        named = MIXTURES.get(self.scenario) or SCENARIOS[self.scenario]
-        return checks.choice("task", self.env.get("task") or named.task, checks.TASKS)
+        """In the cell, it is the kind of traffic."""
+        if cell := CELL_SCENARIOS.get(self.scenario):
+            return checks.choice("traffic", self.env.get("traffic") or cell.traffic, TRAFFIC)
+        if mixture := _MIXTURES.get(self.scenario):
+            return mixture.task
+        return checks.choice("task", self.env.get("task") or SCENARIOS[self.scenario].task, checks.TASKS)
 
     def environments(self) -> list[tuple[float, dict[str, Any]]]:
         """The weight and keywords of each environment to train on."""
-        if mixture := MIXTURES.get(self.scenario):
-            return [(weight, {"task": mixture.task, **keywords}) for weight, keywords in mixture.parts]
+        if mixture := _MIXTURES.get(self.scenario):
+            task = {} if self.is_cell else {"task": mixture.task}
+            return [(weight, task | keywords) for weight, keywords in mixture.parts]
         return [(1.0, self._keywords("train"))]
 
     def validation_environments(self) -> list[dict[str, Any]]:
-        if mixture := MIXTURES.get(self.scenario):
+        if mixture := _MIXTURES.get(self.scenario):
             return [{"scenario": scenario} for scenario in mixture.validated_on]
         return [self._keywords("validation")]
 

@@ -25,7 +25,7 @@ def make_policy(
     for its settings. `seed` gives a different run of a policy with chance in it; the other arguments
     are those of `schedule`, and the cell's policies take neither.
     """
-    settings, seed = _settings_of(env), seed if seed is None else checks.integer("seed", seed, 0)
+    settings, seed = settings_of(env), seed if seed is None else checks.integer("seed", seed, 0)
     if isinstance(settings, PeriodSettings):
         built_in = BuiltIn.named(name, settings.task, criterion, group_size)
         return BuiltInPolicy(built_in, settings.power_allocation, seed)
@@ -34,7 +34,10 @@ def make_policy(
     return named_policy(name, settings)
 
 
-def _settings_of(env: Any) -> PeriodSettings | CellSettings:
+def settings_of(env: Any) -> PeriodSettings | CellSettings:
+    """Those of an environment, single or batched. Settings stand for themselves."""
+    if isinstance(env, PeriodSettings | CellSettings):
+        return env
     inner = getattr(env, "unwrapped", env)
     settings = getattr(inner, "mumimo_settings", None)
     if settings is None and hasattr(inner, "get_attr"):

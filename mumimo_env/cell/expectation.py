@@ -35,14 +35,14 @@ BELIEF = records(
 )
 """What is known of one user, for the coming slot."""
 
-_PER_USER, _EQUAL = map(POWER_ALLOCATIONS.index, ("per-user", "equal"))
+PER_USER, _EQUAL = map(POWER_ALLOCATIONS.index, ("per-user", "equal"))
 _GAIN = 1.0 + 1e-12  # a new member must beat rounding error to count
 
 
 @compiled
 def share_power(work: Workspace, size: int, allocation: int) -> None:
     """From the floors of a group's streams to their powers."""
-    if allocation != _PER_USER:
+    if allocation != PER_USER:
         allocate(work.floors, work.starts[size], allocation == _EQUAL, 1.0, work.powers)
         return
     share = 1.0 / size

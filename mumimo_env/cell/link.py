@@ -20,7 +20,7 @@ GAP_DB = 2.5
 """How far above Shannon's SINR these codes reach 10% block errors."""
 MOST_OFFSET_DB = 20.0
 
-_NEEDED_SINR = 10 ** (GAP_DB / 10) * (2**EFFICIENCIES - 1)
+NEEDED_SINR = 10 ** (GAP_DB / 10) * (2**EFFICIENCIES - 1)
 _RISE_DB, _FALL_DB = 1.0, 1.0 / 9.0  # they balance when one block in ten fails
 
 
@@ -28,13 +28,20 @@ _RISE_DB, _FALL_DB = 1.0, 1.0 / 9.0  # they balance when one block in ten fails
 def send_block(user: Any, streams: int) -> float:
     """Send one block over the user's powered streams, and return the rate that arrives in bit/s/Hz."""
     hoped = _sinr(user.expected_rate, streams) * math.exp(user.offset_db * (-math.log(10.0) / 10.0))
-    entry = 0
-    for higher in range(1, len(_NEEDED_SINR)):
-        entry += _NEEDED_SINR[higher] <= hoped
-    user.failed = _sinr(user.mutual_information, streams) < _NEEDED_SINR[entry]
+    entry = table_entry(hoped)
+    user.failed = _sinr(user.mutual_information, streams) < NEEDED_SINR[entry]
     offset_db = user.offset_db + (_RISE_DB if user.failed else -_FALL_DB)
     user.offset_db = min(max(offset_db, -MOST_OFFSET_DB), MOST_OFFSET_DB)
     return 0.0 if user.failed else streams * EFFICIENCIES[entry]
+
+
+@inlined
+def table_entry(sinr: float) -> int:
+    """The highest entry that this SINR allows, or else the lowest."""
+    entry = 0
+    for higher in range(1, len(NEEDED_SINR)):
+        entry += NEEDED_SINR[higher] <= sinr
+    return entry
 
 
 @inlined

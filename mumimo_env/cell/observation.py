@@ -51,7 +51,7 @@ class Columns(NamedTuple):
 CELL_COLUMNS = Columns._fields
 _STRENGTH, _FIRST_AMOUNT = map(CELL_COLUMNS.index, ("strength", "rate_alone"))
 _LOG_UNIT, _MOST_LOG = 5.0, 10.0
-_FULL_BUFFER = 1e5  # the backlog that stands for an endless one: more than any slot can carry
+FULL_BUFFER = 1e5  # the backlog that stands for an endless one: more than any slot can carry
 _OFFSET_UNIT_DB = 10.0
 
 
@@ -136,7 +136,7 @@ def observe_user(
     share_power(work, 1, rules.allocation)
     has_data = 1.0 * (belief.backlog > 0.0)
     wait = has_data * (slot - int(user.first_time))
-    queued, packets, first_bits, quiet = _FULL_BUFFER, 1, _FULL_BUFFER, 0
+    queued, packets, first_bits, quiet = FULL_BUFFER, 1, FULL_BUFFER, 0
     if traffic.bits:
         queued, packets = belief.backlog, user.arrived - user.departed
         first_bits, quiet = has_data * user.first_bits * per_rate, slot - user.last_arrival

@@ -1,10 +1,12 @@
 """Named mixtures of environments. One network is trained on each in turn, a random one per update."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from mumimo_agents.training.trainer import Mixture
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,6 @@ class ClusteredChannels:
             @ steering(self.tx_antennas, 1.0, (0.05, 1.0)).mT
         )
         return [h[:rows] for h, rows in zip(channels, rng.integers(fewest, most + 1, users), strict=True)]
-
-
-class Mixture(NamedTuple):
-    task: str
-    validated_on: tuple[str, ...]
-    parts: tuple[tuple[float, dict[str, Any]], ...]
-    """Each environment's weight, and its keywords."""
 
 
 def _paper(users: int, tx: int, rx: int, **keywords: Any) -> dict[str, Any]:

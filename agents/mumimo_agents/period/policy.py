@@ -7,10 +7,11 @@ from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
-from torch import Tensor, nn
+from torch import Tensor
 
 from mumimo_agents.period.network import DEPTH, WIDTH, Network
 from mumimo_agents.period.play import check_observation_keys, checked_batch, evaluate_observations
+from mumimo_agents.training.columns import Columns
 
 
 class _Extractor(BaseFeaturesExtractor):
@@ -25,15 +26,6 @@ class _Extractor(BaseFeaturesExtractor):
         batch, _ = checked_batch({key: part.cpu().numpy() for key, part in obs.items()})
         logits, values = evaluate_observations(self.network, batch)
         return torch.cat([logits, values[:, None]], dim=1)
-
-
-class _Columns(nn.Module):
-    def __init__(self, columns: slice) -> None:
-        super().__init__()
-        self.columns = columns
-
-    def forward(self, features: Tensor) -> Tensor:
-        return features[:, self.columns]
 
 
 class SchedulerPolicy(MaskableActorCriticPolicy):
@@ -66,8 +58,8 @@ class SchedulerPolicy(MaskableActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self._build_mlp_extractor()
-        self.action_net = _Columns(slice(None, -1))
-        self.value_net = _Columns(slice(-1, None))  # type: ignore[assignment]
+        self.action_net = Columns(slice(None, -1))
+        self.value_net = Columns(slice(-1, None))  # type: ignore[assignment]
         self.optimizer = self.optimizer_class(
             self.parameters(), **{"lr": lr_schedule(1), **self.optimizer_kwargs}
         )

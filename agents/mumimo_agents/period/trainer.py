@@ -40,6 +40,7 @@ class PeriodTrainer:
         self._ppo: dict[int, PPO] = {}
         self._validations = [Validation(keywords) for keywords in settings.validation_environments()]
         self.reference = self._validations[0].reference
+        self.rivals: dict[str, float] = {}
 
     def update(self, fraction: float, count: int, rng: np.random.Generator) -> int:
         method, weights, decay = self._algo, self._weights, 1 - fraction

@@ -86,10 +86,12 @@ class Run:
         self._save(LAST)
         for name, value in shares.items():
             log.add_scalar(f"validation/{name}", value, progress.steps)
+        for name, value in self.trainer.rivals.items():
+            log.add_scalar(f"rivals/{name}", value, progress.steps)
         log.add_scalar("time/minutes", progress.seconds / 60, progress.steps)
         log.flush()
         try:
-            plot_learning_curve(self.folder / "learning-curve.png", progress, self.title)
+            plot_learning_curve(self.folder / "learning-curve.png", progress, self.title, self.trainer.rivals)
         except OSError as error:  # on Windows, a viewer that shows the picture can hold it
             warnings.warn(f"training goes on without a new learning curve: {error}", stacklevel=1)
 

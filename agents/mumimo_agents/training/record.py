@@ -1,6 +1,7 @@
 """A run's progress, and the files in its folder that show it."""
 
 from dataclasses import dataclass, field
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ class Progress:
         return max((entry["share"] for entry in self.history), default=0.0)
 
 
-def plot_learning_curve(path: Path, progress: Progress, title: str) -> None:
+def plot_learning_curve(path: Path, progress: Progress, title: str, rivals: dict[str, float]) -> None:
     figure = Figure(figsize=(6.4, 4), layout="constrained")
     axes = figure.subplots()
     minutes = [entry["seconds"] / 60 for entry in progress.history]
@@ -31,10 +32,12 @@ def plot_learning_curve(path: Path, progress: Progress, title: str) -> None:
         axes.plot(
             minutes, [100 * entry["shares"][name] for entry in progress.history], marker=".", label=name
         )
-    if trained := [100 * share for entry in progress.history[1:] for share in entry["shares"].values()]:
-        axes.set_ylim(
-            min(trained) - 1, max(100, *trained) + 0.2
-        )  # the untrained start would flatten the rest
+    for (name, share), style in zip(rivals.items(), cycle(["--", ":"])):
+        axes.axhline(100 * share, color="black", linestyle=style, linewidth=1, label=name)
+    # The untrained start would flatten the rest.
+    if trained := [share for entry in progress.history[1:] for share in entry["shares"].values()]:
+        shown = [100 * share for share in (*trained, *rivals.values(), 1)]
+        axes.set_ylim(min(shown) - 1, max(shown) + (1 if rivals else 0.2))
     reference = "the optimum" if progress.reference == "optimal" else progress.reference
     axes.set(title=title, xlabel="Training time (minutes)", ylabel=f"Validation share of {reference} (%)")
     axes.grid(alpha=0.3)

@@ -1,15 +1,24 @@
 """The seam between a problem and its training: one `Trainer` serves the training loop."""
 
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from mumimo_agents.training.checkpoint import Checkpoint
 
 
+class Mixture(NamedTuple):
+    task: str
+    validated_on: tuple[str, ...]
+    parts: tuple[tuple[float, dict[str, Any]], ...]
+    """Each environment's weight, and its keywords."""
+
+
 class Trainer(Protocol):
     reference: str
     """The built-in policy that validation is measured against."""
+    rivals: dict[str, float]
+    """The validation shares of built-in policies, for the learning curve."""
 
     def update(self, fraction: float, count: int, rng: np.random.Generator) -> int:
         """Learn from one batch, after `count` others and `fraction` of the budget. Returns its steps.

@@ -25,16 +25,19 @@ def checked_policy(policy: Any, settings: Settings) -> tuple[Any, Settings]:
     policy = load_policy(policy)
     if isinstance(policy, str):
         return policy, settings_for(policy, settings)
+    if is_agent(policy):
+        policy.for_cell(settings)  # it raises if it cannot play them
+        return policy, settings
+    space, made_for = getattr(policy, "action_space", None), settings.control
+    if isinstance(space, spaces.Discrete) or hasattr(policy, "schedule"):
+        raise ValueError("this policy was made for MuMimoSched-v0, and cannot play the cell")
     if not acts(policy):
         raise ValueError(
             'a policy for the cell must be a built-in name, a .zip model, "module:callable", a callable '
             f"policy(obs), or an object with predict(obs); got {policy!r}"
         )
-    space, made_for = getattr(policy, "action_space", None), settings.control
     if isinstance(policy, CellPolicy):
         made_for = policy.settings.control
-    elif isinstance(space, spaces.Discrete) or hasattr(policy, "schedule"):
-        raise ValueError("this policy was made for MuMimoSched-v0, and cannot play the cell")
     elif isinstance(space, spaces.Space):
         made_for = "weights" if isinstance(space, spaces.Box) else "direct"
     if made_for != settings.control:
@@ -47,9 +50,14 @@ def checked_policy(policy: Any, settings: Settings) -> tuple[Any, Settings]:
     return policy, settings
 
 
+def is_agent(policy: Any) -> bool:
+    """Whether it is an `Agent` of `mumimo_agents`, which makes its own policy for a cell."""
+    return hasattr(policy, "for_cell")
+
+
 def plays_batches(policy: Any) -> bool:
     """Anyone else's policy may remember things between slots, so it plays one episode at a time."""
-    return isinstance(policy, str) or takes_batches(policy)
+    return isinstance(policy, str) or is_agent(policy) or takes_batches(policy)
 
 
 def begin(episodes: CellEpisodes, starts: Sequence[Start]) -> None:
@@ -65,6 +73,8 @@ def actor(policy: Any, episodes: CellEpisodes) -> Callable[[Obs], Any]:
     """From a batch of observations to its actions, for a checked policy."""
     if isinstance(policy, str):
         return named_policy(policy, episodes.settings)
+    if is_agent(policy):
+        return policy.for_cell(episodes.settings)
     act, weighs = acting(policy, episodes), episodes.settings.control == "weights"
     if plays_batches(policy):
         return lambda obs: act({key: array.copy() for key, array in obs.items()})

@@ -1,31 +1,24 @@
 """What the schedulers read from a batch of observations, and the searches that they can run on it."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mumimo_baselines.cell.estimates import Estimates, as_complex, beliefs_of
 from mumimo_env import Problem, read_users
-from mumimo_env.cell.expectation import BELIEF, choose_group
+from mumimo_env.cell.expectation import choose_group
 from mumimo_env.cell.settings import POWER_ALLOCATIONS, Settings
 from mumimo_env.cell.sounding import choose_sounded
 from mumimo_env.cell.state import records
 from mumimo_env.envs.batch import Obs
 from mumimo_env.kernel.groups import group_floors
-from mumimo_env.kernel.jit import compiled, entry_point, inlined
-from mumimo_env.kernel.users import Users, decompose_user, empty_users, mean_overlap, users_at
+from mumimo_env.kernel.jit import compiled, entry_point
+from mumimo_env.kernel.users import Users, mean_overlap, users_at
 from mumimo_env.kernel.workspace import Workspace, workspace
 from mumimo_env.physics.problem import trusted_problem
 
 _SOUNDING = records({"sounded_slot": float, "sounded": bool})
-
-
-class _Memory(NamedTuple):
-    """The estimates as they were last decomposed. Most are the same in the next slot."""
-
-    estimates: NDArray[np.complex64]  # (N, K, R, M_T)
-    users: Users
 
 
 class View:
@@ -33,23 +26,13 @@ class View:
 
     def __init__(self, obs: Obs, settings: Settings, previous: "View | None") -> None:
         self.settings, self.users, self.progress = settings, read_users(obs), obs["progress"].astype(float)
-        self._estimates = np.array(obs["estimates"], np.float32, order="C").view(np.complex64)[..., 0]
-        shape = self._estimates.shape
-        if previous and previous._estimates.shape == shape:
-            self._memory: _Memory = previous._memory
-        else:
-            self._memory = _Memory(np.zeros(shape, np.complex64), empty_users(shape))
+        self._observed = obs["estimates"]
+        self._estimates: Estimates = previous._estimates if previous else Estimates()
 
     def beliefs(self, log_weights: NDArray) -> NDArray:
         """The environment's own beliefs, which a scheduler may change before it searches."""
-        users, beliefs = self.users, np.empty(log_weights.shape, BELIEF)
+        beliefs = beliefs_of(self.users)
         beliefs["weight"] = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
-        beliefs["backlog"], beliefs["mean_snr"], beliefs["trust"] = (
-            users.backlog,
-            users.path_gain,
-            users.trust,
-        )
-        beliefs["caution"], beliefs["gap"], beliefs["ceiling"] = 1.0, 1.0, math.inf
         return beliefs
 
     def greedy(self, beliefs: NDArray) -> NDArray[np.bool_]:
@@ -58,11 +41,13 @@ class View:
 
     def semi_orthogonal(self, beliefs: NDArray, thresholds: NDArray, sizes: NDArray) -> NDArray[np.bool_]:
         """Semi-orthogonal selection, with a threshold and a largest group for each episode."""
-        users, work = self.users, workspace(self.settings.tx_antennas)
-        powers = users.strength * users.antennas * self.settings.tx_antennas
+        modes, work = (
+            self._estimates.decomposed(self._observed, self.users),
+            workspace(self.settings.tx_antennas),
+        )
         allocation = POWER_ALLOCATIONS.index(self.settings.power_allocation)
         limits = np.stack([thresholds, sizes], axis=1)
-        _search(self._memory, self._estimates, users.antennas, powers, beliefs, allocation, limits, work)
+        _search(modes, beliefs, allocation, limits, work)
         return beliefs["chosen"].copy()
 
     def sounded(self, priorities: NDArray) -> NDArray[np.bool_]:
@@ -82,7 +67,7 @@ class View:
         users = self.users
         antennas, path_gain = users.antennas[index, chosen], users.path_gain[index, chosen]
         norms = np.sqrt(users.strength[index, chosen] * antennas * self.settings.tx_antennas)
-        channels = self._estimates[index, chosen] * norms[:, None, None]
+        channels = as_complex(self._observed[index, chosen]) * norms[:, None, None]
         return trusted_problem(channels, antennas, path_gain, 0.0, "grouping", "water-filling")
 
 
@@ -93,43 +78,14 @@ def _sound(users: NDArray, priorities: NDArray, antennas: NDArray, ports: int) -
 
 
 @entry_point
-def _search(
-    memory: _Memory,
-    estimates: NDArray,
-    antennas: NDArray,
-    powers: NDArray,
-    beliefs: NDArray,
-    allocation: int,
-    limits: NDArray,
-    work: Workspace,
-) -> None:
+def _search(batch: Users, beliefs: NDArray, allocation: int, limits: NDArray, work: Workspace) -> None:
     """Choose each episode's group. Its `limits` are a threshold and a size, or zeros to be greedy."""
     for index in range(len(beliefs)):
-        users = users_at(memory.users, index)
-        for user in range(beliefs.shape[1]):
-            estimate = estimates[index, user]
-            if (
-                _remember(estimate, memory.estimates[index, user])
-                or users.antennas[user] != antennas[index, user]
-            ):
-                users.antennas[user] = antennas[index, user]
-                decompose_user(users, user, estimate, 1.0, work.effort)
-            users.strength[user] = powers[index, user]  # the estimate has unit norm
+        users = users_at(batch, index)
         if limits[index, 1]:
             _choose_semi_orthogonal(users, beliefs[index], limits[index, 0], limits[index, 1], work)
         else:
             choose_group(users, beliefs[index], allocation, work)
-
-
-@inlined
-def _remember(estimate: NDArray, kept: NDArray) -> bool:
-    """True if it has changed."""
-    changed = False
-    for i in range(estimate.shape[0]):
-        for j in range(estimate.shape[1]):
-            changed |= kept[i, j] != estimate[i, j]
-            kept[i, j] = estimate[i, j]
-    return changed
 
 
 @compiled

@@ -174,7 +174,7 @@ def test_a_built_in_policy_is_scored_alike_whatever_it_was_made_for():
         (["--speed-kmh", "3"], "--speed-kmh is for the cell"),
         (["--scenario", "cell-xr", "--offered-mbps", "10..50"], "separated by commas"),
         (["--scenario", "cell-xr", "--snr-db", "10..50"], "snr_db must be a finite number"),
-        (["--scenario", "cell-xr", "--policies", "agent"], "made for MuMimoSched-v0"),
+        (["--scenario", "cell-xr", "--policies", "agent-best32"], "made for MuMimoSched-v0"),
     ],
 )
 def test_bad_input_is_one_line(mumimo, arguments, message):

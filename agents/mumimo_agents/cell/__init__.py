@@ -1,0 +1,1 @@
+"""The network of `MuMimoCell-v0`, how it decides, and how it is trained."""

@@ -1,0 +1,44 @@
+"""Named mixtures of cells, one for each kind of traffic. Each update trains on a random one of them."""
+
+from typing import Any
+
+from mumimo_agents.training.trainer import Mixture
+
+_WIDE = {"snr_db": (8, 42)}
+_ANYWHERE = {**_WIDE, "speed_kmh": (0, 40)}
+
+
+def _size(users: int, tx: int, rx: int, ports: int) -> dict[str, Any]:
+    return {"num_users": users, "tx_antennas": tx, "max_rx_antennas": rx, "sounding_ports": ports}
+
+
+# Cells unlike the scenarios', which any traffic may meet
+_ELSEWHERE: tuple[dict[str, Any], ...] = (
+    _WIDE,
+    {**_WIDE, "speed_kmh": (0, 3)},
+    {**_WIDE, "speed_kmh": (20, 70)},
+    {**_ANYWHERE, **_size(6, 4, 2, 2)},
+    {**_ANYWHERE, **_size(24, 16, 4, 8)},
+    {**_WIDE, **_size(16, 8, 1, 4)},
+    {**_size(10, 8, 2, 4), "distance_m": (200, 3000), "path_loss_exponent": 4, "snr_db": (45, 70)},
+    {**_size(8, 16, 2, 4), "tx_correlation": (0.7, 1), "rx_correlation": (0.5, 1), "snr_db": (25, 55)},
+)
+
+
+def _mixture(traffic: str, own: dict[str, float], *more: dict[str, Any]) -> Mixture:
+    """`own` are the scenarios and their weights. Each other cell has the weight 1."""
+    others = [(1.0, {"scenario": next(iter(own)), **keywords}) for keywords in (*_ELSEWHERE, *more)]
+    return Mixture(
+        traffic, tuple(own), (*((weight, {"scenario": name}) for name, weight in own.items()), *others)
+    )
+
+
+CELL_MIXTURES = {
+    "full-buffer-mix": _mixture("full-buffer", {"cell-fair": 20, "cell-massive": 22}, {"slots": 800}),
+    "xr-mix": _mixture(
+        "xr", {"cell-xr": 28}, {"offered_mbps": 12, **_ANYWHERE}, {"offered_mbps": 50}, {"deadline_ms": 20}
+    ),
+    "files-mix": _mixture(
+        "files", {"cell-files": 28}, {"offered_mbps": 10, **_ANYWHERE}, {"offered_mbps": 45}, {"file_kb": 20}
+    ),
+}

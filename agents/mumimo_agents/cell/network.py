@@ -1,0 +1,58 @@
+"""One network for every user, with context from the others. Its weights fit any size of cell."""
+
+import torch
+from torch import Tensor, nn
+
+from mumimo_agents.cell.features import FEATURES, FRESH, HAS_DATA, PACKETS
+
+WIDTH, DEPTH = 64, 2
+_POOLS = 3
+
+
+class Tower(nn.Module):
+    """From each user's features to its outputs, (N, K, outputs). They all start at zero.
+
+    Each layer also reads three means of the users' states: over everyone, over those with data, and over
+    those who have just been sounded.
+    """
+
+    def __init__(self, outputs: int, width: int, depth: int) -> None:
+        super().__init__()
+        self.shared = width // 2  # the part of a user's state that the others hear
+        self.embed = nn.Linear(FEATURES, width)
+        self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
+        self.context = nn.ModuleList(nn.Linear(_POOLS * self.shared, width, bias=False) for _ in range(depth))
+        self.head = nn.Linear(width, outputs)
+        nn.init.zeros_(self.head.weight)
+        nn.init.zeros_(self.head.bias)
+
+    def forward(self, features: Tensor, pools: Tensor) -> Tensor:
+        state = self.embed(features).relu_()
+        for own, context in zip(self.own, self.context, strict=True):
+            means = torch.bmm(pools, state)[..., : self.shared].flatten(1)
+            state = state + (own(state) + context(means)[:, None]).relu_()
+        return self.head(state)
+
+
+class Network(nn.Module):
+    """An actor with `outputs` numbers for each user, and a critic."""
+
+    def __init__(self, outputs: int, width: int = WIDTH, depth: int = DEPTH) -> None:
+        super().__init__()
+        self.size = {"outputs": outputs, "width": width, "depth": depth}
+        self.actor, self.critic = Tower(outputs, width, depth), Tower(1, width, depth)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.actor(features, _pools(features))
+
+    def value(self, features: Tensor) -> Tensor:
+        """(N,): a sum over the users, in which a longer queue counts for more."""
+        parts = self.critic(features, _pools(features))[..., 0]
+        return (parts * torch.exp(2 * features[..., PACKETS])).sum(dim=1) / 4
+
+
+def _pools(features: Tensor) -> Tensor:
+    """(N, pools, K): each user's weight in each mean."""
+    has_data = features[..., HAS_DATA]
+    among = torch.stack([torch.ones_like(has_data), has_data, features[..., FRESH]], dim=1)
+    return among / among.sum(dim=2, keepdim=True).clamp(min=1)

@@ -1,0 +1,92 @@
+"""The cell's network as a policy class for Stable-Baselines3's `PPO` and `A2C`."""
+
+import math
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor
+
+from mumimo_agents.cell.features import describe
+from mumimo_agents.cell.network import DEPTH, WIDTH, Network
+from mumimo_agents.cell.survey import Survey, checked_batch
+from mumimo_agents.training.columns import Columns
+from mumimo_baselines.cell.estimates import Estimates
+from mumimo_env.cell.rules import WEIGHT_DECADES
+from mumimo_env.cell.state import Observation
+
+OUTPUTS = 4
+"""For each user: its log weight, its priority for sounding, and the log of the noise on each."""
+_ACTION_PER_NAT = 1 / (WEIGHT_DECADES * math.log(10))
+_FIRST_NOISE = 0.4  # on the log of a weight
+
+
+def action_parameters(outputs: Tensor) -> tuple[Tensor, Tensor]:
+    """The means and the log standard deviations of the actions, each (N, 2 K)."""
+    means, log_stds = outputs.mT.flatten(1).chunk(2, dim=1)
+    return _ACTION_PER_NAT * means, math.log(_ACTION_PER_NAT * _FIRST_NOISE) + log_stds.clamp(-8, 8) / 4
+
+
+class _Extractor(BaseFeaturesExtractor):
+    """Runs the whole network: its "features" are each user's outputs, then the value."""
+
+    def __init__(self, observation_space: spaces.Dict, width: int, depth: int) -> None:
+        if not set(Observation._fields) <= set(getattr(observation_space, "spaces", ())):
+            raise ValueError(
+                "CellSchedulerPolicy plays only MuMimoCell-v0, with its observation not flattened"
+            )
+        users, _ = observation_space["users"].shape or ()
+        super().__init__(observation_space, OUTPUTS * users + 1)
+        self.network = Network(OUTPUTS, width, depth)
+
+    def forward(self, obs: dict[str, Tensor]) -> Tensor:
+        batch, _ = checked_batch({key: part.cpu().numpy() for key, part in obs.items()})
+        features = torch.from_numpy(describe(Survey(batch, Estimates()))).to(obs["users"].device)
+        return torch.cat([self.network(features).flatten(1), self.network.value(features)[:, None]], dim=1)
+
+
+class CellSchedulerPolicy(ActorCriticPolicy):
+    """Use as `PPO(CellSchedulerPolicy, env)`, under either control.
+
+    It is equivariant to the order of users, and its weights fit any size of cell. It needs observations
+    as the environment gives them, so leave `norm_obs` off in `VecNormalize`. `policy_kwargs` may set
+    `width` and `depth`.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Space,
+        action_space: spaces.Space,
+        lr_schedule: Schedule,
+        width: int = WIDTH,
+        depth: int = DEPTH,
+        **keywords: Any,
+    ) -> None:
+        if keywords.get("use_sde"):
+            raise ValueError("CellSchedulerPolicy sets its own noise; leave out use_sde")
+        self._size = {"width": width, "depth": depth}
+        own = {
+            "net_arch": [],
+            "features_extractor_class": _Extractor,
+            "features_extractor_kwargs": self._size,
+        }
+        super().__init__(observation_space, action_space, lr_schedule, **{**keywords, **own})
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self._build_mlp_extractor()
+        self.value_net = Columns(slice(-1, None))  # type: ignore[assignment]
+        settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **settings)
+
+    def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Distribution:
+        means, log_stds = action_parameters(latent_pi[:, :-1].unflatten(1, (-1, OUTPUTS)))
+        if isinstance(self.action_space, spaces.Box):
+            return self.action_dist.proba_distribution(means, log_stds)
+        return self.action_dist.proba_distribution(means / _ACTION_PER_NAT)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | self._size

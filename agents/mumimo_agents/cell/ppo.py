@@ -1,0 +1,56 @@
+"""Stable-Baselines3's `PPO` on `CellSchedulerPolicy`, one batch of episodes at a time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import set_random_seed
+from torch.optim import Optimizer
+
+from mumimo_agents.cell.network import Network
+from mumimo_agents.cell.policy import CellSchedulerPolicy
+from mumimo_agents.cell.reinforce import GAE_LAMBDA, MOST_SLOTS, batch_size
+from mumimo_agents.vec_env import MuMimoVecEnv
+from mumimo_env.cell.settings import make_settings
+from mumimo_env.envs.batch import Obs
+
+_REWARD_SCALES = {"full-buffer": 10.0, "xr": 100.0, "files": 50.0}  # they bring the values near 1
+_SLOTS_PER_MINIBATCH = 8  # of each episode
+
+
+class _ScaledRewards(MuMimoVecEnv):
+    def step_wait(self) -> tuple[Obs, NDArray, NDArray, list[dict[str, Any]]]:
+        obs, rewards, dones, infos = super().step_wait()
+        return obs, rewards * _REWARD_SCALES[self._batch.settings.traffic], dones, infos
+
+
+def ppo_update(
+    network: Network, optimizer: Optimizer, keywords: dict[str, Any], gamma: float, rng: np.random.Generator
+) -> int:
+    """Play fresh episodes and learn from them, at the optimizer's learning rate. Returns the slots played."""
+    settings = make_settings(**keywords)
+    env, slots = (
+        _ScaledRewards(max(batch_size(settings), 2), num_threads=1, **keywords),
+        min(settings.slots, MOST_SLOTS),
+    )
+    per_minibatch = max(count for count in range(1, _SLOTS_PER_MINIBATCH + 1) if slots % count == 0)
+    model = PPO(
+        CellSchedulerPolicy,
+        env,
+        learning_rate=optimizer.param_groups[0]["lr"],
+        n_steps=slots,
+        batch_size=per_minibatch * env.num_envs,
+        n_epochs=1,
+        gamma=gamma,
+        gae_lambda=GAE_LAMBDA,
+        device=network.actor.head.weight.device,
+    )
+    policy: Any = model.policy
+    policy.features_extractor.network, policy.optimizer = network, optimizer
+    model.set_logger(Logger(None, []))
+    sampling_seed, env_seed = rng.integers(2**31, size=2).tolist()
+    set_random_seed(sampling_seed)
+    env.seed(env_seed)
+    return model.learn(settings.slots * env.num_envs).num_timesteps

@@ -1,0 +1,28 @@
+"""Using trained networks."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TypeVar
+
+import torch
+
+Part = TypeVar("Part")
+
+
+def for_task(by_task: Mapping[str, Part], task: str) -> Part:
+    """A task is one of the first environment's, or a kind of traffic in the cell."""
+    if task not in by_task:
+        raise ValueError(f"this agent was trained for {' and '.join(by_task)}, and cannot do {task}")
+    return by_task[task]
+
+
+@contextmanager
+def inference() -> Iterator[None]:
+    """No gradients, and one thread: it is faster at this size, and rounds alike in every worker."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.inference_mode():
+            yield
+    finally:
+        torch.set_num_threads(threads)

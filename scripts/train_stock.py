@@ -1,0 +1,25 @@
+"""Train Stable-Baselines3's PPO or SAC, with its default network, on the cell for some minutes."""
+
+import time
+from pathlib import Path
+
+import stable_baselines3
+import typer
+
+from mumimo_agents import MuMimoVecEnv
+
+
+def main(algo: str, out: Path, scenario: str = "cell-fair", minutes: float = 5.0) -> None:
+    """ALGO is PPO or SAC, and OUT is the .zip to write."""
+    # SAC's default buffer would take 8 GB, and some minutes fill only a small part of it.
+    options = {"buffer_size": 200_000} if algo == "SAC" else {}
+    envs = MuMimoVecEnv(8, scenario=scenario)
+    model = getattr(stable_baselines3, algo)("MultiInputPolicy", envs, seed=0, **options)
+    end = time.monotonic() + 60 * minutes
+    model.learn(10**12, callback=lambda *_: time.monotonic() < end)
+    model.save(out)
+    print(f"Wrote {out} after {model.num_timesteps:,} steps.")
+
+
+if __name__ == "__main__":
+    typer.run(main)
