@@ -2,17 +2,26 @@
 
 import os
 import platform
-from typing import Annotated
+from collections.abc import Iterable
+from typing import Annotated, Any
 
 from typer import Option
+
+from mumimo_cli.policies import agents_installed, resolve
 
 
 def speed(
     quick: Annotated[bool, Option("--quick", help="A rough run of the main figures, in seconds.")] = False,
 ) -> None:
     """Measure speed and memory, with CartPole and the null-space route beside them."""
-    from mumimo_baselines.studies.speed import speed_figures
+    from mumimo_baselines.studies.speed import agent_figures, speed_figures
 
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores")
-    for row in speed_figures(quick):
+    _show(speed_figures(quick))
+    if not quick and agents_installed():
+        _show(agent_figures(resolve("agent", [])))
+
+
+def _show(rows: Iterable[Any]) -> None:
+    for row in rows:
         print(f"{row.measure:<62}{row.result:>26}  {row.ratio}".rstrip(), flush=True)

@@ -96,8 +96,7 @@ def _evaluate_command(settings: Any, out: Path) -> str:
     """The command that scores a run on the test instances of what it trained on."""
     words = ["mumimo", "evaluate", "--scenario", settings.validation_environments()[0]["scenario"]]
     for name, value in settings.env.items():
-        words += [
-            f"--{name.replace('_', '-')}",
-            ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value),
-        ]
+        between = ".." if name == "speed_kmh" else ","  # there, a comma would make a sweep of the range
+        text = between.join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        words += [f"--{name.replace('_', '-')}", text]
     return shlex.join([*words, "--policies", f"{out},{'pf,index' if settings.is_cell else 'local-search'}"])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from mumimo_agents.cell.network import Network as CellNetwork
-from mumimo_agents.cell.player import Player
+from mumimo_agents.cell.player import Player, actor_of
 from mumimo_agents.period.network import Network
 from mumimo_agents.period.play import checked_batch, evaluate_observations, most_likely, play, sample
 from mumimo_agents.training.checkpoint import BEST, Checkpoint, network_of, read_checkpoint
@@ -45,14 +45,17 @@ def read_agent(source: str | os.PathLike) -> list[Checkpoint]:
     return [read_checkpoint(path / BEST if path.is_dir() else path)]
 
 
+def _ready_to_play(checkpoint: Checkpoint) -> Any:
+    if checkpoint.task in TRAFFIC:
+        return actor_of(network_of(CellNetwork, checkpoint))
+    return network_of(Network, checkpoint)
+
+
 class Agent:
     """One network for each task, or for each kind of traffic in the cell. Get one from `load`."""
 
     def __init__(self, checkpoints: list[Checkpoint]) -> None:
-        self._networks: dict[str, Any] = {
-            each.task: network_of(CellNetwork if each.task in TRAFFIC else Network, each)
-            for each in checkpoints
-        }
+        self._networks: dict[str, Any] = {each.task: _ready_to_play(each) for each in checkpoints}
         self.runs = {each.task: each.run for each in checkpoints if each.task not in TRAFFIC}
         """For each task of `MuMimoSched-v0`, the settings and history of the run that trained it."""
         self.cell_runs = {each.task: each.run for each in checkpoints if each.task in TRAFFIC}
@@ -70,7 +73,11 @@ class Agent:
 
         In the cell it is for the default `control="weights"`. `for_cell` plays either control.
         """
-        if isinstance(observation, Mapping) and "estimates" in observation:
+        if not isinstance(observation, Mapping):
+            raise ValueError(
+                "the observation must be the dictionary that the environment gives, not flattened"
+            )
+        if "estimates" in observation:
             return Player(self._networks).predict(observation, deterministic=deterministic)
         obs, single = checked_batch(observation)
         with inference():
@@ -83,7 +90,6 @@ class Agent:
         settings = settings_of(env)
         if not isinstance(settings, CellSettings):
             raise ValueError("for_cell needs a MuMimoCell-v0; on MuMimoSched-v0, use the agent itself")
-        for_task(self._networks, settings.traffic)
         return Player(self._networks, settings)
 
     def schedule(self, problem: Problem, samples: int = 1, *, seed: int | None = None) -> Plan:

@@ -78,7 +78,9 @@ class TrainingSettings:
     @property
     def name(self) -> str:
         """What it trains on, for titles and folders."""
-        return "channels" if "channels" in self.env else self.scenario
+        if "channels" not in self.env:
+            return self.scenario
+        return f"{self.scenario}-channels" if self.is_cell else "channels"
 
     @property
     def is_cell(self) -> bool:

@@ -172,7 +172,7 @@ class CellEpisodes:
             if np.count_nonzero(other := (actions != 0) & (actions != 1)):
                 raise ValueError(
                     f'with control="direct" an action holds only 0 and 1, not {actions[other][0]:g}; '
-                    'was the policy made for control="weights"?'
+                    'was the policy made for control="weights"? An Agent plays this with for_cell(env)'
                 )
             return actions
         if actions.dtype == bool:

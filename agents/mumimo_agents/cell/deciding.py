@@ -1,16 +1,12 @@
-"""From the network's outputs to a slot's group and soundings."""
+"""From the network's prices to a slot's group and soundings."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
-from torch import Tensor
 
-from mumimo_agents.cell.features import HAS_DATA
 from mumimo_agents.cell.grouping import GROUP_PRICES, Options, best_group, empty_options
-from mumimo_agents.cell.network import Network
 from mumimo_agents.cell.sounding import PRICES, Slot, rank_users
 from mumimo_agents.cell.survey import Survey
 from mumimo_agents.cell.weighing import weigh_group
@@ -18,23 +14,6 @@ from mumimo_env.cell.rules import WEIGHT_DECADES
 from mumimo_env.kernel.jit import entry_point
 from mumimo_env.kernel.users import Users, users_at
 from mumimo_env.kernel.workspace import Workspace, workspace
-
-_GROUP_SCALE, _SOUNDING_SCALE, _TERM_SCALE = 30.0, 4.0, 0.3  # they set how widely a new network explores
-_USUAL_USERS = 12
-
-
-def prices_of(network: Network, features: Tensor) -> Tensor:
-    """(N, K, prices). A user's first output is its log weight, which scales all its prices for the group."""
-    log_weights, terms, sounding = network(features).split(
-        [1, GROUP_PRICES - 1, PRICES - GROUP_PRICES], dim=2
-    )
-    idle = 1 - features[..., HAS_DATA, None]
-    shares = torch.softmax(log_weights - 1e4 * idle, dim=1)
-    crowding = max(
-        features.shape[1] / _USUAL_USERS, 1
-    )  # each of many members adds less, and must still count
-    weights = _GROUP_SCALE * crowding * shares / shares.norm(dim=1, keepdim=True)
-    return torch.cat([weights, _TERM_SCALE * weights * terms, _SOUNDING_SCALE * sounding], dim=2)
 
 
 class Decisions(NamedTuple):

@@ -4,116 +4,161 @@ The constants only bring each feature near zero mean and unit scale. Amounts tha
 cut off, so that a long or overloaded episode looks like one that the network has met.
 """
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_agents.cell.survey import Survey
+from mumimo_env.cell.observation import Columns
+from mumimo_env.cell.state import records
+from mumimo_env.kernel.jit import entry_point, inlined
 
-FEATURES = 45
-HAS_DATA, FRESH, PACKETS = range(3)
-"""The columns that the network also reads by themselves."""
+_NAMES = (
+    *("has_data", "fresh", "packets"),
+    # Its channel
+    *("antennas", "mean_snr", "fading", "weakest_mode", "beamed"),
+    *("block_alone", "rate_per_antenna", "link_offset", "trust", "speed"),
+    *("disturbance", "disturbance_if_sounded", "restored_by_sounding", "log_restored", "ageing"),
+    *("staleness", "age"),
+    # Its service so far
+    *("just_served", "served_before_that", "delivered", "turns_had", "turns_expected"),
+    *("recent_turns",),
+    # Its first packet
+    *("first_bits", "slots_needed", "needs_one_slot", "wait", "slack"),
+    *("share_of_slack_needed", "spare_slots", "work_due_first", "since_arrival", "frame_is_due"),
+    # The cell
+    *("all_slots_needed", "overlap_with_busy", "overlap_with_fresh", "progress", "ending"),
+    *("busy_antennas", "fresh_antennas", "tx_antennas", "users"),
+)
+_ROW = records(dict.fromkeys(_NAMES, np.float32))
+FEATURES = len(_NAMES)
+HAS_DATA, FRESH, PACKETS = map(_NAMES.index, ("has_data", "fresh", "packets"))
 
 _LIMIT = 3.0
 _FRAME_SLOTS = 33.0  # between two XR frames, at the default length of a slot
+_LONGEST = 150.0  # slots
+_LEAST_RATE = 0.05
+
+
+class _Cells(NamedTuple):
+    tx_antennas: int
+    progress: NDArray[np.float64]  # (N, 1)
+    endless: NDArray[np.bool_]  # (N, 1)
+    blocks: NDArray[np.float64]  # (N, K): the rate that each user would be sent alone
+    slots_needed: NDArray[np.float64]  # (N, K): for its first packet, at that rate
+    overlaps: NDArray[np.float32]  # (N, K, K)
 
 
 def describe(survey: Survey) -> NDArray[np.float32]:
     """(N, K, features)"""
-    users = survey.users
-    fresh, block = users.age <= 1, survey.prospects["block_alone"] + 0.05
-    columns = [
-        users.has_data,
-        fresh,
-        np.log1p(users.packets) / 2,
-        *_channel(survey, block),
-        *_throughput(survey, block),
-        *_queue(survey, block),
-        *_cell(survey, fresh),
-    ]
-    table = np.empty((FEATURES, *block.shape), np.float32)
-    for row, column in zip(table, columns, strict=True):
-        row[...] = column
-    return np.ascontiguousarray(table.clip(-_LIMIT, _LIMIT).transpose(1, 2, 0))
+    users, blocks = survey.users, survey.prospects["block_alone"] + _LEAST_RATE
+    needed = users.first_bits / blocks * ~survey.endless
+    cells = _Cells(survey.tx_antennas, survey.progress, survey.endless, blocks, needed, survey.overlaps)
+    rows = np.empty(blocks.shape, _ROW)
+    _describe(rows, users, survey.prospects, cells)
+    return rows[..., None].view(np.float32).clip(-_LIMIT, _LIMIT)
 
 
-def _channel(survey: Survey, block: NDArray) -> list[NDArray]:
-    users = survey.users
-    now, unsounded, sounded = (
-        np.log1p(np.maximum(1 - trust, 0) * users.path_gain / 2)  # the log of noise and interference
-        for trust in (users.trust, users.next_trust, users.sounded_trust)
+@entry_point
+def _describe(rows: NDArray, users: Columns, prospects: NDArray, cells: _Cells) -> None:
+    """Everywhere here, `n` is an episode and `k` is a user."""
+    for n in range(len(rows)):
+        for k, row in enumerate(rows[n]):
+            row.has_data = users.has_data[n, k]
+            row.fresh = users.age[n, k] <= 1.0
+            row.packets = math.log(1.0 + users.packets[n, k]) / 2.0
+            _channel(row, users, prospects[n, k], cells.blocks[n, k], n, k)
+            _service(row, users, prospects[n, k], cells, n, k)
+            _packet(row, users, cells, n, k)
+            _cell(row, users, cells, n, k)
+
+
+@inlined
+def _channel(row: Any, users: Columns, prospect: Any, block: float, n: int, k: int) -> None:
+    snr = users.path_gain[n, k]
+    now = _disturbance(users.trust[n, k], snr)
+    unsounded = _disturbance(users.next_trust[n, k], snr)
+    sounded = _disturbance(users.sounded_trust[n, k], snr)
+    row.antennas = 2.0 * math.log(users.antennas[n, k]) - 1.5
+    row.mean_snr = math.log(1.0 + snr) / 1.5 - 3.0
+    row.fading = 2.0 * math.log((users.strength[n, k] + 1.0) / (snr + 1.0))
+    row.weakest_mode = math.log(prospect.weakest + 1e-3) / 2.0 + 1.0
+    row.beamed = 4.0 * prospect.beamed - 2.0
+    row.block_alone = 1.5 * math.log(block) - 3.5
+    row.rate_per_antenna = 2.0 * math.log(users.rate_alone[n, k] / users.antennas[n, k] + _LEAST_RATE) - 3.0
+    row.link_offset = users.link_offset[n, k] / 3.0
+    row.trust = 2.0 * users.trust[n, k] - 1.0
+    row.speed = math.log(1.002 - users.sounded_trust[n, k]) + 4.0
+    row.disturbance = now / 2.0 - 1.0
+    row.disturbance_if_sounded = sounded - 1.0
+    row.restored_by_sounding = (unsounded - sounded) / 2.0 - 0.5
+    row.log_restored = math.log(max(unsounded - sounded, 0.0) + 0.01) / 1.5 + 0.5
+    row.ageing = 2.0 * (unsounded - now)
+    row.staleness = now - sounded - 1.0
+    row.age = math.log(1.0 + min(users.age[n, k], _LONGEST)) / 1.5 - 1.5
+
+
+@inlined
+def _disturbance(trust: float, mean_snr: float) -> float:
+    """The log of the noise and interference that a user would hear in a group."""
+    return math.log(1.0 + max(1.0 - trust, 0.0) * mean_snr / 2.0)
+
+
+@inlined
+def _service(row: Any, users: Columns, prospect: Any, cells: _Cells, n: int, k: int) -> None:
+    progress, turn = cells.progress[n, 0], cells.blocks[n, k] / cells.blocks.shape[1]
+    turns = users.throughput[n, k] / turn  # 1 for a user who has had an equal share of the slots alone
+    row.just_served = 2.0 * prospect.just_served
+    row.served_before_that = 1.0 * (cells.endless[n, 0] and users.first_wait[n, k] == 1.0)
+    row.delivered = math.log(users.throughput[n, k] * progress + 0.025) / 1.5
+    row.turns_had = math.log(turns * progress + 0.1)
+    row.turns_expected = 2.0 * math.log(turns * progress + 1.5 * (1.0 - progress) + 0.1)
+    row.recent_turns = math.log(users.smoothed_throughput[n, k] / turn + 0.2)
+
+
+@inlined
+def _packet(row: Any, users: Columns, cells: _Cells, n: int, k: int) -> None:
+    slots, slack, frames = (
+        cells.slots_needed[n, k],
+        users.first_slack[n, k],
+        users.since_arrival[n, k] / _FRAME_SLOTS,
     )
-    return [
-        2 * np.log(users.antennas) - 1.5,
-        np.log1p(users.path_gain) / 1.5 - 3,
-        2 * np.log((users.strength + 1) / (users.path_gain + 1)),
-        np.log(survey.prospects["weakest"] + 1e-3) / 2 + 1,
-        4 * survey.prospects["beamed"] - 2,
-        1.5 * np.log(block) - 3.5,
-        np.log(users.rate_alone / users.antennas + 0.05) * 2 - 3,
-        users.link_offset / 3,
-        2 * users.trust - 1,
-        np.log(1.002 - users.sounded_trust) + 4,
-        now / 2 - 1,
-        sounded - 1,
-        (unsounded - sounded) / 2 - 0.5,
-        np.log(np.maximum(unsounded - sounded, 0) + 0.01) / 1.5 + 0.5,
-        2 * (unsounded - now),
-        now - sounded - 1,
-        np.log1p(np.minimum(users.age, 150)) / 1.5 - 1.5,
-    ]
+    queued, timed = users.has_data[n, k] and not cells.endless[n, 0], slack > 0.0
+    work = 0.0  # the slots needed by frames that are due no later, and can still be saved
+    for j, needed in enumerate(cells.slots_needed[n]):
+        work += np.ceil(needed) * (needed <= users.first_slack[n, j] <= slack)
+    row.first_bits = queued * (math.log(1.0 + users.first_bits[n, k]) - 2.5)
+    row.slots_needed = 1.5 * math.log(1.0 + slots) - queued
+    row.needs_one_slot = 1.0 * (0.0 < slots <= 1.0)
+    row.wait = users.has_data[n, k] * (math.log(1.0 + min(users.first_wait[n, k], _LONGEST)) - 2.0)
+    row.slack = timed * (1.5 * math.log(1.0 + slack) - 3.0)
+    row.share_of_slack_needed = timed * 2.0 * slots / max(slack, 1.0)
+    row.spare_slots = timed * (math.log(1.0 + max(slack - np.ceil(slots) + 1.0, 0.0)) - 2.0)
+    row.work_due_first = timed * math.log((work + 1.0) / (slack + 1.0))
+    row.since_arrival = 2.0 * frames
+    row.frame_is_due = 5.0 * min(max(frames - 0.7, 0.0), 0.5)
 
 
-def _throughput(survey: Survey, block: NDArray) -> list[NDArray]:
-    users, progress = survey.users, survey.progress
-    count = block.shape[1]
-    delivered = np.log(users.throughput * progress + 0.025)
-    turns = users.throughput * count / block  # 1 for a user who has had an equal share of the slots alone
-    return [
-        2.0 * survey.prospects["just_served"],
-        1.0 * (survey.endless & (users.first_wait == 1)),
-        delivered / 1.5,
-        np.log(turns * progress + 0.1),
-        2 * np.log(turns * progress + 1.5 * (1 - progress) + 0.1),
-        np.log(users.smoothed_throughput * count / block + 0.2),
-    ]
-
-
-def _queue(survey: Survey, block: NDArray) -> list[NDArray]:
-    users = survey.users
-    queued = users.has_data & ~survey.endless
-    slots, slack = queued * users.first_bits / block, users.first_slack
-    whole_slots, timed = np.ceil(slots), slack > 0
-    work = np.zeros_like(slack)  # the slots that frames need which are due no later, and can be saved
-    if timed.any():
-        work = np.einsum(
-            "nkj,nj->nk", slack[:, None] <= slack[..., None], whole_slots * (whole_slots <= slack)
-        )
-    return [
-        queued * (np.log1p(users.first_bits) - 2.5),
-        1.5 * np.log1p(slots) - queued,
-        queued * (whole_slots == 1),
-        users.has_data * (np.log1p(np.minimum(users.first_wait, 150)) - 2),
-        timed * (1.5 * np.log1p(slack) - 3),
-        timed * np.minimum(2 * slots / np.maximum(slack, 1), 3),
-        timed * (np.log1p(np.maximum(slack - whole_slots + 1, 0)) - 2),
-        timed * np.log((work + 1) / (slack + 1)),
-        np.minimum(users.since_arrival / _FRAME_SLOTS, 1.5) * 2,
-        np.clip(users.since_arrival / _FRAME_SLOTS - 0.7, 0, 0.5) * 5,
-        np.log1p(np.minimum(slots, 20).sum(axis=1, keepdims=True)) / 1.5,
-    ]
-
-
-def _cell(survey: Survey, fresh: NDArray) -> list[NDArray]:
-    users, tx_antennas = survey.users, survey.tx_antennas
-    others = np.stack([users.has_data, fresh], axis=2).astype(np.float32)
-    overlaps = survey.overlaps @ others / np.maximum(others.sum(axis=1, keepdims=True) - others, 1)
-    busy, sounded = ((users.antennas * each).sum(axis=1, keepdims=True) for each in (users.has_data, fresh))
-    return [
-        *np.moveaxis(np.log(overlaps * tx_antennas + 0.3), 2, 0),
-        3 * survey.progress - 1.5,
-        np.exp(20 * (survey.progress - 1)),
-        np.log((busy + 1) / tx_antennas),
-        np.log(np.minimum(sounded / tx_antennas, 2) + 0.1),
-        np.log(tx_antennas / 8),
-        np.log(fresh.shape[1] / 12),
-    ]
+@inlined
+def _cell(row: Any, users: Columns, cells: _Cells, n: int, k: int) -> None:
+    progress, count = cells.progress[n, 0], cells.blocks.shape[1]
+    all_slots = busy = fresh = near_busy = near_fresh = busy_antennas = fresh_antennas = 0.0
+    for j, overlap in enumerate(cells.overlaps[n, k]):
+        all_slots += min(cells.slots_needed[n, j], 20.0)
+        if users.has_data[n, j]:
+            busy, near_busy = busy + (j != k), near_busy + overlap
+            busy_antennas += users.antennas[n, j]
+        if users.age[n, j] <= 1.0:
+            fresh, near_fresh = fresh + (j != k), near_fresh + overlap
+            fresh_antennas += users.antennas[n, j]
+    row.all_slots_needed = math.log(1.0 + all_slots) / 1.5
+    row.overlap_with_busy = math.log(near_busy / max(busy, 1.0) * cells.tx_antennas + 0.3)
+    row.overlap_with_fresh = math.log(near_fresh / max(fresh, 1.0) * cells.tx_antennas + 0.3)
+    row.progress = 3.0 * progress - 1.5
+    row.ending = math.exp(20.0 * (progress - 1.0))
+    row.busy_antennas = math.log((busy_antennas + 1.0) / cells.tx_antennas)
+    row.fresh_antennas = math.log(min(fresh_antennas / cells.tx_antennas, 2.0) + 0.1)
+    row.tx_antennas = math.log(cells.tx_antennas / 8.0)
+    row.users = math.log(count / 12.0)

@@ -4,9 +4,10 @@ import torch
 from torch import Tensor, nn
 
 from mumimo_agents.cell.features import FEATURES, FRESH, HAS_DATA, PACKETS
+from mumimo_env import checks
 
 WIDTH, DEPTH = 64, 2
-_POOLS = 3
+POOLS = 3
 
 
 class Tower(nn.Module):
@@ -21,7 +22,7 @@ class Tower(nn.Module):
         self.shared = width // 2  # the part of a user's state that the others hear
         self.embed = nn.Linear(FEATURES, width)
         self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
-        self.context = nn.ModuleList(nn.Linear(_POOLS * self.shared, width, bias=False) for _ in range(depth))
+        self.context = nn.ModuleList(nn.Linear(POOLS * self.shared, width, bias=False) for _ in range(depth))
         self.head = nn.Linear(width, outputs)
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
@@ -39,6 +40,8 @@ class Network(nn.Module):
 
     def __init__(self, outputs: int, width: int = WIDTH, depth: int = DEPTH) -> None:
         super().__init__()
+        checks.integer("width", width, 2)
+        checks.integer("depth", depth, 1)
         self.size = {"outputs": outputs, "width": width, "depth": depth}
         self.actor, self.critic = Tower(outputs, width, depth), Tower(1, width, depth)
 

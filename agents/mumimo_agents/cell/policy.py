@@ -50,7 +50,7 @@ class _Extractor(BaseFeaturesExtractor):
 
 
 class CellSchedulerPolicy(ActorCriticPolicy):
-    """Use as `PPO(CellSchedulerPolicy, env)`, under either control.
+    """Use as `PPO(CellSchedulerPolicy, env)` or with `A2C`, under either control. SAC cannot use it.
 
     It is equivariant to the order of users, and its weights fit any size of cell. It needs observations
     as the environment gives them, so leave `norm_obs` off in `VecNormalize`. `policy_kwargs` may set
@@ -66,8 +66,10 @@ class CellSchedulerPolicy(ActorCriticPolicy):
         depth: int = DEPTH,
         **keywords: Any,
     ) -> None:
-        if keywords.get("use_sde"):
-            raise ValueError("CellSchedulerPolicy sets its own noise; leave out use_sde")
+        if keywords.get("use_sde") or keywords.get("net_arch"):
+            raise ValueError(
+                "CellSchedulerPolicy takes no use_sde and no net_arch; set width and depth instead"
+            )
         self._size = {"width": width, "depth": depth}
         own = {
             "net_arch": [],

@@ -17,8 +17,8 @@ from torch import Tensor
 from torch.nn.utils import clip_grad_norm_
 from torch.optim import Optimizer
 
-from mumimo_agents.cell.deciding import prices_of
 from mumimo_agents.cell.network import Network
+from mumimo_agents.cell.prices import prices_of
 from mumimo_agents.cell.rollout import Rollout, rewards_of, roll_out
 from mumimo_env.cell.episodes import CellEpisodes
 from mumimo_env.cell.settings import Settings

@@ -6,9 +6,10 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from mumimo_agents.cell.deciding import decide, prices_of
+from mumimo_agents.cell.deciding import decide
 from mumimo_agents.cell.features import describe
 from mumimo_agents.cell.network import Network
+from mumimo_agents.cell.prices import prices_of
 from mumimo_agents.cell.survey import Survey
 from mumimo_baselines.cell.estimates import Estimates
 from mumimo_env.cell.episodes import CellEpisodes

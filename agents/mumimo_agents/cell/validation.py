@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mumimo_agents.cell.network import Network
-from mumimo_agents.cell.player import Player
+from mumimo_agents.cell.player import Player, actor_of
 from mumimo_baselines.cell.benchmark import CellBenchmark
 from mumimo_baselines.cell.play import begin, play
 from mumimo_baselines.cell.policy import named_policy, settings_for
@@ -33,7 +33,7 @@ class Validation:
 
     def share(self, network: Network) -> float:
         """The network's mean value over that of `index`; for delays, the other way up."""
-        return self._share(self._value(Player({self._settings.traffic: network}), self._settings))
+        return self._share(self._value(Player({self._settings.traffic: actor_of(network)}), self._settings))
 
     def _share(self, value: float) -> float:
         ours, theirs = (self._index, value) if self._settings.traffic == "files" else (value, self._index)

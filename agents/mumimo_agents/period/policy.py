@@ -45,6 +45,8 @@ class SchedulerPolicy(MaskableActorCriticPolicy):
         depth: int = DEPTH,
         **keywords: Any,
     ) -> None:
+        if not isinstance(action_space, spaces.Discrete):
+            raise ValueError("SchedulerPolicy plays only MuMimoSched-v0; the cell has CellSchedulerPolicy")
         self._size = {"width": width, "depth": depth}
         super().__init__(
             observation_space,

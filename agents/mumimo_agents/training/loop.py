@@ -21,7 +21,7 @@ _SAVE_EVERY_S = 15.0
 Report = Callable[[float, float], None]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Run:
     trainer: Trainer
     folder: Path
@@ -39,6 +39,7 @@ class Run:
 
     def train(self, resumed: bool, report: Report) -> None:
         """Spend the rest of the budget."""
+        self._settle()
         if not resumed:
             check_unused(self.folder)
             (self.folder / "tensorboard").mkdir(parents=True)
@@ -67,6 +68,7 @@ class Run:
                 self.fraction, progress.updates, np.random.default_rng(seed)
             )
             progress.updates, progress.seconds = progress.updates + 1, time.monotonic() - started
+            self._settle()
             if int(self.fraction * _VALIDATIONS) > stage:
                 stage = int(self.fraction * _VALIDATIONS)
                 self._validate(log)
@@ -81,6 +83,7 @@ class Run:
         progress.history.append(
             {"steps": progress.steps, "seconds": progress.seconds, "share": share, "shares": shares}
         )
+        self._settle()
         if share >= record:
             self._save(BEST)
         self._save(LAST)
@@ -95,11 +98,19 @@ class Run:
         except OSError as error:  # on Windows, a viewer that shows the picture can hold it
             warnings.warn(f"training goes on without a new learning curve: {error}", stacklevel=1)
 
-    def _save(self, name: str) -> None:
-        state = replace(
-            self.trainer.state(), run={"settings": self.settings, "progress": asdict(self.progress)}
+    def _settle(self) -> None:
+        """Copy the state between updates. Ctrl-C in the middle of one saves this, not half a step."""
+        state = self.trainer.state()
+        weights, optimizer = (
+            {name: each.clone() for name, each in part.items()} for part in (state.weights, state.optimizer)
         )
-        write_checkpoint(self.folder / name, state if name == LAST else replace(state, optimizer={}))
+        run = {"settings": self.settings, "progress": asdict(self.progress)}
+        self._settled = replace(state, weights=weights, optimizer=optimizer, run=run)
+
+    def _save(self, name: str) -> None:
+        write_checkpoint(
+            self.folder / name, self._settled if name == LAST else replace(self._settled, optimizer={})
+        )
 
 
 def check_unused(folder: Path) -> None:

@@ -50,17 +50,17 @@ def _decompose(batch: Users, kept: NDArray, estimates: NDArray, antennas: NDArra
     for index in range(len(kept)):
         users = users_at(batch, index)
         for user, estimate in enumerate(estimates[index]):
-            if _remember(estimate, kept[index, user]) or users.antennas[user] != antennas[index, user]:
+            if _differ(estimate, kept[index, user]) or users.antennas[user] != antennas[index, user]:
+                kept[index, user, 0, 0] = math.nan  # in case Ctrl-C comes before it is done
                 users.antennas[user] = antennas[index, user]
                 decompose_user(users, user, estimate, 1.0, effort)
+                for i in range(estimate.size):
+                    kept[index, user].flat[i] = estimate.flat[i]
 
 
 @inlined
-def _remember(estimate: NDArray, kept: NDArray) -> bool:
-    """True if it has changed."""
+def _differ(estimate: NDArray, kept: NDArray) -> bool:
     changed = False
-    for i in range(estimate.shape[0]):
-        for j in range(estimate.shape[1]):
-            changed |= kept[i, j] != estimate[i, j]
-            kept[i, j] = estimate[i, j]
+    for i in range(estimate.size):
+        changed |= kept.flat[i] != estimate.flat[i]
     return changed

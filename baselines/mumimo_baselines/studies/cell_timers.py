@@ -37,6 +37,16 @@ def slot_timer(scenario: str, num_envs: int | None, seconds: float) -> Timer:
     return lambda: repeat(work, seconds)
 
 
+def decision_timer(scenario: str, policy: Any) -> Timer:
+    """Seconds per decision over a whole episode, played by itself, with the environment's greedy step."""
+
+    def time_episode() -> float:
+        results = evaluate({"timed": policy}, scenario, split="validation", episodes=1)
+        return results.policies["timed"].seconds
+
+    return time_episode
+
+
 def overload(slots: int) -> tuple[float, float]:
     """For a fresh process: the seconds of one episode at ten times the usual load, and its MB at the end."""
     env = gymnasium.make(_ENV_ID, scenario="cell-files", offered_mbps=250, slots=slots)

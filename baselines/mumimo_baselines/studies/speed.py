@@ -7,12 +7,14 @@ speed drifts moves both alike.
 import multiprocessing
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mumimo_baselines.studies import cell_timers, timers
 from mumimo_baselines.studies.timers import Timer
+from mumimo_env import CELL_SCENARIOS
 
 _BATCHES: dict[str, dict[str, Any]] = {
     "paper-grouping, 1024 batched, 1 thread": {"num_threads": 1},
@@ -21,6 +23,7 @@ _BATCHES: dict[str, dict[str, Any]] = {
     'paper-grouping, 1024 batched, info="arrays"': {"info": "arrays"},
     "large, 1024 batched": {"scenario": "large"},
 }
+_ROUNDS = 7
 _CELLS = (("cell-fair", None), ("cell-fair", 256), ("cell-massive", 64))
 
 
@@ -32,11 +35,8 @@ class Row(NamedTuple):
 
 def speed_figures(quick: bool) -> Iterator[Row]:
     """`quick` times one short round of each, and leaves out compilation and the largest sizes."""
-    rounds, seconds = (1, 0.05) if quick else (7, 0.4)
-
-    def compare(subject: Timer, yardstick: Timer) -> tuple[float, float]:
-        times = np.array([(subject(), yardstick()) for _ in range(rounds)])
-        return float(np.median(times[:, 0])), float(np.median(times[:, 1] / times[:, 0]))
+    rounds, seconds = (1, 0.05) if quick else (_ROUNDS, 0.4)
+    compare = partial(_compare, rounds=rounds)
 
     def alone(subject: Timer) -> float:
         return float(np.median([subject() for _ in range(rounds)]))
@@ -88,6 +88,24 @@ def speed_figures(quick: bool) -> Iterator[Row]:
     yield from _growth(quick)
     if not quick:
         yield from _cell_growth()
+
+
+def agent_figures(agent: Any) -> Iterator[Row]:
+    """A trained agent's time per decision in each scenario of the cell, beside that of `pf`."""
+    for scenario in CELL_SCENARIOS:
+        subject, yardstick = (cell_timers.decision_timer(scenario, policy) for policy in (agent, "pf"))
+        time, ratio = _compare(subject, yardstick, _ROUNDS)
+        yield Row(
+            f"agent on {scenario}, one episode",
+            f"{1e6 * time:.0f} µs/decision",
+            f"{1 / ratio:.1f}x the time of pf",
+        )
+
+
+def _compare(subject: Timer, yardstick: Timer, rounds: int) -> tuple[float, float]:
+    """The subject's median time, and how many times faster it is. The two are timed in turns."""
+    times = np.array([(subject(), yardstick()) for _ in range(rounds)])
+    return float(np.median(times[:, 0])), float(np.median(times[:, 1] / times[:, 0]))
 
 
 def _cell_growth() -> Iterator[Row]:

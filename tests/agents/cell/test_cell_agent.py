@@ -9,9 +9,10 @@ import mumimo_agents
 from cell_helpers import BITS_PER_RATE, CELL, make, played
 from contract.test_safety import mangled
 from helpers import STORED
-from mumimo_agents.cell.deciding import decide, prices_of
+from mumimo_agents.cell.deciding import decide
 from mumimo_agents.cell.features import describe
 from mumimo_agents.cell.network import Network
+from mumimo_agents.cell.prices import CompiledActor, prices_of
 from mumimo_agents.cell.sounding import PRICES
 from mumimo_agents.cell.survey import Survey
 from mumimo_agents.cell.terms import Terms
@@ -68,7 +69,7 @@ def test_weights_make_the_environment_do_what_the_agent_would_do_directly(agent,
     obs, directly, alike = envs.reset(seed=1)[0], agent.for_cell(make(scenario, control="direct")), []
     for _ in range(100):
         group, sounded = np.split(directly(obs), 2, axis=1)
-        obs, _, _, _, info = envs.step(agent.predict(obs)[0])
+        obs, _, _, _, info = envs.step(agent.for_cell(envs)(obs))
         assert (info["sounded"] == sounded).all()
         alike += list((info["served"] == group).all(axis=1))
     assert np.mean(alike) > 0.97
@@ -78,9 +79,17 @@ def test_direct_groups_need_no_repair_and_evaluate_plays_as_predict_does(agent):
     infos = played(agent.for_cell(envs := batch("cell-xr", slots=60, control="direct")), envs)
     assert infos["served"].any()
     assert not infos["invalid_action"].any()
-    infos = played(lambda obs: agent.predict(obs)[0], batch("cell-files", slots=60), seed=9)
-    score = evaluate({"agent": agent}, "cell-files", episodes=4, seed=9, slots=60).policies["agent"]
-    assert score.values == infos["value"][-1].tolist()
+    infos = played(lambda obs: agent.predict(obs)[0], batch("cell-fair", slots=60), seed=9)
+    rows = {"agent": agent, "made for another cell": agent.for_cell(envs)}
+    for score in evaluate(rows, "cell-fair", episodes=4, seed=9, slots=60).policies.values():
+        assert score.values == infos["value"][-1].tolist()
+
+
+def test_an_idle_cell_is_played_by_the_network_of_its_own_traffic(agent):
+    only = mumimo_agents.Agent(mumimo_agents.agent.read_agent("default")[-1:])
+    light = {"episodes": 4, "slots": 100, "num_users": 4, "offered_mbps": 10}
+    scores = evaluate({"all": agent, "files": only}, "cell-files", **light).policies
+    assert scores["all"].values == scores["files"].values
 
 
 def test_the_block_that_it_foresees_is_the_one_that_the_link_sends(agent):
@@ -121,6 +130,17 @@ def test_the_order_of_the_users_does_not_matter(agent, scenario):
     shuffled = obs | {key: obs[key][:, order] for key in ("users", "estimates")}
     actions, others = (agent.predict(each)[0].reshape(4, 2, 12) for each in (obs, shuffled))
     assert others == pytest.approx(actions[..., order], abs=1e-5)
+
+
+@pytest.mark.parametrize(("scenario", "width", "depth"), [("cell-massive", 64, 2), ("cell-files", 7, 3)])
+def test_the_compiled_actor_is_the_network(agent, scenario, width, depth):
+    torch.manual_seed(0)
+    features = describe(Survey(in_mid_episode(agent, batch(scenario), slots=9), Estimates()))
+    network = Network(PRICES, width, depth)
+    for tensor in network.actor.head.parameters():
+        torch.nn.init.normal_(tensor, std=0.3)
+    expected = prices_of(network, torch.from_numpy(features)).detach().numpy()
+    assert CompiledActor.of(network).prices(features) == pytest.approx(expected, rel=2e-3, abs=1e-3)
 
 
 def test_a_users_prices_depend_on_the_others(agent):

@@ -8,10 +8,11 @@ import pytest
 import torch
 from stable_baselines3 import A2C, PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from torch.optim.optimizer import register_optimizer_step_post_hook
 
 from cell_helpers import CELL, make
 from helpers import coloured, white
-from mumimo_agents import CellSchedulerPolicy, MuMimoVecEnv, TrainingSettings, load, train
+from mumimo_agents import CellSchedulerPolicy, MuMimoVecEnv, SchedulerPolicy, TrainingSettings, load, train
 from mumimo_agents.cell import reinforce
 from mumimo_agents.cell.mixtures import CELL_MIXTURES
 from mumimo_agents.cell.rollout import rewards_of
@@ -51,14 +52,17 @@ def test_training_learns(algo, steps, gain, tmp_path):
 
 
 @pytest.mark.parametrize(("algo", "scenario"), [("reinforce", "cell-files"), ("ppo", "cell-xr")])
-def test_a_seed_repeats_a_run_even_across_an_interruption(algo, scenario, tmp_path):
-    def interrupt(*_):
-        raise KeyboardInterrupt
+def test_a_seed_repeats_a_run_even_if_an_update_is_interrupted(algo, scenario, tmp_path):
+    settings, steps = TrainingSettings(scenario=scenario, algo=algo, steps=6000, seed=3, env=TINY), []
 
-    settings = TrainingSettings(scenario=scenario, algo=algo, steps=4000, seed=3, env=TINY)
+    def interrupt(*_):
+        steps.append(None)
+        if len(steps) == 2:
+            raise KeyboardInterrupt
+
+    with register_optimizer_step_post_hook(interrupt), pytest.raises(KeyboardInterrupt):
+        train(settings, tmp_path / "broken")
     train(settings, tmp_path / "whole")
-    with pytest.raises(KeyboardInterrupt):
-        train(settings, tmp_path / "broken", report=interrupt)
     assert not torch.equal(weights(tmp_path / "whole"), weights(tmp_path / "broken"))
     train(settings, tmp_path / "broken", resume=True)
     assert torch.equal(weights(tmp_path / "whole"), weights(tmp_path / "broken"))
@@ -84,7 +88,7 @@ def test_the_command_fine_tunes_on_tracks_and_says_how_to_score(mumimo, monkeypa
     assert (last("run").task, shipped) == ("xr", "xr-mix")
     assert mumimo("train", "--resume", "--out", "run", "--steps", 4000, "--deadline-ms", 2)[0] == 0
     assert 0 < (weights("run") - before).abs().max() < 0.05
-    status, table, errors = mumimo(*shlex.split(out.splitlines()[-1].partition("mumimo ")[2]))
+    status, table, _ = mumimo(*shlex.split(out.splitlines()[-1].partition("mumimo ")[2]))
     assert status == 0
     assert all(f"\n{row} " in table for row in ("run", "pf", "index"))
 
@@ -154,6 +158,15 @@ def test_the_policy_class_refuses_what_it_cannot_read():
     ):
         with pytest.raises(ValueError, match="only MuMimoCell-v0"):
             PPO(CellSchedulerPolicy, env)
+    with pytest.raises(ValueError, match="width and depth"):
+        PPO(CellSchedulerPolicy, make(), policy_kwargs={"net_arch": [8]})
+    with pytest.raises(ValueError, match="the cell has CellSchedulerPolicy"):
+        PPO(SchedulerPolicy, make())
+
+
+def test_a_range_of_speeds_is_scored_as_a_range(mumimo):
+    out = mumimo("train", "--scenario", "cell-fair", "--speed-kmh", "3..30", "--slots", 2, "--steps", 1)[1]
+    assert "--speed-kmh 3.0..30.0 " in out
 
 
 def test_the_script_trains_a_stock_model(tmp_path, request):
