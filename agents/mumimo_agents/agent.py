@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from mumimo_agents.cell.network import Network as CellNetwork
-from mumimo_agents.cell.player import Player, actor_of
+from mumimo_agents.cell.player import NETWORKS, Player, actor_of
 from mumimo_agents.period.network import Network
 from mumimo_agents.period.play import checked_batch, evaluate_observations, most_likely, play, sample
 from mumimo_agents.training.checkpoint import BEST, Checkpoint, network_of, read_checkpoint
@@ -19,7 +20,6 @@ from mumimo_baselines import Plan
 from mumimo_baselines.period.registry import generator
 from mumimo_baselines.policies import settings_of
 from mumimo_env import Problem, checks
-from mumimo_env.cell.settings import TRAFFIC
 from mumimo_env.cell.settings import Settings as CellSettings
 from mumimo_env.period.episodes import Episodes
 from mumimo_env.period.observation import task_of
@@ -36,7 +36,8 @@ def load(source: str | os.PathLike = "default") -> "Agent":
 
 def read_agent(source: str | os.PathLike) -> list[Checkpoint]:
     if source == "default":
-        return [read_checkpoint(_SHIPPED / f"{task}.safetensors") for task in (*checks.TASKS, *TRAFFIC)]
+        names = (*checks.TASKS, *NETWORKS)
+        return [replace(read_checkpoint(_SHIPPED / f"{name}.safetensors"), task=name) for name in names]
     path = Path(source)
     if not path.exists():
         raise FileNotFoundError(
@@ -46,7 +47,7 @@ def read_agent(source: str | os.PathLike) -> list[Checkpoint]:
 
 
 def _ready_to_play(checkpoint: Checkpoint) -> Any:
-    if checkpoint.task in TRAFFIC:
+    if checkpoint.task in NETWORKS:
         return actor_of(network_of(CellNetwork, checkpoint))
     return network_of(Network, checkpoint)
 
@@ -56,10 +57,10 @@ class Agent:
 
     def __init__(self, checkpoints: list[Checkpoint]) -> None:
         self._networks: dict[str, Any] = {each.task: _ready_to_play(each) for each in checkpoints}
-        self.runs = {each.task: each.run for each in checkpoints if each.task not in TRAFFIC}
+        self.runs = {each.task: each.run for each in checkpoints if each.task not in NETWORKS}
         """For each task of `MuMimoSched-v0`, the settings and history of the run that trained it."""
-        self.cell_runs = {each.task: each.run for each in checkpoints if each.task in TRAFFIC}
-        """The same for each kind of traffic in `MuMimoCell-v0`."""
+        self.cell_runs = {each.task: each.run for each in checkpoints if each.task in NETWORKS}
+        """The same for each kind of traffic in `MuMimoCell-v0`, and for the shipped "full-buffer-large"."""
 
     def predict(
         self,

@@ -16,8 +16,11 @@ from mumimo_agents.cell.sounding import PRICES
 from mumimo_agents.cell.survey import Survey, checked_batch
 from mumimo_agents.training.inference import for_task, inference
 from mumimo_baselines.cell.estimates import Estimates
-from mumimo_env.cell.settings import Settings
+from mumimo_env.cell.settings import TRAFFIC, Settings
 
+_LARGE, _LARGE_FROM = "full-buffer-large", 24  # users, and as many transmit antennas
+NETWORKS = (_LARGE, *TRAFFIC)
+"""The shipped ones. With full buffers, a large cell has a network of its own."""
 _LONGEST_PAUSE = 50  # slots between a user's XR frames, at the default length of a slot
 
 Actor = CompiledActor | Network
@@ -64,8 +67,10 @@ class Player:
     def _act(self, survey: Survey, deterministic: bool) -> NDArray:
         features, traffic = describe(survey), self._traffic(survey)
         prices = np.empty((*features.shape[:2], PRICES), np.float32)
+        is_large = _LARGE in self._networks and min(features.shape[1], survey.tx_antennas) >= _LARGE_FROM
         for name in np.unique(traffic).tolist():
-            network, rows = for_task(self._networks, name), traffic == name
+            network = for_task(self._networks, _LARGE if is_large and name == "full-buffer" else name)
+            rows = traffic == name
             if isinstance(network, Network):
                 return _gaussian_actions(network, features, deterministic)
             prices[rows] = network.prices(features[rows])

@@ -19,7 +19,7 @@ from mumimo_env.cell.settings import make_settings
 _OUTPUTS = {"reinforce": PRICES, "ppo": OUTPUTS}
 _GAMMAS = {"full-buffer": 0.97, "xr": 0.97, "files": 0.985}
 _LEARNING_RATE, _RAMP_UPDATES = 1e-3, 5
-_FINE_TUNING = 0.4  # of the learning rate, for a network that is good already
+_FINE_TUNING = 0.25  # of the learning rate, for a network that is good already
 _EPISODES, _EPISODES_OF_MIXTURES = 32, 64  # to validate on; a mixture's long run can afford more
 
 

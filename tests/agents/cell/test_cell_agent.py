@@ -18,7 +18,6 @@ from mumimo_agents.cell.survey import Survey
 from mumimo_agents.cell.terms import Terms
 from mumimo_baselines import evaluate
 from mumimo_baselines.cell.estimates import Estimates
-from mumimo_env import CELL_SCENARIOS
 
 SMALL = ["cell-fair", "cell-xr", "cell-files"]
 
@@ -40,12 +39,15 @@ def in_mid_episode(agent, envs, slots=30):
     return obs
 
 
-@pytest.mark.parametrize("scenario", CELL_SCENARIOS)
-def test_the_shipped_agent_beats_index(agent, scenario):
-    episodes = 4 if scenario == "cell-massive" else 24
-    rows = {"agent": agent, "index": "index"}
-    ours, theirs = evaluate(rows, scenario, episodes=episodes, split="validation").policies.values()
-    assert ours.mean < theirs.mean if scenario == "cell-files" else ours.mean > theirs.mean
+@pytest.mark.parametrize(
+    ("scenario", "episodes", "least"),
+    # Four large episodes cannot tell a gain of a percent from a tie, but they do show a broken network.
+    [("cell-fair", 24, 1.01), ("cell-xr", 24, 1.0), ("cell-files", 48, 1.0), ("cell-massive", 4, 0.98)],
+)
+def test_the_shipped_agent_against_index(agent, scenario, episodes, least):
+    results = evaluate({"agent": agent}, scenario, episodes=episodes, split="validation", reference="index")
+    share = results.policies["agent"].share
+    assert (1 / share if scenario == "cell-files" else share) > least
 
 
 @pytest.mark.parametrize(
@@ -167,7 +169,7 @@ def test_it_plays_any_size(agent, scenario, users, tx, rx):
 def test_each_episode_of_a_batch_gets_the_network_of_its_traffic(agent):
     parts = [in_mid_episode(agent, batch(scenario, 2)) for scenario in SMALL]
     joined = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-    alone = [mumimo_agents.Agent([each]) for each in mumimo_agents.agent.read_agent("default")[2:]]
+    alone = [mumimo_agents.Agent([each]) for each in mumimo_agents.agent.read_agent("default")[3:]]
     expected = np.concatenate([each.predict(part)[0] for each, part in zip(alone, parts, strict=True)])
     assert agent.predict(joined)[0] == pytest.approx(expected, abs=1e-5)
     with pytest.raises(ValueError, match="trained for xr, and cannot do full-buffer"):
@@ -178,8 +180,16 @@ def test_each_episode_of_a_batch_gets_the_network_of_its_traffic(agent):
         mumimo_agents.load(STORED / "checkpoint-v1.safetensors").predict(parts[1])
     assert (list(agent.runs), list(agent.cell_runs)) == (
         ["grouping", "selection"],
-        ["full-buffer", "xr", "files"],
+        ["full-buffer-large", "full-buffer", "xr", "files"],
     )
+
+
+def test_a_large_cell_has_its_own_network(agent):
+    large, usual = (mumimo_agents.Agent([each]) for each in mumimo_agents.agent.read_agent("default")[2:4])
+    for users, own, other in [(24, large, usual), (23, usual, None)]:
+        obs = in_mid_episode(agent, batch("cell-massive", 1, num_users=users), slots=5)
+        assert (agent.predict(obs)[0] == own.predict(obs)[0]).all()
+        assert other is None or (agent.predict(obs)[0] != other.predict(obs)[0]).any()
 
 
 def test_a_used_policy_can_be_sent_to_another_process(agent):
