@@ -92,13 +92,16 @@ def actor(policy: Any, episodes: CellEpisodes) -> Callable[[Obs], Any]:
 
 
 def play(act: Callable[[Obs], Any], episodes: CellEpisodes, slots: int) -> tuple[NDArray, NDArray]:
-    """Play on for some slots. Returns each episode's seconds per decision, and its repaired actions."""
-    seconds, repaired, running = 0.0, np.zeros(episodes.size, np.int64), ~episodes.terminated
-    for _ in range(slots):
+    """Play on for some slots. Returns each episode's seconds per decision, and its repaired actions.
+
+    The first of several slots is not timed, since a policy may load or compile its kernels there.
+    """
+    seconds, repaired, running = np.empty(slots), np.zeros(episodes.size, np.int64), ~episodes.terminated
+    for slot in range(slots):
         start = time.perf_counter()
         episodes.order_actions(act(episodes.observation), running)
         episodes.run(0, episodes.size, choose_only=True)
-        seconds += time.perf_counter() - start
+        seconds[slot] = time.perf_counter() - start
         episodes.run(0, episodes.size)
         repaired += episodes.infos("always")["invalid_action"]
-    return np.full(episodes.size, seconds / (slots * episodes.size)), repaired
+    return np.full(episodes.size, seconds[min(1, slots - 1) :].mean() / episodes.size), repaired

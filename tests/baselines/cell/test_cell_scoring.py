@@ -1,6 +1,7 @@
 import csv
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
@@ -148,6 +149,17 @@ def test_a_policy_for_the_other_control_or_problem_is_explained():
         (make_policy("tdma", make_period()), "weights", "lacks action_mask"),
     ):
         assert message in evaluate({"a": policy}, "cell-fair", control=control).policies["a"].error
+
+
+def test_a_slow_first_call_is_not_in_the_time_per_decision(monkeypatch):
+    clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
+    monkeypatch.setattr("mumimo_baselines.cell.play.time", clock)
+
+    def compiling(obs):
+        clock.now += 2 if obs["progress"][0] else 1000
+        return np.zeros(24)
+
+    assert evaluate(compiling, "cell-fair", episodes=1, slots=5).policies["compiling"].seconds == 2
 
 
 def test_episodes_without_packets_do_not_count_as_perfect():
