@@ -43,7 +43,7 @@ def _cell(scenario: str, keywords: dict[str, Any]) -> str:
         return ""
     rows = {"agent": mumimo_agents.load(), "index": "index", "pf": "pf"}
     scores = list(evaluate(rows, scenario, reference="index", **keywords).policies.values())
-    means = [score.mean * (100 if scenario == "cell-xr" else 1) for score in scores]
+    means = [round(score.mean * (100 if scenario == "cell-xr" else 1), 2) for score in scores]
     best = min(means) if scenario == "cell-files" else max(means)
     ours, *others = (f"{mean:.2f}" for mean in means)
     low, high = scores[0].share_interval or (0, 1)
