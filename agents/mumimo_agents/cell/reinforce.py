@@ -20,6 +20,7 @@ from torch.optim import Optimizer
 from mumimo_agents.cell.network import Network
 from mumimo_agents.cell.prices import prices_of
 from mumimo_agents.cell.rollout import Rollout, rewards_of, roll_out
+from mumimo_baselines.cell.play import begin
 from mumimo_env.cell.episodes import CellEpisodes
 from mumimo_env.cell.settings import Settings
 
@@ -66,8 +67,7 @@ def reinforce_update(
     plays = _PLAYS[settings.traffic]
     keys = rng.integers(2**64, size=math.ceil(batch_size(settings) / plays), dtype=np.uint64).repeat(plays)
     episodes = CellEpisodes(settings.changed(control="direct"), len(keys))
-    episodes.order_reset(np.arange(len(keys)), keys)
-    episodes.run(0, episodes.size)
+    begin(episodes, keys.tolist())
     for piece in np.array_split(np.arange(settings.slots), math.ceil(settings.slots / MOST_SLOTS)):
         lesson = _lesson(network, episodes, roll_out(network, episodes, len(piece), rng), gamma)
         for minibatch in lesson.minibatches(rng):
