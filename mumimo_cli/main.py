@@ -9,6 +9,7 @@ import typer
 import mumimo_env
 from mumimo_cli import terminal
 from mumimo_cli.evaluate import evaluate
+from mumimo_cli.inspect import inspect
 from mumimo_cli.render import render
 from mumimo_cli.reproduce import reproduce
 from mumimo_cli.schedule import schedule
@@ -17,7 +18,7 @@ from mumimo_cli.train import train
 from mumimo_cli.tune import tune
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-for command in (evaluate, train, schedule, render, reproduce, tune, speed):
+for command in (evaluate, train, inspect, schedule, render, reproduce, tune, speed):
     app.command()(command)
 
 
@@ -38,7 +39,7 @@ def main() -> None:
 def run(arguments: list[str]) -> int:
     """Run a command line, and return its exit status. Bad input prints one line."""
     try:
-        with warnings.catch_warnings(), terminal.announcing_compilation():
+        with warnings.catch_warnings(), terminal.announcing_compilation(), terminal.showing_notes():
             warnings.showwarning = lambda message, *_, **__: terminal.note(f"warning: {message}")
             return app(arguments, prog_name="mumimo", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
@@ -49,5 +50,7 @@ def run(arguments: list[str]) -> int:
     except Exception as error:
         if not hasattr(error, "format_message"):  # typer does not export the class of usage errors
             raise
-        terminal.note(f"error: {error.format_message()}")
+        message = error.format_message()
+        hint = ". If the shell expanded a glob, put it in quotes" * ("extra argument" in message)
+        terminal.note(f"error: {message}{hint}")
         return 2

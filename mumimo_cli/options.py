@@ -5,7 +5,6 @@ import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import typer
@@ -14,12 +13,17 @@ from mumimo_baselines.problems import BENCHMARKS
 from mumimo_baselines.reports.files import check_writable
 from mumimo_env import CELL_SCENARIOS, SCENARIOS, checks
 from mumimo_env.cell import settings as cell
+from mumimo_env.channels.files import find_files
 from mumimo_env.envs.keywords import Keyword, declared
 from mumimo_env.envs.system import MODEL_KEYWORDS, SYSTEM
 from mumimo_env.period import settings as period
 
 Scenario = Annotated[str, typer.Option(help=f"One of {', '.join(BENCHMARKS)}.")]
 Jobs = Annotated[int, typer.Option(help="Processes to use; -1 is one per core.")]
+ChannelFiles = Annotated[
+    list[str],
+    typer.Argument(help="A .npy, .npz, .mat, HDF5 or text file; or a folder, a glob or several files."),
+]
 
 POLICY_HELP = (
     "A built-in name, agent, agent-best32, a checkpoint or run folder, module:callable, or a "
@@ -27,9 +31,15 @@ POLICY_HELP = (
 )
 
 
+def one_or_all(files: list[str]) -> str | list[str]:
+    """A list of files gets an axis of its own, and a lone file does not."""
+    return files if len(files) > 1 else files[0]
+
+
 def check_outputs(env: dict[str, Any], *outputs: tuple[Any, ...]) -> None:
     """Find a bad output before the run. Each is a path or None, then the suffixes that it may have."""
-    taken = {Path(env["channels"]).expanduser().resolve()} if "channels" in env else set()
+    files = find_files(env.get("channels"))
+    taken = {path.resolve() for path in files.paths} if files else set()
     for path, *suffixes in outputs:
         if path is not None:
             check_writable(path, suffixes)
@@ -59,7 +69,7 @@ def _range(name: str, text: str) -> Any:
 
 
 def _counts_or_variable(name: str, text: str) -> Any:
-    return text if text.isidentifier() else numbers(name, text, int)
+    return text if re.match(r"[^\W\d]|/", text) else numbers(name, text, int)
 
 
 # Lists are typed as text. These read it, for the keywords whose type allows a list of numbers.
@@ -90,7 +100,7 @@ def environment_options(
     """
     offered = {
         name: keyword
-        for name, keyword in {**keywords, **_POWERS}.items()
+        for name, keyword in {**keywords, **(_POWERS if "snr_db" in keywords else {})}.items()
         if keyword.panel and not (file_only and name in (*MODEL_KEYWORDS, "channels", "split_axis"))
     }
     readers = {name: _reader(keyword, name in lists) for name, keyword in offered.items()}

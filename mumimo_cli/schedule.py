@@ -3,19 +3,27 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from mumimo_baselines.period.benchmark import PeriodBenchmark
 from mumimo_baselines.period.plan import Plan, groups_of
 from mumimo_baselines.period.schedulers import as_scheduler
-from mumimo_cli.options import PERIOD, POLICY_HELP, check_outputs, environment_options, one_snr
+from mumimo_cli.options import (
+    PERIOD,
+    POLICY_HELP,
+    ChannelFiles,
+    check_outputs,
+    environment_options,
+    one_or_all,
+    one_snr,
+)
 from mumimo_cli.policies import resolve
 
 
 @environment_options(PERIOD, file_only=True)
 def schedule(
     env: dict[str, Any],
-    file: Annotated[str, Argument(help="A .npy, .npz, .mat or HDF5 file of channels.")],
+    file: ChannelFiles,
     policy: Annotated[str, Option(help=POLICY_HELP)] = "local-search",
     seed: Annotated[int, Option(help="Drop i uses this plus i, where there is chance.")] = 0,
     json: Annotated[Path | None, Option(help="Save each drop's groups and rates.")] = None,
@@ -26,15 +34,16 @@ def schedule(
     """Schedule every drop of a channel file, and print its groups and rates."""
     from mumimo_baselines.period import export
 
-    env = {"channels": file, **one_snr(env)}
+    env = {"channels": one_or_all(file), **one_snr(env)}
     check_outputs(env, (json,), (precoders, *export.PRECODER_SUFFIXES))
     benchmark = PeriodBenchmark.make(seed=seed, split="all", **env)
     settings, count = benchmark.settings, len(benchmark.instances.drops or ())
     scheduler = as_scheduler(resolve(policy, benchmark.policy_names), settings)
     collected = export.Precoders(settings, count) if precoders else None
     print(
-        f"{file}: drops: {count}, users: {settings.num_users}, receive antennas: up to "
-        f"{settings.max_rx_antennas}, transmit antennas: {settings.tx_antennas}, {env['snr_db']:g} dB"
+        f"{file[0]}{' and others' * (len(file) > 1)}: drops: {count}, users: {settings.num_users}, "
+        f"receive antennas: up to {settings.max_rx_antennas}, transmit antennas: {settings.tx_antennas}, "
+        f"{env['snr_db']:g} dB"
     )
     records = []
     for index in range(count):

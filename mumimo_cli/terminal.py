@@ -1,10 +1,11 @@
 """What the commands print. Results go to standard output, and everything else to standard error."""
 
+import logging
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 from numba.core import event
 from rich import box
@@ -25,7 +26,7 @@ def note(message: str) -> None:
     print(" ".join(message.split()), file=sys.stderr)
 
 
-def table(rows: Sequence[Sequence[str]]) -> None:
+def table(rows: Sequence[Sequence[str]], justify: Literal["left", "right"] = "right") -> None:
     """A header and rows. Columns that a terminal has no room for go into a second table below."""
     header, *body = rows
     widths = [
@@ -40,7 +41,7 @@ def table(rows: Sequence[Sequence[str]]) -> None:
     for part in parts:
         drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for column in part:
-            drawn.add_column(header[column], justify="right" if column else "left", width=widths[column])
+            drawn.add_column(header[column], justify=justify if column else "left", width=widths[column])
         for row in body:
             drawn.add_row(*(row[column] for column in part))
         Console(width=10_000, markup=False, highlight=False, emoji=False).print(drawn)
@@ -80,3 +81,30 @@ class _CompilationNotice(event.Listener):
 
 def announcing_compilation() -> Any:
     return event.install_listener("numba:compile", _CompilationNotice())
+
+
+class _Notes(logging.Handler):
+    """Each message once, since a command may load the same channels several times."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            note(message)
+
+
+@contextmanager
+def showing_notes() -> Iterator[None]:
+    """Print what the library logs, such as which array of a file it took."""
+    logger, handler = logging.getLogger("mumimo_env"), _Notes()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

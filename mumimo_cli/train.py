@@ -1,5 +1,6 @@
 """`mumimo train`"""
 
+import os
 import shlex
 from dataclasses import replace
 from pathlib import Path
@@ -49,9 +50,7 @@ def train(
     from mumimo_agents.training.checkpoint import LAST
 
     if "channels" in env:
-        env["channels"] = str(
-            Path(env["channels"]).expanduser().resolve()
-        )  # so that it resumes from any folder
+        env["channels"] = _absolute(env["channels"])
     options = {
         "scenario": scenario,
         "algo": algo,
@@ -90,6 +89,12 @@ def train(
     print(f"Best validation: {best['share']:.2%} of {reference}, after {best['steps']:,} steps.")
     print(f"{out} holds best.safetensors, learning-curve.png and the TensorBoard logs.")
     print(f"Score it with: {_evaluate_command(settings, out)}")
+
+
+def _absolute(channels: str) -> str:
+    """So that the run resumes from any folder."""
+    listed = [channels] if os.path.exists(os.path.expanduser(channels)) else channels.split(",")
+    return ",".join(str(Path(each.strip()).expanduser().resolve()) for each in listed)
 
 
 def _evaluate_command(settings: Any, out: Path) -> str:

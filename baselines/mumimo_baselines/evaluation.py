@@ -1,7 +1,8 @@
 """Scoring any policies on the same instances."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from mumimo_baselines.problems import benchmark_for
@@ -60,7 +61,7 @@ def evaluate(
         points = [kind.make(scenario, seed, split, **fixed, **{axis: value}) for value in values]
         benchmark = points[-1]
     rows = _by_name(benchmark.default_policies() if policies is None else policies)
-    indices = benchmark.instances.spread(_episode_count(benchmark, episodes))
+    indices = _indices(benchmark, episodes)
     yardsticks = benchmark.yardsticks(reference)
     with mapper(jobs, scheduler) as run:
         scores = score_all(points, rows, yardsticks, indices, run, report or (lambda _: None))
@@ -90,11 +91,18 @@ def _sweep(sweeps: tuple[str, ...], keywords: dict[str, Any]) -> tuple[str, list
     return axis, list(dict.fromkeys(lists[axis])), fixed
 
 
-def _episode_count(benchmark: Benchmark, episodes: int | None) -> int:
-    if episodes is not None:
-        return checks.integer("episodes", episodes, 1, 10**8)
-    drops = benchmark.instances.drops
-    return benchmark.default_episodes() if drops is None else len(drops)
+def _indices(benchmark: Benchmark, episodes: int | None) -> Sequence[int]:
+    instances = benchmark.instances
+    if episodes is None:
+        return instances.spread(instances.usual_count(benchmark.default_episodes()))
+    indices = instances.spread(checks.integer("episodes", episodes, 1, 10**8))
+    if len(indices) < episodes:
+        warnings.warn(
+            f"episodes={episodes}, but the {instances.split} split has only {len(indices)} drops, and each "
+            "is scored once. With num_users below the file's, every episode draws new users",
+            stacklevel=3,
+        )
+    return indices
 
 
 def _by_name(policies: Any) -> dict[str, Any]:

@@ -80,19 +80,26 @@ def _axis(results: Results) -> str:
     return results.settings.get("swept", "snr_db")
 
 
+def _played(settings: dict[str, Any]) -> str:
+    if "drops" not in settings:
+        return "{episodes} episodes from seed {seed}".format(**settings)
+    if "pool_users" in settings:
+        return "split={split}, {episodes} draws from a pool of {pool_users} users".format(**settings)
+    drops = len(set(settings["drops"]))
+    draws = f"{settings['episodes']} draws of users, " * (drops < settings["episodes"])
+    return f"split={settings['split']}, {draws}drops: {drops} ({settings['independent_drops']} independent)"
+
+
 def report_of(results: Results) -> Report:
     """The results as tables and plots read them."""
     settings, keywords = results.settings, results.settings["keywords"]
     kind, axis = benchmark_for(settings["scenario"]), _axis(results)
     changes = [f"{name}={value}" for name, value in keywords.items() if name not in (*SOURCE_KEYWORDS, axis)]
-    played = f"{settings['episodes']} episodes from seed {settings['seed']}"
-    if "drops" in settings:
-        played = "split={split}, drops: {episodes} ({independent_drops} independent)".format(**settings)
     return Report(
         layout=kind.layout(settings),
         changes=changes if axis == "snr_db" else [*changes, f"{settings['snr_db'][0]:g} dB"],
         axis=axis,
-        played=played,
+        played=_played(settings),
         sweep={
             point: {name: vars(score) for name, score in scores.items()}
             for point, scores in results.sweep.items()

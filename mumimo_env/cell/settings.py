@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from mumimo_env import checks
 from mumimo_env.cell.scenarios import CELL_SCENARIOS, DEFAULT_SCENARIO
+from mumimo_env.channels.axes import axis_names
 from mumimo_env.channels.drops import as_tracks, track_length
-from mumimo_env.channels.layout import axis_names
 from mumimo_env.envs.keywords import Keyword, Resolved, checked, defaults, one_of, within
 from mumimo_env.envs.system import SYSTEM, Range, SystemKeywords, resolve_system
 

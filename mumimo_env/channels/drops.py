@@ -2,7 +2,6 @@
 
 import math
 import operator
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env import checks
-from mumimo_env.channels.stores import as_numbers
+from mumimo_env.channels.stores import read_piece
 
 SPLITS = ("train", "validation", "test", "all")
 
@@ -70,8 +69,7 @@ class Drops:
         where = tuple(
             position.get(axis, slices.get(name, slice(None))) for axis, name in enumerate(self._names)
         )
-        stored = len(self._array.shape)
-        piece = as_numbers(self._array[(*where, *[0] * stored)[:stored]])
+        piece = read_piece(self._array, where)
         names = [name for name in self._names if name != "drop"]
         piece = piece.reshape([lengths[name] for name in names])
         order = ("user", "rx", "tx", "time", "reim")
@@ -127,14 +125,8 @@ class Drops:
     def _ranges(self) -> dict[int, range]:
         """The positions of this split along each drop axis."""
         ranges = {axis: range(self._shape[axis]) for axis, name in enumerate(self._names) if name == "drop"}
-        if self._split_axis is not None and self.split_name not in (None, "all"):
-            test = self._blocks - max(1, self._blocks // 5)
-            validation = test - max(1, self._blocks // 10)
-            ranges[self._split_axis] = {
-                "train": range(max(validation, 1)),  # of two entries, the first must serve twice
-                "validation": range(validation, test),
-                "test": range(test, self._blocks),
-            }[str(self.split_name)]
+        if self._split_axis is not None:
+            ranges[self._split_axis] = part_of(self._blocks, self.split_name or "all")
         return ranges
 
     def _position(self, index: int) -> dict[int, int]:
@@ -153,15 +145,20 @@ def pick_users(drops: Drops, index: int, users: list[int]) -> list[NDArray[np.co
     return [matrices[user] for user in users]
 
 
-def split_or_all(drops: Drops, name: str) -> Drops:
-    """A split that the user did not ask for, so that drops which cannot be split are no error."""
-    if drops._blocks == 1 and len(drops) > 1:
-        warnings.warn(
-            "the split axis has one entry, so training and scoring use the same drops; name another "
-            'drop axis as split_axis, or pass split="all" to accept that',
-            stacklevel=2,
-        )
-    return drops.split(name if drops._blocks > 1 else "all")
+def can_split(drops: Drops) -> bool:
+    return drops._blocks > 1
+
+
+def part_of(length: int, split: str) -> range:
+    """The positions along an axis that a split takes."""
+    test = length - max(1, length // 5)
+    validation = test - max(1, length // 10)
+    return {
+        "train": range(max(validation, 1)),  # of two entries, the first must serve twice
+        "validation": range(validation, test),
+        "test": range(test, length),
+        "all": range(length),
+    }[split]
 
 
 def spread(drops: Drops, count: int) -> list[int]:

@@ -1,167 +1,221 @@
-"""From a file or an array, and the user's names for its axes, to drops."""
+"""From files or an array, and the user's names for the axes, to drops."""
 
+import logging
 import math
-import os
-import re
+import warnings
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mumimo_env import checks
-from mumimo_env.channels import layout
+from mumimo_env.channels.advice import advice
+from mumimo_env.channels.axes import Axis, axis_names, parse_axes
+from mumimo_env.channels.choice import Contents
 from mumimo_env.channels.drops import Drops
-from mumimo_env.channels.readers import Variable, list_variables, reading
-from mumimo_env.channels.stores import as_numbers, is_numeric
+from mumimo_env.channels.files import Files, find_files
+from mumimo_env.channels.formats.detect import opened
+from mumimo_env.channels.formats.memory import in_memory
+from mumimo_env.channels.joining import check_empty_arrays, is_lazy, join, join_files
+from mumimo_env.channels.layout import Layout, fit
+from mumimo_env.channels.readers import RefusedError, TooLargeError, check_loadable
+from mumimo_env.channels.stores import SplitStore, as_numbers, read_whole
+from mumimo_env.channels.tree import NUMBERS
+from mumimo_env.channels.variables import Level, Variable, stacked, without_data
 
-_MAX_DROP_NUMBERS = 2**24
 _MAX_CHECKED_NUMBERS = 2**22  # up to this size an array is read and checked at once
+_log = logging.getLogger(__name__)
 
 
 def load_channels(
     source: Any,
     axes: str | Sequence[str] | None = None,
     *,
-    variable: str | None = None,
+    variable: str | Sequence[str] | None = None,
     rx_antennas: Sequence[int] | str | None = None,
     split_axis: int | None = None,
 ) -> Drops:
-    """Channels from a .npy, .npz, .mat or HDF5 file, or from an array.
+    """Channels from a .npy, .npz, .mat, HDF5 or text file, from several files, or from an array.
 
     Args:
+        source: A file or an array. A folder, a glob or a list of files is stacked on a new first axis,
+            in natural order.
         axes: A name for every axis, in order: `user`, `rx`, `tx`, `reim` (real and imaginary
             parts), and `drop` for each axis of separate instances. `time` has a sample for each
             slot of `MuMimoCell-v0`, and is a drop axis otherwise. Without `rx`, users have one
-            antenna. For a MATLAB file, use the order that MATLAB shows.
-        variable: Which array of the file, if the axes fit more than one.
+            antenna. For a MATLAB file, use the order that MATLAB shows. Brackets split one stored
+            axis, as in `"(user tx=2) drop"`.
+        variable: The path of the array in the file, such as `data.H`, `H{2}` or `UE.H`. It is needed
+            if several arrays could be the channels. A list is stacked on a new first axis.
         rx_antennas: For users stacked by rows, with no `user` axis: each user's number of rows, or
             the name of the variable that lists them.
-        split_axis: The position in `axes`, from 0, of the drop axis that separates training from
-            test. The default is the first drop axis.
+        split_axis: The position among the names in `axes`, from 0, of the drop axis that separates
+            training from test. The default is the first drop axis.
     """
-    from_file = isinstance(source, str | os.PathLike)
-    path = Path(source).expanduser().resolve() if from_file else Path("the array")
-    variables = list_variables(path) if from_file else [_in_memory(source)]
-    found = f"Found in {source if from_file else 'memory'}: {', '.join(map(str, variables)) or 'nothing'}"
-    names = layout.axis_names(axes)
-    chosen = _choose(variables, variable, names, found)
-    with reading(path):
-        array = chosen.load()
-    if chosen.kind == "cell":
-        array, names = layout.join_cell(array, names)
-    if fault := layout.shape_fault(names, array.shape, chosen.from_matlab):
-        raise ValueError(f"{fault}. {found}. {layout.advice(len(array.shape))}")
-    shape, time_axis = (
-        layout.named_shape(names, array.shape),
-        names.index("time") if "time" in names else None,
-    )
-    names = ["drop" if name == "time" else name for name in names]
-    if (
-        math.prod(length for name, length in zip(names, shape, strict=True) if name != "drop")
-        > _MAX_DROP_NUMBERS
-    ):
-        raise ValueError(f"one drop may hold at most {_MAX_DROP_NUMBERS:,} numbers; check the axes. {found}")
+    request = _Request(axes, variable, rx_antennas)
+    files = find_files(source, are_parts=axis_names(axes)[:1] == ["reim"])
+    if files is None:
+        loaded = request.load(Contents(in_memory(source), "memory"))
+    elif files.joined:
+        loaded = request.load_each(files)
+    else:
+        with opened(files.paths[0]) as root:
+            loaded = request.load(Contents(root, str(source)))
+    if files and (files.joined or (variable is None and loaded.variable.name != "array")):
+        _log.info("Reading %s", _taken(loaded.variable, files))
+    return _as_drops(loaded, axis_names(axes), split_axis)
 
-    if isinstance(rx_antennas, str):
-        listing = _named(variables, rx_antennas, found)
-        if listing.kind != "numbers" or math.prod(listing.shape) > checks.MAX_USERS:
-            raise ValueError(f"rx_antennas must name a list of one number per user, not {listing}")
-        with reading(path):
-            counts = _whole(listing.load()).ravel()
-        rx_antennas = [int(count) if count % 1 == 0 else count for count in counts.real.tolist()]
-    rows = _stacked_rows(rx_antennas, dict(zip(names, shape, strict=True)), found)
+
+class _Loaded(NamedTuple):
+    variable: Variable
+    layout: Layout
+    array: Any
+    rx_antennas: Any
+
+
+@dataclass(frozen=True)
+class _Request:
+    axes: Any
+    variable: Any
+    rx_antennas: Any
+    files: Files | None = None
+    """Those that the variable is one of."""
+
+    def load(self, contents: Contents) -> _Loaded:
+        variable, layout = self._select(contents)
+        check_empty_arrays(variable, layout)
+        return _Loaded(variable, layout, join(variable, layout), self._rows(contents))
+
+    def load_each(self, files: Files) -> _Loaded:
+        """The files are opened one at a time, and only their shapes are kept."""
+        members: list[Variable] = []
+        sources, are_lazy, rows, have_others = [], True, None, False
+        for path, label in zip(files.paths, files.labels, strict=True):
+            with opened(path) as root:
+                contents = Contents(root, str(path))
+                variable, _ = replace(self, files=files)._select(contents)
+                own_rows = self._rows(contents)
+                have_others = have_others or (self.variable is None and len(contents.candidates) > 1)
+            if members and have_others and variable.name != members[0].name:
+                raise ValueError(
+                    f"the channels seem to be {members[0].name} in {files.labels[0]}, but {variable.name} in "
+                    f"{label}; name the variable, or leave that file out"
+                )
+            if members and isinstance(self.rx_antennas, str) and own_rows != rows:
+                raise ValueError(
+                    f"{self.rx_antennas} is {rows} in {files.labels[0]}, but {own_rows} in {label}"
+                )
+            if not is_lazy(variable):
+                check_loadable(f"{variable} in {label}", 16 * variable.size)
+            are_lazy, rows = are_lazy and is_lazy(variable), own_rows
+            members.append(without_data(variable, label))
+            sources.append((path, self.variable or variable.name))
+        kinds = {member.kind: label for member, label in zip(members, files.labels, strict=True)}
+        if len(kinds) > 1:
+            warnings.warn(
+                f"{kinds['real']} is purely real, unlike {kinds['complex']}; does it hold channels?",
+                stacklevel=2,
+            )
+        whole = stacked(members[0].name, members, files.labels)
+        layout = fit(whole, parse_axes(self.axes), self.rx_antennas is not None)
+        check_empty_arrays(whole, layout)
+        return _Loaded(whole, layout, join_files(sources, layout, are_lazy), rows)
+
+    def _select(self, contents: Contents) -> tuple[Variable, Layout]:
+        axes: list[Axis] = []
+        variable = None
+        try:
+            with suppress(RefusedError):  # a wrong variable is reported first, with advice for these axes
+                axes = parse_axes(self.axes)
+            variable = None if self.variable is None else contents.named(self.variable)
+            if variable or contents.candidates:
+                axes = parse_axes(self.axes)
+            if variable is None:
+                variable = contents.choose(axes, self._fit)
+                variable = contents.named(variable.name) if variable.levels else variable
+            return variable, self._fit(variable, axes)
+        except TooLargeError:
+            raise
+        except RefusedError as error:
+            sentences = [str(error), contents.found, *advice(contents, variable, axes, self._fit)]
+            raise RefusedError(". ".join(sentences)) from None
+
+    def _fit(self, variable: Variable, axes: list[Axis]) -> Layout:
+        if self.files:
+            labels = self.files.labels[:2] if len(self.files.paths) == 2 else [""]
+            role = stacked("", [variable] * len(labels), labels).levels[0].role
+            variable = replace(variable, levels=(Level((len(self.files.paths),), role), *variable.levels))
+        return fit(variable, axes, self.rx_antennas is not None)
+
+    def _rows(self, contents: Contents) -> Any:
+        """`rx_antennas`, read from the file if it names a variable."""
+        if not isinstance(self.rx_antennas, str):
+            return self.rx_antennas
+        try:
+            listing = contents.named(self.rx_antennas)
+        except RefusedError as error:
+            raise RefusedError(f"rx_antennas: {error}. {contents.found}") from None
+        if listing.fault or listing.kind not in NUMBERS or listing.size > checks.MAX_USERS:
+            raise RefusedError(f"rx_antennas must name a list of one number per user, not {listing}")
+        counts = np.concatenate([as_numbers(each.read()).ravel() for each in listing.arrays if each.read])
+        return [int(count) if count % 1 == 0 else count for count in counts.real.tolist()]
+
+
+def _taken(variable: Variable, files: Files) -> str:
+    if not files.joined:
+        return f"{variable} from {files.paths[0].name}"
+    labels = files.labels
+    what = "" if variable.name == "array" else f"{variable.name} from "
+    shown = labels if len(labels) < 5 else [*labels[:3], "...", labels[-1]]
+    return f"{what}{len(labels)} files: {', '.join(shown)}"
+
+
+def _as_drops(loaded: _Loaded, given: list[str], split_axis: Any) -> Drops:
+    layout, array = loaded.layout, loaded.array
+    names, shape = layout.names, layout.shape
+    time_axis = names.index("time") if "time" in names else None
+    rows = _stacked_rows(loaded.rx_antennas, dict(zip(names, shape, strict=True)))
     small = math.prod(shape) <= _MAX_CHECKED_NUMBERS
-    array = _whole(array) if small else array
-    drops = Drops(array, tuple(names), shape, rows, _split_axis(split_axis, names), None, time_axis)
-    for index in range(len(drops) if small and not np.isfinite(array).all() else 1):
-        drops[index]  # raises if the drop cannot be used
+    if small:
+        array = np.array(read_whole(array)).reshape(shape)
+    elif len(shape) > len(layout.axes):
+        array = SplitStore(array, layout.groups)
+    names = ["drop" if name == "time" else name for name in names]
+    drops = Drops(array, tuple(names), shape, rows, _split_axis(split_axis, names, given), None, time_axis)
+    for index in range(len(drops) if small and not np.isfinite(array).all() else 0):
+        drops[index]  # raises, and says where
+    first = np.vstack(drops[0])
+    if first.any() and not first.imag.any() and not (small and array.imag.any()):
+        warnings.warn(
+            "these channels are purely real, and radio channels are complex; check that this is the right "
+            "array. If the imaginary parts are stored apart, list both variables or name their axis reim",
+            stacklevel=3,
+        )
     return drops
 
 
-def _whole(array: Any) -> np.ndarray:
-    return np.array(as_numbers(array[(slice(None),) * len(array.shape)]))
-
-
-def _in_memory(source: Any) -> Variable:
-    try:
-        array = np.asarray(source)
-    except ValueError:  # matrices of different sizes
-        nested = all(isinstance(entry, list | tuple) and entry and np.ndim(entry[0]) == 2 for entry in source)
-        entries = [matrix for drop in source for matrix in drop] if nested else source
-        array = np.fromiter(entries, object, len(entries))
-        if nested and len({len(drop) for drop in source}) == 1:
-            array = array.reshape(len(source), -1)
-    if array.dtype == object and array.ndim:
-        return Variable("array", array.shape, "cell", lambda: array)
-    return Variable(
-        "array", array.shape, "numbers" if is_numeric(array.dtype) else type(source).__name__, lambda: array
-    )
-
-
-def _named(variables: list[Variable], name: str, found: str) -> Variable:
-    for variable in variables:
-        if variable.name == name.lstrip("/"):
-            return variable
-    raise ValueError(f"there is no variable {name!r}. {found}")
-
-
-def _choose(variables: list[Variable], name: str | None, names: list[str], found: str) -> Variable:
-    """The named variable, or else the only one that the axes can describe."""
-    named = variables if name is None else [_named(variables, name, found)]
-    usable = [
-        variable for variable in named if variable.kind in ("numbers", "cell") and 0 not in variable.shape
-    ]
-    if not usable:
-        raise ValueError(f"channels must be a file or an array that holds numbers. {found}")
-    largest = max(usable, key=lambda variable: math.prod(variable.shape))
-    if fault := layout.naming_fault(names):
-        raise ValueError(
-            f"{fault}. {found}. {layout.advice(3 if largest.kind == 'cell' else len(largest.shape))}"
-        )
-
-    def fits(variable: Variable) -> bool:
-        if variable.kind == "cell":
-            return True
-        is_table = sum(length > 1 for length in variable.shape) > 1
-        return is_table and not layout.shape_fault(names, variable.shape, variable.from_matlab)
-
-    # A smaller array that happens to fit mistyped axes, the users' positions say, is no candidate.
-    fitting = [variable for variable in usable if fits(variable)]
-    if len(usable) == 1 or (len(fitting) == 1 and (fitting[0] is largest or fitting[0].kind == "cell")):
-        return (fitting or usable)[0]
-    remedy = f'Check the axes, and choose with variable="{largest.name}" (--variable {largest.name})'
-    if any(re.search(r"(?i)imag|(^|_)im($|_)", variable.name) for variable in fitting):
-        remedy = f"If these are real and imaginary parts, save them as one complex array. Otherwise: {remedy}"
-    raise ValueError(f'axes="{" ".join(names)}" does not single out one variable. {found}. {remedy}')
-
-
-def _stacked_rows(rx_antennas: Any, lengths: dict[str, int], found: str) -> tuple[int, ...] | None:
-    if "user" in lengths:
-        if rx_antennas is not None:
-            raise ValueError(
-                "rx_antennas is for users stacked by rows, but axes has a user axis; give only one"
-            )
+def _stacked_rows(rx_antennas: Any, lengths: dict[str, int]) -> tuple[int, ...] | None:
+    if rx_antennas is None:
         return None
-    if rx_antennas is None or "rx" not in lengths:
-        raise ValueError(
-            f"axes has no user. {found}. Name the user axis; or, if users are stacked by rows, call that "
-            "axis rx and list each user's rows, as in rx_antennas=[1, 2, 2] (--rx-antennas 1,2,2)"
-        )
+    if "user" in lengths:
+        raise ValueError("rx_antennas is for users stacked by rows, but axes has a user axis; give only one")
     rows = checks.antenna_counts(rx_antennas)
     if sum(rows) != lengths["rx"]:
-        raise ValueError(
-            f"rx_antennas={list(rows)} adds up to {sum(rows)}, but rx has {lengths['rx']} rows. {found}"
-        )
+        raise ValueError(f"rx_antennas={list(rows)} adds up to {sum(rows)}, but rx has {lengths['rx']} rows")
     return rows
 
 
-def _split_axis(split_axis: Any, names: list[str]) -> int | None:
-    positions = [position for position, name in enumerate(names) if name == "drop"]
+def _split_axis(split_axis: Any, names: list[str], given: list[str]) -> int | None:
+    """Its position among `names`. A `reim` that went without saying is not counted by the user."""
+    counted = [at for at, name in enumerate(names) if name != "reim" or name in given]
+    positions = {place: at for place, at in enumerate(counted) if names[at] == "drop"}
     if split_axis is None:
-        return positions[0] if positions else None
+        return min(positions.values(), default=None)
     if checks.integer("split_axis", split_axis, 0) not in positions:
+        shown = " ".join(names[at] for at in counted)
         raise ValueError(
-            f'split_axis={split_axis} is not a drop axis of "{" ".join(names)}"; those are {positions}'
+            f'split_axis={split_axis} is not a drop axis of "{shown}"; those are {list(positions)}'
         )
-    return int(split_axis)
+    return positions[split_axis]

@@ -3,15 +3,15 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mumimo_env import checks
-from mumimo_env.channels.drops import Drops, pick_users, split_or_all
-from mumimo_env.channels.layout import axis_names
+from mumimo_env.channels.axes import axis_names
+from mumimo_env.channels.drops import SPLITS, Drops, can_split, part_of, pick_users
 from mumimo_env.channels.load import load_channels
 from mumimo_env.physics.problem import checked_matrices
 
@@ -39,6 +39,56 @@ class Source:
     sizes: Sizes
     keeps_fewer_rx: bool
     """Whether the user asked to drop receive antennas, so that a larger user is no error."""
+    users: range | None = None
+    """The part of a pool that this split has, if it is split by user."""
+    split_name: str | None = None
+
+    @property
+    def is_pool(self) -> bool:
+        """Whether each episode draws some of a file's users."""
+        return isinstance(self.channels, Drops) and self.sizes.num_users < self.channels.num_users
+
+    def split(self, name: str) -> Self:
+        """A part of the drops or, where they cannot be split, of a pool's users."""
+        drops, wanted = self.channels, self.sizes.num_users
+        assert isinstance(drops, Drops)
+        checks.choice("split", name, SPLITS)
+        if can_split(drops) or not self.is_pool:
+            return replace(self, channels=drops.split(name), split_name=name)
+        if name != "all" and not self._can_split_users:
+            raise ValueError(
+                f"the channels have no {name} split: there is no drop axis to split, and splitting by user "
+                f"with num_users={wanted} takes a pool of {5 * (wanted + 1)}, not {drops.num_users}; "
+                'give more users or drops, or score with split="all"'
+            )
+        users = part_of(drops.num_users, name)
+        if name == "validation":  # a small pool lends it users from training, and never from the test
+            users = range(min(users.start, users.stop - 2 * wanted), users.stop)
+        return replace(self, users=users, split_name=name)
+
+    def split_or_all(self, name: str) -> Self:
+        """A split that the user did not ask for, so that channels which cannot be split are no error."""
+        assert isinstance(self.channels, Drops)
+        if can_split(self.channels) or self._can_split_users:
+            return self.split(name)
+        if len(self.channels) > 1:
+            warnings.warn(
+                "the split axis has one entry, so training and scoring use the same drops; name another "
+                'drop axis as split_axis, or pass split="all" to accept that',
+                stacklevel=2,
+            )
+        elif self.is_pool:
+            warnings.warn(
+                f"a pool of {self.channels.num_users} is too small to split by user, so training and scoring "
+                'use the same users; pass split="all" to accept that',
+                stacklevel=2,
+            )
+        return self.split("all")
+
+    @property
+    def _can_split_users(self) -> bool:
+        """The test part, which is a fifth, must leave a choice of users."""
+        return isinstance(self.channels, Drops) and self.channels.num_users // 5 > self.sizes.num_users
 
     def check_snr(self, snr_db: float) -> None:
         """Warn if raw path gains would leave every rate nearly zero."""
@@ -53,7 +103,7 @@ class Source:
             warnings.warn(
                 f"at snr_db={snr_db:g} every rate is nearly zero: these channels hold raw path gains "
                 f"(median {median:.0f} dB). snr_db is transmit power over noise, and about "
-                f"snr_db={10 * round((_SUITABLE_DB - median) / 10)} would suit them",
+                f"snr_db={suitable_snr_db(gains_db)} would suit them",
                 stacklevel=2,
             )
 
@@ -61,10 +111,10 @@ class Source:
         """The given drop or else a random one, and the users that are kept from it."""
         assert isinstance(self.channels, Drops)
         drop = int(rng.integers(len(self.channels))) if drop is None else drop
-        return drop, self._users(rng, self.channels.num_users)
+        return drop, self._choose_users(rng, self.users or range(self.channels.num_users))
 
-    def _users(self, rng: np.random.Generator, pool_size: int) -> list[int]:
-        return np.sort(rng.choice(pool_size, self.sizes.num_users, replace=False)).tolist()
+    def _choose_users(self, rng: np.random.Generator, pool: range) -> list[int]:
+        return (pool.start + np.sort(rng.choice(len(pool), self.sizes.num_users, replace=False))).tolist()
 
     def draw(self, rng: np.random.Generator, drop: int | None) -> dict[int, NDArray]:
         """The matrices of the users that are kept, by their place in the pool."""
@@ -74,7 +124,7 @@ class Source:
             matrices = pick_users(channels, drop, users)
         else:
             self._check_draw(pool := _call(channels, rng))
-            users = self._users(rng, len(pool))
+            users = self._choose_users(rng, range(len(pool)))
             matrices = [pool[user] for user in users]
         kept = sizes.rx_antennas or [sizes.max_rx_antennas] * len(users)
         return {
@@ -123,8 +173,6 @@ def make_source(
 
     if isinstance(channels, Drops):
         channels = view(channels) if view else channels
-        channels = channels.split(split) if split else channels
-        channels = channels if channels.split_name else split_or_all(channels, "train")
         found = Sizes(channels.num_users, channels.tx_antennas, channels.max_rx_antennas, None)
     else:
         pools = [_call(channels, np.random.default_rng(probe)) for probe in range(_PROBES)]
@@ -137,7 +185,17 @@ def make_source(
     wanted = (num_users, tx_antennas, max_rx_antennas)
     sizes = Sizes(*(given or full for given, full in zip(wanted, found, strict=False)), rx_antennas)  # type: ignore
     _check_sizes(sizes, found)
-    return Source(channels, sizes, keeps_fewer_rx=max_rx_antennas is not None)
+    source = Source(channels, sizes, keeps_fewer_rx=max_rx_antennas is not None)
+    if not isinstance(channels, Drops):
+        return source
+    split = split or channels.split_name
+    return source.split(split) if split else source.split_or_all("train")
+
+
+def suitable_snr_db(gains_db: NDArray) -> int:
+    """A round SNR that serves the median user well, and keeps the strongest within the limit."""
+    highest = 10 * math.floor((checks.MAX_RECEIVED_SNR_DB - gains_db.max()) / 10)
+    return min(10 * round((_SUITABLE_DB - float(np.median(gains_db))) / 10), highest)
 
 
 def _call(model: ChannelModel, rng: np.random.Generator) -> list[NDArray]:
@@ -151,6 +209,8 @@ def _check_sizes(sizes: Sizes, found: Sizes) -> None:
             raise ValueError(f"{name}={size}, but the channels hold only {available}")
         if size > limit:  # type: ignore[operator]
             raise ValueError(
-                f"the channels give {name}={size}, and at most {limit} is accepted; check the order "
-                f"of the axes, or keep fewer by passing {name}"
+                f"the channels give {name}={size}, and at most {limit} is accepted; check the "
+                "axes with `mumimo inspect`, since a long axis often holds drops, and brackets such as "
+                '"(user tx=N)" split an axis that holds two things. If they are right, keep fewer by '
+                f"passing {name}"
             )

@@ -1,6 +1,7 @@
 """Arrays that are read a piece at a time, so that a file may be larger than memory."""
 
 import mmap
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from numpy.typing import NDArray
 Index = tuple[int | slice, ...]
 
 _MAPPED_BYTES = 2**25
-_PART_NAMES = ({"real", "imag"}, {"re", "im"}, {"r", "i"})
+PART_NAMES = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
+"""What people call a real part and its imaginary part."""
 
 
 @dataclass(frozen=True)
@@ -46,31 +48,112 @@ def _copy_releasing(view: NDArray, piece: NDArray, memory: mmap.mmap) -> None:
 
 
 @dataclass(frozen=True)
-class Hdf5Store:
-    path: Path
-    name: str
+class FieldStore:
+    """One field of an array of records. The field's own axes come last."""
+
+    records: Any
+    field: str
     shape: tuple[int, ...]
-    reversed_axes: bool
-    """MATLAB writes its axes to HDF5 last first. `shape` and indices are in MATLAB's order."""
 
     def __getitem__(self, index: Index) -> NDArray:
-        import h5py
-
-        try:
-            with h5py.File(self.path, "r") as file:
-                piece = as_numbers(file[self.name][index[::-1] if self.reversed_axes else index])
-        except OSError as error:
-            raise ValueError(f"{self.path} is damaged: {error}") from None
-        return piece.T if self.reversed_axes else piece
+        own = len(self.records.shape)
+        return self.records[index[:own]][self.field][(..., *index[own:])]
 
 
-def is_numeric(dtype: np.dtype) -> bool:
-    """Numbers, or records of a real and an imaginary part."""
-    return {name.lower() for name in dtype.names} in _PART_NAMES if dtype.names else dtype.kind in "iufc"
+@dataclass(frozen=True)
+class JoinedStore:
+    """Stores along new first axes, in C order. One that has fewer rows is padded with zeros."""
+
+    parts: Sequence[Any]
+    outer: tuple[int, ...]
+    inner: tuple[int, ...]
+    dtype: type
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.outer + self.inner
+
+    def __getitem__(self, index: Index) -> NDArray:
+        ranges, count = _ranges(index, self.shape), len(self.outer)
+        numbers = _flat_positions(ranges[:count], self.outer)
+        joined: NDArray = np.zeros((len(numbers), *map(len, ranges[count:])), self.dtype)
+        for target, number in zip(joined, numbers, strict=True):
+            piece = read_piece(self.parts[number], tuple(map(_as_slice, ranges[count:])))
+            target[tuple(map(slice, piece.shape))] = piece
+        return joined.reshape(_kept_lengths(index, ranges))
+
+
+@dataclass(frozen=True)
+class SplitStore:
+    """A store whose axes are each split into several, in C order."""
+
+    whole: Any
+    groups: tuple[tuple[int, ...], ...]
+    """For each axis of `whole`, the lengths that it is split into."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return sum(self.groups, ())
+
+    def __getitem__(self, index: Index) -> NDArray:
+        ranges = _ranges(index, self.shape)
+        return self._read(ranges).reshape(_kept_lengths(index, ranges))
+
+    def _read(self, ranges: list[range]) -> NDArray:
+        """Evenly spaced positions are one slice. Others are read in turn, and not what lies between."""
+        slices, first = [], 0
+        for lengths in self.groups:
+            own = ranges[first : first + len(lengths)]
+            positions = _flat_positions(own, lengths)
+            steps = np.unique(np.diff(positions))
+            if len(steps) > 1:
+                axis = first + next(place for place, each in enumerate(own) if len(each) > 1)
+                turns = ([*ranges[:axis], range(at, at + 1), *ranges[axis + 1 :]] for at in ranges[axis])
+                return np.concatenate([self._read(turn) for turn in turns], axis)
+            slices.append(slice(positions[0], positions[-1] + 1, steps[0] if len(steps) else 1))
+            first += len(lengths)
+        return read_piece(self.whole, tuple(slices)).reshape([len(each) for each in ranges])
+
+
+def _ranges(index: Index, shape: tuple[int, ...]) -> list[range]:
+    slices = (each if isinstance(each, slice) else slice(each, each + 1) for each in index)
+    return [range(length)[each] for each, length in zip(slices, shape, strict=True)]
+
+
+def _as_slice(positions: range) -> slice:
+    return slice(positions.start, positions.stop, positions.step)
+
+
+def _flat_positions(ranges: Sequence[range], lengths: tuple[int, ...]) -> NDArray:
+    return np.ravel(np.ravel_multi_index(np.ix_(*ranges), lengths))
+
+
+def _kept_lengths(index: Index, ranges: list[range]) -> list[int]:
+    return [len(kept) for each, kept in zip(index, ranges, strict=True) if isinstance(each, slice)]
+
+
+def read_piece(store: Any, index: Index) -> NDArray:
+    """Numbers from an array or a store, which may have more or fewer last axes of length one."""
+    stored = len(store.shape)
+    piece = as_numbers(np.asarray(store[(*index, *[0] * stored)[:stored]]))
+    return piece.reshape([*piece.shape, *(1 for each in index[stored:] if isinstance(each, slice))])
+
+
+def read_whole(store: Any) -> NDArray:
+    return read_piece(store, (slice(None),) * len(store.shape))
+
+
+def part_names(dtype: np.dtype) -> tuple[str, str] | None:
+    """The fields with the real and the imaginary part, if records of this type are complex numbers."""
+    fields = {name.lower(): name for name in dtype.names or ()}
+    for real, imaginary in PART_NAMES:
+        if set(fields) == {real, imaginary} and all(dtype[name].kind in "iuf" for name in fields.values()):
+            return fields[real], fields[imaginary]
+    return None
 
 
 def as_numbers(array: NDArray) -> NDArray:
-    if not array.dtype.names:
+    if not (names := part_names(array.dtype)):
         return array
-    imag, real = sorted(array.dtype.names, key=str.lower)
-    return array[real] + 1j * array[imag]
+    with np.errstate(invalid="ignore"):  # infinities are reported by whoever reads the drop
+        return array[names[0]] + 1j * array[names[1]]

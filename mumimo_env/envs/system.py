@@ -53,10 +53,13 @@ class SystemKeywords(TypedDict, total=False):
         Range, Keyword("The range of the correlation between transmit antennas.", _CORRELATION, [0, 1], MODEL)
     ]
     channels: Annotated[
-        Any, Keyword("Your own channels, such as a .npy, .npz, .mat or HDF5 file.", panel=FILE)
+        Any,
+        Keyword("Your own channels: a .npy, .npz, .mat, HDF5 or text file, a folder or a glob.", panel=FILE),
     ]
     axes: Annotated[Any, Keyword('The names of their axes in order, such as "drop user rx tx".', panel=FILE)]
-    variable: Annotated[str | None, Keyword("Which array of the file holds them.", panel=FILE)]
+    variable: Annotated[
+        Any, Keyword("The path of their array in the file, such as data.H, or a list of paths.", panel=FILE)
+    ]
     split: Annotated[str | None, Keyword('Which drops to play: "train", "validation", "test" or "all".')]
     split_axis: Annotated[
         int | None,

@@ -27,7 +27,7 @@ class Validation:
         self.name = "channels" if "channels" in keywords else keywords["scenario"]
         work = settings.num_users * settings.tx_antennas * settings.slots
         count = max(min(episodes * _USUAL_WORK // work, episodes), 2)
-        self._starts = [benchmark.draw(index) for index in benchmark.instances.spread(count)]
+        self._starts = [benchmark.draw(index) for index in benchmark.instances.for_validation(count)]
         self._index = self._built_in("index")
         self.pf_share = self._share(self._built_in("pf"))
 

@@ -22,7 +22,7 @@ class Validation:
         self.name = "channels" if "channels" in keywords else keywords["scenario"]
         self.reference = "optimal" if exact else "annealing"
         count = int(np.clip(80_000 // benchmark.settings.num_users**2, 8, 500 if exact else 16))
-        self._problems = [benchmark.draw(index) for index in benchmark.instances.spread(count)]
+        self._problems = [benchmark.draw(index) for index in benchmark.instances.for_validation(count)]
         self._best = np.mean([schedule(self.reference, problem).rate for problem in self._problems])
         self._episodes = Episodes(benchmark.settings, len(self._problems))
 

@@ -15,6 +15,7 @@ from mumimo_baselines.reports.film import Film
 from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.benchmark import Measures, Play, Yardsticks
 from mumimo_baselines.scoring.instances import Instances
+from mumimo_baselines.scoring.statistics import Sampling
 from mumimo_env import checks
 from mumimo_env.cell.episodes import CellEpisodes
 from mumimo_env.cell.settings import Settings, make_settings
@@ -70,13 +71,13 @@ class CellBenchmark:
 
     def draw(self, index: int) -> Start:
         key = first_key(self.instances.seed + index)
-        return Track.draw(self.settings, key, index) if self.settings.source else key
+        return Track.draw(self.settings, key, self.instances.drop(index)) if self.settings.source else key
 
     def prepare(self, policy: Any) -> Play:
         return partial(metrics.measure, *checked_policy(policy, self.settings))
 
-    def score(self, measures: Measures, clusters: NDArray, yardsticks: Yardsticks) -> metrics.CellScore:
-        return metrics.score(self.settings, measures, clusters, yardsticks)
+    def score(self, measures: Measures, sampling: Sampling, yardsticks: Yardsticks) -> metrics.CellScore:
+        return metrics.score(self.settings, measures, sampling, yardsticks)
 
     @staticmethod
     def layout(settings: Mapping[str, Any]) -> Layout:

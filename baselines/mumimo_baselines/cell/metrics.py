@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mumimo_baselines.cell.play import Start, actor, begin, play, plays_batches
 from mumimo_baselines.reports.report import Interval, Layout, Metric, number, with_ends, with_margin
 from mumimo_baselines.scoring import statistics
 from mumimo_baselines.scoring.acting import seeded_globals
 from mumimo_baselines.scoring.benchmark import Failure, Measures, Yardsticks, joined
+from mumimo_baselines.scoring.statistics import Sampling
 from mumimo_env.cell.episodes import CellEpisodes
 from mumimo_env.cell.settings import Settings
 from mumimo_env.cell.traffic import delay_of_bin
@@ -88,14 +88,14 @@ def _totals(episodes: CellEpisodes) -> Measures:
         }
 
 
-def score(settings: Settings, measures: Measures, clusters: NDArray, yardsticks: Yardsticks) -> CellScore:
+def score(settings: Settings, measures: Measures, sampling: Sampling, yardsticks: Yardsticks) -> CellScore:
     counted, blocks = measures["had_data"], measures["blocks"].sum()  # the same episodes for every policy
     if not counted.any():
         raise ValueError("no packet arrived in any episode; raise offered_mbps, slots or episodes")
-    values, clusters = measures["value"][counted], clusters[counted]
+    values, sampling = measures["value"][counted], sampling._replace(clusters=sampling.clusters[counted])
     found: dict[str, Any] = {
         "mean": float(values.mean()),
-        "mean_interval": statistics.mean_interval(values, clusters),
+        "mean_interval": statistics.sampled_mean_interval(values, sampling),
         "cell_mbps": float(measures["cell_mbps"].mean()),
         "block_failures": float(measures["failures"].sum() / max(blocks, 1)),
         "users_per_slot": float(blocks / (len(counted) * settings.slots)),
@@ -107,10 +107,13 @@ def score(settings: Settings, measures: Measures, clusters: NDArray, yardsticks:
     }
     if "baseline" in yardsticks:
         gains = values - yardsticks["baseline"][1]["value"][counted]
-        found |= {"gain": float(gains.mean()), "gain_interval": statistics.mean_interval(gains, clusters)}
+        found |= {
+            "gain": float(gains.mean()),
+            "gain_interval": statistics.sampled_mean_interval(gains, sampling),
+        }
     if "reference" in yardsticks and (other := yardsticks["reference"][1]["value"][counted]).any():
         found["share"] = float(values.mean() / other.mean())
-        found["share_interval"] = statistics.ratio_interval(values, other, clusters)
+        found["share_interval"] = statistics.sampled_ratio_interval(values, other, sampling)
     return CellScore(**found, **_of_the_traffic(settings, measures))
 
 

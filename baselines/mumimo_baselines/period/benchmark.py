@@ -17,6 +17,7 @@ from mumimo_baselines.reports.film import Film
 from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.benchmark import Measures, Play, Yardsticks
 from mumimo_baselines.scoring.instances import Instances
+from mumimo_baselines.scoring.statistics import Sampling
 from mumimo_env import Problem, checks
 from mumimo_env.envs.seeding import first_key
 from mumimo_env.period.episodes import Episodes
@@ -84,7 +85,7 @@ class PeriodBenchmark:
         """The instance, and where its users stand in the pool that they were drawn from."""
         settings, key = self.settings, first_key(self.instances.seed + index)
         if settings.source:
-            return settings.from_source(key, None if self.instances.drops is None else index)
+            return settings.from_source(key, self.instances.drop(index))
         episodes = Episodes(settings)
         episodes.order_reset([0], [key])
         episodes.run(0, 1)
@@ -93,8 +94,8 @@ class PeriodBenchmark:
     def prepare(self, policy: Any) -> Play:
         return partial(metrics.measure, as_scheduler(policy, self.settings))
 
-    def score(self, measures: Measures, clusters: NDArray, yardsticks: Yardsticks) -> metrics.Score:
-        return metrics.score(measures, clusters, yardsticks)
+    def score(self, measures: Measures, sampling: Sampling, yardsticks: Yardsticks) -> metrics.Score:
+        return metrics.score(measures, sampling, yardsticks)
 
     @staticmethod
     def layout(settings: Mapping[str, Any]) -> Layout:

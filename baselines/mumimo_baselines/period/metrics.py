@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mumimo_baselines.period.plan import Plan, groups_of
 from mumimo_baselines.period.schedulers import Scheduler
@@ -22,6 +21,7 @@ from mumimo_baselines.reports.report import (
 )
 from mumimo_baselines.scoring import statistics
 from mumimo_baselines.scoring.benchmark import Failure, Measures, Yardsticks
+from mumimo_baselines.scoring.statistics import Sampling
 from mumimo_env import Problem
 
 _LEGEND = "Rates in bit/s/Hz, with 95% intervals; share and gain are paired. Time is the median per schedule."
@@ -83,11 +83,11 @@ def measure(scheduler: Scheduler, problems: Mapping[int, Problem]) -> Measures |
     return {name: np.array([episode[name] for episode in episodes]) for name in episodes[0]}
 
 
-def score(measures: Measures, clusters: NDArray, yardsticks: Yardsticks) -> Score:
+def score(measures: Measures, sampling: Sampling, yardsticks: Yardsticks) -> Score:
     rates = measures["rate"]
     found = Score(
         mean=float(rates.mean()),
-        mean_interval=statistics.mean_interval(rates, clusters),
+        mean_interval=statistics.sampled_mean_interval(rates, sampling),
         outage=statistics.outage(rates),
         groups=float(measures["groups"].mean()),
         fairness=float(measures["fairness"].mean()),
@@ -98,13 +98,13 @@ def score(measures: Measures, clusters: NDArray, yardsticks: Yardsticks) -> Scor
     )
     if "reference" in yardsticks and (best := yardsticks["reference"][1]["rate"]).any():
         ceiling = 1 if yardsticks["reference"][0] == "optimal" else np.inf
-        interval = statistics.ratio_interval(rates, best, clusters)
+        interval = statistics.sampled_ratio_interval(rates, best, sampling)
         interval = interval and np.clip(interval, 0, ceiling).tolist()
         found = replace(found, share=float(rates.mean() / best.mean()), share_interval=interval)
     if "baseline" in yardsticks:
         gains = rates - yardsticks["baseline"][1]["rate"]
         found = replace(
-            found, gain=float(gains.mean()), gain_interval=statistics.mean_interval(gains, clusters)
+            found, gain=float(gains.mean()), gain_interval=statistics.sampled_mean_interval(gains, sampling)
         )
     return found
 

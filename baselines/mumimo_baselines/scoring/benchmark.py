@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mumimo_baselines.reports.film import Film
 from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.instances import Instances
+from mumimo_baselines.scoring.statistics import Sampling
 
 Measures = dict[str, NDArray]
 """What was measured of one policy, with the episode as each array's first axis."""
@@ -80,8 +81,8 @@ class Benchmark(Protocol):
     def prepare(self, policy: Any) -> Play:
         """Take any kind of policy that `evaluate` lists, or raise ValueError."""
 
-    def score(self, measures: Measures, clusters: NDArray, yardsticks: Yardsticks) -> Any:
-        """A `score_type`. Episodes that share a label in `clusters` are not independent."""
+    def score(self, measures: Measures, sampling: Sampling, yardsticks: Yardsticks) -> Any:
+        """A `score_type`."""
 
     def film(self, index: int, policies: Mapping[str, Any]) -> Film:
         """Pictures of policies on one instance. With none given, of two that are worth comparing."""

@@ -1,20 +1,23 @@
 """Which instances every policy is scored on."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mumimo_baselines.scoring.statistics import Sampling
 from mumimo_env import checks
-from mumimo_env.channels.drops import Drops, block_of, split_or_all, spread
+from mumimo_env.channels.drops import Drops, block_of, can_split, spread
 from mumimo_env.envs.system import MODEL_KEYWORDS
 
 
 @dataclass(frozen=True)
 class Instances:
-    """Instance i is that of `reset(seed=seed + i)`; with drops, it is drop i."""
+    """Instance i is that of `reset(seed=seed + i)`; with drops, it is on drop i.
+
+    A pool draws new users for every instance, so it has any number of them, and its drops take turns.
+    """
 
     scenario: str
     settings: Any
@@ -37,13 +40,9 @@ class Instances:
             split = checks.choice("split", split or "test", ("validation", "test"))
         else:
             settings = make_settings(scenario, split=split, **keywords)
-            drops = settings.source.channels
             if split is None and getattr(channels, "split_name", None) is None:
-                drops = split_or_all(drops, "test")
-            settings, split = (
-                settings.changed(source=replace(settings.source, channels=drops)),
-                drops.split_name,
-            )
+                settings = settings.changed(source=settings.source.split_or_all("test"))
+            split = settings.source.split_name
         fixed = settings.scenario
         first = fixed.validation_seed if split == "validation" else fixed.test_seed
         return cls(scenario, settings, first if seed is None else checks.integer("seed", seed, 0), str(split))
@@ -53,15 +52,35 @@ class Instances:
         source = self.settings.source
         return source.channels if source and isinstance(source.channels, Drops) else None
 
-    def spread(self, count: int) -> list[int]:
-        """The first `count` instances; or as many drops, evenly spread and none twice."""
-        return list(range(count)) if self.drops is None else spread(self.drops, count)
+    def drop(self, index: int) -> int | None:
+        return None if self.drops is None else index % len(self.drops)
 
-    def clusters(self, indices: list[int]) -> NDArray[np.int64]:
-        """A label per instance. Those that share one are not independent of each other."""
-        return np.array(indices if self.drops is None else [block_of(self.drops, index) for index in indices])
+    def usual_count(self, of_a_model: int) -> int:
+        """Every drop once. A pool with no drops to split gets at least as many as a model does."""
+        if self.drops is None:
+            return of_a_model
+        by_user = self.settings.source.is_pool and not can_split(self.drops)
+        return max(len(self.drops), of_a_model) if by_user else len(self.drops)
 
-    def describe(self, indices: list[int]) -> dict[str, Any]:
+    def spread(self, count: int) -> Sequence[int]:
+        """The first `count` instances; or as many drops, evenly spread, and none twice unless in a pool."""
+        if self.drops is None or (self.settings.source.is_pool and count > len(self.drops)):
+            return range(count)
+        return spread(self.drops, count)
+
+    def for_validation(self, most: int) -> Sequence[int]:
+        return self.spread(min(most, self.usual_count(most)))
+
+    def sampling(self, indices: Sequence[int]) -> Sampling:
+        """What is independent among these instances."""
+        source, drops = self.settings.source, self.drops
+        if drops is None:
+            return Sampling(np.asarray(indices))
+        if source.users:
+            return Sampling(np.asarray(indices), len(source.users), source.sizes.num_users)
+        return Sampling(np.array([block_of(drops, index % len(drops)) for index in indices]))
+
+    def describe(self, indices: Sequence[int]) -> dict[str, Any]:
         """What saved results say of these instances."""
         unused = ("scenario", "source", "snr_db", "info", *(MODEL_KEYWORDS if self.settings.source else ()))
         described = {
@@ -71,7 +90,9 @@ class Instances:
             "split": self.split,
         }
         if self.drops is not None:
-            described["drops"] = [self.drops.number(index) for index in indices]
-            described["independent_drops"] = len(set(self.clusters(indices)))
+            described["drops"] = [self.drops.number(index % len(self.drops)) for index in indices]
+            pool = self.settings.source.users
+            described["independent_drops"] = 1 if pool else len(set(self.sampling(indices).clusters))
+            described |= {"pool_users": len(pool)} if pool else {}
         env = {name: value for name, value in vars(self.settings).items() if name not in unused}
         return {**described, "env": env}

@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from numpy.typing import NDArray
-
 from mumimo_baselines.scoring.benchmark import Benchmark, Failure, Measures, Play, Yardsticks, joined
 from mumimo_baselines.scoring.loading import load_policy
 from mumimo_baselines.scoring.parallel import Mapper
+from mumimo_baselines.scoring.statistics import Sampling
 
 _CHUNKS, _LARGEST_CHUNK = 64, 256
 
@@ -26,7 +25,7 @@ def score_all(
     points: Sequence[Benchmark],
     rows: Mapping[str, Any],
     yardsticks: Mapping[str, str | None],
-    indices: list[int],
+    indices: Sequence[int],
     run: Mapper,
     report: Callable[[float], None],
 ) -> list[dict[str, Any]]:
@@ -47,24 +46,28 @@ def score_all(
             report((position + fraction) / len(points))
         played = {entrant: each for entrant, each in outcomes.items() if not isinstance(each, Failure)}
         against = {role: (policies[each], played[each]) for role, each in roles.items() if each in played}
-        clusters = benchmark.instances.clusters(indices)
-        scores.append({name: _score(benchmark, outcomes[_Entrant(name)], clusters, against) for name in rows})
+        sampling = benchmark.instances.sampling(indices)
+        scores.append({name: _score(benchmark, outcomes[_Entrant(name)], sampling, against) for name in rows})
     return scores
 
 
-def _score(benchmark: Benchmark, outcome: Measures | Failure, clusters: NDArray, against: Yardsticks) -> Any:
+def _score(benchmark: Benchmark, outcome: Measures | Failure, sampling: Sampling, against: Yardsticks) -> Any:
     if isinstance(outcome, Failure):
         return benchmark.score_type(error=outcome.error, failed_seed=outcome.seed)
-    return benchmark.score(outcome, clusters, against)
+    return benchmark.score(outcome, sampling, against)
 
 
 def _play_all(
-    benchmark: Benchmark, plays: Mapping[_Entrant, Play], indices: list[int], run: Mapper, outcomes: _Outcomes
+    benchmark: Benchmark,
+    plays: Mapping[_Entrant, Play],
+    indices: Sequence[int],
+    run: Mapper,
+    outcomes: _Outcomes,
 ) -> Iterator[float]:
     """Fill in `outcomes`, yielding the fraction done. A policy that fails plays no more."""
     parts: dict[_Entrant, list[Measures]] = {entrant: [] for entrant in plays}
 
-    def task(chunk: list[int], entrants: Iterable[_Entrant]) -> _Task:
+    def task(chunk: Sequence[int], entrants: Iterable[_Entrant]) -> _Task:
         drawn = {benchmark.instances.seed + index: benchmark.draw(index) for index in chunk}
         return _Task({entrant: plays[entrant] for entrant in entrants if entrant not in outcomes}, drawn)
 

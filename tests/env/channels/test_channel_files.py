@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import scipy.io
 
+from file_helpers import cell, hdf5, mat, mat73, npy, npz
 from helpers import assert_same, make, problems, white
 from mumimo_baselines import evaluate, schedule
 from mumimo_baselines.period.benchmark import PeriodBenchmark
@@ -23,53 +24,6 @@ for _user, _rows in enumerate(ANTENNAS):
     H[:, _user, _rows:] = 0
 CLEAN = [[h[:rows] for h, rows in zip(drop, ANTENNAS, strict=True)] for drop in H]
 STACKED = np.array([np.vstack(drop) for drop in CLEAN])
-
-
-def cell(entries, *shape):
-    return np.fromiter(entries, object).reshape(shape)
-
-
-def npy(path, array):
-    with path.open("wb") as file:
-        np.save(file, array)
-
-
-def npz(path, **variables):
-    with path.open("wb") as file:
-        np.savez_compressed(file, **variables)
-
-
-def mat(path, **variables):
-    scipy.io.savemat(str(path), variables, appendmat=False, do_compression=True)
-
-
-def hdf5(path, **variables):
-    with h5py.File(path, "w") as file:
-        file.update({f"run/{name}": value for name, value in variables.items()})
-
-
-def mat73(path, **variables):
-    """As MATLAB lays it out: a text header, reversed axes, records for numbers, references for cells."""
-
-    def write(file, name, array):
-        array = np.atleast_2d(array).T
-        if array.dtype == object:
-            entries = [write(file, f"#refs#/{name}{i}", entry).ref for i, entry in enumerate(array.flat)]
-            dataset = file.create_dataset(name, data=cell(entries, *array.shape), dtype=h5py.ref_dtype)
-        elif np.iscomplexobj(array):
-            dataset = file.create_dataset(
-                name, data=np.rec.fromarrays([array.real, array.imag], names="real,imag")
-            )
-        else:
-            dataset = file.create_dataset(name, data=array.astype(float))
-        dataset.attrs["MATLAB_class"] = np.bytes_("cell" if array.dtype == object else "double")
-        return dataset
-
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, array in variables.items():
-            write(file, name, array)
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
 
 
 PER_USER = cell((H[:, user, :rows].transpose(1, 2, 0) for user, rows in enumerate(ANTENNAS)), 1, 4)
@@ -173,14 +127,12 @@ WITH_NAN[7, 2, 0, 0] = np.nan
         (lambda p: npy(p, WITH_NAN), AXES, {}, "drop 7, user 2 holds NaN"),
         (lambda p: mat(p, G=H, H=H), AXES, {}, r'G \(10, 4, 3, 5\), H \(10, 4, 3, 5\).*variable="G"'),
         (lambda p: npz(p, H=H, xyz=np.ones((10, 4, 3))), "drop user tx", {}, "does not single out"),
-        (lambda p: npz(p, H_real=H.real, H_imag=H.imag), AXES, {}, "save them as one complex array"),
         (lambda p: mat(p, H=H[0, :, 0]), "drop user tx", {}, "names 3 axes, but there are 2"),
         (lambda p: mat(p, H=H), AXES, {"variable": "h"}, "no variable 'h'"),
         (lambda p: mat(p, H=PER_USER), "user tx rx drop", {}, "differ only along rx"),
         (lambda p: npy(p, PER_USER), AXES, {}, "pickled"),
         (lambda p: npz(p, H=PER_USER), AXES, {}, "pickled"),
         (lambda p: p.write_bytes(pickle.dumps(H)), AXES, {}, "not in a format"),
-        (lambda p: p.write_text("1,2\n3,4\n"), AXES, {}, "not in a format"),
         (lambda p: p.touch(), AXES, {}, "not in a format"),
         *(
             (truncated(FORMS[form][0]), AXES, {}, "truncated or damaged")

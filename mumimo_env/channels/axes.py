@@ -1,0 +1,99 @@
+"""The user's names for an array's axes."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from mumimo_env.channels.readers import RefusedError
+
+NAMES = ("user", "rx", "tx", "reim", "drop", "time")
+BRACKETS = 'Brackets split one stored axis into several, as in "(user tx=N)" for N transmit antennas'
+
+
+class Axis(NamedTuple):
+    """One stored axis. It has several names if brackets split it, the slowest first."""
+
+    names: tuple[str, ...]
+    sizes: tuple[int | None, ...] = (None,)
+
+    def __str__(self) -> str:
+        words = [f"{name}={size}" if size else name for name, size in zip(*self, strict=True)]
+        return f"({' '.join(words)})" if len(words) > 1 else words[0]
+
+    def lengths(self, length: int) -> tuple[int, ...]:
+        """What an axis of this length is split into."""
+        sizes = [2 if name == "reim" else size for name, size in zip(*self, strict=True)]
+        known = math.prod(size for size in sizes if size)
+        if length % known or (None not in sizes and length != known):
+            needed = f"a multiple of {known}" if None in sizes else known
+            raise RefusedError(f"puts {self} on an axis of length {length}, not {needed}")
+        return tuple(size or length // known for size in sizes)
+
+
+def axis_names(axes: Any) -> list[str]:
+    """The names alone, whether or not they make sense."""
+    return [word.partition("=")[0] for word in _words(axes) if word not in "()"]
+
+
+def names_of(axes: Sequence[Axis]) -> list[str]:
+    return [name for axis in axes for name in axis.names]
+
+
+def quoted(axes: Sequence[Axis]) -> str:
+    return f'axes="{" ".join(map(str, axes))}"'
+
+
+def parse_axes(axes: Any) -> list[Axis]:
+    """From names in any case, separated by commas or spaces, or given as a list."""
+    parsed: list[Axis] = []
+    group: list[str] | None = None
+    for word in _words(axes):
+        if word == "(" and group is None:
+            group = []
+        elif word == ")" and group:
+            parsed.append(_axis(group))
+            group = None
+        elif word in "()":
+            raise RefusedError("axes has brackets that are empty, unmatched or inside others")
+        elif group is None:
+            parsed.append(_axis([word]))
+        else:
+            group.append(word)
+    if group is not None:
+        raise RefusedError("axes has a bracket that is never closed")
+    names = names_of(parsed)
+    if not names:
+        raise RefusedError("axes is missing, and their order is never guessed")
+    for name in names:
+        if name != "drop" and names.count(name) > 1:
+            raise RefusedError(f"axes has {name} twice, and only drop may repeat")
+    if "tx" not in names:
+        raise RefusedError(f"axes has no tx. {BRACKETS}")
+    return parsed
+
+
+def _words(axes: Any) -> list[str]:
+    text = " ".join(map(str, axes)) if isinstance(axes, list | tuple) else str(axes or "")
+    text = re.sub(r"\s*=\s*", "=", text.lower()).replace("[", "(").replace("]", ")")
+    return re.findall(r"[()]|[^\s,()]+", text)
+
+
+def _axis(words: list[str]) -> Axis:
+    names, sizes = [], []
+    for word in words:
+        name, equals, size = word.partition("=")
+        if name not in NAMES:
+            raise RefusedError(f"axes has the unknown name {name!r}")
+        if equals and not (size.isdecimal() and int(size) > 0 and (name != "reim" or int(size) == 2)):
+            accepted = "2" if name == "reim" else "a whole number of at least 1"
+            raise RefusedError(f"axes has {word!r}, but that size must be {accepted}")
+        names.append(name)
+        sizes.append(int(size) if equals else None)
+    axis = Axis(tuple(names), tuple(sizes))
+    if sum(size is None and name != "reim" for name, size in zip(*axis, strict=True)) > 1:
+        raise RefusedError(
+            f"axes has {axis}, and brackets split one stored axis, so all names in them but one need a "
+            "size, such as tx=4. If each name is an axis of its own, leave the brackets out"
+        )
+    return axis

@@ -1,0 +1,172 @@
+"""Which variable of a file holds the channels."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+from functools import cached_property
+
+from mumimo_env.channels.axes import Axis, names_of, quoted
+from mumimo_env.channels.files import natural_key, pattern_of
+from mumimo_env.channels.layout import Fit, fits
+from mumimo_env.channels.readers import RefusedError
+from mumimo_env.channels.tree import NUMBERS, Struct, follow
+from mumimo_env.channels.variables import (
+    Variable,
+    are_named_as_parts,
+    entries_of,
+    gather,
+    imaginary_names,
+    list_variables,
+    stacked,
+)
+
+_MOST_SHOWN = 12
+
+
+def split_names(variable: str | Sequence[str]) -> list[str]:
+    """A list of variables. The comma of `H{1,2}` separates nothing."""
+    names = re.split(r",(?![^{}()]*[})])", variable) if isinstance(variable, str) else variable
+    if not (isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)):
+        raise RefusedError(f"variable must be a name or a list of names, got {variable!r}")
+    return [name.strip() for name in names]
+
+
+class Contents:
+    """The variables of an open file."""
+
+    def __init__(self, root: Struct, where: str) -> None:
+        self._root, self._where = root, where
+
+    @cached_property
+    def listed(self) -> list[Variable]:
+        return list_variables(self._root)
+
+    @property
+    def found(self) -> str:
+        """A sentence that lists the variables, or the likeliest of them."""
+        shown = self.listed
+        if len(shown) > _MOST_SHOWN:
+            shown = sorted(shown, key=lambda each: (each.kind != "complex", -each.size))[:_MOST_SHOWN]
+        more = f" and {len(self.listed) - len(shown)} more, which `mumimo inspect` lists"
+        return f"Found in {self._where}: {', '.join(map(str, shown)) or 'nothing'}" + more * (
+            shown is not self.listed
+        )
+
+    def named(self, variable: str | Sequence[str]) -> Variable:
+        """By its path, or stacked from a list of paths. A `*` stands for any letters, in natural order."""
+        if isinstance(variable, str) and variable in self._root.fields:
+            return gather(self._root.fields[variable]())
+        given = split_names(variable)
+        names = [match for name in given for match in self._matching(name)]
+        members = [gather(follow(self._root, name or repr(name))) for name in names]
+        if len(given) == 1 and "*" not in given[0]:
+            return members[0]
+        if len(set(names)) < len(names):
+            raise RefusedError(f"variable={variable!r} lists an array twice")
+        if len(names) == 2 and are_named_as_parts(names[1], names[0]) and members[0].kind == "real":
+            if len(given) == 2:
+                raise RefusedError(f"the real part must come first, but variable={variable!r} ends with it")
+            names, members = names[::-1], members[::-1]
+        return stacked(",".join(given), members, names)
+
+    def _matching(self, name: str) -> list[str]:
+        if "*" not in name:
+            return [name]
+        pattern = name.lstrip("/").replace("/", ".")
+        names = [each.name for each in self.listed if fnmatchcase(each.name.replace("/", "."), pattern)]
+        return sorted(names, key=natural_key) or [name]
+
+    @cached_property
+    def candidates(self) -> list[Variable]:
+        """The variables of numbers. Two parts count as one, and so do an array's several names."""
+        numeric = {}
+        for variable in self.listed:
+            if variable.kind in NUMBERS:
+                numeric[(not variable.levels and variable.arrays[0].identity) or variable.name] = variable
+        real = {each.name.lower(): each for each in numeric.values() if each.kind == "real"}
+        pairs = [
+            [first, real[name]]
+            for first in real.values()
+            for name in dict.fromkeys(imaginary_names(first.name))
+            if name in real and real[name].lengths == first.lengths
+        ]
+        parts = {each.name for pair in pairs for each in pair}
+        return [*(each for each in numeric.values() if each.name not in parts), *map(_joined, pairs)]
+
+    def choose(self, axes: list[Axis], fit: Fit) -> Variable:
+        """The one variable that is more likely than any other to be the channels, sampled."""
+        if len(self.candidates) == 1 and not self._is_outweighed(self.candidates[0], axes):
+            return self.candidates[0]
+        if not self.candidates:
+            raise RefusedError("channels must be a file or an array that holds numbers")
+        best = self.likeliest(axes, fit)
+        if len(best) != 1 or self._is_outweighed(best[0], axes):
+            raise RefusedError(f"{quoted(axes)} does not single out one variable")
+        return best[0]
+
+    def likeliest(self, axes: list[Axis], fit: Fit) -> list[Variable]:
+        """Of those that fit, tables come before vectors, and complex numbers before real ones."""
+        has_reim = "reim" in names_of(axes)
+        fitting = [each for variable in self.candidates for each in _fitting(variable, axes, fit)]
+        if not any(each.is_table and (has_reim or each.kind == "complex") for each in fitting):
+            series = (each for each in self._series() if has_reim or each.kind == "complex" or not fitting)
+            fitting += [each for each in series if fits(each, axes, fit)]
+        tables = [each for each in fitting if each.is_table]
+        if has_reim:
+            return [each for each in tables if all(array.kind == "real" for array in each.filled)]
+        complex_ones = [each for each in fitting if each.kind == "complex" and each.size > 1]
+        return [each for each in complex_ones if each.is_table] or tables + complex_ones
+
+    def _is_outweighed(self, chosen: Variable, axes: list[Axis]) -> bool:
+        """Whether something that the axes do not fit may be the channels, and the axes be mistyped."""
+        is_complex = chosen.kind == "complex" or "reim" in names_of(axes)
+        hidden = max((array.sealed for variable in self.listed for array in variable.arrays), default=0)
+        if hidden > (chosen.size if is_complex else 0):
+            return True
+        members = {array.name for array in chosen.arrays} if chosen.node is None else set()
+        others = [
+            each
+            for each in self.candidates
+            if each is not chosen and each.is_table and each.filled[0].name not in members
+        ]
+        if not is_complex:
+            return any(each.kind == "complex" or each.size > chosen.size for each in others)
+        larger = [each for each in others if each.size > chosen.size]
+        if chosen.kind == "real":
+            return bool(larger)
+        if any(
+            each.kind == "real" and 2 in each.lengths and len(each.lengths) == len(axes) + 1
+            for each in larger
+        ):
+            return True  # it may have a reim axis that was left out
+        return any(each.kind == "complex" and (each.levels or not chosen.levels) for each in larger)
+
+    def _series(self) -> Iterator[Variable]:
+        """Variables that are numbered from 0 or 1 on, such as h1, h2 and h3, each series as one."""
+        by_pattern = defaultdict(list)
+        for variable in self.candidates:
+            if variable.node is not None and "{" not in variable.name:
+                by_pattern[pattern_of(variable.name)].append(variable)
+        for pattern, members in by_pattern.items():
+            members.sort(key=lambda each: natural_key(each.name))
+            numbers = [natural_key(each.name)[1::2] for each in members]
+            if len(members) > 1 and any(
+                numbers == [[first + at] for at in range(len(members))] for first in (0, 1)
+            ):
+                is_exact = len(members) > _MOST_SHOWN and len(self._matching(pattern)) == len(members)
+                yield _joined(members, pattern if is_exact else None)
+
+
+def _joined(members: list[Variable], name: str | None = None) -> Variable:
+    names = [member.name for member in members]
+    return stacked(name or ",".join(names), members, names)
+
+
+def _fitting(variable: Variable, axes: list[Axis], fit: Fit) -> Iterator[Variable]:
+    """The variable if it fits, or else those of its entries that do."""
+    if fits(variable, axes, fit):
+        yield variable
+    else:
+        for entry in entries_of(variable):
+            yield from _fitting(entry, axes, fit)

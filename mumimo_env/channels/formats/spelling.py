@@ -1,0 +1,97 @@
+"""How a table of text spells its numbers, and what separates them."""
+
+import csv
+import re
+from typing import NamedTuple
+
+from mumimo_env.channels.readers import RefusedError
+
+Line = tuple[int, str]
+"""A line's number, counting from 1, and its text."""
+
+_SEPARATORS = (";", "|", "\t", ",", " ")  # a space stands for any run of blanks
+_SAMPLED_CHARACTERS = 2000
+_UNSIGNED = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
+_SPACED_SIGN = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.ij-])")
+_UNIT = re.compile(r"\*?(?:im|[iIJj])(?=\)?$)")
+_IMAGINARY = re.compile(rf"[+-]{_UNSIGNED}[ij]")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+class Spelling(NamedTuple):
+    separator: str
+    parts_apart: bool = False
+    """Whether a blank stands before every imaginary part, as in `1 +2j`."""
+
+    def cells(self, line: str) -> list[str]:
+        if self.separator == " ":
+            cells = _SPACED_SIGN.sub(r"\1", line.replace('"', " ")).split()
+            if self.parts_apart and len(cells) % 2 == 0:
+                return [real + imaginary for real, imaginary in zip(cells[::2], cells[1::2], strict=True)]
+            return cells
+        if '"' in line:
+            return [
+                cell.strip()
+                for cell in next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+            ]
+        return [cell.strip() for cell in line.split(self.separator)]
+
+
+def number(cell: str) -> complex | None:
+    """As MATLAB, NumPy, Julia or a spreadsheet writes one. A comma is a decimal mark."""
+    if "_" in cell:
+        return None
+    try:
+        return complex(cell.replace("i", "j"))
+    except ValueError:
+        pass
+    plain = re.sub(r"\s*([+-])\s*", r"\1", cell.strip("'")).replace(",", ".").replace("+-", "-")
+    try:
+        return complex(_UNIT.sub("j", plain))
+    except ValueError:
+        return None
+
+
+def spelling_of(lines: list[Line]) -> Spelling:
+    """The one under which most digits of these lines belong to numbers."""
+    lines = lines[len(lines) // 2 :]  # titles come first
+    digits = {each: _digits_in_numbers(Spelling(each), lines) for each in _SEPARATORS}
+    separator = max(_SEPARATORS, key=lambda each: digits[each])
+    if separator == "," and digits[" "] == digits[","]:
+        _check_commas_separate(lines)
+    rows = [Spelling(separator).cells(text) for _, text in lines]
+    apart = separator == " " and all(
+        len(row) % 2 == 0
+        and all(map(_IMAGINARY.fullmatch, row[1::2]))
+        and not re.search("[ij]", "".join(row[::2]))
+        for row in rows
+    )
+    return Spelling(separator, apart)
+
+
+def _digits_in_numbers(spelling: Spelling, lines: list[Line]) -> int:
+    texts = (text[:_SAMPLED_CHARACTERS] for _, text in lines)
+    used = (text for text in texts if spelling.separator == " " or spelling.separator in text)
+    numbers = (cell for text in used for cell in spelling.cells(text) if number(cell) is not None)
+    return sum(character.isdigit() for cell in numbers for character in cell)
+
+
+def _check_commas_separate(lines: list[Line]) -> None:
+    for place, text in lines:
+        if re.search(r"\d,\d\d", text) and number(text) is not None:
+            raise RefusedError(
+                f"line {place} is {text!r}, which is ambiguous: it may be two numbers, or one with a decimal "
+                "comma. Write decimal points, or separate the columns with semicolons"
+            )
+
+
+def check_decimal_marks(rows: list[tuple[int, list[str]]]) -> None:
+    """A comma inside a number is a decimal mark, unless it may as well separate thousands."""
+    commas = [(place, cell) for place, cells in rows for cell in cells if "," in cell]
+    has_points = any("." in cell for _, cells in rows for cell in cells)
+    if commas and (has_points or all(_THOUSANDS.fullmatch(cell) for _, cell in commas)):
+        place, cell = commas[0]
+        raise RefusedError(
+            f"line {place} has {cell!r}, which is ambiguous: its comma may be a decimal mark, or may "
+            "separate thousands or columns. Write every number with a decimal point and no comma"
+        )

@@ -1,0 +1,202 @@
+"""Variables: an array, or arrays that stand side by side in cells, in structs or in a list."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any, Literal, NamedTuple
+
+from mumimo_env.channels.readers import RefusedError
+from mumimo_env.channels.stores import PART_NAMES
+from mumimo_env.channels.tree import NUMBERS, Array, Cell, Node, Struct, follow, is_empty
+
+_SAMPLED = 32  # the entries of a cell that are looked at to describe it
+_MOST_LISTED = 1000  # of the entries of a cell that have nothing in common
+
+
+class Level(NamedTuple):
+    """The axes along which arrays stand side by side."""
+
+    shape: tuple[int, ...]
+    role: Literal["cell", "list", "parts"]
+    """"parts" is a list whose names say that it is a real part and an imaginary part."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    levels: tuple[Level, ...]
+    """Outermost first. A plain array has none."""
+    arrays: list[Array]
+    """In C order. A sampled variable has only the first few."""
+    fault: str | None = None
+    """Why its arrays cannot stand side by side, whatever the axes."""
+    node: Node | None = None
+
+    @property
+    def filled(self) -> list[Array]:
+        return [array for array in self.arrays if array.size]
+
+    @property
+    def kind(self) -> str:
+        kinds = {array.kind for array in self.filled}
+        if others := kinds - set(NUMBERS):
+            return min(others)
+        if not kinds:
+            return "empty"
+        return "complex" if "complex" in kinds or any(role == "parts" for _, role in self.levels) else "real"
+
+    @property
+    def lengths(self) -> tuple[int, ...]:
+        """Those of its levels, then those of its largest array."""
+        largest = max(self.arrays, key=lambda array: array.size, default=None)
+        return (
+            *(length for level in self.levels for length in level.shape),
+            *(largest.shape if largest else ()),
+        )
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.lengths)
+
+    @property
+    def is_table(self) -> bool:
+        """Whether it is more than a row or a column of numbers."""
+        are_parts = any(role == "parts" for _, role in self.levels)
+        return sum(length > 1 for length in self.lengths) > 1 + are_parts
+
+    @property
+    def shape_text(self) -> str:
+        shapes = list(dict.fromkeys(array.shape for array in self.filled or self.arrays))
+        inner = " or ".join(map(str, shapes[:3])) + " and more" * (len(shapes) > 3)
+        return " of ".join([*(str(level.shape) for level in self.levels), *[inner] * bool(shapes)])
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.shape_text}" + ("" if self.kind == "complex" else f" ({self.kind})")
+
+
+def gather(node: Node, sampled: bool = False) -> Variable:
+    """The arrays of a node that is no struct."""
+    levels: list[Level] = []
+    firsts: list[Node] = []  # at each depth, the first node that is not empty
+    arrays: list[Array] = []
+    empty_at: dict[int, Node] = {}
+    filled = 0
+    try:
+        for depth, found in _walk(node, 0):
+            if is_empty(found):
+                empty_at.setdefault(depth, found)
+                arrays.append(Array(found.name, found.shape, "real"))
+                continue
+            if depth == len(firsts):
+                firsts.append(found)
+                levels += [Level(found.shape, "cell")] * isinstance(found, Cell)
+            if _outline(found) != _outline(firsts[depth]):
+                raise RefusedError(f"{_described(firsts[depth])}, but {_described(found)}")
+            if isinstance(found, Array):
+                arrays.append(found)
+                filled += 1
+            if sampled and filled == _SAMPLED:
+                break
+        if early := [found for depth, found in empty_at.items() if depth < len(levels)]:
+            raise RefusedError(f"{early[0].name} is empty")
+    except RefusedError as error:
+        return Variable(node.name, tuple(levels), arrays, str(error), node)
+    return Variable(node.name, tuple(levels), arrays, None, node)
+
+
+def _walk(node: Node, depth: int) -> Iterator[tuple[int, Array | Cell]]:
+    if isinstance(node, Struct):
+        raise RefusedError(f"{node.name} is no array; it has the fields {', '.join(islice(node.fields, 12))}")
+    yield depth, node
+    for position in range(node.size if isinstance(node, Cell) else 0):
+        yield from _walk(node.entry(position), depth + 1)  # type: ignore[union-attr]
+
+
+def _outline(node: Any) -> tuple[int, ...] | None:
+    return node.shape if isinstance(node, Cell) else None
+
+
+def _described(node: Any) -> str:
+    return f"{node.name} is {'a cell' if isinstance(node, Cell) else 'an array'} {node.shape}"
+
+
+def stacked(name: str, members: Sequence[Variable], names: Sequence[str]) -> Variable:
+    """Variables along a new first axis. `names` may tell that they are two parts of complex numbers."""
+    first, fault = members[0], next((member.fault for member in members if member.fault), None)
+    for member, own in zip(members, names, strict=True):
+        if member.levels != first.levels:
+            fault = fault or f"{names[0]} is {first.shape_text}, but {own} is {member.shape_text}"
+    are_parts = len(names) == 2 and are_named_as_parts(*names) and {each.kind for each in members} == {"real"}
+    level = Level((len(members),), "parts" if are_parts else "list")
+    return Variable(
+        name, (level, *first.levels), [each for member in members for each in member.arrays], fault
+    )
+
+
+def are_named_as_parts(real: str, imaginary: str) -> bool:
+    return imaginary.lower() in imaginary_names(real)
+
+
+def imaginary_names(real: str) -> list[str]:
+    """What the imaginary part may be called, in lower case, if this is the name of a real part."""
+    name = real.lower()
+    return [
+        name[: match.start()] + imaginary + name[match.end() :]
+        for word, imaginary in PART_NAMES
+        for match in re.finditer(word, name)
+    ]
+
+
+def list_variables(root: Node) -> list[Variable]:
+    """Every variable anywhere in a file, sampled."""
+    return [gather(node, sampled=True) for node in _ends(root)]
+
+
+def entries_of(variable: Variable) -> Iterator[Variable]:
+    """The first entries of a cell, each as a variable."""
+    if isinstance(cell := variable.node, Cell) and variable.kind in NUMBERS:
+        for position in range(min(cell.size, _SAMPLED)):
+            try:
+                yield gather(cell.entry(position), sampled=True)
+            except RefusedError:  # a struct that lacks the field
+                continue
+
+
+def _ends(node: Node) -> Iterator[Node]:
+    """The nodes below this one whose paths need go no further."""
+    if isinstance(node, Struct):
+        for field in node.fields.values():
+            yield from _ends(field())
+    elif isinstance(node, Array):
+        yield node
+    else:
+        entries = (entry for entry in map(node.entry, range(node.size)) if not is_empty(entry))
+        sample = list(islice(entries, _SAMPLED))
+        if len({_sort_of(entry) for entry in sample}) > 1:
+            for entry in [*sample, *islice(entries, _MOST_LISTED)]:
+                yield from _ends(entry)
+            return
+        paths = dict.fromkeys(end.name.removeprefix(entry.name) for entry in sample for end in _ends(entry))
+        for path in paths or [""]:
+            yield follow(node, "{:}" + path if path.startswith(("{", "(")) else path)
+
+
+def _sort_of(node: Node) -> Any:
+    if isinstance(node, Struct):
+        return frozenset(node.fields)
+    return "cell" if isinstance(node, Cell) else node.kind in NUMBERS
+
+
+def without_data(variable: Variable, label: str) -> Variable:
+    """Its shapes alone, named after their file, so that the file's content can be forgotten."""
+    arrays = [
+        replace(
+            each, name=label if each.name == "array" else f"{each.name} in {label}", read=None, store=None
+        )
+        for each in variable.arrays
+    ]
+    return replace(
+        variable, arrays=arrays, fault=variable.fault and f"in {label}, {variable.fault}", node=None
+    )
