@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, Literal, NamedTuple
 
-from mumimo_env.channels.readers import RefusedError
+from mumimo_env.channels.readers import RefusedError, TooLargeError, check_loadable
 from mumimo_env.channels.stores import PART_NAMES
 from mumimo_env.channels.tree import NUMBERS, Array, Cell, Node, Struct, follow, is_empty
 
@@ -82,7 +82,7 @@ def gather(node: Node, sampled: bool = False) -> Variable:
     firsts: list[Node] = []  # at each depth, the first node that is not empty
     arrays: list[Array] = []
     empty_at: dict[int, Node] = {}
-    filled = 0
+    filled = numbers = 0
     try:
         for depth, found in _walk(node, 0):
             if is_empty(found):
@@ -96,11 +96,15 @@ def gather(node: Node, sampled: bool = False) -> Variable:
                 raise RefusedError(f"{_described(firsts[depth])}, but {_described(found)}")
             if isinstance(found, Array):
                 arrays.append(found)
-                filled += 1
+                filled, numbers = filled + 1, numbers + found.size
+            if levels and not sampled:  # as soon as it is known, since a cell may have very many entries
+                check_loadable(f"{node.name} {levels[0].shape}, as far as {found.name},", 16 * numbers)
             if sampled and filled == _SAMPLED:
                 break
         if early := [found for depth, found in empty_at.items() if depth < len(levels)]:
             raise RefusedError(f"{early[0].name} is empty")
+    except TooLargeError:
+        raise
     except RefusedError as error:
         return Variable(node.name, tuple(levels), arrays, str(error), node)
     return Variable(node.name, tuple(levels), arrays, None, node)

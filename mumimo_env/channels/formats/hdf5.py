@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mumimo_env.channels.formats.matlab import MATLAB_NUMBERS
 from mumimo_env.channels.formats.records import with_fields
-from mumimo_env.channels.readers import RefusedError, reading
+from mumimo_env.channels.readers import RefusedError, check_loadable, reading
 from mumimo_env.channels.stores import Index
 from mumimo_env.channels.tree import Array, Cell, Node, Struct, entry_name, kind_of
 
@@ -83,6 +83,7 @@ class _Reader:
             shape = tuple(map(int, item[...].ravel()))
             return Array(place.name, shape if 0 in shape else (0, 0), "real", from_matlab=True)
         if h5py.check_ref_dtype(item.dtype):
+            check_loadable(f"the cell array {place.name}", 16 * item.size)
             references = item[...].T
             shape = references.shape
             return Cell(

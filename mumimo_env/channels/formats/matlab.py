@@ -31,7 +31,7 @@ def variables(path: Path, byte_order: str) -> Struct:
     fields = {
         name: cache(partial(_variable, path, element, name, shape, matlab_class))
         for element in _elements(path, byte_order)
-        for name, shape, matlab_class in scipy.io.whosmat(io.BytesIO(element.start))
+        for name, shape, matlab_class in scipy.io.whosmat(io.BytesIO(element.start), chars_as_strings=False)
         if not name.startswith("__")
     }
     return Struct("", fields)
@@ -40,7 +40,7 @@ def variables(path: Path, byte_order: str) -> Struct:
 def _variable(path: Path, element: _Element, name: str, shape: tuple[int, ...], matlab_class: str) -> Node:
     def read() -> Any:
         check_loadable(f"{name} {shape}", max(16 * math.prod(shape), element.size_in_bytes))
-        return scipy.io.loadmat(path, variable_names=[name], appendmat=False)[name]
+        return scipy.io.loadmat(path, variable_names=[name], appendmat=False, chars_as_strings=False)[name]
 
     if matlab_class in MATLAB_NUMBERS:
         return Array(name, shape, "complex" if element.is_complex else "real", read, from_matlab=True)

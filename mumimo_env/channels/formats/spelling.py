@@ -39,8 +39,8 @@ class Spelling(NamedTuple):
 
 def number(cell: str) -> complex | None:
     """As MATLAB, NumPy, Julia or a spreadsheet writes one. A comma is a decimal mark."""
-    if "_" in cell:
-        return None
+    if "_" in cell or (cell.startswith("(") and not cell.endswith(("j)", "i)"))):
+        return None  # in a spreadsheet, (0.5) may be negative
     try:
         return complex(cell.replace("i", "j"))
     except ValueError:

@@ -26,6 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f", "--  ", "\ufeff\u200b\x1a")
+_LIKE_A_NUMBER = re.compile(r"[(+-]*[.,]?\d|#|(?i:nan|inf)\b")
 _IMAGINARY_UNIT = re.compile(r"(?i)(?:(?<![a-z])|(?<=nan)|(?<=inf))(?:im|[ij])(?![a-z])")
 # A spreadsheet's errors, such as #NUM!, start like comments but are cells.
 _NOTHING = re.compile(r'[\s,;|"]*$|\s*"?(?:%|#(?!N/A|[A-Z/0]+[!?]))')
@@ -146,9 +147,7 @@ def _is_heading(cells: list[str], width: int) -> bool:
         each and each.imag for cell, each in values.items() if len(cell) > 1
     ):
         return False
-    if len(cells) != width:
-        return True
-    return not _is_data(cells) and not all(re.match(r"\(?[+-]?\.?\d.*[+-].*\d", cell) for cell in cells)
+    return len(cells) != width or 2 * sum(bool(_LIKE_A_NUMBER.match(cell)) for cell in values) < len(values)
 
 
 def _counts(cells: list[str]) -> bool:

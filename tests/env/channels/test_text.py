@@ -92,6 +92,7 @@ def test_short_forms_and_parts_in_columns(tmp_path):
         (CSV + "1+i,2\n", "line 5 has 2 numbers, but most lines have 3"),
         (CSV + "Total,1,2\n", "line 5, column 1 has 'Total'"),
         (CSV + "1+i,NaN+NaNi,Inf\n", "user 4 holds NaN"),
+        ("(0.5),(1.5)\n1.5,2.5\n", r"line 1, column 1 has '\(0.5\)'"),
         ("4,3\n" + CSV, "line 1 has 2 numbers.*start it with #"),
         ("1.0e-03 *\n" + joined(" "), "line 1 scales the numbers"),
         ("0,25\n-1,75\n", "ambiguous: it may be two numbers, or one with a decimal comma"),

@@ -18,7 +18,7 @@ def test_text_shows_budgets_rates_and_who_is_left():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "keywords",
-    [{}, {"scenario": "massive"}, {"channels": np.diag([1e-6, 0, 1e-7]), "axes": "user tx", "snr_db": 160}],
+    [{}, {"scenario": "massive"}, {"channels": np.diag([1e-6j, 0, 1e-7]), "axes": "user tx", "snr_db": 160}],
     ids=["default", "massive", "loaded"],
 )
 def test_a_groups_colour_grows_as_it_fills(keywords):
