@@ -1,31 +1,32 @@
 """`mumimo evaluate`"""
 
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Option
 
-import mumimo_baselines
+from mumimo_baselines import Results
+from mumimo_baselines.evaluation import Evaluation
 from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports import tables
-from mumimo_baselines.reports.files import save_figure, write_atomically
+from mumimo_baselines.reports.files import is_stream
+from mumimo_baselines.reports.formats import PICTURES, PLOT_KINDS
 from mumimo_baselines.results import report_of
-from mumimo_cli import policies as known
-from mumimo_cli import terminal
-from mumimo_cli.options import (
-    BOTH,
-    POLICY_HELP,
-    Jobs,
-    Scenario,
-    check_outputs,
-    check_problem,
-    environment_options,
-)
+from mumimo_baselines.resuming import Keeper
+from mumimo_baselines.scoring.loading import AGENTS, agents_installed
+from mumimo_baselines.sweeps import Sweep
+from mumimo_cli import terminal, typed
+from mumimo_cli.options import BOTH, POLICY_HELP, Jobs, Scenario, check_problem, environment_options
+from mumimo_cli.outputs import Output, channel_files, check_outputs
+from mumimo_cli.presenting import Kind, Out, outputs_of, present
+from mumimo_cli.progress import progress
+from mumimo_cli.typed import number_option
+from mumimo_env import checks
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS
 
-_SWEEP = "A list such as 10,20,30 gives a sweep."
+_SWEEP = "A list such as 10,20,30 or 0:5:40 gives a sweep."
+_ROWS = "Write NAME=POLICY to name a row. A glob, as in ours=runs/seed-*, pools training runs."
 
 
 @environment_options(
@@ -38,69 +39,96 @@ _SWEEP = "A list such as 10,20,30 gives a sweep."
 def evaluate(
     env: dict[str, Any],
     scenario: Scenario = DEFAULT_SCENARIO,
-    policies: Annotated[str | None, Option(help=f"Separated by commas. {POLICY_HELP}")] = None,
+    policies: Annotated[list[str] | None, Option(help=f"Separated by commas. {POLICY_HELP} {_ROWS}")] = None,
     episodes: Annotated[
         int | None,
-        Option(help="100 by default; 20 with no optimum; 24 in a small cell; every drop of a split."),
+        number_option(
+            "By default 100, or 20 with no optimum, 24 in a small cell, and every drop of a file's split."
+        ),
     ] = None,
     seed: Annotated[
-        int | None, Option(help="The first seed; by default the scenario's own for the split.")
+        int | None, number_option("The first seed; by default the scenario's own for the split.")
     ] = None,
     split: Annotated[
         str | None, Option(help="test (default) or validation; for a file also train or all.")
     ] = None,
-    reference: Annotated[str, Option(help="The built-in policy that shares are of, or none.")] = "auto",
+    reference: Annotated[
+        str, Option(help="The built-in policy or the row that shares are of, or none.")
+    ] = "auto",
+    baseline: Annotated[str, Option(help="The row or the built-in policy that gains are over.")] = "auto",
     jobs: Jobs = 1,
     scheduler: Annotated[str | None, Option(help="The address of a Dask cluster to run on.")] = None,
-    json: Annotated[Path | None, Option(help="Save everything, each episode's value included.")] = None,
-    csv: Annotated[Path | None, Option(help="Save the table at full precision.")] = None,
-    markdown: Annotated[Path | None, Option(help="Save the table as Markdown.")] = None,
+    json: Annotated[Path | None, Option(help="Save everything, and save it as the run goes.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with a run that --json was saving.")] = False,
+    csv: Annotated[Path | None, Option(help="Save the table at full precision; - prints it.")] = None,
+    markdown: Annotated[Path | None, Option(help="Save the table as Markdown; - prints it.")] = None,
     plot: Annotated[Path | None, Option(help="Save a plot: .png, .pdf or .svg.")] = None,
+    out: Out = None,
+    kind: Kind = "summary",
 ) -> None:
     """Score policies on the same instances, against the optimum or a baseline."""
-    check_outputs(env, (json,), (csv,), (markdown,), (plot, ".png", ".pdf", ".svg"))
+    outputs = [
+        Output(path, suffix) for path, suffix in ((json, ".json"), (csv, ".csv"), (markdown, ".md")) if path
+    ]
+    outputs += [*([Output.named(plot, PICTURES)] if plot else []), *outputs_of(out)]
+    check_outputs([output.path for output in outputs], channel_files(env))
+    kept = next((each for each in outputs if each.suffix == ".json" and not is_stream(each.path)), None)
+    if resume and not kept:
+        raise ValueError(
+            "--resume needs the file that the run was saving to; repeat its command, with its --json"
+        )
+    checks.choice("kind", kind, PLOT_KINDS)
     check_problem(scenario, env)
     for name in benchmark_for(scenario).sweeps:
         if isinstance(env.get(name), tuple):
             env[name] = [env[name]]  # a range, where a list would be a sweep
-    names = _defaults(scenario, split, env) if policies is None else known.names(policies)
-    chosen = {name: known.resolve(name, benchmark_for(scenario).policy_names) for name in names}
-    with terminal.progress("Scoring") as update:
-        choices = {"episodes": episodes, "seed": seed, "split": split, "reference": reference, **env}
-        results = mumimo_baselines.evaluate(
-            chosen, scenario, jobs=jobs, scheduler=scheduler, report=update, **choices
+
+    sweep = Sweep(scenario, episodes, seed, split, {**env, "snr_db": env.get("snr_db", 30.0)})
+    names = _defaults(sweep, scenario) if policies is None else typed.names(policies)
+    evaluation = Evaluation(sweep, names, reference, baseline)
+    keeper = Keeper(evaluation, kept.path, resume) if kept else None
+    try:
+        results = (keeper and keeper.finished) or _play(evaluation, keeper, jobs, scheduler)
+    except KeyboardInterrupt:
+        _show_partial(evaluation.results(), keeper)
+        raise typer.Exit(130) from None
+
+    errors = present([results], outputs, kind)
+    if keeper and kept in errors and keeper.can_resume:
+        errors[kept] += (
+            ". Once it can be written, repeat the command with --resume, and nothing is played again"
         )
-
-    report = report_of(results)
-    if json:
-        results.save(json)
-    if csv:
-        write_atomically(csv, tables.csv(report))
-    if markdown:
-        write_atomically(markdown, tables.markdown(report))
-    if any(not score.error for scores in results.sweep.values() for score in scores.values()):
-        for point in results.sweep:
-            print(report.title(point), end="\n\n")
-            terminal.table(tables.rows(report, point))
-        print(report.layout.legend)
-    if plot:
-        from mumimo_baselines.reports.plot import plot as draw
-
-        save_figure(plot, draw(report))
-    if policies is None and not known.agents_installed():
+    elif keeper and kept not in errors:
+        keeper.forget()
+    if policies is None and not agents_installed():
         terminal.note(
             'For the trained agent\'s rows, install the extra "agents": pip install ".[agents]" in a clone.'
         )
-    for failure in (failures := tables.failures(report)):
-        terminal.note(f"error: {failure}")
-    raise typer.Exit(1 if failures else 0)
+    for error in (faults := [*tables.failures(report_of(results)), *errors.values()]):
+        terminal.note(f"error: {error}")
+    raise typer.Exit(1 if faults else 0)
 
 
-def _defaults(scenario: str, split: str | None, env: dict[str, Any]) -> list[str]:
+def _defaults(sweep: Sweep, scenario: str) -> list[str]:
     """The built-in policies, with the agent's rows just above the reference."""
-    kind = benchmark_for(scenario)
-    one_point = {name: env[name][0] for name in kind.sweeps if isinstance(env.get(name), list)}
-    with warnings.catch_warnings(action="ignore"):  # the evaluation itself gives the same ones
-        *others, best = kind.make(scenario, split=split, **(env | one_point)).default_policies()
-    agents = known.AGENTS if scenario in SCENARIOS else known.AGENTS[:1]  # the cell has no best of 32
-    return [*others, *(agents if known.agents_installed() else ()), best]
+    *others, best = sweep.points[0].default_policies()
+    agents = AGENTS if scenario in SCENARIOS else AGENTS[:1]  # the cell has no best of 32
+    return [*others, *(agents if agents_installed() else ()), best]
+
+
+def _play(evaluation: Evaluation, keeper: Keeper | None, jobs: int, scheduler: str | None) -> Results:
+    with progress("Scoring") as update, terminal.terminating_as_interrupt():
+        for piece in evaluation.play(jobs, scheduler):
+            if keeper:
+                keeper.keep(piece)
+            update(evaluation.fraction)
+    return evaluation.results()
+
+
+def _show_partial(results: Results, keeper: Keeper | None) -> None:
+    """The other outputs are not written, so that no table of a part is mistaken for the whole."""
+    if keeper:
+        keeper.save_partial(results)
+    present([results], [], "summary")
+    advice = " To go on, repeat the command with --resume." if keeper and keeper.can_resume else ""
+    terminal.note(f"Interrupted.{' These results are partial.' * bool(results.sweep)}{advice}")

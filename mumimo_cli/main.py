@@ -1,5 +1,6 @@
 """The entry point: the subcommands, and how errors reach the user."""
 
+import os
 import sys
 import warnings
 from typing import Annotated
@@ -8,18 +9,24 @@ import typer
 
 import mumimo_env
 from mumimo_cli import terminal
+from mumimo_cli.command import Command
 from mumimo_cli.evaluate import evaluate
 from mumimo_cli.inspect import inspect
 from mumimo_cli.render import render
+from mumimo_cli.report import report
 from mumimo_cli.reproduce import reproduce
 from mumimo_cli.schedule import schedule
 from mumimo_cli.speed import speed
 from mumimo_cli.train import train
 from mumimo_cli.tune import tune
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-for command in (evaluate, train, inspect, schedule, render, reproduce, tune, speed):
-    app.command()(command)
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (evaluate, report, train, inspect, schedule, render, reproduce, tune, speed):
+    app.command(cls=Command)(command)
 
 
 @app.callback(invoke_without_command=True)
@@ -38,6 +45,9 @@ def main() -> None:
 
 def run(arguments: list[str]) -> int:
     """Run a command line, and return its exit status. Bad input prints one line."""
+    terminal.forgive_encodings()
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # for policies that are given as module:callable
     try:
         with warnings.catch_warnings(), terminal.announcing_compilation(), terminal.showing_notes():
             warnings.showwarning = lambda message, *_, **__: terminal.note(f"warning: {message}")

@@ -10,52 +10,32 @@ from typing import Annotated, Any, get_args
 import typer
 
 from mumimo_baselines.problems import BENCHMARKS
-from mumimo_baselines.reports.files import check_writable
+from mumimo_cli.typed import number_option, numbers, one_number
 from mumimo_env import CELL_SCENARIOS, SCENARIOS, checks
 from mumimo_env.cell import settings as cell
-from mumimo_env.channels.files import find_files
 from mumimo_env.envs.keywords import Keyword, declared
 from mumimo_env.envs.system import MODEL_KEYWORDS, SYSTEM
 from mumimo_env.period import settings as period
 
-Scenario = Annotated[str, typer.Option(help=f"One of {', '.join(BENCHMARKS)}.")]
-Jobs = Annotated[int, typer.Option(help="Processes to use; -1 is one per core.")]
+Scenario = Annotated[
+    str,
+    typer.Option(help=f"One of {', '.join(BENCHMARKS)}.", parser=lambda text: text.lower(), metavar="NAME"),
+]
+Jobs = Annotated[int, number_option("Processes to use; -1 is one per core.")]
 ChannelFiles = Annotated[
     list[str],
     typer.Argument(help="A .npy, .npz, .mat, HDF5 or text file; or a folder, a glob or several files."),
 ]
 
 POLICY_HELP = (
-    "A built-in name, agent, agent-best32, a checkpoint or run folder, module:callable, or a "
-    "Stable-Baselines3 .zip (a pickle: loading it can run any code)."
+    "A built-in name, agent, agent-best32, a checkpoint or run folder, file.py:callable, module:callable, "
+    "or a Stable-Baselines3 model.zip or model.zip+vecnormalize.pkl (pickles: loading them can run any code)."
 )
 
 
 def one_or_all(files: list[str]) -> str | list[str]:
     """A list of files gets an axis of its own, and a lone file does not."""
     return files if len(files) > 1 else files[0]
-
-
-def check_outputs(env: dict[str, Any], *outputs: tuple[Any, ...]) -> None:
-    """Find a bad output before the run. Each is a path or None, then the suffixes that it may have."""
-    files = find_files(env.get("channels"))
-    taken = {path.resolve() for path in files.paths} if files else set()
-    for path, *suffixes in outputs:
-        if path is not None:
-            check_writable(path, suffixes)
-            if path.resolve() in taken:
-                raise ValueError(f"cannot write {path}: it is also the channel file or another output")
-            taken.add(path.resolve())
-
-
-def numbers(name: str, text: str, kind: type = float) -> list[Any]:
-    """Numbers separated by commas or spaces."""
-    try:
-        if found := [kind(part) for part in text.strip("[] ").replace(",", " ").split()]:
-            return found
-    except ValueError:
-        pass
-    raise ValueError(f"{name} must be {'whole ' * (kind is int)}numbers separated by commas, got {text!r}")
 
 
 def _number_or_list(name: str, text: str, kind: type = float) -> Any:
@@ -74,6 +54,7 @@ def _counts_or_variable(name: str, text: str) -> Any:
 
 # Lists are typed as text. These read it, for the keywords whose type allows a list of numbers.
 _READERS = {Sequence[float]: _range, Sequence[int]: _counts_or_variable}
+_REPEATABLE = ("channels", "rx_antennas", "variable")  # with those for which a command takes a list
 _POWERS = {
     "tx_power_dbm": Keyword(
         "Transmit power; with --noise-dbm, in place of --snr-db.", panel=SYSTEM, kind=float
@@ -108,14 +89,14 @@ def environment_options(
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def with_options(**arguments: Any) -> None:
-            env = {name: value for name in offered if (value := arguments.pop(name)) is not None}
+            env = {name: value for name in offered if (value := arguments.pop(name)) not in (None, [])}
             for name, value in env.items():
-                env[name] = read(name, value) if (read := readers[name]) else value
+                env[name] = readers[name](name, ",".join(value) if isinstance(value, list) else value)
             command(**arguments, env=_with_snr(env))
 
         own = [each for each in inspect.signature(command).parameters.values() if each.name != "env"]
         own += [
-            _option(name, keyword, bool(readers[name]), lists.get(name, ""))
+            _option(name, keyword, name in lists or name in _REPEATABLE, lists.get(name, ""))
             for name, keyword in offered.items()
         ]
         with_options.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
@@ -125,19 +106,21 @@ def environment_options(
     return decorate
 
 
-def _reader(keyword: Keyword, takes_list: bool) -> Callable[[str, str], Any] | None:
-    kinds = get_args(keyword.kind)
+def _reader(keyword: Keyword, takes_list: bool) -> Callable[[str, str], Any]:
+    kinds = get_args(keyword.kind) or [keyword.kind]
     if takes_list and Sequence[float] not in kinds:
         return functools.partial(_number_or_list, kind=kinds[0])
-    return next((_READERS[kind] for kind in kinds if kind in _READERS), None)
+    if listed := next((_READERS[kind] for kind in kinds if kind in _READERS), None):
+        return listed
+    return functools.partial(one_number, kind=kinds[0]) if kinds[0] in (int, float) else lambda _, text: text
 
 
-def _option(name: str, keyword: Keyword, as_text: bool, more_help: str) -> inspect.Parameter:
+def _option(name: str, keyword: Keyword, is_repeatable: bool, more_help: str) -> inspect.Parameter:
     first, *_ = get_args(keyword.kind) or [keyword.kind]
-    kind = first if first in (int, float) and not as_text else str
     text = re.sub(r"\[(\S+), (\S+)\]", r"\1..\2", f"{keyword} {more_help}")  # as a range is typed here
-    option = typer.Option(help=text, rich_help_panel=keyword.panel, show_default=False)
-    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    metavar = "N" if first in (int, float) else "TEXT"
+    option = typer.Option(help=text, rich_help_panel=keyword.panel, show_default=False, metavar=metavar)
+    annotation = Annotated[list[str] | None, option] if is_repeatable else Annotated[str | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

@@ -5,20 +5,21 @@ from typing import Annotated
 
 from typer import Option
 
-from mumimo_cli import terminal
-from mumimo_cli.options import Jobs, numbers
+from mumimo_cli.options import Jobs
+from mumimo_cli.progress import progress
+from mumimo_cli.typed import number_option, numbers
 
 
 def reproduce(
     out: Annotated[Path, Option(help="The folder for the PNG, PDF and CSV files.")] = Path("figures"),
     figures: Annotated[str, Option(help="Which of them, separated by commas.")] = "3,4,5,6,7,8",
-    draws: Annotated[int, Option(help="Channel draws per point.")] = 500,
+    draws: Annotated[int, number_option("Channel draws per point.")] = 500,
     jobs: Jobs = -1,
 ) -> None:
     """Draw Figs. 3 to 8 of Yi and Au's paper."""
     from mumimo_baselines.studies.figures import reproduce as draw
 
-    with terminal.progress("Simulating") as report:
+    with progress("Simulating") as report:
         paths = draw(out, numbers("figures", figures, int), draws, jobs, report)
     for path in paths:
         print(f"Wrote {path}, with .pdf and .csv beside it")

@@ -1,23 +1,21 @@
 """`mumimo schedule`"""
 
+import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
+import typer
 from typer import Option
 
 from mumimo_baselines.period.benchmark import PeriodBenchmark
 from mumimo_baselines.period.plan import Plan, groups_of
 from mumimo_baselines.period.schedulers import as_scheduler
-from mumimo_cli.options import (
-    PERIOD,
-    POLICY_HELP,
-    ChannelFiles,
-    check_outputs,
-    environment_options,
-    one_or_all,
-    one_snr,
-)
-from mumimo_cli.policies import resolve
+from mumimo_baselines.reports.files import STANDARD_OUTPUT, check_writable
+from mumimo_cli import terminal
+from mumimo_cli.options import PERIOD, POLICY_HELP, ChannelFiles, environment_options, one_or_all, one_snr
+from mumimo_cli.outputs import channel_files, check_outputs, write_each
+from mumimo_cli.typed import number_option
 
 
 @environment_options(PERIOD, file_only=True)
@@ -25,8 +23,8 @@ def schedule(
     env: dict[str, Any],
     file: ChannelFiles,
     policy: Annotated[str, Option(help=POLICY_HELP)] = "local-search",
-    seed: Annotated[int, Option(help="Drop i uses this plus i, where there is chance.")] = 0,
-    json: Annotated[Path | None, Option(help="Save each drop's groups and rates.")] = None,
+    seed: Annotated[int, number_option("Drop i uses this plus i, where there is chance.")] = 0,
+    json: Annotated[Path | None, Option(help="Save each drop's groups and rates; - prints them.")] = None,
     precoders: Annotated[
         Path | None, Option(help="Save the precoders: .npz for NumPy, .mat for MATLAB.")
     ] = None,
@@ -35,12 +33,15 @@ def schedule(
     from mumimo_baselines.period import export
 
     env = {"channels": one_or_all(file), **one_snr(env)}
-    check_outputs(env, (json,), (precoders, *export.PRECODER_SUFFIXES))
+    if precoders:
+        check_writable(precoders, export.PRECODER_SUFFIXES)
+    check_outputs([json, precoders], channel_files(env))
+    show = partial(print, file=sys.stderr if json == STANDARD_OUTPUT else sys.stdout)
     benchmark = PeriodBenchmark.make(seed=seed, split="all", **env)
     settings, count = benchmark.settings, len(benchmark.instances.drops or ())
-    scheduler = as_scheduler(resolve(policy, benchmark.policy_names), settings)
+    scheduler = as_scheduler(policy, settings)
     collected = export.Precoders(settings, count) if precoders else None
-    print(
+    show(
         f"{file[0]}{' and others' * (len(file) > 1)}: drops: {count}, users: {settings.num_users}, "
         f"receive antennas: up to {settings.max_rx_antennas}, transmit antennas: {settings.tx_antennas}, "
         f"{env['snr_db']:g} dB"
@@ -54,11 +55,13 @@ def schedule(
         groups = "  ".join(
             f"{group} {rate:.2f}" for group, rate in zip(records[-1]["groups"], rates, strict=True)
         )
-        print(f"drop {index}: {plan.rate:.2f} bit/s/Hz  groups and their rates: {groups}")
+        show(f"drop {index}: {plan.rate:.2f} bit/s/Hz  groups and their rates: {groups}")
         if collected:
             collected.add(index, users, problem, plan)
-    print(f"mean of {count} drops: {sum(record['rate'] for record in records) / count:.2f} bit/s/Hz")
-    if json:
-        export.save_schedules(json, {"policy": policy, "seed": seed, "task": settings.task, **env}, records)
-    if precoders and collected:
-        collected.save(precoders)
+    show(f"mean of {count} drops: {sum(record['rate'] for record in records) / count:.2f} bit/s/Hz")
+    described = {"policy": policy, "seed": seed, "task": settings.task, **env}
+    writers = {json: partial(export.save_schedules, json, described, records)} if json else {}
+    writers |= {precoders: partial(collected.save, precoders)} if precoders and collected else {}
+    for error in (errors := write_each(writers)).values():
+        terminal.note(f"error: {error}")
+    raise typer.Exit(1 if errors else 0)

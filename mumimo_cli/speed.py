@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from mumimo_cli.policies import agents_installed, resolve
+from mumimo_baselines.scoring.loading import agents_installed, load_policy
 
 
 def speed(
@@ -19,7 +19,7 @@ def speed(
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores")
     _show(speed_figures(quick))
     if not quick and agents_installed():
-        _show(agent_figures(resolve("agent", [])))
+        _show(agent_figures(load_policy("agent", [])))
 
 
 def _show(rows: Iterable[Any]) -> None:

@@ -1,36 +1,38 @@
 """What the commands print. Results go to standard output, and everything else to standard error."""
 
+import codecs
+import io
 import logging
 import math
+import signal
 import sys
-from collections.abc import Callable, Iterator, Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Literal
 
 from numba.core import event
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    Progress,
-    TaskProgressColumn,
-    TextColumn,
-    TimeElapsedColumn,
-    TimeRemainingColumn,
-)
 from rich.table import Table
+
+_ERROR_HANDLER = "mumimo-spelled"
+_IN_ASCII = str.maketrans({"±": "+/-", "µ": "u", "…": "...", "─": "-", "━": "-", "│": "|"})
 
 
 def note(message: str) -> None:
     """One line."""
-    print(" ".join(message.split()), file=sys.stderr)
+    print(" ".join(message.split()), file=sys.stderr, flush=True)
 
 
 def table(rows: Sequence[Sequence[str]], justify: Literal["left", "right"] = "right") -> None:
     """A header and rows. Columns that a terminal has no room for go into a second table below."""
-    header, *body = rows
+    encoding = sys.stdout.encoding or "utf-8"
+    header, *body = ([cell.encode(encoding, _ERROR_HANDLER).decode(encoding) for cell in row] for row in rows)
     widths = [
-        max(map(len, [*name.split(), *(row[column] for row in body)])) for column, name in enumerate(header)
+        max(map(cell_len, [*name.split(), *(row[column] for row in body)]))
+        for column, name in enumerate(header)
     ]
     room = Console().width if sys.stdout.isatty() else math.inf
     parts = [[0]]
@@ -48,23 +50,33 @@ def table(rows: Sequence[Sequence[str]], justify: Literal["left", "right"] = "ri
         print()
 
 
+def _spelled_in_ascii(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(_IN_ASCII)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error(_ERROR_HANDLER, _spelled_in_ascii)
+
+
+def forgive_encodings() -> None:
+    """A character that the console or a log's encoding lacks is spelled out, and is no error."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_ERROR_HANDLER)
+
+
 @contextmanager
-def progress(label: str) -> Iterator[Callable[..., None]]:
-    """A bar, and `update(fraction, label=...)` to move it. It shows only on a terminal."""
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        yield lambda *_: None
+def terminating_as_interrupt() -> Iterator[None]:
+    """A job scheduler that ends a run gets what Ctrl-C gets."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
         return
-    columns = (
-        TextColumn("{task.description}"),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-        TimeRemainingColumn(),
-    )
-    with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
-        task = bar.add_task(label, total=None)  # it pulses until the first update
-        yield lambda fraction, label=label: bar.update(task, total=1, completed=fraction, description=label)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 class _CompilationNotice(event.Listener):

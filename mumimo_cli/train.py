@@ -11,6 +11,8 @@ from typer import Option
 
 from mumimo_cli import terminal
 from mumimo_cli.options import BOTH, check_problem, environment_options
+from mumimo_cli.progress import progress
+from mumimo_cli.typed import number_option
 
 _KEYWORDS = {name: keyword for name, keyword in BOTH.items() if name != "control"}
 
@@ -32,11 +34,13 @@ def train(
     init: Annotated[
         str | None, Option(help="Fine-tune these weights: default, a checkpoint or a run's folder.")
     ] = None,
-    minutes: Annotated[float | None, Option(help="How long to train; 5 by default.")] = None,
-    steps: Annotated[
-        int | None, Option(help="Or at least how many steps; then the seed repeats the run.")
+    minutes: Annotated[
+        float | None, number_option("How long to train; 5 by default.", float, "minutes")
     ] = None,
-    seed: Annotated[int | None, Option(help="0 by default.")] = None,
+    steps: Annotated[
+        int | None, number_option("Or at least how many steps; then the seed repeats the run.")
+    ] = None,
+    seed: Annotated[int | None, number_option("0 by default.")] = None,
     device: Annotated[str | None, Option(help="cpu (default), cuda or mps.")] = None,
     out: Annotated[Path | None, Option(help="The run's folder; runs/SCENARIO-ALGO-SEED by default.")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the folder's last checkpoint.")] = False,
@@ -52,8 +56,8 @@ def train(
     if "channels" in env:
         env["channels"] = _absolute(env["channels"])
     options = {
-        "scenario": scenario,
-        "algo": algo,
+        "scenario": scenario and scenario.lower(),
+        "algo": algo and algo.lower(),
         "warm_start": warm_start or None,
         "init": init,
         "seed": seed,
@@ -72,7 +76,7 @@ def train(
     check_problem(settings.scenario, env)
 
     try:
-        with terminal.progress("Solving the validation instances") as update:
+        with progress("Solving the validation instances") as update, terminal.terminating_as_interrupt():
             agent = mumimo_agents.train(
                 settings,
                 out,
@@ -83,8 +87,8 @@ def train(
         resumable = f" Go on with: mumimo train --resume --out {shlex.quote(str(out))}"
         terminal.note("Interrupted." + resumable * (out / LAST).exists())
         raise typer.Exit(130) from None
-    (progress,) = (run["progress"] for run in (agent.runs | agent.cell_runs).values())
-    best, reference = progress["history"][-1], progress["reference"]
+    (record,) = (run["progress"] for run in (agent.runs | agent.cell_runs).values())
+    best, reference = record["history"][-1], record["reference"]
     reference = "the optimum" if reference == "optimal" else reference
     print(f"Best validation: {best['share']:.2%} of {reference}, after {best['steps']:,} steps.")
     print(f"{out} holds best.safetensors, learning-curve.png and the TensorBoard logs.")

@@ -1,5 +1,6 @@
 """Checks on what users pass in. Each error names the argument, the value and what is accepted."""
 
+import difflib
 import math
 import numbers
 from collections.abc import Collection
@@ -17,8 +18,17 @@ POWER_ALLOCATIONS = ("water-filling", "equal")
 
 def choice(name: str, value: Any, accepted: Collection[str]) -> str:
     if not isinstance(value, str) or value not in accepted:
-        raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(accepted)}")
+        raise ValueError(
+            f"unknown {name} {value!r}{suggestion(value, accepted)}; choose from {', '.join(accepted)}"
+        )
     return value
+
+
+def suggestion(value: Any, accepted: Collection[str]) -> str:
+    """Words that offer what was probably meant, or none."""
+    by_case = {each.lower(): each for each in accepted}
+    close = difflib.get_close_matches(str(value).lower(), by_case, 1)
+    return f" (did you mean {by_case[close[0]]!r}?)" if close else ""
 
 
 def flag(name: str, value: Any) -> bool:

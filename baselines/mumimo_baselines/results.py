@@ -2,24 +2,33 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass
+import warnings
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import mumimo_env
 from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports import tables
-from mumimo_baselines.reports.files import newer_format, save_json
+from mumimo_baselines.reports.files import check_writable, newer_format, versioned_json, write_atomically
+from mumimo_baselines.reports.formats import PICTURES, TABLES, content
 from mumimo_baselines.reports.report import Report
 from mumimo_env.envs.system import SOURCE_KEYWORDS
 
 FORMAT = "mumimo-sched results"
-FORMAT_VERSION = 2
-"""The newest that can be read. Version 2 added the cell; `MuMimoSched-v0` is still saved as version 1."""
+FORMAT_VERSION = 3
+"""The newest that can be read. Version 2 added the cell, and version 3 partial results and pooled runs.
+
+A file gets the lowest version that can hold it, so that earlier releases read it if they can.
+"""
+SUFFIXES = (".json", *TABLES, *PICTURES)
+_OTHER_FORMATS = (".doc", ".docx", ".eps", ".gif", ".htm", ".html", ".jpeg", ".jpg", ".tsv", ".xls", ".xlsx")
 
 
 @dataclass(frozen=True)
 class Results:
+    """What `evaluate` gives. Printing it shows its tables as Markdown."""
+
     settings: dict[str, Any]
     """What was scored. `reference` and `baseline` name the policies behind `share` and `gain`."""
     sweep: dict[float, dict[str, Any]]
@@ -35,22 +44,29 @@ class Results:
             )
         return next(iter(self.sweep.values()))
 
+    @property
+    def partial(self) -> bool:
+        """Whether the evaluation was stopped before it had played every episode."""
+        return self.settings.get("partial", False)
+
     def __str__(self) -> str:
         return tables.markdown(report_of(self))
 
-    def save(self, path: str | os.PathLike) -> None:
-        """Write JSON."""
-        points = [
-            {_axis(self): point, "policies": {name: asdict(score) for name, score in scores.items()}}
-            for point, scores in self.sweep.items()
-        ]
-        body = points[0] if len(points) == 1 else {"sweep": points}
-        save_json(
-            Path(path),
-            FORMAT,
-            benchmark_for(self.settings["scenario"]).format_version,
-            {"settings": self.settings, **body},
-            self.package_version,
+    def save(self, path: str | os.PathLike, *, kind: str = "summary") -> None:
+        """Write the format that the suffix names.
+
+        Args:
+            path: A .json file holds everything, and `load` reads it. A .csv, .md or .tex file holds the
+                table, and a .png, .pdf or .svg file a plot. Other names get JSON.
+            kind: What a plot shows: "summary", "mean", "gain", "gap", "distribution" or "time".
+        """
+        suffix = Path(path).suffix.lower()
+        check_writable(Path(path), SUFFIXES if suffix in _OTHER_FORMATS else ())
+        if suffix not in ("", *SUFFIXES):
+            warnings.warn(f"{path} gets JSON, since it ends in none of {', '.join(SUFFIXES)}", stacklevel=2)
+        is_report = suffix in (*TABLES, *PICTURES)
+        write_atomically(
+            Path(path), content([report_of(self)], suffix, kind) if is_report else json_text(self)
         )
 
     @classmethod
@@ -74,6 +90,23 @@ class Results:
                 f"{path} is damaged, or is not a result of `mumimo evaluate` ({error!r})"
             ) from None
         raise newer_format(path, saved["format_version"], FORMAT_VERSION)
+
+
+def json_text(results: Results) -> str:
+    def fields(score: Any) -> dict[str, Any]:
+        return {name: value for name, value in vars(score).items() if name != "run_means" or value}
+
+    points = [
+        {_axis(results): point, "policies": {name: fields(score) for name, score in scores.items()}}
+        for point, scores in results.sweep.items()
+    ]
+    body = {"settings": results.settings, **(points[0] if len(points) == 1 else {"sweep": points})}
+    return versioned_json(FORMAT, _format_version(results), body, results.package_version)
+
+
+def _format_version(results: Results) -> int:
+    is_new = results.partial or "runs" in results.settings
+    return FORMAT_VERSION if is_new else benchmark_for(results.settings["scenario"]).format_version
 
 
 def _axis(results: Results) -> str:
@@ -109,6 +142,8 @@ def report_of(results: Results) -> Report:
             **{name: settings[name] for name in ("split", "episodes", "seed", "reference", "baseline")},
             "keywords": json.dumps(keywords),
             "package_version": results.package_version,
-            "format_version": kind.format_version,
+            "format_version": _format_version(results),
         },
+        values_field=kind.values_field,
+        partial=results.partial,
     )

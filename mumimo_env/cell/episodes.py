@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from mumimo_env.cell.timeline import Timeline
 from mumimo_env.cell.tracks import Track, lag_count, piece_length
 from mumimo_env.cell.traffic import delay_bin, traffic_of
 from mumimo_env.envs.batch import Indices, Moment, empty_observation
+from mumimo_env.envs.panels import pixels
 from mumimo_env.envs.system import channel_model
 from mumimo_env.kernel.simd import padded, zero_rows
 from mumimo_env.kernel.users import empty_users
@@ -151,9 +153,9 @@ class CellEpisodes:
         return self.timeline(index).text()
 
     def picture(self, index: int) -> NDArray[np.uint8]:
-        from mumimo_env.cell.picture import picture  # matplotlib is slow to load
+        from mumimo_env.cell.picture import draw  # matplotlib is slow to load
 
-        return picture(self.timeline(index))
+        return pixels([partial(draw, self.timeline(index), "", 0.0)])
 
     def _antennas(self, index: int) -> NDArray[np.int64]:
         if not self._known.antennas[index].all():

@@ -2,12 +2,10 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
+from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
 from mumimo_env.cell.timeline import Timeline
 
@@ -20,12 +18,10 @@ _FILLS = {
 _MOST_LABELLED_USERS = 16
 
 
-def picture(timeline: Timeline, heading: str = "", top: float = 0.0) -> NDArray[np.uint8]:
-    """An RGB image, (480, 960, 3). The scale of the lower panel reaches at least `top`."""
-    figure = Figure(figsize=(9.6, 4.8), dpi=100, facecolor="white")
-    canvas = FigureCanvasAgg(figure)
+def draw(timeline: Timeline, heading: str, top: float, figure: SubFigure) -> None:
+    """A panel whose lower scale reaches at least `top`."""
     title = f"{heading}: {timeline.result}" if heading else timeline.result
-    figure.text(0.02, 0.94, title, size=14, weight="bold", color=_INK)
+    figure.text(0.02, 0.94, title, size=14, weight="bold", color=_INK, parse_math=False)
     figure.text(0.02, 0.895, timeline.system, size=10, color=_FAINT)
     upper = figure.add_axes((0.08, 0.35, 0.9, 0.48))
     lower = figure.add_axes((0.08, 0.1, 0.9, 0.22), sharex=upper)
@@ -47,8 +43,6 @@ def picture(timeline: Timeline, heading: str = "", top: float = 0.0) -> NDArray[
     for axes in (upper, lower):
         axes.tick_params(colors=_FAINT, labelsize=9)
         axes.spines[:].set_color("#cccccc")
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
 def _draw_slots(axes: Axes, timeline: Timeline) -> None:

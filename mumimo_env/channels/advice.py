@@ -1,5 +1,7 @@
 """What to suggest when channels cannot be loaded. Whatever is suggested has been checked to fit."""
 
+import re
+
 from mumimo_env import checks
 from mumimo_env.channels.axes import NAMES, Axis, names_of, parse_axes, quoted
 from mumimo_env.channels.choice import Contents
@@ -34,6 +36,8 @@ def advice(contents: Contents, failed: Variable | None, axes: list[Axis], fit: F
     if likeliest and likeliest.kind == "complex" and "reim" not in names_of(axes):
         fitting = [each for each in fitting if each.kind == "complex"]
     sentences = []
+    if any(each.kind == "real" and re.search(r"(?i)phase|angle", each.name) for each in fitting):
+        return ["If the channels are stored as a magnitude and a phase, save them as one complex array"]
     if fitting:
         names = " or ".join(f'variable="{each.name}"' for each in fitting[:3])
         sentences.append(f"These axes fit {names} (--variable on the command line)")

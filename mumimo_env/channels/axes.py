@@ -36,6 +36,12 @@ def axis_names(axes: Any) -> list[str]:
     return [word.partition("=")[0] for word in _words(axes) if word not in "()"]
 
 
+def first_names(axes: Any) -> list[str]:
+    """Those of the first stored axis, whether or not they make sense."""
+    words = _words(axes)
+    return axis_names(words[: words.index(")") if words[:1] == ["("] and ")" in words else 1])
+
+
 def names_of(axes: Sequence[Axis]) -> list[str]:
     return [name for axis in axes for name in axis.names]
 

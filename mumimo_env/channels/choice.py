@@ -1,25 +1,24 @@
 """Which variable of a file holds the channels."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from fnmatch import fnmatchcase
 from functools import cached_property
+from typing import Any
 
 from mumimo_env.channels.axes import Axis, names_of, quoted
-from mumimo_env.channels.files import natural_key, pattern_of
 from mumimo_env.channels.layout import Fit, fits
+from mumimo_env.channels.ordering import (
+    are_named_as_parts,
+    imaginary_names,
+    in_natural_order,
+    natural_key,
+    pattern_of,
+)
 from mumimo_env.channels.readers import RefusedError
 from mumimo_env.channels.tree import NUMBERS, Struct, follow
-from mumimo_env.channels.variables import (
-    Variable,
-    are_named_as_parts,
-    entries_of,
-    gather,
-    imaginary_names,
-    list_variables,
-    stacked,
-)
+from mumimo_env.channels.variables import Variable, entries_of, gather, list_variables, stacked
 
 _MOST_SHOWN = 12
 
@@ -54,37 +53,49 @@ class Contents:
         )
 
     def named(self, variable: str | Sequence[str]) -> Variable:
-        """By its path, or stacked from a list of paths. A `*` stands for any letters, in natural order."""
+        """By its path, or stacked from a list of paths."""
         if isinstance(variable, str) and variable in self._root.fields:
             return gather(self._root.fields[variable]())
-        given = split_names(variable)
-        names = [match for name in given for match in self._matching(name)]
-        members = [gather(follow(self._root, name or repr(name))) for name in names]
-        if len(given) == 1 and "*" not in given[0]:
+        names = split_names(variable)
+        members = [self._matching(name) if "*" in name else self._at(name) for name in names]
+        if len(names) == 1:
             return members[0]
         if len(set(names)) < len(names):
             raise RefusedError(f"variable={variable!r} lists an array twice")
         if len(names) == 2 and are_named_as_parts(names[1], names[0]) and members[0].kind == "real":
-            if len(given) == 2:
-                raise RefusedError(f"the real part must come first, but variable={variable!r} ends with it")
-            names, members = names[::-1], members[::-1]
-        return stacked(",".join(given), members, names)
+            raise RefusedError(f"the real part must come first, but variable={variable!r} ends with it")
+        return stacked(",".join(names), members, names)
 
-    def _matching(self, name: str) -> list[str]:
-        if "*" not in name:
-            return [name]
-        pattern = name.lstrip("/").replace("/", ".")
-        names = [each.name for each in self.listed if fnmatchcase(each.name.replace("/", "."), pattern)]
-        return sorted(names, key=natural_key) or [name]
+    def _at(self, path: str) -> Variable:
+        return gather(follow(self._root, path or repr(path)))
+
+    def _matching(self, pattern: str) -> Variable:
+        """Each `*` makes an axis. It stands for any letters of one name."""
+        matches = self._matches(pattern)
+        return self._nested(pattern, matches) if matches else self._at(pattern)
+
+    def _matches(self, pattern: str) -> list[tuple[tuple[str, ...], str]]:
+        """What the stars stand for in each path that matches, and that path."""
+        pieces = map(re.escape, pattern.lstrip("/").replace("/", ".").split("*"))
+        regex = re.compile(r"((?:[^.]|(?<=\d)\.(?=\d))*)".join(pieces))
+        found = {each.name: regex.fullmatch(each.name.replace("/", ".")) for each in self.listed}
+        kept = _once_each([each for each in self.listed if found[each.name]])
+        return [(match.groups(), each.name) for each in kept if (match := found[each.name])]
+
+    def _nested(self, pattern: str, matches: list[tuple[tuple[str, ...], str]]) -> Variable:
+        if "*" not in pattern:
+            return self._at(matches[0][1])
+        groups = defaultdict(list)
+        for (first, *rest), path in matches:
+            groups[pattern.replace("*", first, 1)].append((tuple(rest), path))
+        names = in_natural_order(list(groups))
+        return stacked(pattern, [self._nested(name, groups[name]) for name in names], names)
 
     @cached_property
     def candidates(self) -> list[Variable]:
         """The variables of numbers. Two parts count as one, and so do an array's several names."""
-        numeric = {}
-        for variable in self.listed:
-            if variable.kind in NUMBERS:
-                numeric[(not variable.levels and variable.arrays[0].identity) or variable.name] = variable
-        real = {each.name.lower(): each for each in numeric.values() if each.kind == "real"}
+        numeric = _once_each([each for each in self.listed if each.kind in NUMBERS])
+        real = {each.name.lower(): each for each in numeric if each.kind == "real"}
         pairs = [
             [first, real[name]]
             for first in real.values()
@@ -92,7 +103,7 @@ class Contents:
             if name in real and real[name].lengths == first.lengths
         ]
         parts = {each.name for pair in pairs for each in pair}
-        return [*(each for each in numeric.values() if each.name not in parts), *map(_joined, pairs)]
+        return [*(each for each in numeric if each.name not in parts), *map(_joined, pairs)]
 
     def choose(self, axes: list[Axis], fit: Fit) -> Variable:
         """The one variable that is more likely than any other to be the channels, sampled."""
@@ -109,9 +120,14 @@ class Contents:
         """Of those that fit, tables come before vectors, and complex numbers before real ones."""
         has_reim = "reim" in names_of(axes)
         fitting = [each for variable in self.candidates for each in _fitting(variable, axes, fit)]
-        if not any(each.is_table and (has_reim or each.kind == "complex") for each in fitting):
-            series = (each for each in self._series() if has_reim or each.kind == "complex" or not fitting)
-            fitting += [each for each in series if fits(each, axes, fit)]
+        singles = [each for each in fitting if each.is_table and (has_reim or each.kind == "complex")]
+        for series in self._series():
+            # H1, H2 and H3 beside H are its slices.
+            stem = re.sub(r"_?[0-9*].*", "", series.name).lower()
+            is_minor = any(each.size > series.size or each.name.lower() == stem for each in singles)
+            is_of_a_kind = has_reim or series.kind == "complex" or not fitting
+            if is_of_a_kind and not is_minor and fits(series, axes, fit):
+                fitting.append(series)
         tables = [each for each in fitting if each.is_table]
         if has_reim:
             return [each for each in tables if all(array.kind == "real" for array in each.filled)]
@@ -150,17 +166,30 @@ class Contents:
                 by_pattern[pattern_of(variable.name)].append(variable)
         for pattern, members in by_pattern.items():
             members.sort(key=lambda each: natural_key(each.name))
-            numbers = [natural_key(each.name)[1::2] for each in members]
-            if len(members) > 1 and any(
-                numbers == [[first + at] for at in range(len(members))] for first in (0, 1)
-            ):
-                is_exact = len(members) > _MOST_SHOWN and len(self._matching(pattern)) == len(members)
-                yield _joined(members, pattern if is_exact else None)
+            numbers = [tuple(natural_key(each.name)[1::2]) for each in members]
+            counted = [sorted(set(column)) for column in zip(*numbers, strict=True)]
+            is_whole = all(each[0] <= 1 and each[-1] - each[0] == len(each) - 1 for each in counted)
+            if len(members) < 2 or not is_whole or math.prod(map(len, counted)) != len(members):
+                continue
+            is_short = len(members) <= _MOST_SHOWN and sum(len(each) > 1 for each in counted) == 1
+            by_pattern_alone = not is_short and len(self._matches(pattern)) == len(members)
+            yield self._matching(pattern) if by_pattern_alone else _joined(members)
 
 
-def _joined(members: list[Variable], name: str | None = None) -> Variable:
+def _once_each(variables: list[Variable]) -> list[Variable]:
+    """An array that links give several names keeps its own."""
+    kept: dict[Any, Variable] = {}
+    for variable in variables:
+        array = None if variable.levels or not variable.arrays else variable.arrays[0]
+        key = (array and array.identity) or variable.name
+        if key not in kept or (array and kept[key].arrays[0].is_linked and not array.is_linked):
+            kept[key] = variable
+    return list(kept.values())
+
+
+def _joined(members: list[Variable]) -> Variable:
     names = [member.name for member in members]
-    return stacked(name or ",".join(names), members, names)
+    return stacked(",".join(names), members, names)
 
 
 def _fitting(variable: Variable, axes: list[Axis], fit: Fit) -> Iterator[Variable]:

@@ -54,6 +54,8 @@ def fit(variable: Variable, axes: list[Axis], stacked: bool) -> Layout:
     """Raises if the axes cannot describe it. `stacked` says that each user's rows have been listed."""
     if variable.fault:
         raise RefusedError(f"{variable.name} cannot be read as one array: {variable.fault}")
+    if variable.kind == "sparse":
+        raise RefusedError(f"{variable.name} is sparse; save full({variable.name}) in its place")
     if variable.kind not in NUMBERS:
         raise RefusedError(f"channels must be a file or an array that holds numbers, but there is {variable}")
     faults = []

@@ -12,7 +12,7 @@ import numpy as np
 
 from mumimo_env import checks
 from mumimo_env.channels.advice import advice
-from mumimo_env.channels.axes import Axis, axis_names, parse_axes
+from mumimo_env.channels.axes import Axis, axis_names, first_names, parse_axes
 from mumimo_env.channels.choice import Contents
 from mumimo_env.channels.drops import Drops
 from mumimo_env.channels.files import Files, find_files
@@ -20,6 +20,7 @@ from mumimo_env.channels.formats.detect import opened
 from mumimo_env.channels.formats.memory import in_memory
 from mumimo_env.channels.joining import check_empty_arrays, is_lazy, join, join_files
 from mumimo_env.channels.layout import Layout, fit
+from mumimo_env.channels.ordering import real_parts
 from mumimo_env.channels.readers import RefusedError, TooLargeError, check_loadable
 from mumimo_env.channels.stores import SplitStore, as_numbers, read_whole
 from mumimo_env.channels.tree import NUMBERS
@@ -55,7 +56,7 @@ def load_channels(
             training from test. The default is the first drop axis.
     """
     request = _Request(axes, variable, rx_antennas)
-    files = find_files(source, are_parts=axis_names(axes)[:1] == ["reim"])
+    files = find_files(source, first_names(axes))
     if files is None:
         loaded = request.load(Contents(in_memory(source), "memory"))
     elif files.joined:
@@ -63,7 +64,9 @@ def load_channels(
     else:
         with opened(files.paths[0]) as root:
             loaded = request.load(Contents(root, str(source)))
-    if files and (files.joined or (variable is None and loaded.variable.name != "array")):
+    if files and (
+        files.joined or "*" in str(variable) or (variable is None and loaded.variable.name != "array")
+    ):
         _log.info("Reading %s", _taken(loaded.variable, files))
     return _as_drops(loaded, axis_names(axes), split_axis)
 
@@ -117,6 +120,17 @@ class _Request:
             warnings.warn(
                 f"{kinds['real']} is purely real, unlike {kinds['complex']}; does it hold channels?",
                 stacklevel=2,
+            )
+        if (
+            set(kinds) == {"real"}
+            and len(members) > 2
+            and "reim" not in axis_names(self.axes)
+            and (real := real_parts(files.labels))
+        ):
+            imaginary = next(iter(real))
+            raise ValueError(
+                f"{real[imaginary]} and {imaginary} seem to be a real and an imaginary part; name the "
+                'axis of the files "(drop reim)" or "(user reim)"'
             )
         whole = stacked(members[0].name, members, files.labels)
         layout = fit(whole, parse_axes(self.axes), self.rx_antennas is not None)

@@ -1,9 +1,11 @@
 """Instances from the user's own channels: drops from a file, or a model given as a callable."""
 
+import hashlib
 import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -90,13 +92,23 @@ class Source:
         """The test part, which is a fifth, must leave a choice of users."""
         return isinstance(self.channels, Drops) and self.channels.num_users // 5 > self.sizes.num_users
 
-    def check_snr(self, snr_db: float) -> None:
-        """Warn if raw path gains would leave every rate nearly zero."""
+    def _probes(self) -> list[NDArray]:
+        """The matrices of a few instances, which are the same every time."""
         drops: Sequence[int | None] = [None] * 2
         if isinstance(self.channels, Drops):
             drops = range(0, len(self.channels), math.ceil(len(self.channels) / _PROBES))
         rng = np.random.default_rng(0)
-        gains = [np.mean(np.abs(h) ** 2) for drop in drops for h in self.draw(rng, drop).values()]
+        return [h for drop in drops for h in self.draw(rng, drop).values()]
+
+    @cached_property
+    def digest(self) -> str:
+        """It tells other channels from these, wherever they are stored."""
+        entries = np.concatenate([np.ravel(h) for h in self._probes()])
+        return hashlib.sha256(entries.astype(np.complex64).tobytes()).hexdigest()[:16]
+
+    def check_snr(self, snr_db: float) -> None:
+        """Warn if raw path gains would leave every rate nearly zero."""
+        gains = [np.mean(np.abs(h) ** 2) for h in self._probes()]
         gains_db = 10 * np.log10([gain for gain in gains if gain > 0])
         if len(gains_db) and snr_db + gains_db.max() < _TOO_WEAK_DB:
             median = float(np.median(gains_db))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 Index = tuple[int | slice, ...]
 
 _MAPPED_BYTES = 2**25
-PART_NAMES = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
+PART_NAMES = (("real", "imaginary"), ("real", "imag"), ("real", "img"), ("re", "im"), ("r", "i"), ("i", "q"))
 """What people call a real part and its imaginary part."""
 
 

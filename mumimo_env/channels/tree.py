@@ -34,6 +34,8 @@ class Array:
     """If it could not be looked into: the fewest numbers that it may be hiding."""
     identity: Any = None
     """What the names of one array share, where a format has links."""
+    is_linked: bool = False
+    """Whether this name leads through a link."""
 
     @property
     def size(self) -> int:
@@ -118,6 +120,10 @@ def _first_field(struct: Struct, path: str) -> tuple[str, str]:
 
 def _position(cell: Cell, text: str) -> int:
     """One number runs down the columns, as in MATLAB."""
+    if ":" in text:
+        raise RefusedError(
+            f"{{{text}}} is a range; name one entry of {cell.name}, list some, or take them all"
+        )
     parts = [part.strip() for part in text.split(",")]
     limits = (cell.size,) if len(parts) == 1 else cell.shape
     index = [int(part) - 1 if part.isdecimal() else -1 for part in parts]

@@ -1,14 +1,13 @@
 """Variables: an array, or arrays that stand side by side in cells, in structs or in a list."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, Literal, NamedTuple
 
+from mumimo_env.channels.ordering import are_named_as_parts
 from mumimo_env.channels.readers import RefusedError, TooLargeError, check_loadable
-from mumimo_env.channels.stores import PART_NAMES
 from mumimo_env.channels.tree import NUMBERS, Array, Cell, Node, Struct, follow, is_empty
 
 _SAMPLED = 32  # the entries of a cell that are looked at to describe it
@@ -137,20 +136,6 @@ def stacked(name: str, members: Sequence[Variable], names: Sequence[str]) -> Var
     return Variable(
         name, (level, *first.levels), [each for member in members for each in member.arrays], fault
     )
-
-
-def are_named_as_parts(real: str, imaginary: str) -> bool:
-    return imaginary.lower() in imaginary_names(real)
-
-
-def imaginary_names(real: str) -> list[str]:
-    """What the imaginary part may be called, in lower case, if this is the name of a real part."""
-    name = real.lower()
-    return [
-        name[: match.start()] + imaginary + name[match.end() :]
-        for word, imaginary in PART_NAMES
-        for match in re.finditer(word, name)
-    ]
 
 
 def list_variables(root: Node) -> list[Variable]:

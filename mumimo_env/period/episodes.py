@@ -1,6 +1,7 @@
 """The `Batch` of this problem: the one place where its rules are run."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mumimo_env import checks
 from mumimo_env.envs.batch import Indices, Moment, empty_observation
+from mumimo_env.envs.panels import pixels
 from mumimo_env.envs.system import channel_model
 from mumimo_env.kernel.users import empty_users
 from mumimo_env.kernel.workspace import workspace
@@ -169,9 +171,9 @@ class Episodes:
         return describe(Scene.of(self.problem(index), self.groups([index])[0]))
 
     def picture(self, index: int) -> NDArray[np.uint8]:
-        from mumimo_env.period.picture import picture  # matplotlib is slow to load
+        from mumimo_env.period.picture import draw  # matplotlib is slow to load
 
-        return picture(Scene.of(self.problem(index), self.groups([index])[0]))
+        return pixels([partial(draw, Scene.of(self.problem(index), self.groups([index])[0]), "", 0)])
 
     def problem(self, index: int) -> Problem:
         """The instance that an episode is playing."""

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
+from matplotlib.figure import SubFigure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
 from mumimo_env.period.scene import Scene
 
@@ -22,19 +20,15 @@ _INNER_RADIUS = 0.36
 _KEY = "Nearer is stronger. Larger has more antennas. Pale gets no power. White is not placed."
 
 
-def picture(scene: Scene, heading: str = "", rows: int = 0) -> NDArray[np.uint8]:
-    """An RGB image, (480, 960, 3), with room for at least `rows` groups."""
-    figure = Figure(figsize=(9.6, 4.8), dpi=100, facecolor="white")
-    canvas = FigureCanvasAgg(figure)
+def draw(scene: Scene, heading: str, rows: int, figure: SubFigure) -> None:
+    """A panel with room for at least `rows` groups."""
     title = f"{heading}: {scene.result}" if heading else scene.result
-    figure.text(0.02, 0.94, title, size=14, weight="bold", color=_INK)
+    figure.text(0.02, 0.94, title, size=14, weight="bold", color=_INK, parse_math=False)
     figure.text(0.02, 0.895, scene.system, size=10, color=_FAINT)
     figure.text(0.02, 0.02, _KEY, size=9, color=_FAINT)
     styles = _user_styles(scene)
     _draw_cell(figure.add_axes((0.01, 0.06, 0.41, 0.82)), scene, styles)
     _draw_budgets(figure.add_axes((0.5, 0.16, 0.39, 0.68)), scene, styles, rows)
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
 def _label(axes: Axes, x: float, y: float, text: str, size: float, ink: str, side: str = "center") -> None:

@@ -14,6 +14,7 @@ from torch import Tensor
 from mumimo_agents.cell.features import describe
 from mumimo_agents.cell.network import DEPTH, WIDTH, Network
 from mumimo_agents.cell.survey import Survey, checked_batch
+from mumimo_agents.training.any_size import resized
 from mumimo_agents.training.columns import Columns
 from mumimo_baselines.cell.estimates import Estimates
 from mumimo_env.cell.rules import WEIGHT_DECADES
@@ -57,6 +58,8 @@ class CellSchedulerPolicy(ActorCriticPolicy):
     `width` and `depth`.
     """
 
+    fits_any_size = True
+
     def __init__(
         self,
         observation_space: spaces.Space,
@@ -77,6 +80,17 @@ class CellSchedulerPolicy(ActorCriticPolicy):
             "features_extractor_kwargs": self._size,
         }
         super().__init__(observation_space, action_space, lr_schedule, **{**keywords, **own})
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Any, Any]:
+        """As in Stable-Baselines3, but for any numbers of users and antennas."""
+        twin = resized(self, observation)
+        if twin is not None:
+            size = 2 * twin.observation_space["users"].shape[0]
+            weighs = isinstance(self.action_space, spaces.Box)
+            twin.action_space = spaces.Box(-1, 1, (size,)) if weighs else spaces.MultiBinary(size)
+        return ActorCriticPolicy.predict(twin or self, observation, state, episode_start, deterministic)
 
     def _build(self, lr_schedule: Schedule) -> None:
         self._build_mlp_extractor()

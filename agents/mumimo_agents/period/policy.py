@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from gymnasium import spaces
+from sb3_contrib.common.maskable.distributions import make_masked_proba_distribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
@@ -11,7 +13,9 @@ from torch import Tensor
 
 from mumimo_agents.period.network import DEPTH, WIDTH, Network
 from mumimo_agents.period.play import check_observation_keys, checked_batch, evaluate_observations
+from mumimo_agents.training.any_size import resized
 from mumimo_agents.training.columns import Columns
+from mumimo_env.period.observation import task_of
 
 
 class _Extractor(BaseFeaturesExtractor):
@@ -28,6 +32,10 @@ class _Extractor(BaseFeaturesExtractor):
         return torch.cat([logits, values[:, None]], dim=1)
 
 
+def _task(space: Any) -> str:
+    return task_of({key: np.empty(box.shape) for key, box in space.items()})
+
+
 class SchedulerPolicy(MaskableActorCriticPolicy):
     """Use as `MaskablePPO(SchedulerPolicy, env, gamma=1.0)`.
 
@@ -35,6 +43,8 @@ class SchedulerPolicy(MaskableActorCriticPolicy):
     It needs observations as the environment gives them, so leave `norm_obs` off in `VecNormalize`.
     `policy_kwargs` may set `width` and `depth`.
     """
+
+    fits_any_size = True
 
     def __init__(
         self,
@@ -57,6 +67,25 @@ class SchedulerPolicy(MaskableActorCriticPolicy):
             features_extractor_kwargs=self._size,
             **keywords,
         )
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+        action_masks: Any = None,
+    ) -> tuple[Any, Any]:
+        """As in Stable-Baselines3, but for any numbers of users and antennas."""
+        twin = resized(self, observation)
+        if twin is not None:
+            trained, asked = _task(self.observation_space), _task(twin.observation_space)
+            if trained != asked:
+                raise ValueError(f"this model was built for {trained}, and cannot do {asked}")
+            twin.action_space = spaces.Discrete(spaces.flatdim(twin.observation_space["action_mask"]))
+            twin.action_dist = make_masked_proba_distribution(twin.action_space)
+        arguments = (observation, state, episode_start, deterministic, action_masks)
+        return MaskableActorCriticPolicy.predict(twin or self, *arguments)
 
     def _build(self, lr_schedule: Schedule) -> None:
         self._build_mlp_extractor()

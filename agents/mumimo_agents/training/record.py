@@ -25,7 +25,7 @@ class Progress:
 
 
 def plot_learning_curve(path: Path, progress: Progress, title: str, rivals: dict[str, float]) -> None:
-    figure = Figure(figsize=(6.4, 4), layout="constrained")
+    figure = Figure(dpi=120, figsize=(6.4, 4), layout="constrained")
     axes = figure.subplots()
     minutes = [entry["seconds"] / 60 for entry in progress.history]
     for name in progress.history[0]["shares"]:

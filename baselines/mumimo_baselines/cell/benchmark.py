@@ -6,21 +6,18 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
-from numpy.typing import NDArray
-
 from mumimo_baselines.cell import metrics
 from mumimo_baselines.cell.play import Start, actor, begin, checked_policy, play
 from mumimo_baselines.cell.policy import cell_policy_names
 from mumimo_baselines.reports.film import Film
 from mumimo_baselines.reports.report import Layout
-from mumimo_baselines.scoring.benchmark import Measures, Play, Yardsticks
+from mumimo_baselines.scoring.benchmark import Measures, Play
 from mumimo_baselines.scoring.instances import Instances
-from mumimo_baselines.scoring.statistics import Sampling
-from mumimo_env import checks
 from mumimo_env.cell.episodes import CellEpisodes
 from mumimo_env.cell.settings import Settings, make_settings
 from mumimo_env.cell.timeline import Timeline
 from mumimo_env.cell.tracks import Track
+from mumimo_env.envs.panels import Panel
 from mumimo_env.envs.seeding import first_key
 
 _RIVALS = {
@@ -39,6 +36,7 @@ class CellBenchmark:
     instances: Instances
 
     score_type: ClassVar[type] = metrics.CellScore
+    values_field: ClassVar[str] = "values"
     format_version: ClassVar[int] = 2
     sweeps: ClassVar[tuple[str, ...]] = ("snr_db", "speed_kmh", "offered_mbps", "num_users")
     policy_names: ClassVar[list[str]] = cell_policy_names()
@@ -61,13 +59,15 @@ class CellBenchmark:
     def default_policies(self) -> list[str]:
         return ["tdma", *_RIVALS[self.settings.traffic], "index", "genie"]
 
+    def fitting_policies(self) -> list[str]:
+        return self.policy_names
+
     def default_episodes(self) -> int:
         size = self.settings.num_users * self.settings.tx_antennas
         return max(min(_EPISODES * _USUAL_SIZE // size, _EPISODES), _FEWEST_EPISODES)
 
-    def yardsticks(self, reference: str) -> dict[str, str | None]:
-        checks.choice("reference", reference, ["auto", "none", *self.policy_names])
-        return {"reference": None if reference in ("auto", "none") else reference, "baseline": "pf"}
+    def yardsticks(self) -> dict[str, str | None]:
+        return {"reference": None, "baseline": "pf"}
 
     def draw(self, index: int) -> Start:
         key = first_key(self.instances.seed + index)
@@ -76,23 +76,23 @@ class CellBenchmark:
     def prepare(self, policy: Any) -> Play:
         return partial(metrics.measure, *checked_policy(policy, self.settings))
 
-    def score(self, measures: Measures, sampling: Sampling, yardsticks: Yardsticks) -> metrics.CellScore:
-        return metrics.score(self.settings, measures, sampling, yardsticks)
+    def score(self, measures: Measures) -> metrics.CellScore:
+        return metrics.score(self.settings, measures)
 
     @staticmethod
     def layout(settings: Mapping[str, Any]) -> Layout:
         return metrics.layout(settings)
 
     def film(self, index: int, policies: Mapping[str, Any]) -> Film:
-        from mumimo_env.cell.picture import picture  # matplotlib is slow to load
+        from mumimo_env.cell.picture import draw  # matplotlib is slow to load
 
         policies = policies or {name: name for name in ("pf", "index")}
         checked = {name: checked_policy(policy, self.settings) for name, policy in policies.items()}
         played = {name: _timelines(*each, self.draw(index)) for name, each in checked.items()}
         top = max(timeline.levels[0].max() for timelines in played.values() for timeline in timelines)
 
-        def panels(frame: int) -> list[NDArray]:
-            return [picture(timelines[frame], name, top) for name, timelines in played.items()]
+        def panels(frame: int) -> list[Panel]:
+            return [partial(draw, timelines[frame], name, top) for name, timelines in played.items()]
 
         return Film(min(map(len, played.values())), panels)
 

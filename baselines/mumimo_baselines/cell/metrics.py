@@ -10,8 +10,7 @@ from mumimo_baselines.cell.play import Start, actor, begin, play, plays_batches
 from mumimo_baselines.reports.report import Interval, Layout, Metric, number, with_ends, with_margin
 from mumimo_baselines.scoring import statistics
 from mumimo_baselines.scoring.acting import seeded_globals
-from mumimo_baselines.scoring.benchmark import Failure, Measures, Yardsticks, joined
-from mumimo_baselines.scoring.statistics import Sampling
+from mumimo_baselines.scoring.benchmark import Failure, Measures, NoEpisodeCountsError, joined
 from mumimo_env.cell.episodes import CellEpisodes
 from mumimo_env.cell.settings import Settings
 from mumimo_env.cell.traffic import delay_of_bin
@@ -30,7 +29,7 @@ class CellScore:
     """The mean value: Mbit/s for a full buffer, the share of frames on time for XR, and ms for files."""
     mean_interval: Interval = None
     gain: float | None = None
-    """The mean value less that of `pf`. For files, a negative gain is better."""
+    """The mean value less that of the baseline. For files, a negative gain is better."""
     gain_interval: Interval = None
     share: float | None = None
     """The mean value over the reference's, if one was named."""
@@ -55,6 +54,8 @@ class CellScore:
     failed_seed: int | None = None
     values: list[float | None] = field(default_factory=list, repr=False)
     """One per episode. An episode in which no packet arrived has None, and is in no mean of values."""
+    run_means: list[float] = field(default_factory=list, repr=False)
+    """If the row pools training runs, the mean of each. Every other field is then taken over the runs too."""
 
 
 def measure(policy: Any, settings: Settings, starts: Mapping[int, Start]) -> Measures | Failure:
@@ -88,14 +89,12 @@ def _totals(episodes: CellEpisodes) -> Measures:
         }
 
 
-def score(settings: Settings, measures: Measures, sampling: Sampling, yardsticks: Yardsticks) -> CellScore:
+def score(settings: Settings, measures: Measures) -> CellScore:
     counted, blocks = measures["had_data"], measures["blocks"].sum()  # the same episodes for every policy
     if not counted.any():
-        raise ValueError("no packet arrived in any episode; raise offered_mbps, slots or episodes")
-    values, sampling = measures["value"][counted], sampling._replace(clusters=sampling.clusters[counted])
+        raise NoEpisodeCountsError("no packet arrived in any episode; raise offered_mbps, slots or episodes")
     found: dict[str, Any] = {
-        "mean": float(values.mean()),
-        "mean_interval": statistics.sampled_mean_interval(values, sampling),
+        "mean": float(measures["value"][counted].mean()),
         "cell_mbps": float(measures["cell_mbps"].mean()),
         "block_failures": float(measures["failures"].sum() / max(blocks, 1)),
         "users_per_slot": float(blocks / (len(counted) * settings.slots)),
@@ -105,15 +104,6 @@ def score(settings: Settings, measures: Measures, sampling: Sampling, yardsticks
             value if kept else None for value, kept in zip(measures["value"].tolist(), counted, strict=True)
         ],
     }
-    if "baseline" in yardsticks:
-        gains = values - yardsticks["baseline"][1]["value"][counted]
-        found |= {
-            "gain": float(gains.mean()),
-            "gain_interval": statistics.sampled_mean_interval(gains, sampling),
-        }
-    if "reference" in yardsticks and (other := yardsticks["reference"][1]["value"][counted]).any():
-        found["share"] = float(values.mean() / other.mean())
-        found["share_interval"] = statistics.sampled_ratio_interval(values, other, sampling)
     return CellScore(**found, **_of_the_traffic(settings, measures))
 
 
@@ -170,7 +160,9 @@ def layout(settings: Mapping[str, Any]) -> Layout:
         subject=f"{str(channels)[:200]}, {traffic}" if channels else settings["scenario"],
         metrics=(
             Metric("mean", label, with_margin("{:.2f}"), **unit),
-            Metric("gain", "gain over pf", with_margin("{:+.2f}"), **unit)._replace(unit=difference),
+            Metric("gain", f"gain over {settings['baseline']}", with_margin("{:+.2f}"), **unit)._replace(
+                unit=difference
+            ),
             *([Metric("share", f"% of {reference}", with_ends, scale=100)] if reference else []),
             Metric("cell_mbps", "cell Mbit/s", _ONE_DECIMAL, "Mbit/s"),
             *_OF_THE_TRAFFIC[traffic],
@@ -180,5 +172,7 @@ def layout(settings: Mapping[str, Any]) -> Layout:
             Metric("seconds", "time", number("{:.0f} µs"), "µs", "lower", 1e6),
         ),
         plotted=("mean", "gain"),
+        episode_label=label,
+        timed="decision",
         legend=f"{_LEGENDS[traffic]}. Intervals are 95%, the gain is paired, and time is per decision.",
     )

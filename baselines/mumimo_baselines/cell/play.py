@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from mumimo_baselines.cell.policy import CellPolicy, named_policy, settings_for
+from mumimo_baselines.cell.policy import CellPolicy, cell_policy_names, named_policy, settings_for
 from mumimo_baselines.scoring.acting import acting, acts, takes_batches
 from mumimo_baselines.scoring.loading import load_policy
 from mumimo_env.cell.episodes import CellEpisodes
@@ -22,7 +22,7 @@ Start = int | Track
 
 def checked_policy(policy: Any, settings: Settings) -> tuple[Any, Settings]:
     """A built-in name or an object that acts, and the settings to play it under."""
-    policy = load_policy(policy)
+    policy = load_policy(policy, cell_policy_names())
     if isinstance(policy, str):
         return policy, settings_for(policy, settings)
     if is_agent(policy):

@@ -6,8 +6,6 @@ from functools import partial
 from itertools import islice
 from typing import Any, ClassVar, Self
 
-from numpy.typing import NDArray
-
 from mumimo_baselines.period import metrics
 from mumimo_baselines.period.plan import groups_of
 from mumimo_baselines.period.registry import policy_names
@@ -15,10 +13,11 @@ from mumimo_baselines.period.schedulers import as_scheduler
 from mumimo_baselines.period.search.exact import solvable
 from mumimo_baselines.reports.film import Film
 from mumimo_baselines.reports.report import Layout
-from mumimo_baselines.scoring.benchmark import Measures, Play, Yardsticks
+from mumimo_baselines.scoring.benchmark import Measures, Play
 from mumimo_baselines.scoring.instances import Instances
-from mumimo_baselines.scoring.statistics import Sampling
-from mumimo_env import Problem, checks
+from mumimo_baselines.scoring.loading import load_policy
+from mumimo_env import Problem
+from mumimo_env.envs.panels import Panel
 from mumimo_env.envs.seeding import first_key
 from mumimo_env.period.episodes import Episodes
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
@@ -37,6 +36,7 @@ class PeriodBenchmark:
     instances: Instances
 
     score_type: ClassVar[type] = metrics.Score
+    values_field: ClassVar[str] = "rates"
     format_version: ClassVar[int] = 1
     sweeps: ClassVar[tuple[str, ...]] = ("snr_db",)
     policy_names: ClassVar[list[str]] = policy_names()
@@ -61,20 +61,20 @@ class PeriodBenchmark:
 
     def default_policies(self) -> list[str]:
         simple = ["tdma", "random", "first-fit", "algorithm1", "algorithm2", "greedy-selection", "sus"]
-        strong = ["greedy-rate", "local-search", "annealing", self.yardsticks("auto")["reference"]]
-        return [name for name in simple + strong if name in policy_names(self.settings.task)]
+        strong = ["greedy-rate", "local-search", "annealing", self.yardsticks()["reference"]]
+        return [name for name in simple + strong if name in self.fitting_policies()]
+
+    def fitting_policies(self) -> list[str]:
+        return policy_names(self.settings.task)
 
     def default_episodes(self) -> int:
         return _EPISODES if solvable(self.settings) else _EPISODES_WITHOUT_OPTIMUM
 
-    def yardsticks(self, reference: str) -> dict[str, str | None]:
+    def yardsticks(self) -> dict[str, str | None]:
         settings = self.settings
-        checks.choice("reference", reference, ["auto", "none", *policy_names(settings.task)])
-        if reference == "auto":
-            next_best = "annealing-long" if settings.num_users <= _MAX_ANNEALED_USERS else "none"
-            reference = "optimal" if solvable(settings) else next_best
+        next_best = "annealing-long" if settings.num_users <= _MAX_ANNEALED_USERS else None
         return {
-            "reference": None if reference == "none" else reference,
+            "reference": "optimal" if solvable(settings) else next_best,
             "baseline": _BASELINES[settings.task],
         }
 
@@ -94,31 +94,36 @@ class PeriodBenchmark:
     def prepare(self, policy: Any) -> Play:
         return partial(metrics.measure, as_scheduler(policy, self.settings))
 
-    def score(self, measures: Measures, sampling: Sampling, yardsticks: Yardsticks) -> metrics.Score:
-        return metrics.score(measures, sampling, yardsticks)
+    def score(self, measures: Measures) -> metrics.Score:
+        return metrics.score(measures)
 
     @staticmethod
     def layout(settings: Mapping[str, Any]) -> Layout:
         return metrics.layout(settings)
 
     def film(self, index: int, policies: Mapping[str, Any]) -> Film:
-        from mumimo_env.period.picture import picture  # matplotlib is slow to load
+        from mumimo_env.period.picture import draw  # matplotlib is slow to load
 
         policies = policies or {name: name for name in (_BASELINES[self.settings.task], "local-search")}
-        schedulers = {name: as_scheduler(_in_order(each), self.settings) for name, each in policies.items()}
+        loaded = {name: load_policy(policy, self.policy_names) for name, policy in policies.items()}
+        schedulers = {name: as_scheduler(_in_order(each), self.settings) for name, each in loaded.items()}
         problem = self.draw(index)
         played = {
             name: scheduler(problem, self.instances.seed).moves for name, scheduler in schedulers.items()
         }
 
-        def panels(frame: int) -> list[NDArray]:
+        def panels(frame: int) -> list[Panel]:
             so_far = {name: groups_of(dict(islice(moves.items(), frame))) for name, moves in played.items()}
             rows = {name: len(set(moves.values())) for name, moves in played.items()}
-            return [picture(Scene.of(problem, so_far[name]), name, rows[name]) for name in played]
+            return [partial(draw, Scene.of(problem, so_far[name]), name, rows[name]) for name in played]
 
         return Film(1 + max(map(len, played.values())), panels)
 
 
 def _in_order(policy: Any) -> Any:
     """An agent's `schedule` gives only the result, so its `predict` is used to show the order."""
-    return (lambda obs: policy.predict(obs)[0]) if hasattr(policy, "predict") else policy
+    return (
+        (lambda obs: policy.predict(obs)[0])
+        if hasattr(policy, "predict") and hasattr(policy, "schedule")
+        else policy
+    )

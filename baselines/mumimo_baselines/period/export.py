@@ -9,7 +9,7 @@ import scipy.io
 
 import mumimo_env
 from mumimo_baselines.period.plan import Plan
-from mumimo_baselines.reports.files import plain, save_json, write_atomically
+from mumimo_baselines.reports.files import plain, versioned_json, write_atomically
 from mumimo_env import Problem, block_diagonalize
 from mumimo_env.period.settings import Settings
 
@@ -32,7 +32,9 @@ def drop_record(drop: int, users: list[int], plan: Plan) -> dict[str, Any]:
 
 def save_schedules(path: Path, settings: dict[str, Any], drops: list[dict[str, Any]]) -> None:
     body = {"settings": plain(settings), "drops": drops}
-    save_json(path, "mumimo-sched schedules", FORMAT_VERSION, body, mumimo_env.__version__)
+    write_atomically(
+        path, versioned_json("mumimo-sched schedules", FORMAT_VERSION, body, mumimo_env.__version__)
+    )
 
 
 class Precoders:

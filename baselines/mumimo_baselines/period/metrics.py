@@ -3,7 +3,7 @@
 import copy
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,7 @@ from mumimo_baselines.reports.report import (
     with_margin,
 )
 from mumimo_baselines.scoring import statistics
-from mumimo_baselines.scoring.benchmark import Failure, Measures, Yardsticks
-from mumimo_baselines.scoring.statistics import Sampling
+from mumimo_baselines.scoring.benchmark import Failure, Measures
 from mumimo_env import Problem
 
 _LEGEND = "Rates in bit/s/Hz, with 95% intervals; share and gain are paired. Time is the median per schedule."
@@ -41,7 +40,7 @@ class Score:
     """The mean rate over the reference's."""
     share_interval: Interval = None
     gain: float | None = None
-    """The mean rate less that of the paper's algorithm."""
+    """The mean rate less that of the baseline."""
     gain_interval: Interval = None
     groups: float | None = None
     fairness: float | None = None
@@ -56,6 +55,8 @@ class Score:
     failed_seed: int | None = None
     rates: list[float] = field(default_factory=list, repr=False)
     """One value per episode."""
+    run_means: list[float] = field(default_factory=list, repr=False)
+    """If the row pools training runs, the mean of each. Every other field is then taken over the runs too."""
 
 
 def measure(scheduler: Scheduler, problems: Mapping[int, Problem]) -> Measures | Failure:
@@ -83,11 +84,10 @@ def measure(scheduler: Scheduler, problems: Mapping[int, Problem]) -> Measures |
     return {name: np.array([episode[name] for episode in episodes]) for name in episodes[0]}
 
 
-def score(measures: Measures, sampling: Sampling, yardsticks: Yardsticks) -> Score:
+def score(measures: Measures) -> Score:
     rates = measures["rate"]
-    found = Score(
+    return Score(
         mean=float(rates.mean()),
-        mean_interval=statistics.sampled_mean_interval(rates, sampling),
         outage=statistics.outage(rates),
         groups=float(measures["groups"].mean()),
         fairness=float(measures["fairness"].mean()),
@@ -96,17 +96,6 @@ def score(measures: Measures, sampling: Sampling, yardsticks: Yardsticks) -> Sco
         seconds=float(np.median(measures["seconds"])),
         rates=rates.tolist(),
     )
-    if "reference" in yardsticks and (best := yardsticks["reference"][1]["rate"]).any():
-        ceiling = 1 if yardsticks["reference"][0] == "optimal" else np.inf
-        interval = statistics.sampled_ratio_interval(rates, best, sampling)
-        interval = interval and np.clip(interval, 0, ceiling).tolist()
-        found = replace(found, share=float(rates.mean() / best.mean()), share_interval=interval)
-    if "baseline" in yardsticks:
-        gains = rates - yardsticks["baseline"][1]["rate"]
-        found = replace(
-            found, gain=float(gains.mean()), gain_interval=statistics.sampled_mean_interval(gains, sampling)
-        )
-    return found
 
 
 def layout(settings: Mapping[str, Any]) -> Layout:
@@ -125,6 +114,8 @@ def layout(settings: Mapping[str, Any]) -> Layout:
             Metric("repaired", "repaired", number("{}"), better="lower"),
             Metric("seconds", "time", milliseconds, "ms", "lower", 1000),
         ),
-        plotted=("mean", "share") if reference else ("mean",),
+        plotted=("mean", "gap") if reference else ("mean", "gain"),
+        episode_label="rate",
+        timed="schedule",
         legend=_LEGEND,
     )

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from mumimo_baselines.period.plan import Plan, Played, moves_of
-from mumimo_baselines.period.registry import BuiltIn
+from mumimo_baselines.period.registry import BuiltIn, policy_names
 from mumimo_baselines.period.simple import play_episode
 from mumimo_baselines.scoring.acting import accepted, acting, acts, seeded_globals
 from mumimo_baselines.scoring.loading import load_policy
@@ -18,7 +18,7 @@ Scheduler = Callable[[Problem, int], Played]
 
 def as_scheduler(policy: Any, settings: Settings) -> Scheduler:
     """From any kind of policy that `evaluate` lists. The result can be sent to another process."""
-    policy = load_policy(policy)
+    policy = load_policy(policy, policy_names())
     if isinstance(policy, str):
         built_in = BuiltIn.named(policy, settings.task)
         return lambda problem, seed: Played(built_in.moves(problem, seed))

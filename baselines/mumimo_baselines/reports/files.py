@@ -4,9 +4,12 @@ import csv
 import io
 import json
 import os
+import re
 import secrets
+import sys
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +18,7 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+STANDARD_OUTPUT = Path("-")
 _PAUSES_S = (0.01, 0.03, 0.1, 0.3, 0.5, 1.0, 1.0, 2.0, 0.0)
 
 
@@ -26,7 +30,7 @@ def check_writable(path: Path, suffixes: Sequence[str] = ()) -> None:
         raise ValueError(f"cannot write {path}: it is a folder; give a file name")
     if not path.parent.is_dir():
         raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
-    if _is_stream(path):
+    if is_stream(path):
         return
     try:
         # One try: on Windows, `tempfile` goes on trying almost for ever in a folder that is not writable.
@@ -38,11 +42,26 @@ def check_writable(path: Path, suffixes: Sequence[str] = ()) -> None:
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Afterwards the file holds either all of `content`, or what it held before."""
-    data = content.encode() if isinstance(content, str) else content
-    if _is_stream(path):
-        path.write_bytes(data)
-        return
-    path = path.resolve()
+    data = content.encode(errors="replace") if isinstance(content, str) else content
+    try:
+        _append(path, data) if is_stream(path) else _write(path.resolve(), data)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise type(error)(f"cannot write {path}: {error.strerror}") from error
+
+
+def _append(path: Path, data: bytes) -> None:
+    if stream := _standard_stream(path):
+        stream.flush()
+        stream.buffer.write(data) if hasattr(stream, "buffer") else stream.write(data.decode())
+        stream.flush()
+    else:
+        with path.open("ab") as file:
+            file.write(data)
+
+
+def _write(path: Path, data: bytes) -> None:
     draft = _draft(path)
     file = draft.open("xb")
     try:
@@ -74,9 +93,9 @@ def _replace(draft: Path, path: Path) -> None:
     )
 
 
-def save_json(path: Path, kind: str, format_version: int, body: dict[str, Any], package_version: str) -> None:
+def versioned_json(kind: str, format_version: int, body: dict[str, Any], package_version: str) -> str:
     header = {"format": kind, "format_version": format_version, "package_version": package_version}
-    write_atomically(path, json.dumps(header | body, indent=1) + "\n")
+    return json.dumps(header | body, indent=1) + "\n"
 
 
 def newer_format(path: str | os.PathLike, found: int, known: int) -> ValueError:
@@ -88,9 +107,16 @@ def newer_format(path: str | os.PathLike, found: int, known: int) -> ValueError:
 
 def save_figure(path: Path, figure: "Figure") -> None:
     """In the format of the file's extension."""
+    write_atomically(path, figure_bytes(figure, path.suffix))
+
+
+def figure_bytes(figure: "Figure", suffix: str) -> bytes:
+    import matplotlib
+
     image = io.BytesIO()
-    figure.savefig(image, format=path.suffix[1:].lower(), dpi=120)
-    write_atomically(path, image.getvalue())
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # TrueType, since IEEE's checks refuse Type 3 fonts
+        figure.savefig(image, format=suffix[1:].lower(), dpi="figure" if suffix.lower() == ".png" else 300)
+    return image.getvalue()
 
 
 def csv_text(rows: list[dict[str, Any]]) -> str:
@@ -99,8 +125,15 @@ def csv_text(rows: list[dict[str, Any]]) -> str:
         text, list(dict.fromkeys(key for row in rows for key in row)), lineterminator="\n"
     )
     writer.writeheader()
-    writer.writerows(rows)
+    writer.writerows({key: _no_formula(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
+
+
+def _no_formula(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula. An apostrophe keeps it text."""
+    return (
+        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+    )
 
 
 def plain(value: Any) -> Any:
@@ -116,6 +149,18 @@ def plain(value: Any) -> Any:
     return json.loads(json.dumps(value, default=describe))
 
 
-def _is_stream(path: Path) -> bool:
-    """A pipe or a device such as /dev/stdout, which must be written to and not replaced."""
-    return path.exists() and not path.is_file()
+def is_stream(path: Path) -> bool:
+    """A pipe, a device or an open file such as /dev/stdout, which must be added to and not replaced."""
+    is_descriptor = re.fullmatch(r"/(dev|proc/\w+)/fd/\d+", path.as_posix())
+    return bool(is_descriptor or _standard_stream(path) or (path.exists() and not path.is_file()))
+
+
+def _standard_stream(path: Path) -> Any:
+    """The program's own output or errors, if the path leads to the same place."""
+    if path == STANDARD_OUTPUT:
+        return sys.stdout
+    for number, stream in ((1, sys.stdout), (2, sys.stderr)):
+        with suppress(OSError):
+            if os.path.samestat(path.stat(), os.fstat(number)) and path.stat().st_ino:
+                return stream
+    return None

@@ -5,29 +5,31 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 
-from mumimo_baselines.reports.files import write_atomically
+from mumimo_baselines.reports.files import save_figure, write_atomically
+from mumimo_env.envs.panels import Panel, pixels, stack
 
-SUFFIXES = (".png", ".gif")
+SUFFIXES = (".png", ".gif", ".pdf", ".svg")
 _FRAME_MS, _LAST_FRAME_MS = 600, 3000
 
 
 class Film(NamedTuple):
     frames: int
-    panels: Callable[[int], Sequence[NDArray[np.uint8]]]
+    panels: Callable[[int], Sequence[Panel]]
     """From the number of a frame to each policy's picture in it."""
 
 
 def save_film(path: Path, film: Film) -> None:
-    """A GIF of every frame, or a PNG of the last."""
+    """A GIF of every frame, or a picture of the last."""
+    if path.suffix.lower() in (".pdf", ".svg"):
+        save_figure(path, stack(film.panels(film.frames - 1)))
+        return
     data = io.BytesIO()
     if path.suffix.lower() == ".gif":
-        first, *rest = (Image.fromarray(np.vstack(film.panels(frame))) for frame in range(film.frames))
+        first, *rest = (Image.fromarray(pixels(film.panels(frame))) for frame in range(film.frames))
         durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
         first.save(data, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
     else:
-        Image.fromarray(np.vstack(film.panels(film.frames - 1))).save(data, "PNG")
+        Image.fromarray(pixels(film.panels(film.frames - 1))).save(data, "PNG")
     write_atomically(path, data.getvalue())

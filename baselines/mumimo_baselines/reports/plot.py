@@ -1,45 +1,154 @@
-"""A report as a picture, with a panel for each of its main metrics."""
+"""A report as a picture."""
 
+import math
+import textwrap
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, NullFormatter
+from numpy.typing import NDArray
 
 from mumimo_baselines.reports.report import Metric, Report
+from mumimo_baselines.reports.style import column_figure, curve_style, paper_style
 
-MARKERS = "osD^vP<X>*hp"
+_PANEL_INCHES, _MOST_PANELS = 2.2, 12
+_SMALLEST_GAP = 1e-3  # in percent. Below the smallest power of ten that is shown, the scale is linear
+_MARKERS_PER_CURVE, _MOST_STEPS = 6, 2000
 
 
-def plot(report: Report) -> Figure:
-    metrics = [metric for metric in report.layout.metrics if metric.name in report.layout.plotted]
+def plot(report: Report, kind: str = "summary", titled: bool = True) -> Figure:
+    """`kind` is one of `PLOT_KINDS`. Partial results always get their title, which says so."""
     points = sorted(report.sweep)
-    figure = Figure(figsize=(11, 4.6), layout="constrained")
-    for axes, metric in zip(figure.subplots(1, len(metrics), squeeze=False)[0], metrics, strict=True):
-        _draw(axes, report, metric)
-        axes.grid(alpha=0.3)
-        label = metric.label[0].upper() + metric.label[1:] + (f" ({metric.unit})" if metric.unit else "")
-        label += ", lower is better" if metric.better == "lower" else ""
-        axes.set(**({"xlabel": report.axis_label, "ylabel": label} if len(points) > 1 else {"xlabel": label}))
-    if len(points) > 1:
-        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right upper")
-    figure.suptitle(report.title(None if len(points) > 1 else points[0]) + "; 95% intervals", wrap=True)
+    is_per_point = kind in ("distribution", "time")
+    metrics = (
+        []
+        if is_per_point
+        else [report.metric(name) for name in (report.layout.plotted if kind == "summary" else [kind])]
+    )
+    if is_per_point and len(points) > _MOST_PANELS:
+        raise ValueError(f"a {kind} plot has a panel for each point of a sweep, and at most {_MOST_PANELS}")
+    title = report.title(points[0] if len(points) == 1 else None) if titled or report.partial else None
+    has_curves = is_per_point or len(points) > 1
+    labels = [textwrap.fill(name, 22) for name in report.names]
+    height = (
+        _PANEL_INCHES
+        if has_curves
+        else 0.55 + 0.16 * len(labels) * max(1 + each.count("\n") for each in labels)
+    )
+    count = len(metrics or points)
+    with paper_style():
+        styles = [
+            curve_style(row, linestyle="") if kind == "time" else curve_style(row)
+            for row in range(len(labels))
+        ]
+        legend = [(Line2D([], [], **style), name) for style, name in zip(styles, report.names, strict=True)]
+        figure = column_figure(count * height, title, legend if has_curves else ())
+        panels = figure.subplots(count, squeeze=False).flat
+        for axes, metric in zip(panels, metrics, strict=False):
+            _draw_curves(axes, report, metric) if has_curves else _draw_dots(axes, report, metric, labels)
+        for axes, point in zip(figure.axes, points if is_per_point else [], strict=False):
+            (_draw_distribution if kind == "distribution" else _draw_times)(axes, report, point)
+            axes.set_title(report.at(point) if len(points) > 1 else "")
     return figure
 
 
-def _draw(axes: Axes, report: Report, metric: Metric) -> None:
+def _readings(report: Report, metric: Metric, name: str, points: list[float]) -> tuple[NDArray, NDArray]:
+    """Values, and the lengths of their bars. A policy that failed or was not played gives NaN."""
+    readings: Iterable[tuple[Any, Any]] = (
+        metric.read(report.sweep[at][name]) if name in report.sweep[at] else (None, None) for at in points
+    )
+    table = [[value, *(ends or [value, value])] for value, ends in readings]
+    values, low, high = np.array(table, float).T
+    return values, np.abs([values - low, high - values])
+
+
+def _draw_curves(axes: Axes, report: Report, metric: Metric) -> None:
     points = sorted(report.sweep)
-    names = list(report.sweep[points[0]])
-    for row, name in enumerate(names):
-        readings = (metric.read(report.sweep[point][name]) for point in points)
-        table = [[value, *(ends or [value, value])] for value, ends in readings]
-        values, low, high = np.array(table, float).T  # a policy that failed gives NaN
-        errors = np.abs([values - low, high - values])
-        style: dict[str, Any] = {"marker": MARKERS[row % len(MARKERS)], "markersize": 5, "capsize": 3}
-        if len(points) > 1:
-            axes.errorbar(points, values, errors, label=name, linestyle="-" if row < 10 else "--", **style)
-        else:
-            axes.errorbar(values, [row], xerr=errors, **style)
-    if len(points) == 1:
-        axes.set_yticks(range(len(names)), names)
-        axes.invert_yaxis()
+    for row, name in enumerate(report.names):
+        values, bars = _readings(report, metric, name, points)
+        axes.errorbar(points, values, bars, elinewidth=0.6, capsize=1.5, **curve_style(row))
+    axes.set(xlabel=report.axis_label, ylabel=_label(metric, 36))
+    _scale(axes, "y", report, metric)
+
+
+def _draw_dots(axes: Axes, report: Report, metric: Metric, labels: list[str]) -> None:
+    for row, name in enumerate(report.names):
+        values, bars = _readings(report, metric, name, list(report.sweep))
+        axes.errorbar(values, [row], xerr=bars, elinewidth=0.8, capsize=1.5, **curve_style(row))
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set(xlabel=_label(metric, 36), ylim=(len(labels) - 0.4, -0.6))
+    _scale(axes, "x", report, metric)
+
+
+def _draw_distribution(axes: Axes, report: Report, point: float) -> None:
+    metric = report.metric("mean")
+    for row, name in enumerate(report.names):
+        listed = report.sweep[point].get(name, {}).get(report.values_field, [])
+        values = metric.scale * np.sort([value for value in listed if value is not None])
+        if len(values):
+            ranks = np.unique(np.linspace(0, len(values) - 1, _MOST_STEPS).round().astype(int))
+            places = (np.arange(_MARKERS_PER_CURVE) + (row + 0.5) / len(report.names)) / _MARKERS_PER_CURVE
+            x, y = np.r_[values[0], values[ranks]], np.r_[0, (ranks + 1) / len(values)]
+            marked = np.unique(1 + (places * len(ranks)).astype(int)).tolist()  # staggered between the curves
+            axes.plot(x, y, drawstyle="steps-post", markevery=marked, **curve_style(row))
+    label = _label(metric._replace(label=f"{report.layout.episode_label} of an episode"), 50)
+    axes.set(xlabel=label, ylabel="Share of episodes at or below", ylim=(0, 1.02))
+
+
+def _draw_times(axes: Axes, report: Report, point: float) -> None:
+    metric, time = report.metric("gap" if report.reference else "mean"), report.metric("seconds")
+    for row, name in enumerate(report.names):
+        values, bars = _readings(report, metric, name, [point])
+        style = curve_style(row, linestyle="")
+        axes.errorbar(
+            _readings(report, time, name, [point])[0], values, bars, elinewidth=0.6, capsize=1.5, **style
+        )
+    axes.set(xscale="log", xlabel=f"Time per {report.layout.timed} ({time.unit})", ylabel=_label(metric, 36))
+    _scale(axes, "y", report, metric)
+    low, high = axes.get_xlim()
+    axes.set_xticks(_round_numbers(low, high))
+    _plain_ticks(axes.xaxis)
+
+
+def _label(metric: Metric, width: int) -> str:
+    label = metric.label[0].upper() + metric.label[1:] + (f" ({metric.unit})" if metric.unit else "")
+    return textwrap.fill(
+        label + ", lower is better" * (metric.better == "lower" and metric.name != "gap"), width
+    )
+
+
+def _scale(axes: Axes, along: str, report: Report, metric: Metric) -> None:
+    """Gaps get a log scale, on which near-optimal policies lie apart, and a linear stretch around zero."""
+    if metric.name != "gap":
+        return
+    gaps = np.concatenate([_readings(report, metric, name, list(report.sweep))[0] for name in report.names])
+    smallest = np.abs(gaps[np.abs(gaps) > 1e-9]).min(initial=1.0)
+    linear = max(10 ** math.floor(math.log10(smallest)), _SMALLEST_GAP)
+    set_scale: Callable[..., None] = getattr(axes, f"set_{along}scale")
+    set_scale("symlog", linthresh=linear, linscale=0.5)
+    axes.autoscale_view()
+    axis = getattr(axes, f"{along}axis")
+    low, high = axis.get_view_interval()
+    positive, negative = (
+        _round_numbers(max(low, linear), high),
+        _round_numbers(max(-high, linear), -low, (1,)),
+    )
+    axis.set_ticks([*(-each for each in negative), *[0] * bool(low <= 0 <= high), *positive])
+    _plain_ticks(axis)
+
+
+def _round_numbers(low: float, high: float, firsts: tuple[int, ...] | None = None) -> list[float]:
+    """Powers of ten in a range. A short range gets some numbers between them."""
+    firsts = firsts or ((1,) if high > 300 * low else (1, 3) if high > 20 * low else (1, 2, 3, 5, 7))
+    return [
+        tick for power in range(-6, 10) for first in firsts if low <= (tick := first * 10.0**power) <= high
+    ]
+
+
+def _plain_ticks(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "\N{MINUS SIGN}")))
+    axis.set_minor_formatter(NullFormatter())

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from mumimo_env import checks
+
 Interval = list[float] | None
 Format = Callable[[float, Interval], str]
 """From a value and its interval to the text of a cell."""
@@ -28,7 +30,10 @@ class Metric(NamedTuple):
     """What the field is multiplied by to be in `unit`."""
 
     def read(self, score: dict[str, Any]) -> tuple[Any, Interval]:
-        value, interval = score[self.name], score.get(f"{self.name}_interval")
+        if self.name == "gap" and score["share"] is not None:  # how far the share falls short of 1
+            ends = score["share_interval"]
+            score = {"gap": 1 - score["share"], "gap_interval": ends and [1 - end for end in reversed(ends)]}
+        value, interval = score.get(self.name), score.get(f"{self.name}_interval")
         return value and self.scale * value, interval and [self.scale * end for end in interval]
 
 
@@ -39,6 +44,10 @@ class Layout(NamedTuple):
     metrics: Sequence[Metric]
     plotted: Sequence[str]
     """The names of the metrics that get a panel."""
+    episode_label: str
+    """What the value of one episode is called."""
+    timed: str
+    """What a time is of."""
     legend: str
 
 
@@ -55,6 +64,53 @@ class Report:
     """For each point and policy, the fields of its score."""
     provenance: dict[str, Any]
     """What every line of a CSV file ends with."""
+    values_field: str
+    """The field of a score that lists each episode's value."""
+    partial: bool
+    columns: Sequence[str] | None = None
+    """The names of the metrics that tables show, if not all."""
+
+    @property
+    def names(self) -> list[str]:
+        """The rows, of any point."""
+        return list(dict.fromkeys(name for scores in self.sweep.values() for name in scores))
+
+    @property
+    def reference(self) -> str | None:
+        return self.provenance["reference"]
+
+    @property
+    def legend(self) -> str:
+        runs = {
+            name: len(each["run_means"]) for scores in self.sweep.values() for name, each in scores.items()
+        }
+        pooled = [f"{name} is the mean of {count} training runs" for name, count in runs.items() if count]
+        sentences = [self.layout.legend]
+        sentences += [f"The row {'; '.join(pooled)}, and intervals cover runs and channels."] * bool(pooled)
+        scores = [score for each in self.sweep.values() for score in each.values() if not score["error"]]
+        if scores and not any(score["mean_interval"] for score in scores):
+            sentences.append(
+                "There are no intervals here, because they need two independent drops or episodes."
+            )
+        if any(score["share"] == 1 and (score["share_interval"] or [1])[0] < 1 for score in scores):
+            sentences.append("A share of 100% has a wide interval, since rare losses may not have been seen.")
+        return " ".join(sentences)
+
+    def metric(self, name: str) -> Metric:
+        """One of the layout's, or "gap", which is the share's distance from 100%."""
+        metrics = {metric.name: metric for metric in self.layout.metrics}
+        if name != "gap":
+            return metrics[checks.choice("column", name, metrics)]
+        if not self.reference:
+            raise ValueError("a plot of the gap needs shares; score the policies with a reference")
+        label = f"gap to {'the optimum' if self.reference == 'optimal' else self.reference}"
+        return Metric(
+            "gap", label, with_ends, "%", "lower", 100 if metrics["mean"].better == "higher" else -100
+        )
+
+    def finished(self, point: float) -> int:
+        """The episodes that have been played."""
+        return max(len(score[self.values_field]) for score in self.sweep[point].values())
 
     @property
     def axis_label(self) -> str:
@@ -65,7 +121,11 @@ class Report:
 
     def title(self, point: float | None = None) -> str:
         where = [] if point is None else [self.at(point)]
-        return ", ".join([self.layout.subject, *self.changes, *where, self.played])
+        title = ", ".join([self.layout.subject, *self.changes, *where, self.played])
+        if not self.partial:
+            return title
+        count = "" if point is None else f", {self.finished(point)} of {self.provenance['episodes']} episodes"
+        return f"PARTIAL results{count}: {title}"
 
 
 def number(template: str) -> Format:
@@ -78,7 +138,8 @@ def with_margin(template: str) -> Format:
 
 
 def with_ends(value: float, ends: Interval) -> str:
-    return f"{value:.2f}" + (f" [{ends[0]:.2f}, {ends[1]:.2f}]" if ends else "")
+    """The reference's own share is exact, and has no interval to show."""
+    return f"{value:.2f}" + (f" [{ends[0]:.2f}, {ends[1]:.2f}]" if ends and ends[0] < ends[1] else "")
 
 
 def milliseconds(value: float, _: Interval) -> str:

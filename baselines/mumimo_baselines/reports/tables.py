@@ -1,5 +1,7 @@
 """A report as rows of text, Markdown and CSV."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 from mumimo_baselines.reports.files import csv_text
@@ -8,7 +10,7 @@ from mumimo_baselines.reports.report import Metric, Report
 
 def rows(report: Report, point: float) -> list[list[str]]:
     """A header, then a row per policy."""
-    metrics = report.layout.metrics
+    metrics = [report.metric(name) for name in report.columns] if report.columns else report.layout.metrics
     table = [["policy", *(metric.label for metric in metrics)]]
     for name, score in report.sweep[point].items():
         failed = ["failed", *[""] * (len(metrics) - 1)]
@@ -31,24 +33,38 @@ def failures(report: Report) -> list[str]:
     ]
 
 
+def version(report: Report) -> str:
+    return "mumimo-sched {package_version}, format version {format_version}.".format(**report.provenance)
+
+
 def markdown(report: Report) -> str:
     parts = []
     for point in report.sweep:
         header, *body = rows(report, point)
-        lines = [header, ["---"] + ["---:"] * (len(header) - 1), *body]
-        table = "\n".join(
-            "| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines
-        )
-        parts += [f"**{report.title(point)}**", table]
-    version = "mumimo-sched {package_version}, format version {format_version}.".format(**report.provenance)
-    return "\n\n".join([*parts, *failures(report), f"{report.layout.legend} {version}"]) + "\n"
+        body = [[_as_text(name), *cells] for name, *cells in body]
+        lines = [map(_as_text, header), ["---"] + ["---:"] * (len(header) - 1), *body]
+        parts += [
+            f"**{_as_text(report.title(point))}**",
+            "\n".join(f"| {' | '.join(line)} |" for line in lines),
+        ]
+    notes = [*failures(report), f"{report.legend} {version(report)}"]
+    return "\n\n".join([*parts, *map(_as_text, notes)]) + "\n"
 
 
-def csv(report: Report) -> str:
+def _as_text(text: str) -> str:
+    """Markdown's marks lose their meaning. An underscore inside a word has none."""
+    text = " ".join(text.split()).replace("&", "&amp;").replace("<", "&lt;")
+    return re.sub(r"[\\`*|~$]|\[(?=.*\][(\[])|(?<![^\W_])_|_(?![^\W_])|^[#>]", r"\\\g<0>", text)
+
+
+def csv(reports: Sequence[Report]) -> str:
     """One line per point and policy, at full precision."""
     return csv_text(
         [
             {"policy": name, report.axis: point, **_flat(score), **report.provenance}
+            | ({"runs": len(score["run_means"])} if score["run_means"] else {})
+            | ({"episodes": report.finished(point), "partial": True} if report.partial else {})
+            for report in reports
             for point, scores in report.sweep.items()
             for name, score in scores.items()
         ]

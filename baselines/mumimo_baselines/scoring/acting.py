@@ -1,6 +1,7 @@
 """Letting someone else's policy act on observations, whatever its interface."""
 
 import inspect
+import math
 import random
 import sys
 from collections.abc import Callable, Iterator
@@ -20,7 +21,9 @@ def acts(policy: Any) -> bool:
 
 def takes_batches(policy: Any) -> bool:
     """Whether it is a policy of Stable-Baselines3 that remembers nothing between steps."""
-    return hasattr(policy, "obs_to_tensor") and not hasattr(policy, "lstm_actor")
+    return getattr(
+        policy, "takes_batches", hasattr(policy, "obs_to_tensor") and not hasattr(policy, "lstm_actor")
+    )
 
 
 def acting(policy: Any, batch: Batch) -> Callable[[Obs], Any]:
@@ -29,7 +32,10 @@ def acting(policy: Any, batch: Batch) -> Callable[[Obs], Any]:
         return policy
     masks = {"action_masks": None} if "action_mask" in batch.boxes else {}
     options = accepted(policy.predict, deterministic=True, state=None, **masks)
-    as_trained = _as_trained(getattr(policy, "observation_space", None), batch)
+    space = getattr(policy, "observation_space", None)
+    as_trained = _as_trained(space, batch)
+    if not getattr(policy, "fits_any_size", False):
+        _check_sizes(space, batch)
 
     def act(obs: Obs) -> Any:
         if "action_masks" in options:
@@ -51,6 +57,20 @@ def _as_trained(space: Any, batch: Batch) -> Callable[[Obs], Any]:
     if missing := [key for key in space if key not in batch.boxes]:
         raise ValueError(f"this model reads {', '.join(missing)}, which this {batch.env_id} does not give")
     return lambda obs: {key: obs[key] for key in space}
+
+
+def _check_sizes(space: Any, batch: Batch) -> None:
+    given = {key: box.shape for key, box in batch.boxes.items()}
+    given["a flat observation"] = (sum(map(math.prod, given.values())),)
+    expected = (
+        {"a flat observation": space} if isinstance(space, spaces.Box) else getattr(space, "spaces", {})
+    )
+    for key in expected if isinstance(expected, dict) else ():
+        if expected[key].shape != given[key]:
+            raise ValueError(
+                f"this model was built for other sizes: it reads {key} of shape {expected[key].shape}, "
+                f"and here that is {given[key]}. Score it on the scenario and keywords that it was trained on"
+            )
 
 
 def _flattened(whole: Any, obs: Obs) -> Any:

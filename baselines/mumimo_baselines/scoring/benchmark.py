@@ -11,16 +11,17 @@ from numpy.typing import NDArray
 from mumimo_baselines.reports.film import Film
 from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.instances import Instances
-from mumimo_baselines.scoring.statistics import Sampling
 
 Measures = dict[str, NDArray]
-"""What was measured of one policy, with the episode as each array's first axis."""
-Yardsticks = Mapping[str, tuple[str, Measures]]
-"""By role, the name and the measures of each yardstick that was played."""
+"""What was measured of one policy, with the episode as each array's first axis. It has "seconds"."""
 
 
 def joined(parts: list[Measures]) -> Measures:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+class NoEpisodeCountsError(ValueError):
+    """No episode has a value to score."""
 
 
 class Failure(NamedTuple):
@@ -47,6 +48,8 @@ class Benchmark(Protocol):
 
     score_type: ClassVar[type]
     """A dataclass with the metrics' fields, and `error` and `failed_seed` for a policy that raised."""
+    values_field: ClassVar[str]
+    """The field of a score that lists each episode's value."""
     format_version: ClassVar[int]
     """The first version of the results' files that could hold this problem's."""
     sweeps: ClassVar[tuple[str, ...]]
@@ -70,10 +73,13 @@ class Benchmark(Protocol):
     def default_policies(self) -> list[str]:
         """The built-in policies that suit these instances, weakest first."""
 
+    def fitting_policies(self) -> list[str]:
+        """The built-in policies that can be asked to play these instances."""
+
     def default_episodes(self) -> int: ...
 
-    def yardsticks(self, reference: str) -> dict[str, str | None]:
-        """The built-in policies that others are measured against: the "reference" and the "baseline"."""
+    def yardsticks(self) -> dict[str, str | None]:
+        """The usual "reference" and "baseline": the built-in policies that others are measured against."""
 
     def draw(self, index: int) -> Any:
         """An instance."""
@@ -81,8 +87,8 @@ class Benchmark(Protocol):
     def prepare(self, policy: Any) -> Play:
         """Take any kind of policy that `evaluate` lists, or raise ValueError."""
 
-    def score(self, measures: Measures, sampling: Sampling, yardsticks: Yardsticks) -> Any:
-        """A `score_type`."""
+    def score(self, measures: Measures) -> Any:
+        """A `score_type`, as yet without intervals, share and gain."""
 
     def film(self, index: int, policies: Mapping[str, Any]) -> Film:
         """Pictures of policies on one instance. With none given, of two that are worth comparing."""

@@ -4,9 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
-
-from mumimo_baselines.scoring.statistics import Sampling
 from mumimo_env import checks
 from mumimo_env.channels.drops import Drops, block_of, can_split, spread
 from mumimo_env.envs.system import MODEL_KEYWORDS
@@ -71,15 +68,6 @@ class Instances:
     def for_validation(self, most: int) -> Sequence[int]:
         return self.spread(min(most, self.usual_count(most)))
 
-    def sampling(self, indices: Sequence[int]) -> Sampling:
-        """What is independent among these instances."""
-        source, drops = self.settings.source, self.drops
-        if drops is None:
-            return Sampling(np.asarray(indices))
-        if source.users:
-            return Sampling(np.asarray(indices), len(source.users), source.sizes.num_users)
-        return Sampling(np.array([block_of(drops, index % len(drops)) for index in indices]))
-
     def describe(self, indices: Sequence[int]) -> dict[str, Any]:
         """What saved results say of these instances."""
         unused = ("scenario", "source", "snr_db", "info", *(MODEL_KEYWORDS if self.settings.source else ()))
@@ -89,10 +77,22 @@ class Instances:
             "seed": self.seed,
             "split": self.split,
         }
+        if self.settings.source:
+            described["channels_digest"] = self.settings.source.digest
         if self.drops is not None:
-            described["drops"] = [self.drops.number(index % len(self.drops)) for index in indices]
-            pool = self.settings.source.users
-            described["independent_drops"] = 1 if pool else len(set(self.sampling(indices).clusters))
-            described |= {"pool_users": len(pool)} if pool else {}
+            described |= _describe_drops(self.drops, indices, self.settings.source.users)
         env = {name: value for name, value in vars(self.settings).items() if name not in unused}
         return {**described, "env": env}
+
+
+def _describe_drops(drops: Drops, indices: Sequence[int], pool: range | None) -> dict[str, Any]:
+    """Episodes that share a label in "clusters" are not independent, and nor are those of a pool."""
+    numbers = {index: drops.number(index) for index in indices[: len(drops)]}
+    described: dict[str, Any] = {"drops": [numbers[index % len(drops)] for index in indices]}
+    if pool:
+        return described | {"independent_drops": 1, "pool_users": len(pool)}
+    blocks = {index: block_of(drops, index) for index in numbers}
+    described["independent_drops"] = len(set(blocks.values()))
+    if described["independent_drops"] < len(indices):
+        described["clusters"] = [blocks[index % len(drops)] for index in indices]
+    return described

@@ -1,66 +1,126 @@
-"""Policies that are given by a path or by the name of something to import."""
+"""Policies that are given by a name or a path."""
 
+import hashlib
 import importlib
-import json
+import importlib.util
 import os
-import warnings
-import zipfile
+import sys
+from collections.abc import Collection
+from dataclasses import dataclass
 from operator import attrgetter
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-_SB3 = ("stable_baselines3", "sb3_contrib")
+import mumimo_env
+from mumimo_baselines.scoring.models import load_model, model_files, playable, split_statistics
+from mumimo_env import checks
+
+BEST_OF_32 = "-best32"
+AGENTS = ("agent", f"agent{BEST_OF_32}")
 
 
-def load_policy(policy: Any) -> Any:
-    """What a .zip or "module:callable" stands for. A built-in name, or an object, stays as it is."""
-    if isinstance(policy, os.PathLike) or (isinstance(policy, str) and policy.lower().endswith(".zip")):
-        policy = _load_model(Path(policy))
-    elif isinstance(policy, str) and ":" in policy.partition("+")[0]:
-        policy = _import(policy)
-    # An SB3 model's policy predicts the same, and carries no environment to other processes.
-    return getattr(policy, "policy", policy) if type(policy).__module__.startswith(_SB3) else policy
+def agents_installed() -> bool:
+    try:
+        return all(importlib.util.find_spec(name) for name in ("torch", "sb3_contrib", "safetensors"))
+    except ImportError:
+        return False
+
+
+def load_policy(policy: Any, built_in: Collection[str]) -> Any:
+    """What a name or a path stands for. A built-in name stays a name, in lower case."""
+    if not isinstance(policy, str | os.PathLike):
+        return playable(policy)
+    text = os.fspath(policy)
+    if name := _known_name(text, built_in):
+        return _agent("default", name != AGENTS[0]) if name in AGENTS else name
+    if _is_model(text):
+        return load_model(text)
+    if path := _checkpoint(text):
+        return _agent(path, path != Path(text).expanduser())
+    if ":" in text:
+        return playable(_import(text))
+    names = [*built_in, *AGENTS]
+    raise ValueError(
+        f"unknown policy {text!r}{checks.suggestion(text, names)}; choose from {', '.join(names)}, or give "
+        "file.py:callable, or a checkpoint, run folder or .zip model that exists. Each of the two "
+        "environments has its own built-in names, and the scenario chooses between them"
+    )
+
+
+def digest_of(text: str, built_in: Collection[str]) -> str:
+    """It changes when the files of a policy that has been loaded do."""
+    files: list[Any] = []
+    if _known_name(text, built_in):
+        pass
+    elif _is_model(text):
+        files = model_files(text)
+    elif path := _checkpoint(text):
+        files = sorted(path.glob("best.*")) if path.is_dir() else [path]
+    else:
+        module = text.rpartition(":")[0]
+        files = [getattr(sys.modules.get(module), "__file__", os.path.expanduser(module))]
+    digest = hashlib.sha256(f"{mumimo_env.__version__} {text}".encode(errors="replace"))
+    for file in files:
+        digest.update(Path(file).read_bytes() if file and os.path.isfile(file) else b"")
+    return digest.hexdigest()[:16]
+
+
+def _known_name(text: str, built_in: Collection[str]) -> str | None:
+    """In any case, unless a file is called exactly that."""
+    name = text.lower()
+    is_known = name.partition("+")[0] in built_in or name in AGENTS
+    return name if is_known and (name == text or text not in os.listdir()) else None
+
+
+def _is_model(text: str) -> bool:
+    return split_statistics(text)[0].lower().endswith(".zip")
+
+
+def _checkpoint(text: str) -> Path | None:
+    path = Path(text).expanduser()
+    if path.suffix == ".py":
+        raise ValueError(f"name the policy in {text} too, as in {text}:my_policy")
+    path = path if os.path.exists(path) else Path(text.removesuffix(BEST_OF_32)).expanduser()
+    return path if text and (os.path.exists(path) or path.suffix == ".safetensors") else None
+
+
+def _agent(source: str | Path, best_of_32: bool) -> Any:
+    # The agents are an extra that builds on this package, so they are looked up only when one is named.
+    agent = importlib.import_module("mumimo_agents").load(source)
+    return _BestOf32(agent) if best_of_32 else agent
+
+
+@dataclass(frozen=True)
+class _BestOf32:
+    agent: Any
+
+    def schedule(self, problem: mumimo_env.Problem, seed: int) -> Any:
+        return self.agent.schedule(problem, samples=32, seed=seed)
 
 
 def _import(name: str) -> Any:
-    module, _, attribute = name.partition(":")
+    source, _, attribute = name.rpartition(":")
     try:
-        # `pkgutil.resolve_name` would refuse a file such as my-policy.py or 2nd.py.
-        return attrgetter(attribute)(importlib.import_module(module))
+        # `pkgutil.resolve_name` would refuse a module such as my-policy or 2nd.
+        module = (
+            _run_file(Path(source).expanduser())
+            if source.endswith(".py")
+            else importlib.import_module(source)
+        )
+        return attrgetter(attribute)(module)
     except Exception as error:
         raise ValueError(f"cannot import policy {name!r}: {type(error).__name__}: {error}") from error
 
 
-def _load_model(path: Path) -> Any:
-    """A saved Stable-Baselines3 model. It is a pickle, so loading it can run any code."""
-    if not path.is_file():
-        raise FileNotFoundError(f"there is no saved model at {path}")
+def _run_file(path: Path) -> ModuleType:
+    """It is not left in `sys.modules`, so namesakes do not clash, and workers are sent its code."""
+    if (folder := str(path.parent.resolve())) not in sys.path:
+        sys.path.append(folder)  # for the files beside it
+    spec: Any = importlib.util.spec_from_file_location(f"{path.stem} (a policy)".replace(".", " "), path)
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)  # dataclasses look for it there
     try:
-        import sb3_contrib
-        import stable_baselines3
-    except ImportError:
-        raise ImportError(
-            f'{path} needs Stable-Baselines3; install the extra with pip install ".[agents]"'
-        ) from None
-    try:
-        with zipfile.ZipFile(path) as archive:
-            saved = json.loads(archive.read("data"))
-    except (zipfile.BadZipFile, KeyError, ValueError):
-        raise ValueError(f"{path} is not a model saved by Stable-Baselines3, or is damaged") from None
-    algorithm: Any = stable_baselines3.A2C
-    if "exploration_fraction" in saved:
-        algorithm = stable_baselines3.DQN
-    elif "target_entropy" in saved:
-        algorithm = stable_baselines3.SAC
-    elif "policy_delay" in saved:
-        algorithm = stable_baselines3.TD3  # which also reads DDPG's
-    elif "clip_range" in saved:
-        maskable = "askable" in json.dumps([saved.get("policy_class"), saved.get("rollout_buffer_class")])
-        algorithm = sb3_contrib.MaskablePPO if maskable else stable_baselines3.PPO
-    warnings.warn(
-        f"loading {path} can run any code in it: a Stable-Baselines3 zip holds pickles", stacklevel=2
-    )
-    try:
-        return algorithm.load(path, device="cpu")
-    except Exception as error:
-        raise ValueError(f"cannot load {path} as PPO, MaskablePPO, A2C, DQN, SAC or TD3: {error}") from error
+        spec.loader.exec_module(module)
+    finally:
+        del sys.modules[spec.name]
+    return module

@@ -1,18 +1,20 @@
 """Statistics over per-episode results.
 
 `clusters` labels each episode. Episodes that share a label are not independent, so intervals treat
-each cluster as one observation. With a single cluster there is no interval.
+each cluster as one observation. With a single cluster there is no interval. `more` is the 95% margin
+of other, independent causes of error, and margins add in quadrature.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
 from mumimo_baselines.reports.report import Interval
 
-_RESAMPLES = 2000
+_TIE = 1e-9  # the relative difference below which two values are the same but for rounding
 
 
 class Sampling(NamedTuple):
@@ -43,48 +45,78 @@ def pool_margin(values: NDArray, sampling: Sampling) -> float:
     if not sampling.pool_users or len(values) < 2:
         return 0.0
     error = values.std(ddof=1) / np.sqrt(sampling.pool_users / sampling.drawn_users - 1)
-    return float(stdtrit(min(sampling.pool_users, len(values)) - 1, 0.975) * error)
+    return float(_student(min(sampling.pool_users, len(values))) * error)
+
+
+def runs_margin(run_means: Sequence[float]) -> float:
+    """How far the mean of a few training runs may lie from that of all runs like them."""
+    count = len(run_means)
+    return float(_student(count) * np.std(run_means, ddof=1) / np.sqrt(count)) if count > 1 else 0.0
 
 
 def mean_interval(values: NDArray, clusters: NDArray, more: float = 0.0) -> Interval:
-    """Student's 95% interval for the mean. `more` is the margin of another, independent cause of error."""
-    residuals = _totals(values - values.mean(), clusters)
-    count = len(residuals)
-    if count < 2:
+    """Student's 95% interval for the mean."""
+    residuals = _totals(values - values.mean(), clusters) / len(values)
+    if len(residuals) < 2:
         return None
-    error = np.sqrt((residuals**2).sum() * count / (count - 1)) / len(values)
-    margin = np.hypot(stdtrit(count - 1, 0.975) * error, more)
-    return (values.mean() + margin * np.array([-1, 1])).tolist()
+    margin = np.hypot(_margin(residuals), more)
+    return [float(values.mean() - margin), float(values.mean() + margin)]
+
+
+def difference_interval(values: NDArray, other: NDArray, clusters: NDArray, more: float = 0.0) -> Interval:
+    """Student's paired interval, widened as `ratio_interval` is if the two tie in most clusters."""
+    ends, differs = mean_interval(values - other, clusters, more), _differs(values, other, clusters)
+    if ends is None or differs.mean() >= 0.5:
+        return ends
+    residuals = _totals(values - other - (values - other).mean(), clusters) / len(values)
+    widening = abs(_skew_shift(residuals)) + _unseen(differs) * abs(other.mean())
+    return [float(ends[0] - widening), float(ends[1] + widening)]
 
 
 def ratio_interval(values: NDArray, reference: NDArray, clusters: NDArray, more: float = 0.0) -> Interval:
-    """The 95% bootstrap interval for a ratio of means, resampling both in pairs.
+    """The 95% interval for a ratio of means, from paired values.
 
-    Plain percentiles cover too little with few clusters, so they are widened as Student's interval
-    is wider than the normal one: by 1% at 200 clusters, and by 29% at 8.
+    A near-optimal policy ties its reference in most episodes, and now and then loses much. Student's
+    interval and the bootstrap both miss that. So Student's is stretched towards the long tail, and
+    both ends allow for a kind of difference that is too rare to have been seen.
     """
-    totals = np.stack([_totals(values, clusters), _totals(reference, clusters)])
-    count = totals.shape[1]
-    if count < 2:
+    ratio = values.sum() / reference.sum()
+    residuals = _totals(values - ratio * reference, clusters) / reference.sum()
+    if len(residuals) < 2:
         return None
-    rng = np.random.default_rng(0)
-    at_once = _RESAMPLES if count <= 500 else 1  # to bound the memory
-    draws = (rng.integers(count, size=(at_once, count)) for _ in range(_RESAMPLES // at_once))
-    sums = np.hstack([totals[:, drawn].sum(axis=2) for drawn in draws]).T
-    sums = sums[sums[:, 1] > 0]
-    ratio, ends = values.sum() / reference.sum(), np.percentile(sums[:, 0] / sums[:, 1], [2.5, 97.5])
-    widening = stdtrit(count - 1, 0.975) / ndtri(0.975) * np.sqrt(count / (count - 1))
-    return (ratio + np.array([-1, 1]) * np.hypot(widening * (ends - ratio), more)).tolist()
+    margin = np.hypot(_margin(residuals), more) + _unseen(_differs(values, reference, clusters))
+    shift = _skew_shift(residuals)
+    return [float(max(ratio - margin + min(shift, 0), 0)), float(ratio + margin + max(shift, 0))]
+
+
+def _student(count: int) -> float:
+    return stdtrit(count - 1, 0.975)
+
+
+def _margin(residuals: NDArray) -> float:
+    """Student's, for the sum of the clusters' residuals."""
+    count = len(residuals)
+    return _student(count) * np.sqrt((residuals**2).sum() * count / (count - 1))
+
+
+def _skew_shift(residuals: NDArray) -> float:
+    """How far skewness moves the ends of Student's interval, by the Cornish-Fisher expansion."""
+    variance = (residuals**2).sum()
+    return (2 * _student(len(residuals)) ** 2 + 1) / 6 * (residuals**3).sum() / variance if variance else 0.0
+
+
+def _differs(values: NDArray, other: NDArray, clusters: NDArray) -> NDArray[np.bool_]:
+    return _totals(np.abs(values - other) > _TIE * np.abs(other), clusters) > 0
+
+
+def _unseen(differs: NDArray[np.bool_]) -> float:
+    """The share of the reference's value that differences which were not seen may amount to.
+
+    If none was seen, it is the exact binomial bound on episodes that lose everything. It fades as more
+    are seen, by a square that simulations of the built-in policies show to be enough.
+    """
+    return (1 - 0.025 ** (1 / len(differs))) / (1 + differs.sum()) ** 2
 
 
 def _totals(values: NDArray, clusters: NDArray) -> NDArray:
     return np.bincount(np.unique(clusters, return_inverse=True)[1], weights=values)
-
-
-def sampled_mean_interval(values: NDArray, sampling: Sampling) -> Interval:
-    return mean_interval(values, sampling.clusters, pool_margin(values, sampling))
-
-
-def sampled_ratio_interval(values: NDArray, reference: NDArray, sampling: Sampling) -> Interval:
-    residuals = (values - values.sum() / reference.sum() * reference) / reference.mean()
-    return ratio_interval(values, reference, sampling.clusters, pool_margin(residuals, sampling))

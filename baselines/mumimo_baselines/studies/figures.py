@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from mumimo_baselines.reports.files import check_writable, csv_text, save_figure, write_atomically
-from mumimo_baselines.reports.plot import MARKERS
+from mumimo_baselines.reports.style import column_figure, curve_style, paper_style
 from mumimo_baselines.scoring.parallel import mapper
 from mumimo_baselines.scoring.statistics import outage
 from mumimo_baselines.studies.experiments import EXPERIMENTS
@@ -69,22 +70,15 @@ def _table(number: int, curves: dict[str, NDArray]) -> str:
 
 def _plot(number: int, curves: dict[str, NDArray]) -> Figure:
     experiment = EXPERIMENTS[number]
-    figure = Figure(figsize=(6.4, 5.2), layout="constrained")
-    axes = figure.subplots()
     per_system = 2 if number == 4 else 1  # curves that share a colour
-    for index, (name, curve) in enumerate(curves.items()):
-        colour, dashed = divmod(index, per_system)
-        style = f"C{colour}{MARKERS[colour]}{'--' if dashed else '-'}"
-        axes.plot(
-            experiment.x,
-            [outage(values) for values in curve.T],
-            style,
-            label=name,
-            fillstyle="none",
-            linewidth=1.2,
+    styles = [curve_style(index, color=f"C{index // per_system}") for index in range(len(curves))]
+    with paper_style():
+        legend = [(Line2D([], [], **style), name) for style, name in zip(styles, curves, strict=True)]
+        figure = column_figure(2.6, f"Fig. {number}. {experiment.title}", legend)
+        axes = figure.subplots()
+        for style, (name, curve) in zip(styles, curves.items(), strict=True):
+            axes.plot(experiment.x, [outage(values) for values in curve.T], label=name, **style)
+        axes.set(
+            xlabel=_X_LABELS[experiment.x_name], ylabel="10% outage rate (bit/s/Hz)", xticks=experiment.x
         )
-    axes.set(xlabel=_X_LABELS[experiment.x_name], ylabel="10% outage rate (bit/s/Hz)", xticks=experiment.x)
-    axes.set_title(f"Fig. {number}. {experiment.title}", fontsize=11)
-    axes.grid(alpha=0.3)
-    figure.legend(loc="outside lower center", ncols=2 if number == 4 else 3, fontsize=9, frameon=False)
     return figure

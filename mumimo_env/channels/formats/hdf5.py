@@ -61,6 +61,7 @@ class _Place:
     """The way there by names, or None inside a cell."""
     open: Callable[[], Any]
     ancestors: tuple[Any, ...] = ()
+    is_linked: bool = False
 
 
 @dataclass(frozen=True)
@@ -102,12 +103,15 @@ class _Reader:
         name = parent.name + separator + field if parent.name else field
         group = parent.open()
         link = group.get(field, getlink=True)
-        if not isinstance(link, h5py.HardLink) and not _leads_somewhere(group, field):
+        is_link = not isinstance(link, h5py.HardLink)
+        if is_link and not _leads_somewhere(group, field):
             target = f"{link.path} in {link.filename}" if isinstance(link, h5py.ExternalLink) else link.path
             return Array(name, (), f"a link to {target}, which cannot be opened", sealed=1)
         links = None if parent.links is None else f"{parent.links}/{field}"
         ancestors = () if links is None else (*parent.ancestors, _identity(group))
-        return self.node(_Place(name, links, lambda: parent.open()[field], ancestors))
+        return self.node(
+            _Place(name, links, lambda: parent.open()[field], ancestors, parent.is_linked or is_link)
+        )
 
     def _entry(self, name: str, references: NDArray, position: int) -> Node:
         reference = references.flat[position]
@@ -150,7 +154,16 @@ class _Reader:
         if place.links and (missing := _missing_source(dataset)):
             return Array(place.name, shape, f"a view of {missing}, which is missing", sealed=1)
         identity = _identity(dataset) if place.links else None
-        return Array(place.name, shape, kind_of(dataset.dtype), read, store, reversed_axes, identity=identity)
+        return Array(
+            place.name,
+            shape,
+            kind_of(dataset.dtype),
+            read,
+            store,
+            reversed_axes,
+            identity=identity,
+            is_linked=place.is_linked,
+        )
 
 
 def _leads_somewhere(group: Any, field: str) -> bool:

@@ -13,7 +13,8 @@ _SEPARATORS = (";", "|", "\t", ",", " ")  # a space stands for any run of blanks
 _SAMPLED_CHARACTERS = 2000
 _UNSIGNED = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.ij-])")
-_UNIT = re.compile(r"\*?(?:im|[iIJj])(?=\)?$)")
+_UNIT = re.compile(r"\*?(?:(?<=[\d.*])im|[iIJj])(?=\)?$)")
+_FORTRAN_EXPONENT = re.compile(r"(?<=\d)[dD](?=[+-]\d)")
 _IMAGINARY = re.compile(rf"[+-]{_UNSIGNED}[ij]")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
@@ -47,7 +48,7 @@ def number(cell: str) -> complex | None:
         pass
     plain = re.sub(r"\s*([+-])\s*", r"\1", cell.strip("'")).replace(",", ".").replace("+-", "-")
     try:
-        return complex(_UNIT.sub("j", plain))
+        return complex(_UNIT.sub("j", _FORTRAN_EXPONENT.sub("e", plain)))
     except ValueError:
         return None
 

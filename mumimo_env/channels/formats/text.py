@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mumimo_env.channels.formats.labels import first_column, labels_the_columns
 from mumimo_env.channels.formats.spelling import Line, Spelling, check_decimal_marks, number, spelling_of
 from mumimo_env.channels.readers import RefusedError, check_loadable
 from mumimo_env.channels.tree import Array, Struct
-
-Row = tuple[int, list[str]]
 
 _SAMPLED_LINES, _SAMPLED_CHARACTERS = 200, 2**20
 _MARKS = {
@@ -26,6 +25,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f", "--  ", "\ufeff\u200b\x1a")
+_REMARK = re.compile(r"\s+[#%] .*")
+_PAIR = re.compile(r"\( *([-+.\deE]+) *, *\+?([-+.\deE]+) *\)")  # as C++ and Fortran write a complex number
 _LIKE_A_NUMBER = re.compile(r"[(+-]*[.,]?\d|#|(?i:nan|inf)\b")
 _IMAGINARY_UNIT = re.compile(r"(?i)(?:(?<![a-z])|(?<=nan)|(?<=inf))(?:im|[ij])(?![a-z])")
 # A spreadsheet's errors, such as #NUM!, start like comments but are cells.
@@ -91,6 +92,8 @@ def _lines(path: Path, encoding: str | None) -> Iterator[Line]:
         for place, text in enumerate(file, 1):
             text = text.rstrip("\n\x1a") if text.isascii() else text.translate(_LOOKALIKES).rstrip("\n")
             if not _NOTHING.match(text):
+                text = _REMARK.sub("", text) if "#" in text or "%" in text else text
+                text = _PAIR.sub(r"\1+\2j", text) if "j" not in text and "(" in text else text
                 yield place, text.rstrip("; ")  # MATLAB ends a row with a semicolon
 
 
@@ -121,9 +124,9 @@ def _find_table(sample: list[Line]) -> _Table:
             raise RefusedError(
                 f"line {place} scales the numbers below it; save them with writematrix instead"
             )
-    if len(body) > 1 and _numbers_the_columns(body[0], body[1:]):
+    if len(body) > 1 and labels_the_columns(body[0], body[1:]):
         headings, body = [*headings, body[0]], body[1:]
-    columns = range(_first_column(headings, body, width), width)
+    columns = range(first_column(headings[-1][1] if headings else [], body, width), width)
     check_decimal_marks([(place, cells[columns.start :]) for place, cells in body])
     return _Table(spelling, body[0][0], columns)
 
@@ -148,59 +151,6 @@ def _is_heading(cells: list[str], width: int) -> bool:
     ):
         return False
     return len(cells) != width or 2 * sum(bool(_LIKE_A_NUMBER.match(cell)) for cell in values) < len(values)
-
-
-def _counts(cells: list[str]) -> bool:
-    """Whether they are 0, 1, 2 and so on, or 1, 2, 3."""
-    return any(cells == [str(first + at) for at in range(len(cells))] for first in (0, 1))
-
-
-def _is_whole(cell: str) -> bool:
-    return cell.lstrip("+-").isdigit()
-
-
-def _numbers_the_columns(row: Row, others: list[Row]) -> bool:
-    """pandas heads its columns 0, 1, 2. That is no channel, if no other row has whole numbers."""
-    place, cells = row
-    filled = [cell for cell in cells if cell]
-    if not _counts(filled):
-        return False
-    if not cells[0] and others[0][1][0]:  # an empty corner, above the labels of the rows
-        return True
-    if len(filled) < 2 or any(_is_whole(cell) for _, other in others for cell in other[1:]):
-        return False
-    if len(filled) == 2 and not others[0][1][-1].startswith("("):
-        raise RefusedError(
-            f"line {place} is ambiguous: it may number the columns. If so, delete it; if it holds channels, "
-            f"write {filled[1]} as {filled[1]}.0"
-        )
-    return True
-
-
-def _first_column(headings: list[Row], body: list[Row], width: int) -> int:
-    """The first that is not empty, and does not name or count the rows."""
-    rows = [cells for _, cells in body if len(cells) == width]
-    columns = [list(column) for column in zip(*rows, strict=True)]
-    first = next((at for at, column in enumerate(columns) if any(column)), 0)
-    if width - first < 2:
-        return first
-    labels, header = columns[first], headings[-1][1] if headings else []
-    has_corner = len(header) == width and not header[first]
-    if has_corner or all(cell[:1].isalpha() and number(cell) is None for cell in labels):
-        return first + 1
-    has_fractions = any(not any(map(_is_whole, column)) for column in columns[first:])
-    if not has_fractions and not header:
-        return first
-    if _counts(labels) and has_fractions and (len(rows) > 2 or (len(rows) == 2 and header)):
-        first += 1
-    for at, column in enumerate(columns[first:], first):
-        may_label = has_fractions and len(rows) > 3 and all(map(str.isdigit, column)) and len(set(column)) > 1
-        if may_label or (at == first and len(rows) > 1 and _counts(column)):
-            raise RefusedError(
-                f"column {at + 1} is ambiguous: it holds only whole numbers, which may label the rows. "
-                f"If so, delete it; if it holds channels, write {column[0]} as {column[0]}.0"
-            )
-    return first
 
 
 def _numbers(found: _Table, line: Line) -> list[complex | None]:

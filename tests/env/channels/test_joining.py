@@ -64,6 +64,18 @@ def test_files_and_variables_stack_together_and_their_axis_can_be_split(tmp_path
     assert_same(list(load_channels(tmp_path, "(drop user=3) reim rx tx", variable="a,b")), CLEAN)
 
 
+def test_parts_in_many_files_are_paired_by_their_names(tmp_path):
+    (folder := tmp_path / "run[1]").mkdir()
+    for index, drop in enumerate(H):
+        for name, part in (("real", drop.real), ("imag", drop.imag)):
+            npy(folder / f"t{index / 4}_{name}.npy", part)
+    for source in (folder, folder / "*.npy", [folder / "*_real.npy", folder / "*_imag.npy"]):
+        for first in ("(drop reim)", "(reim drop)"):
+            assert_same(list(load_channels(source, f"{first} user rx tx")), CLEAN)
+    with pytest.raises(ValueError, match=r"t0.0_real.npy and t0.0_imag.npy seem to be.*\(drop reim\)"):
+        load_channels(folder, AXES)
+
+
 def test_split_axis_counts_the_names_that_were_given(tmp_path):
     npz(path := tmp_path / "h", re=H.real, im=H.imag)
     test = load_channels(path, "(drop=2 drop) user rx tx", split_axis=1).split("test")

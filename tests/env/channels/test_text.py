@@ -52,6 +52,11 @@ TEXTS = {
     "pandas, no index": "0,1,2\n" + CSV,
     "counted rows": "user,a,b,c\n" + labelled(*"1234"),
     "named rows": "name,a,b,c\n" + labelled("UE 1", "UE 2", "UE 3", "UE 4"),
+    "numbered columns, named rows": "user,1,2,3\n" + labelled(*"ABCD"),
+    "frequencies above named rows": ",0,15,30\n" + labelled(*"ABCD"),
+    "named and counted rows": labelled("User 1", "User 2", "User 3", "User 4").replace(",", " "),
+    "C++": joined(",", [[f"({z.real:g},{z.imag:g})" for z in row] for row in H]),
+    "Fortran, with remarks": CSV.replace("e", "D").replace("\n", " # a user\n"),
     "Windows": CSV.replace("\n", "\r\n") + "\x1a",
     "old Mac": CSV.replace("\n", "\r").rstrip(),
 }
@@ -79,6 +84,7 @@ def test_short_forms_and_parts_in_columns(tmp_path):
         [1 + 2j, 3 + 4j],
         [5 + 6j, 7 + 8j],
     ]
+    assert load(tmp_path, "re,im\n.5,2\n3,4\n", axes="(user tx=2) reim").tolist() == [[0.5 + 2j, 3 + 4j]]
     assert load(tmp_path, "1,2\n" * 300 + "3,4i\n")[-1].tolist() == [3, 4j]
 
 
@@ -99,6 +105,8 @@ def test_short_forms_and_parts_in_columns(tmp_path):
         ("1,234;5,678\n2,345;6,789\n", "'1,234', which is ambiguous"),
         ("1.5;2,5\n0.5;1\n", "'2,5', which is ambiguous"),
         ("0,1\n1+i,2+i\n", "line 1 is ambiguous: it may number the columns"),
+        ("0,15,30\n" + CSV, "line 1 is ambiguous"),
+        ("time,a,b,c\n" + labelled("0.1", "0.2", rows=CELLS[:2]), "column 1 is ambiguous"),
         (labelled(*"0011"), "column 1 is ambiguous"),
     ],
 )

@@ -74,6 +74,28 @@ NESTED = {
         "user rx tx drop",
         [None, "h1,h2,h3,h4", "h*"],
     ),
+    "users beside their sum": (
+        {"h": np.moveaxis(H, 0, -1), "h1": PER_USER[0], "h2": PER_USER[1]},
+        "user rx tx drop",
+        [None],
+    ),
+    "a grid of structs": (
+        {
+            f"d{d}": {f"ue{k}": {"H": h, "est": {"H": h.real}} for k, h in enumerate(drop)}
+            for d, drop in enumerate(CLEAN)
+        },
+        AXES,
+        [None, "d*.ue*.H", "d*/ue*/H"],
+    ),
+    "parts of users": (
+        {
+            f"h{k}_{name}": part
+            for k, h in enumerate(PER_USER)
+            for name, part in (("img", h.imag), ("real", h.real))
+        },
+        "user reim rx tx drop",
+        ["h*_*"],
+    ),
     "drops": ({"d10": H[2], "d2": H[1], "d1": H[0]}, AXES, ["d1,d2,d10", "d*"]),
 }
 
@@ -142,6 +164,7 @@ REFUSED = {
     "positions beside parts": ({"H_r": REAL, "H_i": H.imag, "pos": POSITIONS}, "user tx", None),
     "pilots fit mistyped axes": ({"H": H, "pilots": OTHER}, "user tx", None),
     "reim left out": ({"H": np.stack([FLAT.real, FLAT.imag], -1), "pilots": OTHER}, "user tx", None),
+    "a rival of a series": ({"h1": FLAT[:2], "h2": FLAT[2:], "W": H[0, :2, :, :2]}, "user rx tx", None),
     "two real tables": ({"A": POSITIONS, "B": POSITIONS}, "user tx", None),
     "a sweep of sizes": ({"H": cell([FLAT, OTHER], 1, 2)}, "tx user", None),
     "unnumbered users": ({"near": FLAT, "far": FLAT}, "user rx tx", None),
@@ -270,3 +293,17 @@ def test_inspect_lists_arrays_and_says_what_it_understood(mumimo):
         "--snr-db 140",
     ):
         assert fact in out
+
+
+def test_a_link_to_a_drop_neither_hides_nor_repeats_it(tmp_path):
+    with h5py.File(path := tmp_path / "h.h5", "w") as file:
+        file.update({f"run{index}/H": drop for index, drop in enumerate(H)})
+        file["run_latest"], file["best"] = h5py.SoftLink("/run2"), h5py.SoftLink("/run1")
+    for variable in (None, "run*/H"):
+        assert_same(list(load_channels(path, AXES, variable=variable)), CLEAN)
+
+
+def test_a_magnitude_is_never_suggested_alone(tmp_path):
+    npz(path := tmp_path / "h", H_abs=abs(H), H_phase=np.angle(H))
+    with pytest.raises(ValueError, match=r"save them as one complex array$"):
+        load_channels(path, AXES)

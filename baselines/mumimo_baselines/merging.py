@@ -1,0 +1,139 @@
+"""Joining saved results that were played on the same instances, and measuring them against another row."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from mumimo_baselines.problems import benchmark_for
+from mumimo_baselines.results import Results
+from mumimo_baselines.scoring.comparison import Comparison
+from mumimo_baselines.scoring.journal import first_difference
+from mumimo_env import checks
+
+_OF_PLAY = ("control", "invalid_action_penalty", "lookahead", "on_invalid", "reward")
+"""Keywords that change how a policy plays an instance, but not the instance or its value."""
+
+
+def merged(saved: Mapping[str, Results]) -> list[Results]:
+    """One `Results` for each set of instances. The keys are the files' names."""
+    groups: list[dict[str, Results]] = []
+    for name, results in saved.items():
+        differences = [_difference(results, next(iter(group.values()))) for group in groups]
+        if None in differences:
+            groups[differences.index(None)][name] = results
+            continue
+        if groups:
+            warnings.warn(
+                f"{name} is not merged with {next(iter(groups[0]))}: {differences[0]}", stacklevel=2
+            )
+        groups.append({name: results})
+    return [_merge(group) for group in groups]
+
+
+def _difference(one: Results, other: Results) -> str | None:
+    if one.partial or other.partial:
+        return "partial results stand alone"
+    if benchmark_for(one.settings["scenario"]) is not benchmark_for(other.settings["scenario"]):
+        return "they are of different environments"
+    have_digests = all("channels_digest" in each.settings for each in (one, other))
+    shared = [name for name in one.settings["env"] if name in other.settings["env"] and name not in _OF_PLAY]
+
+    def instances(settings: dict[str, Any]) -> dict[str, Any]:
+        names = ["seed", "episodes", "split", "drops", "swept", *["snr_db"] * ("swept" in settings)]
+        files = {name: settings["keywords"].get(name) for name in ("channels", "axes", "variable")}
+        source = {"channels_digest": settings["channels_digest"]} if have_digests else files
+        return (
+            {name: settings["env"][name] for name in shared}
+            | {name: settings.get(name) for name in names}
+            | source
+        )
+
+    if not have_digests and str(one.settings["keywords"].get("channels")).startswith("<"):
+        return "channels that were in memory cannot be compared"
+    return first_difference(instances(one.settings), instances(other.settings))
+
+
+def _merge(group: dict[str, Results]) -> Results:
+    first, *others = group.values()
+    if not others:
+        return first
+    field = benchmark_for(first.settings["scenario"]).values_field
+    named = {role: [each.settings[role] for each in group.values()] for role in ("reference", "baseline")}
+    yardsticks = {role: next(filter(None, names), None) for role, names in named.items()}
+    sweep: dict[float, dict[str, Any]] = {}
+    runs: dict[str, list[str]] = {}
+    for file, results in group.items():
+        names = _row_names(file, results, sweep, field)
+        runs |= {names[name]: each for name, each in results.settings.get("runs", {}).items()}
+        # A row keeps a share or a gain only if it is measured against the same policy as the others.
+        stale = [
+            role
+            for role, name in yardsticks.items()
+            if names.get(name, name) != name or results.settings[role] != name
+        ]
+        for point, scores in results.sweep.items():
+            for name, score in scores.items():
+                sweep.setdefault(point, {}).setdefault(names[name], _without(score, stale))
+    keywords = first.settings["keywords"]
+    keywords = {
+        name: value
+        for name, value in keywords.items()
+        if name not in _OF_PLAY or all(each.settings["keywords"].get(name) == value for each in others)
+    }
+    settings = first.settings | yardsticks | {"keywords": keywords} | ({"runs": runs} if runs else {})
+    settings |= {} if "swept" in settings else {"snr_db": sorted(sweep)}
+    versions = " and ".join(dict.fromkeys(each.package_version for each in group.values()))
+    return _filled_in(Results(settings, dict(sorted(sweep.items())), versions))
+
+
+def _row_names(file: str, results: Results, sweep: dict[float, dict[str, Any]], field: str) -> dict[Any, str]:
+    """A row that is there already with other values gets its file's name added."""
+    clashing = {
+        name
+        for point, scores in results.sweep.items()
+        for name, score in scores.items()
+        if name in sweep.get(point, {})
+        and not _are_alike(getattr(score, field), getattr(sweep[point][name], field))
+    }
+    rows = [name for scores in results.sweep.values() for name in scores]
+    return {name: f"{name} ({file})" if name in clashing else name for name in rows}
+
+
+def _are_alike(one: list[float | None], other: list[float | None]) -> bool:
+    """Processors of different kinds may differ in the last digits."""
+    return len(one) == len(other) and all(
+        abs((a or 0) - (b or 0)) <= 1e-9 * abs(b or 0) for a, b in zip(one, other, strict=True)
+    )
+
+
+def _without(score: Any, roles: list[str]) -> Any:
+    fields = [{"reference": "share", "baseline": "gain"}[role] for role in roles]
+    return replace(score, **{name: None for field in fields for name in (field, f"{field}_interval")})
+
+
+def _filled_in(results: Results) -> Results:
+    """With the shares and gains that are missing, where their yardstick is a row."""
+    settings, sweep = results.settings, {}
+    comparison = Comparison(settings, benchmark_for(settings["scenario"]).values_field)
+    for point, scores in results.sweep.items():
+        reference, baseline = scores.get(settings["reference"]), scores.get(settings["baseline"])
+        sweep[point] = {
+            name: replace(
+                score,
+                **(comparison.share(score, reference) if score.share is None else {}),
+                **(comparison.gain(score, baseline) if score.gain is None else {}),
+            )
+            for name, score in scores.items()
+        }
+    return replace(results, sweep=sweep)
+
+
+def with_baseline(results: Results, name: str) -> Results:
+    """Gains over one of the rows."""
+    checks.choice("baseline", name, dict.fromkeys(row for scores in results.sweep.values() for row in scores))
+    sweep = {
+        point: {row: _without(score, ["baseline"]) for row, score in scores.items()}
+        for point, scores in results.sweep.items()
+    }
+    return _filled_in(replace(results, settings=results.settings | {"baseline": name}, sweep=sweep))

@@ -1,0 +1,26 @@
+"""Reports in the format that a file's suffix names."""
+
+from collections.abc import Sequence
+
+from mumimo_baselines.reports import tables
+from mumimo_baselines.reports.files import figure_bytes
+from mumimo_baselines.reports.latex import latex
+from mumimo_baselines.reports.report import Report
+from mumimo_env import checks
+
+TABLES, PICTURES = (".csv", ".md", ".tex"), (".png", ".pdf", ".svg")
+PLOT_KINDS = ("summary", "mean", "gain", "gap", "distribution", "time")
+
+
+def content(reports: Sequence[Report], suffix: str, kind: str = "summary") -> str | bytes:
+    """Tables follow each other. A picture shows one report, and only a PNG has a title."""
+    if suffix == ".csv":
+        return tables.csv(reports)
+    if suffix in TABLES:
+        return "\n".join(map(latex if suffix == ".tex" else tables.markdown, reports))
+    from mumimo_baselines.reports.plot import plot  # matplotlib is slow to load
+
+    [report] = reports
+    return figure_bytes(
+        plot(report, checks.choice("kind", kind, PLOT_KINDS), titled=suffix == ".png"), suffix
+    )

@@ -1,0 +1,84 @@
+"""Keeping an evaluation's work beside its JSON file as it goes, and going on from there."""
+
+import time
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+from mumimo_baselines.evaluation import Evaluation
+from mumimo_baselines.reports.files import write_atomically
+from mumimo_baselines.results import Results, json_text
+from mumimo_baselines.scoring.journal import first_difference
+from mumimo_baselines.scoring.runner import Piece
+
+_LEAST_PAUSE_S, _PAUSE_PER_SECOND_SAVING = 1.0, 50
+
+
+class Keeper:
+    """Every piece goes to a journal. Partial results go to the JSON file, unless it holds something else."""
+
+    def __init__(self, evaluation: Evaluation, path: Path, resume: bool) -> None:
+        self._evaluation, self._path = evaluation, path
+        self._journal = evaluation.journal(path.with_name(f"{path.name}.partial"))
+        self._due = time.monotonic() + _LEAST_PAUSE_S
+        saved = _load(path)
+        self._may_replace = not path.exists() or bool(saved and saved.partial)
+        self.finished: Results | None = None
+        """The results, if the run to resume has ended already."""
+        if self._journal.path.exists():
+            self._resume() if resume else self._set_aside()
+        elif resume and saved and not saved.partial:
+            self.finished = self._checked(saved)
+        elif resume:
+            warnings.warn(f"there is no {self._journal.path} to resume, so the run starts anew", stacklevel=2)
+
+    @property
+    def can_resume(self) -> bool:
+        return self._journal.path.exists()
+
+    def keep(self, piece: Piece) -> None:
+        self._journal.add(piece)
+        if self._may_replace and (start := time.monotonic()) > self._due:
+            self.save_partial(self._evaluation.results())
+            end = time.monotonic()
+            self._due = end + max(_LEAST_PAUSE_S, _PAUSE_PER_SECOND_SAVING * (end - start))
+
+    def save_partial(self, results: Results) -> None:
+        if self._may_replace and results.sweep:
+            with suppress(OSError):  # the journal warns of a full disk
+                write_atomically(self._path, json_text(results))
+
+    def forget(self) -> None:
+        """Once the whole results are safe."""
+        self._journal.path.unlink(missing_ok=True)
+
+    def _resume(self) -> None:
+        for piece in self._journal.pieces():
+            self._evaluation.ledger.add(piece)
+
+    def _set_aside(self) -> None:
+        path = self._journal.path
+        path.replace(old := path.with_name(f"{path.name}.old"))
+        warnings.warn(
+            f"{path} held an unfinished run, and this one starts anew because it has no --resume. To go "
+            f"on with that run instead, stop this one, rename {old.name} to {path.name}, and add --resume",
+            stacklevel=2,
+        )
+
+    def _checked(self, saved: Results) -> Results:
+        ours = self._evaluation.settings | {"policies": list(self._evaluation.rows)}
+        theirs = saved.settings | {"policies": list(next(iter(saved.sweep.values())))}
+        if difference := first_difference(ours, theirs):
+            raise ValueError(
+                f"cannot resume, because {self._path} holds another run, which has ended: {difference}. "
+                "Choose another file, or leave out --resume to replace it"
+            )
+        warnings.warn(f"the run in {self._path} has ended already, so nothing is played again", stacklevel=2)
+        return saved
+
+
+def _load(path: Path) -> Results | None:
+    try:
+        return Results.load(path)
+    except (OSError, ValueError):
+        return None

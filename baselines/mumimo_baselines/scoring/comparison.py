@@ -1,0 +1,87 @@
+"""What is worked out from scores' episodes alone: intervals, shares, gains and pooled training runs.
+
+It serves a fresh evaluation and saved results alike. `field` names a score's list of episode values.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_baselines.scoring import statistics
+from mumimo_baselines.scoring.statistics import Sampling
+
+
+def pooled(runs: Sequence[Any], field: str) -> Any:
+    """One score for several training runs. Counts are added, and everything else is averaged."""
+    if len(runs) == 1:
+        return runs[0]
+    fields: dict[str, Any] = {"run_means": [run.mean for run in runs]}
+    for name, first in vars(runs[0]).items():
+        found = [value for run in runs if (value := getattr(run, name)) is not None]
+        if name == field:
+            means = np.array(found, float).mean(axis=0).tolist()
+            fields[name] = [None if math.isnan(mean) else mean for mean in means]
+        elif found and not isinstance(first, list):
+            fields[name] = sum(found) if isinstance(found[0], int) else float(np.mean(found))
+    return replace(runs[0], **fields)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Adds to scores that were played on the instances of these settings."""
+
+    settings: Mapping[str, Any]
+    field: str
+
+    def completed(self, score: Any, reference: Any | None, baseline: Any | None) -> Any:
+        values, sampling = self._episodes(score)
+        more = math.hypot(statistics.pool_margin(values, sampling), statistics.runs_margin(score.run_means))
+        ends = statistics.mean_interval(values, sampling.clusters, more)
+        return replace(
+            score, mean_interval=ends, **self.share(score, reference), **self.gain(score, baseline)
+        )
+
+    def gain(self, score: Any, baseline: Any | None) -> dict[str, Any]:
+        if score.error or baseline is None or baseline.error:
+            return {}
+        (values, sampling), (other, _) = self._episodes(score), self._episodes(baseline)
+        runs = (statistics.runs_margin(each.run_means) for each in (score, baseline))
+        more = math.hypot(statistics.pool_margin(values - other, sampling), *runs)
+        ends = statistics.difference_interval(values, other, sampling.clusters, more)
+        ends = [0.0, 0.0] if ends and score is baseline else ends
+        return {"gain": float((values - other).mean()), "gain_interval": ends}
+
+    def share(self, score: Any, reference: Any | None) -> dict[str, Any]:
+        if score.error or reference is None or not reference.mean:
+            return {}
+        (values, sampling), (other, _) = self._episodes(score), self._episodes(reference)
+        share = float(values.mean() / other.mean())
+        more = math.hypot(
+            statistics.pool_margin(values - share * other, sampling),
+            statistics.runs_margin(score.run_means),
+            share * statistics.runs_margin(reference.run_means),
+        )
+        ends = statistics.ratio_interval(values, other, sampling.clusters, more / other.mean())
+        if ends and score is reference:
+            ends = [1.0, 1.0]
+        elif ends and self.settings["reference"] == "optimal":
+            ends = [min(end, 1.0) for end in ends]
+        return {"share": share, "share_interval": ends}
+
+    def _episodes(self, score: Any) -> tuple[NDArray, Sampling]:
+        """The episodes that have a value. They are the same for every policy."""
+        values, settings = np.array(getattr(score, self.field), float), self.settings
+        clusters = np.arange(len(values))
+        if (
+            "pool_users" not in settings
+            and settings.get("independent_drops", math.inf) < settings["episodes"]
+        ):
+            # Release 0.1.0 did not save them, and a single cluster gives no interval.
+            clusters = np.array(settings.get("clusters", 0 * clusters))[: len(values)]
+        counted = ~np.isnan(values)
+        pool = (settings.get("pool_users", 0), settings["env"]["num_users"])
+        return values[counted], Sampling(clusters[counted], *pool)

@@ -1,0 +1,99 @@
+"""The file in which an evaluation keeps each piece of work as it ends, so that it can be resumed.
+
+It is JSON, a value to a line: a header, then the pieces. Lines are only ever added, so a kill can
+spoil the last one alone.
+"""
+
+import json
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mumimo_baselines.reports.files import newer_format, write_atomically
+from mumimo_baselines.scoring.benchmark import Failure
+from mumimo_baselines.scoring.runner import Entrant, Piece
+
+FORMAT, FORMAT_VERSION = "mumimo-sched journal", 1
+
+
+def first_difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str | None:
+    """A setting in which they differ, in words."""
+    for name in dict.fromkeys([*ours, *theirs]):
+        one, other = ours.get(name), theirs.get(name)
+        if isinstance(one, dict) and isinstance(other, dict):
+            if found := first_difference(one, other):
+                return found
+        elif one != other and name == "channels_digest":
+            return "the channels differ"
+        elif one != other:
+            return f"{name} is {one!r:.60} in one and {other!r:.60} in the other"
+    return None
+
+
+@dataclass
+class Journal:
+    path: Path
+    settings: dict[str, Any]
+    """What settles the instances."""
+    digests: Mapping[Entrant, str]
+    """What settles each policy. The pieces of one that has changed since are played again."""
+    _is_broken: bool = False
+
+    def pieces(self) -> Iterator[Piece]:
+        """What an earlier run finished."""
+        changed = set()
+        with self.path.open("rb") as file:
+            self._check_header(file.readline())
+            for line in file:
+                try:
+                    saved = json.loads(line)
+                except ValueError:
+                    continue  # a kill cut it short
+                entrant = Entrant(*saved["entrant"])
+                if saved["digest"] != self.digests.get(entrant):
+                    changed |= {entrant.name} if entrant in self.digests else set()
+                else:
+                    measures = {name: np.array(values) for name, values in saved["measures"].items()}
+                    yield Piece(saved["point"], entrant, saved["start"], measures)
+        for name in sorted(changed):
+            warnings.warn(
+                f"{name} has changed since the run began, so it is played from the start", stacklevel=2
+            )
+
+    def _check_header(self, line: bytes) -> None:
+        try:
+            header = json.loads(line)
+            version, settings = header["format_version"], header["settings"]
+        except (ValueError, KeyError, TypeError):
+            raise ValueError(f"{self.path} is damaged; leave out --resume to start again") from None
+        if version > FORMAT_VERSION:
+            raise newer_format(self.path, version, FORMAT_VERSION)
+        if difference := first_difference(self.settings, settings):
+            raise ValueError(
+                f"cannot resume, because this run is not the one in {self.path}: {difference}. Repeat the "
+                "command that began it, or leave out --resume"
+            )
+
+    def add(self, piece: Piece) -> None:
+        """A full disk costs the journal, and not the run. A failure is not kept, since its cause may pass."""
+        if self._is_broken or isinstance(piece.outcome, Failure):
+            return
+        measures = {name: array.tolist() for name, array in piece.outcome.items()}
+        saved = {"point": piece.point, "entrant": piece.entrant, "start": piece.start}
+        try:
+            if not self.path.exists():
+                header = {"format": FORMAT, "format_version": FORMAT_VERSION, "settings": self.settings}
+                write_atomically(self.path, json.dumps(header))
+            with self.path.open("a", encoding="ascii") as file:
+                file.write(
+                    "\n" + json.dumps(saved | {"digest": self.digests[piece.entrant], "measures": measures})
+                )
+        except OSError as error:
+            self._is_broken = True
+            warnings.warn(
+                f"the run goes on, but is no longer saved as it goes: {self.path}: {error}", stacklevel=2
+            )

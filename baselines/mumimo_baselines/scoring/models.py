@@ -1,0 +1,132 @@
+"""Models of Stable-Baselines3, live or saved, with the statistics of their `VecNormalize`."""
+
+import json
+import pickle
+import re
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_baselines.scoring.acting import accepted, takes_batches
+
+_SB3 = ("stable_baselines3", "sb3_contrib")
+
+
+def split_statistics(text: str) -> tuple[str, str | None]:
+    """ "model.zip+statistics.pkl" as its two paths."""
+    match = re.fullmatch(r"(?is)(.*?\.zip)\+(.+)", text)
+    return (match[1], match[2]) if match else (text, None)
+
+
+def model_files(text: str) -> list[Path]:
+    """The zip, and its statistics if they are given. Those are first looked for beside it."""
+    model, statistics = (each and Path(each).expanduser() for each in split_statistics(text))
+    assert isinstance(model, Path)
+    if not statistics:
+        return [model]
+    return [model, model.parent / statistics if (model.parent / statistics).exists() else statistics]
+
+
+def load_model(text: str) -> Any:
+    path, *statistics = model_files(text)
+    model = _load_zip(path)
+    return playable(model, _load_statistics(statistics[0], model) if statistics else None, str(path))
+
+
+def playable(model: Any, statistics: Any = None, name: str = "this model") -> Any:
+    """A model as a policy that sees observations as it did in training. Anything else stays as it is."""
+    if not hasattr(model, "get_vec_normalize_env"):
+        return model
+    statistics = model.get_vec_normalize_env() if statistics is None else statistics
+    # A model's policy predicts the same, and carries no environment to other processes.
+    policy = model.policy if type(model).__module__.startswith(_SB3) else model
+    if statistics is not None:
+        return _Normalising(policy, statistics) if statistics.norm_obs else policy
+    if model._last_original_obs is not None and not getattr(model.policy, "fits_any_size", False):
+        warnings.warn(
+            f"{name} was trained under VecNormalize, but is scored without its statistics. Unless "
+            "norm_obs was off, its score is wrong; give the file that VecNormalize saved, as in "
+            "model.zip+vecnormalize.pkl",
+            stacklevel=2,
+        )
+    return policy
+
+
+class _Normalising:
+    """A policy behind a copy of the statistics of a `VecNormalize`. Scoring never updates them."""
+
+    def __init__(self, policy: Any, normalizer: Any) -> None:
+        self._policy, self._limit = policy, normalizer.clip_obs
+        self.observation_space, self.action_space = policy.observation_space, policy.action_space
+        self.takes_batches = takes_batches(policy)
+        moments = normalizer.obs_rms if isinstance(normalizer.obs_rms, dict) else {None: normalizer.obs_rms}
+        self._scales = {
+            key: (each.mean.copy(), np.sqrt(each.var + normalizer.epsilon)) for key, each in moments.items()
+        }
+
+    def predict(self, obs: Any, **options: Any) -> Any:
+        if isinstance(obs, dict):
+            obs = obs | {key: self._normalised(obs[key], key) for key in self._scales}
+        else:
+            obs = self._normalised(obs, None)
+        return self._policy.predict(obs, **accepted(self._policy.predict, **options))
+
+    def _normalised(self, values: NDArray, key: str | None) -> NDArray:
+        mean, deviation = self._scales[key]
+        return np.clip((values - mean) / deviation, -self._limit, self._limit).astype(np.float32)
+
+
+def _load_statistics(path: Path, model: Any) -> Any:
+    """What `VecNormalize.save` wrote. Like the zip, it is a pickle."""
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    if not path.is_file():
+        raise FileNotFoundError(f"there are no saved statistics at {path}")
+    try:
+        statistics = pickle.loads(path.read_bytes())
+    except Exception as error:
+        raise ValueError(f"{path} was not saved by VecNormalize, or is damaged: {error}") from None
+    if not isinstance(statistics, VecNormalize):
+        raise ValueError(f"{path} was not saved by VecNormalize")
+    if statistics.observation_space != model.observation_space:
+        raise ValueError(f"the statistics in {path} are of other observations than the model reads")
+    return statistics
+
+
+def _load_zip(path: Path) -> Any:
+    """A saved Stable-Baselines3 model. It is a pickle, so loading it can run any code."""
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no saved model at {path}")
+    try:
+        import sb3_contrib
+        import stable_baselines3
+    except ImportError:
+        raise ImportError(
+            f'{path} needs Stable-Baselines3; install the extra with pip install ".[agents]"'
+        ) from None
+    try:
+        with zipfile.ZipFile(path) as archive:
+            saved = json.loads(archive.read("data"))
+    except (zipfile.BadZipFile, KeyError, ValueError):
+        raise ValueError(f"{path} is not a model saved by Stable-Baselines3, or is damaged") from None
+    algorithm: Any = stable_baselines3.A2C
+    if "exploration_fraction" in saved:
+        algorithm = stable_baselines3.DQN
+    elif "target_entropy" in saved:
+        algorithm = stable_baselines3.SAC
+    elif "policy_delay" in saved:
+        algorithm = stable_baselines3.TD3  # which also reads DDPG's
+    elif "clip_range" in saved:
+        maskable = "askable" in json.dumps([saved.get("policy_class"), saved.get("rollout_buffer_class")])
+        algorithm = sb3_contrib.MaskablePPO if maskable else stable_baselines3.PPO
+    warnings.warn(
+        f"loading {path} can run any code in it: a Stable-Baselines3 zip holds pickles", stacklevel=2
+    )
+    try:
+        return algorithm.load(path, device="cpu")
+    except Exception as error:
+        raise ValueError(f"cannot load {path} as PPO, MaskablePPO, A2C, DQN, SAC or TD3: {error}") from error

@@ -1,0 +1,68 @@
+"""From the `policies` that a user gives, to named rows of one or more training runs each."""
+
+import glob
+import os
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from mumimo_baselines.scoring.loading import BEST_OF_32
+from mumimo_baselines.scoring.models import split_statistics
+from mumimo_env.channels.ordering import natural_key
+
+
+def rows_of(policies: Any) -> dict[str, list[Any]]:
+    """A dict names the rows itself. In a list, "name=policy" does, and a name that is repeated pools."""
+    rows: dict[str, list[Any]] = defaultdict(list)
+    if isinstance(policies, Mapping):
+        for name, given in policies.items():
+            listed = given if isinstance(given, list | tuple) else [given]
+            rows[str(name)] = [run for each in listed for run in _runs(each)]
+    else:
+        for given in policies if isinstance(policies, list | tuple) else [policies]:
+            name, policy = _named(given)
+            if name in rows and policy is given:
+                raise ValueError(f"policies has {name!r} twice; list each once, or give each a name")
+            rows[name] += _runs(policy)
+    if not rows or not all(rows.values()):
+        raise ValueError("policies is empty, or has an empty row; give at least one policy")
+    for name, runs in rows.items():
+        if len({os.path.abspath(run) if _is_text(run) else id(run) for run in runs}) < len(runs):
+            raise ValueError(f"the row {name!r} has the same policy twice")
+    return dict(rows)
+
+
+def _is_text(policy: Any) -> bool:
+    return isinstance(policy, str | os.PathLike)
+
+
+def _named(policy: Any) -> tuple[str, Any]:
+    if not _is_text(policy):
+        return getattr(policy, "__name__", type(policy).__name__), policy
+    text = os.fspath(policy)
+    name, _, rest = text.partition("=")
+    path = _split(text)[0]
+    is_a_path = os.path.exists(path) or os.path.exists(path.rpartition(":")[0]) or glob.glob(path)
+    return (name.strip(), rest.strip()) if name and rest and not is_a_path else (text, policy)
+
+
+def _split(text: str) -> tuple[str, str]:
+    """The path in a policy's name, and what follows it."""
+    path = split_statistics(text)[0]
+    path = path if os.path.exists(path) else path.removesuffix(BEST_OF_32)
+    return os.path.expanduser(path), text[len(path) :]
+
+
+def _runs(policy: Any) -> list[Any]:
+    """A glob stands for the run folders, checkpoints and models that it matches."""
+    if not _is_text(policy):
+        return [policy]
+    pattern, suffix = _split(os.fspath(policy))
+    if os.path.exists(pattern) or glob.escape(pattern) == pattern or ":" in os.path.basename(pattern):
+        return [policy]
+    paths = [
+        path for path in glob.glob(pattern) if os.path.isdir(path) or path.endswith((".zip", ".safetensors"))
+    ]
+    if not paths:
+        raise ValueError(f"{pattern} matches no run folder, checkpoint or .zip model")
+    return [path + suffix for path in sorted(paths, key=natural_key)]

@@ -1,0 +1,57 @@
+"""`mumimo report`"""
+
+import glob
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from mumimo_baselines import Results
+from mumimo_baselines.merging import merged, with_baseline
+from mumimo_baselines.reports import tables
+from mumimo_baselines.reports.formats import PLOT_KINDS
+from mumimo_baselines.results import report_of
+from mumimo_cli import terminal, typed
+from mumimo_cli.outputs import check_outputs
+from mumimo_cli.presenting import Kind, Out, outputs_of, present
+from mumimo_env import checks
+from mumimo_env.channels.ordering import natural_key
+
+
+def report(
+    files: Annotated[list[Path], Argument(help="Results that evaluate saved as JSON.")],
+    out: Out = None,
+    kind: Kind = "summary",
+    baseline: Annotated[str | None, Option(help="The row that gains are over.")] = None,
+    columns: Annotated[
+        list[str] | None, Option(help="The columns of the tables, by their fields, as in mean,share,seconds.")
+    ] = None,
+) -> None:
+    """Print or redraw saved results. Those that share their instances are merged."""
+    paths = [path for file in files for path in _matching(file)]
+    outputs = outputs_of(out)
+    check_outputs([output.path for output in outputs], paths)
+    checks.choice("kind", kind, PLOT_KINDS)
+    saved = {str(path): Results.load(path) for path in paths}
+    for name, each in saved.items():
+        if each.package_version == "0.1.0" and each.settings["reference"]:
+            warnings.warn(
+                f"{name} is from release 0.1.0, whose intervals of shares near 100% were too narrow; "
+                "score it again before you publish them",
+                stacklevel=1,
+            )
+    results = [with_baseline(each, baseline) if baseline else each for each in merged(saved)]
+    errors = present(results, outputs, kind, typed.names(columns or []))
+    for failure in (failure for each in results for failure in tables.failures(report_of(each))):
+        terminal.note(failure)
+    for error in errors.values():
+        terminal.note(f"error: {error}")
+    raise typer.Exit(1 if errors else 0)
+
+
+def _matching(file: Path) -> list[Path]:
+    """Not every shell expands a glob."""
+    matches = [] if file.exists() else sorted(glob.glob(str(file)), key=natural_key)
+    return [Path(match) for match in matches] or [file]
