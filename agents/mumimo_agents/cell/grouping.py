@@ -32,6 +32,7 @@ GROUP_PRICES = MEMBER_PRICES + len(JoiningTerms._fields)
 _SENT, _FINISHES = map(Terms._fields.index, ("sent", "finishes"))
 _SLACK = 0.02  # of fullness, for each member after the first; a lower weight can make up for that loss
 _HOPELESS = 2.0  # a user who would cost this much score is not tried again, which saves time
+_TIE = 1e-6  # passes often build the same group, and rounding, which differs by processor, must not choose
 
 
 class Options(NamedTuple):
@@ -74,7 +75,7 @@ def best_group(
             break
         prospects[work.members[0]].has_led = True
         score = _score(prices, terms, work.members[:size])
-        if score > best:
+        if score > best + _TIE:
             best = score
             for user, prospect in enumerate(prospects):
                 prospect.served, prospect.last_gain = beliefs[user].chosen, prospect.gain

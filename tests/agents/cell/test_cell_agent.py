@@ -128,9 +128,9 @@ def test_the_slopes_are_those_of_the_log_probability(agent):
 
 @pytest.mark.parametrize("scenario", SMALL)
 def test_the_order_of_the_users_does_not_matter(agent, scenario):
-    obs, order = in_mid_episode(agent, batch(scenario)), np.random.default_rng(0).permutation(12)
+    obs, order = in_mid_episode(agent, batch(scenario, 128)), np.random.default_rng(0).permutation(12)
     shuffled = obs | {key: obs[key][:, order] for key in ("users", "estimates")}
-    actions, others = (agent.predict(each)[0].reshape(4, 2, 12) for each in (obs, shuffled))
+    actions, others = (agent.predict(each)[0].reshape(128, 2, 12) for each in (obs, shuffled))
     assert others == pytest.approx(actions[..., order], abs=1e-5)
 
 
