@@ -19,16 +19,16 @@ POWER_ALLOCATIONS = ("water-filling", "equal")
 def choice(name: str, value: Any, accepted: Collection[str]) -> str:
     if not isinstance(value, str) or value not in accepted:
         raise ValueError(
-            f"unknown {name} {value!r}{suggestion(value, accepted)}; choose from {', '.join(accepted)}"
+            f"unknown {name} {value!r}; choose from {', '.join(accepted)}{suggestion(value, accepted)}"
         )
     return value
 
 
 def suggestion(value: Any, accepted: Collection[str]) -> str:
-    """Words that offer what was probably meant, or none."""
+    """A last sentence that offers what was probably meant, or nothing."""
     by_case = {each.lower(): each for each in accepted}
     close = difflib.get_close_matches(str(value).lower(), by_case, 1)
-    return f" (did you mean {by_case[close[0]]!r}?)" if close else ""
+    return f". Did you mean {by_case[close[0]]!r}?" if close else ""
 
 
 def flag(name: str, value: Any) -> bool:

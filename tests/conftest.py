@@ -1,4 +1,5 @@
 import os
+import sys
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # test workers share the cores
 os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")  # a stray index in compiled code raises IndexError
@@ -34,12 +35,14 @@ def compile_in_halves():
 
 @pytest.fixture
 def mumimo(capsys, tmp_path, monkeypatch):
-    """Run a command line in an empty folder; gives (status, stdout, stderr)."""
+    """Run a command line in an empty folder; gives (status, stdout, stderr without its progress)."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
 
     def command(*arguments):
         status = run([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
-        return status, out, "".join(line for line in err.splitlines(True) if "Compiling" not in line)
+        lines = (line for line in err.splitlines(True) if "Compiling" not in line and "% done" not in line)
+        return status, out, "".join(lines)
 
     return command

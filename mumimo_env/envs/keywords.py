@@ -71,9 +71,9 @@ def checked(keywords: type, given: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in given.items():
         if name not in known:
             raise UnknownKeywordError(
-                f"unknown keyword {name}={value!r}{checks.suggestion(name, known)}; "
-                f"choose from {', '.join(known)} "
+                f"unknown keyword {name}={value!r}; choose from {', '.join(known)} "
                 f"(the environment got an unexpected keyword argument {name!r})"
+                + checks.suggestion(name, known)
             )
     for name, value in given.items():
         if value is not None:

@@ -11,10 +11,10 @@ from sb3_contrib.common.maskable.evaluation import evaluate_policy
 from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor, VecNormalize
 
 from helpers import ID, make
-from mumimo_agents import MuMimoVecEnv
+from mumimo_agents import CellSchedulerPolicy, MuMimoVecEnv, SchedulerPolicy
 from mumimo_baselines import evaluate, make_policy, policy_names, schedule
 from mumimo_env import SCENARIOS
 
@@ -113,3 +113,65 @@ def test_stock_algorithms_train_on_the_cell_and_are_scored(algorithm, options, c
     assert saved.values[0] == pytest.approx(info["value"])
     with pytest.raises(ValueError, match=f'made for control="{control}"'):
         evaluate({"live": model}, "cell-fair", control="direct" if control == "weights" else "weights")
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "scenario", "keywords", "flat"),
+    [
+        (MaskablePPO, "paper-grouping", {}, False),
+        (PPO, "paper-grouping", {}, True),
+        (PPO, "cell-fair", {"slots": 40}, False),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:loading .* can run any code")
+def test_a_model_is_scored_under_its_vecnormalize(algorithm, scenario, keywords, flat, tmp_path):
+    def make_env():
+        env = gymnasium.make("MuMimoCell-v0" if keywords else ID, scenario=scenario, **keywords)
+        return FlattenObservation(env) if flat else env
+
+    envs = VecNormalize(DummyVecEnv([make_env]), clip_obs=2)
+    model = algorithm(
+        "MlpPolicy" if flat else "MultiInputPolicy", envs, n_steps=64, n_epochs=1, seed=0
+    ).learn(64)
+    model.save(path := tmp_path / "model.zip")
+    envs.save(tmp_path / "stats.pkl")
+    rows = {"live": model, "saved": f"{path}+stats.pkl", "raw": path}
+    with pytest.warns(UserWarning, match="without its statistics"):
+        live, saved, raw = evaluate(rows, scenario, episodes=1, seed=5, **keywords).policies.values()
+    env, done = make_env(), False
+    obs = env.reset(seed=5)[0]
+    while not done:
+        masks = {"action_masks": env.unwrapped.action_masks()} if algorithm is MaskablePPO else {}
+        obs, _, done, _, info = env.step(
+            model.predict(envs.normalize_obs(obs), deterministic=True, **masks)[0]
+        )
+    assert live.mean == saved.mean == pytest.approx(info["value" if keywords else "rate"])
+    assert raw.mean != live.mean
+    with pytest.raises(ValueError, match="not saved by VecNormalize"):
+        evaluate(f"{path}+{path}", scenario)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "policy", "scenario", "keywords"),
+    [
+        (MaskablePPO, SchedulerPolicy, "paper-grouping", {}),
+        (PPO, CellSchedulerPolicy, "cell-fair", {"slots": 8}),
+        (PPO, CellSchedulerPolicy, "cell-fair", {"slots": 8, "control": "direct"}),
+    ],
+)
+def test_our_networks_are_scored_at_any_size_and_others_say_why_not(algorithm, policy, scenario, keywords):
+    sizes = {"num_users": 9, "tx_antennas": 5, "max_rx_antennas": 2}
+    ours, moved, stock = (
+        algorithm(kind, MuMimoVecEnv(1, scenario=scenario, **keywords, **size), n_steps=64)
+        for kind, size in ((policy, {}), (policy, sizes), ("MultiInputPolicy", {}))
+    )
+    moved.policy.load_state_dict(ours.policy.state_dict())
+    scores = evaluate(
+        {"ours": ours, "moved": moved, "stock": stock}, scenario, episodes=2, **keywords, **sizes
+    ).policies
+    assert (scores["ours"].error, scores["ours"].mean) == (None, scores["moved"].mean)
+    assert "built for other sizes" in scores["stock"].error
+    if not keywords:
+        assert (
+            "cannot do selection" in evaluate({"m": ours}, task="selection", episodes=1).policies["m"].error
+        )

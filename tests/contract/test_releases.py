@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 from pathlib import Path
 
 import pytest
@@ -69,9 +70,26 @@ def test_the_first_releases_keywords_are_still_taken():
     assert evaluate("tdma", episodes=2, **{**unset, "snr_db": 30}).policies["tdma"].mean > 0
 
 
-@pytest.mark.parametrize("name", ["constants", "flags", "files"])
-def test_constants_flags_and_written_files(release, name):
+@pytest.mark.parametrize("name", ["constants", "flags"])
+def test_constants_and_flags(release, name):
     assert_holds(recorded(release, name), getattr(probes, name)())
+
+
+def without_share_intervals(value):
+    if isinstance(value, dict):
+        dropped = ("share_interval", "share_low", "share_high")
+        return {key: without_share_intervals(each) for key, each in value.items() if key not in dropped}
+    if isinstance(value, list):
+        return [without_share_intervals(each) for each in value]
+    return re.sub(r" \[[\d., ]+\]", "", value) if isinstance(value, str) else value
+
+
+def test_written_files(release):
+    """The first release's intervals of shares were too narrow, and a wrong result is not held to."""
+    old, new = recorded(release, "files"), probes.files()
+    if release.name == "release-0.1.0":
+        old, new = without_share_intervals(old), without_share_intervals(json.loads(json.dumps(new)))
+    assert_holds(old, new)
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)

@@ -42,9 +42,9 @@ def load_policy(policy: Any, built_in: Collection[str]) -> Any:
         return playable(_import(text))
     names = [*built_in, *AGENTS]
     raise ValueError(
-        f"unknown policy {text!r}{checks.suggestion(text, names)}; choose from {', '.join(names)}, or give "
+        f"unknown policy {text!r}; choose from {', '.join(names)}, or give "
         "file.py:callable, or a checkpoint, run folder or .zip model that exists. Each of the two "
-        "environments has its own built-in names, and the scenario chooses between them"
+        f"environments has its own built-in names{checks.suggestion(text, names)}"
     )
 
 

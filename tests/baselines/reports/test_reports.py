@@ -1,0 +1,165 @@
+"""Saved results as tables and plots."""
+
+import csv
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from helpers import STORED, white
+from mumimo_baselines import Results, evaluate
+from mumimo_baselines.reports.plot import plot
+from mumimo_baselines.reports.style import curve_style
+from mumimo_baselines.results import report_of
+
+NAMES = ["=SUM(A1)", "_mine", r"a$_$b & 50% {x} \y ~^#", "[x](y) *z* | <b>"]
+
+
+@pytest.fixture(scope="module")
+def sweep():
+    return evaluate(["tdma", "greedy-rate", "optimal"], episodes=6, snr_db=[0, 30], seed=0)
+
+
+@pytest.fixture(scope="module")
+def odd_names():
+    return evaluate(dict.fromkeys(NAMES, "tdma"), episodes=3, snr_db=[0, 30], baseline=NAMES[2])
+
+
+def test_save_follows_the_suffix(sweep, tmp_path):
+    starts = {
+        "JSON": b"{",
+        "csv": b"policy,",
+        "md": b"**",
+        "tex": b"% ",
+        "png": b"\x89PNG",
+        "pdf": b"%PDF",
+        "svg": b"<?xml",
+    }
+    for suffix, start in starts.items():
+        sweep.save(path := tmp_path / f"r.{suffix}")
+        assert path.read_bytes().startswith(start)
+    assert b"/Type3" not in (tmp_path / "r.pdf").read_bytes()
+    score = sweep.sweep[30]["tdma"]
+    assert rf"tdma & {score.mean:.2f} $\pm$ " in (tmp_path / "r.tex").read_text()
+    assert f"& $-${-score.gain:.2f} " in (tmp_path / "r.tex").read_text()
+    with pytest.raises(ValueError, match="must end in"):
+        sweep.save(tmp_path / "r.xlsx")
+    with pytest.warns(UserWarning, match="gets JSON"):
+        sweep.save(tmp_path / "r.dat")
+    assert Results.load(tmp_path / "r.dat") == sweep
+
+
+def test_names_stay_text(odd_names, tmp_path):
+    texts = {}
+    for suffix in ("csv", "md", "tex", "svg"):
+        odd_names.save(path := tmp_path / f"r.{suffix}")
+        texts[suffix] = path.read_text(encoding="utf-8")
+    assert [row["policy"] for row in csv.DictReader(texts["csv"].splitlines())][:4] == [
+        "'=SUM(A1)",
+        *NAMES[1:],
+    ]
+    assert all(
+        each in texts["md"] for each in (r"| \_mine |", r"| \[x](y) \*z\* \| &lt;b> |", r"over a\$\_\$b")
+    )
+    assert (
+        r"a\$\_\$b \& 50\% \{x\} \textbackslash{}y \textasciitilde{}\textasciicircum{}\# & " in texts["tex"]
+    )
+    assert r"{[}x{]}(y) {*}z{*} \textbar{} \textless{}b\textgreater{} & " in texts["tex"]
+    [legend] = plot(report_of(odd_names)).legends
+    assert [(each.get_text(), each.get_parse_math()) for each in legend.texts] == [
+        (name, False) for name in NAMES
+    ]
+
+
+@pytest.mark.parametrize("points", [[30], [0, 30]])
+def test_the_plot_shows_each_mean_and_gap_with_its_interval(sweep, points):
+    results = replace(sweep, sweep={point: sweep.sweep[point] for point in points})
+    figure, along = plot(report_of(results)), len(points) - 1  # a sweep has the values along y
+    for axes, field in zip(figure.axes, ("mean", "share"), strict=True):
+        shown = np.array if field == "mean" else lambda values: 100 * (1 - np.array(values))
+        for name, (line, _, [bars]) in zip(results.sweep[30], axes.containers, strict=True):
+            scores = [vars(results.sweep[point][name]) for point in points]
+            assert line.get_xydata()[:, along] == pytest.approx(shown([score[field] for score in scores]))
+            ends = np.sort(shown([score[f"{field}_interval"] for score in scores]))
+            assert np.array(bars.get_segments())[..., along] == pytest.approx(ends)
+    axis = figure.axes[1].yaxis if along else figure.axes[1].xaxis
+    assert (axis.label.get_text(), axis.get_scale()) == ("Gap to the optimum (%)", "symlog")
+    assert (figure.get_figwidth(), axis.label.get_size()) == (3.5, 8)
+
+
+def test_distributions_and_times_show_the_scores(sweep):
+    scores = sweep.sweep[30].values()
+    for line, score in zip(plot(report_of(sweep), "distribution").axes[1].lines, scores, strict=True):
+        assert line.get_xydata()[1:] == pytest.approx(np.c_[sorted(score.rates), np.arange(1, 7) / 6])
+    for (line, *_), score in zip(plot(report_of(sweep), "time").axes[1].containers, scores, strict=True):
+        assert line.get_xydata()[0] == pytest.approx([1000 * score.seconds, 100 * (1 - score.share)])
+
+
+def test_no_two_curves_are_alike_without_their_colours():
+    styles = [curve_style(row, color=None) for row in range(231)]
+    assert len(set(map(str, styles))) == 231
+
+
+def numbers(results):
+    return {
+        (at, name): replace(each, seconds=0)
+        for at, row in results.sweep.items()
+        for name, each in row.items()
+    }
+
+
+@pytest.mark.parametrize(
+    ("rows", "options"),
+    [
+        (["sus", "optimal", "tdma"], {}),
+        (
+            ["sus", "optimal", "tdma"],
+            {"channels": white(np.random.default_rng(0), 15, 2, 5, 3), "axes": "drop drop user tx"},
+        ),
+        (["sus", "pf", "tdma"], {"scenario": "cell-fair", "slots": 5}),
+    ],
+)
+def test_merged_results_equal_one_run_of_them_all(mumimo, rows, options):
+    options = options | {"episodes": 6}
+    evaluate(rows[:2], snr_db=[0, 30], **options).save("a.json")
+    evaluate(rows[2:], snr_db=30, reference="none", **options).save("b.json")
+    evaluate([rows[2], rows[0]], snr_db=0, **options).save("c.json")
+    assert mumimo("report", "?.json", "--baseline", "tdma", "--out", "all.json", "--out", "all.svg")[::2] == (
+        0,
+        "",
+    )
+    expected = evaluate(rows, snr_db=[0, 30], baseline="tdma", **options)
+    assert numbers(Results.load("all.json")) == numbers(expected)
+
+
+def test_other_instances_are_never_merged_and_other_values_never_replace_a_row(mumimo):
+    h = white(np.random.default_rng(0), 10, 4, 3)
+    runs = {"a": (h, "sus"), "b": (2 * h, "sus"), "c": (h, "tdma")}
+    for name, (channels, policy) in runs.items():
+        evaluate({"x": policy}, channels=channels, axes="drop user tx").save(f"{name}.json")
+    status, out, err = mumimo("report", "a.json", "b.json", "c.json", "--columns", "mean", "--out", "-")
+    assert (status, out.count("| policy | mean rate |"), out.count("| x (c.json) |")) == (0, 2, 1)
+    assert "b.json is not merged with a.json: the channels differ" in err
+    status, _, err = mumimo("report", "a.json", "b.json", "--out", "p.pdf")
+    assert (status, "share their instances" in err, Path("p.pdf").exists()) == (1, True, False)
+    assert "another input" in mumimo("report", "a.json", "--out", "a.json")[2]
+    assert "unknown column 'rate'" in mumimo("report", "a.json", "--columns", "rate")[2]
+
+
+def test_the_first_releases_results_are_redrawn_and_merge_with_new_ones(mumimo):
+    old = Results.load(STORED / "results-v1.json")
+    same = {name: old.settings[name] for name in ("scenario", "episodes", "seed", "snr_db")}
+    evaluate({"new": "first-fit"}, **same).save("new.json")
+    status, _, err = mumimo("report", STORED / "results-v1.json", "new.json", "--out", "all.json")
+    assert (status, "too narrow" in err) == (0, True)
+    assert Results.load("all.json").policies == old.policies | Results.load("new.json").policies
+
+
+@pytest.mark.parametrize("scenario", [["--scenario", "medium"], ["--scenario", "cell-xr", "--slots", 30]])
+def test_render_writes_drawings_and_not_only_pixels(mumimo, scenario):
+    for name in ("r.svg", "r.pdf"):
+        assert mumimo("render", *scenario, "--policies", "a$_$b=tdma,SUS", "--out", name)[0] == 0
+    assert all(f"<!-- {name}: " in Path("r.svg").read_text(encoding="utf-8") for name in ("a$_$b", "SUS"))
+    assert b"/Type3" not in Path("r.pdf").read_bytes()
+    assert b"/FontFile2" in Path("r.pdf").read_bytes()
