@@ -1,6 +1,7 @@
 """The examples of the README and the docs, run in order, a page at a time.
 
-Those of libraries.md need other packages, and `.ci/check-libraries` runs them.
+Those of libraries.md need other packages, and `.ci/check-libraries` runs them. The tutorial takes
+minutes, and `.ci/check-manual` runs it.
 """
 
 import re
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import manual
 from mumimo_env import CELL_COLUMNS
 from mumimo_env.cell import settings as cell
 from mumimo_env.envs.keywords import declared
@@ -26,7 +28,11 @@ def text(page):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if EXAMPLE.search(text(page)) and page.name != "libraries.md"],
+    [
+        page
+        for page in PAGES
+        if EXAMPLE.search(text(page)) and page.name not in ("libraries.md", "tutorial.md")
+    ],
     ids=lambda page: page.name,
 )
 def test_examples_run(page, mumimo):
@@ -66,3 +72,18 @@ def test_the_table_of_keywords_is_their_declaration(page, keywords, listed_elsew
 
 def test_every_column_of_the_cell_is_described():
     assert all(f"| `{name}` |" in text(ROOT / "docs/cell.md") for name in CELL_COLUMNS)
+
+
+def test_what_is_generated_is_up_to_date():
+    stale = [path.name for path, expected in manual.texts().items() if text(path) != expected]
+    assert not stale, "run python scripts/manual.py"
+
+
+def test_the_readme_says_of_the_agent_what_the_leaderboard_shows():
+    rows = re.findall(r"\| `(\S+)` \| [+-].*\] \| ([a-z ]+) \|", text(ROOT / "docs/leaderboard.md"))
+    ahead, behind, unclear = (
+        " and ".join(f"`{scenario}`" for scenario, found in rows if found == verdict)
+        for verdict in ("ahead", "behind", "no clear difference")
+    )
+    claim = f"ahead of `local-search` on {ahead}, and behind it on {behind}. On {unclear} there is no clear"
+    assert claim in " ".join(text(ROOT / "README.md").split())

@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+# Score every row of the leaderboard into docs/results. It takes about 20 minutes on two cores.
+# A run that was stopped goes on, and one that has ended is kept: delete its file to score it again.
+set -euo pipefail
+cd "$(dirname "$0")/../docs/results"
+
+score() {
+    mumimo evaluate --jobs 2 --resume --json "$1.json" "${@:2}"
+}
+
+for scenario in paper-grouping paper-selection medium large; do
+    score $scenario --scenario $scenario --episodes 1000
+done
+score massive --scenario massive --episodes 40
+
+rows=tdma,round-robin,algorithm1,algorithm2,su-pf,sus,pf-trusting,max-rate,pf,max-weight,m-lwdf,exp-pf,edf
+for scenario in cell-fair cell-xr cell-files; do
+    score $scenario --scenario $scenario --episodes 500 --policies $rows,index,agent,genie
+done
+score cell-massive --scenario cell-massive --episodes 40 --policies $rows,index,agent,genie
+score cell-speed --scenario cell-fair --speed-kmh 0,2,4,6,8,10,15,20,30,45,60 --episodes 96 \
+    --policies su-pf,pf-trusting,pf,index

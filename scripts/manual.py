@@ -1,0 +1,172 @@
+"""Write the parts of the manual that are made from something else.
+
+Those are the tables between `<!-- generated: ... -->` and `<!-- end -->`, the tutorial's notebook, and the
+pictures of saved results. A test fails if the text is out of date.
+"""
+
+import json
+import re
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import typer.main
+
+from mumimo_baselines import Results
+from mumimo_baselines.merging import with_baseline
+from mumimo_baselines.reports import tables
+from mumimo_baselines.reports.report import with_ends
+from mumimo_baselines.results import report_of
+from mumimo_baselines.scoring.comparison import Comparison
+from mumimo_cli.main import app
+from mumimo_env import CELL_SCENARIOS, SCENARIOS
+
+ROOT = Path(__file__).parent.parent
+DOCS = ROOT / "docs"
+_BLOCK = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+@cache
+def _saved(name: str) -> Results:
+    return Results.load(DOCS / "results" / f"{name}.json")
+
+
+def _markdown(header: list[str], *rows: list[str], numbers: bool = True) -> str:
+    rule = ["---"] + ["---:" if numbers else "---"] * (len(header) - 1)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+
+
+def _table(scenario: str) -> str:
+    report = report_of(_saved(scenario))
+    return f"Each row has {report.played}.\n\n{_markdown(*tables.rows(report, 30))}"
+
+
+def _headline_period() -> str:
+    scenarios = ["paper-grouping", "medium", "large"]
+    rows = [
+        [f"`{name}`, {what}", *(f"{_saved(each).policies[name].share:.1%}" for each in scenarios)]
+        for name, what in (
+            ("algorithm1", "from the paper"),
+            ("sus", "semi-orthogonal selection"),
+            ("local-search", "moves and swaps"),
+            ("agent", "trained, in one pass"),
+        )
+    ]
+    return _markdown(["policy", *(f"`{each}`" for each in scenarios)], *rows)
+
+
+def _headline_cell() -> str:
+    formats = {"cell-fair": "{:.1f} Mbit/s", "cell-xr": "{:.1%}", "cell-files": "{:.1f} ms"}
+    rows = [
+        [
+            f"`{name}`, {what}",
+            *(text.format(_saved(each).policies[name].mean) for each, text in formats.items()),
+        ]
+        for name, what in (
+            ("pf", "proportional fairness"),
+            ("index", "our best hand-written rule"),
+            ("agent", "trained"),
+        )
+    ]
+    return _markdown(["scheduler", *(f"`{each}`" for each in formats)], *rows)
+
+
+def _agent_against_search() -> str:
+    rows = []
+    for scenario in SCENARIOS:
+        scores = with_baseline(_saved(scenario), "local-search").policies
+        agent, (low, high) = scores["agent"], scores["agent"].gain_interval
+        verdict = "ahead" if low > 0 else "behind" if high < 0 else "no clear difference"
+        slowdown = agent.seconds / scores["local-search"].seconds
+        rows.append(
+            [f"`{scenario}`", f"{agent.gain:+.3f} [{low:+.3f}, {high:+.3f}]", verdict, f"{slowdown:.1f}"]
+        )
+    return _markdown(
+        ["scenario", "the agent's gain in bit/s/Hz", "verdict", "its time over the search's"], *rows
+    )
+
+
+def _agent_against_index() -> str:
+    rows = []
+    for scenario in CELL_SCENARIOS:
+        results = _saved(scenario)
+        pair = [results.policies[name] for name in ("agent", "index")]
+        measures = {report_of(results).metric("mean").label: pair}
+        if scenario == "cell-xr":
+            measures["late frames"] = [
+                replace(each, values=[1 - value for value in each.values]) for each in pair
+            ]
+        for measure, scores in measures.items():
+            found = Comparison(results.settings, "values").share(*scores)
+            share = with_ends(100 * found["share"], [100 * end for end in found["share_interval"]])
+            rows.append([f"`{scenario}`", measure, str(results.settings["episodes"]), share])
+    return _markdown(["scenario", "measure", "episodes", "% of `index`"], *rows)
+
+
+def _commands() -> str:
+    parts = []
+    for name, command in typer.main.get_command(app).commands.items():  # type: ignore[attr-defined]
+        rows = [[_spelling(each), _help(each)] for each in command.params]
+        parts += [f"## mumimo {name}", command.help, _markdown(["option", "meaning"], *rows, numbers=False)]
+    return "\n\n".join(parts)
+
+
+def _spelling(option: Any) -> str:
+    name = option.opts[0]
+    return f"`{name}`" if name.startswith("-") else f"`{name.upper()}`"
+
+
+def _help(option: Any) -> str:
+    has_default = option.default is not None and not isinstance(option.default, bool)
+    return option.help.replace("*", r"\*") + f" The default is `{option.default}`." * has_default
+
+
+_GENERATORS: dict[str, Any] = {
+    "table": _table,
+    "headline-period": _headline_period,
+    "headline-cell": _headline_cell,
+    "agent-against-search": _agent_against_search,
+    "agent-against-index": _agent_against_index,
+    "commands": _commands,
+}
+
+
+def _filled(match: re.Match[str]) -> str:
+    name, *arguments = match[2].split()
+    return f"{match[1]}\n{_GENERATORS[name](*arguments)}\n\n{match[3]}"
+
+
+def _notebook(page: str) -> str:
+    """Each block of Python is a cell. The notebook draws its own picture."""
+    cells = []
+    for place, text in enumerate(re.split(r"^```python\n(.*?)^```", page, flags=re.MULTILINE | re.DOTALL)):
+        kind = (
+            {"cell_type": "code", "execution_count": None, "outputs": []}
+            if place % 2
+            else {"cell_type": "markdown"}
+        )
+        source = re.sub(r"!\[.*\n\n", "", text).strip().splitlines(keepends=True)
+        cells.append({**kind, "id": f"cell-{place}", "metadata": {}, "source": source})
+    kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
+    notebook = {"cells": cells, "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 5}
+    return json.dumps(notebook, indent=1) + "\n"
+
+
+def texts() -> dict[Path, str]:
+    """What each file should hold."""
+    pages = {page: page.read_text(encoding="utf-8") for page in (ROOT / "README.md", *DOCS.glob("*.md"))}
+    filled = {page: _BLOCK.sub(_filled, text) for page, text in pages.items()}
+    return filled | {DOCS / "tutorial.ipynb": _notebook(pages[DOCS / "tutorial.md"])}
+
+
+def main() -> None:
+    for path, text in texts().items():
+        path.write_text(text, encoding="utf-8", newline="\n")
+    _saved("cell-speed").save(DOCS / "images/cell-speed.png")
+    for kind in ("time", "distribution"):
+        _saved("large").save(DOCS / f"images/large-{kind}.png", kind=kind)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,19 @@
+"""Hooks for MkDocs. The site's first page is the README."""
+
+from pathlib import Path
+from typing import Any
+
+from mkdocs.structure.files import File
+
+ROOT = Path(__file__).parent.parent
+
+
+def on_files(files: Any, config: Any) -> Any:
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    pages = {
+        "index.md": readme.replace("](docs/", "](").replace("](LICENSE)", "](licence.md)"),
+        "licence.md": "# Licence\n\n" + (ROOT / "LICENSE").read_text(encoding="utf-8"),
+    }
+    for name, content in pages.items():
+        files.append(File.generated(config, name, content=content))
+    return files
