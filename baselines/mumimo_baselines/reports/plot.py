@@ -95,7 +95,7 @@ def _draw_distribution(axes: Axes, report: Report, point: float) -> None:
             x, y = np.r_[values[0], values[ranks]], np.r_[0, (ranks + 1) / len(values)]
             marked = np.unique(1 + (places * len(ranks)).astype(int)).tolist()  # staggered between the curves
             axes.plot(x, y, drawstyle="steps-post", markevery=marked, **curve_style(row))
-    label = _label(metric._replace(label=f"{report.layout.episode_label} of an episode"), 50)
+    label = _label(metric._replace(label=f"{report.layout.episode_label} in an episode"), 50)
     axes.set(xlabel=label, ylabel="Share of episodes at or below", ylim=(0, 1.02))
 
 

@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 _COLUMN_INCHES, _LINE_INCHES = 3.5, 0.145
-_MARKERS = "osD^vP<X>*h"
+_MARKERS = "osD^vP<X>*d"
 _DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2, 2.5), (8, 2), (4, 1, 1, 1, 1, 1))
 _SETTINGS: Any = {
     "font.size": 8,
@@ -29,13 +29,13 @@ def paper_style() -> AbstractContextManager[Any]:
 
 
 def curve_style(number: int, **changes: Any) -> dict[str, Any]:
-    """The first 231 differ from each other without their colours."""
+    """Without colours, the first 231 differ from each other, and the first 33 by their markers alone."""
     dashes = _DASHES[number % len(_DASHES)]
     return {
         "color": f"C{number % 10}",
         "marker": _MARKERS[number % len(_MARKERS)],
         "linestyle": (0, dashes) if dashes else "-",
-        "fillstyle": ("none", "full", "left")[number // (len(_MARKERS) * len(_DASHES)) % 3],
+        "fillstyle": ("none", "full", "left")[number // len(_MARKERS) % 3],
         "markersize": 4.5,
         "markeredgewidth": 0.9,
         "linewidth": 1.0,

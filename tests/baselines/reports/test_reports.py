@@ -99,6 +99,7 @@ def test_distributions_and_times_show_the_scores(sweep):
 def test_no_two_curves_are_alike_without_their_colours():
     styles = [curve_style(row, color=None) for row in range(231)]
     assert len(set(map(str, styles))) == 231
+    assert len({(each["marker"], each["fillstyle"]) for each in styles[:33]}) == 33  # points have no dashes
 
 
 def numbers(results):
