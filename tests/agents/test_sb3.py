@@ -133,6 +133,7 @@ def test_a_model_is_scored_under_its_vecnormalize(algorithm, scenario, keywords,
     model = algorithm(
         "MlpPolicy" if flat else "MultiInputPolicy", envs, n_steps=64, n_epochs=1, seed=0
     ).learn(64)
+    model.policy.action_net.weight.data *= 100  # an untrained model's weights for the users are all but equal
     model.save(path := tmp_path / "model.zip")
     envs.save(tmp_path / "stats.pkl")
     rows = {"live": model, "saved": f"{path}+stats.pkl", "raw": path}
@@ -175,3 +176,20 @@ def test_our_networks_are_scored_at_any_size_and_others_say_why_not(algorithm, p
         assert (
             "cannot do selection" in evaluate({"m": ours}, task="selection", episodes=1).policies["m"].error
         )
+
+
+@pytest.mark.parametrize("normalised", [False, True])
+@pytest.mark.parametrize("flat", [False, True])
+@pytest.mark.parametrize(
+    ("algorithm", "scenario", "keywords"), [(DQN, "paper-grouping", {}), (SAC, "cell-fair", {"slots": 4})]
+)
+def test_an_off_policy_model_is_said_to_miss_its_statistics_only_if_it_does(
+    algorithm, scenario, keywords, flat, normalised, tmp_path, recwarn
+):
+    env = gymnasium.make("MuMimoCell-v0" if keywords else ID, scenario=scenario, **keywords)
+    envs = DummyVecEnv([lambda: FlattenObservation(env) if flat else env])
+    envs = VecNormalize(envs) if normalised else envs
+    model = algorithm("MlpPolicy" if flat else "MultiInputPolicy", envs, buffer_size=20, seed=0)
+    model.learn(12).save(path := tmp_path / "model.zip")
+    evaluate({"saved": path}, scenario, episodes=1, seed=5, reference="none", **keywords)
+    assert any("without its statistics" in str(each.message) for each in recwarn) == normalised

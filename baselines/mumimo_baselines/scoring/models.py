@@ -46,7 +46,7 @@ def playable(model: Any, statistics: Any = None, name: str = "this model") -> An
     policy = model.policy if type(model).__module__.startswith(_SB3) else model
     if statistics is not None:
         return _Normalising(policy, statistics) if statistics.norm_obs else policy
-    if model._last_original_obs is not None and not getattr(model.policy, "fits_any_size", False):
+    if _was_normalised(model) and not getattr(model.policy, "fits_any_size", False):
         warnings.warn(
             f"{name} was trained under VecNormalize, but is scored without its statistics. Unless "
             "norm_obs was off, its score is wrong; give the file that VecNormalize saved, as in "
@@ -54,6 +54,20 @@ def playable(model: Any, statistics: Any = None, name: str = "this model") -> An
             stacklevel=2,
         )
     return policy
+
+
+def _was_normalised(model: Any) -> bool:
+    """Whether the last observations, which a model keeps from its training, show a `VecNormalize`."""
+    if model._last_original_obs is None:
+        return False
+    if not hasattr(model, "replay_buffer"):
+        return True
+    # Off-policy models keep an original in any case. A normalised observation leaves the space's bounds.
+    last = model._last_obs
+    if last is None:
+        return False
+    first = {key: values[0] for key, values in last.items()} if isinstance(last, dict) else last[0]
+    return not model.observation_space.contains(first)
 
 
 class _Normalising:
