@@ -20,7 +20,7 @@ KINDS = [
     {"max_episode_steps": 4, "task": "selection"},
     {"max_episode_steps": 6, "info": "arrays"},
     {
-        "channels": np.random.default_rng(0).normal(size=(20, 6, 2, 4)),
+        "channels": np.random.default_rng(0).normal(size=(20, 6, 2, 8)).view(complex),
         "axes": "drop user rx tx",
         "num_users": 4,
     },
@@ -170,7 +170,7 @@ CELLS = [
     {"scenario": "cell-files", "control": "direct", "max_episode_steps": 9},
     {
         "scenario": "cell-fair",
-        "channels": np.random.default_rng(0).normal(size=(9, 4, 3, 8)),
+        "channels": np.random.default_rng(0).normal(size=(9, 4, 3, 16)).view(complex),
         "axes": "drop user tx time",
     },
 ]
@@ -178,7 +178,7 @@ each_cell = pytest.mark.parametrize("keywords", CELLS, ids=["xr", "direct with a
 
 
 @each_cell
-@pytest.mark.parametrize(("mode", "threads"), zip(AutoresetMode, [1, 2, 4], strict=True))
+@pytest.mark.parametrize(("mode", "threads"), list(zip(AutoresetMode, [1, 2, 4], strict=True)))
 def test_the_cells_vector_env_equals_sync_vector_env(keywords, mode, threads):
     native = gymnasium.make_vec(CELL, N, num_threads=threads, autoreset_mode=mode, **keywords)
     pair = native, SyncVectorEnv([lambda: gymnasium.make(CELL, **keywords)] * N, autoreset_mode=mode)

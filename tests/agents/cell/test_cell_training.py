@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
-from stable_baselines3 import A2C, PPO
+from stable_baselines3 import A2C, PPO, SAC
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from torch.optim.optimizer import register_optimizer_step_post_hook
 
@@ -170,7 +170,8 @@ def test_a_range_of_speeds_is_scored_as_a_range(mumimo):
 
 
 def test_the_script_trains_a_stock_model(tmp_path, request):
-    runpy.run_path(request.config.rootpath / "scripts/train_stock.py")["main"](
-        "PPO", tmp_path / "a.zip", minutes=0.002
-    )
+    train_stock = runpy.run_path(request.config.rootpath / "scripts/train_stock.py")["main"]
+    train_stock("PPO", tmp_path / "a.zip", minutes=0.002)
     assert PPO.load(tmp_path / "a.zip").num_timesteps > 0
+    train_stock("SAC", tmp_path / "b.zip", steps=16)
+    assert SAC.load(tmp_path / "b.zip").num_timesteps == 16
