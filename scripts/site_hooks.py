@@ -17,3 +17,10 @@ def on_files(files: Any, config: Any) -> Any:
     for name, content in pages.items():
         files.append(File.generated(config, name, content=content))
     return files
+
+
+def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
+    """The leaderboard's tables need the room of the table of contents."""
+    if page.file.src_uri == "leaderboard.md":
+        page.meta["hide"] = ["toc"]
+    return markdown

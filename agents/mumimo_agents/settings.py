@@ -17,6 +17,8 @@ _MIXTURES = MIXTURES | CELL_MIXTURES
 
 @dataclass(frozen=True, kw_only=True)
 class TrainingSettings:
+    """What `train` trains on, by which method, and for how long."""
+
     scenario: str = DEFAULT_SCENARIO
     """A scenario of either environment, or a mixture such as "grouping-mix" or "xr-mix"."""
     algo: str = "reinforce"

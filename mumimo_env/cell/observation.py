@@ -49,6 +49,7 @@ class Columns(NamedTuple):
 
 
 CELL_COLUMNS = Columns._fields
+"""The names of the columns of `obs["users"]` in `MuMimoCell-v0`, in order."""
 _STRENGTH, _FIRST_AMOUNT = map(CELL_COLUMNS.index, ("strength", "rate_alone"))
 _LOG_UNIT, _MOST_LOG = 5.0, 10.0
 FULL_BUFFER = 1e5  # the backlog that stands for an endless one: more than any slot can carry

@@ -27,3 +27,4 @@ CELL_SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
         "cell-massive": Scenario("full-buffer", 32, 32, 2, 8, 19 * 10**9, 29 * 10**9),
     }
 )
+"""The scenarios of `MuMimoCell-v0` by name, each with its traffic, its sizes and its first seeds."""

@@ -30,3 +30,4 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
         "massive": Scenario("grouping", 48, 24, 4, None, 15 * 10**9, 25 * 10**9),
     }
 )
+"""The scenarios of `MuMimoSched-v0` by name, each with its task, its sizes and its first seeds."""

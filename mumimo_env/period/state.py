@@ -52,7 +52,9 @@ class Observation(NamedTuple):
 
 
 USER_COLUMNS = ("antennas", "strength", "path_gain", "rate_alone", "placed")
+"""The names of the columns of `obs["users"]` in `MuMimoSched-v0`, in order."""
 GROUP_COLUMNS = ("free_antennas", "rate", "open")
+"""The names of the columns of `obs["groups"]` in `MuMimoSched-v0`, in order."""
 ANTENNAS, STRENGTH, PATH_GAIN, RATE_ALONE, PLACED = range(len(USER_COLUMNS))
 FREE_ANTENNAS, RATE, OPEN = range(len(GROUP_COLUMNS))
 

@@ -22,6 +22,8 @@ class Played(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A schedule of `MuMimoSched-v0`, with the rates that it earns."""
+
     groups: list[list[int]]
     """Sorted lists of users, ordered by their first user. Selection has one."""
     rate: float

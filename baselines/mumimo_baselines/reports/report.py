@@ -143,4 +143,5 @@ def with_ends(value: float, ends: Interval) -> str:
 
 
 def milliseconds(value: float, _: Interval) -> str:
-    return f"{value:.{2 if value < 1 else 1 if value < 100 else 0}f} ms"
+    decimals = sum(value < limit for limit in (100, 1, 0.01))
+    return f"{value:.{decimals}f} ms"

@@ -17,6 +17,7 @@ from mumimo_env import Problem, principal_angles, projected_gains
 from mumimo_env.physics.subspaces import user_indices
 
 Criterion = Callable[[Problem, list[int], list[int]], ArrayLike]
+"""A function of a problem, candidates and a group's members that scores each candidate. Larger is better."""
 
 __all__ = [
     "chordal",
@@ -124,6 +125,7 @@ CRITERIA: dict[str, Criterion] = {
     "selection-corrected": selection_corrected,
     "projected-norm": projected_norm,
 }
+"""The built-in criteria, by the names that follow a plus in a policy's name."""
 
 
 def score(
