@@ -59,7 +59,7 @@ def speed_figures(quick: bool) -> Iterator[Row]:
         yield Row(
             f"Problem.rates, {size} x {size} of {scenario}",
             f"{1e6 * time:.2f} µs/group",
-            f"{ratio:.0f}x null spaces",
+            f"{ratio:.0f}x as fast as the textbook's method",
         )
 
     for policy, scenario in (
@@ -75,10 +75,14 @@ def speed_figures(quick: bool) -> Iterator[Row]:
     if not quick:
         search = timers.schedule_timer("optimal", "paper-selection", seconds)
         time, ratio = compare(search, timers.enumeration_timer("paper-selection"))
-        yield Row("optimal on paper-selection", f"{1e3 * time:.2f} ms", f"{ratio:.0f}x enumeration")
+        yield Row(
+            "optimal on paper-selection",
+            f"{1e3 * time:.2f} ms",
+            f"{ratio:.0f}x as fast as rating every group",
+        )
         for users, tx_antennas in ((96, 32), (128, 64)):
             time, ratio, share = timers.large_search(users, tx_antennas)
-            ratios = f"{ratio:.1f}x plain descents, at {share:.1%} of their rate"
+            ratios = f"{ratio:.1f}x as fast as the plain search, at {share:.1%} of its rate"
             yield Row(
                 f"local-search, {users} users, {tx_antennas} transmit antennas", f"{time:.2f} s", ratios
             )
@@ -112,7 +116,7 @@ def _cell_growth() -> Iterator[Row]:
     (short, small), (long, large) = (
         _in_new_process(cell_timers.overload, slots) for slots in (20_000, 200_000)
     )
-    ratios = f"{long / short:.1f}x the time, {large / small:.3f}x the memory of 20,000"
+    ratios = f"{long / short:.1f}x the time, {large / small:.3f}x the memory of 20,000 slots"
     yield Row("whole process, overloaded cell-files, 200,000 slots", f"{long:.1f} s, {large:.0f} MB", ratios)
     medium = cell_timers.evaluation_seconds("medium")
     for scenario in ("cell-fair", "cell-xr", "cell-files"):
@@ -130,7 +134,7 @@ def _growth(quick: bool) -> Iterator[Row]:
     yield Row(
         f"whole process, 1024 batched, {steps:,} steps",
         f"{late:.0f} MB",
-        f"{late / early:.3f}x that after a tenth",
+        f"{late / early:.3f}x the memory after {steps // 10:,} steps",
     )
     if quick:
         return
