@@ -39,26 +39,34 @@ _ROWS = "Write NAME=POLICY to name a row. A glob, as in ours=runs/seed-*, pools 
 def evaluate(
     env: dict[str, Any],
     scenario: Scenario = DEFAULT_SCENARIO,
-    policies: Annotated[list[str] | None, Option(help=f"Separated by commas. {POLICY_HELP} {_ROWS}")] = None,
+    policies: Annotated[
+        list[str] | None, Option(help=f"The rows, separated by commas. {POLICY_HELP} {_ROWS}")
+    ] = None,
     episodes: Annotated[
         int | None,
         number_option(
-            "By default 100, or 20 with no optimum, 24 in a small cell, and every drop of a file's split."
+            "The number of episodes. The default is 100, or 20 where no optimum is known, and 24 in a small "
+            "cell. For a file, it is every drop of the split."
         ),
     ] = None,
     seed: Annotated[
-        int | None, number_option("The first seed; by default the scenario's own for the split.")
+        int | None, number_option("The first episode's seed. The default is the split's first seed.")
     ] = None,
     split: Annotated[
-        str | None, Option(help="test (default) or validation; for a file also train or all.")
+        str | None,
+        Option(
+            help="Which instances to play: test (the default) or validation. A file also has train and all."
+        ),
     ] = None,
     reference: Annotated[
-        str, Option(help="The built-in policy or the row that shares are of, or none.")
+        str, Option(help="The built-in policy or row that counts as 100%, or none.")
     ] = "auto",
-    baseline: Annotated[str, Option(help="The row or the built-in policy that gains are over.")] = "auto",
+    baseline: Annotated[
+        str, Option(help="The row or built-in policy that gains are measured against.")
+    ] = "auto",
     jobs: Jobs = 1,
     scheduler: Annotated[str | None, Option(help="The address of a Dask cluster to run on.")] = None,
-    json: Annotated[Path | None, Option(help="Save everything, and save it as the run goes.")] = None,
+    json: Annotated[Path | None, Option(help="Save all the results in this file, as the run goes.")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on with a run that --json was saving.")] = False,
     csv: Annotated[Path | None, Option(help="Save the table at full precision; - prints it.")] = None,
     markdown: Annotated[Path | None, Option(help="Save the table as Markdown; - prints it.")] = None,
@@ -122,7 +130,7 @@ def _play(evaluation: Evaluation, keeper: Keeper | None, jobs: int, scheduler: s
             if keeper:
                 keeper.keep(piece)
             update(evaluation.fraction)
-    return evaluation.results()
+    return keeper.stamped(evaluation.results()) if keeper else evaluation.results()
 
 
 def _show_partial(results: Results, keeper: Keeper | None) -> None:

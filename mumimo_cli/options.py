@@ -21,15 +21,16 @@ Scenario = Annotated[
     str,
     typer.Option(help=f"One of {', '.join(BENCHMARKS)}.", parser=lambda text: text.lower(), metavar="NAME"),
 ]
-Jobs = Annotated[int, number_option("Processes to use; -1 is one per core.")]
+Jobs = Annotated[int, number_option("The number of processes to use, or -1 for one per core.")]
 ChannelFiles = Annotated[
     list[str],
     typer.Argument(help="A .npy, .npz, .mat, HDF5 or text file; or a folder, a glob or several files."),
 ]
 
 POLICY_HELP = (
-    "A built-in name, agent, agent-best32, a checkpoint or run folder, file.py:callable, module:callable, "
-    "or a Stable-Baselines3 model.zip or model.zip+vecnormalize.pkl (pickles: loading them can run any code)."
+    "A policy is a built-in name, agent, agent-best32, a checkpoint or run folder, file.py:callable, "
+    "module:callable, or a Stable-Baselines3 model.zip or model.zip+vecnormalize.pkl. The last two hold "
+    "pickles, so loading them can run any code."
 )
 
 
@@ -67,7 +68,7 @@ PERIOD = declared(period.Keywords)
 BOTH = declared(cell.Keywords) | PERIOD
 BOTH["power_allocation"] = replace(
     BOTH["power_allocation"],
-    meaning="water-filling (default) or equal; in the cell also per-user (default).",
+    meaning="How power is shared: water-filling (the default) or equal. The cell defaults to per-user.",
     default=None,
 )
 

@@ -46,4 +46,6 @@ def write_each(writers: Mapping[Any, Callable[[], None]]) -> dict[Any, str]:
             write()
         except (OSError, ValueError) as error:
             errors[key] = str(error)
+        except Exception as error:  # such as a fault in drawing, which must not cost the other outputs
+            errors[key] = f"cannot write {getattr(key, 'path', 'an output')}: {type(error).__name__}: {error}"
     return errors

@@ -23,15 +23,18 @@ def render(
     scenario: Scenario = DEFAULT_SCENARIO,
     policies: Annotated[
         list[str] | None,
-        Option(help=f"Separated by commas; by default a baseline and a strong rival. {POLICY_HELP}"),
+        Option(
+            help=f"The policies, separated by commas. The default is a baseline and a strong rival. "
+            f"{POLICY_HELP}"
+        ),
     ] = None,
-    seed: Annotated[int, number_option("The instance of reset(seed=...).")] = 0,
+    seed: Annotated[int, number_option("The seed of the instance, as in reset(seed=...).")] = 0,
     drop: Annotated[
-        int | None, number_option("Which drop of the channel file; the first by default.")
+        int | None, number_option("The drop of the channel file to draw. The default is the first.")
     ] = None,
-    out: Annotated[Path, Option(help="A .png, .pdf or .svg of the end, or a .gif of the way there.")] = Path(
-        "schedule.png"
-    ),
+    out: Annotated[
+        Path, Option(help="A .png, .pdf or .svg shows the episode's end, and a .gif all of it.")
+    ] = Path("schedule.png"),
 ) -> None:
     """Draw one or several policies on the same instance."""
     check_writable(out, SUFFIXES)

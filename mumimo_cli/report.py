@@ -24,9 +24,10 @@ def report(
     files: Annotated[list[Path], Argument(help="Results that evaluate saved as JSON.")],
     out: Out = None,
     kind: Kind = "summary",
-    baseline: Annotated[str | None, Option(help="The row that gains are over.")] = None,
+    baseline: Annotated[str | None, Option(help="The row that gains are measured against.")] = None,
     columns: Annotated[
-        list[str] | None, Option(help="The columns of the tables, by their fields, as in mean,share,seconds.")
+        list[str] | None,
+        Option(help="The columns to show, by their fields or headings, as in mean,share,time."),
     ] = None,
 ) -> None:
     """Print or redraw saved results. Those that share their instances are merged."""

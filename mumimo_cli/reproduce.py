@@ -12,8 +12,8 @@ from mumimo_cli.typed import number_option, numbers
 
 def reproduce(
     out: Annotated[Path, Option(help="The folder for the PNG, PDF and CSV files.")] = Path("figures"),
-    figures: Annotated[str, Option(help="Which of them, separated by commas.")] = "3,4,5,6,7,8",
-    draws: Annotated[int, number_option("Channel draws per point.")] = 500,
+    figures: Annotated[str, Option(help="The figures' numbers, separated by commas.")] = "3,4,5,6,7,8",
+    draws: Annotated[int, number_option("The number of channel draws for each point.")] = 500,
     jobs: Jobs = -1,
 ) -> None:
     """Draw Figs. 3 to 8 of Yi and Au's paper."""

@@ -23,7 +23,9 @@ def schedule(
     env: dict[str, Any],
     file: ChannelFiles,
     policy: Annotated[str, Option(help=POLICY_HELP)] = "local-search",
-    seed: Annotated[int, number_option("Drop i uses this plus i, where there is chance.")] = 0,
+    seed: Annotated[
+        int, number_option("The seed for the first drop's random choices. Each drop adds 1.")
+    ] = 0,
     json: Annotated[Path | None, Option(help="Save each drop's groups and rates; - prints them.")] = None,
     precoders: Annotated[
         Path | None, Option(help="Save the precoders: .npz for NumPy, .mat for MATLAB.")

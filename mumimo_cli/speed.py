@@ -13,7 +13,7 @@ from mumimo_baselines.scoring.loading import agents_installed, load_policy
 def speed(
     quick: Annotated[bool, Option("--quick", help="A rough run of the main figures, in seconds.")] = False,
 ) -> None:
-    """Measure speed and memory, with CartPole and the null-space route beside them."""
+    """Measure speed and memory, and compare them with CartPole and the textbook's way to get rates."""
     from mumimo_baselines.studies.speed import agent_figures, speed_figures
 
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores")

@@ -61,6 +61,9 @@ codecs.register_error(_ERROR_HANDLER, _spelled_in_ascii)
 
 def forgive_encodings() -> None:
     """A character that the console or a log's encoding lacks is spelled out, and is no error."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # it was closed before the command began
+            setattr(sys, name, io.StringIO())
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=_ERROR_HANDLER)

@@ -28,24 +28,26 @@ def train(
         ),
     ] = None,
     algo: Annotated[
-        str | None, Option(help="reinforce (default), or ppo for Stable-Baselines3's PPO.")
+        str | None, Option(help="The method: reinforce (the default), or ppo for Stable-Baselines3's PPO.")
     ] = None,
     warm_start: Annotated[bool, Option("--warm-start", help="Imitate the exact solver first.")] = False,
     init: Annotated[
         str | None, Option(help="Fine-tune these weights: default, a checkpoint or a run's folder.")
     ] = None,
     minutes: Annotated[
-        float | None, number_option("How long to train; 5 by default.", float, "minutes")
+        float | None, number_option("The budget in minutes. The default is 5.", float, "minutes")
     ] = None,
     steps: Annotated[
-        int | None, number_option("Or at least how many steps; then the seed repeats the run.")
+        int | None, number_option("A budget in steps instead, with which the same seed repeats a run.")
     ] = None,
-    seed: Annotated[int | None, number_option("0 by default.")] = None,
-    device: Annotated[str | None, Option(help="cpu (default), cuda or mps.")] = None,
-    out: Annotated[Path | None, Option(help="The run's folder; runs/SCENARIO-ALGO-SEED by default.")] = None,
+    seed: Annotated[int | None, number_option("The seed of the run. The default is 0.")] = None,
+    device: Annotated[str | None, Option(help="Where to train: cpu (the default), cuda or mps.")] = None,
+    out: Annotated[
+        Path | None, Option(help="The run's folder. The default is runs/SCENARIO-ALGO-SEED.")
+    ] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the folder's last checkpoint.")] = False,
     gamma: Annotated[
-        float | None, Option(help="The cell's discount per slot; 0.97, or 0.985 for files.")
+        float | None, Option(help="The cell's discount per slot. The default is 0.97, or 0.985 for files.")
     ] = None,
 ) -> None:
     """Train a scheduler, keeping the checkpoint that validates best."""

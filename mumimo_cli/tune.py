@@ -11,8 +11,10 @@ from mumimo_cli.typed import number_option
 
 
 def tune(
-    traffic: Annotated[str, Option(help="full-buffer, xr or files.")],
-    generations: Annotated[int, number_option("Each tries 16 candidates, in a few seconds.")] = 80,
+    traffic: Annotated[str, Option(help="The kind of traffic: full-buffer, xr or files.")],
+    generations: Annotated[
+        int, number_option("The number of rounds. Each tries 16 candidates, in a few seconds.")
+    ] = 80,
     seed: Annotated[int, number_option("The same seed repeats a run.")] = 0,
     jobs: Jobs = 2,
 ) -> None:

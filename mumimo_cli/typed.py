@@ -75,5 +75,5 @@ def number_option(help: str, kind: type = int, name: str = "it") -> Any:
 
 
 def names(texts: list[str]) -> list[str]:
-    """From an option that may be repeated, each time with a list."""
-    return [name.strip() for text in texts for name in text.split(",") if name.strip()]
+    """From an option that may be repeated, each time with a list. A name may have commas in parentheses."""
+    return [name.strip() for text in texts for name in re.split(r",(?![^()]*\))", text) if name.strip()]

@@ -118,6 +118,9 @@ def _filled_in(results: Results) -> Results:
     comparison = Comparison(settings, benchmark_for(settings["scenario"]).values_field)
     for point, scores in results.sweep.items():
         reference, baseline = scores.get(settings["reference"]), scores.get(settings["baseline"])
+        # A row that differs from the yardstick only has its name.
+        reference = reference if reference and reference.share in (None, 1) else None
+        baseline = baseline if baseline and not baseline.gain else None
         sweep[point] = {
             name: replace(
                 score,
@@ -130,8 +133,10 @@ def _filled_in(results: Results) -> Results:
 
 
 def with_baseline(results: Results, name: str) -> Results:
-    """Gains over one of the rows."""
-    checks.choice("baseline", name, dict.fromkeys(row for scores in results.sweep.values() for row in scores))
+    """Gains over one of the rows, whose name may be in another case."""
+    rows = dict.fromkeys(row for scores in results.sweep.values() for row in scores)
+    alike = [row for row in rows if row.lower() == name.lower()]
+    name = checks.choice("baseline", alike[0] if len(alike) == 1 else name, rows)
     sweep = {
         point: {row: _without(score, ["baseline"]) for row, score in scores.items()}
         for point, scores in results.sweep.items()

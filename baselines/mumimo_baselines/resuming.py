@@ -3,13 +3,14 @@
 import time
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from mumimo_baselines.evaluation import Evaluation
 from mumimo_baselines.reports.files import write_atomically
 from mumimo_baselines.results import Results, json_text
 from mumimo_baselines.scoring.journal import first_difference
-from mumimo_baselines.scoring.runner import Piece
+from mumimo_baselines.scoring.runner import Entrant, Piece
 
 _LEAST_PAUSE_S, _PAUSE_PER_SECOND_SAVING = 1.0, 50
 
@@ -28,7 +29,7 @@ class Keeper:
         if self._journal.path.exists():
             self._resume() if resume else self._set_aside()
         elif resume and saved and not saved.partial:
-            self.finished = self._checked(saved)
+            self.finished = saved if self._is_current(saved) else None
         elif resume:
             warnings.warn(f"there is no {self._journal.path} to resume, so the run starts anew", stacklevel=2)
 
@@ -48,9 +49,20 @@ class Keeper:
             with suppress(OSError):  # the journal warns of a full disk
                 write_atomically(self._path, json_text(results))
 
+    def stamped(self, results: Results) -> Results:
+        """With what tells a later `--resume` whether the policies are still the same."""
+        return replace(results, settings=results.settings | {"policy_digests": self._row_digests()})
+
     def forget(self) -> None:
-        """Once the whole results are safe."""
-        self._journal.path.unlink(missing_ok=True)
+        """Once the whole results are safe. If a policy failed, the others' work is kept for its next try."""
+        if not self._evaluation.ledger.failures:
+            self._journal.path.unlink(missing_ok=True)
+
+    def _row_digests(self) -> dict[str, list[str]]:
+        return {
+            name: [self._journal.digests[Entrant(name, run)] for run in range(len(runs))]
+            for name, runs in self._evaluation.rows.items()
+        }
 
     def _resume(self) -> None:
         for piece in self._journal.pieces():
@@ -65,16 +77,26 @@ class Keeper:
             stacklevel=2,
         )
 
-    def _checked(self, saved: Results) -> Results:
+    def _is_current(self, saved: Results) -> bool:
+        """Whether these finished results are what this run would give. Those of other settings raise."""
         ours = self._evaluation.settings | {"policies": list(self._evaluation.rows)}
         theirs = saved.settings | {"policies": list(next(iter(saved.sweep.values())))}
+        digests = theirs.pop("policy_digests", {})
         if difference := first_difference(ours, theirs):
             raise ValueError(
                 f"cannot resume, because {self._path} holds another run, which has ended: {difference}. "
                 "Choose another file, or leave out --resume to replace it"
             )
-        warnings.warn(f"the run in {self._path} has ended already, so nothing is played again", stacklevel=2)
-        return saved
+        stale = [
+            name
+            for name, digest in self._row_digests().items()
+            if digests.get(name) != digest or any(scores[name].error for scores in saved.sweep.values())
+        ]
+        outcome = "so nothing is played again"
+        if stale:
+            outcome = f"but {', '.join(stale)} failed or may have changed since, so the run starts anew"
+        warnings.warn(f"the run in {self._path} has ended already, {outcome}", stacklevel=2)
+        return not stale
 
 
 def _load(path: Path) -> Results | None:

@@ -65,7 +65,10 @@ class Keywords(SystemKeywords, total=False):
             SYSTEM,
         ),
     ]
-    traffic: Annotated[str | None, Keyword('"full-buffer", "xr" or "files".', one_of(*TRAFFIC), None, _CELL)]
+    traffic: Annotated[
+        str | None,
+        Keyword('The kind of traffic: "full-buffer", "xr" or "files".', one_of(*TRAFFIC), None, _CELL),
+    ]
     offered_mbps: Annotated[
         float | None,
         _number('Each user\'s load, which is 30 for "xr" and 25 for "files" unless given', 0.001, 100_000),

@@ -30,17 +30,29 @@ class SystemKeywords(TypedDict, total=False):
     snr_db: Annotated[Range, Keyword("The total transmit power over the noise, in dB.", _SNR, 30, SYSTEM)]
     num_users: Annotated[
         int | None,
-        Keyword("1 to 256 users. From a larger file they are drawn at random.", _USERS, None, SYSTEM),
+        Keyword(
+            "The number of users, up to 256. If a file has more, they are drawn from it at random.",
+            _USERS,
+            None,
+            SYSTEM,
+        ),
     ]
     tx_antennas: Annotated[
-        int | None, Keyword("1 to 256 transmit antennas. A file's first are kept.", _ANTENNAS, None, SYSTEM)
+        int | None,
+        Keyword(
+            "The number of transmit antennas, up to 256. If a file has more, its first ones are used.",
+            _ANTENNAS,
+            None,
+            SYSTEM,
+        ),
     ]
     rx_antennas: Annotated[
         Sequence[int] | str | None,
         Keyword("A list of each user's antennas, which sets the number of users.", _counts, None, SYSTEM),
     ]
     max_rx_antennas: Annotated[
-        int | None, Keyword("Each user's antennas are drawn from 1 to this.", _ANTENNAS, None, SYSTEM)
+        int | None,
+        Keyword("Each user's number of antennas is drawn between 1 and this.", _ANTENNAS, None, SYSTEM),
     ]
     path_loss_exponent: Annotated[
         float | None, Keyword("The exponent of the path loss.", _EXPONENT, 3, MODEL)

@@ -17,7 +17,9 @@ _FIXED_BY_A_PROBLEM = ("task", "num_users", "tx_antennas", "power_allocation")
 class Keywords(SystemKeywords, total=False):
     """The keywords that change a scenario of `MuMimoSched-v0`."""
 
-    task: Annotated[str | None, Keyword('"grouping" or "selection".', one_of(*checks.TASKS), None, SYSTEM)]
+    task: Annotated[
+        str | None, Keyword('The task: "grouping" or "selection".', one_of(*checks.TASKS), None, SYSTEM)
+    ]
     power_allocation: Annotated[
         str | None,
         Keyword('"equal" shares power among the streams with any gain.', _POWER, "water-filling", SYSTEM),

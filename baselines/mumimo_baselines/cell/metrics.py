@@ -145,7 +145,8 @@ _LEGENDS = {
     "full-buffer": "The geometric mean of user throughputs and its gain are in Mbit/s",
     "xr": (
         "Delays are of the frames on time, while cell Mbit/s also counts parts of late ones. A satisfied "
-        "user has 99% of its frames on time. The gain is in percentage points"
+        "user has 99% of its frames on time. The frames on time are in percent, and their gain is in "
+        "percentage points"
     ),
     "files": "The mean delay and its gain are in ms, where lower is better",
 }

@@ -2,11 +2,19 @@
 
 import re
 import textwrap
+import warnings
 
 from mumimo_baselines.reports.report import Report
 from mumimo_baselines.reports.tables import failures, rows, version
 
 _MOST_IN_ONE_COLUMN = 3
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
+    "chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+_SYMBOLS = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True))
+_SYMBOLS |= {"ϵ": "epsilon", "µ": "mu", "±": "pm", "≤": "leq", "≥": "geq", "≈": "approx", "∞": "infty"}
+_BEYOND_PDFLATEX = re.compile(r"[^\x00-\u017f\u2013\u2014\u2018\u2019\u201c\u201d\u2020\u2026]")
 _ESCAPES = str.maketrans(
     {
         **{character: "\\" + character for character in "#$%&_{}"},
@@ -19,8 +27,8 @@ _ESCAPES = str.maketrans(
         "|": r"\textbar{}",
         "`": r"\textasciigrave{}",
         '"': r"\texttt{\char34}",
-        "±": r"$\pm$",
-        "µ": r"$\mu$",
+        "\N{MINUS SIGN}": "$-$",
+        **{character: f"$\\{name}$" for character, name in _SYMBOLS.items()},
     }
 )
 
@@ -45,6 +53,13 @@ def latex(report: Report) -> str:
             r"\end{tabular}",
             rf"\end{{{environment}}}",
         ]
+    typeset = "".join(line for line in lines if not line.startswith("%"))
+    if foreign := dict.fromkeys(_BEYOND_PDFLATEX.findall(typeset)):
+        warnings.warn(
+            f"pdfLaTeX cannot set {' '.join(foreign)} in this table; rename the row, or use XeLaTeX with a "
+            "font that has them",
+            stacklevel=2,
+        )
     return "\n".join(lines) + "\n"
 
 

@@ -67,8 +67,8 @@ def _readings(report: Report, metric: Metric, name: str, points: list[float]) ->
 
 
 def _draw_curves(axes: Axes, report: Report, metric: Metric) -> None:
-    points = sorted(report.sweep)
     for row, name in enumerate(report.names):
+        points = [point for point in sorted(report.sweep) if name in report.sweep[point]]
         values, bars = _readings(report, metric, name, points)
         axes.errorbar(points, values, bars, elinewidth=0.6, capsize=1.5, **curve_style(row))
     axes.set(xlabel=report.axis_label, ylabel=_label(metric, 36))

@@ -94,13 +94,16 @@ class Report:
             )
         if any(score["share"] == 1 and (score["share_interval"] or [1])[0] < 1 for score in scores):
             sentences.append("A share of 100% has a wide interval, since rare losses may not have been seen.")
+        if self.partial:
+            sentences.append("Any row or point of a sweep that had not begun is left out.")
         return " ".join(sentences)
 
     def metric(self, name: str) -> Metric:
-        """One of the layout's, or "gap", which is the share's distance from 100%."""
+        """One of the layout's by its name or heading, or "gap", which is the share's distance from 100%."""
         metrics = {metric.name: metric for metric in self.layout.metrics}
         if name != "gap":
-            return metrics[checks.choice("column", name, metrics)]
+            headed = {metric.label.lower(): metric for metric in self.layout.metrics}
+            return headed.get(name.lower()) or metrics[checks.choice("column", name, metrics)]
         if not self.reference:
             raise ValueError("a plot of the gap needs shares; score the policies with a reference")
         label = f"gap to {'the optimum' if self.reference == 'optimal' else self.reference}"

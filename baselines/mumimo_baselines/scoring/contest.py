@@ -1,5 +1,6 @@
 """The rows of an evaluation, the yardsticks that they are measured against, and their scores."""
 
+import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -52,6 +53,12 @@ class Contest:
             [entrant] = self._roles[role] = next(same, (Entrant(role, is_row=False),))
             self.policies[entrant] = name
             self.given.setdefault(entrant, name)
+            if name in self._rows and [self.policies[each] for each in self._rows[name]] != [name]:
+                warnings.warn(
+                    f"the {role} is the built-in {name}, and not your row of that name; rename the row, so "
+                    "that nobody takes one for the other",
+                    stacklevel=2,
+                )
 
     def scores(
         self, point: int, benchmark: Benchmark, ledger: Ledger, settings: Mapping[str, Any]

@@ -41,9 +41,21 @@ def _named(policy: Any) -> tuple[str, Any]:
         return getattr(policy, "__name__", type(policy).__name__), policy
     text = os.fspath(policy)
     name, _, rest = text.partition("=")
+    while "=" in rest and not _is_a_path(rest.strip()) and "/" not in rest.partition("=")[0]:
+        more, _, rest = rest.partition("=")  # the name has one too, as in "ours (lr=0.1)=runs/a"
+        name += f"={more}"
+    is_named = name and rest and not _is_a_path(text)
+    return (_readable(name.strip()), rest.strip()) if is_named else (_readable(text), policy)
+
+
+def _is_a_path(text: str) -> bool:
     path = _split(text)[0]
-    is_a_path = os.path.exists(path) or os.path.exists(path.rpartition(":")[0]) or glob.glob(path)
-    return (name.strip(), rest.strip()) if name and rest and not is_a_path else (text, policy)
+    return os.path.exists(path) or os.path.exists(path.rpartition(":")[0]) or bool(glob.glob(path))
+
+
+def _readable(name: str) -> str:
+    """Bytes of a command line that the locale could not decode are most likely UTF-8."""
+    return name.encode(errors="surrogateescape").decode(errors="replace")
 
 
 def _split(text: str) -> tuple[str, str]:

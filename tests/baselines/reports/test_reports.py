@@ -164,3 +164,18 @@ def test_render_writes_drawings_and_not_only_pixels(mumimo, scenario):
     assert all(f"<!-- {name}: " in Path("r.svg").read_text(encoding="utf-8") for name in ("a$_$b", "SUS"))
     assert b"/Type3" not in Path("r.pdf").read_bytes()
     assert b"/FontFile2" in Path("r.pdf").read_bytes()
+
+
+def test_rows_with_different_snrs_keep_their_lines(mumimo):
+    evaluate(["SUS"], snr_db=[10, 30], episodes=2).save("a.json")
+    evaluate(["tdma"], snr_db=[20, 30], episodes=2).save("b.json")
+    options = ["--baseline", "sus", "--columns", "Mean rate,time", "--out", "all.json", "--out", "-"]
+    assert "| policy | mean rate | time |" in mumimo("report", "a.json", "b.json", *options)[1]
+    [axes] = plot(report_of(Results.load("all.json")), "mean").axes
+    assert [list(curve[0].get_xdata()) for curve in axes.containers] == [[10, 30], [20, 30]]
+
+
+def test_latex_gets_greek_as_symbols_and_a_warning_for_what_it_cannot_set(tmp_path):
+    with pytest.warns(UserWarning, match="pdfLaTeX cannot set 我 in"):
+        evaluate({"ε-greedy, λ≤Ω": "sus", "我 é": "tdma"}, episodes=2).save(path := tmp_path / "r.tex")
+    assert r"$\epsilon$-greedy, $\lambda$$\leq$$\Omega$ & " in path.read_text(encoding="utf-8")

@@ -104,6 +104,37 @@ def test_a_changed_policy_is_played_again_and_finished_results_are_not_replaced_
     )
 
 
+def test_a_finished_run_is_not_resumed_with_another_policy_of_the_same_name(scored):
+    def mean(policy):
+        assert scored("--policies", f"ours={policy}", "--episodes", 3, "--json", "r.json", "--resume")[0] == 0
+        return Results.load("r.json").policies["ours"].mean
+
+    expected = evaluate(["sus", "tdma", "mine.py:f"], episodes=3).policies
+    assert [mean(policy) for policy in expected] == [score.mean for score in expected.values()]
+    Path("mine.py").write_text(POLICY.replace("np.random.choice", "min"))
+    assert mean("mine.py:f") == evaluate("mine.py:f", episodes=3).policies["mine.py:f"].mean
+    assert mean("mine.py:f") != expected["mine.py:f"].mean
+
+
+def test_a_policy_that_failed_is_played_again_alone(scored):
+    Path("other.py").write_text("def f(obs):\n    return 1 / 0\n")
+    options = ["--policies", "mine.py:f,other.py:f", "--episodes", 3, "--json", "r.json", "--resume"]
+    assert scored(*options)[::3] == (1, 18)
+    Path("other.py").write_text("def f(obs):\n    return obs['action_mask'].argmax()\n")
+    assert scored(*options)[::3] == (0, 0)
+    assert len(Results.load("r.json").policies["other.py:f"].rates) == 3
+
+
+def test_a_fault_in_drawing_and_a_closed_output_spare_the_files(mumimo, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(sys, "stdout", None)
+    status, _, err = mumimo(
+        "evaluate", "--policies", "tdma", "--episodes", 2, "--out", "r.png", "--out", "r.md"
+    )
+    assert (status, err) == (1, "error: cannot write r.png: ZeroDivisionError: division by zero\n")
+    assert "tdma" in Path("r.md").read_text(encoding="utf-8")
+
+
 def test_a_run_without_resume_keeps_the_earlier_work_aside(scored):
     scored(*PERIOD, "--json", "r.json", stop_at=200)
     earlier = Path("r.json.partial").read_text()

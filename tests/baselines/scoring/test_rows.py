@@ -114,3 +114,19 @@ def test_python_takes_the_agents_names():
             {"a": "agent", "b": mumimo_agents.load()}, episodes=2, **options
         ).policies.values()
         assert named.mean == given.mean > 0
+
+
+def test_names_may_hold_what_separates_them(mumimo):
+    shutil.copytree(STORED / "release-0.1.0/run", "lr=0.1")
+    rows = "Ours (lr=0.1, tuned)=sus,g=0.9=tdma,w/o x=lr=0.1,\udcc3\udcbc=first-fit"
+    assert mumimo("evaluate", "--policies", rows, "--episodes", 2, "--json", "r.json")[0] == 0
+    assert list(Results.load("r.json").policies) == ["Ours (lr=0.1, tuned)", "g=0.9", "w/o x", "ü"]
+    assert "'runs/lr=3'" in mumimo("evaluate", "--policies", "ours=runs/lr=3")[2]
+
+
+def test_a_row_is_not_taken_for_the_built_in_baseline_of_its_name(mumimo):
+    with pytest.warns(UserWarning, match="the baseline is the built-in algorithm1, and not your row"):
+        evaluate({"algorithm1": "tdma"}, episodes=3).save("a.json")
+    evaluate(["sus"], episodes=3, baseline="sus").save("b.json")
+    assert mumimo("report", "a.json", "b.json", "--out", "all.json")[0] == 0
+    assert Results.load("all.json").policies["sus"].gain is None

@@ -87,7 +87,8 @@ def test_a_narrow_terminal_gets_every_column(mumimo, monkeypatch):
 
 
 def test_a_row_named_like_the_reference_does_not_replace_it():
-    assert evaluate({"optimal": "tdma"}, episodes=3).policies["optimal"].share < 0.9
+    with pytest.warns(UserWarning, match="the reference is the built-in optimal"):
+        assert evaluate({"optimal": "tdma"}, episodes=3).policies["optimal"].share < 0.9
 
 
 def test_rates_are_identical_however_the_work_is_split():
