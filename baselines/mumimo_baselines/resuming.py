@@ -5,6 +5,7 @@ import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mumimo_baselines.evaluation import Evaluation
 from mumimo_baselines.reports.files import write_atomically
@@ -80,7 +81,7 @@ class Keeper:
     def _is_current(self, saved: Results) -> bool:
         """Whether these finished results are what this run would give. Those of other settings raise."""
         ours = self._evaluation.settings | {"policies": list(self._evaluation.rows)}
-        theirs = saved.settings | {"policies": list(next(iter(saved.sweep.values())))}
+        theirs: dict[str, Any] = saved.settings | {"policies": list(next(iter(saved.sweep.values())))}
         digests = theirs.pop("policy_digests", {})
         if difference := first_difference(ours, theirs):
             raise ValueError(
