@@ -1,5 +1,8 @@
 """Running independent pieces of work here, in local processes, or on a Dask cluster."""
 
+import os
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -28,9 +31,22 @@ def mapper(jobs: int = 1, scheduler: str | None = None) -> Iterator[Mapper]:
     else:
         from joblib import Parallel, delayed
 
-        yield lambda function, items: Parallel(jobs, return_as="generator", max_nbytes=None)(
+        options = {"max_nbytes": None, "initializer": _end_with, "initargs": (os.getpid(),)}
+        yield lambda function, items: Parallel(jobs, "loky", return_as="generator", **options)(
             delayed(function)(item) for item in items
         )
+
+
+def _end_with(parent: int) -> None:
+    """Left alone, joblib's workers outlive a parent that is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.name == "posix":  # on Windows, an orphan keeps its parent's number
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _dask_client(address: str) -> Any:

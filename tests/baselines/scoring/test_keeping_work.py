@@ -91,6 +91,17 @@ def test_a_killed_run_resumes_even_from_half_a_line(scored):
     assert numbers("r.json") == numbers("whole.json")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_workers_end_with_a_killed_run(tmp_path):
+    (tmp_path / "mine.py").write_text("import os\n\ndef f(obs):\n    os.kill(int(os.environ['RUN']), 9)\n")
+    command = 'RUN=$$ exec "$0" -m mumimo_cli evaluate --policies mine.py:f --jobs 2'
+    # The output ends only when every process that shares it has.
+    ended = subprocess.run(
+        ["sh", "-c", command, sys.executable], cwd=tmp_path, capture_output=True, timeout=120
+    )
+    assert ended.returncode == -9
+
+
 def test_a_changed_policy_is_played_again_and_finished_results_are_not_replaced_by_a_part(scored):
     scored(*PERIOD, "--json", "r.json")
     whole = Path("r.json").read_text()
