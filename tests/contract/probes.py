@@ -1,13 +1,12 @@
 """What a release is held to, read through its public interface alone.
 
-`python tests/contract/probes.py FOLDER` records the installed release in a new folder. The tests take
+In `tests`, `python -m contract.probes FOLDER` records the installed release in a new folder. The tests take
 the same readings of the present code, and compare them with each recorded release.
 """
 
 import contextlib
 import importlib
 import inspect
-import io
 import json
 import shutil
 import sys
@@ -22,7 +21,9 @@ from sb3_contrib import MaskablePPO
 import mumimo_agents
 import mumimo_baselines
 import mumimo_env
-from mumimo_cli.main import app, run
+from contract import cell_probes
+from contract.readings import command, fingerprint, read_csv, without_times
+from mumimo_cli.main import app
 
 SMALL_WEIGHTS = Path(__file__).parent / "checkpoint-v1.safetensors"
 RESUMED_STEPS = 6000
@@ -72,15 +73,10 @@ def flags():
     program = typer.main.get_command(app)
     return {
         f"{name} {spelling}": [bool(getattr(each, "is_flag", False)), each.required, str(each.default)]
-        for name, command in {"mumimo": program, **program.commands}.items()
-        for each in command.params
+        for name, subcommand in {"mumimo": program, **program.commands}.items()
+        for each in subcommand.params
         for spelling in each.opts
     }
-
-
-def _fingerprint(array):
-    """A weighted sum that moves with every entry, and forgives another processor's rounding."""
-    return float(np.ravel(array).astype(float) @ (1.5 + np.sin(np.arange(np.size(array)))))
 
 
 def _episode(env, obs):
@@ -90,7 +86,7 @@ def _episode(env, obs):
         obs, reward, done, _, info = env.step((7 + 31 * len(rewards)) % int(env.action_space.n))
         seen, rewards, repaired = [*seen, obs], [*rewards, reward], [*repaired, info["invalid_action"]]
     return {
-        "observations": {key: _fingerprint([each[key] for each in seen]) for key in obs},
+        "observations": {key: fingerprint([each[key] for each in seen]) for key in obs},
         "rewards": rewards,
         "repaired": sum(repaired),
         "last info": {key: info[key] for key in ("groups", "rate")} | {"keys": sorted(info)},
@@ -112,50 +108,30 @@ def episodes(scenario):
     return found
 
 
-def _command(line):
-    with contextlib.redirect_stdout(io.StringIO()):
-        assert run(line.split()) == 0
-
-
-def _without_times(value):
-    """Times and the package's version differ from run to run."""
-    if isinstance(value, dict):
-        kept = (key for key in value if key not in ("seconds", "package_version"))
-        return {key: _without_times(value[key]) for key in kept}
-    return [_without_times(each) for each in value] if isinstance(value, list) else value
-
-
-def _csv(name):
-    table = np.genfromtxt(name, delimiter=",", names=True, dtype=None, encoding="utf-8")
-    return [{"columns": table.dtype.names}] + [
-        dict(zip(table.dtype.names, row.item(), strict=True)) for row in table
-    ]
-
-
 def files():
     """What the commands write, made in the current folder."""
     grid = np.arange(10 * 5 * 2 * 4.0).reshape(10, 5, 2, 4)
     np.save("h.npy", np.sin(grid**2) + 1j * np.cos(grid**3 % 97))
-    _command("evaluate --policies sus,agent --episodes 6 --json one.json --csv one.csv --markdown one.md")
-    _command(
+    command("evaluate --policies sus,agent --episodes 6 --json one.json --csv one.csv --markdown one.md")
+    command(
         "evaluate --policies tdma --channels h.npy --axes drop,user,rx,tx --snr-db 0,20 --json sweep.json"
     )
-    _command("schedule h.npy --axes drop,user,rx,tx --num-users 4 --json drops.json --precoders drops.npz")
-    _command("reproduce --figures 7 --draws 3 --jobs 1 --out .")
+    command("schedule h.npy --axes drop,user,rx,tx --num-users 4 --json drops.json --precoders drops.npz")
+    command("reproduce --figures 7 --draws 3 --jobs 1 --out .")
     found = {name: json.loads(Path(name).read_text()) for name in ("one.json", "sweep.json", "drops.json")}
-    found |= {name: _csv(name) for name in ("one.csv", "fig7.csv")}
+    found |= {name: read_csv(name) for name in ("one.csv", "fig7.csv")}
     lines = Path("one.md").read_text(encoding="utf-8").splitlines()
     found["one.md"] = [line.rsplit("|", 2)[0] for line in lines[:-1]]  # the last column is the time
     with np.load("drops.npz") as saved:
-        found["drops.npz"] = {name: [saved[name].shape, _fingerprint(abs(saved[name]))] for name in saved}
-    return _without_times(found)
+        found["drops.npz"] = {name: [saved[name].shape, fingerprint(abs(saved[name]))] for name in saved}
+    return without_times(found)
 
 
 def resumed(folder):
     """The validations of a release's run once it has been resumed, in the current folder."""
     shutil.copytree(folder / "run", "run")
-    _command(f"train --resume --out run --steps {RESUMED_STEPS}")
-    return _without_times(mumimo_agents.load("run/last.safetensors").runs)
+    command(f"train --resume --out run --steps {RESUMED_STEPS}")
+    return without_times(mumimo_agents.load("run/last.safetensors").runs)
 
 
 def model_outputs(folder):
@@ -171,7 +147,7 @@ def record(folder):
     folder.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         shutil.copy(SMALL_WEIGHTS, "small.safetensors")
-        _command("train --init small.safetensors --steps 1000 --out first")
+        command("train --init small.safetensors --steps 1000 --out first")
         shutil.copytree("first", folder / "run", ignore=shutil.ignore_patterns("tensorboard", "*.png"))
         small = {"width": 8, "depth": 1}
         envs = mumimo_agents.MuMimoVecEnv(2)
@@ -186,6 +162,7 @@ def record(folder):
             "resumed": resumed(folder),
             "model": {"probabilities": model_outputs(folder)},
         }
+        readings |= cell_probes.record(folder)
     for name, reading in readings.items():
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in reading.items())
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -10,6 +10,7 @@ from sb3_contrib import MaskablePPO
 
 import mumimo_baselines
 from contract import probes
+from contract.readings import assert_holds, recorded
 from helpers import make
 from mumimo_agents import MuMimoVecEnv, SchedulerPolicy
 from mumimo_baselines import evaluate
@@ -23,25 +24,6 @@ BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 def release(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return request.param
-
-
-def recorded(release, name):
-    return json.loads((release / f"{name}.json").read_text())
-
-
-def assert_holds(old, new, tolerance=1e-6, where=""):
-    """Everything recorded is still so. A dictionary may have gained keys."""
-    if isinstance(old, dict):
-        for key, value in old.items():
-            assert key in new, f"{where}/{key} is gone"
-            assert_holds(value, new[key], tolerance, f"{where}/{key}")
-    elif isinstance(old, list):
-        for index, pair in enumerate(zip(old, new, strict=True)):
-            assert_holds(*pair, tolerance, f"{where}/{index}")
-    elif isinstance(old, float):
-        assert new == pytest.approx(old, rel=tolerance, abs=tolerance), where
-    else:
-        assert new == old, where
 
 
 def test_every_call_that_worked_still_binds(release):
