@@ -64,7 +64,10 @@ _POWERS = {
 }
 
 
-PERIOD = declared(period.Keywords)
+PERIOD = declared(period.Keywords).copy()
+PERIOD["interface"] = replace(
+    PERIOD["interface"], meaning="What your own function sees: full or compact. A model finds its own."
+)
 BOTH = declared(cell.Keywords) | PERIOD
 BOTH["power_allocation"] = replace(
     BOTH["power_allocation"],

@@ -14,7 +14,7 @@ from mumimo_cli.options import BOTH, check_problem, environment_options
 from mumimo_cli.progress import progress
 from mumimo_cli.typed import number_option
 
-_KEYWORDS = {name: keyword for name, keyword in BOTH.items() if name != "control"}
+_KEYWORDS = {name: keyword for name, keyword in BOTH.items() if name not in ("control", "interface")}
 
 
 @environment_options(_KEYWORDS, snr_db="With low,high it is drawn per episode.")

@@ -1,4 +1,4 @@
-"""Multiuser-MIMO scheduling in Gymnasium. Importing this registers `MuMimoSched-v0` and `MuMimoCell-v0`."""
+"""Multiuser-MIMO scheduling in Gymnasium. Importing this registers the environments' ids."""
 
 from importlib.metadata import version
 
@@ -49,4 +49,16 @@ gymnasium.register(
     "MuMimoCell-v0",
     entry_point="mumimo_env:MuMimoCellEnv",
     vector_entry_point="mumimo_env:MuMimoCellVectorEnv",
+)
+gymnasium.register(
+    "MuMimoSchedCompact-v0",
+    entry_point="mumimo_env:MuMimoSchedEnv",
+    vector_entry_point="mumimo_env:MuMimoSchedVectorEnv",
+    kwargs={"interface": "compact"},
+)
+gymnasium.register(
+    "MuMimoCellCompact-v0",
+    entry_point="mumimo_env:MuMimoCellEnv",
+    vector_entry_point="mumimo_env:MuMimoCellVectorEnv",
+    kwargs={"interface": "compact"},
 )

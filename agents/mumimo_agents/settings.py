@@ -60,6 +60,11 @@ class TrainingSettings:
             raise ValueError(
                 f"the mixture {self.scenario} sets its own environments; leave out {', '.join(self.env)}"
             )
+        if self.env.get("interface") not in (None, "full"):
+            raise ValueError(
+                f"our networks read the full observation, not interface={self.env['interface']!r}; "
+                "docs/train.md shows how to train a stock learner on the compact one"
+            )
         if fixed := {"scenario", "split", "lookahead", "control"} & set(self.env):
             raise ValueError(f"training sets {', '.join(sorted(fixed))} itself; leave it out of env")
 

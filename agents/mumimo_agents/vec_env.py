@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from mumimo_env.envs.batch import Obs, observation_space, rows_of
+from mumimo_env.envs.batch import Observed, observation_space, observations_of, rows_of
 from mumimo_env.envs.driver import Driver
 from mumimo_env.envs.viewer import METADATA
 from mumimo_env.problems import make_batch
@@ -40,7 +40,7 @@ class MuMimoVecEnv(VecEnv):
         super().__init__(batch.size, observation_space(batch), batch.action_space())
         self.metadata = METADATA
 
-    def reset(self) -> Obs:
+    def reset(self) -> Observed:
         instances = [self._batch.chosen_instance(options or {}) for options in self._options]
         self._driver.order_start(list(range(self.num_envs)), self._seeds, instances)
         self._reset_seeds()
@@ -50,7 +50,7 @@ class MuMimoVecEnv(VecEnv):
     def step_async(self, actions: NDArray) -> None:
         self._driver.order_actions(actions, ~self._driver.ended)
 
-    def step_wait(self) -> tuple[Obs, NDArray, NDArray, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[Observed, NDArray, NDArray, list[dict[str, Any]]]:
         batch, obs = self._batch, self._driver.advance()
         rewards, dones = batch.rewards.astype(np.float32), self._driver.ended
         entries = batch.infos("always") | batch.infos("after a step")
@@ -61,13 +61,13 @@ class MuMimoVecEnv(VecEnv):
             ):
                 infos[index] |= outcome
         if len(ended := dones.nonzero()[0]):
-            for index, last in zip(ended.tolist(), rows_of(obs, ended), strict=True):
+            for index, last in zip(ended.tolist(), observations_of(obs, ended), strict=True):
                 infos[index]["terminal_observation"] = last
             self._driver.order_next(ended)
             obs = self._begin(ended)
         return obs, rewards, dones, infos
 
-    def _begin(self, indices: NDArray[np.intp]) -> Obs:
+    def _begin(self, indices: NDArray[np.intp]) -> Observed:
         obs = self._driver.advance()
         for index, info in zip(indices.tolist(), rows_of(self._batch.infos("always"), indices), strict=True):
             self.reset_infos[index] = info

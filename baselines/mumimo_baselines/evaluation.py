@@ -58,7 +58,8 @@ def evaluate(
         report: It is called now and then with the fraction that is done.
         keywords: Those of `gymnasium.make`, such as `num_users` or `channels`. For the cell, a list of
             `speed_kmh`, `offered_mbps` or `num_users` is a sweep too, so a range of speeds to draw from
-            is written `[[low, high]]`.
+            is written `[[low, high]]`. A model plays on the interface that it was trained on, so
+            `interface` is only for functions and other policies that have no `observation_space`.
     """
     instances = Sweep(scenario, episodes, seed, split, {**keywords, "snr_db": snr_db})
     evaluation = Evaluation(instances, policies, reference, baseline)

@@ -35,7 +35,7 @@ def make_policy(
 
 
 def settings_of(env: Any) -> PeriodSettings | CellSettings:
-    """Those of an environment, single or batched. Settings stand for themselves."""
+    """Those of an environment that one of our policies is to play. Settings stand for themselves."""
     if isinstance(env, PeriodSettings | CellSettings):
         return env
     inner = getattr(env, "unwrapped", env)
@@ -48,5 +48,10 @@ def settings_of(env: Any) -> PeriodSettings | CellSettings:
     if not isinstance(settings, PeriodSettings | CellSettings):
         raise ValueError(
             f"env must be a MuMimoSched-v0 or MuMimoCell-v0 environment, single or batched; got {env!r}"
+        )
+    if settings.interface != "full":
+        raise ValueError(
+            'the built-in policies and agents read the full observation, and env has interface="compact"; '
+            "make a second environment for them, where the same seed gives the same instance, or use evaluate"
         )
     return settings

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
-from mumimo_env.cell.episodes import CellEpisodes
+from mumimo_env.cell.compact import make_episodes
 from mumimo_env.cell.settings import Keywords, make_settings
 from mumimo_env.envs.driver import Driver
 from mumimo_env.envs.keywords import takes
@@ -29,7 +29,7 @@ class MuMimoCellEnv(SingleEnv):
     def __init__(
         self, scenario: str | None = None, *, render_mode: str | None = None, **keywords: Unpack[Keywords]
     ) -> None:
-        super().__init__(CellEpisodes(make_settings(scenario, **keywords)), render_mode)
+        super().__init__(make_episodes(make_settings(scenario, **keywords)), render_mode)
 
     @property
     def estimates(self) -> list[NDArray[np.complex128]]:
@@ -64,6 +64,6 @@ class MuMimoCellVectorEnv(BatchVectorEnv):
         render_mode: str | None = None,
         **keywords: Unpack[Keywords],
     ) -> None:
-        batch = CellEpisodes(make_settings(scenario, **keywords), num_envs)
+        batch = make_episodes(make_settings(scenario, **keywords), num_envs)
         single = {"scenario": scenario, "render_mode": render_mode, **keywords}
         super().__init__(Driver(batch, single, num_threads, max_episode_steps), autoreset_mode)

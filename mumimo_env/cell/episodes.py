@@ -27,7 +27,7 @@ from mumimo_env.kernel.users import empty_users
 from mumimo_env.kernel.workspace import workspace
 
 _LIGHT_M_PER_S = 299_792_458
-_SHOWN_SLOTS = 100
+SHOWN_SLOTS = 100
 _USER_INFOS = (
     *("served", "sounded", "failed", "delivered_bits", "arrived_bits", "dropped_bits", "queued_bits"),
     *("expected_rate", "mutual_information"),
@@ -43,13 +43,13 @@ class CellEpisodes:
     env_id = "MuMimoCell-v0"
     envs_per_thread = 16
 
-    def __init__(self, settings: Settings, size: int = 1, shown_slots: int = _SHOWN_SLOTS) -> None:
+    def __init__(self, settings: Settings, size: int = 1, shown_slots: int = SHOWN_SLOTS) -> None:
         self.settings = settings
         self.size = size = checks.integer("num_envs", size, 1)
         users, rows, width = settings.num_users, settings.max_rx_antennas, padded(settings.tx_antennas)
         paths, turns = (piece_length(settings), lag_count(settings)) if settings.source else (PATHS, PATHS)
         self.boxes = boxes(users, rows, settings.tx_antennas)
-        self.observation = empty_observation(self.boxes, size, bytes_per_entry=8 * paths + 32)
+        self._seen = Observation(**empty_observation(self.boxes, size, bytes_per_entry=8 * paths + 32))
         self.state = State(
             episodes=np.zeros(size, EPISODE),
             users=np.zeros((size, users), USER),
@@ -72,13 +72,13 @@ class CellEpisodes:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Take own copies: joblib and Dask deliver arrays read-only, and kernels write in place."""
         vars(self).update(state)
-        for name in ("state", "_known"):
+        for name in ("state", "_known", "_seen"):
             setattr(self, name, state[name]._make(np.array(array) for array in state[name]))
-        self.observation = {key: np.array(array) for key, array in self.observation.items()}
         self._make_views()
 
     def _make_views(self) -> None:
-        episodes, self._seen = self.state.episodes, Observation(**self.observation)
+        self.observation, self._actions = self._seen._asdict(), self.state.actions
+        episodes = self.state.episodes
         self.rewards, self.terminated, self._orders = episodes["reward"], episodes["done"], episodes["order"]
         self._infos = {name: self.state.users[name] for name in _USER_INFOS}
         self._infos |= {name: episodes[name] for name in ("invalid_action", "value")}
@@ -110,15 +110,15 @@ class CellEpisodes:
             self._known.antennas[index], self._tracks[index] = instance.antennas, instance
 
     def order_action(self, action: Any) -> None:
-        self.state.actions[0] = self._checked(np.asarray(action), self.state.actions.shape[1:])
+        self._actions[0] = self._checked(np.asarray(action), self._actions.shape[1:])
         self._load_next_pieces(self._tracks)
         self._orders[0] = CHOOSE
 
     def order_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
-        actions, shape = np.asarray(actions), self.state.actions.shape
+        actions, shape = np.asarray(actions), self._actions.shape
         if actions.shape == shape and actions.dtype.kind == "f" and not running.all():
             actions = np.where(running[:, None], actions, 0.0)
-        self.state.actions[:] = self._checked(actions, shape)
+        self._actions[:] = self._checked(actions, shape)
         self._load_next_pieces([index for index in self._tracks if running[index]])
         self._orders[running] = CHOOSE
 

@@ -54,6 +54,7 @@ _STRENGTH, _FIRST_AMOUNT = map(CELL_COLUMNS.index, ("strength", "rate_alone"))
 _LOG_UNIT, _MOST_LOG = 5.0, 10.0
 FULL_BUFFER = 1e5  # the backlog that stands for an endless one: more than any slot can carry
 _OFFSET_UNIT_DB = 10.0
+_NATS_PER_UNIT = DB_UNIT / 10 * math.log(10)
 
 
 def boxes(users: int, max_rx_antennas: int, tx_antennas: int) -> dict[str, Box]:
@@ -94,12 +95,47 @@ def read_users(obs: Mapping[str, NDArray]) -> Columns:
     counts = ("age", "packets", "first_wait", "first_slack", "since_arrival")
     return users._replace(
         antennas=np.rint(users.antennas * np.shape(obs["estimates"])[-2]).astype(np.int64),
-        strength=np.exp(users.strength * (DB_UNIT / 10 * math.log(10))),
-        path_gain=np.exp(users.path_gain * (DB_UNIT / 10 * math.log(10))),
+        strength=np.exp(users.strength * _NATS_PER_UNIT),
+        path_gain=np.exp(users.path_gain * _NATS_PER_UNIT),
         link_offset=users.link_offset * _OFFSET_UNIT_DB,
         has_data=users.has_data > 0.5,
         **{name: np.rint(getattr(users, name)) for name in counts},
     )
+
+
+@inlined
+def read_user(row: NDArray, tx_antennas: int) -> Columns:
+    """`read_users` for one row, in compiled code. Every field is a float."""
+    return Columns(
+        antennas=np.rint(np.float64(row[0]) * tx_antennas),
+        strength=_snr(row[1]),
+        path_gain=_snr(row[2]),
+        trust=np.float64(row[3]),
+        next_trust=np.float64(row[4]),
+        sounded_trust=np.float64(row[5]),
+        link_offset=row[6] * _OFFSET_UNIT_DB,
+        has_data=np.float64(row[7]),
+        rate_alone=_amount(row[8]),
+        age=np.rint(_amount(row[9])),
+        backlog=_amount(row[10]),
+        packets=np.rint(_amount(row[11])),
+        first_bits=_amount(row[12]),
+        first_wait=np.rint(_amount(row[13])),
+        first_slack=np.rint(_amount(row[14])),
+        since_arrival=np.rint(_amount(row[15])),
+        throughput=_amount(row[16]),
+        smoothed_throughput=_amount(row[17]),
+    )
+
+
+@inlined
+def _snr(observed: float) -> float:
+    return math.exp(observed * _NATS_PER_UNIT)
+
+
+@inlined
+def _amount(observed: float) -> float:
+    return math.exp(_LOG_UNIT * observed) - 1.0
 
 
 @inlined

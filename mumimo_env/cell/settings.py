@@ -8,7 +8,7 @@ from mumimo_env.cell.scenarios import CELL_SCENARIOS, DEFAULT_SCENARIO
 from mumimo_env.channels.axes import axis_names
 from mumimo_env.channels.drops import as_tracks, track_length
 from mumimo_env.envs.keywords import Keyword, Resolved, checked, defaults, one_of, within
-from mumimo_env.envs.system import SYSTEM, Range, SystemKeywords, resolve_system
+from mumimo_env.envs.system import INTERFACE, SYSTEM, Range, SystemKeywords, resolve_system
 
 TRAFFIC = ("full-buffer", "xr", "files")
 POWER_ALLOCATIONS = ("per-user", "water-filling", "equal")
@@ -78,6 +78,7 @@ class Keywords(SystemKeywords, total=False):
     ]
     deadline_ms: Annotated[float | None, _number("How long an XR frame may take", 0.01, 10_000, 10)]
     control: Annotated[str | None, _choice('With "direct", the action is the group itself.', CONTROLS)]
+    interface: Annotated[str | None, INTERFACE]
     info: Annotated[str | None, Keyword('Only "arrays", which `info` always is here.', one_of("arrays"))]
 
 
@@ -147,6 +148,11 @@ def _fitted_to_tracks(settings: Settings, given: dict[str, Any]) -> Settings:
 
 
 def _check_cell(settings: Settings) -> None:
+    if settings.interface == "compact" and settings.control != "weights":
+        raise ValueError(
+            f'interface="compact" corrects weights, so it cannot serve control="{settings.control}"; '
+            'use control="weights", or interface="full"'
+        )
     if settings.csi == "sounded" and settings.sounding_ports < settings.max_rx_antennas:
         raise ValueError(
             f"sounding_ports={settings.sounding_ports} could never sound a user with "

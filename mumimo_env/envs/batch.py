@@ -11,8 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from mumimo_env.envs.threads import share
 
 Obs = dict[str, NDArray]
+Observed = Obs | NDArray[np.float32]
+"""What an environment gives: a dictionary, or the one array of a compact interface."""
 Indices = Sequence[int] | NDArray[np.intp]
 
+FLAT = "flat"
+"""The only key of a batch with a compact interface. Its array is given without the dictionary."""
 _MAX_BYTES = 2**36
 
 
@@ -23,6 +27,12 @@ class Box(NamedTuple):
     low: ArrayLike
     high: ArrayLike
     dtype: type = np.float32
+
+    def space(self) -> spaces.Box:
+        dtype = self.dtype
+        return spaces.Box(
+            np.full(self.shape, self.low, dtype), np.full(self.shape, self.high, dtype), dtype=dtype
+        )
 
 
 Moment = Literal["always", "after a step", "at the end"]
@@ -85,12 +95,15 @@ class Batch(Protocol):
 
 
 def observation_space(batch: Batch) -> spaces.Space:
-    described: dict[str, spaces.Space] = {}
-    for key, box in batch.boxes.items():
-        described[key] = spaces.Box(
-            np.full(box.shape, box.low, box.dtype), np.full(box.shape, box.high, box.dtype), dtype=box.dtype
-        )
-    return spaces.Dict(described)
+    if FLAT in batch.boxes:
+        return batch.boxes[FLAT].space()
+    return spaces.Dict({key: box.space() for key, box in batch.boxes.items()})
+
+
+def action_masks(batch: Batch) -> NDArray[np.bool_] | None:
+    """The legal actions, (size, actions), or None if the problem has no masks."""
+    masks = batch.infos("always").get("action_mask")
+    return None if masks is None else masks.astype(bool)
 
 
 def empty_observation(boxes: Mapping[str, Box], size: int, bytes_per_entry: int) -> Obs:
@@ -104,11 +117,15 @@ def empty_observation(boxes: Mapping[str, Box], size: int, bytes_per_entry: int)
     return {key: np.zeros((size, *box.shape), box.dtype) for key, box in boxes.items()}
 
 
-def advance(batch: Batch, threads: int = 1) -> Obs:
+def as_given(obs: Obs) -> Observed:
+    return obs.get(FLAT, obs)
+
+
+def advance(batch: Batch, threads: int = 1) -> Observed:
     """Carry out the orders, and return every episode's observation in new arrays."""
     if threads == 1:
         batch.run(0, batch.size)
-        return {key: array.copy() for key, array in batch.observation.items()}
+        return as_given({key: array.copy() for key, array in batch.observation.items()})
     obs = {key: np.empty_like(array) for key, array in batch.observation.items()}
 
     def run_and_copy(start: int, stop: int) -> None:
@@ -117,17 +134,22 @@ def advance(batch: Batch, threads: int = 1) -> Obs:
             obs[key][start:stop] = array[start:stop]
 
     share(run_and_copy, batch.size, threads)
-    return obs
+    return as_given(obs)
 
 
-def advance_unbatched(batch: Batch) -> Obs:
+def advance_unbatched(batch: Batch) -> Observed:
     """`advance` for a batch of one, without the batch axis."""
     batch.run(0, 1)
-    return {key: array[0].copy() for key, array in batch.observation.items()}
+    return as_given({key: array[0].copy() for key, array in batch.observation.items()})
+
+
+def observations_of(obs: Observed, indices: Indices) -> list[Any]:
+    """Some episodes' observations, one by one."""
+    return rows_of(obs, indices) if isinstance(obs, dict) else list(obs[indices])
 
 
 def rows_of(arrays: Mapping[str, NDArray], indices: Indices) -> list[dict[str, Any]]:
-    """Some episodes' observations or infos, one by one, as a single environment gives them."""
+    """Some episodes' entries of a dictionary, one by one, as a single environment gives them."""
     rows: list[dict[str, Any]] = [{} for _ in range(len(indices))]
     for key, array in arrays.items():
         for row, value in zip(

@@ -12,7 +12,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from mumimo_env import checks
-from mumimo_env.envs.batch import Batch, Obs, advance, observation_space
+from mumimo_env.envs.batch import Batch, Observed, action_masks, advance, observation_space
 from mumimo_env.envs.seeding import KeyStreams
 from mumimo_env.envs.threads import cores
 from mumimo_env.envs.viewer import METADATA, Viewer
@@ -85,13 +85,13 @@ class Driver:
         self.batch.order_actions(actions, running)
         self._steps += running
 
-    def advance(self) -> Obs:
+    def advance(self) -> Observed:
         return advance(self.batch, self._threads)
 
     def action_masks(self) -> NDArray[np.bool_]:
-        if "action_mask" not in self.batch.observation:
+        if (masks := action_masks(self.batch)) is None:
             raise AttributeError(f"{self.batch.env_id} has no action masks")
-        return self.batch.observation["action_mask"].astype(bool)
+        return masks
 
     def attributes(self, name: str, indices: Iterable[int]) -> list[Any]:
         """What each of these single environments would have under this name."""

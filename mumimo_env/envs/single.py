@@ -6,13 +6,13 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from mumimo_env.envs.batch import Batch, Moment, Obs, advance_unbatched, observation_space
+from mumimo_env.envs.batch import Batch, Moment, Observed, advance_unbatched, observation_space
 from mumimo_env.envs.viewer import METADATA, Viewer
 
 _ONLY = np.zeros(1, np.intp)
 
 
-class SingleEnv(gymnasium.Env[Obs, Any]):
+class SingleEnv(gymnasium.Env[Observed, Any]):
     metadata = METADATA
 
     def __init__(self, batch: Batch, render_mode: str | None) -> None:
@@ -22,7 +22,7 @@ class SingleEnv(gymnasium.Env[Obs, Any]):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Obs, dict[str, Any]]:
+    ) -> tuple[Observed, dict[str, Any]]:
         instance = self._batch.chosen_instance(options) if options else None
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if instance is None:
@@ -31,7 +31,7 @@ class SingleEnv(gymnasium.Env[Obs, Any]):
             self._batch.order_instance(_ONLY, instance)
         return self._advance(), self._info("always")
 
-    def step(self, action: Any) -> tuple[Obs, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Observed, float, bool, bool, dict[str, Any]]:
         batch, terminated = self._batch, self._batch.terminated
         if terminated.item():
             raise ResetNeeded("step() was called with no episode running; call reset() first")
@@ -46,7 +46,7 @@ class SingleEnv(gymnasium.Env[Obs, Any]):
     def close(self) -> None:
         self._viewer.close()
 
-    def _advance(self) -> Obs:
+    def _advance(self) -> Observed:
         obs = advance_unbatched(self._batch)
         if self.render_mode == "human":
             self.render()

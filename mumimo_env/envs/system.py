@@ -8,7 +8,7 @@ import numpy as np
 
 from mumimo_env import checks
 from mumimo_env.channels.sources import Sizes, View, make_source
-from mumimo_env.envs.keywords import Keyword, Resolved, declared, defaults, within
+from mumimo_env.envs.keywords import Keyword, Resolved, declared, defaults, one_of, within
 from mumimo_env.kernel.sampler import REFERENCE_DISTANCE_M, Model
 
 SYSTEM, FILE, MODEL = "System", "Channel file", "The paper's channel model"
@@ -19,6 +19,15 @@ Range = float | Sequence[float] | None
 _SNR, _DISTANCE = within(checks.interval, *checks.SNR_DB_LIMITS), within(checks.interval, 1e-3)
 _USERS, _ANTENNAS = (within(checks.integer, 1, most) for most in (checks.MAX_USERS, checks.MAX_TX_ANTENNAS))
 _EXPONENT, _CORRELATION = within(checks.number, 0.0, 20.0), within(checks.interval, 0.0, 1.0)
+
+
+INTERFACE = Keyword(
+    '"compact" gives a small flat observation, and actions that suit a stock learner.',
+    one_of("full", "compact"),
+    "full",
+    SYSTEM,
+)
+"""Each problem lists it among its own keywords."""
 
 
 def _counts(_name: str, value: Any) -> Any:

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from mumimo_env import checks
-from mumimo_env.envs.batch import Moment, Obs, rows_of
+from mumimo_env.envs.batch import Moment, Observed, observations_of
 from mumimo_env.envs.driver import Driver
 from mumimo_env.envs.viewer import METADATA
 
@@ -39,7 +39,7 @@ class BatchVectorEnv(VectorEnv):
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Obs, Infos]:
+    ) -> tuple[Observed, Infos]:
         """Reset all, or those in `options["reset_mask"]`. One seed stands for seed, seed + 1, ..."""
         options = dict(options or {})
         chosen = self._reset_mask(options.pop("reset_mask", None))
@@ -48,7 +48,7 @@ class BatchVectorEnv(VectorEnv):
         self._driver.order_start(indices, [seeds[index] for index in indices], [instance] * len(indices))
         return self._advance(), self._infos("always", chosen)
 
-    def step(self, actions: Any) -> tuple[Obs, NDArray, NDArray, NDArray, Infos]:
+    def step(self, actions: Any) -> tuple[Observed, NDArray, NDArray, NDArray, Infos]:
         driver, batch = self._driver, self._driver.batch
         stepped = ~driver.ended
         waiting = np.flatnonzero(~stepped)
@@ -85,7 +85,7 @@ class BatchVectorEnv(VectorEnv):
     def close_extras(self, **_: Any) -> None:
         self._driver.viewer.close()
 
-    def _advance(self) -> Obs:
+    def _advance(self) -> Observed:
         obs = self._driver.advance()
         if self.render_mode == "human":
             self.render()
@@ -100,10 +100,10 @@ class BatchVectorEnv(VectorEnv):
                 infos[key][~present] = None if array.dtype == object else 0
         return infos
 
-    def _final_infos(self, obs: Obs, ended: NDArray[np.bool_]) -> Infos:
+    def _final_infos(self, obs: Observed, ended: NDArray[np.bool_]) -> Infos:
         """What the ended episodes leave behind when they are reset in the same step."""
         final_obs, indices = np.empty(self.num_envs, object), np.flatnonzero(ended)
-        final_obs[indices] = np.fromiter(rows_of(obs, indices), object, len(indices))
+        final_obs[indices] = np.fromiter(observations_of(obs, indices), object, len(indices))
         final_info = self._infos("always", ended) | self._infos("after a step", ended)
         return {
             "final_obs": final_obs,

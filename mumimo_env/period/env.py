@@ -6,11 +6,12 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
-from mumimo_env.envs.batch import Obs
+from mumimo_env.envs.batch import Observed
 from mumimo_env.envs.driver import Driver
 from mumimo_env.envs.keywords import takes
 from mumimo_env.envs.single import SingleEnv
 from mumimo_env.envs.vector import BatchVectorEnv
+from mumimo_env.period.compact import make_episodes
 from mumimo_env.period.episodes import Episodes
 from mumimo_env.period.settings import Keywords, make_settings
 from mumimo_env.physics.problem import Problem
@@ -33,7 +34,7 @@ class MuMimoSchedEnv(SingleEnv):
     def __init__(
         self, scenario: str | None = None, *, render_mode: str | None = None, **keywords: Unpack[Keywords]
     ) -> None:
-        super().__init__(Episodes(make_settings(scenario, **keywords)), render_mode)
+        super().__init__(make_episodes(make_settings(scenario, **keywords)), render_mode)
         self._problem: Problem | None = None
 
     @property
@@ -45,7 +46,7 @@ class MuMimoSchedEnv(SingleEnv):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Obs, dict[str, Any]]:
+    ) -> tuple[Observed, dict[str, Any]]:
         """Draw an instance, or play `options["problem"]`."""
         first = super().reset(seed=seed, options=options)
         self._problem = options.get("problem") if options else None
@@ -53,7 +54,7 @@ class MuMimoSchedEnv(SingleEnv):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The legal actions, as sb3-contrib asks for them."""
-        return self._batch.observation["action_mask"][0].astype(bool)
+        return self._batch.action_mask[0].astype(bool)
 
 
 @takes(Keywords)
@@ -78,7 +79,7 @@ class MuMimoSchedVectorEnv(BatchVectorEnv):
         render_mode: str | None = None,
         **keywords: Unpack[Keywords],
     ) -> None:
-        batch = Episodes(make_settings(scenario, **keywords), num_envs)
+        batch = make_episodes(make_settings(scenario, **keywords), num_envs)
         single = {"scenario": scenario, "render_mode": render_mode, **keywords}
         super().__init__(Driver(batch, single, num_threads, max_episode_steps), autoreset_mode)
 

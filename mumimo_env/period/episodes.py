@@ -39,7 +39,6 @@ class Episodes:
         self._seen = Observation(**empty_observation(self.boxes, size, bytes_per_entry=12))
         if not settings.lookahead:
             del self.boxes["rate_gain"]
-        self.observation = {key: getattr(self._seen, key) for key in self.boxes}
         self.state = State(
             order=np.full(size, HOLD),
             key=np.zeros(size, np.uint64),
@@ -62,13 +61,18 @@ class Episodes:
             sparse_reward=settings.reward == "sparse",
             invalid_action_penalty=settings.invalid_action_penalty,
         )
+        self._make_views()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Take own copies: joblib and Dask deliver arrays read-only, and kernels write in place."""
         vars(self).update(state)
         for name in ("state", "_seen", "_users"):
             setattr(self, name, state[name]._make(np.array(array) for array in state[name]))
-        self.observation = {key: getattr(self._seen, key) for key in self.boxes}
+        self._make_views()
+
+    def _make_views(self) -> None:
+        self.observation = {key: array for key, array in self._seen._asdict().items() if key in self.boxes}
+        self.action_mask, self._actions = self._seen.action_mask, self.state.order
 
     @classmethod
     def playing(cls, problem: Problem, size: int = 1, lookahead: bool = True) -> "Episodes":
@@ -86,7 +90,7 @@ class Episodes:
         return self.state.done
 
     def action_space(self) -> spaces.Space:
-        return spaces.Discrete(self.settings.num_actions)
+        return spaces.Discrete(self.action_mask.shape[1])
 
     def chosen_instance(self, options: Mapping[str, Any]) -> Problem | None:
         for name in options:
@@ -111,7 +115,7 @@ class Episodes:
         self._users.antennas[indices], state.order[indices] = instance.rx_antennas, BEGIN
 
     def order_action(self, action: Any) -> None:
-        masks = self._seen.action_mask
+        masks = self.action_mask
         if not isinstance(action, int | np.integer):
             action = np.asarray(action)
             if action.size != 1 or action.dtype.kind not in "iu":
@@ -121,10 +125,10 @@ class Episodes:
             raise self._outside_space(action)
         if self.settings.on_invalid == "raise" and not masks[0, int(action)]:
             raise self._masked(0, action)
-        self.state.order[0] = action
+        self._actions[0] = action
 
     def order_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
-        actions, masks = np.asarray(actions), self._seen.action_mask
+        actions, masks = np.asarray(actions), self.action_mask
         if actions.size != self.size or actions.dtype.kind not in "iu":
             raise ValueError(
                 f"actions must be {self.size} whole numbers, one per environment; got {actions.dtype} "
@@ -138,14 +142,14 @@ class Episodes:
             for index in np.flatnonzero(running).tolist():
                 if not masks[index, actions[index]]:
                     raise self._masked(index, actions[index])
-        np.copyto(self.state.order, actions, where=running, casting="unsafe")
+        np.copyto(self._actions, actions, where=running, casting="unsafe")
 
     def run(self, start: int, stop: int) -> None:
         work = workspace(self.settings.tx_antennas)
         advance(self._rules, self._model, self.state, self._users, self._seen, work, start, stop)
 
     def infos(self, moment: Moment) -> dict[str, NDArray]:
-        state, mask = self.state, self._seen.action_mask
+        state, mask = self.state, self.action_mask
         if self.settings.info == "arrays":
             if moment != "always":
                 return {}
@@ -164,7 +168,7 @@ class Episodes:
         if name == "problem":
             return self.problem(index)
         if name == "action_masks":
-            return lambda: self._seen.action_mask[index].astype(bool)
+            return lambda: self.action_mask[index].astype(bool)
         raise AttributeError(f"{self.env_id} has no attribute {name!r}")
 
     def text(self, index: int) -> str:
@@ -201,9 +205,9 @@ class Episodes:
     def _outside_space(self, action: Any) -> ValueError:
         return ValueError(
             f"action {action} is outside the action space; whole numbers from 0 to "
-            f"{self.settings.num_actions - 1} are accepted"
+            f"{self.action_mask.shape[1] - 1} are accepted"
         )
 
     def _masked(self, index: int, action: int) -> ValueError:
-        legal = np.flatnonzero(self._seen.action_mask[index]).tolist()
+        legal = np.flatnonzero(self.action_mask[index]).tolist()
         return ValueError(f'action {action} is masked and on_invalid="raise"; the legal actions are {legal}')

@@ -6,7 +6,7 @@ import numpy as np
 
 from mumimo_env import checks
 from mumimo_env.envs.keywords import Keyword, Resolved, checked, defaults, one_of, within
-from mumimo_env.envs.system import SYSTEM, SystemKeywords, resolve_system
+from mumimo_env.envs.system import INTERFACE, SYSTEM, SystemKeywords, resolve_system
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS
 from mumimo_env.physics.problem import Problem, require_problem
 
@@ -24,6 +24,7 @@ class Keywords(SystemKeywords, total=False):
         str | None,
         Keyword('"equal" shares power among the streams with any gain.', _POWER, "water-filling", SYSTEM),
     ]
+    interface: Annotated[str | None, INTERFACE]
     reward: Annotated[
         str | None, Keyword('"sparse" pays the whole value at the end.', one_of("dense", "sparse"), "dense")
     ]
@@ -86,6 +87,11 @@ class Settings(Resolved):
 def make_settings(scenario: str | None = None, **keywords: Any) -> Settings:
     """A scenario with keywords laid over it."""
     given = checked(Keywords, keywords)
+    if given.get("interface") == "compact" and not given.get("lookahead", True):
+        raise ValueError(
+            'interface="compact" ranks the moves by `rate_gain`, which lookahead=False leaves out; '
+            "give only one of them"
+        )
     named = SCENARIOS[
         checks.choice("scenario", DEFAULT_SCENARIO if scenario is None else scenario, SCENARIOS)
     ]

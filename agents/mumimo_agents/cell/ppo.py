@@ -14,14 +14,14 @@ from mumimo_agents.cell.policy import CellSchedulerPolicy
 from mumimo_agents.cell.reinforce import GAE_LAMBDA, MOST_SLOTS, batch_size
 from mumimo_agents.vec_env import MuMimoVecEnv
 from mumimo_env.cell.settings import make_settings
-from mumimo_env.envs.batch import Obs
+from mumimo_env.envs.batch import Observed
 
 _REWARD_SCALES = {"full-buffer": 10.0, "xr": 100.0, "files": 50.0}  # they bring the values near 1
 _SLOTS_PER_MINIBATCH = 8  # of each episode
 
 
 class _ScaledRewards(MuMimoVecEnv):
-    def step_wait(self) -> tuple[Obs, NDArray, NDArray, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[Observed, NDArray, NDArray, list[dict[str, Any]]]:
         obs, rewards, dones, infos = super().step_wait()
         return obs, rewards * _REWARD_SCALES[self._batch.settings.traffic], dones, infos
 

@@ -13,7 +13,7 @@ from mumimo_baselines.reports.film import Film
 from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.benchmark import Measures, Play
 from mumimo_baselines.scoring.instances import Instances
-from mumimo_env.cell.episodes import CellEpisodes
+from mumimo_env.cell.compact import make_episodes
 from mumimo_env.cell.settings import Settings, make_settings
 from mumimo_env.cell.timeline import Timeline
 from mumimo_env.cell.tracks import Track
@@ -99,7 +99,7 @@ class CellBenchmark:
 
 def _timelines(policy: Any, settings: Settings, start: Start) -> list[Timeline]:
     """One episode, seen at even intervals up to its end."""
-    episodes, stride = CellEpisodes(settings, shown_slots=_SHOWN_SLOTS), math.ceil(settings.slots / _FRAMES)
+    episodes, stride = make_episodes(settings, shown_slots=_SHOWN_SLOTS), math.ceil(settings.slots / _FRAMES)
     begin(episodes, [start])
     act, timelines = actor(policy, episodes), []
     for done in range(0, settings.slots, stride):

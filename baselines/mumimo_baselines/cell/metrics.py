@@ -11,6 +11,7 @@ from mumimo_baselines.reports.report import Interval, Layout, Metric, number, wi
 from mumimo_baselines.scoring import statistics
 from mumimo_baselines.scoring.acting import seeded_globals
 from mumimo_baselines.scoring.benchmark import Failure, Measures, NoEpisodeCountsError, joined
+from mumimo_env.cell.compact import make_episodes
 from mumimo_env.cell.episodes import CellEpisodes
 from mumimo_env.cell.settings import Settings
 from mumimo_env.cell.traffic import delay_of_bin
@@ -62,7 +63,7 @@ def measure(policy: Any, settings: Settings, starts: Mapping[int, Start]) -> Mea
     """`policy` and `settings` are those of `checked_policy`."""
     parts = []
     for seeds in [list(starts)] if plays_batches(policy) else [[seed] for seed in starts]:
-        episodes = CellEpisodes(settings, len(seeds))
+        episodes = make_episodes(settings, len(seeds))
         begin(episodes, [starts[seed] for seed in seeds])
         try:
             with seeded_globals(seeds[0]):

@@ -9,12 +9,13 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.policy import CellPolicy, cell_policy_names, named_policy, settings_for
-from mumimo_baselines.scoring.acting import acting, acts, takes_batches
+from mumimo_baselines.scoring.acting import acting, acts, interface_of, takes_batches
 from mumimo_baselines.scoring.loading import load_policy
 from mumimo_env.cell.episodes import CellEpisodes
+from mumimo_env.cell.ranking import compact_box
 from mumimo_env.cell.settings import Settings
 from mumimo_env.cell.tracks import Track
-from mumimo_env.envs.batch import Obs
+from mumimo_env.envs.batch import Obs, as_given
 
 Start = int | Track
 """What an episode begins on: the key that draws it from the model, or a recorded track."""
@@ -26,6 +27,7 @@ def checked_policy(policy: Any, settings: Settings) -> tuple[Any, Settings]:
     if isinstance(policy, str):
         return policy, settings_for(policy, settings)
     if is_agent(policy):
+        settings = settings.changed(interface="full")
         policy.for_cell(settings)  # it raises if it cannot play them
         return policy, settings
     space, made_for = getattr(policy, "action_space", None), settings.control
@@ -47,7 +49,9 @@ def checked_policy(policy: Any, settings: Settings) -> tuple[Any, Settings]:
         )
     if isinstance(policy, CellPolicy):  # it is made again, for the settings that it is scored under
         return policy.name, settings_for(policy.name, settings).changed(control=made_for)
-    return policy, settings
+    users = spaces.flatdim(space) // 2 if isinstance(space, spaces.Box) else settings.num_users
+    interface = interface_of(policy, [compact_box(users).space()], settings.interface)
+    return policy, settings.changed(interface=interface)
 
 
 def is_agent(policy: Any) -> bool:
@@ -77,10 +81,10 @@ def actor(policy: Any, episodes: CellEpisodes) -> Callable[[Obs], Any]:
         return policy.for_cell(episodes.settings)
     act, weighs = acting(policy, episodes), episodes.settings.control == "weights"
     if plays_batches(policy):
-        return lambda obs: act({key: array.copy() for key, array in obs.items()})
+        return lambda obs: act(as_given({key: array.copy() for key, array in obs.items()}))
 
     def act_on_one(obs: Obs) -> Any:
-        action = np.asarray(act({key: array[0].copy() for key, array in obs.items()}))
+        action = np.asarray(act(as_given({key: array[0].copy() for key, array in obs.items()})))
         episodes.order_action(action)  # so that an error speaks of one action, not of a batch
         if weighs and action.dtype.kind in "iu" and (action.min(), action.max()) == (0, 1):
             raise ValueError(

@@ -65,7 +65,8 @@ def cell_policy_names() -> list[str]:
 def settings_for(name: str, settings: Settings) -> Settings:
     """Those that a built-in policy is scored under. They give the same channels and arrivals."""
     control = _ENTRIES[checks.choice("policy", name, _ENTRIES)].control
-    return settings.changed(control=control, csi="perfect" if name == "genie" else settings.csi)
+    csi = "perfect" if name == "genie" else settings.csi
+    return settings.changed(control=control, interface="full", csi=csi)
 
 
 def named_policy(name: str, settings: Settings) -> "CellPolicy":

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 from mumimo_baselines.period import metrics
 from mumimo_baselines.period.plan import groups_of
 from mumimo_baselines.period.registry import policy_names
-from mumimo_baselines.period.schedulers import as_scheduler
+from mumimo_baselines.period.schedulers import Scheduler, as_scheduler
 from mumimo_baselines.period.search.exact import solvable
 from mumimo_baselines.reports.film import Film
 from mumimo_baselines.reports.report import Layout
@@ -106,7 +106,7 @@ class PeriodBenchmark:
 
         policies = policies or {name: name for name in (_BASELINES[self.settings.task], "local-search")}
         loaded = {name: load_policy(policy, self.policy_names) for name, policy in policies.items()}
-        schedulers = {name: as_scheduler(_in_order(each), self.settings) for name, each in loaded.items()}
+        schedulers = {name: _in_order(each, self.settings) for name, each in loaded.items()}
         problem = self.draw(index)
         played = {
             name: scheduler(problem, self.instances.seed).moves for name, scheduler in schedulers.items()
@@ -120,10 +120,8 @@ class PeriodBenchmark:
         return Film(1 + max(map(len, played.values())), panels)
 
 
-def _in_order(policy: Any) -> Any:
+def _in_order(policy: Any, settings: Settings) -> Scheduler:
     """An agent's `schedule` gives only the result, so its `predict` is used to show the order."""
-    return (
-        (lambda obs: policy.predict(obs)[0])
-        if hasattr(policy, "predict") and hasattr(policy, "schedule")
-        else policy
-    )
+    if hasattr(policy, "predict") and hasattr(policy, "schedule"):
+        return as_scheduler(lambda obs: policy.predict(obs)[0], settings.changed(interface="full"))
+    return as_scheduler(policy, settings)

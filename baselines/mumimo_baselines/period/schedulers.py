@@ -4,13 +4,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from gymnasium import spaces
+
 from mumimo_baselines.period.plan import Plan, Played, moves_of
+from mumimo_baselines.period.policy import BuiltInPolicy
 from mumimo_baselines.period.registry import BuiltIn, policy_names
 from mumimo_baselines.period.simple import play_episode
-from mumimo_baselines.scoring.acting import accepted, acting, acts, seeded_globals
+from mumimo_baselines.scoring.acting import accepted, acting, acts, interface_of, seeded_globals
 from mumimo_baselines.scoring.loading import load_policy
 from mumimo_env import Problem
-from mumimo_env.period.episodes import Episodes
+from mumimo_env.period.compact import make_episodes
+from mumimo_env.period.ranking import COMPACT_BOXES
 from mumimo_env.period.settings import Settings
 
 Scheduler = Callable[[Problem, int], Played]
@@ -25,11 +29,20 @@ def as_scheduler(policy: Any, settings: Settings) -> Scheduler:
     if callable(getattr(policy, "schedule", None)):
         return partial(_plan_at_once, policy)
     if acts(policy):
-        return partial(_play_move_by_move, policy, settings.changed(source=None))
+        return partial(_play_move_by_move, policy, _as_trained(policy, settings).changed(source=None))
     raise ValueError(
         'a policy must be a built-in name, a .zip model, "module:callable", a callable policy(obs), or an '
         f"object with predict(obs) or schedule(problem); got {policy!r}"
     )
+
+
+def _as_trained(policy: Any, settings: Settings) -> Settings:
+    """The settings with this policy's own interface."""
+    if isinstance(getattr(policy, "action_space", None), spaces.Box | spaces.MultiBinary):
+        raise ValueError("this policy was made for the cell, and cannot play MuMimoSched-v0")
+    default = "full" if isinstance(policy, BuiltInPolicy) else settings.interface
+    interface = interface_of(policy, [box.space() for box in COMPACT_BOXES.values()], default)
+    return settings.changed(interface=interface, lookahead=settings.lookahead or interface == "compact")
 
 
 def _plan_at_once(policy: Any, problem: Problem, seed: int) -> Played:
@@ -39,7 +52,7 @@ def _plan_at_once(policy: Any, problem: Problem, seed: int) -> Played:
 
 
 def _play_move_by_move(policy: Any, settings: Settings, problem: Problem, seed: int) -> Played:
-    episodes = Episodes(settings)
+    episodes = make_episodes(settings)
     episodes.order_instance([0], problem)
     with seeded_globals(seed):
         return play_episode(episodes, acting(policy, episodes))

@@ -35,7 +35,7 @@ def random(problem: Problem, rng: np.random.Generator) -> Moves:
     return play_episode(Episodes.playing(problem, lookahead=False), choose).moves
 
 
-def play_episode(episodes: Episodes, act: Callable[[Obs], Any]) -> Played:
+def play_episode(episodes: Episodes, act: Callable[[Any], Any]) -> Played:
     """Play a batch of one that has been ordered to begin."""
     obs, state = advance_unbatched(episodes), episodes.state
     moves: Moves = {}

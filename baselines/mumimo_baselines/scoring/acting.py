@@ -4,7 +4,7 @@ import inspect
 import math
 import random
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from mumimo_env.envs.batch import Batch, Obs, observation_space, rows_of
+from mumimo_env.envs.batch import FLAT, Batch, Obs, Observed, action_masks, observation_space, rows_of
 
 
 def acts(policy: Any) -> bool:
@@ -26,20 +26,30 @@ def takes_batches(policy: Any) -> bool:
     )
 
 
-def acting(policy: Any, batch: Batch) -> Callable[[Obs], Any]:
+def interface_of(policy: Any, compact_spaces: Collection[spaces.Box], default: str) -> str:
+    """A model shows by its observation space which interface it was trained on. A function cannot."""
+    space = getattr(policy, "observation_space", None)
+    if not isinstance(space, spaces.Space):
+        return default
+    return "compact" if space in compact_spaces else "full"
+
+
+def acting(policy: Any, batch: Batch) -> Callable[[Any], Any]:
     """A callable or an object with SB3's `predict`, as a function for the observations of one play."""
     if not hasattr(policy, "predict"):
         return policy
-    masks = {"action_masks": None} if "action_mask" in batch.boxes else {}
+    masks = {} if action_masks(batch) is None else {"action_masks": None}
     options = accepted(policy.predict, deterministic=True, state=None, **masks)
     space = getattr(policy, "observation_space", None)
     as_trained = _as_trained(space, batch)
-    if not getattr(policy, "fits_any_size", False):
+    if FLAT in batch.boxes:
+        _check_compact_spaces(policy, batch)
+    elif not getattr(policy, "fits_any_size", False):
         _check_sizes(space, batch)
 
-    def act(obs: Obs) -> Any:
-        if "action_masks" in options:
-            options["action_masks"] = obs["action_mask"].astype(bool)
+    def act(obs: Observed) -> Any:
+        if "action_masks" in options and (legal := action_masks(batch)) is not None:
+            (options["action_masks"],) = legal  # a problem with masks is played one episode at a time
         answer = policy.predict(as_trained(obs), **options)
         if isinstance(answer, tuple) and "state" in options:
             options["state"] = answer[1]
@@ -48,15 +58,26 @@ def acting(policy: Any, batch: Batch) -> Callable[[Obs], Any]:
     return act
 
 
-def _as_trained(space: Any, batch: Batch) -> Callable[[Obs], Any]:
+def _as_trained(space: Any, batch: Batch) -> Callable[[Any], Any]:
     """Follow a model that was trained under `FlattenObservation`, or on fewer keys."""
-    if isinstance(space, spaces.Box):
+    if isinstance(space, spaces.Box) and FLAT not in batch.boxes:
         return partial(_flattened, observation_space(batch))
     if not isinstance(space, spaces.Dict):
         return lambda obs: obs
     if missing := [key for key in space if key not in batch.boxes]:
         raise ValueError(f"this model reads {', '.join(missing)}, which this {batch.env_id} does not give")
     return lambda obs: {key: obs[key] for key in space}
+
+
+def _check_compact_spaces(policy: Any, batch: Batch) -> None:
+    for name, space in (("action", batch.action_space()), ("observation", observation_space(batch))):
+        trained_on = getattr(policy, f"{name}_space", None)
+        if isinstance(trained_on, spaces.Space) and spaces.flatdim(trained_on) != spaces.flatdim(space):
+            raise ValueError(
+                f"this compact model was built for other sizes, or another task: its {name} space has the "
+                f"size {spaces.flatdim(trained_on)}, and here that is {spaces.flatdim(space)}. Score it on "
+                "the task and the number of users that it was trained on"
+            )
 
 
 def _check_sizes(space: Any, batch: Batch) -> None:

@@ -70,7 +70,8 @@ class Instances:
 
     def describe(self, indices: Sequence[int]) -> dict[str, Any]:
         """What saved results say of these instances."""
-        unused = ("scenario", "source", "snr_db", "info", *(MODEL_KEYWORDS if self.settings.source else ()))
+        unused: tuple[str, ...] = ("scenario", "source", "snr_db", "info", "interface")
+        unused += MODEL_KEYWORDS if self.settings.source else ()
         described = {
             "scenario": self.scenario,
             "episodes": len(indices),

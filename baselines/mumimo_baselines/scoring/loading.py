@@ -18,6 +18,8 @@ from mumimo_env import checks
 
 BEST_OF_32 = "-best32"
 AGENTS = ("agent", f"agent{BEST_OF_32}")
+_SCORES_SINCE = "0.2.0"
+"""The last release that changed what any policy scores. Work saved before it is played again on resuming."""
 
 
 def agents_installed() -> bool:
@@ -60,7 +62,7 @@ def digest_of(text: str, built_in: Collection[str]) -> str:
     else:
         module = text.rpartition(":")[0]
         files = [getattr(sys.modules.get(module), "__file__", os.path.expanduser(module))]
-    digest = hashlib.sha256(f"{mumimo_env.__version__} {text}".encode(errors="replace"))
+    digest = hashlib.sha256(f"{_SCORES_SINCE} {text}".encode(errors="replace"))
     for file in files:
         digest.update(Path(file).read_bytes() if file and os.path.isfile(file) else b"")
     return digest.hexdigest()[:16]

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.scoring.acting import accepted, takes_batches
+from mumimo_env.envs.batch import observations_of
 
 _SB3 = ("stable_baselines3", "sb3_contrib")
 
@@ -60,14 +61,15 @@ def _was_normalised(model: Any) -> bool:
     """Whether the last observations, which a model keeps from its training, show a `VecNormalize`."""
     if model._last_original_obs is None:
         return False
-    if not hasattr(model, "replay_buffer"):
-        return True
-    # Off-policy models keep an original in any case. A normalised observation leaves the space's bounds.
     last = model._last_obs
+    if not hasattr(model, "replay_buffer") and not isinstance(last, np.ndarray):
+        return True  # perhaps only some keys were normalised, within their bounds
+    # An original is also kept by off-policy models, and if only the rewards were normalised. A normalised
+    # observation leaves the space's bounds.
     if last is None:
         return False
-    first = {key: values[0] for key, values in last.items()} if isinstance(last, dict) else last[0]
-    return not model.observation_space.contains(first)
+    each_env = observations_of(last, range(model.n_envs))
+    return not all(map(model.observation_space.contains, each_env))
 
 
 class _Normalising:
