@@ -13,7 +13,10 @@ LIMIT = 5.0
 
 
 def flat_box(entries: list[str], never_negative: set[str]) -> Box:
-    """The bounds of an observation with these entries, in order."""
+    """The bounds of an observation with these entries, in order.
+
+    Those at zero also let scoring tell whether a saved model was trained on normalised observations.
+    """
     low = [0.0 if name in never_negative else -LIMIT for name in entries]
     return Box((len(entries),), low, LIMIT)
 

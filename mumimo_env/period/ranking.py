@@ -81,11 +81,10 @@ class Candidate(NamedTuple):
     loss: float
 
 
+_NEVER_NEGATIVE = {"offered", "gain_behind_best", "filled", "total_gain", "nobody_helps"}
 COMPACT_BOXES = {
-    "grouping": flat_box([*GroupingSummary._fields, *DESCRIBED * Group._fields], {"offered", "filled"}),
-    "selection": flat_box(
-        [*SelectionSummary._fields, *DESCRIBED * Candidate._fields], {"offered", "nobody_helps"}
-    ),
+    "grouping": flat_box([*GroupingSummary._fields, *DESCRIBED * Group._fields], _NEVER_NEGATIVE),
+    "selection": flat_box([*SelectionSummary._fields, *DESCRIBED * Candidate._fields], _NEVER_NEGATIVE),
 }
 
 

@@ -24,9 +24,13 @@ KINDS = [
         "axes": "drop user rx tx",
         "num_users": 4,
     },
+    {"interface": "compact", "invalid_action_penalty": 1},
+    {"interface": "compact", "task": "selection", "info": "arrays", "max_episode_steps": 3},
 ]
 each_kind = pytest.mark.parametrize(
-    "keywords", KINDS, ids=["grouping", "selection", "arrays", "limit", "limit at the end", "drops"]
+    "keywords",
+    KINDS,
+    ids=["grouping", "selection", "arrays", "limit", "limit at the end", "drops", "compact", "compact limit"],
 )
 
 
@@ -173,8 +177,9 @@ CELLS = [
         "channels": np.random.default_rng(0).normal(size=(9, 4, 3, 16)).view(complex),
         "axes": "drop user tx time",
     },
+    {"scenario": "cell-xr", "interface": "compact", "slots": 25, "deadline_ms": 3},
 ]
-each_cell = pytest.mark.parametrize("keywords", CELLS, ids=["xr", "direct with a limit", "tracks"])
+each_cell = pytest.mark.parametrize("keywords", CELLS, ids=["xr", "direct with a limit", "tracks", "compact"])
 
 
 @each_cell

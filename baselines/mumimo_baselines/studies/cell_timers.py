@@ -4,6 +4,8 @@ import time
 from typing import Any
 
 import gymnasium
+import numpy as np
+from numpy.typing import NDArray
 
 from mumimo_baselines.evaluation import evaluate
 from mumimo_baselines.policies import make_policy
@@ -27,12 +29,22 @@ def slot_timer(scenario: str, num_envs: int | None, seconds: float) -> Timer:
     for _ in range(_SLOTS):
         actions.append(policy(obs))
         obs = env.step(actions[-1])[0]
+    return _replay_timer(env, actions, seconds)
 
+
+def compact_slot_timer(scenario: str, num_envs: int, seconds: float) -> Timer:
+    """The same on the compact interface, with the action zero. With full buffers that has `pf`'s weights."""
+    envs: Any = gymnasium.make_vec(_ENV_ID, num_envs, scenario=scenario, interface="compact")
+    envs.reset(seed=0)
+    return _replay_timer(envs, _SLOTS * [np.zeros(envs.action_space.shape, np.float32)], seconds)
+
+
+def _replay_timer(env: Any, actions: list[NDArray], seconds: float) -> Timer:
     def work() -> int:
         env.reset(seed=0)
         for action in actions:
             env.step(action)
-        return _SLOTS * (num_envs or 1)
+        return _SLOTS * getattr(env, "num_envs", 1)
 
     return lambda: repeat(work, seconds)
 

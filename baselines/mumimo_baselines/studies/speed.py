@@ -54,6 +54,16 @@ def speed_figures(quick: bool) -> Iterator[Row]:
         name = f"{scenario}, {num_envs} batched" if num_envs else f"{scenario}, gymnasium.make"
         yield Row(name, f"{1 / time:,.0f} slots/s", f"{ratio:.3f}x CartPole")
 
+    time, ratio = compare(*timers.interface_timers(1024, seconds))
+    name = 'paper-grouping, 1024 batched, info="arrays", compact'
+    yield Row(name, f"{1 / time:,.0f} steps/s", f"{ratio:.2f}x the full interface")
+    if not quick:
+        cell = ("cell-fair", 64, seconds)
+        time, ratio = compare(cell_timers.compact_slot_timer(*cell), cell_timers.slot_timer(*cell))
+        yield Row(
+            "cell-fair, 64 batched, compact", f"{1 / time:,.0f} slots/s", f"{ratio:.2f}x the full interface"
+        )
+
     for size, scenario in ((6, "paper-grouping"), (12, "paper-selection"), (12, "large")):
         time, ratio = compare(*timers.rate_timers(scenario, seconds))
         yield Row(

@@ -12,6 +12,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 import psutil
+from numpy.typing import NDArray
 
 from mumimo_baselines.period.benchmark import PeriodBenchmark
 from mumimo_baselines.period.plan import Plan, groups_of
@@ -57,12 +58,16 @@ def _batch_work(num_envs: int, **keywords: Any) -> Callable[[], int]:
     envs: Any = gymnasium.make_vec(ENV_ID, num_envs, **keywords)
     obs, _ = envs.reset(seed=0)
     moves = obs["users"].shape[1]
-    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(moves + 1, num_envs))
+    return _replay(
+        envs, np.random.default_rng(0).integers(envs.single_action_space.n, size=(moves, num_envs))
+    )
 
+
+def _replay(envs: Any, actions: NDArray) -> Callable[[], int]:
     def work() -> int:
-        for batch in actions:  # the last call resets
+        for batch in (*actions, actions[-1]):  # the last call resets
             envs.step(batch)
-        return moves * num_envs
+        return actions.size
 
     return work
 
@@ -71,6 +76,25 @@ def batch_timer(num_envs: int, seconds: float, **keywords: Any) -> Timer:
     work = _batch_work(num_envs, **keywords)
     work()
     return lambda: repeat(work, seconds)
+
+
+def interface_timers(num_envs: int, seconds: float) -> tuple[Timer, Timer]:
+    """Seconds per step of a compact batch that joins the best group, and of a full one with like moves."""
+    keywords: dict[str, Any] = {"info": "arrays", "num_threads": 1}
+    compact, full = (
+        gymnasium.make_vec(ENV_ID, num_envs, interface=each, **keywords) for each in ("compact", "full")
+    )
+    before = compact.reset(seed=0)[1]["group"]
+    users, best_group, moves = before.shape[1], np.ones(num_envs, int), []
+    for _ in range(users):
+        after = compact.step(best_group)[4]["group"]
+        moved = (after != before).argmax(axis=1)
+        moves.append(moved * users + after[np.arange(num_envs), moved])
+        before = after
+    for envs in (compact, full):
+        envs.reset(seed=0)
+    by_rank, by_move = _replay(compact, np.ones((users, num_envs), int)), _replay(full, np.array(moves))
+    return lambda: repeat(by_rank, seconds), lambda: repeat(by_move, seconds)
 
 
 def rate_timers(scenario: str, seconds: float) -> tuple[Timer, Timer]:

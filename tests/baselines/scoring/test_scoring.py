@@ -211,3 +211,4 @@ def test_results_of_format_1_open_and_others_are_explained(tmp_path):
 def test_the_benchmark_prints_ratios(mumimo):
     status, out, _ = mumimo("speed", "--quick")
     assert (status, out.count("x CartPole"), out.count("x as fast as the textbook")) == (0, 7, 3)
+    assert "x the full interface" in out

@@ -1,0 +1,14 @@
+# Settings for sb3-contrib's MaskablePPO, in the format of RL Baselines3 Zoo. The Zoo has no learner with
+# action masks, so scripts/train_compact.py runs them. docs/train.md has the results.
+
+MuMimoSchedCompact-v0:
+  policy: MlpPolicy
+  n_timesteps: 1_000_000
+  n_envs: 128
+  n_steps: 32
+  batch_size: 512
+  n_epochs: 4
+  gamma: 1.0
+  gae_lambda: 0.8
+  learning_rate: lin_0.002
+  normalize: {norm_obs: false, norm_reward: true}

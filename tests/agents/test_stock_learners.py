@@ -1,0 +1,53 @@
+"""Stock learners really learn on the compact interface, with the settings in hyperparams/."""
+
+import warnings
+
+import gymnasium
+import numpy as np
+import pytest
+import typer
+from stable_baselines3.common.env_checker import check_env
+
+from mumimo_baselines import evaluate
+from train_compact import main, make_model, read_settings
+
+
+@pytest.mark.parametrize("scenario", ["medium", "paper-selection", "cell-xr"])
+def test_sb3s_checker_has_nothing_to_say(scenario):
+    env_id = "MuMimoCellCompact-v0" if "cell" in scenario else "MuMimoSchedCompact-v0"
+    with warnings.catch_warnings(action="error"):
+        check_env(gymnasium.make(env_id, scenario=scenario))
+
+
+def test_maskable_ppo_learns_to_beat_the_paper_and_the_fixed_action():
+    model = make_model("maskable_ppo", "medium", read_settings("maskable_ppo", "medium"), seed=0).learn(
+        30_000
+    )
+    policies = {"model": model, "fixed": lambda obs: int(obs[9]), "paper": "algorithm1"}
+    scores = evaluate(policies, "medium", split="validation", episodes=50, interface="compact").policies
+    assert scores["model"].share > max(scores["fixed"].share, scores["paper"].share) + 0.03
+
+
+def test_ppo_learns_to_beat_the_action_of_zero():
+    model = make_model("ppo", "cell-xr", read_settings("ppo", "cell-xr"), seed=0).learn(40_000)
+    policies = {"model": model, "zero": lambda _: np.zeros(24)}
+    options = {"split": "validation", "episodes": 16, "interface": "compact", "reference": "none"}
+    scores = evaluate(policies, "cell-xr", **options).policies
+    assert scores["model"].mean > scores["zero"].mean + 0.05
+
+
+@pytest.mark.parametrize(("algo", "scenario"), [("dqn", "paper-selection"), ("sac", "cell-files")])
+def test_the_script_writes_a_model_that_can_be_scored(algo, scenario, tmp_path):
+    main(algo, scenario, path := tmp_path / "model.zip", steps=1)
+    with pytest.warns(UserWarning, match="can run any code"):
+        score = evaluate({"model": path}, scenario, episodes=1, reference="none").policies["model"]
+    assert score.mean > 0
+
+
+@pytest.mark.parametrize(
+    ("algo", "scenario", "message"),
+    [("a2c", "medium", "no algorithm"), ("ppo", "huge", "no scenario"), ("dqn", "cell-xr", "cannot take")],
+)
+def test_the_script_names_what_it_cannot_train(algo, scenario, message):
+    with pytest.raises(typer.BadParameter, match=message):
+        read_settings(algo, scenario)
