@@ -3,12 +3,13 @@
 
 MuMimoSchedCompact-v0:
   policy: MlpPolicy
-  n_timesteps: 1_000_000
-  n_envs: 128
+  n_timesteps: 1_310_720  # 160 rollouts
+  n_envs: 256
   n_steps: 32
-  batch_size: 512
+  batch_size: 1024
   n_epochs: 4
   gamma: 1.0
   gae_lambda: 0.8
-  learning_rate: lin_0.002
+  learning_rate: lin_0.004
+  ent_coef: 0.01
   normalize: {norm_obs: false, norm_reward: true}

@@ -3,7 +3,7 @@
 
 MuMimoCellCompact-v0:
   policy: MlpPolicy
-  n_timesteps: 600_000
+  n_timesteps: 300_000
   n_envs: 64
   buffer_size: 300_000
   learning_starts: 10_000

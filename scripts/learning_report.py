@@ -1,0 +1,141 @@
+"""The experiments of docs/train.md, and its tables and plot, from what learning_curves.py saved."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike, NDArray
+
+from mumimo_baselines.reports.files import save_figure
+from mumimo_baselines.reports.style import curve_style, paper_style
+
+DOCS = Path(__file__).parent.parent / "docs"
+_LEARNERS = {"maskable_ppo": "MaskablePPO", "ppo": "PPO", "dqn": "DQN", "sac": "SAC"}
+_CELL_UNITS = {"cell-xr": "% on time", "cell-files": "ms of delay", "cell-fair": "Mbit/s"}
+RIVALS = {
+    "medium": ("algorithm1", "local-search"),
+    "large": ("algorithm1", "local-search"),
+    "paper-selection": ("greedy-selection", "local-search"),
+    "cell-xr": ("edf", "index"),
+    "cell-files": ("edf", "index"),
+    "cell-fair": ("pf", "index"),
+}
+"""For each scenario, the paper's algorithm or the best textbook rule, and then the strongest rival."""
+
+
+class Experiment(NamedTuple):
+    scenario: str
+    algo: str
+    settings: str
+    """"ours" are those in hyperparams/. The others are "default" and "untuned"."""
+
+    @property
+    def name(self) -> str:
+        return "-".join(self)
+
+    @property
+    def path(self) -> Path:
+        return DOCS / "results" / "learning" / f"{self.name}.json"
+
+    def saved(self) -> dict[str, Any]:
+        return json.loads(self.path.read_text(encoding="utf-8"))
+
+
+MAIN = [
+    Experiment("medium", "maskable_ppo", "default"),
+    Experiment("large", "maskable_ppo", "ours"),
+    Experiment("paper-selection", "maskable_ppo", "ours"),
+    *(Experiment(scenario, "ppo", "ours") for scenario in _CELL_UNITS),
+]
+OTHERS = [
+    *(Experiment("medium", algo, "ours") for algo in ("maskable_ppo", "ppo", "dqn")),
+    Experiment("large", "maskable_ppo", "untuned"),
+    Experiment("paper-selection", "maskable_ppo", "untuned"),
+    Experiment("cell-xr", "ppo", "default"),
+    *(Experiment(scenario, "ppo", "untuned") for scenario in _CELL_UNITS),
+    *(Experiment(scenario, "sac", "ours") for scenario in _CELL_UNITS),
+]
+
+
+def _unit(scenario: str) -> str:
+    return _CELL_UNITS.get(scenario, "% of the optimum")
+
+
+def _in_unit(means: ArrayLike, scenario: str, yardsticks: dict[str, float]) -> NDArray:
+    if scenario in _CELL_UNITS:
+        return np.multiply(means, 100 if scenario == "cell-xr" else 1)
+    return np.multiply(means, 100 / yardsticks["optimal"])
+
+
+def _test_yardsticks(scenario: str) -> dict[str, float]:
+    return next(each for each in MAIN if each.scenario == scenario).saved()["test"]["yardsticks"]
+
+
+def _row(experiment: Experiment) -> list[str]:
+    saved, scenario = experiment.saved(), experiment.scenario
+    low, median, high = sorted(_in_unit(saved["test"]["means"], scenario, _test_yardsticks(scenario)))
+    return [
+        f"`{scenario}`, {_unit(scenario)}",
+        f"{_LEARNERS[experiment.algo]}, {experiment.settings}",
+        f"{saved['steps']:,}",
+        f"**{median:.1f}** ({low:.1f} to {high:.1f})",
+    ]
+
+
+def main_rows() -> list[list[str]]:
+    rows = [["scenario", "learner, settings", "steps", "result", "time", "fixed action", "textbook", "rival"]]
+    for experiment in MAIN:
+        scenario, yardsticks = experiment.scenario, _test_yardsticks(experiment.scenario)
+        shown = {name: f"{_in_unit(mean, scenario, yardsticks):.1f}" for name, mean in yardsticks.items()}
+        rivals = [f"`{name}` {shown[name]}" for name in RIVALS[scenario]]
+        rows.append(
+            [*_row(experiment), f"{max(experiment.saved()['seconds']):.0f} s", shown["fixed"], *rivals]
+        )
+    return rows
+
+
+def other_rows() -> list[list[str]]:
+    return [["scenario", "learner, settings", "steps", "result"], *map(_row, OTHERS)]
+
+
+def gap_rows() -> list[list[str]]:
+    """The value of `cell-fair` beside the longest gaps in service. A learner has its median run."""
+    learners = [each for each in MAIN + OTHERS if each.scenario == "cell-fair"]
+    test = learners[0].saved()["test"]
+    found = {
+        f"`{name}`": (test["yardsticks"][name], test["yardstick_gaps"][name]) for name in ("pf", "index")
+    }
+    for each in learners:
+        runs = each.saved()["test"]
+        run = np.argsort(runs["means"])[1]
+        found[f"{_LEARNERS[each.algo]}, {each.settings}"] = runs["means"][run], runs["gaps"][run]
+    rows = [["scheduler", "gain over `pf`", "a typical user's longest gap", "the worst user's"]]
+    for name, (mean, gaps) in found.items():
+        rows.append([name, f"{mean / test['yardsticks']['pf'] - 1:+.1%}", *(f"{gap:.1f} ms" for gap in gaps)])
+    return rows
+
+
+def _draw_panel(axes: Axes, experiment: Experiment) -> None:
+    curve, scenario = experiment.saved()["validation"], experiment.scenario
+    runs = _in_unit(curve["means"], scenario, curve["yardsticks"])
+    axes.plot(curve["steps"], runs.T, color="C0", alpha=0.35, linewidth=0.8)
+    axes.plot(curve["steps"], np.median(runs, axis=0), **curve_style(0), label=_LEARNERS[experiment.algo])
+    lines = {name: mean for name, mean in curve["yardsticks"].items() if name != "optimal"}
+    for number, (name, mean) in enumerate(lines.items(), 1):
+        level = float(_in_unit(mean, scenario, curve["yardsticks"]))
+        label = "fixed action" if name == "fixed" else name
+        axes.axhline(level, **curve_style(number, marker="", linewidth=1.3), label=label)
+    axes.set(title=scenario, xscale="log", xlabel="training steps", ylabel=_unit(scenario))
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
+
+
+def draw() -> Path:
+    with paper_style():
+        figure = Figure((9, 6), dpi=130, layout="constrained")
+        for axes, experiment in zip(figure.subplots(2, 3).flat, MAIN, strict=True):
+            _draw_panel(axes, experiment)
+        save_figure(path := DOCS / "images" / "learning-curves.png", figure)
+    return path
