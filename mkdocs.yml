@@ -42,10 +42,12 @@ nav:
   - Start:
       - Overview: index.md
       - tutorial.md
+      - train.md
       - glossary.md
   - Environments:
       - One period: environment.md
       - The cell: cell.md
+      - compact.md
       - cell-model.md
       - rates.md
       - channels.md

@@ -13,6 +13,7 @@ from typing import Any
 
 import typer.main
 
+import learning_report
 from mumimo_baselines import Results
 from mumimo_baselines.merging import with_baseline
 from mumimo_baselines.reports import tables
@@ -129,6 +130,9 @@ _GENERATORS: dict[str, Any] = {
     "agent-against-search": _agent_against_search,
     "agent-against-index": _agent_against_index,
     "commands": _commands,
+    "stock-learners": lambda: _markdown(*learning_report.main_rows()),
+    "other-stock-learners": lambda: _markdown(*learning_report.other_rows()),
+    "longest-gaps": lambda: _markdown(*learning_report.gap_rows()),
 }
 
 

@@ -13,9 +13,11 @@ import pytest
 import manual
 from mumimo_env import CELL_COLUMNS
 from mumimo_env.cell import settings as cell
+from mumimo_env.cell.ranking import USER_ENTRIES, Summary
 from mumimo_env.envs.keywords import declared
 from mumimo_env.envs.system import SystemKeywords
 from mumimo_env.period import settings as period
+from mumimo_env.period.ranking import Candidate, Group, GroupingSummary, SelectionSummary
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -45,6 +47,9 @@ def test_examples_run(page, mumimo):
             program, *arguments = shlex.split(line, comments=True)
             status, _, errors = mumimo(*arguments)
             assert (program, status, errors) == ("mumimo", 0, "")
+    if page.name == "README.md":
+        ours, paper = namespace["results"].policies.values()
+        assert (ours.share, paper.share) == pytest.approx((0.94, 0.88), abs=0.02)
 
 
 def test_links_lead_somewhere():
@@ -72,6 +77,18 @@ def test_the_table_of_keywords_is_their_declaration(page, keywords, listed_elsew
 
 def test_every_column_of_the_cell_is_described():
     assert all(f"| `{name}` |" in text(ROOT / "docs/cell.md") for name in CELL_COLUMNS)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        *(part._fields for part in (GroupingSummary, Group, SelectionSummary, Candidate, Summary)),
+        USER_ENTRIES,
+    ],
+)
+def test_every_entry_of_the_compact_interface_is_described_in_its_place(names):
+    rows = "".join(rf"\| {position} \| `{name}` \|.*\n" for position, name in enumerate(names))
+    assert re.search(rows + r"\n", text(ROOT / "docs/compact.md"))
 
 
 def test_what_is_generated_is_up_to_date():
