@@ -13,7 +13,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 
 import mumimo_env
-from learning_report import MAIN, OTHERS, RIVALS, Experiment, draw
+from learning_report import MAIN, OTHERS, RIVALS, TIMED, Experiment, draw
 from mumimo_baselines import evaluate, make_policy
 from mumimo_baselines.reports.files import versioned_json, write_atomically
 from mumimo_env import CELL_SCENARIOS, SCENARIOS
@@ -150,6 +150,7 @@ def run(experiment: Experiment) -> dict[str, Any]:
             test["yardstick_gaps"] = {name: _longest_gaps(name) for name in RIVALS[scenario]}
         yardsticks = _yardsticks(scenario, "validation")
         found["validation"] = {"steps": list(snapshots.weights), "means": curves, "yardsticks": yardsticks}
+    if experiment in TIMED:
         found["seconds"] = seconds
     return found
 

@@ -44,14 +44,14 @@ class Experiment(NamedTuple):
         return json.loads(self.path.read_text(encoding="utf-8"))
 
 
+TIMED = [Experiment(scenario, "maskable_ppo", "ours") for scenario in ("large", "paper-selection")]
 MAIN = [
     Experiment("medium", "maskable_ppo", "default"),
-    Experiment("large", "maskable_ppo", "ours"),
-    Experiment("paper-selection", "maskable_ppo", "ours"),
+    *TIMED,
     *(Experiment(scenario, "ppo", "ours") for scenario in _CELL_UNITS),
 ]
 OTHERS = [
-    *(Experiment("medium", algo, "ours") for algo in ("maskable_ppo", "ppo", "dqn")),
+    *(Experiment("medium", algo, "ours") for algo in ("ppo", "dqn")),
     Experiment("large", "maskable_ppo", "untuned"),
     Experiment("paper-selection", "maskable_ppo", "untuned"),
     Experiment("cell-xr", "ppo", "default"),
@@ -80,20 +80,19 @@ def _row(experiment: Experiment) -> list[str]:
     return [
         f"`{scenario}`, {_unit(scenario)}",
         f"{_LEARNERS[experiment.algo]}, {experiment.settings}",
-        f"{saved['steps']:,}",
+        f"{saved['steps']:,}" + (f" in {max(saved['seconds']):.0f} s" if experiment in TIMED else ""),
         f"**{median:.1f}** ({low:.1f} to {high:.1f})",
     ]
 
 
 def main_rows() -> list[list[str]]:
-    rows = [["scenario", "learner, settings", "steps", "result", "time", "fixed action", "textbook", "rival"]]
+    rows = [["scenario", "learner, settings", "steps", "result", "fixed action", "textbook", "rival"]]
     for experiment in MAIN:
         scenario, yardsticks = experiment.scenario, _test_yardsticks(experiment.scenario)
         shown = {name: f"{_in_unit(mean, scenario, yardsticks):.1f}" for name, mean in yardsticks.items()}
         rivals = [f"`{name}` {shown[name]}" for name in RIVALS[scenario]]
-        rows.append(
-            [*_row(experiment), f"{max(experiment.saved()['seconds']):.0f} s", shown["fixed"], *rivals]
-        )
+        rivals[-1] += f", shortest first {shown['shortest first']}" if "shortest first" in shown else ""
+        rows.append([*_row(experiment), shown["fixed"], *rivals])
     return rows
 
 
