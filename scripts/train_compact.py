@@ -28,7 +28,7 @@ def read_settings(algo: str, scenario: str) -> dict[str, Any]:
     by_env_id = yaml.safe_load((HYPERPARAMS / f"{algo}.yml").read_text(encoding="utf-8"))
     if env_id not in by_env_id:
         raise typer.BadParameter(f"{algo} cannot take the actions of {env_id}; ppo can")
-    return by_env_id[env_id]
+    return by_env_id.get(scenario, by_env_id[env_id])
 
 
 def make_model(algo: str, scenario: str, settings: dict[str, Any], seed: int) -> BaseAlgorithm:
