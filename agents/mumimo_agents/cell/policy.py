@@ -16,6 +16,7 @@ from mumimo_agents.cell.network import DEPTH, WIDTH, Network
 from mumimo_agents.cell.survey import Survey, checked_batch
 from mumimo_agents.training.any_size import resized
 from mumimo_agents.training.columns import Columns
+from mumimo_agents.training.on_policy import OnPolicyOnly
 from mumimo_baselines.cell.estimates import Estimates
 from mumimo_env.cell.rules import WEIGHT_DECADES
 from mumimo_env.cell.state import Observation
@@ -50,7 +51,7 @@ class _Extractor(BaseFeaturesExtractor):
         return torch.cat([self.network(features).flatten(1), self.network.value(features)[:, None]], dim=1)
 
 
-class CellSchedulerPolicy(ActorCriticPolicy):
+class CellSchedulerPolicy(OnPolicyOnly, ActorCriticPolicy):
     """Use as `PPO(CellSchedulerPolicy, env)` or with `A2C`, under either control. SAC cannot use it.
 
     It is equivariant to the order of users, and its weights fit any size of cell. It needs observations

@@ -15,6 +15,7 @@ from mumimo_agents.period.network import DEPTH, WIDTH, Network
 from mumimo_agents.period.play import check_observation_keys, checked_batch, evaluate_observations
 from mumimo_agents.training.any_size import resized
 from mumimo_agents.training.columns import Columns
+from mumimo_agents.training.on_policy import OnPolicyOnly
 from mumimo_env.period.observation import task_of
 
 
@@ -36,7 +37,7 @@ def _task(space: Any) -> str:
     return task_of({key: np.empty(box.shape) for key, box in space.items()})
 
 
-class SchedulerPolicy(MaskableActorCriticPolicy):
+class SchedulerPolicy(OnPolicyOnly, MaskableActorCriticPolicy):
     """Use as `MaskablePPO(SchedulerPolicy, env, gamma=1.0)`.
 
     It is equivariant to the order of users and of groups, and its weights fit any size of problem.

@@ -11,7 +11,7 @@ from mumimo_baselines.cell.play import Start, actor, begin, checked_policy, play
 from mumimo_baselines.cell.policy import cell_policy_names
 from mumimo_baselines.reports.film import Film
 from mumimo_baselines.reports.report import Layout
-from mumimo_baselines.scoring.benchmark import Measures, Play
+from mumimo_baselines.scoring.benchmark import Measures, Play, blaming
 from mumimo_baselines.scoring.instances import Instances
 from mumimo_env.cell.compact import make_episodes
 from mumimo_env.cell.settings import Settings, make_settings
@@ -88,7 +88,10 @@ class CellBenchmark:
 
         policies = policies or {name: name for name in ("pf", "index")}
         checked = {name: checked_policy(policy, self.settings) for name, policy in policies.items()}
-        played = {name: _timelines(*each, self.draw(index)) for name, each in checked.items()}
+        start, played = self.draw(index), {}
+        for name, each in checked.items():
+            with blaming(name):
+                played[name] = _timelines(*each, start)
         top = max(timeline.levels[0].max() for timelines in played.values() for timeline in timelines)
 
         def panels(frame: int) -> list[Panel]:

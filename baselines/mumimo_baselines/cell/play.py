@@ -50,7 +50,7 @@ def checked_policy(policy: Any, settings: Settings) -> tuple[Any, Settings]:
     if isinstance(policy, CellPolicy):  # it is made again, for the settings that it is scored under
         return policy.name, settings_for(policy.name, settings).changed(control=made_for)
     users = spaces.flatdim(space) // 2 if isinstance(space, spaces.Box) else settings.num_users
-    interface = interface_of(policy, [compact_box(users).space()], settings.interface)
+    interface = interface_of(policy, [compact_box(users)], settings.interface)
     return policy, settings.changed(interface=interface)
 
 

@@ -13,7 +13,7 @@ from mumimo_baselines.period.schedulers import Scheduler, as_scheduler
 from mumimo_baselines.period.search.exact import solvable
 from mumimo_baselines.reports.film import Film
 from mumimo_baselines.reports.report import Layout
-from mumimo_baselines.scoring.benchmark import Measures, Play
+from mumimo_baselines.scoring.benchmark import Measures, Play, blaming
 from mumimo_baselines.scoring.instances import Instances
 from mumimo_baselines.scoring.loading import load_policy
 from mumimo_env import Problem
@@ -107,10 +107,10 @@ class PeriodBenchmark:
         policies = policies or {name: name for name in (_BASELINES[self.settings.task], "local-search")}
         loaded = {name: load_policy(policy, self.policy_names) for name, policy in policies.items()}
         schedulers = {name: _in_order(each, self.settings) for name, each in loaded.items()}
-        problem = self.draw(index)
-        played = {
-            name: scheduler(problem, self.instances.seed).moves for name, scheduler in schedulers.items()
-        }
+        problem, played = self.draw(index), {}
+        for name, scheduler in schedulers.items():
+            with blaming(name):
+                played[name] = scheduler(problem, self.instances.seed).moves
 
         def panels(frame: int) -> list[Panel]:
             so_far = {name: groups_of(dict(islice(moves.items(), frame))) for name, moves in played.items()}

@@ -41,7 +41,7 @@ def _as_trained(policy: Any, settings: Settings) -> Settings:
     if isinstance(getattr(policy, "action_space", None), spaces.Box | spaces.MultiBinary):
         raise ValueError("this policy was made for the cell, and cannot play MuMimoSched-v0")
     default = "full" if isinstance(policy, BuiltInPolicy) else settings.interface
-    interface = interface_of(policy, [box.space() for box in COMPACT_BOXES.values()], default)
+    interface = interface_of(policy, COMPACT_BOXES.values(), default)
     return settings.changed(interface=interface, lookahead=settings.lookahead or interface == "compact")
 
 

@@ -24,9 +24,9 @@ def _cell(metric: Metric, score: dict[str, Any]) -> str:
 
 
 def failures(report: Report) -> list[str]:
+    """One line each."""
     return [
-        f"{name} failed on seed {score['failed_seed']} at {report.at(point)}: "
-        + " ".join(score["error"].split())
+        " ".join(f"{name} failed on seed {score['failed_seed']} at {report.at(point)}: {score['error']}".split())
         for point, scores in report.sweep.items()
         for name, score in scores.items()
         if score["error"]

@@ -1,7 +1,6 @@
 """Letting someone else's policy act on observations, whatever its interface."""
 
 import inspect
-import math
 import random
 import sys
 from collections.abc import Callable, Collection, Iterator
@@ -12,7 +11,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from mumimo_env.envs.batch import FLAT, Batch, Obs, Observed, action_masks, observation_space, rows_of
+from mumimo_baselines.scoring.wrappers import check_spaces
+from mumimo_env.envs.batch import FLAT, Batch, Box, Obs, Observed, action_masks, observation_space, rows_of
+from mumimo_env.envs.compact import LIMIT
 
 
 def acts(policy: Any) -> bool:
@@ -26,12 +27,18 @@ def takes_batches(policy: Any) -> bool:
     )
 
 
-def interface_of(policy: Any, compact_spaces: Collection[spaces.Box], default: str) -> str:
-    """A model shows by its observation space which interface it was trained on. A function cannot."""
+def interface_of(policy: Any, compact_boxes: Collection[Box], default: str) -> str:
+    """A model shows by its observation space which interface it was trained on. A function cannot.
+
+    A wrapper may have changed the shape or the bounds, so either is enough.
+    """
     space = getattr(policy, "observation_space", None)
     if not isinstance(space, spaces.Space):
         return default
-    return "compact" if space in compact_spaces else "full"
+    if not isinstance(space, spaces.Box):
+        return "full"
+    is_compact = space.shape in [box.shape for box in compact_boxes] or (space.high == LIMIT).all()
+    return "compact" if is_compact else "full"
 
 
 def acting(policy: Any, batch: Batch) -> Callable[[Any], Any]:
@@ -40,12 +47,8 @@ def acting(policy: Any, batch: Batch) -> Callable[[Any], Any]:
         return policy
     masks = {} if action_masks(batch) is None else {"action_masks": None}
     options = accepted(policy.predict, deterministic=True, state=None, **masks)
-    space = getattr(policy, "observation_space", None)
-    as_trained = _as_trained(space, batch)
-    if FLAT in batch.boxes:
-        _check_compact_spaces(policy, batch)
-    elif not getattr(policy, "fits_any_size", False):
-        _check_sizes(space, batch)
+    check_spaces(policy, batch)
+    as_trained = _as_trained(getattr(policy, "observation_space", None), batch)
 
     def act(obs: Observed) -> Any:
         if "action_masks" in options and (legal := action_masks(batch)) is not None:
@@ -64,34 +67,7 @@ def _as_trained(space: Any, batch: Batch) -> Callable[[Any], Any]:
         return partial(_flattened, observation_space(batch))
     if not isinstance(space, spaces.Dict):
         return lambda obs: obs
-    if missing := [key for key in space if key not in batch.boxes]:
-        raise ValueError(f"this model reads {', '.join(missing)}, which this {batch.env_id} does not give")
     return lambda obs: {key: obs[key] for key in space}
-
-
-def _check_compact_spaces(policy: Any, batch: Batch) -> None:
-    for name, space in (("action", batch.action_space()), ("observation", observation_space(batch))):
-        trained_on = getattr(policy, f"{name}_space", None)
-        if isinstance(trained_on, spaces.Space) and spaces.flatdim(trained_on) != spaces.flatdim(space):
-            raise ValueError(
-                f"this compact model was built for other sizes, or another task: its {name} space has the "
-                f"size {spaces.flatdim(trained_on)}, and here that is {spaces.flatdim(space)}. Score it on "
-                "the task and the number of users that it was trained on"
-            )
-
-
-def _check_sizes(space: Any, batch: Batch) -> None:
-    given = {key: box.shape for key, box in batch.boxes.items()}
-    given["a flat observation"] = (sum(map(math.prod, given.values())),)
-    expected = (
-        {"a flat observation": space} if isinstance(space, spaces.Box) else getattr(space, "spaces", {})
-    )
-    for key in expected if isinstance(expected, dict) else ():
-        if expected[key].shape != given[key]:
-            raise ValueError(
-                f"this model was built for other sizes: it reads {key} of shape {expected[key].shape}, "
-                f"and here that is {given[key]}. Score it on the scenario and keywords that it was trained on"
-            )
 
 
 def _flattened(whole: Any, obs: Obs) -> Any:

@@ -2,7 +2,8 @@
 
 import os
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -17,7 +18,9 @@ Measures = dict[str, NDArray]
 
 
 def joined(parts: list[Measures]) -> Measures:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    """A measure is left out unless every part has it. The journal of an earlier release may lack some."""
+    names = [name for name in parts[0] if all(name in part for part in parts)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in names}
 
 
 class NoEpisodeCountsError(ValueError):
@@ -32,11 +35,24 @@ class Failure(NamedTuple):
 
     @classmethod
     def of(cls, seed: int, error: BaseException) -> Self:
-        """The error, with the place where it arose if that is in someone else's code."""
-        frame, line = list(traceback.walk_tb(error.__traceback__))[-1]
-        ours = frame.f_globals.get("__name__", "").startswith("mumimo_")
-        place = "" if ours else f" ({os.path.basename(frame.f_code.co_filename)}, line {line})"
-        return cls(seed, f"{type(error).__name__}: {error}{place}")
+        return cls(seed, one_line(error))
+
+
+def one_line(error: BaseException) -> str:
+    """The error, with the place where it arose if that is in someone else's code."""
+    frame, line = list(traceback.walk_tb(error.__traceback__))[-1]
+    ours = frame.f_globals.get("__name__", "").startswith("mumimo_")
+    place = "" if ours else f" ({os.path.basename(frame.f_code.co_filename)}, line {line})"
+    return f"{type(error).__name__}: {error}{place}"
+
+
+@contextmanager
+def blaming(policy: str) -> Iterator[None]:
+    """Whatever a policy raises becomes a ValueError that names it."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"{policy} failed: {one_line(error)}") from error
 
 
 Play = Callable[[Mapping[int, Any]], Measures | Failure]

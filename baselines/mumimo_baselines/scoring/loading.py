@@ -111,7 +111,7 @@ def _import(name: str) -> Any:
             else importlib.import_module(source)
         )
         return attrgetter(attribute)(module)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(f"cannot import policy {name!r}: {type(error).__name__}: {error}") from error
 
 

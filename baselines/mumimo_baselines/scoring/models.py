@@ -12,9 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.scoring.acting import accepted, takes_batches
+from mumimo_baselines.scoring.wrappers import check_wrappers
 from mumimo_env.envs.batch import observations_of
 
 _SB3 = ("stable_baselines3", "sb3_contrib")
+_GIVE_STATISTICS = "give the file that VecNormalize saved, as in model.zip+vecnormalize.pkl"
 
 
 def split_statistics(text: str) -> tuple[str, str | None]:
@@ -42,46 +44,64 @@ def playable(model: Any, statistics: Any = None, name: str = "this model") -> An
     """A model as a policy that sees observations as it did in training. Anything else stays as it is."""
     if not hasattr(model, "get_vec_normalize_env"):
         return model
+    check_wrappers(model.get_env(), name)
     statistics = model.get_vec_normalize_env() if statistics is None else statistics
     # A model's policy predicts the same, and carries no environment to other processes.
     policy = model.policy if type(model).__module__.startswith(_SB3) else model
-    if statistics is not None:
-        return _Normalising(policy, statistics) if statistics.norm_obs else policy
-    if _was_normalised(model) and not getattr(model.policy, "fits_any_size", False):
+    if statistics is None:
+        _check_not_normalised(model, name)
+    if statistics is None or not statistics.norm_obs:
+        return policy
+    if model.num_timesteps and all(each.count < 1 for each in _moments(statistics).values()):
+        raise ValueError(
+            f"{name} is trained, but its VecNormalize has seen no observation; {_GIVE_STATISTICS}"
+        )
+    return _Normalising(policy, statistics)
+
+
+def _check_not_normalised(model: Any, name: str) -> None:
+    """A model keeps its last observations from training, and a normalised one leaves the space's bounds.
+
+    It also keeps an original if it had a `VecNormalize` of any kind, or if it is off-policy.
+    """
+    last = model._last_obs
+    if model._last_original_obs is None or getattr(model.policy, "fits_any_size", False):
+        return
+    each_env = [] if last is None else observations_of(last, range(model.n_envs))
+    if not all(map(model.observation_space.contains, each_env)):
+        raise ValueError(
+            f"{name} was trained under VecNormalize, and cannot be scored without its statistics; "
+            f"{_GIVE_STATISTICS}"
+        )
+    if last is None:
         warnings.warn(
-            f"{name} was trained under VecNormalize, but is scored without its statistics. Unless "
-            "norm_obs was off, its score is wrong; give the file that VecNormalize saved, as in "
-            "model.zip+vecnormalize.pkl",
+            f"{name} was loaded with a new environment, which hides whether VecNormalize changed its "
+            f"observations in training. If so, its score is wrong without its statistics; {_GIVE_STATISTICS}",
             stacklevel=2,
         )
-    return policy
+    elif isinstance(last, dict) and not hasattr(model, "replay_buffer"):  # some keys may stay within bounds
+        warnings.warn(
+            f"{name} was trained under VecNormalize, but is scored without its statistics. Unless "
+            f"norm_obs was off, its score is wrong; {_GIVE_STATISTICS}",
+            stacklevel=2,
+        )
 
 
-def _was_normalised(model: Any) -> bool:
-    """Whether the last observations, which a model keeps from its training, show a `VecNormalize`."""
-    if model._last_original_obs is None:
-        return False
-    last = model._last_obs
-    if not hasattr(model, "replay_buffer") and not isinstance(last, np.ndarray):
-        return True  # perhaps only some keys were normalised, within their bounds
-    # An original is also kept by off-policy models, and if only the rewards were normalised. A normalised
-    # observation leaves the space's bounds.
-    if last is None:
-        return False
-    each_env = observations_of(last, range(model.n_envs))
-    return not all(map(model.observation_space.contains, each_env))
+def _moments(normalizer: Any) -> dict[str | None, Any]:
+    return normalizer.obs_rms if isinstance(normalizer.obs_rms, dict) else {None: normalizer.obs_rms}
 
 
 class _Normalising:
     """A policy behind a copy of the statistics of a `VecNormalize`. Scoring never updates them."""
 
+    is_network = True
+
     def __init__(self, policy: Any, normalizer: Any) -> None:
         self._policy, self._limit = policy, normalizer.clip_obs
         self.observation_space, self.action_space = policy.observation_space, policy.action_space
         self.takes_batches = takes_batches(policy)
-        moments = normalizer.obs_rms if isinstance(normalizer.obs_rms, dict) else {None: normalizer.obs_rms}
         self._scales = {
-            key: (each.mean.copy(), np.sqrt(each.var + normalizer.epsilon)) for key, each in moments.items()
+            key: (each.mean.copy(), np.sqrt(each.var + normalizer.epsilon)) for key, each in _moments(normalizer).items()
         }
 
     def predict(self, obs: Any, **options: Any) -> Any:
