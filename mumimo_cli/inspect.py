@@ -8,9 +8,9 @@ import numpy as np
 from mumimo_cli import terminal
 from mumimo_cli.options import PERIOD, ChannelFiles, environment_options, one_or_all
 from mumimo_env import Drops, checks, load_channels
-from mumimo_env.channels.drops import SPLITS, can_split
+from mumimo_env.channels.drops import SPLITS, can_split, track_length
 from mumimo_env.channels.files import find_files
-from mumimo_env.channels.inspection import axis_lengths, list_file, sample_users
+from mumimo_env.channels.inspection import axis_lengths, list_file, sample_users, tracks_of
 from mumimo_env.channels.sources import suitable_snr_db
 
 _READING = {name: PERIOD[name] for name in ("axes", "variable", "rx_antennas", "split_axis")}
@@ -33,12 +33,20 @@ def inspect(env: dict[str, Any], file: ChannelFiles) -> None:
         print(f"{listing.advice}. Give --axes to see how they are understood.")
 
 
+def _counted(drops: Drops) -> str:
+    parts = ", ".join(f"{len(drops.split(name))} {name}" for name in SPLITS[:3]) if can_split(drops) else None
+    return f"{len(drops)} ({parts or 'they cannot be split; with --num-users, the users are'})"
+
+
 def _understood(drops: Drops) -> Iterator[tuple[str, str]]:
     users = sample_users(drops)
-    parts = ", ".join(f"{len(drops.split(name))} {name}" for name in SPLITS[:3]) if can_split(drops) else None
     too_many = f" (an episode has at most {checks.MAX_USERS}, so give --num-users to draw from them)"
     yield "axes", ", ".join(f"{name} = {length}" for name, length in axis_lengths(drops))
-    yield "drops", f"{len(drops)} ({parts or 'they cannot be split; with --num-users, the users are'})"
+    if tracks := tracks_of(drops):
+        yield "tracks", f"{_counted(tracks)}, of {track_length(tracks)} samples each, for MuMimoCell-v0"
+        yield "samples", f"{_counted(drops)}, each of which is a drop of MuMimoSched-v0"
+    else:
+        yield "drops", _counted(drops)
     yield "users", f"{drops.num_users}{too_many * (drops.num_users > checks.MAX_USERS)}"
     yield "receive antennas", " to ".join(map(str, sorted({users.antennas.min(), drops.max_rx_antennas})))
     yield "transmit antennas", str(drops.tx_antennas)

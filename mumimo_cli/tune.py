@@ -17,10 +17,13 @@ def tune(
     ] = 80,
     seed: Annotated[int, number_option("The same seed repeats a run.")] = 0,
     jobs: Jobs = 2,
+    fairness_ms: Annotated[
+        float | None, number_option("With full buffers, tune for the short-term value over this time.", float)
+    ] = None,
 ) -> None:
     """Tune the constants of the cell's index and sus on training seeds, and print them as JSON."""
     from mumimo_baselines.studies.tuning import tune as search
 
     with progress("Tuning") as report:
-        constants = search(traffic, generations, seed, jobs, report)
+        constants = search(traffic, fairness_ms, generations, seed, jobs, report)
     print(json.dumps(constants, indent=1))

@@ -1,18 +1,20 @@
 """Scoring any policies on the same instances."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from mumimo_baselines.reports.files import plain
-from mumimo_baselines.results import Results
+from mumimo_baselines.results import Results, report_of
 from mumimo_baselines.scoring.benchmark import NoEpisodeCountsError
 from mumimo_baselines.scoring.contest import Contest
 from mumimo_baselines.scoring.journal import Journal
+from mumimo_baselines.scoring.ledger import Ledger, Piece
 from mumimo_baselines.scoring.loading import digest_of
 from mumimo_baselines.scoring.parallel import mapper
 from mumimo_baselines.scoring.rows import rows_of
-from mumimo_baselines.scoring.runner import Ledger, Piece, play_all
+from mumimo_baselines.scoring.runner import Runner
 from mumimo_baselines.sweeps import Sweep
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 
@@ -41,7 +43,8 @@ def evaluate(
             A policy is a built-in name, "agent", a checkpoint or a run's folder, "file.py:callable",
             "module:callable", a callable `policy(obs)`, an object with SB3's `predict` or with
             `schedule(problem)`, or the path of a saved SB3 model. Loading such a .zip can run any code
-            in it. A glob, or a list in the dict, pools several training runs in one row.
+            in it. A glob, or a list in the dict, pools several training runs in one row. If a policy has a
+            method `reset()`, it is called before each episode.
         scenario: One of `SCENARIOS` or `CELL_SCENARIOS`. It picks the environment.
         episodes: The default is 100, or 20 where there is no optimum. For the cell it is 24, or fewer
             if the cell is large. For a file it is every drop.
@@ -74,7 +77,10 @@ def evaluate(
                 f"\nThis much was finished. It is the exception's attribute `results`.\n\n{results}"
             )
         raise
-    return evaluation.results()
+    results = evaluation.results()
+    for note in report_of(results).left_out:
+        warnings.warn(note, stacklevel=2)
+    return results
 
 
 class Evaluation:
@@ -87,10 +93,9 @@ class Evaluation:
         self._is_finished = False
 
     def play(self, jobs: int, scheduler: str | None) -> Iterator[Piece]:
+        runner = Runner(self._sweep.points, self._contest.policies, self._sweep.indices, self.ledger)
         with mapper(jobs, scheduler) as run:
-            yield from play_all(
-                self._sweep.points, self._contest.policies, self._sweep.indices, run, self.ledger
-            )
+            yield from runner.play(run)
         self._is_finished = True
 
     @property
@@ -107,12 +112,19 @@ class Evaluation:
     def results(self) -> Results:
         """So far. They are marked as partial until every episode has been played."""
         settings, sweep = self.settings | ({} if self._is_finished else {"partial": True}), {}
+        lost = dict(self.ledger.lost_points)
         for point, (value, benchmark) in enumerate(zip(self._sweep.values, self._sweep.points, strict=True)):
+            if point in lost:
+                continue
             try:
                 sweep[float(value)] = self._contest.scores(point, benchmark, self.ledger, settings)
-            except NoEpisodeCountsError:
+            except NoEpisodeCountsError as error:
                 if self._is_finished:
-                    raise
+                    lost[point] = error
+        if self._is_finished and not sweep:
+            raise lost[min(lost)]
+        if lost:
+            settings["left_out"] = [[float(self._sweep.values[at]), str(lost[at])] for at in sorted(lost)]
         return Results(settings, {value: scores for value, scores in sweep.items() if scores})
 
     def journal(self, path: Path) -> Journal:

@@ -38,13 +38,14 @@ def _difference(one: Results, other: Results) -> str | None:
         return "they are of different environments"
     have_digests = all("channels_digest" in each.settings for each in (one, other))
     shared = [name for name in one.settings["env"] if name in other.settings["env"] and name not in _OF_PLAY]
+    shared.append("fairness_ms")  # results from before that keyword have the value that it has without
 
     def instances(settings: dict[str, Any]) -> dict[str, Any]:
         names = ["seed", "episodes", "split", "drops", "swept", *["snr_db"] * ("swept" in settings)]
         files = {name: settings["keywords"].get(name) for name in ("channels", "axes", "variable")}
         source = {"channels_digest": settings["channels_digest"]} if have_digests else files
         return (
-            {name: settings["env"][name] for name in shared}
+            {name: settings["env"].get(name) for name in shared}
             | {name: settings.get(name) for name in names}
             | source
         )

@@ -16,11 +16,13 @@ from mumimo_baselines.reports.report import Report
 from mumimo_env.envs.system import SOURCE_KEYWORDS
 
 FORMAT = "mumimo-sched results"
-FORMAT_VERSION = 3
-"""The newest that can be read. Version 2 added the cell, and version 3 partial results and pooled runs.
+FORMAT_VERSION = 4
+"""The newest that can be read. Version 2 added the cell, version 3 partial results and pooled runs, and
+version 4 the fields of `_SINCE_VERSION_4`.
 
 A file gets the lowest version that can hold it, so that earlier releases read it if they can.
 """
+_SINCE_VERSION_4 = ("longest_gap_ms", "short_term_mbps", "unfinished")
 SUFFIXES = (".json", *TABLES, *PICTURES)
 _OTHER_FORMATS = (".doc", ".docx", ".eps", ".gif", ".htm", ".html", ".jpeg", ".jpg", ".tsv", ".xls", ".xlsx")
 
@@ -94,7 +96,8 @@ class Results:
 
 def json_text(results: Results) -> str:
     def fields(score: Any) -> dict[str, Any]:
-        return {name: value for name, value in vars(score).items() if name != "run_means" or value}
+        later = ("run_means", *_SINCE_VERSION_4)
+        return {name: each for name, each in vars(score).items() if name not in later or each not in (None, [])}
 
     points = [
         {_axis(results): point, "policies": {name: fields(score) for name, score in scores.items()}}
@@ -105,8 +108,12 @@ def json_text(results: Results) -> str:
 
 
 def _format_version(results: Results) -> int:
-    is_new = results.partial or "runs" in results.settings
-    return FORMAT_VERSION if is_new else benchmark_for(results.settings["scenario"]).format_version
+    scores = [score for each in results.sweep.values() for score in each.values()]
+    if any(getattr(score, name, None) is not None for score in scores for name in _SINCE_VERSION_4):
+        return 4
+    if results.partial or "runs" in results.settings:
+        return 3
+    return benchmark_for(results.settings["scenario"]).format_version
 
 
 def _axis(results: Results) -> str:
@@ -146,4 +153,5 @@ def report_of(results: Results) -> Report:
         },
         values_field=kind.values_field,
         partial=results.partial,
+        lost_points={point: why for point, why in settings.get("left_out", []) if point not in results.sweep},
     )

@@ -11,7 +11,7 @@ from mumimo_baselines.evaluation import Evaluation
 from mumimo_baselines.reports.files import write_atomically
 from mumimo_baselines.results import Results, json_text
 from mumimo_baselines.scoring.journal import first_difference
-from mumimo_baselines.scoring.runner import Entrant, Piece
+from mumimo_baselines.scoring.ledger import Entrant, Piece
 
 _LEAST_PAUSE_S, _PAUSE_PER_SECOND_SAVING = 1.0, 50
 
@@ -56,7 +56,7 @@ class Keeper:
 
     def forget(self) -> None:
         """Once the whole results are safe. If a policy failed, the others' work is kept for its next try."""
-        if not self._evaluation.ledger.failures:
+        if not self._evaluation.ledger.failures and not self._evaluation.ledger.lost_points:
             self._journal.path.unlink(missing_ok=True)
 
     def _row_digests(self) -> dict[str, list[str]]:
@@ -83,6 +83,7 @@ class Keeper:
         ours = self._evaluation.settings | {"policies": list(self._evaluation.rows)}
         theirs: dict[str, Any] = saved.settings | {"policies": list(next(iter(saved.sweep.values())))}
         digests = theirs.pop("policy_digests", {})
+        theirs.pop("left_out", None)
         if difference := first_difference(ours, theirs):
             raise ValueError(
                 f"cannot resume, because {self._path} holds another run, which has ended: {difference}. "

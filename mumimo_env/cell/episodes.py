@@ -14,7 +14,7 @@ from mumimo_env.cell.expectation import BELIEF
 from mumimo_env.cell.fading import PATHS
 from mumimo_env.cell.observation import boxes
 from mumimo_env.cell.rules import advance
-from mumimo_env.cell.settings import POWER_ALLOCATIONS, Settings
+from mumimo_env.cell.settings import POWER_ALLOCATIONS, SHORT_TERM_MS, Settings
 from mumimo_env.cell.state import BEGIN, CHOOSE, DRAW, EPISODE, MARK, USER, Observation, Rules, State
 from mumimo_env.cell.timeline import Timeline
 from mumimo_env.cell.tracks import Track, lag_count, piece_length
@@ -64,6 +64,7 @@ class CellEpisodes:
         )
         self.state.episodes["done"] = True
         self.state.beliefs[["caution", "gap", "ceiling"]] = (1.0, 1.0, math.inf)
+        self.state.beliefs["by_table"] = settings.link == "mcs-aware"
         self._known = empty_users((size, users, rows, settings.tx_antennas))
         self._constants = _rules_of(settings), traffic_of(settings), channel_model(settings)
         self._tracks: dict[int, Track] = {}
@@ -205,10 +206,14 @@ def _rules_of(settings: Settings) -> Rules:
         bits_per_rate=settings.bits_per_rate,
         doppler=(low, high),
         pilot_gain=10 ** (settings.pilot_gain_db / 10),
+        smoothing=settings.smoothing,
+        short_term_smoothing=1 - settings.slot_ms / SHORT_TERM_MS,
         ports=min(settings.sounding_ports, settings.num_users * settings.max_rx_antennas),
         allocation=POWER_ALLOCATIONS.index(settings.power_allocation),
         recorded=settings.source is not None,
         perfect=settings.csi == "perfect",
         ideal_link=settings.link == "ideal",
+        aware_link=settings.link == "mcs-aware",
+        rewards_short_term=settings.fairness_ms is not None,
         direct=settings.control == "direct",
     )

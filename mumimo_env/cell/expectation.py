@@ -12,6 +12,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from mumimo_env.cell.link import sent_rate
 from mumimo_env.cell.settings import POWER_ALLOCATIONS
 from mumimo_env.cell.state import records
 from mumimo_env.kernel.groups import floors_alone, group_floors
@@ -30,6 +31,10 @@ BELIEF = records(
         "caution": float,  # the factor on its expected interference
         "gap": float,  # what its SINR is divided by
         "ceiling": float,  # the highest rate of one stream
+        # Under the aware link, rates are those of the table, and a user in outage is sent nothing.
+        "backoff": float,
+        "by_table": bool,
+        "in_outage": bool,
         "chosen": bool,
     }
 )
@@ -72,6 +77,18 @@ def expected_rate(belief: Any, work: Workspace, position: int) -> tuple[float, i
     return min(rate, belief.ceiling * max(streams, 1)), streams
 
 
+@inlined
+def can_join(belief: Any) -> bool:
+    return belief.backlog > 0.0 and not belief.chosen and not belief.in_outage
+
+
+@inlined
+def planned_rate(belief: Any, work: Workspace, position: int) -> float:
+    """The rate that the base station counts on: the expected one, or what the aware link would send."""
+    rate, streams = expected_rate(belief, work, position)
+    return sent_rate(rate, streams, belief.backoff) if belief.by_table else rate
+
+
 @compiled
 def choose_group(users: Users, beliefs: NDArray, allocation: int, work: Workspace) -> None:
     """Mark users as chosen, best first, while the weighted sum of their expected rates rises."""
@@ -81,7 +98,7 @@ def choose_group(users: Users, beliefs: NDArray, allocation: int, work: Workspac
     while True:
         leader = -1
         for user, belief in enumerate(beliefs):
-            if belief.backlog > 0.0 and not belief.chosen and users.antennas[user] <= free:
+            if can_join(belief) and users.antennas[user] <= free:
                 work.members[size] = user
                 if size:
                     group_floors(users, work, known, size + 1)
@@ -91,7 +108,7 @@ def choose_group(users: Users, beliefs: NDArray, allocation: int, work: Workspac
                 known, worth = size, 0.0
                 for position in range(size + 1):
                     member = beliefs[work.members[position]]
-                    worth += member.weight * min(expected_rate(member, work, position)[0], member.backlog)
+                    worth += member.weight * min(planned_rate(member, work, position), member.backlog)
                 if worth > best * _GAIN:
                     best, leader = worth, user
         if leader < 0:

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.expectation import expected_rate, share_power
+from mumimo_env.cell.expectation import planned_rate, share_power
 from mumimo_env.cell.fading import trust
-from mumimo_env.cell.link import MOST_OFFSET_DB
+from mumimo_env.cell.link import MOST_OFFSET_DB, backoff
 from mumimo_env.cell.state import Observation, Rules, State
 from mumimo_env.cell.traffic import Traffic
 from mumimo_env.envs.batch import Box, Obs
@@ -171,6 +171,10 @@ def observe_user(
     belief.backlog = user.queued_bits * per_rate if traffic.bits else math.inf
     floors_alone(known, work, number)
     share_power(work, 1, rules.allocation)
+    if rules.aware_link:
+        belief.backoff = backoff(user.offset_db)
+    rate_alone = 0.0 if slot < user.paused_until else planned_rate(belief, work, 0)
+    belief.in_outage = rules.aware_link and rate_alone == 0.0
     has_data = 1.0 * (belief.backlog > 0.0)
     wait = has_data * (slot - int(user.first_time))
     queued, packets, first_bits, quiet = FULL_BUFFER, 1, FULL_BUFFER, 0
@@ -186,7 +190,7 @@ def observe_user(
         sounded_trust=fresh,
         link_offset=user.offset_db / _OFFSET_UNIT_DB,
         has_data=has_data,
-        rate_alone=expected_rate(belief, work, 0)[0],
+        rate_alone=rate_alone,
         age=1.0 * age,
         backlog=queued,
         packets=1.0 * packets,

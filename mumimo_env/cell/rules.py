@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from mumimo_env.cell.expectation import choose_group, expected_rate, share_power
+from mumimo_env.cell.expectation import choose_group, expected_rate, planned_rate, share_power
 from mumimo_env.cell.fading import draw_fading, update_channel
 from mumimo_env.cell.link import send_block
 from mumimo_env.cell.observation import observe_estimate, observe_user
@@ -22,7 +22,6 @@ from mumimo_env.kernel.workspace import Workspace
 
 WEIGHT_DECADES = 3.0
 """An action `a` gives a user the weight `10^(3 a)`."""
-SMOOTHING = 0.98
 _NEVER = -2  # a slot before any that is played
 
 
@@ -98,15 +97,16 @@ def _clear_slot(user: Any) -> None:
 def _begin(rules: Rules, traffic: Traffic, state: State, work: Workspace, index: int) -> None:
     """Play slot -1, in which everyone is sounded and nothing else happens."""
     episode = state.episodes[index]
-    episode.slot, episode.packets, episode.invalid_action = -1, 0, False
-    episode.value = episode.reward = 0.0
+    episode.slot, episode.packets, episode.on_time, episode.invalid_action = -1, 0, 0, False
+    episode.value = episode.short_term_value = episode.reward = 0.0
     for delay in range(state.delays.shape[1]):
         state.delays[index, delay] = 0
     for number, user in enumerate(state.users[index]):
         mean_snr = state.beliefs[index, number].mean_snr = 10.0 ** (episode.snr_db / 10.0) * user.path_gain
         user.pilot_quality = mean_snr * rules.pilot_gain / (1.0 + mean_snr * rules.pilot_gain)
         user.sounded, user.channel_slot = not rules.perfect, _NEVER
-        user.offset_db = user.total_bits = user.smoothed_bits = 0.0
+        user.offset_db = user.total_bits = user.smoothed_bits = user.short_term_bits = 0.0
+        user.longest_gap = user.unheard_blocks = user.paused_until = 0
         user.busy_slots = user.on_time = user.blocks = user.failures = 0
         episode.packets += open_queue(traffic, episode.key, number, user, work.effort)
 
@@ -127,7 +127,7 @@ def _play_slot(
     if not rules.perfect:
         choose_sounded(users, state.actions[index, len(users) :], known.antennas, rules.ports)
 
-    position, tally = 0, 0.0
+    position = tally = 0
     for number, user in enumerate(users):
         bits = 0.0
         if beliefs[number].chosen:
@@ -140,7 +140,10 @@ def _play_slot(
             beliefs[number],
             state.history[index, episode.slot % state.history.shape[1], number],
         )
-    _earn(rules, traffic, episode, tally, len(users))
+    if traffic.bits:
+        _earn_with_packets(rules, traffic, episode, tally)
+    else:
+        _earn_with_full_buffers(rules, episode, users)
 
 
 @inlined
@@ -152,47 +155,77 @@ def _transmit(
     user, power = state.users[index, number], 10.0 ** (episode.snr_db / 10.0)
     update_channel(rules, state, index, number, known.antennas[number], episode.slot)
     channel = state.channels[index, number, : known.antennas[number]]
-    user.expected_rate, streams = expected_rate(state.beliefs[index, number], work, position)
+    belief = state.beliefs[index, number]
+    expected, streams = expected_rate(belief, work, position)
+    user.served, user.expected_rate = True, expected
     user.mutual_information = mutual_information(channel, power, work, size, position)
-    rate = user.mutual_information if rules.ideal_link or not streams else send_block(user, streams)
-    user.served, user.blocks, user.failures = True, user.blocks + (streams > 0), user.failures + user.failed
+    if rules.aware_link:
+        user.expected_rate = 0.0 if belief.in_outage else planned_rate(belief, work, position)
+    if not streams or (rules.aware_link and user.expected_rate == 0.0):
+        return 0.0
+    user.blocks += 1
+    if rules.ideal_link:
+        return user.mutual_information
+    rate = send_block(user, expected, streams, rules.aware_link, episode.slot)
+    user.failures += user.failed
     return rate
 
 
 @inlined
-def _account(rules: Rules, traffic: Traffic, state: State, index: int, number: int, bits: float) -> float:
-    """Deliver up to this many bits to one user, and return its part of the slot's tally for `_earn`."""
+def _account(rules: Rules, traffic: Traffic, state: State, index: int, number: int, bits: float) -> int:
+    """Deliver up to this many bits to one user, and return its part of the tally for `_earn_with_packets`."""
     episode, user, delays = state.episodes[index], state.users[index, number], state.delays[index]
-    waiting = user.arrived - user.departed
+    waiting, tally = user.arrived - user.departed, 0
     if traffic.bits:
         finished = drain(traffic, episode.key, number, user, episode.slot, bits, delays)
         user.on_time += finished
         if episode.slot + 1 == rules.slots:
             count_unfinished(traffic, episode.key, number, user, rules.slots, delays)
-        tally = float(finished if traffic.deadline else waiting)
+        tally = finished if traffic.deadline else waiting
     else:
         user.arrived_bits = user.delivered_bits = bits
         if bits:  # an endless queue has waited since it last moved
             user.first_time = episode.slot + 1
-        tally = math.log1p((user.total_bits + bits) / (1000.0 * rules.slot_ms * rules.slots))
+        user.longest_gap = max(user.longest_gap, episode.slot + 1 - int(user.first_time))
+        user.short_term_bits = _smoothed(user.short_term_bits, bits, rules.short_term_smoothing)
     user.busy_slots += waiting > 0 or not traffic.bits
     user.total_bits += user.delivered_bits
-    user.smoothed_bits = SMOOTHING * user.smoothed_bits + (1.0 - SMOOTHING) * user.delivered_bits
+    user.smoothed_bits = _smoothed(user.smoothed_bits, user.delivered_bits, rules.smoothing)
     return tally
 
 
 @inlined
-def _earn(rules: Rules, traffic: Traffic, episode: Any, tally: float, num_users: int) -> None:
-    """The tally adds up log throughputs, or the frames that arrived on time, or the files that waited."""
-    if not traffic.bits:
-        episode.reward = math.expm1(tally / num_users) - episode.value
-    elif not episode.packets:  # then none was late, and none waited
-        episode.reward = 1.0 * (traffic.deadline > 0 and episode.slot + 1 == rules.slots)
+def _smoothed(before: float, bits: float, kept: float) -> float:
+    return kept * before + (1.0 - kept) * bits
+
+
+@inlined
+def _earn_with_full_buffers(rules: Rules, episode: Any, users: NDArray) -> None:
+    one_mbps = 1000.0 * rules.slot_ms  # in bits per slot
+    logs = short_term_logs = 0.0
+    for user in users:
+        short_term_logs += math.log1p(user.short_term_bits / one_mbps)
+        if rules.rewards_short_term:
+            logs += math.log1p(user.smoothed_bits / one_mbps)
+        else:
+            logs += math.log1p(user.total_bits / (one_mbps * rules.slots))
+    episode.short_term_value += math.expm1(short_term_logs / len(users)) / rules.slots
+    mean = math.expm1(logs / len(users))
+    episode.reward = mean / rules.slots if rules.rewards_short_term else mean - episode.value
+    episode.value += episode.reward
+
+
+@inlined
+def _earn_with_packets(rules: Rules, traffic: Traffic, episode: Any, tally: int) -> None:
+    """The tally counts the frames that arrived on time, or the files that waited."""
+    if not episode.packets:  # then none was late, and none waited
+        episode.value = episode.reward = 1.0 * (traffic.deadline > 0 and episode.slot + 1 == rules.slots)
     elif traffic.deadline:
-        episode.reward = tally / episode.packets
+        episode.on_time += tally  # a sum of the rewards could round to more or less than 1
+        episode.reward, episode.value = tally / episode.packets, episode.on_time / episode.packets
     else:
         episode.reward = -rules.slot_ms * tally / episode.packets
-    episode.value += -episode.reward if traffic.bits and not traffic.deadline else episode.reward
+        episode.value -= episode.reward
 
 
 @inlined

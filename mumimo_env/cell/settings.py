@@ -4,6 +4,7 @@ import math
 from typing import Annotated, Any
 
 from mumimo_env import checks
+from mumimo_env.cell.link_warning import check_model_snr
 from mumimo_env.cell.scenarios import CELL_SCENARIOS, DEFAULT_SCENARIO
 from mumimo_env.channels.axes import axis_names
 from mumimo_env.channels.drops import as_tracks, track_length
@@ -13,10 +14,18 @@ from mumimo_env.envs.system import INTERFACE, SYSTEM, Range, SystemKeywords, res
 TRAFFIC = ("full-buffer", "xr", "files")
 POWER_ALLOCATIONS = ("per-user", "water-filling", "equal")
 CONTROLS = ("weights", "direct")
+SHORT_TERM_MS = 25.0
+"""The time over which tables show the short-term value, whatever `fairness_ms` is."""
 
 _CELL = "The cell"
 _OFFERED_MBPS = {"xr": 30.0, "files": 25.0}
-_TRAFFIC_OF_KEYWORD = {"offered_mbps": ("xr", "files"), "file_kb": ("files",), "deadline_ms": ("xr",)}
+_TRAFFIC_OF_KEYWORD = {
+    "offered_mbps": ("xr", "files"),
+    "file_kb": ("files",),
+    "deadline_ms": ("xr",),
+    "fairness_ms": ("full-buffer",),
+}
+_USUAL_SMOOTHING = 0.98
 _MAX_FILES_PER_SLOT, _MAX_FILES = 100, 10**8  # of one user, and of one episode
 
 
@@ -55,7 +64,13 @@ class Keywords(SystemKeywords, total=False):
     csi: Annotated[
         str | None, _choice('With "perfect", the estimates are the true channels.', ("sounded", "perfect"))
     ]
-    link: Annotated[str | None, _choice('"ideal" delivers the mutual information.', ("mcs", "ideal"))]
+    link: Annotated[
+        str | None,
+        _choice(
+            '"mcs-aware" expects only what the table can send, and "ideal" delivers the mutual information.',
+            ("mcs", "mcs-aware", "ideal"),
+        ),
+    ]
     power_allocation: Annotated[
         str | None,
         Keyword(
@@ -77,6 +92,10 @@ class Keywords(SystemKeywords, total=False):
         float | None, _number("The size of a file in units of 1000 bytes", 0.001, 100_000, 100)
     ]
     deadline_ms: Annotated[float | None, _number("How long an XR frame may take", 0.01, 10_000, 10)]
+    fairness_ms: Annotated[
+        float | None,
+        _number("With full buffers, score the short-term value over this time", 0.01, 100_000),
+    ]
     control: Annotated[str | None, _choice('With "direct", the action is the group itself.', CONTROLS)]
     interface: Annotated[str | None, INTERFACE]
     info: Annotated[str | None, Keyword('Only "arrays", which `info` always is here.', one_of("arrays"))]
@@ -94,6 +113,11 @@ class Settings(Resolved):
     def deadline_slots(self) -> int:
         """The slots in which a frame can be sent, or 0 for traffic that has no deadline."""
         return math.floor(self.deadline_ms / self.slot_ms + 1e-9) if self.traffic == "xr" else 0
+
+    @property
+    def smoothing(self) -> float:
+        """The share of a user's smoothed throughput that is kept from one slot to the next."""
+        return 1 - self.slot_ms / self.fairness_ms if self.fairness_ms else _USUAL_SMOOTHING
 
     @property
     def files_per_slot(self) -> float:
@@ -129,6 +153,7 @@ def make_settings(scenario: str | None = None, **keywords: Any) -> Settings:
     if settings.source:
         settings = _fitted_to_tracks(settings, given)
     _check_cell(settings)
+    check_model_snr(settings)
     return settings
 
 
@@ -162,6 +187,10 @@ def _check_cell(settings: Settings) -> None:
         raise ValueError(
             f"deadline_ms={settings.deadline_ms:g} must be at least one slot ({settings.slot_ms:g} ms), "
             f"and at most the episode of slots={settings.slots} ({settings.slots * settings.slot_ms:g} ms)"
+        )
+    if settings.fairness_ms and settings.fairness_ms < settings.slot_ms:
+        raise ValueError(
+            f"fairness_ms={settings.fairness_ms:g} must be at least one slot ({settings.slot_ms:g} ms)"
         )
     if settings.traffic == "files":
         each, total = settings.files_per_slot, settings.files_per_slot * settings.slots * settings.num_users

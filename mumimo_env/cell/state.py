@@ -25,6 +25,8 @@ EPISODE = records(
         "first_sample": np.int64,  # the slot of the first sample in `State.paths`, on a track
         "packets": np.int64,  # that will have arrived by the end
         "value": float,  # so far
+        "short_term_value": float,  # so far, over `SHORT_TERM_MS`
+        "on_time": np.int64,  # frames so far
         "reward": float,
         "invalid_action": bool,
         "done": bool,
@@ -41,6 +43,8 @@ USER = records(
         "pilot_quality": float,
         "next_trust": float,  # in the next slot, if it is not sounded in this one
         "offset_db": float,
+        "unheard_blocks": np.int64,  # in a row; not even the lowest entry would have got through
+        "paused_until": np.int64,  # the slot
         # Its queue holds the packets numbered from `departed` up to `arrived`. Times are in slots.
         "departed": np.int64,
         "arrived": np.int64,
@@ -53,6 +57,8 @@ USER = records(
         # The episode so far
         "total_bits": float,
         "smoothed_bits": float,
+        "short_term_bits": float,  # smoothed over `SHORT_TERM_MS`
+        "longest_gap": np.int64,  # the most slots in a row in which its full buffer did not move
         "busy_slots": np.int64,
         "on_time": np.int64,
         "blocks": np.int64,
@@ -81,11 +87,15 @@ class Rules(NamedTuple):
     bits_per_rate: float  # that a slot carries at 1 bit/s/Hz
     doppler: tuple[float, float]  # the range of a user's, in radians per slot
     pilot_gain: float
+    smoothing: float
+    short_term_smoothing: float
     ports: int
     allocation: int
     recorded: bool
     perfect: bool
     ideal_link: bool
+    aware_link: bool
+    rewards_short_term: bool
     direct: bool
 
 

@@ -10,6 +10,7 @@ from mumimo_env.cell.settings import Settings
 _TEXT_SLOTS = 60
 _RESULTS = {
     "full-buffer": "{:.1f} Mbit/s geometric mean",
+    "short-term": "{:.1f} Mbit/s short-term value",
     "xr": "{:.1%} of all frames on time",
     "files": "{:.2f} ms of mean delay",
 }
@@ -36,9 +37,8 @@ class Timeline:
 
     @property
     def result(self) -> str:
-        return _RESULTS[self.settings.traffic].format(self.value) + " so far" * (
-            self.played < self.settings.slots
-        )
+        template = _RESULTS["short-term" if self.settings.fairness_ms else self.settings.traffic]
+        return template.format(self.value) + " so far" * (self.played < self.settings.slots)
 
     @property
     def levels(self) -> tuple[NDArray, str, str]:

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env import checks
+from mumimo_env.cell.coherence import coherence_of
+from mumimo_env.cell.link_warning import check_track_snr
 from mumimo_env.cell.settings import Settings
 from mumimo_env.channels.drops import read_track, track_length
 
@@ -51,7 +53,7 @@ class Track:
             antennas.append(min(rows, settings.rx_antennas[position]) if settings.rx_antennas else rows)
             entries = samples[: antennas[-1]].reshape(-1, samples.shape[-1])
             gains.append(np.mean(np.abs(entries) ** 2))
-            coherences.append(_coherence(entries, lag_count(settings)))
+            coherences.append(coherence_of(entries, lag_count(settings)))
             checks.received_snr(snr_db, 10 * math.log10(gains[-1] or 1e-300), f"user {user}")
         return cls(key, drop, users, snr_db, np.array(antennas), np.array(gains), np.array(coherences))
 
@@ -67,14 +69,5 @@ def _read(settings: Settings, drop: int, users: list[int], snr_db: float, times:
     samples = samples[:, : settings.max_rx_antennas, : settings.tx_antennas]
     peak_db = 20 * math.log10(np.abs(samples).max() or 1e-300)
     checks.received_snr(snr_db, peak_db - _FADING_DB, f"a user of drop {drop}, even without its fading,")
+    check_track_snr(settings, samples, snr_db)
     return samples
-
-
-def _coherence(entries: NDArray, lags: int) -> NDArray[np.float64]:
-    """For each lag, the squared correlation between the samples and those that much later."""
-    count = entries.shape[1]
-    entries = entries / (np.abs(entries).max() or 1.0)
-    products = np.fft.ifft((np.abs(np.fft.fft(entries, 2 * count)) ** 2).sum(axis=0))[:lags]
-    energy = (np.abs(entries) ** 2).sum(axis=0)
-    earlier, later = (np.cumsum(each)[::-1][:lags] for each in (energy, energy[::-1]))
-    return np.minimum(np.abs(products) ** 2 / np.maximum(earlier * later, 1e-300), 1.0)

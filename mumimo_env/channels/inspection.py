@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mumimo_env.channels.advice import advice
 from mumimo_env.channels.axes import Axis
 from mumimo_env.channels.choice import Contents
-from mumimo_env.channels.drops import Drops, pick_users
+from mumimo_env.channels.drops import Drops, as_tracks, pick_users
 from mumimo_env.channels.formats.detect import opened
 from mumimo_env.channels.layout import Layout, fit
 from mumimo_env.channels.variables import Level, Variable
@@ -66,6 +66,11 @@ def _spread_users(drops: Drops) -> Iterator[NDArray]:
 
 def _evenly(length: int, most: int) -> list[int]:
     return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()
+
+
+def tracks_of(drops: Drops) -> Drops | None:
+    """As the cell plays them, if they have a time axis."""
+    return None if drops._time_axis is None else as_tracks(drops)
 
 
 def axis_lengths(drops: Drops) -> list[tuple[str, int]]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mumimo_env.channels.axes import BRACKETS, Axis, names_of, quoted
+from mumimo_env.channels.axes import BRACKETS, NAMES, Axis, names_of, quoted
 from mumimo_env.channels.readers import RefusedError
 from mumimo_env.channels.tree import NUMBERS
 from mumimo_env.channels.variables import Variable
@@ -133,13 +133,13 @@ def _inner(variable: Variable, reading: Layout) -> tuple[int, ...]:
     by_shape = {(each.size,) if reading.as_vectors else each.shape: each for each in reversed(arrays)}
     depth = max(map(len, by_shape))
     is_lenient = bool(variable.levels) or arrays[0].from_matlab
-    has_enough = "tx" in names_of(axes[:depth]) and (is_lenient or depth >= len(axes))
+    has_enough = len(axes) > 0 and (depth >= len(axes) or (is_lenient and "tx" in names_of(axes[:depth])))
     if not has_enough or any(math.prod(shape[len(axes) :]) > 1 for shape in by_shape):
         if not variable.levels:
             raise RefusedError(f"names {len(axes)} axes, but there are {depth}")
         raise RefusedError(
             f"does not fit {variable}. The axes of its files, list or cells come first, and those of each "
-            "array follow, with tx among them"
+            "array follow"
         )
     shapes = {_padded(shape, len(axes)): array for shape, array in by_shape.items()}
     usual = _padded((arrays[0].size,) if reading.as_vectors else arrays[0].shape, len(axes))
@@ -156,6 +156,7 @@ def _check(variable: Variable, layout: Layout, stacked: bool) -> None:
     lengths = dict(zip(layout.names, layout.shape, strict=True))
     if "reim" in lengths:
         _check_parts(variable, layout)
+    _check_own_names(variable, layout)
     if "user" not in lengths and not (stacked and "rx" in lengths):
         raise RefusedError(
             f"will not do, because axes has no user. Name the user axis. {BRACKETS}. If users are stacked by "
@@ -167,6 +168,14 @@ def _check(variable: Variable, layout: Layout, stacked: bool) -> None:
         )
     if math.prod(each for name, each in lengths.items() if name not in ("drop", "time")) > _MAX_DROP_NUMBERS:
         raise RefusedError(f"makes drops too large: one drop may hold at most {_MAX_DROP_NUMBERS:,} numbers")
+
+
+def _check_own_names(variable: Variable, layout: Layout) -> None:
+    """A long table's header names its axes. Drops may serve as time, and time as drops."""
+    own = variable.filled[0].axis_names
+    for axis, name in zip(layout.axes[len(layout.outer) :], own, strict=False):
+        if name in NAMES and name not in axis.names and not {name, *axis.names} <= {"drop", "time"}:
+            raise RefusedError(f"does not follow the table's columns, which are {', '.join(own)} in that order")
 
 
 def _check_parts(variable: Variable, layout: Layout) -> None:

@@ -36,6 +36,8 @@ class Array:
     """What the names of one array share, where a format has links."""
     is_linked: bool = False
     """Whether this name leads through a link."""
+    axis_names: tuple[str, ...] = ()
+    """What the file calls its first axes, if it does."""
 
     @property
     def size(self) -> int:

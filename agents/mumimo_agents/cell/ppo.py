@@ -1,5 +1,6 @@
 """Stable-Baselines3's `PPO` on `CellSchedulerPolicy`, one batch of episodes at a time."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from mumimo_agents.cell.network import Network
 from mumimo_agents.cell.policy import CellSchedulerPolicy
 from mumimo_agents.cell.reinforce import GAE_LAMBDA, MOST_SLOTS, batch_size
 from mumimo_agents.vec_env import MuMimoVecEnv
+from mumimo_env.cell.link_warning import no_link_warning
 from mumimo_env.cell.settings import make_settings
 from mumimo_env.envs.batch import Observed
 
@@ -28,13 +30,12 @@ class _ScaledRewards(MuMimoVecEnv):
 
 def ppo_update(
     network: Network, optimizer: Optimizer, keywords: dict[str, Any], gamma: float, rng: np.random.Generator
-) -> int:
-    """Play fresh episodes and learn from them, at the optimizer's learning rate. Returns the slots played."""
-    settings = make_settings(**keywords)
-    env, slots = (
-        _ScaledRewards(max(batch_size(settings), 2), num_threads=1, **keywords),
-        min(settings.slots, MOST_SLOTS),
-    )
+) -> Iterator[int]:
+    """Play fresh episodes and learn at the optimizer's rate. It yields the slots played in each piece."""
+    with no_link_warning():
+        settings = make_settings(**keywords)
+        env = _ScaledRewards(max(batch_size(settings), 2), num_threads=1, **keywords)
+    slots = min(settings.slots, MOST_SLOTS)
     per_minibatch = max(count for count in range(1, _SLOTS_PER_MINIBATCH + 1) if slots % count == 0)
     model = PPO(
         CellSchedulerPolicy,
@@ -53,4 +54,6 @@ def ppo_update(
     sampling_seed, env_seed = rng.integers(2**31, size=2).tolist()
     set_random_seed(sampling_seed)
     env.seed(env_seed)
-    return model.learn(settings.slots * env.num_envs).num_timesteps
+    for _ in range(0, settings.slots, slots):
+        model.learn(slots * env.num_envs, reset_num_timesteps=False)
+        yield slots * env.num_envs

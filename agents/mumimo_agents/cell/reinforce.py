@@ -62,8 +62,8 @@ def batch_size(settings: Settings) -> int:
 
 def reinforce_update(
     network: Network, optimizer: Optimizer, settings: Settings, gamma: float, rng: np.random.Generator
-) -> int:
-    """Play fresh episodes and learn from them. Returns the slots played."""
+) -> Iterator[int]:
+    """Play fresh episodes and learn from them. It yields the slots played in each piece."""
     plays = _PLAYS[settings.traffic]
     keys = rng.integers(2**64, size=math.ceil(batch_size(settings) / plays), dtype=np.uint64).repeat(plays)
     episodes = CellEpisodes(settings.changed(control="direct"), len(keys))
@@ -76,11 +76,11 @@ def reinforce_update(
             for tower in (network.actor, network.critic):
                 clip_grad_norm_(tower.parameters(), 1.0, foreach=True)
             optimizer.step()
-    return episodes.size * settings.slots
+        yield episodes.size * len(piece)
 
 
 def _lesson(network: Network, episodes: CellEpisodes, rollout: Rollout, gamma: float) -> Lesson:
-    device, rewards = network.actor.head.weight.device, rewards_of(rollout.amounts, episodes)
+    device, rewards = network.actor.head.weight.device, rewards_of(rollout, episodes)
     features, prices, slopes = (
         torch.from_numpy(array).flatten(0, 1).to(device)
         for array in (rollout.features, rollout.prices, rollout.slopes)

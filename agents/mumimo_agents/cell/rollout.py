@@ -24,6 +24,8 @@ class Rollout(NamedTuple):
     """Of the log-probability of the slot's decisions, in each price."""
     amounts: NDArray[np.float64]
     """(slots, N, K): each user's bits delivered, or frames dropped, or files left waiting."""
+    smoothed_bits: NDArray[np.float64]
+    """(slots, N, K), after each slot."""
 
 
 def roll_out(network: Network, episodes: CellEpisodes, slots: int, rng: np.random.Generator) -> Rollout:
@@ -43,18 +45,26 @@ def roll_out(network: Network, episodes: CellEpisodes, slots: int, rng: np.rando
             "xr": users["dropped_bits"] > 0,
             "files": arrived - users["departed"],
         }
-        rows.append((features, prices, decisions.slopes, amounts[settings.traffic].astype(float)))
+        amount, smoothed_bits = amounts[settings.traffic].astype(float), users["smoothed_bits"].copy()
+        rows.append((features, prices, decisions.slopes, amount, smoothed_bits))
     return Rollout(*map(np.stack, zip(*rows, strict=True)))
 
 
-def rewards_of(amounts: NDArray, episodes: CellEpisodes) -> NDArray[np.float64]:
+def rewards_of(rollout: Rollout, episodes: CellEpisodes) -> NDArray[np.float64]:
     """(slots, N). They have the gradient of the episode's value, but give each slot its own credit sooner.
 
     With full buffers, a bit is worth the slope of the value at the throughput that its user ends up with.
+    Under `fairness_ms`, it is worth the mean slope over the later slots in which it still counts.
     """
-    settings = episodes.settings
+    settings, amounts = episodes.settings, rollout.amounts
     if settings.traffic == "full-buffer":
         one_mbps = 1000 * settings.slot_ms  # in bits per slot
-        worth = (amounts / (amounts.mean(axis=0) + one_mbps)).sum(axis=2)
+        if settings.fairness_ms:
+            slopes, kept = 1 / (rollout.smoothed_bits + one_mbps), settings.smoothing
+            for slot in reversed(range(len(slopes) - 1)):
+                slopes[slot] = (1 - kept) * slopes[slot] + kept * slopes[slot + 1]
+            worth = (amounts * slopes).sum(axis=2)
+        else:
+            worth = (amounts / (amounts.mean(axis=0) + one_mbps)).sum(axis=2)
         return (worth - worth.mean(axis=0)) / 4
     return -amounts.sum(axis=2) / (10 if settings.traffic == "files" else 1)

@@ -1,6 +1,7 @@
 """The `Trainer` of `MuMimoCell-v0`: which cell, which method, and how large a step."""
 
 import copy
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from mumimo_agents.cell.reinforce import reinforce_update
 from mumimo_agents.cell.sounding import PRICES
 from mumimo_agents.cell.validation import Validation
 from mumimo_agents.training.checkpoint import Checkpoint, network_of, optimizer_tensors, restore_optimizer
+from mumimo_env.cell.link_warning import no_link_warning
 from mumimo_env.cell.settings import make_settings
 
 _OUTPUTS = {"reinforce": PRICES, "ppo": OUTPUTS}
@@ -45,13 +47,14 @@ class CellTrainer:
         self._optimizer = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99), foreach=True)
         restore_optimizer(self._optimizer, start.optimizer if start else {})
         weights, self._keywords = zip(*settings.environments(), strict=True)
-        self._environments = [make_settings(**keywords) for keywords in self._keywords]
+        with no_link_warning():  # validation warns of what the user chose, and a mixture is ours
+            self._environments = [make_settings(**keywords) for keywords in self._keywords]
         self._chances = np.array(weights) / sum(weights)
         episodes = _EPISODES_OF_MIXTURES if settings.scenario in CELL_MIXTURES else _EPISODES
         self._validations = [Validation(each, episodes) for each in settings.validation_environments()]
         self.rivals = {"index": 1.0, "pf": float(np.mean([each.pf_share for each in self._validations]))}
 
-    def update(self, fraction: float, count: int, rng: np.random.Generator) -> int:
+    def update(self, fraction: float, count: int, rng: np.random.Generator) -> Iterator[int]:
         ramp = min(1, (count + 1) / _RAMP_UPDATES)
         self._optimizer.param_groups[0]["lr"] = self._learning_rate * (1 - fraction) * ramp
         index = int(rng.choice(len(self._chances), p=self._chances))

@@ -1,5 +1,6 @@
 """The `Trainer` of `MuMimoSched-v0`: which environment, which method, and how large a step."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ class PeriodTrainer:
         self.reference = self._validations[0].reference
         self.rivals: dict[str, float] = {}
 
-    def update(self, fraction: float, count: int, rng: np.random.Generator) -> int:
+    def update(self, fraction: float, count: int, rng: np.random.Generator) -> Iterator[int]:
         method, weights, decay = self._algo, self._weights, 1 - fraction
         if fraction < self._warm_start:
             method, weights = "imitation", weights * self._teachable
@@ -55,7 +56,8 @@ class PeriodTrainer:
         if method == "ppo":
             if index not in self._ppo:
                 self._ppo[index] = PPO(self.network, self._optimizer, environment, self._keywords[index])
-            return self._ppo[index].update(learning_rate, rng)
+            yield self._ppo[index].update(learning_rate, rng)
+            return
         loss, steps = (imitation_loss if method == "imitation" else reinforce_loss)(
             self.network, environment, rng
         )
@@ -64,7 +66,7 @@ class PeriodTrainer:
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
         self._optimizer.param_groups[0]["lr"] = learning_rate
         self._optimizer.step()
-        return steps
+        yield steps
 
     def validate(self) -> dict[str, float]:
         return {each.name: each.share(self.network) for each in self._validations}

@@ -33,18 +33,30 @@ class Run:
     @property
     def fraction(self) -> float:
         """How much of the budget is spent."""
+        return self._fraction_at(self.progress.steps, self.progress.seconds)
+
+    def _fraction_at(self, steps: int, seconds: float) -> float:
         if self.settings["steps"]:
-            return self.progress.steps / self.settings["steps"]
-        return self.progress.seconds / (60 * (self.settings["minutes"] or _DEFAULT_MINUTES))
+            return steps / self.settings["steps"]
+        return seconds / (60 * (self.settings["minutes"] or _DEFAULT_MINUTES))
+
+    @property
+    def _is_validation_due(self) -> bool:
+        """The history alone tells, so a resumed run makes up for one that was cut short."""
+        if not self.progress.history:
+            return True
+        last = self.progress.history[-1]
+        before = self._fraction_at(last["steps"], last["seconds"])
+        return int(self.fraction * _VALIDATIONS) > int(before * _VALIDATIONS)
 
     def train(self, resumed: bool, report: Report) -> None:
         """Spend the rest of the budget."""
         self._settle()
         if not resumed:
             check_unused(self.folder)
-            (self.folder / "tensorboard").mkdir(parents=True)
-            self._save(LAST)
-        if self.fraction >= 1:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self._save()
+        if self.fraction >= 1 and not self._is_validation_due:
             message = f"the run in {self.folder} has spent its budget; raise minutes or steps to go on"
             warnings.warn(message, stacklevel=3)
         purge_step = self.progress.steps + 1 if resumed else None
@@ -52,41 +64,38 @@ class Run:
             try:
                 self._loop(log, report)
             except KeyboardInterrupt:
-                self._save(LAST)
+                self._save()
                 raise
 
     def _loop(self, log: SummaryWriter, report: Report) -> None:
         progress = self.progress
-        if not progress.history:
+        if self._is_validation_due:
             self._validate(log)
-        saved, started = time.monotonic(), time.monotonic() - progress.seconds
-        stage = int(self.fraction * _VALIDATIONS)
+        self._saved_at, started = time.monotonic(), time.monotonic() - progress.seconds
         while self.fraction < 1:
             # A generator per update, so that a resumed run draws what an unbroken one would.
-            seed = np.random.SeedSequence(self.settings["seed"], spawn_key=[progress.updates])
-            progress.steps += self.trainer.update(
-                self.fraction, progress.updates, np.random.default_rng(seed)
-            )
-            progress.updates, progress.seconds = progress.updates + 1, time.monotonic() - started
-            self._settle()
-            if int(self.fraction * _VALIDATIONS) > stage:
-                stage = int(self.fraction * _VALIDATIONS)
-                self._validate(log)
-            if time.monotonic() - saved > _SAVE_EVERY_S:
-                self._save(LAST)
-                saved = time.monotonic()
-            report(min(self.fraction, 1.0), progress.best_share)
+            count = progress.updates
+            rng = np.random.default_rng(np.random.SeedSequence(self.settings["seed"], spawn_key=[count]))
+            for steps in self.trainer.update(self.fraction, count, rng):
+                progress.steps += steps
+                progress.updates, progress.seconds = count + 1, time.monotonic() - started
+                self._settle()
+                if time.monotonic() - self._saved_at > _SAVE_EVERY_S:
+                    self._save()
+                if self._is_validation_due:
+                    self._validate(log)
+                report(min(self.fraction, 1.0), progress.best_share)
+                if self.fraction >= 1:
+                    break
 
     def _validate(self, log: SummaryWriter) -> None:
-        progress, record, shares = self.progress, self.progress.best_share, self.trainer.validate()
+        progress, shares = self.progress, self.trainer.validate()
         share = float(np.mean(list(shares.values())))
         progress.history.append(
             {"steps": progress.steps, "seconds": progress.seconds, "share": share, "shares": shares}
         )
         self._settle()
-        if share >= record:
-            self._save(BEST)
-        self._save(LAST)
+        self._save()
         for name, value in shares.items():
             log.add_scalar(f"validation/{name}", value, progress.steps)
         for name, value in self.trainer.rivals.items():
@@ -107,10 +116,12 @@ class Run:
         run = {"settings": self.settings, "progress": asdict(self.progress)}
         self._settled = replace(state, weights=weights, optimizer=optimizer, run=run)
 
-    def _save(self, name: str) -> None:
-        write_checkpoint(
-            self.folder / name, self._settled if name == LAST else replace(self._settled, optimizer={})
-        )
+    def _save(self) -> None:
+        """The best network goes first, so that the last one never records a best that was not written."""
+        if Progress(**self._settled.run["progress"]).is_at_its_best:
+            write_checkpoint(self.folder / BEST, replace(self._settled, optimizer={}))
+        write_checkpoint(self.folder / LAST, self._settled)
+        self._saved_at = time.monotonic()
 
 
 def check_unused(folder: Path) -> None:

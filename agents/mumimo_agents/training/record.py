@@ -23,6 +23,12 @@ class Progress:
     def best_share(self) -> float:
         return max((entry["share"] for entry in self.history), default=0.0)
 
+    @property
+    def is_at_its_best(self) -> bool:
+        """Whether the network as it stands has been validated, and no earlier one did better."""
+        last = self.history[-1] if self.history else None
+        return last is not None and last["steps"] == self.steps and last["share"] >= self.best_share
+
 
 def plot_learning_curve(path: Path, progress: Progress, title: str, rivals: dict[str, float]) -> None:
     figure = Figure(dpi=120, figsize=(6.4, 4), layout="constrained")

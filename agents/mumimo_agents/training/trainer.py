@@ -1,5 +1,6 @@
 """The seam between a problem and its training: one `Trainer` serves the training loop."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -20,9 +21,10 @@ class Trainer(Protocol):
     rivals: dict[str, float]
     """The validation shares of built-in policies, for the learning curve."""
 
-    def update(self, fraction: float, count: int, rng: np.random.Generator) -> int:
-        """Learn from one batch, after `count` others and `fraction` of the budget. Returns its steps.
+    def update(self, fraction: float, count: int, rng: np.random.Generator) -> Iterator[int]:
+        """Learn from one batch, after `count` others and `fraction` of the budget.
 
+        It yields its steps, and does so a piece at a time if it is long. The run may end after any piece.
         All chance must come from `rng`, so that a resumed run repeats an unbroken one.
         """
 

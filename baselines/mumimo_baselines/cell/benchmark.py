@@ -14,6 +14,7 @@ from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.benchmark import Measures, Play, blaming
 from mumimo_baselines.scoring.instances import Instances
 from mumimo_env.cell.compact import make_episodes
+from mumimo_env.cell.link_warning import check_model_snr
 from mumimo_env.cell.settings import Settings, make_settings
 from mumimo_env.cell.timeline import Timeline
 from mumimo_env.cell.tracks import Track
@@ -54,7 +55,9 @@ class CellBenchmark:
         return self.default_episodes()
 
     def changed(self, **settings: Any) -> Self:
-        return type(self)(replace(self.instances, settings=self.settings.changed(**settings)))
+        changed = self.settings.changed(**settings)
+        check_model_snr(changed)
+        return type(self)(replace(self.instances, settings=changed))
 
     def default_policies(self) -> list[str]:
         return ["tdma", *_RIVALS[self.settings.traffic], "index", "genie"]

@@ -13,8 +13,8 @@ from mumimo_env.kernel.workspace import workspace
 
 
 def beliefs_of(users: Columns) -> NDArray:
-    """The environment's own beliefs, with equal weights."""
-    beliefs = np.empty(users.trust.shape, BELIEF)
+    """The environment's own beliefs under the default link, with equal weights."""
+    beliefs = np.zeros(users.trust.shape, BELIEF)
     beliefs["backlog"], beliefs["mean_snr"], beliefs["trust"] = users.backlog, users.path_gain, users.trust
     beliefs["weight"], beliefs["caution"], beliefs["gap"], beliefs["ceiling"] = 1.0, 1.0, 1.0, math.inf
     return beliefs

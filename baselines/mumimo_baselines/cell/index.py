@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from mumimo_baselines.cell.textbook import Decision
 from mumimo_baselines.cell.view import View
 from mumimo_env.cell.link import EFFICIENCIES, GAP_DB
+from mumimo_env.cell.settings import Settings
 from mumimo_env.cell.traffic import traffic_of
 
 Features = dict[str, NDArray]
@@ -52,6 +53,16 @@ _FAIRNESS_GUESSES = {
     "sound_mean_snr": -1.0,
     "sound_served": 2.3,
 }
+_SHORT_TERM_GUESSES = {
+    "rate_alone": -0.1,
+    "recent": -1.0,
+    "wait": 0.0,
+    "link_offset": -0.1,
+    "caution": -0.8,
+    "gap": 0.3,
+    "offset_in_gap": 0.5,
+    "sound_served": 1.0,
+}
 _QUEUE_GUESSES = {
     "first_bits": -0.7,
     "packets": 0.0,
@@ -62,10 +73,16 @@ _QUEUE_GUESSES = {
 _DEADLINE_GUESSES = {"slack": -1.8, "need": -0.3, "hopeless": -5.5, "hope": -0.5, "sound_due": 0.5}
 FIRST_GUESSES = {
     "full-buffer": {**_SHARED_GUESSES, **_FAIRNESS_GUESSES},
+    "short-term": {**_SHARED_GUESSES, **_SHORT_TERM_GUESSES},
     "files": {**_SHARED_GUESSES, **_QUEUE_GUESSES, "rate_alone": 0.5, "wait": 0.0},
     "xr": {**_SHARED_GUESSES, **_QUEUE_GUESSES, **_DEADLINE_GUESSES, "rate_alone": -0.2},
 }
-"""Where tuning starts, for each kind of traffic. Most constants multiply the feature of their name."""
+"""Where tuning starts, for each goal. Most constants multiply the feature of their name."""
+
+
+def goal_of(settings: Settings) -> str:
+    """What a rule is tuned for: the kind of traffic, or the short-term value of full buffers."""
+    return "short-term" if settings.fairness_ms else settings.traffic
 
 
 def index(constants: Mapping[str, Any], view: View) -> Decision:
@@ -78,7 +95,8 @@ def index(constants: Mapping[str, Any], view: View) -> Decision:
     beliefs = view.beliefs(log_weights)
     beliefs["caution"] = np.exp(constants["caution"])
     beliefs["backlog"] *= np.exp(constants.get("margin", 0.0))
-    if view.settings.link == "mcs":
+    if view.settings.link != "ideal":
+        beliefs["by_table"] = False  # its tuned gap stands for the table
         gap_db = GAP_DB + constants["offset_in_gap"] * users.link_offset
         beliefs["gap"], beliefs["ceiling"] = (
             np.exp(_NATS_PER_DB * gap_db + constants["gap"]),
@@ -120,6 +138,9 @@ def _fairness_features(view: View) -> Features:
     users = view.users
     delivered = np.log(users.throughput * view.progress + 1 / view.settings.bandwidth_mhz)
     smoothed = np.log(users.smoothed_throughput + 10 * _SMALL)
+    if view.settings.fairness_ms:
+        recent = np.log(users.smoothed_throughput + 1 / view.settings.bandwidth_mhz)
+        return {"recent": recent, "wait": np.log1p(users.first_wait) / 2}
     return {"delivered": delivered, "delivered_late": delivered * view.progress, "smoothed": smoothed}
 
 

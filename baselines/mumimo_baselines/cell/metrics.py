@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mumimo_baselines.cell.play import Start, actor, begin, play, plays_batches
-from mumimo_baselines.reports.report import Interval, Layout, Metric, number, with_ends, with_margin
+from mumimo_baselines.cell.play import Start, actor, begin, play
+from mumimo_baselines.reports.report import Caution, Interval, Layout, Metric, number, with_ends, with_margin
 from mumimo_baselines.scoring import statistics
-from mumimo_baselines.scoring.acting import seeded_globals
+from mumimo_baselines.scoring.acting import plays_batches, seeded_globals
 from mumimo_baselines.scoring.benchmark import Failure, Measures, NoEpisodeCountsError, joined
 from mumimo_env.cell.compact import make_episodes
 from mumimo_env.cell.episodes import CellEpisodes
-from mumimo_env.cell.settings import Settings
+from mumimo_env.cell.settings import SHORT_TERM_MS, Settings
 from mumimo_env.cell.traffic import delay_of_bin
 
 _SATISFIED = 0.99  # the share of its frames that an XR user needs on time
@@ -57,6 +57,12 @@ class CellScore:
     """One per episode. An episode in which no packet arrived has None, and is in no mean of values."""
     run_means: list[float] = field(default_factory=list, repr=False)
     """If the row pools training runs, the mean of each. Every other field is then taken over the runs too."""
+    longest_gap_ms: float | None = None
+    """With full buffers, the longest time in which a user got no bit. It is the median over all users."""
+    short_term_mbps: float | None = None
+    """With full buffers, the mean value that `fairness_ms=25` defines."""
+    unfinished: float | None = None
+    """The share of all files that were still queued when their episode ended."""
 
 
 def measure(policy: Any, settings: Settings, starts: Mapping[int, Start]) -> Measures | Failure:
@@ -85,6 +91,10 @@ def _totals(episodes: CellEpisodes) -> Measures:
             "user_mbps": mbps / users["busy_slots"],
             "on_time": users["on_time"] / users["arrived"],
             "delays": episodes.state.delays,
+            "short_term": episodes.state.episodes["short_term_value"].copy(),
+            "longest_gaps": users["longest_gap"].copy(),
+            "arrived": users["arrived"].sum(axis=1),
+            "departed": users["departed"].sum(axis=1),
             "blocks": users["blocks"].sum(axis=1),
             "failures": users["failures"].sum(axis=1),
         }
@@ -105,7 +115,19 @@ def score(settings: Settings, measures: Measures) -> CellScore:
             value if kept else None for value, kept in zip(measures["value"].tolist(), counted, strict=True)
         ],
     }
-    return CellScore(**found, **_of_the_traffic(settings, measures))
+    return CellScore(**found, **_of_the_traffic(settings, measures), **_hidden_by_the_mean(settings, measures))
+
+
+def _hidden_by_the_mean(settings: Settings, measures: Measures) -> dict[str, Any]:
+    """Starvation and overload. A run that goes on from the journal of release 0.2.0 lacks their measures."""
+    if settings.traffic == "full-buffer" and "short_term" in measures:
+        return {
+            "longest_gap_ms": float(settings.slot_ms * np.median(measures["longest_gaps"])),
+            "short_term_mbps": float(measures["short_term"].mean()),
+        }
+    if settings.traffic == "files" and "arrived" in measures:
+        return {"unfinished": float(1 - measures["departed"].sum() / measures["arrived"].sum())}
+    return {}
 
 
 def _of_the_traffic(settings: Settings, measures: Measures) -> dict[str, Any]:
@@ -138,12 +160,26 @@ _DELAYS = (
     Metric("tail_delay_ms", "95% delay ms", _ONE_DECIMAL, "ms", "lower"),
 )
 _OF_THE_TRAFFIC = {
-    "full-buffer": _THROUGHPUTS,
+    "full-buffer": (
+        Metric("short_term_mbps", "short-term Mbit/s", _ONE_DECIMAL, "Mbit/s"),
+        Metric("longest_gap_ms", "longest gap ms", _ONE_DECIMAL, "ms", "lower"),
+        *_THROUGHPUTS,
+    ),
     "xr": (*_DELAYS, Metric("satisfied", "satisfied users", _PERCENT, "%", scale=100)),
-    "files": (*_THROUGHPUTS, *_DELAYS),
+    "files": (Metric("unfinished", "unfinished files", _PERCENT, "%", "lower", 100), *_THROUGHPUTS, *_DELAYS),
 }
+_OVERLOAD = Caution(
+    "unfinished",
+    0.1,
+    "over 10% unfinished",
+    "Up to {most:.0%} of the files never finished under {names}. Such a file counts only its wait so far, so "
+    "those delays are too low: the cell is overloaded, or the episode is too short.",
+)
 _LEGENDS = {
-    "full-buffer": "The geometric mean of user throughputs and its gain are in Mbit/s",
+    "full-buffer": (
+        "The {label} of user throughputs and its gain are in Mbit/s. The short-term column is the geometric "
+        f"mean over about {SHORT_TERM_MS:g} ms at a time, and the longest gap in service is the median user's"
+    ),
     "xr": (
         "Delays are of the frames on time, while cell Mbit/s also counts parts of late ones. A satisfied "
         "user has 99% of its frames on time. The frames on time are in percent, and their gain is in "
@@ -156,6 +192,9 @@ _LEGENDS = {
 def layout(settings: Mapping[str, Any]) -> Layout:
     traffic, reference = settings["env"]["traffic"], settings["reference"]
     (label, unit), channels = _VALUES[traffic], settings["keywords"].get("channels")
+    if fairness_ms := settings["env"].get("fairness_ms"):
+        label = f"geometric mean over {fairness_ms:g} ms"
+    legend = _LEGENDS[traffic].format(label=label)
     difference = "percentage points" if unit["unit"] == "%" else unit["unit"]
     direct = settings["env"]["control"] == "direct"
     return Layout(
@@ -176,5 +215,6 @@ def layout(settings: Mapping[str, Any]) -> Layout:
         plotted=("mean", "gain"),
         episode_label=label,
         timed="decision",
-        legend=f"{_LEGENDS[traffic]}. Intervals are 95%, the gain is paired, and time is per decision.",
+        legend=f"{legend}. Intervals are 95%, the gain is paired, and time is per decision.",
+        caution=_OVERLOAD if traffic == "files" else None,
     )

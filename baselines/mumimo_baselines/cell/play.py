@@ -9,7 +9,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.policy import CellPolicy, cell_policy_names, named_policy, settings_for
-from mumimo_baselines.scoring.acting import acting, acts, interface_of, takes_batches
+from mumimo_baselines.scoring.acting import acting, acts, interface_of, is_agent, plays_batches
 from mumimo_baselines.scoring.loading import load_policy
 from mumimo_env.cell.episodes import CellEpisodes
 from mumimo_env.cell.ranking import compact_box
@@ -52,16 +52,6 @@ def checked_policy(policy: Any, settings: Settings) -> tuple[Any, Settings]:
     users = spaces.flatdim(space) // 2 if isinstance(space, spaces.Box) else settings.num_users
     interface = interface_of(policy, [compact_box(users)], settings.interface)
     return policy, settings.changed(interface=interface)
-
-
-def is_agent(policy: Any) -> bool:
-    """Whether it is an `Agent` of `mumimo_agents`, which makes its own policy for a cell."""
-    return hasattr(policy, "for_cell")
-
-
-def plays_batches(policy: Any) -> bool:
-    """Anyone else's policy may remember things between slots, so it plays one episode at a time."""
-    return isinstance(policy, str) or is_agent(policy) or takes_batches(policy)
 
 
 def begin(episodes: CellEpisodes, starts: Sequence[Start]) -> None:

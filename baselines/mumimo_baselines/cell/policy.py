@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell import textbook
-from mumimo_baselines.cell.index import index
+from mumimo_baselines.cell.index import goal_of, index
 from mumimo_baselines.cell.textbook import Decision, Rule
 from mumimo_baselines.cell.turns import RoundRobin, Rounds
 from mumimo_baselines.cell.view import View
@@ -37,14 +37,14 @@ def _by_weights(weigh: Callable[[View], NDArray]) -> _Entry:
     return _Entry(lambda _: lambda view: Decision(log_weights=weigh(view)), "weights", True)
 
 
-_INDEX = _Entry(lambda settings: partial(index, _tuned("index")[settings.traffic]), gives_weights=True)
+_INDEX = _Entry(lambda settings: partial(index, _tuned("index")[goal_of(settings)]), gives_weights=True)
 _ENTRIES = {
     "tdma": _Entry(lambda _: RoundRobin(alone=True)),
     "round-robin": _Entry(lambda _: RoundRobin(alone=False)),
     "algorithm1": _Entry(lambda _: Rounds("algorithm1")),
     "algorithm2": _Entry(lambda _: Rounds("algorithm2")),
     "su-pf": _Entry(lambda _: textbook.su_pf),
-    "sus": _Entry(lambda settings: partial(textbook.sus, _tuned("sus")[settings.traffic])),
+    "sus": _Entry(lambda settings: partial(textbook.sus, _tuned("sus")[goal_of(settings)])),
     "pf-trusting": _Entry(lambda _: textbook.pf_trusting),
     "max-rate": _by_weights(textbook.max_rate),
     "pf": _by_weights(textbook.pf),
@@ -85,6 +85,8 @@ def named_policy(name: str, settings: Settings) -> "CellPolicy":
 class CellPolicy:
     """Turns a rule's decisions into the actions of one kind of environment."""
 
+    takes_batches = True
+
     def __init__(self, name: str, rule: Rule, settings: Settings) -> None:
         self.name, self._rule, self.settings = name, rule, settings.changed(source=None)
         self._boxes = boxes(settings.num_users, settings.max_rx_antennas, settings.tx_antennas)
@@ -116,7 +118,7 @@ class CellPolicy:
             return np.hstack([group, sounded], dtype=np.int8)
         assert log_weights is not None
         # Only ratios matter, so the heaviest user who may be served gets the top of the action's range.
-        eligible = view.users.has_data if group is None else group
+        eligible = view.users.has_data & ~view.in_outage if group is None else group
         top = np.where(eligible, log_weights, log_weights.min()).max(axis=1, keepdims=True)
         per_action = WEIGHT_DECADES * math.log(10)
         service = np.where(eligible, np.maximum(1 + (log_weights - top) / per_action, -1), -1)

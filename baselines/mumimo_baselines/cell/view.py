@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mumimo_baselines.cell.estimates import Estimates, as_complex, beliefs_of
 from mumimo_env import Problem, read_users
-from mumimo_env.cell.expectation import choose_group
+from mumimo_env.cell.expectation import can_join, choose_group
 from mumimo_env.cell.settings import POWER_ALLOCATIONS, Settings
 from mumimo_env.cell.sounding import choose_sounded
 from mumimo_env.cell.state import records
@@ -26,6 +26,8 @@ class View:
 
     def __init__(self, obs: Obs, settings: Settings, previous: "View | None") -> None:
         self.settings, self.users, self.progress = settings, read_users(obs), obs["progress"].astype(float)
+        self.in_outage = (settings.link == "mcs-aware") & (self.users.rate_alone == 0)
+        """Those to whom the link would send nothing."""
         self._observed = obs["estimates"]
         self._estimates: Estimates = previous._estimates if previous else Estimates()
 
@@ -33,6 +35,9 @@ class View:
         """The environment's own beliefs, which a scheduler may change before it searches."""
         beliefs = beliefs_of(self.users)
         beliefs["weight"] = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
+        if self.settings.link == "mcs-aware":
+            beliefs["by_table"], beliefs["in_outage"] = True, self.in_outage
+            beliefs["backoff"] = 10 ** (-self.users.link_offset / 10)
         return beliefs
 
     def greedy(self, beliefs: NDArray) -> NDArray[np.bool_]:
@@ -103,7 +108,7 @@ def _choose_semi_orthogonal(
     while size < most:
         best, leader = 0.0, -1
         for user, belief in enumerate(beliefs):
-            eligible = belief.backlog > 0.0 and not belief.chosen and users.antennas[user] <= free
+            eligible = can_join(belief) and users.antennas[user] <= free
             for member in work.members[:size]:
                 eligible = eligible and mean_overlap(users, user, member) < threshold * threshold
             if eligible:

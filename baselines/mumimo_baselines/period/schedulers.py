@@ -12,6 +12,7 @@ from mumimo_baselines.period.registry import BuiltIn, policy_names
 from mumimo_baselines.period.simple import play_episode
 from mumimo_baselines.scoring.acting import accepted, acting, acts, interface_of, seeded_globals
 from mumimo_baselines.scoring.loading import load_policy
+from mumimo_baselines.scoring.memory import start_afresh
 from mumimo_env import Problem
 from mumimo_env.period.compact import make_episodes
 from mumimo_env.period.ranking import COMPACT_BOXES
@@ -47,6 +48,7 @@ def _as_trained(policy: Any, settings: Settings) -> Settings:
 
 def _plan_at_once(policy: Any, problem: Problem, seed: int) -> Played:
     with seeded_globals(seed):
+        start_afresh(policy)
         plan = policy.schedule(problem, **accepted(policy.schedule, seed=seed))
     return Played(moves_of(Plan.of(problem, getattr(plan, "groups", plan)).groups))
 

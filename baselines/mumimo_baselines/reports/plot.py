@@ -18,6 +18,7 @@ from mumimo_baselines.reports.style import column_figure, curve_style, paper_sty
 _PANEL_INCHES, _MOST_PANELS = 2.2, 12
 _SMALLEST_GAP = 1e-3  # in percent. Below the smallest power of ten that is shown, the scale is linear
 _MARKERS_PER_CURVE, _MOST_STEPS = 6, 2000
+_CAUTION_STYLE: dict[str, Any] = {"linestyle": "", "marker": "o", "ms": 9, "mfc": "none", "mec": "black", "mew": 0.7}
 
 
 def plot(report: Report, kind: str = "summary", titled: bool = True) -> Figure:
@@ -46,7 +47,10 @@ def plot(report: Report, kind: str = "summary", titled: bool = True) -> Figure:
             for row in range(len(labels))
         ]
         legend = [(Line2D([], [], **style), name) for style, name in zip(styles, report.names, strict=True)]
-        figure = column_figure(count * height, title, legend if has_curves else ())
+        legend = legend if has_curves else []
+        if report.layout.caution and report.cautioned:
+            legend.append((Line2D([], [], **_CAUTION_STYLE), report.layout.caution.label))
+        figure = column_figure(count * height, title, legend)
         panels = figure.subplots(count, squeeze=False).flat
         for axes, metric in zip(panels, metrics, strict=False):
             _draw_curves(axes, report, metric) if has_curves else _draw_dots(axes, report, metric, labels)
@@ -71,6 +75,8 @@ def _draw_curves(axes: Axes, report: Report, metric: Metric) -> None:
         points = [point for point in sorted(report.sweep) if name in report.sweep[point]]
         values, bars = _readings(report, metric, name, points)
         axes.errorbar(points, values, bars, elinewidth=0.6, capsize=1.5, **curve_style(row))
+    for point, name in report.cautioned:
+        axes.plot(point, _readings(report, metric, name, [point])[0], **_CAUTION_STYLE)
     axes.set(xlabel=report.axis_label, ylabel=_label(metric, 36))
     _scale(axes, "y", report, metric)
 
@@ -79,6 +85,8 @@ def _draw_dots(axes: Axes, report: Report, metric: Metric, labels: list[str]) ->
     for row, name in enumerate(report.names):
         values, bars = _readings(report, metric, name, list(report.sweep))
         axes.errorbar(values, [row], xerr=bars, elinewidth=0.8, capsize=1.5, **curve_style(row))
+    for point, name in report.cautioned:
+        axes.plot(_readings(report, metric, name, [point])[0], report.names.index(name), **_CAUTION_STYLE)
     axes.set_yticks(range(len(labels)), labels)
     axes.set(xlabel=_label(metric, 36), ylim=(len(labels) - 0.4, -0.6))
     _scale(axes, "x", report, metric)
@@ -95,6 +103,8 @@ def _draw_distribution(axes: Axes, report: Report, point: float) -> None:
             x, y = np.r_[values[0], values[ranks]], np.r_[0, (ranks + 1) / len(values)]
             marked = np.unique(1 + (places * len(ranks)).astype(int)).tolist()  # staggered between the curves
             axes.plot(x, y, drawstyle="steps-post", markevery=marked, **curve_style(row))
+            if (point, name) in report.cautioned:
+                axes.plot(x[-1], y[-1], **_CAUTION_STYLE)
     label = _label(metric._replace(label=f"{report.layout.episode_label} in an episode"), 50)
     axes.set(xlabel=label, ylabel="Share of episodes at or below", ylim=(0, 1.02))
 
@@ -103,10 +113,10 @@ def _draw_times(axes: Axes, report: Report, point: float) -> None:
     metric, time = report.metric("gap" if report.reference else "mean"), report.metric("seconds")
     for row, name in enumerate(report.names):
         values, bars = _readings(report, metric, name, [point])
-        style = curve_style(row, linestyle="")
-        axes.errorbar(
-            _readings(report, time, name, [point])[0], values, bars, elinewidth=0.6, capsize=1.5, **style
-        )
+        times = _readings(report, time, name, [point])[0]
+        axes.errorbar(times, values, bars, elinewidth=0.6, capsize=1.5, **curve_style(row, linestyle=""))
+        if (point, name) in report.cautioned:
+            axes.plot(times, values, **_CAUTION_STYLE)
     axes.set(xscale="log", xlabel=f"Time per {report.layout.timed} ({time.unit})", ylabel=_label(metric, 36))
     _scale(axes, "y", report, metric)
     low, high = axes.get_xlim()

@@ -37,6 +37,20 @@ class Metric(NamedTuple):
         return value and self.scale * value, interval and [self.scale * end for end in interval]
 
 
+class Caution(NamedTuple):
+    """A score's mean misleads once one of its fields passes a limit."""
+
+    field: str
+    limit: float
+    label: str
+    """For a plot's legend."""
+    sentence: str
+    """For a table's legend, with places for the `names` of the rows and the `most` that the field reaches."""
+
+    def applies(self, score: dict[str, Any]) -> bool:
+        return (score.get(self.field) or 0) > self.limit
+
+
 class Layout(NamedTuple):
     """How one problem's scores are shown."""
 
@@ -49,6 +63,7 @@ class Layout(NamedTuple):
     timed: str
     """What a time is of."""
     legend: str
+    caution: Caution | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +82,8 @@ class Report:
     values_field: str
     """The field of a score that lists each episode's value."""
     partial: bool
+    lost_points: dict[float, str]
+    """The points of the sweep that could not be scored, with the cause."""
     columns: Sequence[str] | None = None
     """The names of the metrics that tables show, if not all."""
 
@@ -80,6 +97,21 @@ class Report:
         return self.provenance["reference"]
 
     @property
+    def left_out(self) -> list[str]:
+        return [f"nothing was scored at {self.at(point)}: {why}" for point, why in self.lost_points.items()]
+
+    @property
+    def cautioned(self) -> list[tuple[float, str]]:
+        """The point and the row of each score to which the layout's caution applies."""
+        caution = self.layout.caution
+        return [
+            (point, name)
+            for point, scores in self.sweep.items()
+            for name, score in scores.items()
+            if caution and caution.applies(score)
+        ]
+
+    @property
     def legend(self) -> str:
         runs = {
             name: len(each["run_means"]) for scores in self.sweep.values() for name, each in scores.items()
@@ -87,6 +119,10 @@ class Report:
         pooled = [f"{name} is the mean of {count} training runs" for name, count in runs.items() if count]
         sentences = [self.layout.legend]
         sentences += [f"The row {'; '.join(pooled)}, and intervals cover runs and channels."] * bool(pooled)
+        if (caution := self.layout.caution) and self.cautioned:
+            most = max(self.sweep[point][name][caution.field] for point, name in self.cautioned)
+            names = ", ".join(dict.fromkeys(name for _, name in self.cautioned))
+            sentences.append(caution.sentence.format(names=names, most=most))
         scores = [score for each in self.sweep.values() for score in each.values() if not score["error"]]
         if scores and not any(score["mean_interval"] for score in scores):
             sentences.append(

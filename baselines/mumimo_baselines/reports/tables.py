@@ -24,13 +24,14 @@ def _cell(metric: Metric, score: dict[str, Any]) -> str:
 
 
 def failures(report: Report) -> list[str]:
-    """One line each."""
-    return [
-        " ".join(f"{name} failed on seed {score['failed_seed']} at {report.at(point)}: {score['error']}".split())
+    """Of policies and of whole points, one line each."""
+    of_policies = [
+        f"{name} failed on seed {score['failed_seed']} at {report.at(point)}: {score['error']}"
         for point, scores in report.sweep.items()
         for name, score in scores.items()
         if score["error"]
     ]
+    return [" ".join(note.split()) for note in (*of_policies, *report.left_out)]
 
 
 def version(report: Report) -> str:

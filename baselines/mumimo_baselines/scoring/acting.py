@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from mumimo_baselines.scoring.memory import start_afresh
 from mumimo_baselines.scoring.wrappers import check_spaces
 from mumimo_env.envs.batch import FLAT, Batch, Box, Obs, Observed, action_masks, observation_space, rows_of
 from mumimo_env.envs.compact import LIMIT
@@ -25,6 +26,16 @@ def takes_batches(policy: Any) -> bool:
     return getattr(
         policy, "takes_batches", hasattr(policy, "obs_to_tensor") and not hasattr(policy, "lstm_actor")
     )
+
+
+def plays_batches(policy: Any) -> bool:
+    """Anyone else's policy may remember things between steps, so it plays one episode at a time."""
+    return isinstance(policy, str) or is_agent(policy) or takes_batches(policy)
+
+
+def is_agent(policy: Any) -> bool:
+    """Whether it is an `Agent` of `mumimo_agents`, which makes its own policy for a cell."""
+    return hasattr(policy, "for_cell")
 
 
 def interface_of(policy: Any, compact_boxes: Collection[Box], default: str) -> str:
@@ -43,6 +54,7 @@ def interface_of(policy: Any, compact_boxes: Collection[Box], default: str) -> s
 
 def acting(policy: Any, batch: Batch) -> Callable[[Any], Any]:
     """A callable or an object with SB3's `predict`, as a function for the observations of one play."""
+    start_afresh(policy)
     if not hasattr(policy, "predict"):
         return policy
     masks = {} if action_masks(batch) is None else {"action_masks": None}

@@ -15,7 +15,7 @@ import numpy as np
 
 from mumimo_baselines.reports.files import newer_format, write_atomically
 from mumimo_baselines.scoring.benchmark import Failure
-from mumimo_baselines.scoring.runner import Entrant, Piece
+from mumimo_baselines.scoring.ledger import Entrant, Piece
 
 FORMAT, FORMAT_VERSION = "mumimo-sched journal", 1
 

@@ -1,8 +1,5 @@
 """Running independent pieces of work here, in local processes, or on a Dask cluster."""
 
-import os
-import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -29,24 +26,10 @@ def mapper(jobs: int = 1, scheduler: str | None = None) -> Iterator[Mapper]:
     elif jobs == 1:
         yield map
     else:
-        from joblib import Parallel, delayed
+        from mumimo_baselines.scoring.processes import local_processes
 
-        options = {"max_nbytes": None, "initializer": _end_with, "initargs": (os.getpid(),)}
-        yield lambda function, items: Parallel(jobs, "loky", return_as="generator", **options)(
-            delayed(function)(item) for item in items
-        )
-
-
-def _end_with(parent: int) -> None:
-    """Left alone, joblib's workers outlive a parent that is killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    if os.name == "posix":  # on Windows, an orphan keeps its parent's number
-        threading.Thread(target=watch, daemon=True).start()
+        with local_processes(jobs) as run:
+            yield run
 
 
 def _dask_client(address: str) -> Any:
@@ -61,7 +44,6 @@ def _dask_client(address: str) -> Any:
 
 
 def _dask_map(client: Any, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    """joblib's backend will not do: it gives up on workers that join late, and skips a lone one."""
     pending: deque[Any] = deque()
     for item in items:
         pending.append(client.submit(function, item, pure=False))

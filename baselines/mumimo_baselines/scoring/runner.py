@@ -1,87 +1,23 @@
 """Playing every policy on every instance, here or in other processes."""
 
 import threading
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
-from mumimo_baselines.scoring.benchmark import Benchmark, Failure, Measures, Play, joined
+from mumimo_baselines.scoring.acting import plays_batches
+from mumimo_baselines.scoring.benchmark import Benchmark, Failure, Play
+from mumimo_baselines.scoring.ledger import Entrant, Ledger, Piece
+from mumimo_baselines.scoring.memory import can_reset, plays_alike_again
 from mumimo_baselines.scoring.parallel import Mapper
 
 _CHUNKS, _LARGEST_CHUNK = 64, 256
+_FEW_EPISODES = 3
 _GLOBAL_GENERATORS = threading.RLock()
 """Held while a user's policy plays. A Dask worker's threads share the generators that are seeded for it."""
-
-
-class Entrant(NamedTuple):
-    """A run of a row, or a yardstick that is played for the rows' sake and must not fail."""
-
-    name: str
-    run: int = 0
-    is_row: bool = True
-
-
-class Piece(NamedTuple):
-    """What one policy did on consecutive episodes, at one point of a sweep."""
-
-    point: int
-    entrant: Entrant
-    start: int
-    outcome: Measures | Failure
-
-
-class Ledger:
-    """What has been played so far. Each entrant has its first so many episodes, or a failure."""
-
-    def __init__(self) -> None:
-        self._parts: dict[tuple[int, Entrant], list[Measures]] = defaultdict(list)
-        self.counts: Counter[tuple[int, Entrant]] = Counter()
-        self.failures: dict[tuple[int, Entrant], Failure] = {}
-
-    def wants(self, point: int, entrant: Entrant, start: int) -> bool:
-        return (point, entrant) not in self.failures and self.counts[point, entrant] <= start
-
-    def add(self, piece: Piece) -> None:
-        """A piece that does not follow on from the last is ignored."""
-        key = piece.point, piece.entrant
-        if key in self.failures or piece.start != self.counts[key]:
-            return
-        if isinstance(piece.outcome, Failure):
-            self.failures[key] = piece.outcome
-        else:
-            self._parts[key].append(piece.outcome)
-            self.counts[key] += len(piece.outcome["seconds"])
-
-    def measures(self, point: int, entrant: Entrant, count: int) -> Measures:
-        return {name: array[:count] for name, array in joined(self._parts[point, entrant]).items()}
-
-
-def play_all(
-    points: Sequence[Benchmark],
-    policies: Mapping[Entrant, Any],
-    indices: Sequence[int],
-    run: Mapper,
-    ledger: Ledger,
-) -> Iterator[Piece]:
-    """Play what the ledger lacks, yielding each piece once it is entered. A failed policy plays no more."""
-    for point, benchmark in enumerate(points):
-        plays = {entrant: benchmark.prepare(policy) for entrant, policy in policies.items()}
-        for mapper, chunks in _schedule(benchmark, len(indices), run):
-            tasks = _tasks(point, benchmark, plays, policies, indices, chunks, ledger)
-            for piece in mapper(_play, tasks):
-                if isinstance(piece.outcome, Failure) and not piece.entrant.is_row:
-                    seed, error = piece.outcome
-                    raise ValueError(f"the {piece.entrant.name} policy failed on seed {seed}: {error}")
-                ledger.add(piece)
-                yield piece
-
-
-def _schedule(benchmark: Benchmark, count: int, run: Mapper) -> list[tuple[Callable, Iterable[slice]]]:
-    """The first batch is played here, so that the kernels compile once and not in every worker."""
-    batch = benchmark.batch_size
-    size = batch if batch > 1 else min(-(-count // _CHUNKS), _LARGEST_CHUNK)
-    return [(map, [slice(0, batch)]), (run, (slice(at, at + size) for at in range(batch, count, size)))]
 
 
 class _Task(NamedTuple):
@@ -91,29 +27,94 @@ class _Task(NamedTuple):
     play: Play
     instances: dict[int, Any]
     is_built_in: bool
+    checks_memory: bool
 
 
-def _tasks(
-    point: int,
-    benchmark: Benchmark,
-    plays: Mapping[Entrant, Play],
-    policies: Mapping[Entrant, Any],
-    indices: Sequence[int],
-    chunks: Iterable[slice],
-    ledger: Ledger,
-) -> Iterator[_Task]:
-    for chunk in chunks:
-        drawn: dict[int, Any] = {}
+@dataclass
+class Runner:
+    """How the work is cut into pieces never depends on who plays it, so neither do the scores."""
+
+    points: Sequence[Benchmark]
+    policies: Mapping[Entrant, Any]
+    indices: Sequence[int]
+    ledger: Ledger
+    _warned: set[str] = field(default_factory=set)
+
+    def play(self, run: Mapper) -> Iterator[Piece]:
+        """Play what the ledger lacks, yielding each piece once it is entered. A failed policy plays no more."""
+        plays = {point: self._prepare(point) for point in range(len(self.points))}
+        chunks = [(point, chunk) for point in plays for chunk in self._chunks(point)]
+        # A lone first episode is played here, so that the kernels compile once and not in every worker.
+        here = 1 if self.points[0].batch_size == 1 else 0
+        for mapper, part in ((map, chunks[:here]), (run, chunks[here:])):
+            tasks = (task for point, chunk in part for task in self._tasks(point, plays[point], chunk))
+            for piece, has_memory in mapper(_play, tasks):
+                self._enter(piece, has_memory)
+                yield piece
+
+    def _prepare(self, point: int) -> dict[Entrant, Play]:
+        try:
+            return {entrant: self.points[point].prepare(policy) for entrant, policy in self.policies.items()}
+        except ValueError as error:
+            self._lose(point, error)
+            return {}
+
+    def _chunks(self, point: int) -> Iterable[range]:
+        count, batch = len(self.indices), self.points[point].batch_size
+        size = batch if batch > 1 else min(-(-count // _CHUNKS), _LARGEST_CHUNK)
+        return [range(min(batch, count)), *_cut(range(batch, count), size)]
+
+    def _tasks(self, point: int, plays: Mapping[Entrant, Play], chunk: range) -> Iterator[_Task]:
+        benchmark = self.points[point]
+        draw = cache(benchmark.draw)
         for entrant, play in plays.items():
-            if all((point, each) in ledger.failures for each in plays if each.is_row):
+            if all((point, each) in self.ledger.failures for each in plays if each.is_row):
                 return
-            if ledger.wants(point, entrant, chunk.start):
-                drawn = drawn or {
-                    benchmark.instances.seed + each: benchmark.draw(each) for each in indices[chunk]
-                }
-                yield _Task(point, entrant, chunk.start, play, drawn, isinstance(policies[entrant], str))
+            policy = self.policies[entrant]
+            # A policy that cannot play a batch at once is spread over the workers.
+            is_spread = benchmark.batch_size > 1 and not plays_batches(policy)
+            for part in _cut(chunk, _FEW_EPISODES) if is_spread else [chunk]:
+                if not (wanted := self.ledger.wanted(point, entrant, part)):
+                    continue
+                try:
+                    indices = self.indices[wanted.start : wanted.stop]
+                    instances = {benchmark.instances.seed + index: draw(index) for index in indices}
+                except ValueError as error:
+                    self._lose(point, error)
+                    return
+                checks = wanted.start < _FEW_EPISODES and not (plays_batches(policy) or can_reset(policy))
+                yield _Task(point, entrant, wanted.start, play, instances, isinstance(policy, str), checks)
+
+    def _enter(self, piece: Piece, has_memory: bool) -> None:
+        name = piece.entrant.name
+        if isinstance(piece.outcome, Failure) and not piece.entrant.is_row:
+            seed, error = piece.outcome
+            self._lose(piece.point, ValueError(f"the {name} policy failed on seed {seed}: {error}"))
+        self.ledger.add(piece)
+        if has_memory and name not in self._warned:
+            self._warned.add(name)
+            warnings.warn(
+                f"{name} plays the same episode differently a second time, so its score depends on how the "
+                "work is split among jobs or resumed. Give it a method reset(), which is called before each "
+                "episode, to clear its memory and seed its own generators",
+                stacklevel=4,
+            )
+
+    def _lose(self, point: int, error: ValueError) -> None:
+        """The other points of a sweep go on."""
+        self.ledger.lost_points.setdefault(point, error)
+        if len(self.ledger.lost_points) == len(self.points):
+            raise error
 
 
-def _play(task: _Task) -> Piece:
+def _cut(episodes: range, size: int) -> list[range]:
+    return [episodes[at : at + size] for at in range(0, len(episodes), size)]
+
+
+def _play(task: _Task) -> tuple[Piece, bool]:
+    """The piece, and whether the policy was seen to carry something from one episode to the next."""
     with nullcontext() if task.is_built_in else _GLOBAL_GENERATORS:
-        return Piece(task.point, task.entrant, task.start, task.play(task.instances))
+        outcome, has_memory = task.play(task.instances), False
+        if task.checks_memory and not isinstance(outcome, Failure):
+            has_memory = not plays_alike_again(task.play, task.instances, outcome)
+    return Piece(task.point, task.entrant, task.start, outcome), has_memory

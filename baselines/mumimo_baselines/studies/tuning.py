@@ -9,7 +9,7 @@ import numpy as np
 from cmaes import CMA
 from numpy.typing import NDArray
 
-from mumimo_baselines.cell.index import FIRST_GUESSES, index
+from mumimo_baselines.cell.index import FIRST_GUESSES, goal_of, index
 from mumimo_baselines.cell.play import begin, play
 from mumimo_baselines.cell.policy import CellPolicy
 from mumimo_baselines.cell.textbook import sus
@@ -32,27 +32,32 @@ class _Trial(NamedTuple):
     names: list[str]
     candidates: NDArray  # (candidates, names)
     seeds: Mapping[str, list[int]]  # by scenario
+    fairness_ms: float | None
 
 
 def tune(
-    traffic: str, generations: int, seed: int, jobs: int, report: Callable[[float], None]
+    traffic: str,
+    fairness_ms: float | None,
+    generations: int,
+    seed: int,
+    jobs: int,
+    report: Callable[[float], None],
 ) -> dict[str, dict[str, float]]:
     """The constants of both rules for one kind of traffic: `index` by CMA-ES, and `sus` on a grid."""
     checks.choice("traffic", traffic, TRAFFIC)
     checks.integer("generations", generations, 1)
     rng = np.random.default_rng(checks.integer("seed", seed, 0, _TRAINING_SEEDS - 1))
     scenarios = [name for name, scenario in CELL_SCENARIOS.items() if scenario.traffic == traffic]
+    guesses = FIRST_GUESSES[goal_of(make_settings(scenarios[0], fairness_ms=fairness_ms))]
 
     def merits(run: Mapper, rule: Callable[..., Any], names: list[str], candidates: NDArray) -> NDArray:
         """All candidates play the same fresh episodes, so that their differences are not luck."""
         seeds = {name: rng.integers(_TRAINING_SEEDS, size=_EPISODES[name]).tolist() for name in scenarios}
-        trials = (_Trial(rule, names, part, seeds) for part in np.array_split(candidates, _PARTS))
+        trials = (_Trial(rule, names, part, seeds, fairness_ms) for part in np.array_split(candidates, _PARTS))
         return np.concatenate(list(run(_merits, trials)))
 
-    names, means = list(FIRST_GUESSES[traffic]), []
-    search = CMA(
-        np.array(list(FIRST_GUESSES[traffic].values())), _FIRST_STEP, seed=seed, population_size=_POPULATION
-    )
+    names, means = list(guesses), []
+    search = CMA(np.array(list(guesses.values())), _FIRST_STEP, seed=seed, population_size=_POPULATION)
     grid, grid_names = np.array(list(product(_THRESHOLDS, _GROUP_SHARES))), ["threshold", "group_share"]
     with mapper(jobs) as run:
         for generation in range(generations):
@@ -74,7 +79,7 @@ def _merits(trial: _Trial) -> NDArray:
     """For each candidate, the log of its mean value added up over the scenarios. Higher is better."""
     total = np.zeros(len(trial.candidates))
     for scenario, seeds in trial.seeds.items():
-        settings = make_settings(scenario, control="direct")
+        settings = make_settings(scenario, control="direct", fairness_ms=trial.fairness_ms)
         episodes = CellEpisodes(settings, len(total) * len(seeds))
         constants = dict(
             zip(trial.names, trial.candidates.repeat(len(seeds), axis=0).T[:, :, None], strict=True)

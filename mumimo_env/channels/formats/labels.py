@@ -5,7 +5,7 @@ Labels show by how they are written: whole among fractions, or real among comple
 
 from collections.abc import Iterable
 
-from mumimo_env.channels.formats.spelling import number
+from mumimo_env.channels.formats.spelling import is_name, number
 from mumimo_env.channels.readers import RefusedError
 
 Row = tuple[int, list[str]]
@@ -38,7 +38,7 @@ def first_column(header: list[str], body: list[Row], width: int) -> int:
     if width - first < 2:
         return first
     has_corner = len(header) == width and not header[first]
-    if has_corner or all(cell[:1].isalpha() and number(cell) is None for cell in columns[first]):
+    if has_corner or all(map(is_name, columns[first])):
         first += 1
     rows, has_fractions = len(columns[first]), any(not any(map(_is_whole, each)) for each in columns[first:])
     if _counts(columns[first]) and has_fractions and rows + bool(header) > 2:

@@ -16,6 +16,7 @@ _SPACED_SIGN = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.ij-])")
 _UNIT = re.compile(r"\*?(?:(?<=[\d.*])im|[iIJj])(?=\)?$)")
 _FORTRAN_EXPONENT = re.compile(r"(?<=\d)[dD](?=[+-]\d)")
 _IMAGINARY = re.compile(rf"[+-]{_UNSIGNED}[ij]")
+_QUOTED_NAME = re.compile(r'(?<!\S)"([^\W\d][^"]*)"(?=\s)')
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -26,6 +27,7 @@ class Spelling(NamedTuple):
 
     def cells(self, line: str) -> list[str]:
         if self.separator == " ":
+            line = _QUOTED_NAME.sub(lambda name: "_".join(name[1].split()), line) if '"' in line else line
             cells = _SPACED_SIGN.sub(r"\1", line.replace('"', " ")).split()
             if self.parts_apart and len(cells) % 2 == 0:
                 return [real + imaginary for real, imaginary in zip(cells[::2], cells[1::2], strict=True)]
@@ -53,8 +55,13 @@ def number(cell: str) -> complex | None:
         return None
 
 
+def is_name(cell: str) -> bool:
+    """Numbers are ASCII, so this also holds for a name in a code page that was not understood."""
+    return (cell[:1].isalpha() or not cell.isascii()) and number(cell) is None
+
+
 def spelling_of(lines: list[Line]) -> Spelling:
-    """The one under which most digits of these lines belong to numbers."""
+    """The one under which most digits of these lines belong to numbers, or to names such as `UE 1`."""
     lines = lines[len(lines) // 2 :]  # titles come first
     digits = {each: _digits_in_numbers(Spelling(each), lines) for each in _SEPARATORS}
     separator = max(_SEPARATORS, key=lambda each: digits[each])
@@ -73,8 +80,14 @@ def spelling_of(lines: list[Line]) -> Spelling:
 def _digits_in_numbers(spelling: Spelling, lines: list[Line]) -> int:
     texts = (text[:_SAMPLED_CHARACTERS] for _, text in lines)
     used = (text for text in texts if spelling.separator == " " or spelling.separator in text)
-    numbers = (cell for text in used for cell in spelling.cells(text) if number(cell) is not None)
-    return sum(character.isdigit() for cell in numbers for character in cell)
+    cells = (cell for text in used for cell in spelling.cells(text))
+    understood = (cell for cell in cells if number(cell) is not None or _is_one_name(cell))
+    return sum(character.isdigit() for cell in understood for character in cell)
+
+
+def _is_one_name(cell: str) -> bool:
+    """It is no name with a row's numbers still joined to it."""
+    return is_name(cell) and not re.search(r"[;|,\t]|\d\.\d|\d\s+[-+\d]", cell)
 
 
 def _check_commas_separate(lines: list[Line]) -> None:

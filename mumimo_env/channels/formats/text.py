@@ -1,19 +1,23 @@
 """Tables of text: CSV, and numbers between blanks."""
 
 import codecs
+import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.channels.formats.labels import first_column, labels_the_columns
-from mumimo_env.channels.formats.spelling import Line, Spelling, check_decimal_marks, number, spelling_of
+from mumimo_env.channels.formats.extras import warn_of_extras
+from mumimo_env.channels.formats.labels import Row, first_column, labels_the_columns
+from mumimo_env.channels.formats.long_table import Index, check_grid, find_indices, value_columns
+from mumimo_env.channels.formats.spelling import Line, Spelling, check_decimal_marks, is_name, number, spelling_of
+from mumimo_env.channels.ordering import are_named_as_parts
 from mumimo_env.channels.readers import RefusedError, check_loadable
 from mumimo_env.channels.tree import Array, Struct
 
@@ -34,7 +38,7 @@ _NOTHING = re.compile(r'[\s,;|"]*$|\s*"?(?:%|#(?!N/A|[A-Z/0]+[!?]))')
 
 
 def encoding_of(start: bytes) -> str | None:
-    """None if this is no text. Numbers are ASCII, so a wrong code page can only garble a title."""
+    """None if this is no text. Numbers are ASCII, so a wrong code page can only garble names."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -47,35 +51,78 @@ def encoding_of(start: bytes) -> str | None:
     return None
 
 
-class _Table(NamedTuple):
+@dataclass(frozen=True)
+class _Table:
+    path: Path
+    encoding: str | None
     spelling: Spelling
     first_line: int
-    columns: range
-    """Those that hold channels. The ones before them are empty, or label the rows."""
+    header: list[str]
+    """A name for every column, or none."""
+    width: int
+    columns: Sequence[int] = ()
+    """Those that hold channels. The others are empty, or label the rows."""
+    indices: Sequence[Index] = ()
+    """Those that are axes of a long table."""
+
+    def lines(self) -> Iterator[Line]:
+        return (line for line in _lines(self.path, self.encoding) if line[0] >= self.first_line)
+
+    def rows(self) -> Iterator[Row]:
+        return ((place, _trimmed(self.spelling.cells(text))) for place, text in self.lines())
+
+    @property
+    def names(self) -> list[str]:
+        return [self.header[at] for at in self.columns] if self.header else []
+
+    @property
+    def has_two_parts(self) -> bool:
+        """Whether each line of a long table is one complex number."""
+        return bool(self.indices) and len(self.names) == 2 and are_named_as_parts(*self.names)
 
 
 def table(path: Path, start: bytes) -> Struct:
     check_loadable(f"the text of {path.name}", path.stat().st_size)
-    encoding = encoding_of(start)
+    places, is_complex = [], False
     with _naming(path):
-        sample = _sample(_lines(path, encoding))
-        found = _find_table(sample)
-    rows, is_complex = 0, False
-    for place, text in _lines(path, encoding):
-        if place >= found.first_line:
-            rows, is_complex = rows + 1, is_complex or bool(_IMAGINARY_UNIT.search(text))
-    shape = (rows, len(found.columns))
+        found = _find_table(path, encoding_of(start))
+        for place, text in found.lines():
+            places.append(place)
+            is_complex = is_complex or bool(_IMAGINARY_UNIT.search(text))
+        if found.indices:
+            check_grid(found.indices, places)
+    grid = tuple(len(index.labels) for index in found.indices) or (len(places),)
+    has_one_number = found.has_two_parts or (found.indices and len(found.columns) == 1)
+    shape = grid if has_one_number else (*grid, len(found.columns))
 
     def read() -> NDArray:
-        check_loadable(f"the table {shape} of {path.name}", 16 * rows * shape[1])
-        values = np.empty(shape, np.complex128)
-        lines = (line for line in _lines(path, encoding) if line[0] >= found.first_line)
+        check_loadable(f"the table {shape} of {path.name}", 16 * math.prod(shape))
         with _naming(path):
-            for target, line in zip(values, lines, strict=True):
-                target[:] = _numbers(found, line)
-        return values if is_complex else values.real
+            values = _values(found, places, is_complex)
+        if not found.indices:
+            return values
+        values = values[:, :1] + 1j * values[:, 1:] if found.has_two_parts else values
+        array = np.zeros((*grid, values.shape[1]), values.dtype)
+        array[tuple(index.positions for index in found.indices)] = values
+        return array.reshape(shape)
 
-    return Struct("", {"array": lambda: Array("array", shape, "complex" if is_complex else "real", read)})
+    kind = "complex" if is_complex or found.has_two_parts else "real"
+    array = Array("array", shape, kind, read, axis_names=tuple(index.name for index in found.indices))
+    return Struct("", {"array": lambda: array})
+
+
+def _values(found: _Table, places: list[int], is_complex: bool) -> NDArray:
+    """(lines, columns of channels)"""
+    values: NDArray = np.empty((len(places), len(found.columns)), np.complex128)
+    labels = []
+    for target, (place, cells) in zip(values, found.rows(), strict=True):
+        target[:] = _numbers(found, place, cells)
+        labels.append(" ".join(cells[: found.columns[0]]))
+    values = values if is_complex else values.real
+    warn_of_extras("column", values.T, found.names, [at + 1 for at in found.columns])
+    if not found.indices:
+        warn_of_extras("line", values, labels if any(labels) else [], places)
+    return values
 
 
 @contextmanager
@@ -88,7 +135,8 @@ def _naming(path: Path) -> Iterator[None]:
 
 def _lines(path: Path, encoding: str | None) -> Iterator[Line]:
     """Without empty rows and comments."""
-    with path.open(encoding=encoding, errors="replace") as file:
+    # Names in another code page must stay different from each other, so their bytes are kept.
+    with path.open(encoding=encoding, errors="surrogateescape" if encoding == "utf-8" else "replace") as file:
         for place, text in enumerate(file, 1):
             text = text.rstrip("\n\x1a") if text.isascii() else text.translate(_LOOKALIKES).rstrip("\n")
             if not _NOTHING.match(text):
@@ -107,7 +155,8 @@ def _sample(lines: Iterator[Line]) -> list[Line]:
     return sample
 
 
-def _find_table(sample: list[Line]) -> _Table:
+def _find_table(path: Path, encoding: str | None) -> _Table:
+    sample = _sample(_lines(path, encoding))
     spelling = spelling_of(sample)
     rows = [(place, _trimmed(spelling.cells(text))) for place, text in sample]
     widths = Counter(len(cells) for _, cells in reversed(rows) if _is_data(cells))
@@ -126,9 +175,20 @@ def _find_table(sample: list[Line]) -> _Table:
             )
     if len(body) > 1 and labels_the_columns(body[0], body[1:]):
         headings, body = [*headings, body[0]], body[1:]
-    columns = range(first_column(headings[-1][1] if headings else [], body, width), width)
-    check_decimal_marks([(place, cells[columns.start :]) for place, cells in body])
-    return _Table(spelling, body[0][0], columns)
+    above = headings[-1][1] if headings else []
+    header = ["", *above] if len(above) == width - 1 and is_name(body[0][1][0]) else above  # as R writes it
+    found = _Table(path, encoding, spelling, body[0][0], header if len(header) == width else [], width)
+    found = _as_long_table(found, body) or replace(found, columns=range(first_column(above, body, width), width))
+    check_decimal_marks([(place, [cells[at] for at in found.columns if at < len(cells)]) for place, cells in body])
+    return found
+
+
+def _as_long_table(found: _Table, body: list[Row]) -> _Table | None:
+    whole = (cells for _, cells in body if len(cells) == found.width)
+    columns = value_columns(found.header, [list(each) for each in zip(*whole, strict=True)])
+    others = [at for at in range(found.width) if at not in columns]
+    indices = find_indices(found.header, others, found.rows()) if columns and len(others) > 1 else []
+    return replace(found, columns=columns, indices=indices) if indices else None
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -138,9 +198,17 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _is_data(cells: list[str]) -> bool:
-    """Whether at least half of its cells are numbers."""
+    """Whether at least half of its cells are numbers, or a long table's names lead up to an entry."""
     filled = [cell for cell in cells if cell]
-    return bool(filled) and 2 * sum(number(cell) is not None for cell in filled) >= len(filled)
+    return bool(filled) and (
+        2 * sum(number(cell) is not None for cell in filled) >= len(filled) or _ends_in_an_entry(cells)
+    )
+
+
+def _ends_in_an_entry(cells: list[str]) -> bool:
+    """One complex number, or its two parts."""
+    *_, before, last = [None, *map(number, cells[-2:])]
+    return last is not None and len(cells[-1]) > 1 and (last.imag != 0 or before is not None)
 
 
 def _is_heading(cells: list[str], width: int) -> bool:
@@ -150,19 +218,20 @@ def _is_heading(cells: list[str], width: int) -> bool:
         each and each.imag for cell, each in values.items() if len(cell) > 1
     ):
         return False
-    return len(cells) != width or 2 * sum(bool(_LIKE_A_NUMBER.match(cell)) for cell in values) < len(values)
+    is_mostly_words = 2 * sum(bool(_LIKE_A_NUMBER.match(cell)) for cell in values) < len(values)
+    return len(cells) != width or (is_mostly_words and not _ends_in_an_entry(cells))
 
 
-def _numbers(found: _Table, line: Line) -> list[complex | None]:
-    cells = _trimmed(found.spelling.cells(line[1]))[found.columns.start :]
-    values = [number(cell) for cell in cells]
+def _numbers(found: _Table, place: int, cells: list[str]) -> list[complex | None]:
+    values = [number(cells[at]) for at in found.columns if at < len(cells)]
     if None in values:
-        column = values.index(None)
+        column = found.columns[values.index(None)]
         what = f"{cells[column][:40]!r}, which is not a number" if cells[column] else "an empty cell"
-        raise RefusedError(f"line {line[0]}, column {found.columns.start + column + 1} has {what}")
-    if len(values) != len(found.columns):
+        raise RefusedError(f"line {place}, column {column + 1} has {what}")
+    if len(cells) != found.width:
+        count = max(len(found.columns) + len(cells) - found.width, 0)
         raise RefusedError(
-            f"line {line[0]} has {len(values)} numbers, but most lines have {len(found.columns)}; if it is a "
-            "title, start it with #"
+            f"line {place} has {count} numbers, but most lines have {len(found.columns)}; if it is a title, "
+            "start it with #"
         )
     return values

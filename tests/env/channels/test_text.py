@@ -1,5 +1,6 @@
 """Tables of text, however they were written."""
 
+import csv
 import io
 import re
 
@@ -120,3 +121,139 @@ def test_the_limit_holds_for_the_text_and_for_its_numbers(text, limit, tmp_path,
     monkeypatch.setattr(readers, "MAX_LOADED_BYTES", limit)
     with pytest.raises(ValueError, match="loaded whole"):
         load(tmp_path, text)
+
+
+def written(rows, **options):
+    csv.writer(text := io.StringIO(), **options).writerows(rows)
+    return text.getvalue()
+
+
+NAMED = [["user", "h 1", "h 2", "h 3"], *([f"UE {7 * at + 3}", *row] for at, row in enumerate(CELLS))]
+
+
+@pytest.mark.parametrize("quoting", [csv.QUOTE_ALL, csv.QUOTE_MINIMAL])
+@pytest.mark.parametrize("delimiter", ",;\t| ")
+def test_quotes_change_nothing(delimiter, quoting, tmp_path):
+    assert np.array_equal(load(tmp_path, written(NAMED, delimiter=delimiter, quoting=quoting)), H)
+    assert np.array_equal(load(tmp_path, written(CELLS, delimiter=delimiter, quoting=quoting)), H)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "user", "antenna"),
+    [
+        ("gbk", "用户{}", "天线{}"),
+        ("gb18030", "{}号用户", "天线 {}"),
+        ("big5", "用戶 {}", "天線{}"),
+        ("cp932", "ユーザー{}", "アンテナ{}"),
+        ("cp949", "사용자 {}", "안테나{}"),
+        ("cp1251", "абонент {}", "антенна {}"),
+    ],
+)
+def test_names_in_any_code_page_are_skipped(encoding, user, antenna, tmp_path):
+    rows = [[user.format(""), *map(antenna.format, "123")]]
+    rows += [[user.format(at + 1), *row] for at, row in enumerate(CELLS)]
+    for quoting in (csv.QUOTE_ALL, csv.QUOTE_MINIMAL):
+        assert np.array_equal(load(tmp_path, written(rows, quoting=quoting), encoding), H)
+
+
+LONG = np.random.default_rng(0).normal(size=(3, 11, 2, 4, 2)).round(4).view(complex)[..., 0]
+AXES = "drop user rx tx"
+LONG_TABLES = {
+    "plain": ("drop user rx tx re im", lambda d, u, r, t, h: [d, u, r, t, h.real, h.imag]),
+    "complex": ("drop user rx tx h", lambda d, u, r, t, h: [d + 1, u + 1, r + 1, t + 1, h]),
+    "no header": ("", lambda d, u, r, t, h: [d, u, r, t, h]),
+    "parts first": ("Imag Real drop user rx tx", lambda d, u, r, t, h: [h.imag, h.real, d, u, r, t]),
+    "names": ("run ue port bs I Q", lambda d, u, r, t, h: [f"r{d}", f"UE {u}", "ab"[r], f"t{t}", h.real, h.imag]),
+    "frequencies": ("ghz user rx tx re im", lambda d, u, r, t, h: [3.5 + d / 8, u, r, t, h.real, h.imag]),
+    "positions and gains": (
+        "drop x_m user rx tx h_re h_im snr_db gain",
+        lambda d, u, r, t, h: [d, 99.5 - u, u, r, t, h.real, h.imag, 30, abs(h)],
+    ),
+}
+
+
+def long_rows(form="plain"):
+    header, line = LONG_TABLES[form]
+    return [header.split(), *(line(*at, complex(LONG[at])) for at in np.ndindex(LONG.shape))]
+
+
+def load_long(tmp_path, rows, axes=AXES):
+    (path := tmp_path / "long.csv").write_text(written(rows), newline="")
+    return list(load_channels(path, axes))
+
+
+@pytest.mark.parametrize("form", LONG_TABLES)
+def test_a_long_table_gives_its_array_in_any_order_of_lines(form, tmp_path):
+    header, *rows = long_rows(form)
+    assert np.array_equal(load_long(tmp_path, [header, *rows]), LONG)
+    shuffled = [rows[at] for at in np.random.default_rng(0).permutation(len(rows))]
+    assert np.array_equal(load_long(tmp_path, [header, *shuffled]), LONG)
+
+
+def test_other_shapes_of_long_tables(tmp_path):
+    header, *rows = long_rows()
+    counted = [["", *header], *([at, *row] for at, row in enumerate(rows))]
+    assert np.array_equal(load_long(tmp_path, counted), LONG)
+    assert np.array_equal(load_long(tmp_path, rows, f"{AXES} reim"), LONG)
+    assert np.array_equal(load_long(tmp_path, [header, *(row for row in rows if row[0] == 0)]), LONG[:1])
+    wide = [["drop", "user", "rx", "h1", "h2", "h3", "h4"], *([*at, *LONG[at]] for at in np.ndindex(3, 11, 2))]
+    assert np.array_equal(load_long(tmp_path, wide), LONG)
+    uneven = load_long(tmp_path, [header, *(row for row in rows if row[1:3] != [4, 1])])
+    assert [len(matrix) for matrix in uneven[0][3:6]] == [2, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("change", "axes", "message"),
+    [
+        (lambda rows: rows[:-1], AXES, "no line for drop = 2, user = 10, rx = 1, tx = 3"),
+        (lambda rows: rows[:1] + rows[5:], AXES, "no line for drop = 0, user = 0, rx = 0, tx = 0"),
+        (lambda rows: [*rows, rows[2]], AXES, "lines 3 and 266 are both for drop = 0, user = 0, rx = 0, tx = 1"),
+        (lambda rows: [*rows, ["Total", "", "", "", 1.5, 2.5]], AXES, "no line for"),
+        (list, "user drop rx tx", 'does not follow the table\'s columns.*axes="drop user rx tx" as the'),
+        (list, None, 'axes="drop user rx tx" as the table\'s header says'),
+    ],
+)
+def test_a_long_table_with_a_slip_is_refused(change, axes, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        load_long(tmp_path, change(long_rows()), axes)
+
+
+PARTS = LONG[0, :6, 0].copy().view(float)
+PART_NAMES = [f"{part}{antenna}" for antenna in range(4) for part in ("re", "im")]
+WITH_POSITIONS = np.hstack([PARTS, np.random.default_rng(0).uniform(10, 300, (6, 2))]).tolist()
+USERS = [[f"UE{at}", *row] for at, row in enumerate(PARTS.tolist())]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([[*PART_NAMES, "x_m", "y_m"], *WITH_POSITIONS], r"column 9 \('x_m'\).*named unlike"),
+        ([[*PART_NAMES, "pos1", "pos2"], *WITH_POSITIONS], r"column 10 \('pos2'\)"),
+        (WITH_POSITIONS, "column 9 .*far larger"),
+        ([*USERS, ["Max", *PARTS.max(axis=0)]], r"line 7 \('Max'\).*named unlike"),
+        ([["合计", *PARTS.sum(axis=0)], *USERS], r"line 1 \('合计'\)"),
+        ([*PARTS.tolist(), PARTS.sum(axis=0).round(2)], "line 7 .*the sum or the mean"),
+        ([*PARTS.tolist(), PARTS.mean(axis=0), PARTS.std(axis=0)], "line 7 .*the sum or the mean"),
+    ],
+)
+def test_what_stands_out_never_becomes_a_channel_in_silence(rows, message, tmp_path):
+    with pytest.warns(UserWarning, match="is read as channels") as seen:
+        load(tmp_path, written(rows), axes="user (tx reim)")
+    assert re.search(message, " ".join(str(each.message) for each in seen))
+
+
+@pytest.mark.parametrize(
+    "names", [PART_NAMES, "re im re.1 im.1 re.2 im.2 re.3 im.3".split(), list("abcdefgh"), "A1 A2 B1 B2 C1 C2 D1 D2".split()]
+)
+def test_channels_that_are_alike_give_no_warning(names, tmp_path):
+    for rows in (USERS, [["UE", *PARTS[0]]] * 5):
+        assert load(tmp_path, written([["user", *names], *rows]), axes="user (tx reim)").shape == (len(rows), 4)
+
+
+@pytest.mark.parametrize("axes", ["tx drop user", "tx user drop", "rx drop user tx", "tx drop user rx"])
+def test_the_files_may_stand_along_any_axis(axes, tmp_path):
+    h = LONG if "rx" in axes else LONG[:, :, :1]
+    stored = np.einsum(f"durt->{''.join(name[0] for name in axes.split())}", h)
+    for number, part in enumerate(stored):
+        np.savetxt(tmp_path / f"{number}.csv", part) if part.ndim == 2 else np.save(tmp_path / f"{number}", part)
+    assert np.array_equal(list(load_channels(tmp_path, axes)), h)
