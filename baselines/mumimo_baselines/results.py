@@ -97,7 +97,9 @@ class Results:
 def json_text(results: Results) -> str:
     def fields(score: Any) -> dict[str, Any]:
         later = ("run_means", *_SINCE_VERSION_4)
-        return {name: each for name, each in vars(score).items() if name not in later or each not in (None, [])}
+        return {
+            name: each for name, each in vars(score).items() if name not in later or each not in (None, [])
+        }
 
     points = [
         {_axis(results): point, "policies": {name: fields(score) for name, score in scores.items()}}

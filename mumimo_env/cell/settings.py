@@ -93,8 +93,7 @@ class Keywords(SystemKeywords, total=False):
     ]
     deadline_ms: Annotated[float | None, _number("How long an XR frame may take", 0.01, 10_000, 10)]
     fairness_ms: Annotated[
-        float | None,
-        _number("With full buffers, score the short-term value over this time", 0.01, 100_000),
+        float | None, _number("With full buffers, score the short-term value over this time", 0.01, 100_000)
     ]
     control: Annotated[str | None, _choice('With "direct", the action is the group itself.', CONTROLS)]
     interface: Annotated[str | None, INTERFACE]
@@ -146,6 +145,7 @@ def make_settings(scenario: str | None = None, **keywords: Any) -> Settings:
         "traffic": traffic,
         "sounding_ports": named.sounding_ports,
         "offered_mbps": _OFFERED_MBPS.get(traffic),
+        "fairness_ms": None,
     }
     settings = Settings(
         **{**defaults(Keywords), **own, **resolve_system(named, given, as_tracks)}, scenario=named

@@ -175,7 +175,9 @@ def _check_own_names(variable: Variable, layout: Layout) -> None:
     own = variable.filled[0].axis_names
     for axis, name in zip(layout.axes[len(layout.outer) :], own, strict=False):
         if name in NAMES and name not in axis.names and not {name, *axis.names} <= {"drop", "time"}:
-            raise RefusedError(f"does not follow the table's columns, which are {', '.join(own)} in that order")
+            raise RefusedError(
+                f"does not follow the table's columns, which are {', '.join(own)} in that order"
+            )
 
 
 def _check_parts(variable: Variable, layout: Layout) -> None:

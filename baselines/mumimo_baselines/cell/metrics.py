@@ -115,7 +115,9 @@ def score(settings: Settings, measures: Measures) -> CellScore:
             value if kept else None for value, kept in zip(measures["value"].tolist(), counted, strict=True)
         ],
     }
-    return CellScore(**found, **_of_the_traffic(settings, measures), **_hidden_by_the_mean(settings, measures))
+    return CellScore(
+        **found, **_of_the_traffic(settings, measures), **_hidden_by_the_mean(settings, measures)
+    )
 
 
 def _hidden_by_the_mean(settings: Settings, measures: Measures) -> dict[str, Any]:

@@ -18,7 +18,14 @@ from mumimo_baselines.reports.style import column_figure, curve_style, paper_sty
 _PANEL_INCHES, _MOST_PANELS = 2.2, 12
 _SMALLEST_GAP = 1e-3  # in percent. Below the smallest power of ten that is shown, the scale is linear
 _MARKERS_PER_CURVE, _MOST_STEPS = 6, 2000
-_CAUTION_STYLE: dict[str, Any] = {"linestyle": "", "marker": "o", "ms": 9, "mfc": "none", "mec": "black", "mew": 0.7}
+_CAUTION_STYLE: dict[str, Any] = {
+    "linestyle": "",
+    "marker": "o",
+    "ms": 9,
+    "mfc": "none",
+    "mec": "black",
+    "mew": 0.7,
+}
 
 
 def plot(report: Report, kind: str = "summary", titled: bool = True) -> Figure:

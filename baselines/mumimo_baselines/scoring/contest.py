@@ -6,8 +6,8 @@ from typing import Any
 
 from mumimo_baselines.scoring.benchmark import Benchmark
 from mumimo_baselines.scoring.comparison import Comparison, pooled
-from mumimo_baselines.scoring.loading import load_policy
 from mumimo_baselines.scoring.ledger import Entrant, Ledger
+from mumimo_baselines.scoring.loading import load_policy
 from mumimo_env import checks
 
 _Team = tuple[Entrant, ...]

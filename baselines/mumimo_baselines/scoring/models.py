@@ -101,7 +101,8 @@ class _Normalising:
         self.observation_space, self.action_space = policy.observation_space, policy.action_space
         self.takes_batches = takes_batches(policy)
         self._scales = {
-            key: (each.mean.copy(), np.sqrt(each.var + normalizer.epsilon)) for key, each in _moments(normalizer).items()
+            key: (each.mean.copy(), np.sqrt(each.var + normalizer.epsilon))
+            for key, each in _moments(normalizer).items()
         }
 
     def predict(self, obs: Any, **options: Any) -> Any:

@@ -62,7 +62,11 @@ def _shared_map(
     pending = deque(islice(pieces, backlog))
     while pending:
         # Cancelling succeeds only for a piece that no worker has begun.
-        free = None if _is_finished(pending[0].future) else next((each for each in pending if each.future.cancel()), None)
+        free = (
+            None
+            if _is_finished(pending[0].future)
+            else next((each for each in pending if each.future.cancel()), None)
+        )
         if free:
             free.future = Future()
             free.future.set_result(free.work())

@@ -41,7 +41,7 @@ class Runner:
     _warned: set[str] = field(default_factory=set)
 
     def play(self, run: Mapper) -> Iterator[Piece]:
-        """Play what the ledger lacks, yielding each piece once it is entered. A failed policy plays no more."""
+        """Play what the ledger lacks, and yield each piece once it is entered. A failed policy stops."""
         plays = {point: self._prepare(point) for point in range(len(self.points))}
         chunks = [(point, chunk) for point in plays for chunk in self._chunks(point)]
         # A lone first episode is played here, so that the kernels compile once and not in every worker.

@@ -53,7 +53,9 @@ def tune(
     def merits(run: Mapper, rule: Callable[..., Any], names: list[str], candidates: NDArray) -> NDArray:
         """All candidates play the same fresh episodes, so that their differences are not luck."""
         seeds = {name: rng.integers(_TRAINING_SEEDS, size=_EPISODES[name]).tolist() for name in scenarios}
-        trials = (_Trial(rule, names, part, seeds, fairness_ms) for part in np.array_split(candidates, _PARTS))
+        trials = (
+            _Trial(rule, names, part, seeds, fairness_ms) for part in np.array_split(candidates, _PARTS)
+        )
         return np.concatenate(list(run(_merits, trials)))
 
     names, means = list(guesses), []

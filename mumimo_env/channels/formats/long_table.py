@@ -35,7 +35,9 @@ def value_columns(header: list[str], columns: list[list[str]]) -> list[int]:
     found = [
         at
         for at, cells in enumerate(columns)
-        if any(cells) and names[at] not in NAMES and not all(cell.isdigit() or is_name(cell) for cell in cells)
+        if any(cells)
+        and names[at] not in NAMES
+        and not all(cell.isdigit() or is_name(cell) for cell in cells)
     ]
     complex_ones = [at for at in found if any((number(cell) or 0).imag for cell in columns[at])]
     return complex_ones if len(complex_ones) == 1 else found
@@ -51,7 +53,12 @@ def find_indices(header: list[str], candidates: list[int], rows: Iterable[Row]) 
         for at, column in columns.items():
             column.append(cells[at] if at < len(cells) else "")
     indices = [_index(at, header[at] if header else "", cells) for at, cells in columns.items()]
-    indices.sort(key=lambda each: (each.name not in NAMES, not each.labels[-1].isdigit() and not is_name(each.labels[-1])))
+    indices.sort(
+        key=lambda each: (
+            each.name not in NAMES,
+            not each.labels[-1].isdigit() and not is_name(each.labels[-1]),
+        )
+    )
     kept, groups = [], np.zeros_like(indices[0].positions)
     for index in indices:
         finer = np.unique(groups * len(index.labels) + index.positions, return_inverse=True)[1]
@@ -99,4 +106,6 @@ def _title(index: Index) -> str:
 
 def _entry(indices: Sequence[Index], flat: np.intp) -> str:
     positions = np.unravel_index(flat, [len(index.labels) for index in indices])
-    return ", ".join(f"{_title(each)} = {each.labels[at]}" for each, at in zip(indices, positions, strict=True))
+    return ", ".join(
+        f"{_title(each)} = {each.labels[at]}" for each, at in zip(indices, positions, strict=True)
+    )

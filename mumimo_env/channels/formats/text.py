@@ -16,7 +16,14 @@ from numpy.typing import NDArray
 from mumimo_env.channels.formats.extras import warn_of_extras
 from mumimo_env.channels.formats.labels import Row, first_column, labels_the_columns
 from mumimo_env.channels.formats.long_table import Index, check_grid, find_indices, value_columns
-from mumimo_env.channels.formats.spelling import Line, Spelling, check_decimal_marks, is_name, number, spelling_of
+from mumimo_env.channels.formats.spelling import (
+    Line,
+    Spelling,
+    check_decimal_marks,
+    is_name,
+    number,
+    spelling_of,
+)
 from mumimo_env.channels.ordering import are_named_as_parts
 from mumimo_env.channels.readers import RefusedError, check_loadable
 from mumimo_env.channels.tree import Array, Struct
@@ -178,8 +185,12 @@ def _find_table(path: Path, encoding: str | None) -> _Table:
     above = headings[-1][1] if headings else []
     header = ["", *above] if len(above) == width - 1 and is_name(body[0][1][0]) else above  # as R writes it
     found = _Table(path, encoding, spelling, body[0][0], header if len(header) == width else [], width)
-    found = _as_long_table(found, body) or replace(found, columns=range(first_column(above, body, width), width))
-    check_decimal_marks([(place, [cells[at] for at in found.columns if at < len(cells)]) for place, cells in body])
+    found = _as_long_table(found, body) or replace(
+        found, columns=range(first_column(above, body, width), width)
+    )
+    check_decimal_marks(
+        [(place, [cells[at] for at in found.columns if at < len(cells)]) for place, cells in body]
+    )
     return found
 
 

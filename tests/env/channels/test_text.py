@@ -163,7 +163,10 @@ LONG_TABLES = {
     "complex": ("drop user rx tx h", lambda d, u, r, t, h: [d + 1, u + 1, r + 1, t + 1, h]),
     "no header": ("", lambda d, u, r, t, h: [d, u, r, t, h]),
     "parts first": ("Imag Real drop user rx tx", lambda d, u, r, t, h: [h.imag, h.real, d, u, r, t]),
-    "names": ("run ue port bs I Q", lambda d, u, r, t, h: [f"r{d}", f"UE {u}", "ab"[r], f"t{t}", h.real, h.imag]),
+    "names": (
+        "run ue port bs I Q",
+        lambda d, u, r, t, h: [f"r{d}", f"UE {u}", "ab"[r], f"t{t}", h.real, h.imag],
+    ),
     "frequencies": ("ghz user rx tx re im", lambda d, u, r, t, h: [3.5 + d / 8, u, r, t, h.real, h.imag]),
     "positions and gains": (
         "drop x_m user rx tx h_re h_im snr_db gain",
@@ -196,7 +199,10 @@ def test_other_shapes_of_long_tables(tmp_path):
     assert np.array_equal(load_long(tmp_path, counted), LONG)
     assert np.array_equal(load_long(tmp_path, rows, f"{AXES} reim"), LONG)
     assert np.array_equal(load_long(tmp_path, [header, *(row for row in rows if row[0] == 0)]), LONG[:1])
-    wide = [["drop", "user", "rx", "h1", "h2", "h3", "h4"], *([*at, *LONG[at]] for at in np.ndindex(3, 11, 2))]
+    wide = [
+        ["drop", "user", "rx", "h1", "h2", "h3", "h4"],
+        *([*at, *LONG[at]] for at in np.ndindex(3, 11, 2)),
+    ]
     assert np.array_equal(load_long(tmp_path, wide), LONG)
     uneven = load_long(tmp_path, [header, *(row for row in rows if row[1:3] != [4, 1])])
     assert [len(matrix) for matrix in uneven[0][3:6]] == [2, 1, 2]
@@ -207,7 +213,11 @@ def test_other_shapes_of_long_tables(tmp_path):
     [
         (lambda rows: rows[:-1], AXES, "no line for drop = 2, user = 10, rx = 1, tx = 3"),
         (lambda rows: rows[:1] + rows[5:], AXES, "no line for drop = 0, user = 0, rx = 0, tx = 0"),
-        (lambda rows: [*rows, rows[2]], AXES, "lines 3 and 266 are both for drop = 0, user = 0, rx = 0, tx = 1"),
+        (
+            lambda rows: [*rows, rows[2]],
+            AXES,
+            "lines 3 and 266 are both for drop = 0, user = 0, rx = 0, tx = 1",
+        ),
         (lambda rows: [*rows, ["Total", "", "", "", 1.5, 2.5]], AXES, "no line for"),
         (list, "user drop rx tx", 'does not follow the table\'s columns.*axes="drop user rx tx" as the'),
         (list, None, 'axes="drop user rx tx" as the table\'s header says'),
@@ -243,11 +253,20 @@ def test_what_stands_out_never_becomes_a_channel_in_silence(rows, message, tmp_p
 
 
 @pytest.mark.parametrize(
-    "names", [PART_NAMES, "re im re.1 im.1 re.2 im.2 re.3 im.3".split(), list("abcdefgh"), "A1 A2 B1 B2 C1 C2 D1 D2".split()]
+    "names",
+    [
+        PART_NAMES,
+        ["re", "im", "re.1", "im.1", "re.2", "im.2", "re.3", "im.3"],
+        list("abcdefgh"),
+        ["A1", "A2", "B1", "B2", "C1", "C2", "D1", "D2"],
+    ],
 )
 def test_channels_that_are_alike_give_no_warning(names, tmp_path):
     for rows in (USERS, [["UE", *PARTS[0]]] * 5):
-        assert load(tmp_path, written([["user", *names], *rows]), axes="user (tx reim)").shape == (len(rows), 4)
+        assert load(tmp_path, written([["user", *names], *rows]), axes="user (tx reim)").shape == (
+            len(rows),
+            4,
+        )
 
 
 @pytest.mark.parametrize("axes", ["tx drop user", "tx user drop", "rx drop user tx", "tx drop user rx"])
@@ -255,5 +274,7 @@ def test_the_files_may_stand_along_any_axis(axes, tmp_path):
     h = LONG if "rx" in axes else LONG[:, :, :1]
     stored = np.einsum(f"durt->{''.join(name[0] for name in axes.split())}", h)
     for number, part in enumerate(stored):
-        np.savetxt(tmp_path / f"{number}.csv", part) if part.ndim == 2 else np.save(tmp_path / f"{number}", part)
+        np.savetxt(tmp_path / f"{number}.csv", part) if part.ndim == 2 else np.save(
+            tmp_path / f"{number}", part
+        )
     assert np.array_equal(list(load_channels(tmp_path, axes)), h)
