@@ -2,6 +2,7 @@
 
 import os
 import sys
+import traceback
 import warnings
 from typing import Annotated
 
@@ -59,7 +60,9 @@ def run(arguments: list[str]) -> int:
         return 1
     except Exception as error:
         if not hasattr(error, "format_message"):  # typer does not export the class of usage errors
-            raise
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            terminal.note(f"error: {type(error).__name__}: {error} ({place.filename}, line {place.lineno})")
+            return 1
         message = error.format_message()
         hint = ". If the shell expanded a glob, put it in quotes" * ("extra argument" in message)
         terminal.note(f"error: {message}{hint}")

@@ -1,5 +1,6 @@
 """What tables and plots are drawn from. It holds only names and numbers, and knows no problem."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -173,7 +174,14 @@ def number(template: str) -> Format:
 
 
 def with_margin(template: str) -> Format:
-    return lambda value, ends: template.format(value) + (f" ± {(ends[1] - ends[0]) / 2:.2f}" if ends else "")
+    """An interval that reaches further on one side is shown by its ends."""
+
+    def written(value: float, ends: Interval) -> str:
+        if ends and not math.isclose(value - ends[0], ends[1] - value, abs_tol=1e-9):
+            return f"{template.format(value)} [{template.format(ends[0])}, {template.format(ends[1])}]"
+        return template.format(value) + (f" ± {(ends[1] - ends[0]) / 2:.2f}" if ends else "")
+
+    return written
 
 
 def with_ends(value: float, ends: Interval) -> str:

@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 from mumimo_baselines.scoring import statistics
 from mumimo_baselines.scoring.statistics import Sampling
 
+_MEAN_INTERVALS = {"xr": statistics.fraction_interval, "files": statistics.skewed_interval}
+"""With queues, a few bad episodes make most of the loss, and Student's interval would be too narrow."""
+
 
 def pooled(runs: Sequence[Any], field: str) -> Any:
     """One score for several training runs. Counts are added, and everything else is averaged."""
@@ -40,7 +43,7 @@ class Comparison:
     def completed(self, score: Any, reference: Any | None, baseline: Any | None) -> Any:
         values, sampling = self._episodes(score)
         more = math.hypot(statistics.pool_margin(values, sampling), statistics.runs_margin(score.run_means))
-        ends = statistics.mean_interval(values, sampling.clusters, more)
+        ends = _MEAN_INTERVALS.get(self._traffic, statistics.mean_interval)(values, sampling.clusters, more)
         return replace(
             score, mean_interval=ends, **self.share(score, reference), **self.gain(score, baseline)
         )
@@ -51,7 +54,9 @@ class Comparison:
         (values, sampling), (other, _) = self._episodes(score), self._episodes(baseline)
         runs = (statistics.runs_margin(each.run_means) for each in (score, baseline))
         more = math.hypot(statistics.pool_margin(values - other, sampling), *runs)
-        ends = statistics.difference_interval(values, other, sampling.clusters, more)
+        usual = statistics.skewed_interval if self._traffic in _MEAN_INTERVALS else statistics.mean_interval
+        at_stake = 1.0 if self._traffic == "xr" else None
+        ends = statistics.difference_interval(values, other, sampling.clusters, more, usual, at_stake)
         ends = [0.0, 0.0] if ends and score is baseline else ends
         return {"gain": float((values - other).mean()), "gain_interval": ends}
 
@@ -71,6 +76,10 @@ class Comparison:
         elif ends and self.settings["reference"] == "optimal":
             ends = [min(end, 1.0) for end in ends]
         return {"share": share, "share_interval": ends}
+
+    @property
+    def _traffic(self) -> str:
+        return self.settings["env"].get("traffic", "")
 
     def _episodes(self, score: Any) -> tuple[NDArray, Sampling]:
         """The episodes that have a value. They are the same for every policy."""

@@ -5,7 +5,7 @@ each cluster as one observation. With a single cluster there is no interval. `mo
 of other, independent causes of error, and margins add in quadrature.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -56,20 +56,47 @@ def runs_margin(run_means: Sequence[float]) -> float:
 
 def mean_interval(values: NDArray, clusters: NDArray, more: float = 0.0) -> Interval:
     """Student's 95% interval for the mean."""
-    residuals = _totals(values - values.mean(), clusters) / len(values)
+    residuals = _residuals(values, clusters)
     if len(residuals) < 2:
         return None
     margin = np.hypot(_margin(residuals), more)
     return [float(values.mean() - margin), float(values.mean() + margin)]
 
 
-def difference_interval(values: NDArray, other: NDArray, clusters: NDArray, more: float = 0.0) -> Interval:
-    """Student's paired interval, widened as `ratio_interval` is if the two tie in most clusters."""
+def skewed_interval(values: NDArray, clusters: NDArray, more: float = 0.0) -> Interval:
+    """Student's interval, stretched towards the long tail of the values."""
+    if (ends := mean_interval(values, clusters, more)) is None:
+        return None
+    shift = _skew_shift(_residuals(values, clusters))
+    return [float(ends[0] + min(shift, 0)), float(ends[1] + max(shift, 0))]
+
+
+def fraction_interval(values: NDArray, clusters: NDArray, more: float = 0.0) -> Interval:
+    """For values from 0 to 1. If nearly all lie at one end, it allows for others that have not been seen."""
+    if (ends := skewed_interval(values, clusters, more)) is None:
+        return None
+    above_zero, below_one = (_differs(values, np.full_like(values, end), clusters) for end in (0, 1))
+    return [float(max(ends[0] - _unseen(below_one), 0)), float(min(ends[1] + _unseen(above_zero), 1))]
+
+
+def difference_interval(
+    values: NDArray,
+    other: NDArray,
+    clusters: NDArray,
+    more: float = 0.0,
+    usual: Callable[[NDArray, NDArray, float], Interval] = mean_interval,
+    at_stake: float | None = None,
+) -> Interval:
+    """The `usual` interval of the paired differences, unless the two tie in most clusters.
+
+    Then Student's is widened as `ratio_interval` is. `at_stake` is the most by which an episode that was not
+    seen may differ, which is the other's mean unless given.
+    """
     ends, differs = mean_interval(values - other, clusters, more), _differs(values, other, clusters)
     if ends is None or differs.mean() >= 0.5:
-        return ends
-    residuals = _totals(values - other - (values - other).mean(), clusters) / len(values)
-    widening = abs(_skew_shift(residuals)) + _unseen(differs) * abs(other.mean())
+        return usual(values - other, clusters, more)
+    unseen = _unseen(differs) * (at_stake or abs(other.mean()))
+    widening = abs(_skew_shift(_residuals(values - other, clusters))) + unseen
     return [float(ends[0] - widening), float(ends[1] + widening)]
 
 
@@ -91,6 +118,11 @@ def ratio_interval(values: NDArray, reference: NDArray, clusters: NDArray, more:
 
 def _student(count: int) -> float:
     return stdtrit(count - 1, 0.975)
+
+
+def _residuals(values: NDArray, clusters: NDArray) -> NDArray:
+    """What each cluster adds to the error of the mean."""
+    return _totals(values - values.mean(), clusters) / len(values)
 
 
 def _margin(residuals: NDArray) -> float:

@@ -43,11 +43,15 @@ def speed_figures(quick: bool) -> Iterator[Row]:
 
     cartpole = timers.single_timer("CartPole-v1", seconds)
     yield Row("CartPole-v1, gymnasium.make", f"{1 / alone(cartpole):,.0f} steps/s")
+    cartpoles = timers.cartpole_batch_timer(1024, seconds)
+    time, ratio = compare(cartpoles, cartpole)
+    yield Row("CartPole-v1, 1024 batched", f"{1 / time:,.0f} steps/s", f"{ratio:.0f}x CartPole")
     time, ratio = compare(timers.single_timer(timers.ENV_ID, seconds), cartpole)
     yield Row("paper-grouping, gymnasium.make", f"{1 / time:,.0f} steps/s", f"{ratio:.2f}x CartPole")
     for name, keywords in _BATCHES.items():
-        time, ratio = compare(timers.batch_timer(1024, seconds, **keywords), cartpole)
-        yield Row(name, f"{1 / time:,.0f} steps/s", f"{ratio:.2f}x CartPole")
+        batch = timers.batch_timer(1024, seconds, **keywords)
+        (time, ratio), (_, batched) = compare(batch, cartpole), compare(batch, cartpoles)
+        yield Row(name, f"{1 / time:,.0f} steps/s", f"{ratio:.2f}x CartPole, {batched:.3f}x its batch")
 
     for scenario, num_envs in _CELLS[: 1 if quick else None]:
         time, ratio = compare(cell_timers.slot_timer(scenario, num_envs, seconds), cartpole)

@@ -78,6 +78,18 @@ def batch_timer(num_envs: int, seconds: float, **keywords: Any) -> Timer:
     return lambda: repeat(work, seconds)
 
 
+def cartpole_batch_timer(num_envs: int, seconds: float) -> Timer:
+    """Seconds per step of Gymnasium's own batch of CartPole. Its automatic resets count as steps."""
+    envs = gymnasium.make_vec("CartPole-v1", num_envs, vectorization_mode="vector_entry_point")
+    envs.reset(seed=0)
+    actions = np.random.default_rng(0).integers(2, size=(100, num_envs))
+
+    def work() -> int:
+        return num_envs * len([envs.step(batch) for batch in actions])
+
+    return lambda: repeat(work, seconds)
+
+
 def interface_timers(num_envs: int, seconds: float) -> tuple[Timer, Timer]:
     """Seconds per step of a compact batch that joins the best group, and of a full one with like moves."""
     keywords: dict[str, Any] = {"info": "arrays", "num_threads": 1}
