@@ -41,3 +41,11 @@ def constant_track(channels, slots):
     """Keywords that play (user, rx, tx) channels which never change."""
     track = np.repeat(np.asarray(channels, complex)[..., None], slots + 1, axis=-1)
     return {"channels": track, "axes": "user rx tx time", "slots": slots}
+
+
+def fading_tracks(users, rx, tx, samples, turn=0.01):
+    """One track of unit mean gain, with the axes drop user rx tx time. `turn` is in radians per sample."""
+    rng = np.random.default_rng(0)
+    paths = rng.normal(size=(1, users, rx, tx, 12, 2)).view(complex) / np.sqrt(24)
+    turns = turn * np.cos(rng.uniform(0, 2 * np.pi, (1, users, 1, 1, 12, 1)))
+    return (paths * np.exp(1j * turns * np.arange(samples))).sum(axis=4)

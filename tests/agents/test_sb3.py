@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 """Stock Stable-Baselines3, unmodified."""
 
 import warnings
@@ -136,9 +138,10 @@ def test_a_model_is_scored_under_its_vecnormalize(algorithm, scenario, keywords,
     model.policy.action_net.weight.data *= 100  # an untrained model's weights for the users are all but equal
     model.save(path := tmp_path / "model.zip")
     envs.save(tmp_path / "stats.pkl")
-    rows = {"live": model, "saved": f"{path}+stats.pkl", "raw": path}
-    with pytest.warns(UserWarning, match="without its statistics"):
-        live, saved, raw = evaluate(rows, scenario, episodes=1, seed=5, **keywords).policies.values()
+    rows = {"live": model, "saved": f"{path}+stats.pkl"}
+    live, saved = evaluate(rows, scenario, episodes=1, seed=5, **keywords).policies.values()
+    with pytest.raises(ValueError, match="without its statistics"):
+        evaluate(path, scenario, **keywords)
     env, done = make_env(), False
     obs = env.reset(seed=5)[0]
     while not done:
@@ -147,7 +150,6 @@ def test_a_model_is_scored_under_its_vecnormalize(algorithm, scenario, keywords,
             model.predict(envs.normalize_obs(obs), deterministic=True, **masks)[0]
         )
     assert live.mean == saved.mean == pytest.approx(info["value" if keywords else "rate"])
-    assert raw.mean != live.mean
     with pytest.raises(ValueError, match="not saved by VecNormalize"):
         evaluate(f"{path}+{path}", scenario)
 
@@ -191,5 +193,6 @@ def test_an_off_policy_model_is_said_to_miss_its_statistics_only_if_it_does(
     envs = VecNormalize(envs) if normalised else envs
     model = algorithm("MlpPolicy" if flat else "MultiInputPolicy", envs, buffer_size=20, seed=0)
     model.learn(12).save(path := tmp_path / "model.zip")
-    evaluate({"saved": path}, scenario, episodes=1, seed=5, reference="none", **keywords)
-    assert any("without its statistics" in str(each.message) for each in recwarn) == normalised
+    with pytest.raises(ValueError, match="without its statistics") if normalised else nullcontext():
+        evaluate({"saved": path}, scenario, episodes=1, seed=5, reference="none", **keywords)
+    assert not any("without its statistics" in str(each.message) for each in recwarn)

@@ -40,14 +40,13 @@ def in_mid_episode(agent, envs, slots=30):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "episodes", "least"),
-    # Four large episodes cannot tell a gain of a percent from a tie, but they do show a broken network.
-    [("cell-fair", 24, 1.01), ("cell-xr", 24, 1.0), ("cell-files", 48, 1.0), ("cell-massive", 4, 0.98)],
+    ("scenario", "episodes"), [("cell-fair", 12), ("cell-xr", 24), ("cell-files", 72), ("cell-massive", 6)]
 )
-def test_the_shipped_agent_against_index(agent, scenario, episodes, least):
-    results = evaluate({"agent": agent}, scenario, episodes=episodes, split="validation", reference="index")
-    share = results.policies["agent"].share
-    assert (1 / share if scenario == "cell-files" else share) > least
+def test_the_shipped_agent_against_index(agent, scenario, episodes):
+    """The whole interval must lie on the better side, so a network that only ties `index` fails."""
+    results = evaluate({"agent": agent}, scenario, episodes=episodes, split="validation", baseline="index")
+    low, high = results.policies["agent"].gain_interval
+    assert high < 0 if scenario == "cell-files" else low > 0
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import pkgutil
 import runpy
 import shlex
 from pathlib import Path
@@ -175,3 +176,39 @@ def test_the_script_trains_a_stock_model(tmp_path, request):
     assert PPO.load(tmp_path / "a.zip").num_timesteps > 0
     train_stock("SAC", tmp_path / "b.zip", steps=16)
     assert SAC.load(tmp_path / "b.zip").num_timesteps == 16
+
+
+@pytest.mark.parametrize(
+    "place", ["mumimo_agents.cell.trainer.Validation.share", "mumimo_agents.training.loop.write_checkpoint"]
+)
+def test_an_interrupt_in_the_last_validation_or_save_loses_no_best_network(place, tmp_path, monkeypatch):
+    settings = TrainingSettings(scenario="cell-fair", steps=2800, env=TINY)
+    real, calls, fatal = pkgutil.resolve_name(place), [], []
+
+    def counted(*arguments):
+        calls.append(None)
+        if len(calls) in fatal:
+            raise KeyboardInterrupt
+        return real(*arguments)
+
+    monkeypatch.setattr(place, counted)
+    train(settings, tmp_path / "whole")
+    best, count = read_checkpoint(tmp_path / "whole/best.safetensors"), len(calls)
+    assert best.run["progress"]["steps"] >= 2800
+    for before_the_end in (0, 1):
+        folder, fatal = tmp_path / str(before_the_end), [len(calls) + count - before_the_end]
+        with pytest.raises(KeyboardInterrupt):
+            train(settings, folder)
+        train(settings, folder, resume=True)
+        found = read_checkpoint(folder / "best.safetensors").weights
+        assert all(torch.equal(found[name], each) for name, each in best.weights.items())
+
+
+@pytest.mark.parametrize("algo", ["reinforce", "ppo"])
+def test_a_long_episode_is_saved_and_held_to_its_budget_in_pieces(algo, tmp_path, monkeypatch):
+    monkeypatch.setattr("mumimo_agents.training.loop._SAVE_EVERY_S", 0)
+    for module in ("reinforce", "ppo"):
+        monkeypatch.setattr(f"mumimo_agents.cell.{module}.MOST_SLOTS", 5)
+    saved, settings = [], TrainingSettings(scenario="cell-fair", algo=algo, steps=700, env=TINY)
+    train(settings, tmp_path, report=lambda *_: saved.append(last(tmp_path).run["progress"]["steps"]))
+    assert saved == [240, 480, 720]  # where the whole episodes have 1440

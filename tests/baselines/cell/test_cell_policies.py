@@ -10,9 +10,7 @@ from mumimo_baselines import cell_policy_names, evaluate, make_policy, policy_na
 from mumimo_baselines.cell.index import FIRST_GUESSES, index
 from mumimo_baselines.cell.policy import CellPolicy, _tuned
 from mumimo_baselines.studies import tuning
-from mumimo_env import Problem, read_users
-
-WEIGHT_RULES = ["max-rate", "pf", "max-weight", "m-lwdf", "exp-pf", "edf"]
+from mumimo_env import CELL_COLUMNS, Problem, read_users
 
 
 def groups(name, count, **keywords):
@@ -60,29 +58,41 @@ def test_a_weight_rule_serves_the_same_users_under_both_controls(name):
         assert np.array_equal(by_weights[key], directly[key])
 
 
-def test_the_weights_are_the_textbooks():
-    env = make("cell-xr", offered_mbps=60)
-    policies, obs = {name: make_policy(name, env) for name in WEIGHT_RULES}, env.reset(seed=0)[0]
-    for _ in range(70):
-        obs = env.step(policies["pf"](obs))[0]
-    users = read_users(obs)
-    busy, fair = users.has_data, 1 / (users.smoothed_throughput + 1e-3)
-    urgency = np.log(100) / 20 * users.first_wait
-    expected = {
-        "max-rate": np.ones(12),
-        "pf": fair,
-        "max-weight": users.backlog,
-        "m-lwdf": (1 + users.first_wait) * fair,
-        "exp-pf": np.exp(urgency / (1 + np.sqrt(urgency[busy].mean()))) * fair,
-        "edf": np.maximum(users.first_slack, 1) ** -4,
+def four_users(scenario):
+    """An environment, and an observation in which three users have round numbers and the last has no data."""
+    env = make(scenario, num_users=4)
+    obs = env.reset(seed=0)[0]
+    columns = {
+        "smoothed_throughput": [0.999, 1.999, 3.999, 1],
+        "backlog": [30, 60, 15, 0],
+        "first_wait": [1, 9, 4, 0],
+        "first_slack": [4, 1, 2, 0],
     }
-    assert 3 < busy.sum() < 12
-    for name, weights in expected.items():
-        action = policies[name](obs)
-        assert 10 ** (3 * action[:12][busy] - 3) == pytest.approx(
-            weights[busy] / weights[busy].max(), rel=1e-4
-        )
-        assert action[12:].tolist() == busy.tolist()
+    for name, values in columns.items():
+        obs["users"][:, CELL_COLUMNS.index(name)] = np.log1p(values) / 5
+    obs["users"][:, CELL_COLUMNS.index("has_data")] = [1, 1, 1, 0]
+    return env, obs
+
+
+@pytest.mark.parametrize(
+    ("name", "scenario", "weights"),
+    [
+        ("max-rate", "cell-xr", [1, 1, 1]),
+        ("pf", "cell-xr", [1, 1 / 2, 1 / 4]),
+        ("max-weight", "cell-xr", [1 / 2, 1, 1 / 4]),
+        ("m-lwdf", "cell-xr", [2 / 5, 1, 1 / 4]),
+        # a W is 0.2303, 2.0723 and 0.9210, with the mean 1.0745. So the exponents are these over 2.0366.
+        ("exp-pf", "cell-xr", [0.80950, 1, 0.28409]),
+        ("exp-pf", "cell-files", [0.80950, 1, 0.28409]),
+        ("edf", "cell-xr", [1 / 256, 1, 1 / 16]),
+        ("edf", "cell-files", [1 / 625, 1, 1 / 16]),
+    ],
+)
+def test_the_weights_are_the_textbooks(name, scenario, weights):
+    env, obs = four_users(scenario)
+    action = make_policy(name, env)(obs)
+    assert 10 ** (3 * (action[:3] - action[:3].max())) == pytest.approx(weights, rel=1e-3)
+    assert action[4:].tolist() == [1, 1, 1, 0]
 
 
 def test_turns():
@@ -111,9 +121,20 @@ def test_the_papers_groups_are_served_in_turn_and_rebuilt(name):
     assert rounds > 2
 
 
-def test_su_pf_serves_the_best_ratio():
-    for users, _, group in groups("su-pf", 40):
-        assert group == [(users.rate_alone / (users.smoothed_throughput + 1e-3)).argmax()]
+@pytest.mark.parametrize(
+    ("rates", "served"),
+    [
+        ([3, 7, 9, 99], 1),  # it has neither the best rate nor the least throughput
+        ([4, 7, 9, 99], 0),
+        ([3, 5, 13, 99], 2),
+        ([3, 8, 40, 99], 1),  # the third user has only 15 to send
+    ],
+)
+def test_su_pf_serves_the_best_ratio(rates, served):
+    obs = four_users("cell-files")[1]
+    obs["users"][:, CELL_COLUMNS.index("rate_alone")] = np.log1p(rates) / 5
+    action = make_policy("su-pf", make("cell-files", num_users=4, control="direct"))(obs)
+    assert np.flatnonzero(action[:4]).tolist() == [served]
 
 
 def test_sus_never_pairs_correlated_users_and_pf_trusting_ignores_age():
@@ -139,14 +160,17 @@ def test_index_meets_its_targets():
     }
 
 
-@pytest.mark.parametrize("traffic", FIRST_GUESSES)
-def test_every_constant_of_index_has_an_effect(traffic):
-    names, guesses = list(FIRST_GUESSES[traffic]), np.array(list(FIRST_GUESSES[traffic].values()))
+@pytest.mark.parametrize("goal", FIRST_GUESSES)
+def test_every_constant_of_index_has_an_effect(goal):
+    names, guesses = list(FIRST_GUESSES[goal]), np.array(list(FIRST_GUESSES[goal].values()))
     changed = np.vstack([guesses, guesses + 6 * np.eye(len(names))])  # an episode each, all on one seed
-    load = {"full-buffer": {}, "files": {"offered_mbps": 90}, "xr": {"offered_mbps": 45, "deadline_ms": 22}}[
-        traffic
-    ]
-    envs = gymnasium.make_vec(CELL, len(changed), traffic=traffic, control="direct", slots=130, **load)
+    keywords = {
+        "full-buffer": {},
+        "short-term": {"fairness_ms": 25},
+        "files": {"traffic": "files", "offered_mbps": 90},
+        "xr": {"traffic": "xr", "offered_mbps": 45, "deadline_ms": 22},
+    }
+    envs = gymnasium.make_vec(CELL, len(changed), control="direct", slots=130, **keywords[goal])
     rule = partial(index, dict(zip(names, changed.T[:, :, None], strict=True)))
     served = played(CellPolicy("index", rule, envs.get_attr("mumimo_settings")[0]), envs, [0] * len(changed))[
         "served"

@@ -1,7 +1,7 @@
 """Models that were trained on the compact interface are scored, drawn and used on it."""
 
 import json
-import warnings
+from contextlib import nullcontext
 from pathlib import Path
 
 import gymnasium
@@ -109,12 +109,12 @@ def test_a_model_of_another_environment_is_refused(env_id, keywords, message):
 
 @pytest.mark.parametrize("scenario", ["medium", "paper-selection", "cell-fair", "cell-xr"])
 @pytest.mark.parametrize("norm_obs", [False, True])
-def test_a_zip_asks_for_its_statistics_only_if_it_needs_them(scenario, norm_obs, tmp_path):
+def test_a_zip_asks_for_its_statistics_only_if_it_needs_them(scenario, norm_obs, tmp_path, recwarn):
     envs = VecNormalize(MuMimoVecEnv(2, scenario=scenario, interface="compact"), norm_obs=norm_obs)
     PPO("MlpPolicy", envs, n_steps=32, n_epochs=1, seed=0).learn(64).save(path := tmp_path / "model.zip")
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with pytest.raises(ValueError, match="without its statistics") if norm_obs else nullcontext():
         evaluate(path, scenario, episodes=1, reference="none")
-    assert any("without its statistics" in str(warning.message) for warning in caught) == norm_obs
+    assert not any("without its statistics" in str(warning.message) for warning in recwarn)
 
 
 @pytest.mark.parametrize(("algorithm", "env_id", "keywords"), [MODELS[0], MODELS[3]])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mumimo_baselines import Score, evaluate
+from mumimo_baselines import CellScore, Score, evaluate
 from mumimo_baselines.scoring import statistics
 from mumimo_baselines.scoring.comparison import Comparison, pooled
 
@@ -75,3 +75,32 @@ def test_copies_within_a_cluster_do_not_narrow_an_interval():
         statistics.ratio_interval(values, reference, clusters)
     )
     assert statistics.mean_interval(values, 0 * clusters) is None
+
+
+@pytest.fixture(
+    scope="module", params=[("cell-xr", 10), ("cell-xr", 20), ("cell-xr", 150), ("cell-files", 15)]
+)
+def queues(request):
+    """Stand-ins for all short episodes of a cell, in which late frames, or punctual ones, are rare."""
+    scenario, load = request.param
+    keywords = {"offered_mbps": load, "slots": 100, "episodes": 240, "seed": 0, "reference": "edf"}
+    return evaluate(["pf", "edf"], scenario, baseline="edf", **keywords)
+
+
+@pytest.mark.parametrize("episodes", [10, 24, 100])
+def test_every_interval_of_a_cell_with_queues_covers(queues, episodes):
+    pool, comparison = queues.policies["pf"], Comparison(queues.settings, "values")
+    values = np.array([score.values for score in queues.policies.values()])
+    covered = []
+    for draw in np.random.default_rng(episodes).integers(values.shape[1], size=(TRIALS, episodes)):
+        score, other = (CellScore(mean=each.mean(), values=each.tolist()) for each in values[:, draw])
+        score = comparison.completed(score, other, other)
+        ends = np.array([score.mean_interval, score.gain_interval, score.share_interval or [0, np.inf]])
+        truths = [pool.mean, pool.gain, pool.share]
+        covered.append((ends[:, 0] <= truths) & (ends[:, 1] >= truths))
+    assert np.mean(covered, axis=0).min() >= 0.92
+
+
+def test_a_run_without_a_late_frame_does_not_claim_certainty():
+    results = evaluate("edf", "cell-xr", offered_mbps=1, slots=60)
+    assert "100.00 [85.75, 100.00]" in str(results)

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 import scipy.io
 
-from cell_helpers import equal_weights, make, random_slots
+from cell_helpers import equal_weights, fading_tracks, make, random_slots
 from helpers import assert_same, problems, white
 from mumimo_baselines import evaluate
 from mumimo_env import load_channels, read_users
+from mumimo_env.cell.coherence import coherence_of
 
 AXES = "drop user rx tx time"
 TRACKS = white(np.random.default_rng(0), 5, 3, 2, 4, 21)
@@ -122,3 +123,32 @@ def test_a_nan_is_placed_by_its_track_and_time(monkeypatch):
     broken[3, 2, 0, 0, 15] = np.nan
     with pytest.raises(ValueError, match="drop 3, time 15, user 2 holds NaN"):
         make(channels=broken, axes=AXES)
+
+
+@pytest.mark.parametrize("link", ["mcs", "mcs-aware"])
+@pytest.mark.parametrize("shape", [(4, 2, 8), (3, 1, 2)])
+@pytest.mark.parametrize("jumps", ["anywhere", "in quarter turns", "a little"])
+def test_a_common_phase_in_each_sample_does_no_harm(jumps, shape, link):
+    tracks, rng = fading_tracks(*shape, 201), np.random.default_rng(1)
+    size = (1, shape[0], 1, 1, 201)
+    phases = {
+        "anywhere": rng.uniform(0, 2 * np.pi, size),
+        "in quarter turns": rng.integers(4, size=size) * np.pi / 2,
+        "a little": rng.normal(0, 0.3, size),
+    }[jumps]
+    clean, turned = (
+        evaluate("pf", "cell-fair", channels=each, axes=AXES, split="all", snr_db=20, link=link).policies[
+            "pf"
+        ]
+        for each in (tracks, tracks * np.exp(1j * phases))
+    )
+    assert turned.mean > 0.9 * clean.mean
+
+
+@pytest.mark.parametrize("turn", [0.001, 0.05, 0.5, 3])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 4), (2, 8)])
+def test_without_such_a_phase_the_autocorrelation_is_the_plain_one(shape, turn):
+    entries = fading_tracks(1, *shape, 300, turn).reshape(-1, 300)
+    pairs = [(entries[:, : 300 - lag], entries[:, lag:]) for lag in range(20)]
+    plain = [abs(np.vdot(a, b)) ** 2 / (np.vdot(a, a) * np.vdot(b, b)).real for a, b in pairs]
+    assert coherence_of(entries, 20) == pytest.approx(plain)

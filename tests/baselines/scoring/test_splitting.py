@@ -1,0 +1,109 @@
+"""Scores do not depend on who plays an episode, and one bad point does not lose a sweep."""
+
+import os
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from mumimo_baselines import Results, evaluate
+from mumimo_env import read_users
+
+SHORT = {"episodes": 12, "slots": 15}
+
+
+class Remembering:
+    def __init__(self):
+        self.average = np.ones(12)
+
+    def __call__(self, obs):
+        self.average += 0.1 * (read_users(obs).smoothed_throughput - self.average)
+        return np.concatenate([-np.log10(self.average) / 3, np.zeros(12)])
+
+
+class Resetting(Remembering):
+    def reset(self):
+        self.average = np.ones(12)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_policy_that_resets_plays_each_episode_as_if_it_were_its_first():
+    whole = evaluate({"mine": Resetting()}, "cell-fair", seed=0, **SHORT).policies["mine"].values
+    last = evaluate({"mine": Resetting()}, "cell-fair", seed=11, episodes=1, slots=15).policies["mine"].values
+    assert whole[-1:] == last
+
+
+@pytest.mark.parametrize("episodes", [1, 12])
+def test_a_policy_that_cannot_reset_gets_a_warning(episodes):
+    with pytest.warns(UserWarning, match=r"mine plays the same episode differently.*reset\(\)"):
+        evaluate({"mine": Remembering()}, "cell-fair", episodes=episodes, slots=15)
+
+
+def test_reset_is_called_in_one_period_too():
+    class Counting:
+        def reset(self):
+            self.steps = 0
+
+        def __call__(self, obs):
+            self.steps += 1
+            assert self.steps <= 6
+            return int(obs["action_mask"].argmax())
+
+    assert evaluate({"mine": Counting()}, "paper-grouping", episodes=3).policies["mine"].error is None
+
+
+def test_other_jobs_share_a_default_run_of_the_cell(tmp_path):
+    parent = os.getpid()
+
+    def waiting_for_help(obs):
+        (tmp_path / str(os.getpid())).touch()
+        for _ in range(600):
+            if os.getpid() != parent or len(list(tmp_path.iterdir())) > 1:
+                return np.zeros(24)
+            time.sleep(0.1)
+        raise TimeoutError
+
+    shared = evaluate({"mine": waiting_for_help}, "cell-fair", slots=3, jobs=2).policies["mine"]
+    alone = evaluate({"mine": lambda obs: np.zeros(24)}, "cell-fair", slots=3).policies["mine"]
+    assert (shared.error, shared.values) == (None, alone.values)
+
+
+def test_a_policy_that_cannot_be_sent_is_played_here():
+    policy = Resetting()
+    policy.lock = threading.Lock()
+    with pytest.warns(UserWarning, match="cannot be sent"):
+        assert evaluate({"mine": policy}, "cell-fair", jobs=2, **SHORT).policies["mine"].mean > 0
+
+
+def test_an_empty_point_is_named_and_the_others_are_kept(mumimo):
+    command = "evaluate --scenario cell-files --policies pf --offered-mbps 0.001,20 --slots 50 --episodes 2"
+    _, out, err = mumimo(*command.split(), "--json", "load.json", "--plot", "load.png", "--csv", "load.csv")
+    assert "nothing was scored at 0.001 Mbit/s each: no packet arrived" in err
+    assert "20 Mbit/s each" in out
+    assert list(Results.load("load.json").sweep) == [20]
+
+
+def test_a_point_at_which_the_baseline_fails_is_left_out():
+    def for_six(obs):
+        return np.zeros(12)
+
+    with pytest.warns(UserWarning, match="nothing was scored at 4 users"):
+        sweep = evaluate("pf", "cell-fair", num_users=[4, 6], baseline=for_six, **SHORT).sweep
+    assert list(sweep) == [6]
+
+
+def test_an_unforeseen_error_is_one_line(mumimo, monkeypatch):
+    monkeypatch.setattr("mumimo_baselines.studies.tuning.tune", lambda *_: {}["slip"])
+    status, _, err = mumimo("tune", "--traffic", "xr")
+    assert (status, err.count("\n")) == (1, 1)
+    assert "KeyError: 'slip'" in err
+
+
+@pytest.mark.parametrize("scenario", ["medium", "cell-xr"])
+@pytest.mark.parametrize("command", ["evaluate --episodes 1", "render --out x.png"])
+def test_a_slip_in_a_policy_is_one_line_that_names_it(scenario, command, mumimo, tmp_path):
+    (tmp_path / "mine.py").write_text("def policy(obs):\n    return obs['queue']\n")
+    status, _, err = mumimo(*command.split(), "--scenario", scenario, "--policies", "mine.py:policy")
+    assert (status, err.count("\n")) == (1, 1)
+    assert "KeyError: 'queue' (mine.py, line 2)" in err
