@@ -1,8 +1,7 @@
-from contextlib import nullcontext
-
 """Stock Stable-Baselines3, unmodified."""
 
 import warnings
+from contextlib import nullcontext
 
 import gymnasium
 import numpy as np

@@ -46,7 +46,9 @@ def local_processes(jobs: int) -> Iterator[Callable[[Callable[[Any], Any], Itera
     # Each thread waits for one worker. Unlike a worker's own queue, theirs lets a piece be taken back.
     senders = ThreadPoolExecutor(jobs - 1)
     try:
-        yield partial(_shared_map, partial(senders.submit, _in_a_worker, workers), _BACKLOG_PER_JOB * jobs)
+        yield partial(
+            _shared_map, lambda work: senders.submit(_in_a_worker, workers, work), _BACKLOG_PER_JOB * jobs
+        )
     except BaseException:
         senders.shutdown(wait=False, cancel_futures=True)
         workers.shutdown(kill_workers=True)

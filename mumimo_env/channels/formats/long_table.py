@@ -91,7 +91,7 @@ def check_grid(indices: Sequence[Index], places: list[int]) -> None:
         )
     present = counts.reshape(shape) > 0
     if "rx" in names and "tx" in names:
-        rows = np.moveaxis(present.any(axis=names.index("tx"), keepdims=True), names.index("rx"), 0)
+        rows = np.moveaxis(present.max(axis=names.index("tx"), keepdims=True), names.index("rx"), 0)
         rows[0] = True
         wanted = np.moveaxis(np.logical_or.accumulate(rows[::-1])[::-1], 0, names.index("rx"))
     else:

@@ -47,7 +47,7 @@ def test_every_policy_plays_alike_alone_in_a_batch_and_in_evaluate(name):
     assert scored.values == pytest.approx(run["value"][-1])
 
 
-@pytest.mark.parametrize("name", WEIGHT_RULES)
+@pytest.mark.parametrize("name", ["max-rate", "pf", "max-weight", "m-lwdf", "exp-pf", "edf"])
 def test_a_weight_rule_serves_the_same_users_under_both_controls(name):
     batches = (
         gymnasium.make_vec(CELL, 2, scenario="cell-xr", slots=50, control=control)
