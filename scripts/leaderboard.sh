@@ -17,6 +17,7 @@ rows=tdma,round-robin,algorithm1,algorithm2,su-pf,sus,pf-trusting,max-rate,pf,ma
 for scenario in cell-fair cell-xr cell-files; do
     score $scenario --scenario $scenario --episodes 500 --policies $rows,index,agent,genie
 done
+score cell-short-term --scenario cell-fair --fairness-ms 25 --episodes 500 --policies tdma,su-pf,sus,pf,index,agent,genie
 score cell-massive --scenario cell-massive --episodes 40 --policies $rows,index,agent,genie
-score cell-speed --scenario cell-fair --speed-kmh 0,2,4,6,8,10,15,20,30,45,60 --episodes 96 \
+score cell-speed --scenario cell-fair --link mcs-aware --speed-kmh 0,2,4,6,8,10,15,20,30,45,60 --episodes 96 \
     --policies su-pf,pf-trusting,pf,index

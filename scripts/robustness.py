@@ -42,7 +42,7 @@ def _cell(scenario: str, keywords: dict[str, Any]) -> str:
     if scenario == "cell-fair" and "offered_mbps" in keywords:
         return ""
     rows = {"agent": mumimo_agents.load(), "index": "index", "pf": "pf"}
-    scores = list(evaluate(rows, scenario, reference="index", **keywords).policies.values())
+    scores = list(evaluate(rows, scenario, reference="index", link="mcs-aware", **keywords).policies.values())
     means = [round(score.mean * (100 if scenario == "cell-xr" else 1), 2) for score in scores]
     best = min(means) if scenario == "cell-files" else max(means)
     ours, *others = (f"{mean:.2f}" for mean in means)

@@ -61,9 +61,10 @@ def advice(contents: Contents, failed: Variable | None, axes: list[Axis], fit: F
 
 def _example_axes(variable: Variable, failed: list[Axis], fit: Fit) -> str:
     """The shortest orders of axes that fit, other than the one that failed."""
+    own = variable.filled[0].axis_names
+    if "tx" in own and set(own) <= set(NAMES) and _is_usable(variable, parse_axes(" ".join(own)), fit):
+        return f"{quoted(parse_axes(' '.join(own)))} as the table's header says"
     likely = {f"drop {' '.join(map(str, failed))}": "if the first axis holds draws"} if failed else {}
-    if (own := variable.filled[0].axis_names) and "tx" in own and set(own) <= set(NAMES):
-        likely = {" ".join(own): "as the table's header says"}
     if variable.kind == "real":
         likely |= {f"{axes} reim": "if the last axis holds the two parts" for axes in _EXAMPLES}
     for examples in (likely | _EXAMPLES, _LAST_RESORTS):

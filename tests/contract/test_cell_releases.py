@@ -37,7 +37,17 @@ def test_schedulers_score_what_they_did(release, scenario):
 
 
 def test_written_files(release):
-    assert_holds(recorded(release, "cell-files"), cell_probes.files())
+    """A file may have a later format, with more columns at its end, and wider intervals for queues."""
+    old, new = recorded(release, "cell-files"), cell_probes.files()
+    columns = old["cell.csv"][0].pop("columns")
+    assert list(new["cell.csv"][0]["columns"][: len(columns)]) == columns
+    for entry in (old["cell.json"], old["loads.json"], *old["cell.csv"][1:]):
+        del entry["format_version"]
+    for before, now in zip(old["loads.json"]["sweep"], new["loads.json"]["sweep"], strict=True):
+        for name in ("mean_interval", "gain_interval"):
+            (low, high), ends = before["policies"]["edf"].pop(name), now["policies"]["edf"][name]
+            assert ends[0] - 1e-6 <= low <= high <= ends[1] + 1e-6
+    assert_holds(old, new)
 
 
 @pytest.mark.parametrize("name", ["one", "sweep", "cell", "loads", "pooled", "partial"])

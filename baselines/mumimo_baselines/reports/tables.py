@@ -62,13 +62,22 @@ def csv(reports: Sequence[Report]) -> str:
     """One line per point and policy, at full precision."""
     return csv_text(
         [
-            {"policy": name, report.axis: point, **_flat(score), **report.provenance}
-            | ({"runs": len(score["run_means"])} if score["run_means"] else {})
-            | ({"episodes": report.finished(point), "partial": True} if report.partial else {})
+            _line(report, point, name, score)
             for report in reports
             for point, scores in report.sweep.items()
             for name, score in scores.items()
         ]
+    )
+
+
+def _line(report: Report, point: float, name: str, score: dict[str, Any]) -> dict[str, Any]:
+    """Fields after `run_means` come last, so that the columns of earlier formats keep their places."""
+    fields, later = list(score.items()), list(score).index("run_means")
+    return (
+        {"policy": name, report.axis: point, **_flat(dict(fields[:later])), **report.provenance}
+        | ({"runs": len(score["run_means"])} if score["run_means"] else {})
+        | ({"episodes": report.finished(point), "partial": True} if report.partial else {})
+        | _flat(dict(fields[later:]))
     )
 
 

@@ -2,10 +2,11 @@
 
 import threading
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import islice
 from typing import Any, NamedTuple
 
 from mumimo_baselines.scoring.acting import plays_batches
@@ -43,10 +44,10 @@ class Runner:
     def play(self, run: Mapper) -> Iterator[Piece]:
         """Play what the ledger lacks, and yield each piece once it is entered. A failed policy stops."""
         plays = {point: self._prepare(point) for point in range(len(self.points))}
-        chunks = [(point, chunk) for point in plays for chunk in self._chunks(point)]
+        chunks = ((point, chunk) for point in plays for chunk in self._chunks(point))
         # A lone first episode is played here, so that the kernels compile once and not in every worker.
         here = 1 if self.points[0].batch_size == 1 else 0
-        for mapper, part in ((map, chunks[:here]), (run, chunks[here:])):
+        for mapper, part in ((map, islice(chunks, here)), (run, chunks)):
             tasks = (task for point, chunk in part for task in self._tasks(point, plays[point], chunk))
             for piece, has_memory in mapper(_play, tasks):
                 self._enter(piece, has_memory)
@@ -59,10 +60,11 @@ class Runner:
             self._lose(point, error)
             return {}
 
-    def _chunks(self, point: int) -> Iterable[range]:
+    def _chunks(self, point: int) -> Iterator[range]:
         count, batch = len(self.indices), self.points[point].batch_size
         size = batch if batch > 1 else min(-(-count // _CHUNKS), _LARGEST_CHUNK)
-        return [range(min(batch, count)), *_cut(range(batch, count), size)]
+        yield range(min(batch, count))
+        yield from _cut(range(batch, count), size)
 
     def _tasks(self, point: int, plays: Mapping[Entrant, Play], chunk: range) -> Iterator[_Task]:
         benchmark = self.points[point]
@@ -107,8 +109,8 @@ class Runner:
             raise error
 
 
-def _cut(episodes: range, size: int) -> list[range]:
-    return [episodes[at : at + size] for at in range(0, len(episodes), size)]
+def _cut(episodes: range, size: int) -> Iterator[range]:
+    return (episodes[at : at + size] for at in range(0, len(episodes), size))
 
 
 def _play(task: _Task) -> tuple[Piece, bool]:

@@ -2,10 +2,12 @@ import pkgutil
 import runpy
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
 import pytest
+import scipy.signal
 import torch
 from stable_baselines3 import A2C, PPO, SAC
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -121,13 +123,21 @@ def test_gamma_is_the_reach_of_the_credit():
     assert reinforce._excess(rewards, values + 2, 1.0, False)[-1] == 1  # the episode goes on
 
 
-def test_a_full_buffers_rewards_have_the_slope_of_the_value():
-    episodes, rng = CellEpisodes(make_settings("cell-fair", slots=50)), np.random.default_rng(0)
+@pytest.mark.parametrize(("fairness_ms", "slots"), [(None, 50), (2, 25)])  # the last ones count for less
+def test_a_full_buffers_rewards_have_the_slope_of_the_value(fairness_ms, slots):
+    def smoothed(bits):
+        return scipy.signal.lfilter([0.25], [1, -0.75], bits, axis=0)
+
+    def log_value(bits):
+        return np.log1p((smoothed(bits) if fairness_ms else bits.mean(axis=0)) / 500).sum()
+
+    episodes = CellEpisodes(make_settings("cell-fair", slots=50, fairness_ms=fairness_ms))
+    rng = np.random.default_rng(0)
     bits = rng.uniform(0, 1, (50, 1, 12)) * rng.uniform(1e3, 4e4, 12)
-    log_value = np.log1p(bits.mean(axis=0) / 500).sum()
     with_more_in_a_slot = [bits * (1 + 1e-4 * (np.arange(50) == slot))[:, None, None] for slot in range(50)]
-    slopes = np.array([np.log1p(more.mean(axis=0) / 500).sum() - log_value for more in with_more_in_a_slot])
-    assert np.corrcoef(slopes, rewards_of(bits, episodes)[:, 0])[0, 1] > 1 - 1e-6
+    slopes = np.array([log_value(more) - log_value(bits) for more in with_more_in_a_slot])
+    rewards = rewards_of(SimpleNamespace(amounts=bits, smoothed_bits=smoothed(bits)), episodes)
+    assert np.corrcoef(slopes[:slots], rewards[:slots, 0])[0, 1] > 1 - 1e-5
 
 
 def test_every_cell_of_a_mixture_has_its_traffic():

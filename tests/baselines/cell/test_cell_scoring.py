@@ -36,12 +36,10 @@ def test_every_column_can_be_recomputed(scenario):
     run, pf, edf = runs(scenario, ["m-lwdf", "pf", "edf"])
     values, bits = run["value"][-1], run["delivered_bits"].sum(axis=0)
     assert score.values == values.tolist()
-    assert score.mean_interval == pytest.approx(
-        list(scipy.stats.ttest_1samp(values, 0).confidence_interval())
-    )
-    assert score.gain_interval == pytest.approx(
-        list(scipy.stats.ttest_rel(values, pf["value"][-1]).confidence_interval())
-    )
+    for ends, sample in ((score.mean_interval, values), (score.gain_interval, values - pf["value"][-1])):
+        students = scipy.stats.ttest_1samp(sample, 0).confidence_interval()
+        widening = np.array([students.low - ends[0], ends[1] - students.high]) / np.ptp(students)
+        assert -1e-9 < widening.min() <= widening.max() < (1e-9 if scenario == "cell-fair" else 0.4)
     expected = dict.fromkeys(("edge_mbps", "fairness", "median_delay_ms", "tail_delay_ms", "satisfied")) | {
         "gain": (values - pf["value"][-1]).mean(),
         "share": values.mean() / edf["value"][-1].mean(),
@@ -111,12 +109,15 @@ def test_values_are_identical_however_the_work_is_split(monkeypatch):
 def test_sweeps_and_their_files(mumimo, name, points, label):
     outputs = ["--json", "r.json", "--csv", "r.csv", "--markdown", "r.md", "--plot", "r.png"]
     common = ["--scenario", "cell-xr", "--slots", 60, "--episodes", 3, "--policies", "tdma,edf"]
+    common += ["--link", "mcs-aware"]
     status, out, err = mumimo(
         "evaluate", *common, f"--{name.replace('_', '-')}", ",".join(map(str, points)), *outputs
     )
     assert (status, err, f", {label}, 3 episodes" in out) == (0, "", True)
     sweep = Results.load("r.json").sweep
-    alone = evaluate("edf", "cell-xr", episodes=3, slots=60, **{name: points[1]}).policies["edf"]
+    alone = evaluate("edf", "cell-xr", episodes=3, slots=60, link="mcs-aware", **{name: points[1]}).policies[
+        "edf"
+    ]
     assert sweep[points[0]]["edf"].mean > sweep[points[1]]["edf"].mean == alone.mean
     rows = list(csv.DictReader(Path("r.csv").read_text().splitlines()))
     assert (float(rows[-1][name]), float(rows[-1]["mean"]), rows[-1]["format_version"]) == (
@@ -124,7 +125,7 @@ def test_sweeps_and_their_files(mumimo, name, points, label):
         alone.mean,
         "2",
     )
-    assert f"| edf | {100 * alone.mean:.2f} ±" in Path("r.md").read_text(encoding="utf-8")
+    assert f"| edf | {100 * alone.mean:.2f} [" in Path("r.md").read_text(encoding="utf-8")
     assert [coloured("r.png", series) > 0 for series in range(3)] == [True, True, False]
 
 

@@ -32,6 +32,8 @@ def f(obs):
     if "action_mask" in obs:
         return np.random.choice(np.flatnonzero(obs["action_mask"]))
     return np.random.uniform(-1, 1, 2 * len(obs["users"]))
+
+f.reset = lambda: None  # so that no episode is played again to look for a memory
 """
 PERIOD = ["--policies", "sus,mine.py:f", "--snr-db", "0,30", "--episodes", "20"]  # 240 calls
 CELL = ["--scenario", "cell-fair", "--policies", "index,mine.py:f", "--slots", "4", "--episodes", "60"]

@@ -210,5 +210,6 @@ def test_results_of_format_1_open_and_others_are_explained(tmp_path):
 
 def test_the_benchmark_prints_ratios(mumimo):
     status, out, _ = mumimo("speed", "--quick")
-    assert (status, out.count("x CartPole"), out.count("x as fast as the textbook")) == (0, 7, 3)
+    assert (status, out.count("x CartPole"), out.count("x as fast as the textbook")) == (0, 8, 3)
+    assert "x its batch" in out
     assert "x the full interface" in out
