@@ -91,7 +91,7 @@ def test_the_first_releases_keywords_are_still_taken(keyword, value, others, tmp
     np.savez("other.npz", a=3 * GRID)
     keywords = {**others, keyword: value}
     assert outcome(keywords) != outcome(others)
-    assert evaluate("tdma", episodes=2, reference="none", **keywords).policies["tdma"].mean > 0
+    assert evaluate("sus", episodes=2, reference="none", **keywords).policies["sus"].mean > 0
 
 
 @pytest.mark.parametrize("name", ["constants", "flags"])

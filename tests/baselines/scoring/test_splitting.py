@@ -84,13 +84,11 @@ def test_an_empty_point_is_named_and_the_others_are_kept(mumimo):
     assert list(Results.load("load.json").sweep) == [20]
 
 
-def test_a_point_at_which_the_baseline_fails_is_left_out():
-    def for_six(obs):
-        return np.zeros(12)
-
-    with pytest.warns(UserWarning, match="nothing was scored at 4 users"):
-        sweep = evaluate("pf", "cell-fair", num_users=[4, 6], baseline=for_six, **SHORT).sweep
-    assert list(sweep) == [6]
+def test_a_policy_that_fails_at_one_point_keeps_the_others_even_as_the_baseline():
+    rows = {"pf": "pf", "for six": lambda obs: np.zeros(12)}
+    sweep = evaluate(rows, "cell-fair", num_users=[4, 6], baseline="for six", **SHORT).sweep
+    assert [scores["for six"].error is None for scores in sweep.values()] == [False, True]
+    assert (sweep[4]["pf"].mean > 0, sweep[4]["pf"].gain, sweep[6]["pf"].gain > 0) == (True, None, True)
 
 
 def test_an_unforeseen_error_is_one_line(mumimo, monkeypatch):
