@@ -66,11 +66,24 @@ def _headline_cell() -> str:
         ]
         for name, what in (
             ("pf", "proportional fairness"),
+            ("edf", "earliest deadline first"),
             ("index", "our best hand-written rule"),
             ("agent", "trained"),
         )
     ]
     return _markdown(["scheduler", *(f"`{each}`" for each in formats)], *rows)
+
+
+def _cost_of_the_gain() -> str:
+    scores, short_term = _saved("cell-fair").policies, _saved("cell-short-term").policies
+    rows = [
+        [label, f"{score.longest_gap_ms:.1f} ms", f"{score.short_term_mbps:.1f} Mbit/s"]
+        for label, score in (
+            *((f"`{name}`", scores[name]) for name in ("pf", "index", "agent")),
+            ("`index` with `fairness_ms=25`", short_term["index"]),
+        )
+    ]
+    return _markdown(["scheduler", "a typical user's longest gap", "geometric mean over 25 ms"], *rows)
 
 
 def _agent_against_search() -> str:
@@ -127,6 +140,7 @@ _GENERATORS: dict[str, Any] = {
     "table": _table,
     "headline-period": _headline_period,
     "headline-cell": _headline_cell,
+    "cost-of-the-gain": _cost_of_the_gain,
     "agent-against-search": _agent_against_search,
     "agent-against-index": _agent_against_index,
     "commands": _commands,

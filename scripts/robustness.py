@@ -17,7 +17,7 @@ _CHANGES: dict[str, dict[str, Any]] = {
         "tx_antennas": 24,
         "sounding_ports": 8,
     },
-    **{f"{snr} dB": {"snr_db": snr} for snr in (10, 20, 40)},
+    **{f"{snr} dB": {"snr_db": snr} for snr in (10, 20, 40, 70)},
     **{f"{speed} km/h": {"speed_kmh": speed} for speed in (0, 30, 60)},
     **{f"{load} Mbit/s a user": {"offered_mbps": load} for load in (5, 60)},
     "2000 slots": {"slots": 2000},
