@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, NullFormatter
 from numpy.typing import ArrayLike, NDArray
 
 from mumimo_baselines.reports.files import save_figure
@@ -128,6 +129,7 @@ def _draw_panel(axes: Axes, experiment: Experiment) -> None:
         label = "fixed action" if name == "fixed" else name
         axes.axhline(level, **curve_style(number, marker="", linewidth=1.3), label=label)
     axes.set(title=scenario, xscale="log", xlabel="training steps", ylabel=_unit(scenario))
+    axes.xaxis.set(major_formatter=EngFormatter(sep=""), minor_formatter=NullFormatter())
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
 
 
