@@ -17,7 +17,7 @@ _CHANGES: dict[str, dict[str, Any]] = {
         "tx_antennas": 24,
         "sounding_ports": 8,
     },
-    **{f"{snr} dB": {"snr_db": snr} for snr in (10, 20, 40)},
+    **{f"{snr} dB": {"snr_db": snr} for snr in (10, 20, 40, 70)},
     **{f"{speed} km/h": {"speed_kmh": speed} for speed in (0, 30, 60)},
     **{f"{load} Mbit/s a user": {"offered_mbps": load} for load in (5, 60)},
     "2000 slots": {"slots": 2000},
@@ -42,7 +42,7 @@ def _cell(scenario: str, keywords: dict[str, Any]) -> str:
     if scenario == "cell-fair" and "offered_mbps" in keywords:
         return ""
     rows = {"agent": mumimo_agents.load(), "index": "index", "pf": "pf"}
-    scores = list(evaluate(rows, scenario, reference="index", **keywords).policies.values())
+    scores = list(evaluate(rows, scenario, reference="index", link="mcs-aware", **keywords).policies.values())
     means = [round(score.mean * (100 if scenario == "cell-xr" else 1), 2) for score in scores]
     best = min(means) if scenario == "cell-files" else max(means)
     ours, *others = (f"{mean:.2f}" for mean in means)

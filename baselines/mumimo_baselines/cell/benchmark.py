@@ -11,9 +11,10 @@ from mumimo_baselines.cell.play import Start, actor, begin, checked_policy, play
 from mumimo_baselines.cell.policy import cell_policy_names
 from mumimo_baselines.reports.film import Film
 from mumimo_baselines.reports.report import Layout
-from mumimo_baselines.scoring.benchmark import Measures, Play
+from mumimo_baselines.scoring.benchmark import Measures, Play, blaming
 from mumimo_baselines.scoring.instances import Instances
 from mumimo_env.cell.compact import make_episodes
+from mumimo_env.cell.link_warning import check_model_snr
 from mumimo_env.cell.settings import Settings, make_settings
 from mumimo_env.cell.timeline import Timeline
 from mumimo_env.cell.tracks import Track
@@ -54,7 +55,9 @@ class CellBenchmark:
         return self.default_episodes()
 
     def changed(self, **settings: Any) -> Self:
-        return type(self)(replace(self.instances, settings=self.settings.changed(**settings)))
+        changed = self.settings.changed(**settings)
+        check_model_snr(changed)
+        return type(self)(replace(self.instances, settings=changed))
 
     def default_policies(self) -> list[str]:
         return ["tdma", *_RIVALS[self.settings.traffic], "index", "genie"]
@@ -88,7 +91,10 @@ class CellBenchmark:
 
         policies = policies or {name: name for name in ("pf", "index")}
         checked = {name: checked_policy(policy, self.settings) for name, policy in policies.items()}
-        played = {name: _timelines(*each, self.draw(index)) for name, each in checked.items()}
+        start, played = self.draw(index), {}
+        for name, each in checked.items():
+            with blaming(name):
+                played[name] = _timelines(*each, start)
         top = max(timeline.levels[0].max() for timelines in played.values() for timeline in timelines)
 
         def panels(frame: int) -> list[Panel]:

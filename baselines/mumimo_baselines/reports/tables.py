@@ -24,13 +24,14 @@ def _cell(metric: Metric, score: dict[str, Any]) -> str:
 
 
 def failures(report: Report) -> list[str]:
-    return [
-        f"{name} failed on seed {score['failed_seed']} at {report.at(point)}: "
-        + " ".join(score["error"].split())
+    """Of policies and of whole points, one line each."""
+    of_policies = [
+        f"{name} failed on seed {score['failed_seed']} at {report.at(point)}: {score['error']}"
         for point, scores in report.sweep.items()
         for name, score in scores.items()
         if score["error"]
     ]
+    return [" ".join(note.split()) for note in (*of_policies, *report.left_out)]
 
 
 def version(report: Report) -> str:
@@ -61,13 +62,22 @@ def csv(reports: Sequence[Report]) -> str:
     """One line per point and policy, at full precision."""
     return csv_text(
         [
-            {"policy": name, report.axis: point, **_flat(score), **report.provenance}
-            | ({"runs": len(score["run_means"])} if score["run_means"] else {})
-            | ({"episodes": report.finished(point), "partial": True} if report.partial else {})
+            _line(report, point, name, score)
             for report in reports
             for point, scores in report.sweep.items()
             for name, score in scores.items()
         ]
+    )
+
+
+def _line(report: Report, point: float, name: str, score: dict[str, Any]) -> dict[str, Any]:
+    """Fields after `run_means` come last, so that the columns of earlier formats keep their places."""
+    fields, later = list(score.items()), list(score).index("run_means")
+    return (
+        {"policy": name, report.axis: point, **_flat(dict(fields[:later])), **report.provenance}
+        | ({"runs": len(score["run_means"])} if score["run_means"] else {})
+        | ({"episodes": report.finished(point), "partial": True} if report.partial else {})
+        | _flat(dict(fields[later:]))
     )
 
 

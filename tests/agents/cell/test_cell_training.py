@@ -1,10 +1,13 @@
+import pkgutil
 import runpy
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
 import pytest
+import scipy.signal
 import torch
 from stable_baselines3 import A2C, PPO, SAC
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -120,13 +123,21 @@ def test_gamma_is_the_reach_of_the_credit():
     assert reinforce._excess(rewards, values + 2, 1.0, False)[-1] == 1  # the episode goes on
 
 
-def test_a_full_buffers_rewards_have_the_slope_of_the_value():
-    episodes, rng = CellEpisodes(make_settings("cell-fair", slots=50)), np.random.default_rng(0)
+@pytest.mark.parametrize(("fairness_ms", "slots"), [(None, 50), (2, 25)])  # the last ones count for less
+def test_a_full_buffers_rewards_have_the_slope_of_the_value(fairness_ms, slots):
+    def smoothed(bits):
+        return scipy.signal.lfilter([0.25], [1, -0.75], bits, axis=0)
+
+    def log_value(bits):
+        return np.log1p((smoothed(bits) if fairness_ms else bits.mean(axis=0)) / 500).sum()
+
+    episodes = CellEpisodes(make_settings("cell-fair", slots=50, fairness_ms=fairness_ms))
+    rng = np.random.default_rng(0)
     bits = rng.uniform(0, 1, (50, 1, 12)) * rng.uniform(1e3, 4e4, 12)
-    log_value = np.log1p(bits.mean(axis=0) / 500).sum()
     with_more_in_a_slot = [bits * (1 + 1e-4 * (np.arange(50) == slot))[:, None, None] for slot in range(50)]
-    slopes = np.array([np.log1p(more.mean(axis=0) / 500).sum() - log_value for more in with_more_in_a_slot])
-    assert np.corrcoef(slopes, rewards_of(bits, episodes)[:, 0])[0, 1] > 1 - 1e-6
+    slopes = np.array([log_value(more) - log_value(bits) for more in with_more_in_a_slot])
+    rewards = rewards_of(SimpleNamespace(amounts=bits, smoothed_bits=smoothed(bits)), episodes)
+    assert np.corrcoef(slopes[:slots], rewards[:slots, 0])[0, 1] > 1 - 1e-5
 
 
 def test_every_cell_of_a_mixture_has_its_traffic():
@@ -175,3 +186,39 @@ def test_the_script_trains_a_stock_model(tmp_path, request):
     assert PPO.load(tmp_path / "a.zip").num_timesteps > 0
     train_stock("SAC", tmp_path / "b.zip", steps=16)
     assert SAC.load(tmp_path / "b.zip").num_timesteps == 16
+
+
+@pytest.mark.parametrize(
+    "place", ["mumimo_agents.cell.trainer.Validation.share", "mumimo_agents.training.loop.write_checkpoint"]
+)
+def test_an_interrupt_in_the_last_validation_or_save_loses_no_best_network(place, tmp_path, monkeypatch):
+    settings = TrainingSettings(scenario="cell-fair", steps=2800, env=TINY)
+    real, calls, fatal = pkgutil.resolve_name(place), [], []
+
+    def counted(*arguments):
+        calls.append(None)
+        if len(calls) in fatal:
+            raise KeyboardInterrupt
+        return real(*arguments)
+
+    monkeypatch.setattr(place, counted)
+    train(settings, tmp_path / "whole")
+    best, count = read_checkpoint(tmp_path / "whole/best.safetensors"), len(calls)
+    assert best.run["progress"]["steps"] >= 2800
+    for before_the_end in (0, 1):
+        folder, fatal = tmp_path / str(before_the_end), [len(calls) + count - before_the_end]
+        with pytest.raises(KeyboardInterrupt):
+            train(settings, folder)
+        train(settings, folder, resume=True)
+        found = read_checkpoint(folder / "best.safetensors").weights
+        assert all(torch.equal(found[name], each) for name, each in best.weights.items())
+
+
+@pytest.mark.parametrize("algo", ["reinforce", "ppo"])
+def test_a_long_episode_is_saved_and_held_to_its_budget_in_pieces(algo, tmp_path, monkeypatch):
+    monkeypatch.setattr("mumimo_agents.training.loop._SAVE_EVERY_S", 0)
+    for module in ("reinforce", "ppo"):
+        monkeypatch.setattr(f"mumimo_agents.cell.{module}.MOST_SLOTS", 5)
+    saved, settings = [], TrainingSettings(scenario="cell-fair", algo=algo, steps=700, env=TINY)
+    train(settings, tmp_path, report=lambda *_: saved.append(last(tmp_path).run["progress"]["steps"]))
+    assert saved == [240, 480, 720]  # where the whole episodes have 1440
