@@ -4,6 +4,7 @@ A worker needs a second or two to start, which is as long as many whole runs tak
 the jobs: it takes back any piece that no worker has begun.
 """
 
+import atexit
 import os
 import pickle
 import threading
@@ -30,6 +31,7 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 class _Piece:
     work: Callable[[], Any]
     future: Future
+    has_network: bool = False
 
 
 @contextmanager
@@ -63,18 +65,20 @@ def _shared_map(
     pieces = (_offer(send, partial(function, item)) for item in items)
     pending = deque(islice(pieces, backlog))
     while pending:
-        # Cancelling succeeds only for a piece that no worker has begun.
-        free = (
-            None
-            if _is_finished(pending[0].future)
-            else next((each for each in pending if each.future.cancel()), None)
-        )
-        if free:
+        if not _is_finished(pending[0].future) and (free := _take_back(pending)):
             free.future = Future()
             free.future.set_result(free.work())
         else:
             yield pending.popleft().future.result()
             pending.extend(islice(pieces, 1))
+
+
+def _take_back(pending: Iterable[_Piece]) -> _Piece | None:
+    """A piece that no worker has begun. Networks come first, since a worker would have to import torch."""
+    for piece in sorted(pending, key=lambda each: not each.has_network):
+        if piece.future.cancel():
+            return piece
+    return None
 
 
 def _is_finished(future: Future) -> bool:
@@ -84,7 +88,8 @@ def _is_finished(future: Future) -> bool:
 def _offer(send: Callable[[bytes], Future], work: Callable[[], Any]) -> _Piece:
     """It is pickled at once, so that no worker gets a policy that is in the middle of an episode here."""
     try:
-        return _Piece(work, send(cloudpickle.dumps(work)))
+        pickled = cloudpickle.dumps(work)
+        return _Piece(work, send(pickled), has_network=b"torch" in pickled)
     except (pickle.PicklingError, TypeError, AttributeError, RuntimeError, ValueError) as error:
         warnings.warn(f"a policy cannot be sent to other jobs, so this one plays it: {error}", stacklevel=1)
         return _Piece(work, Future())
@@ -104,7 +109,8 @@ def _unpickle_and_do(pickled: bytes) -> Any:
 
 
 def _end_with(parent: int) -> None:
-    """Left alone, workers outlive a parent that is killed."""
+    """Left alone, workers outlive a parent that is killed, and keep one that ends waiting for a second."""
+    atexit.register(os._exit, 0)
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -70,9 +70,9 @@ def overload(slots: int) -> tuple[float, float]:
     return time.perf_counter() - start, megabytes()
 
 
-def evaluation_seconds(scenario: str) -> float:
-    """Of `evaluate` with its default policies and episodes, once the kernels are loaded."""
-    evaluate(scenario=scenario, split="validation", episodes=1)
+def evaluation_seconds(scenario: str, jobs: int = 1) -> float:
+    """Of `evaluate` with its default policies and episodes, once kernels are loaded and workers run."""
+    evaluate(scenario=scenario, split="validation", episodes=1, jobs=jobs)
     start = time.perf_counter()
-    evaluate(scenario=scenario, split="validation")
+    evaluate(scenario=scenario, split="validation", jobs=jobs)
     return time.perf_counter() - start

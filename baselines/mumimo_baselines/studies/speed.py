@@ -140,6 +140,11 @@ def _cell_growth() -> Iterator[Row]:
             f"{seconds:.1f} s",
             f"{seconds / medium:.1f}x the time of medium",
         )
+    shared, alone = (partial(cell_timers.evaluation_seconds, "cell-fair", jobs) for jobs in (2, 1))
+    seconds, ratio = _compare(shared, alone, rounds=3)
+    yield Row(
+        "evaluate on cell-fair, by default, 2 jobs", f"{seconds:.1f} s", f"{ratio:.1f}x as fast as 1 job"
+    )
 
 
 def _growth(quick: bool) -> Iterator[Row]:
