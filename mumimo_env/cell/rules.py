@@ -5,9 +5,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from mumimo_env.cell.expectation import choose_group, expected_rate, planned_rate, share_power
+from mumimo_env.cell.expectation import choose_group, expected_rate, share_power
 from mumimo_env.cell.fading import draw_fading, update_channel
-from mumimo_env.cell.link import send_block
+from mumimo_env.cell.link import send_block, sent_rate
 from mumimo_env.cell.observation import observe_estimate, observe_user
 from mumimo_env.cell.sounding import choose_sounded, measure
 from mumimo_env.cell.state import CHOOSE, DRAW, HOLD, SERVE, Observation, Rules, State
@@ -160,7 +160,7 @@ def _transmit(
     user.served, user.expected_rate = True, expected
     user.mutual_information = mutual_information(channel, power, work, size, position)
     if rules.aware_link:
-        user.expected_rate = 0.0 if belief.in_outage else planned_rate(belief, work, position)
+        user.expected_rate = 0.0 if belief.in_outage else sent_rate(expected, streams, belief.backoff)
     if not streams or (rules.aware_link and user.expected_rate == 0.0):
         return 0.0
     user.blocks += 1

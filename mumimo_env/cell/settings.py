@@ -114,6 +114,11 @@ class Settings(Resolved):
         return math.floor(self.deadline_ms / self.slot_ms + 1e-9) if self.traffic == "xr" else 0
 
     @property
+    def goal(self) -> str:
+        """What the value measures: that of the traffic, or the short-term value of full buffers."""
+        return "short-term" if self.fairness_ms else self.traffic
+
+    @property
     def smoothing(self) -> float:
         """The share of a user's smoothed throughput that is kept from one slot to the next."""
         return 1 - self.slot_ms / self.fairness_ms if self.fairness_ms else _USUAL_SMOOTHING

@@ -37,7 +37,7 @@ class Timeline:
 
     @property
     def result(self) -> str:
-        template = _RESULTS["short-term" if self.settings.fairness_ms else self.settings.traffic]
+        template = _RESULTS[self.settings.goal]
         return template.format(self.value) + " so far" * (self.played < self.settings.slots)
 
     @property

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from mumimo_baselines.cell.textbook import Decision
 from mumimo_baselines.cell.view import View
 from mumimo_env.cell.link import EFFICIENCIES, GAP_DB
-from mumimo_env.cell.settings import Settings
 from mumimo_env.cell.traffic import traffic_of
 
 Features = dict[str, NDArray]
@@ -80,11 +79,6 @@ FIRST_GUESSES = {
 """Where tuning starts, for each goal. Most constants multiply the feature of their name."""
 
 
-def goal_of(settings: Settings) -> str:
-    """What a rule is tuned for: the kind of traffic, or the short-term value of full buffers."""
-    return "short-term" if settings.fairness_ms else settings.traffic
-
-
 def index(constants: Mapping[str, Any], view: View) -> Decision:
     """Each constant is a number, or (N, 1) to give each episode its own."""
     users, queued = view.users, view.settings.traffic != "full-buffer"
@@ -136,11 +130,11 @@ def _doubt(view: View, trust: NDArray) -> NDArray:
 def _fairness_features(view: View) -> Features:
     """The value's slope in a user's throughput is one over that throughput plus 1 Mbit/s."""
     users = view.users
-    delivered = np.log(users.throughput * view.progress + 1 / view.settings.bandwidth_mhz)
-    smoothed = np.log(users.smoothed_throughput + 10 * _SMALL)
     if view.settings.fairness_ms:
         recent = np.log(users.smoothed_throughput + 1 / view.settings.bandwidth_mhz)
         return {"recent": recent, "wait": np.log1p(users.first_wait) / 2}
+    delivered = np.log(users.throughput * view.progress + 1 / view.settings.bandwidth_mhz)
+    smoothed = np.log(users.smoothed_throughput + 10 * _SMALL)
     return {"delivered": delivered, "delivered_late": delivered * view.progress, "smoothed": smoothed}
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell import textbook
-from mumimo_baselines.cell.index import goal_of, index
+from mumimo_baselines.cell.index import index
 from mumimo_baselines.cell.textbook import Decision, Rule
 from mumimo_baselines.cell.turns import RoundRobin, Rounds
 from mumimo_baselines.cell.view import View
@@ -37,14 +37,14 @@ def _by_weights(weigh: Callable[[View], NDArray]) -> _Entry:
     return _Entry(lambda _: lambda view: Decision(log_weights=weigh(view)), "weights", True)
 
 
-_INDEX = _Entry(lambda settings: partial(index, _tuned("index")[goal_of(settings)]), gives_weights=True)
+_INDEX = _Entry(lambda settings: partial(index, _tuned("index")[settings.goal]), gives_weights=True)
 _ENTRIES = {
     "tdma": _Entry(lambda _: RoundRobin(alone=True)),
     "round-robin": _Entry(lambda _: RoundRobin(alone=False)),
     "algorithm1": _Entry(lambda _: Rounds("algorithm1")),
     "algorithm2": _Entry(lambda _: Rounds("algorithm2")),
     "su-pf": _Entry(lambda _: textbook.su_pf),
-    "sus": _Entry(lambda settings: partial(textbook.sus, _tuned("sus")[goal_of(settings)])),
+    "sus": _Entry(lambda settings: partial(textbook.sus, _tuned("sus")[settings.goal])),
     "pf-trusting": _Entry(lambda _: textbook.pf_trusting),
     "max-rate": _by_weights(textbook.max_rate),
     "pf": _by_weights(textbook.pf),

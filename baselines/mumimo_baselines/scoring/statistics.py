@@ -92,9 +92,11 @@ def difference_interval(
     Then Student's is widened as `ratio_interval` is. `at_stake` is the most by which an episode that was not
     seen may differ, which is the other's mean unless given.
     """
-    ends, differs = mean_interval(values - other, clusters, more), _differs(values, other, clusters)
-    if ends is None or differs.mean() >= 0.5:
+    differs = _differs(values, other, clusters)
+    if differs.mean() >= 0.5:
         return usual(values - other, clusters, more)
+    if (ends := mean_interval(values - other, clusters, more)) is None:
+        return None
     unseen = _unseen(differs) * (at_stake or abs(other.mean()))
     widening = abs(_skew_shift(_residuals(values - other, clusters))) + unseen
     return [float(ends[0] - widening), float(ends[1] + widening)]

@@ -9,7 +9,7 @@ import numpy as np
 from cmaes import CMA
 from numpy.typing import NDArray
 
-from mumimo_baselines.cell.index import FIRST_GUESSES, goal_of, index
+from mumimo_baselines.cell.index import FIRST_GUESSES, index
 from mumimo_baselines.cell.play import begin, play
 from mumimo_baselines.cell.policy import CellPolicy
 from mumimo_baselines.cell.textbook import sus
@@ -48,7 +48,7 @@ def tune(
     checks.integer("generations", generations, 1)
     rng = np.random.default_rng(checks.integer("seed", seed, 0, _TRAINING_SEEDS - 1))
     scenarios = [name for name, scenario in CELL_SCENARIOS.items() if scenario.traffic == traffic]
-    guesses = FIRST_GUESSES[goal_of(make_settings(scenarios[0], fairness_ms=fairness_ms))]
+    guesses = FIRST_GUESSES[make_settings(scenarios[0], fairness_ms=fairness_ms).goal]
 
     def merits(run: Mapper, rule: Callable[..., Any], names: list[str], candidates: NDArray) -> NDArray:
         """All candidates play the same fresh episodes, so that their differences are not luck."""
