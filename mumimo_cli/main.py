@@ -1,5 +1,6 @@
 """The entry point: the subcommands, and how errors reach the user."""
 
+import gc
 import os
 import sys
 import traceback
@@ -41,7 +42,11 @@ def _overview(
 
 
 def main() -> None:
-    sys.exit(run(sys.argv[1:]))
+    # numba and torch hold millions of objects. Searching them for garbage takes seconds, also at the exit.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 def run(arguments: list[str]) -> int:

@@ -1,4 +1,4 @@
-"""The three ways in which a function is compiled.
+"""The ways in which a function is compiled.
 
 Compiled code never allocates: callers hand it every array. That lets numba leave out reference
 counting, which would otherwise cost more than the arithmetic on matrices this small.
@@ -30,7 +30,16 @@ def inlined(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    return _cached(function, _OPTIONS)
+
+
+def vectorised_entry_point(function: Function) -> Function:
+    """Like `entry_point`, for loops so long that LLVM should vectorise them. It compiles more slowly."""
+    return _cached(function, _OPTIONS | private_options(vectorise=True))
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    dispatcher: Any = numba.njit(nogil=True, **options)(function)
     if dispatcher is function:
         return cast(Function, _refuse)
     dispatcher._cache = KernelCache(function)  # a numba that no longer reads this compiles every time

@@ -16,7 +16,7 @@ from mumimo_agents.cell.features import FRESH, HAS_DATA
 from mumimo_agents.cell.grouping import GROUP_PRICES
 from mumimo_agents.cell.network import POOLS, Network
 from mumimo_agents.cell.sounding import PRICES
-from mumimo_env.kernel.jit import compiled, entry_point, inlined
+from mumimo_env.kernel.jit import compiled, inlined, vectorised_entry_point
 
 _GROUP_SCALE, _SOUNDING_SCALE, _TERM_SCALE = 30.0, 4.0, 0.3  # they set how widely a new network explores
 _USUAL_USERS = 12  # with more, each member adds less to a group, and the prices rise so that it still counts
@@ -60,7 +60,7 @@ class CompiledActor(NamedTuple):
         return prices
 
 
-@entry_point
+@vectorised_entry_point
 def _set_prices(
     actor: CompiledActor, features: NDArray, room: NDArray, means: NDArray, prices: NDArray
 ) -> None:
