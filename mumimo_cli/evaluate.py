@@ -13,7 +13,7 @@ from mumimo_baselines.reports import tables
 from mumimo_baselines.reports.files import is_stream
 from mumimo_baselines.reports.formats import PICTURES, PLOT_KINDS
 from mumimo_baselines.results import report_of
-from mumimo_baselines.resuming import Keeper
+from mumimo_baselines.resuming import Autosave
 from mumimo_baselines.scoring.loading import AGENTS, agents_installed
 from mumimo_baselines.sweeps import Sweep
 from mumimo_cli import terminal, typed
@@ -94,20 +94,20 @@ def evaluate(
     sweep = Sweep(scenario, episodes, seed, split, {**env, "snr_db": env.get("snr_db", 30.0)})
     names = _defaults(sweep, scenario) if policies is None else typed.names(policies)
     evaluation = Evaluation(sweep, names, reference, baseline)
-    keeper = Keeper(evaluation, kept.path, resume) if kept else None
+    autosave = Autosave(evaluation, kept.path, resume) if kept else None
     try:
-        results = (keeper and keeper.finished) or _play(evaluation, keeper, jobs, scheduler)
+        results = (autosave and autosave.finished) or _play(evaluation, autosave, jobs, scheduler)
     except KeyboardInterrupt:
-        _show_partial(evaluation.results(), keeper)
+        _show_partial(evaluation.results(), autosave)
         raise typer.Exit(130) from None
 
     errors = present([results], outputs, kind)
-    if keeper and kept in errors and keeper.can_resume:
+    if autosave and kept in errors and autosave.can_resume:
         errors[kept] += (
             ". Once it can be written, repeat the command with --resume, and nothing is played again"
         )
-    elif keeper and kept not in errors:
-        keeper.forget()
+    elif autosave and kept not in errors:
+        autosave.forget()
     if policies is None and not agents_installed():
         terminal.note(
             'For the trained agent\'s rows, install the extra "agents": pip install ".[agents]" in a clone.'
@@ -124,19 +124,20 @@ def _defaults(sweep: Sweep, scenario: str) -> list[str]:
     return [*others, *(agents if agents_installed() else ()), best]
 
 
-def _play(evaluation: Evaluation, keeper: Keeper | None, jobs: int, scheduler: str | None) -> Results:
+def _play(evaluation: Evaluation, autosave: Autosave | None, jobs: int, scheduler: str | None) -> Results:
     with progress("Scoring") as update, terminal.terminating_as_interrupt():
-        for piece in evaluation.play(jobs, scheduler):
-            if keeper:
-                keeper.keep(piece)
+        for result in evaluation.play(jobs, scheduler):
+            if autosave:
+                autosave.keep(result)
             update(evaluation.fraction)
-    return keeper.stamped(evaluation.results()) if keeper else evaluation.results()
+    return autosave.stamped(evaluation.results()) if autosave else evaluation.results()
 
 
-def _show_partial(results: Results, keeper: Keeper | None) -> None:
+def _show_partial(results: Results, autosave: Autosave | None) -> None:
     """The other outputs are not written, so that no table of a part is mistaken for the whole."""
-    if keeper:
-        keeper.save_partial(results)
+    if autosave:
+        autosave.save_partial(results)
     present([results], [], "summary")
-    advice = " To go on, repeat the command with --resume." if keeper and keeper.can_resume else ""
-    terminal.note(f"Interrupted.{' These results are partial.' * bool(results.sweep)}{advice}")
+    partial = " These results are partial." if results.sweep else ""
+    advice = " To go on, repeat the command with --resume." if autosave and autosave.can_resume else ""
+    terminal.note(f"Interrupted.{partial}{advice}")

@@ -12,7 +12,7 @@ import typer
 from mumimo_baselines.problems import BENCHMARKS
 from mumimo_cli.typed import number_option, numbers, one_number
 from mumimo_env import CELL_SCENARIOS, SCENARIOS, checks
-from mumimo_env.cell import settings as cell
+from mumimo_env.cell.api import FlatKeywords
 from mumimo_env.envs.keywords import Keyword, declared
 from mumimo_env.envs.system import MODEL_KEYWORDS, SYSTEM
 from mumimo_env.period import settings as period
@@ -68,7 +68,7 @@ PERIOD = declared(period.Keywords).copy()
 PERIOD["interface"] = replace(
     PERIOD["interface"], meaning="What your own function sees: full or compact. A model finds its own."
 )
-BOTH = declared(cell.Keywords) | PERIOD
+BOTH = declared(FlatKeywords) | PERIOD
 BOTH["power_allocation"] = replace(
     BOTH["power_allocation"],
     meaning="How power is shared: water-filling (the default) or equal. The cell defaults to per-user.",

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from mumimo_baselines.problems import benchmark_for
+from mumimo_baselines.reports.animation import SUFFIXES, save_animation
 from mumimo_baselines.reports.files import check_writable
-from mumimo_baselines.reports.film import SUFFIXES, save_film
 from mumimo_baselines.scoring.rows import rows_of
 from mumimo_cli import typed
 from mumimo_cli.options import BOTH, POLICY_HELP, Scenario, check_problem, environment_options, one_snr
@@ -49,5 +49,5 @@ def render(
         checks.integer("drop", drop, 0, len(benchmark.instances.drops) - 1)
     rows = {} if policies is None else rows_of(typed.names(policies))
     chosen = {name if len(runs) == 1 else run: run for name, runs in rows.items() for run in runs}
-    save_film(out, benchmark.film(drop or 0, chosen))
+    save_animation(out, benchmark.animation(drop or 0, chosen))
     print(f"Wrote {out}")

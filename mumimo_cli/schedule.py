@@ -12,7 +12,7 @@ from mumimo_baselines.period.benchmark import PeriodBenchmark
 from mumimo_baselines.period.plan import Plan, groups_of
 from mumimo_baselines.period.schedulers import as_scheduler
 from mumimo_baselines.reports.files import STANDARD_OUTPUT, check_writable
-from mumimo_baselines.scoring.benchmark import blaming
+from mumimo_baselines.scoring.benchmark import naming_errors
 from mumimo_cli import terminal
 from mumimo_cli.options import PERIOD, POLICY_HELP, ChannelFiles, environment_options, one_or_all, one_snr
 from mumimo_cli.outputs import channel_files, check_outputs, write_each
@@ -52,7 +52,7 @@ def schedule(
     records = []
     for index in range(count):
         problem, users = benchmark.draw_from_pool(index)
-        with blaming(f"on drop {index}, {policy}"):
+        with naming_errors(f"on drop {index}, {policy}"):
             plan = Plan.of(problem, groups_of(scheduler(problem, seed + index).moves))
         records.append(export.drop_record(index, users, plan))
         rates = [plan.user_rates[group].sum() for group in plan.groups]

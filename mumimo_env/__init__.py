@@ -4,9 +4,9 @@ from importlib.metadata import version
 
 import gymnasium
 
-from mumimo_env.cell.env import MuMimoCellEnv, MuMimoCellVectorEnv
-from mumimo_env.cell.observation import CELL_COLUMNS, read_users
-from mumimo_env.cell.scenarios import CELL_SCENARIOS
+from mumimo_env.cell.columns import CELL_COLUMNS, read_users
+from mumimo_env.cell.flat.env import MuMimoCellEnv, MuMimoCellVectorEnv
+from mumimo_env.cell.flat.scenarios import CELL_SCENARIOS
 from mumimo_env.channels.drops import Drops
 from mumimo_env.channels.load import load_channels
 from mumimo_env.period.env import MuMimoSchedEnv, MuMimoSchedVectorEnv

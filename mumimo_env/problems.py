@@ -3,9 +3,8 @@
 from typing import Any
 
 from mumimo_env import checks
-from mumimo_env.cell import settings as cell
-from mumimo_env.cell.compact import make_episodes as make_cell_episodes
-from mumimo_env.cell.scenarios import CELL_SCENARIOS
+from mumimo_env.cell import api as cell
+from mumimo_env.cell.flat.scenarios import CELL_SCENARIOS
 from mumimo_env.envs.batch import Batch
 from mumimo_env.period import settings as period
 from mumimo_env.period.compact import make_episodes
@@ -15,4 +14,4 @@ from mumimo_env.period.scenarios import SCENARIOS
 def make_batch(size: int, scenario: str | None, **keywords: Any) -> Batch:
     if scenario is None or checks.choice("scenario", scenario, [*SCENARIOS, *CELL_SCENARIOS]) in SCENARIOS:
         return make_episodes(period.make_settings(scenario, **keywords), size)
-    return make_cell_episodes(cell.make_settings(scenario, **keywords), size)
+    return cell.FlatEpisodes(cell.make_settings(scenario, **keywords), size)

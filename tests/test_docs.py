@@ -12,8 +12,8 @@ import pytest
 
 import manual
 from mumimo_env import CELL_COLUMNS
-from mumimo_env.cell import settings as cell
-from mumimo_env.cell.ranking import USER_ENTRIES, Summary
+from mumimo_env.cell.api import FlatKeywords
+from mumimo_env.cell.compact import USER_ENTRIES, Summary
 from mumimo_env.envs.keywords import declared
 from mumimo_env.envs.system import SystemKeywords
 from mumimo_env.period import settings as period
@@ -63,7 +63,7 @@ def test_links_lead_somewhere():
 
 @pytest.mark.parametrize(
     ("page", "keywords", "listed_elsewhere"),
-    [("environment.md", period.Keywords, ()), ("cell.md", cell.Keywords, declared(SystemKeywords))],
+    [("environment.md", period.Keywords, ()), ("cell.md", FlatKeywords, declared(SystemKeywords))],
 )
 def test_the_table_of_keywords_is_their_declaration(page, keywords, listed_elsewhere):
     rows = (

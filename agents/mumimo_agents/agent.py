@@ -10,8 +10,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from mumimo_agents.cell.network import Network as CellNetwork
-from mumimo_agents.cell.player import NETWORKS, Player, actor_of
+from mumimo_agents.cell.flat.features import FlatNetwork
+from mumimo_agents.cell.flat.playing import NETWORKS, AgentPolicy, actor_of
 from mumimo_agents.period.network import Network
 from mumimo_agents.period.play import checked_batch, evaluate_observations, most_likely, play, sample
 from mumimo_agents.training.checkpoint import BEST, Checkpoint, network_of, read_checkpoint
@@ -20,7 +20,7 @@ from mumimo_baselines import Plan
 from mumimo_baselines.period.registry import generator
 from mumimo_baselines.policies import settings_of
 from mumimo_env import Problem, checks
-from mumimo_env.cell.settings import Settings as CellSettings
+from mumimo_env.cell.api import CellSettings
 from mumimo_env.period.episodes import Episodes
 from mumimo_env.period.observation import task_of
 from mumimo_env.physics.problem import require_problem
@@ -30,7 +30,16 @@ _TEMPERATURE = 2.5  # sampling flatter than the policy finds more distinct sched
 
 
 def load(source: str | os.PathLike = "default") -> "Agent":
-    """The shipped agent, a checkpoint file, or the best checkpoint in a run's folder."""
+    """A trained agent.
+
+    Args:
+        source: "default" for the shipped one, a checkpoint file, or a run's folder for its best checkpoint.
+
+    Examples:
+        >>> problem = mumimo_env.Problem([[1, 0], [0, 1], [1, 0.1]], snr_db=20)
+        >>> load().schedule(problem).groups
+        [[0], [1, 2]]
+    """
     return Agent(read_agent(source))
 
 
@@ -48,7 +57,7 @@ def read_agent(source: str | os.PathLike) -> list[Checkpoint]:
 
 def _ready_to_play(checkpoint: Checkpoint) -> Any:
     if checkpoint.task in NETWORKS:
-        return actor_of(network_of(CellNetwork, checkpoint))
+        return actor_of(network_of(FlatNetwork, checkpoint))
     return network_of(Network, checkpoint)
 
 
@@ -79,19 +88,19 @@ class Agent:
                 "the observation must be the dictionary that the environment gives, not flattened"
             )
         if "estimates" in observation:
-            return Player(self._networks).predict(observation, deterministic=deterministic)
+            return AgentPolicy(self._networks).predict(observation, deterministic=deterministic)
         obs, single = checked_batch(observation)
         with inference():
             logits, _ = evaluate_observations(for_task(self._networks, task_of(obs)), obs)
         actions = logits.argmax(dim=1) if deterministic else torch.multinomial(logits.softmax(dim=1), 1)[:, 0]
         return (actions[0] if single else actions).numpy(), None
 
-    def for_cell(self, env: Any) -> Player:
+    def for_cell(self, env: object) -> AgentPolicy:
         """A policy for this `MuMimoCell-v0`, single or batched, like those of `make_policy`."""
         settings = settings_of(env)
         if not isinstance(settings, CellSettings):
             raise ValueError("for_cell needs a MuMimoCell-v0; on MuMimoSched-v0, use the agent itself")
-        return Player(self._networks, settings)
+        return AgentPolicy(self._networks, settings)
 
     def schedule(self, problem: Problem, samples: int = 1, *, seed: int | None = None) -> Plan:
         """One pass with the most likely moves, or the best of that and `samples - 1` sampled passes.

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mumimo_agents.agent import Agent, load, read_agent
-from mumimo_agents.cell.trainer import CellTrainer
+from mumimo_agents.cell.flat.trainer import CellTrainer
 from mumimo_agents.period.trainer import PeriodTrainer
 from mumimo_agents.settings import TrainingSettings
 from mumimo_agents.training.checkpoint import LAST, Checkpoint, read_checkpoint
@@ -23,6 +23,11 @@ def train(
         resume: Go on from the folder's last checkpoint. The budget counts from the start of the
             run and may be changed, as may the device; all other settings must be the run's own.
         report: Called after every update with the fraction done and the best validation share.
+
+    Examples:
+        >>> agent = train(TrainingSettings(scenario="paper-grouping", steps=1), "runs/first")
+        >>> list(agent.runs)
+        ['grouping']
     """
     folder, start = Path(out), None
     device = settings.checked_device()

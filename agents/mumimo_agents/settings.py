@@ -5,11 +5,11 @@ from typing import Any
 
 import torch
 
-from mumimo_agents.cell.mixtures import CELL_MIXTURES
+from mumimo_agents.cell.flat.mixtures import CELL_MIXTURES
 from mumimo_agents.period.mixtures import MIXTURES
 from mumimo_baselines.reports.files import plain
 from mumimo_env import CELL_SCENARIOS, SCENARIOS, checks
-from mumimo_env.cell.settings import TRAFFIC
+from mumimo_env.cell.api import TRAFFIC
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 
 _MIXTURES = MIXTURES | CELL_MIXTURES

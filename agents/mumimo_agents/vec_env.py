@@ -22,6 +22,10 @@ class MuMimoVecEnv(VecEnv):
             one per 128 environments, or per 16 of the cell, up to the number of cores.
         max_episode_steps: Episodes are truncated after this many steps.
         keywords: Those that `help` lists for `MuMimoSchedEnv` or for `MuMimoCellEnv`.
+
+    Examples:
+        >>> MuMimoVecEnv(8, scenario="cell-xr", interface="compact").reset().shape
+        (8, 187)
     """
 
     def __init__(

@@ -2,8 +2,8 @@
 
 import sys
 
+from mumimo_baselines.cell.flat.policy import cell_policy_names
 from mumimo_baselines.cell.metrics import CellScore
-from mumimo_baselines.cell.policy import cell_policy_names
 from mumimo_baselines.evaluation import evaluate
 from mumimo_baselines.period import paper
 from mumimo_baselines.period.metrics import Score
@@ -11,12 +11,13 @@ from mumimo_baselines.period.paper import criteria, theorems
 from mumimo_baselines.period.paper.theorems import capacity_bounds, capacity_gain, capacity_loss
 from mumimo_baselines.period.plan import Plan
 from mumimo_baselines.period.registry import policy_names, schedule
-from mumimo_baselines.policies import make_policy
+from mumimo_baselines.policies import Policy, make_policy
 from mumimo_baselines.results import Results
 
 __all__ = [
     "CellScore",
     "Plan",
+    "Policy",
     "Results",
     "Score",
     "capacity_bounds",

@@ -8,13 +8,13 @@ from typing import Any
 from mumimo_baselines.reports.files import plain
 from mumimo_baselines.results import Results, report_of
 from mumimo_baselines.scoring.benchmark import NoEpisodeCountsError
-from mumimo_baselines.scoring.contest import Contest
+from mumimo_baselines.scoring.episode_log import EpisodeLog, TaskResult
 from mumimo_baselines.scoring.journal import Journal
-from mumimo_baselines.scoring.ledger import Ledger, Piece
 from mumimo_baselines.scoring.loading import digest_of
 from mumimo_baselines.scoring.parallel import mapper
 from mumimo_baselines.scoring.rows import rows_of
 from mumimo_baselines.scoring.runner import Runner
+from mumimo_baselines.scoring.scoreboard import Scoreboard
 from mumimo_baselines.sweeps import Sweep
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 
@@ -63,6 +63,11 @@ def evaluate(
             `speed_kmh`, `offered_mbps` or `num_users` is a sweep too, so a range of speeds to draw from
             is written `[[low, high]]`. A model plays on the interface that it was trained on, so
             `interface` is only for functions and other policies that have no `observation_space`.
+
+    Examples:
+        >>> results = evaluate(["algorithm1", "local-search"], "medium", episodes=20)
+        >>> round(results.policies["local-search"].share, 2)  # of the optimum's mean rate
+        0
     """
     instances = Sweep(scenario, episodes, seed, split, {**keywords, "snr_db": snr_db})
     evaluation = Evaluation(instances, policies, reference, baseline)
@@ -87,37 +92,37 @@ class Evaluation:
     """An evaluation that can be asked for its results before it has ended."""
 
     def __init__(self, sweep: Sweep, policies: Any, reference: str, baseline: str) -> None:
-        self._sweep, self.ledger = sweep, Ledger()
+        self._sweep, self.log = sweep, EpisodeLog()
         self.rows = rows_of(sweep.benchmark.default_policies() if policies is None else policies)
-        self._contest = Contest(sweep.benchmark, self.rows, reference, baseline)
+        self._scoreboard = Scoreboard(sweep.benchmark, self.rows, reference, baseline)
         self._is_finished = False
 
-    def play(self, jobs: int, scheduler: str | None) -> Iterator[Piece]:
-        runner = Runner(self._sweep.points, self._contest.policies, self._sweep.indices, self.ledger)
-        with mapper(jobs, scheduler) as run:
-            yield from runner.play(run)
+    def play(self, jobs: int, scheduler: str | None) -> Iterator[TaskResult]:
+        runner = Runner(self._sweep.points, self._scoreboard.policies, self._sweep.indices, self.log)
+        with mapper(jobs, scheduler) as shared_map:
+            yield from runner.play(shared_map)
         self._is_finished = True
 
     @property
     def fraction(self) -> float:
-        episodes, ledger = len(self._sweep.indices), self.ledger
-        done = ledger.counts.total() + sum(episodes - ledger.counts[key] for key in ledger.failures)
-        return done / (episodes * len(self._sweep.points) * len(self._contest.policies))
+        episodes, log = len(self._sweep.indices), self.log
+        done = log.counts.total() + sum(episodes - log.counts[key] for key in log.failures)
+        return done / (episodes * len(self._sweep.points) * len(self._scoreboard.policies))
 
     @property
     def settings(self) -> dict[str, Any]:
         runs = {name: list(runs) for name, runs in self.rows.items() if len(runs) > 1}
-        return self._sweep.describe(self._contest.yardsticks) | ({"runs": plain(runs)} if runs else {})
+        return self._sweep.describe(self._scoreboard.comparisons) | ({"runs": plain(runs)} if runs else {})
 
     def results(self) -> Results:
         """So far. They are marked as partial until every episode has been played."""
         settings, sweep = self.settings | ({} if self._is_finished else {"partial": True}), {}
-        lost = dict(self.ledger.lost_points)
+        lost = dict(self.log.lost_points)
         for point, (value, benchmark) in enumerate(zip(self._sweep.values, self._sweep.points, strict=True)):
             if point in lost:
                 continue
             try:
-                sweep[float(value)] = self._contest.scores(point, benchmark, self.ledger, settings)
+                sweep[float(value)] = self._scoreboard.scores(point, benchmark, self.log, settings)
             except NoEpisodeCountsError as error:
                 if self._is_finished:
                     lost[point] = error
@@ -133,5 +138,5 @@ class Evaluation:
         del settings["keywords"]  # what they settle is in "env", however they were written
         names = self._sweep.benchmark.policy_names
         return Journal(
-            path, settings, {each: digest_of(text, names) for each, text in self._contest.given.items()}
+            path, settings, {each: digest_of(text, names) for each, text in self._scoreboard.given.items()}
         )

@@ -41,7 +41,9 @@ def _difference(one: Results, other: Results) -> str | None:
     shared.append("fairness_ms")  # results from before that keyword have the value that it has without
 
     def instances(settings: dict[str, Any]) -> dict[str, Any]:
-        names = ["seed", "episodes", "split", "drops", "swept", *["snr_db"] * ("swept" in settings)]
+        names = ["seed", "episodes", "split", "drops", "swept"]
+        if "swept" in settings:
+            names.append("snr_db")
         files = {name: settings["keywords"].get(name) for name in ("channels", "axes", "variable")}
         source = {"channels_digest": settings["channels_digest"]} if have_digests else files
         return (
@@ -61,7 +63,7 @@ def _merge(group: dict[str, Results]) -> Results:
         return first
     field = benchmark_for(first.settings["scenario"]).values_field
     named = {role: [each.settings[role] for each in group.values()] for role in ("reference", "baseline")}
-    yardsticks = {role: next(filter(None, names), None) for role, names in named.items()}
+    comparisons = {role: next(filter(None, names), None) for role, names in named.items()}
     sweep: dict[float, dict[str, Any]] = {}
     runs: dict[str, list[str]] = {}
     for file, results in group.items():
@@ -70,7 +72,7 @@ def _merge(group: dict[str, Results]) -> Results:
         # A row keeps a share or a gain only if it is measured against the same policy as the others.
         stale = [
             role
-            for role, name in yardsticks.items()
+            for role, name in comparisons.items()
             if names.get(name, name) != name or results.settings[role] != name
         ]
         for point, scores in results.sweep.items():
@@ -82,7 +84,7 @@ def _merge(group: dict[str, Results]) -> Results:
         for name, value in keywords.items()
         if name not in _OF_PLAY or all(each.settings["keywords"].get(name) == value for each in others)
     }
-    settings = first.settings | yardsticks | {"keywords": keywords} | ({"runs": runs} if runs else {})
+    settings = first.settings | comparisons | {"keywords": keywords} | ({"runs": runs} if runs else {})
     settings |= {} if "swept" in settings else {"snr_db": sorted(sweep)}
     versions = " and ".join(dict.fromkeys(each.package_version for each in group.values()))
     return _filled_in(Results(settings, dict(sorted(sweep.items())), versions))
@@ -114,12 +116,12 @@ def _without(score: Any, roles: list[str]) -> Any:
 
 
 def _filled_in(results: Results) -> Results:
-    """With the shares and gains that are missing, where their yardstick is a row."""
+    """With the shares and gains that are missing, where their reference or baseline is a row."""
     settings, sweep = results.settings, {}
     comparison = Comparison(settings, benchmark_for(settings["scenario"]).values_field)
     for point, scores in results.sweep.items():
         reference, baseline = scores.get(settings["reference"]), scores.get(settings["baseline"])
-        # A row that differs from the yardstick only has its name.
+        # A row that differs from the reference or the baseline only has its name.
         reference = reference if reference and reference.share in (None, 1) else None
         baseline = baseline if baseline and not baseline.gain else None
         sweep[point] = {

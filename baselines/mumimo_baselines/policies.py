@@ -1,29 +1,58 @@
 """A built-in policy for whichever problem an environment plays."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Protocol
 
-from mumimo_baselines.cell.policy import named_policy
+from numpy.typing import NDArray
+
+from mumimo_baselines.cell.flat.policy import FLAT_POLICIES
 from mumimo_baselines.period.paper.criteria import Criterion
 from mumimo_baselines.period.policy import BuiltInPolicy
 from mumimo_baselines.period.registry import BuiltIn
 from mumimo_env import checks
-from mumimo_env.cell.settings import Settings as CellSettings
+from mumimo_env.cell.api import CellSettings
 from mumimo_env.period.settings import Settings as PeriodSettings
+
+
+class Policy(Protocol):
+    """What `make_policy` gives."""
+
+    def __call__(self, obs: Mapping[str, NDArray]) -> int | NDArray:
+        """The action for one observation."""
+
+    def predict(
+        self,
+        observation: Mapping[str, NDArray],
+        state: object = None,
+        episode_start: object = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray, None]:
+        """(action, None) for one observation or a batch, as a model of Stable-Baselines3 gives."""
 
 
 def make_policy(
     name: str,
-    env: Any,
+    env: object,
     *,
     seed: int | None = None,
     criterion: str | Criterion | None = None,
     group_size: int | None = None,
-) -> Any:
+) -> Policy:
     """A built-in policy for `env`, which may be single or batched, Gymnasium's or SB3's.
 
-    The policy is a callable `policy(obs)` that also has SB3's `predict`. The environment is asked only
-    for its settings. `seed` gives a different run of a policy with chance in it; the other arguments
-    are those of `schedule`, and the cell's policies take neither.
+    Args:
+        name: One of `policy_names()` or `cell_policy_names()`.
+        env: It is asked only for its settings.
+        seed: It gives a different run of a policy that draws random numbers.
+        criterion: As for `schedule`. The cell's policies take none.
+        group_size: Likewise.
+
+    Examples:
+        >>> env = gymnasium.make("MuMimoCell-v0")
+        >>> policy = make_policy("pf", env)
+        >>> obs, _ = env.reset(seed=0)
+        >>> policy(obs).shape
+        (24,)
     """
     settings, seed = settings_of(env), seed if seed is None else checks.integer("seed", seed, 0)
     if isinstance(settings, PeriodSettings):
@@ -31,10 +60,10 @@ def make_policy(
         return BuiltInPolicy(built_in, settings.power_allocation, seed)
     if criterion is not None or group_size is not None:
         raise ValueError("the policies of MuMimoCell-v0 take no criterion and no group_size")
-    return named_policy(name, settings)
+    return FLAT_POLICIES.policy(name, settings)
 
 
-def settings_of(env: Any) -> PeriodSettings | CellSettings:
+def settings_of(env: object) -> PeriodSettings | CellSettings:
     """Those of an environment that one of our policies is to play. Settings stand for themselves."""
     if isinstance(env, PeriodSettings | CellSettings):
         return env

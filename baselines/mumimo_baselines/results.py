@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import mumimo_env
+from mumimo_baselines.cell.metrics import CellScore
+from mumimo_baselines.period.metrics import Score
 from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports import tables
 from mumimo_baselines.reports.files import check_writable, newer_format, versioned_json, write_atomically
@@ -29,16 +31,25 @@ _OTHER_FORMATS = (".doc", ".docx", ".eps", ".gif", ".htm", ".html", ".jpeg", ".j
 
 @dataclass(frozen=True)
 class Results:
-    """What `evaluate` gives. Printing it shows its tables as Markdown."""
+    """What `evaluate` gives. Printing it shows its tables as Markdown.
+
+    Examples:
+        >>> results = mumimo_baselines.evaluate("sus", episodes=5, snr_db=[0, 20])
+        >>> list(results.sweep), list(results.sweep[20])
+        ([0.0, 20.0], ['sus'])
+        >>> results.save("sus.json")
+        >>> Results.load("sus.json") == results
+        True
+    """
 
     settings: dict[str, Any]
     """What was scored. `reference` and `baseline` name the policies behind `share` and `gain`."""
-    sweep: dict[float, dict[str, Any]]
+    sweep: dict[float, dict[str, Score | CellScore]]
     """At each SNR, or each value of the keyword `settings["swept"]`, every policy's score."""
     package_version: str = mumimo_env.__version__
 
     @property
-    def policies(self) -> dict[str, Any]:
+    def policies(self) -> dict[str, Score | CellScore]:
         """The scores by policy, if there is no sweep."""
         if len(self.sweep) > 1:
             raise ValueError(

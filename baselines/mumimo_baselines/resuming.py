@@ -10,14 +10,14 @@ from typing import Any
 from mumimo_baselines.evaluation import Evaluation
 from mumimo_baselines.reports.files import write_atomically
 from mumimo_baselines.results import Results, json_text
+from mumimo_baselines.scoring.episode_log import PolicyRun, TaskResult
 from mumimo_baselines.scoring.journal import first_difference
-from mumimo_baselines.scoring.ledger import Entrant, Piece
 
 _LEAST_PAUSE_S, _PAUSE_PER_SECOND_SAVING = 1.0, 50
 
 
-class Keeper:
-    """Every piece goes to a journal. Partial results go to the JSON file, unless it holds something else."""
+class Autosave:
+    """Every result goes to a journal. Partial results go to the JSON file, unless it holds something else."""
 
     def __init__(self, evaluation: Evaluation, path: Path, resume: bool) -> None:
         self._evaluation, self._path = evaluation, path
@@ -38,8 +38,8 @@ class Keeper:
     def can_resume(self) -> bool:
         return self._journal.path.exists()
 
-    def keep(self, piece: Piece) -> None:
-        self._journal.add(piece)
+    def keep(self, result: TaskResult) -> None:
+        self._journal.add(result)
         if self._may_replace and (start := time.monotonic()) > self._due:
             self.save_partial(self._evaluation.results())
             end = time.monotonic()
@@ -56,18 +56,18 @@ class Keeper:
 
     def forget(self) -> None:
         """Once the whole results are safe. If a policy failed, the others' work is kept for its next try."""
-        if not self._evaluation.ledger.failures and not self._evaluation.ledger.lost_points:
+        if not self._evaluation.log.failures and not self._evaluation.log.lost_points:
             self._journal.path.unlink(missing_ok=True)
 
     def _row_digests(self) -> dict[str, list[str]]:
         return {
-            name: [self._journal.digests[Entrant(name, run)] for run in range(len(runs))]
+            name: [self._journal.digests[PolicyRun(name, run)] for run in range(len(runs))]
             for name, runs in self._evaluation.rows.items()
         }
 
     def _resume(self) -> None:
-        for piece in self._journal.pieces():
-            self._evaluation.ledger.add(piece)
+        for result in self._journal.results():
+            self._evaluation.log.add(result)
 
     def _set_aside(self) -> None:
         path = self._journal.path

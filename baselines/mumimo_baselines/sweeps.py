@@ -34,10 +34,15 @@ class Sweep:
         self.benchmark = self.points[-1]
         self.indices = _indices(self.benchmark, episodes)
 
-    def describe(self, yardsticks: dict[str, str | None], most: int | None = None) -> dict[str, Any]:
+    def describe(self, comparisons: dict[str, str | None], most: int | None = None) -> dict[str, Any]:
         """What saved results say of it. `most` shortens the lists that grow with the episodes."""
         instances = self.benchmark.instances.describe(self.indices[:most]) | {"episodes": len(self.indices)}
-        settings: dict[str, Any] = {**instances, **yardsticks, "keywords": self._given, "snr_db": self.values}
+        settings: dict[str, Any] = {
+            **instances,
+            **comparisons,
+            "keywords": self._given,
+            "snr_db": self.values,
+        }
         if self._axis != "snr_db":
             env = {**settings["env"], self._axis: None}
             settings |= {"snr_db": [self._fixed["snr_db"]], "swept": self._axis, "env": env}

@@ -1,1 +1,1 @@
-"""A cell over many slots, with stale channels and queues: `MuMimoCell-v0`."""
+"""A cell over many slots. What any radio shares is here, and each radio has a folder of its own."""

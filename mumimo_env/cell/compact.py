@@ -1,47 +1,248 @@
-"""The compact interface of `MuMimoCell-v0`: the same episodes, with actions that correct a textbook rule."""
+"""The compact observation and actions of the cell, computed from the full observation alone.
 
-from typing import Any
+The users are ranked anew in each slot. The observation describes them in that order, and the action
+corrects their textbook weights in that order. docs/compact.md defines each entry. The constants in the
+entries only centre them and bring them to about unit size.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes
-from mumimo_env.cell.ranking import Ranking, compact_box, correct_textbook, observe
-from mumimo_env.cell.settings import Settings
-from mumimo_env.cell.traffic import traffic_of
-from mumimo_env.envs.batch import FLAT
+from mumimo_env.cell.columns import Columns, read_user
+from mumimo_env.cell.settings import WEIGHT_DECADES
+from mumimo_env.cell.state import CHOOSE, Cell, Traffic
+from mumimo_env.envs.batch import Box
+from mumimo_env.envs.compact import flat_box, insert_ranked, write_entries
+from mumimo_env.kernel.jit import compiled, entry_point, inlined
+
+_WEIGHT_RANGE, _SOUNDING_RANGE = math.log(10.0), math.log(100.0)  # the log of the factor at an action of 1
+_DATA_PRIORITY = math.log(20.0)  # in sounding, having data counts as much as an estimate 20 times as old
+_LEAST_THROUGHPUT = 1e-3  # in bit/s/Hz; it keeps the first slot's weights finite
+_LEAST_RATE = 0.1  # in bit/s/Hz; it is added to a rate before a logarithm or a division
+_IDLE_SCORE = -1e12  # users without data come last
 
 
-class CompactCellEpisodes(CellEpisodes):
-    """It runs the full interface's rules, and reads only the full interface's observation."""
+class Summary(NamedTuple):
+    """The whole cell. The throughputs are 0 with queues, and the last three are 0 with full buffers."""
 
-    def __init__(self, settings: Settings, size: int = 1, shown_slots: int = SHOWN_SLOTS) -> None:
-        super().__init__(settings, size, shown_slots)
-        users, self._traffic = settings.num_users, traffic_of(settings)
-        self.boxes = {FLAT: compact_box(users)}
-        self._ranking = Ranking(
-            observation=np.zeros((self.size, *self.boxes[FLAT].shape), np.float32),
-            actions=np.zeros((self.size, 2 * users)),
-            users=np.zeros((self.size, users), np.int64),
-            scores=np.zeros((self.size, users)),
+    progress: float
+    mean_rate_alone: float
+    mean_throughput: float
+    mean_smoothed_throughput: float
+    busy_users: float
+    all_slots_needed: float
+    all_packets: float
+
+
+class Link(NamedTuple):
+    """A user with data."""
+
+    has_data: float
+    rate_alone: float
+    antennas: float
+    path_gain: float
+    staleness: float
+    sounding_gain: float
+    link_offset: float
+
+
+class Service(NamedTuple):
+    """A user with a full buffer, against the mean of all users."""
+
+    throughput: float
+    smoothed_throughput: float
+
+
+class Queue(NamedTuple):
+    """A user with packets."""
+
+    slots_needed: float
+    packets: float
+    wait: float
+
+
+class Deadline(NamedTuple):
+    """A user whose packets have deadlines."""
+
+    slack: float
+    urgency: float
+    next_frame: float
+
+
+USER_ENTRIES = (*Link._fields, *Service._fields, *Queue._fields, *Deadline._fields)
+_SERVICE, _QUEUE, _DEADLINE = (USER_ENTRIES.index(part._fields[0]) for part in (Service, Queue, Deadline))
+
+
+def compact_box(users: int) -> Box:
+    never_negative = {"has_data", "antennas", "packets", "urgency", "next_frame"}
+    return flat_box([*Summary._fields, *users * USER_ENTRIES], never_negative)
+
+
+class Ranking(NamedTuple):
+    """The compact interface of N episodes, with K users each."""
+
+    observation: NDArray[np.float32]  # (N, entries)
+    actions: NDArray[np.float64]  # (N, 2 K): as they were given
+    users: NDArray[np.int64]  # (N, K): the user at each rank
+    scores: NDArray[np.float64]  # (N, K): what each user is ranked by
+
+
+def empty_ranking(size: int, users: int) -> Ranking:
+    return Ranking(
+        observation=np.zeros((size, *compact_box(users).shape), np.float32),
+        actions=np.zeros((size, 2 * users)),
+        users=np.zeros((size, users), np.int64),
+        scores=np.zeros((size, users)),
+    )
+
+
+class FullObservation(NamedTuple):
+    """The part of the full interface's observation that is read."""
+
+    users: NDArray[np.float32]  # (N, K, columns)
+    progress: NDArray[np.float32]  # (N, 1)
+    tx_antennas: int
+
+
+@entry_point
+def expand_actions(
+    traffic: Traffic, obs: FullObservation, ranking: Ranking, cells: Cell, start: int, stop: int
+) -> None:
+    """Write the full interface's action for each compact action that has been ordered."""
+    num_users = ranking.users.shape[1]
+    for episode in range(start, stop):
+        if cells.episode[episode].order != CHOOSE:
+            continue
+        corrections, action = ranking.actions[episode], cells.action[episode]
+        for rank, k in enumerate(ranking.users[episode]):
+            user = read_user(obs.users[episode, k], obs.tx_antennas)
+            log_weight = _textbook_log_weight(traffic, user) + _WEIGHT_RANGE * corrections[rank]
+            # Whoever is likely to be served soon needs a fresh estimate, so sounding follows the weight.
+            priority = math.log(max(user.age, 1.0)) + log_weight / 2.0 + _DATA_PRIORITY * user.has_data
+            action[k] = log_weight / (WEIGHT_DECADES * math.log(10.0))
+            action[num_users + k] = priority + _SOUNDING_RANGE * corrections[num_users + rank]
+
+
+@inlined
+def _textbook_log_weight(traffic: Traffic, user: Columns[float]) -> float:
+    """Earliest deadline first, longest wait first, or proportional fairness."""
+    if traffic.deadline:
+        return -math.log(user.first_slack if user.has_data else traffic.deadline)
+    if traffic.bits:
+        return math.log(1.0 + user.first_wait)
+    return -math.log(user.smoothed_throughput + _LEAST_THROUGHPUT)
+
+
+@entry_point
+def observe_compactly(
+    traffic: Traffic, obs: FullObservation, ranking: Ranking, start: int, stop: int
+) -> None:
+    """Rank the users for the coming slot, and describe them in that order."""
+    tx_antennas = obs.tx_antennas
+    for episode in range(start, stop):
+        rows, observation = obs.users[episode], ranking.observation[episode]
+        for k in range(len(rows)):
+            ranking.scores[episode, k] = _score(traffic, read_user(rows[k], tx_antennas))
+            insert_ranked(ranking.users[episode], k, k, ranking.scores[episode])
+
+        for entry in range(len(observation)):
+            observation[entry] = 0.0
+        summary = _summary(traffic, rows, tx_antennas, obs.progress[episode, 0])
+        write_entries(summary, observation, 0)
+        for rank, k in enumerate(ranking.users[episode]):
+            entries = observation[len(summary) + rank * len(USER_ENTRIES) :]
+            _describe_user(traffic, read_user(rows[k], tx_antennas), summary, entries)
+
+
+@inlined
+def _score(traffic: Traffic, user: Columns[float]) -> float:
+    """The freshest estimate or the shortest job comes first. A near deadline makes a job seem shorter."""
+    if not traffic.bits:
+        return -_staleness(user)
+    if not user.has_data:
+        return _IDLE_SCORE + user.since_arrival
+    return -_slots_needed(user) * (user.first_slack if traffic.deadline else 1.0)
+
+
+@inlined
+def _slots_needed(user: Columns[float]) -> float:
+    """For its first packet, if it is served alone."""
+    return user.first_bits / (user.rate_alone + _LEAST_RATE)
+
+
+@inlined
+def _log_interference(user: Columns[float], trust: float) -> float:
+    """Of the noise and interference that a user hears if half of the power goes to others."""
+    return math.log(1.0 + (1.0 - trust) * user.path_gain / 2.0)
+
+
+@inlined
+def _staleness(user: Columns[float]) -> float:
+    return _log_interference(user, user.trust) - _log_interference(user, user.sounded_trust)
+
+
+@compiled
+def _summary(traffic: Traffic, rows: NDArray, tx_antennas: int, progress: float) -> Summary:
+    rate = throughput = smoothed = busy = slots_needed = packets = 0.0
+    for k in range(len(rows)):
+        user = read_user(rows[k], tx_antennas)
+        rate += math.log(user.rate_alone + _LEAST_RATE)
+        if traffic.bits:
+            busy, packets = busy + user.has_data, packets + user.packets
+            slots_needed += user.backlog / (user.rate_alone + _LEAST_RATE)
+        else:
+            throughput += math.log(user.throughput + _LEAST_RATE)
+            smoothed += math.log(user.smoothed_throughput + _LEAST_RATE)
+    return Summary(
+        progress=2.0 * progress - 1.0,
+        mean_rate_alone=1.5 * rate / len(rows) - 3.0,
+        mean_throughput=throughput / len(rows),
+        mean_smoothed_throughput=smoothed / len(rows),
+        busy_users=4.0 * busy / len(rows) - 1.5 if traffic.bits else 0.0,
+        all_slots_needed=math.log(1.0 + slots_needed) - 2.5 if traffic.bits else 0.0,
+        all_packets=math.log(1.0 + packets) - 1.5 if traffic.bits else 0.0,
+    )
+
+
+@inlined
+def _describe_user(traffic: Traffic, user: Columns[float], summary: Summary, entries: NDArray) -> None:
+    """Write the parts that apply to this user. The others stay 0."""
+    if not user.has_data:
+        if traffic.deadline:
+            write_entries(Deadline(0.0, 0.0, 2.0 * user.since_arrival / traffic.spacing), entries, _DEADLINE)
+        return
+    sounding_gain = _log_interference(user, user.next_trust) - _log_interference(user, user.sounded_trust)
+    link = Link(
+        has_data=1.0,
+        rate_alone=1.5 * math.log(user.rate_alone + _LEAST_RATE) - 3.0,
+        antennas=math.log2(user.antennas),
+        path_gain=math.log(1.0 + user.path_gain) / 2.0 - 2.0,
+        staleness=_staleness(user) - 0.5,
+        sounding_gain=sounding_gain - 0.7,
+        link_offset=user.link_offset / 2.0 - 0.5,
+    )
+    write_entries(link, entries, 0)
+    if traffic.bits:
+        queue = Queue(
+            slots_needed=math.log(_slots_needed(user) + 0.3) - 0.7,
+            packets=math.log(user.packets),
+            wait=math.log(1.0 + user.first_wait) - 1.5,
         )
-        self._show_ranking()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        self._ranking = Ranking(*map(np.array, self._ranking))
-        self._show_ranking()
-
-    def _show_ranking(self) -> None:
-        self.observation, self._actions = {FLAT: self._ranking.observation}, self._ranking.actions
-
-    def run(self, start: int, stop: int, choose_only: bool = False) -> None:
-        correct_textbook(self._traffic, self._seen, self._ranking, self.state, start, stop)
-        super().run(start, stop, choose_only)
-        if not choose_only:
-            observe(self._traffic, self._seen, self._ranking, start, stop)
-
-
-def make_episodes(settings: Settings, size: int = 1, shown_slots: int = SHOWN_SLOTS) -> CellEpisodes:
-    """A batch with the interface that the settings name."""
-    kind = CompactCellEpisodes if settings.interface == "compact" else CellEpisodes
-    return kind(settings, size, shown_slots)
+        write_entries(queue, entries, _QUEUE)
+    else:
+        smoothed = math.log(user.smoothed_throughput + _LEAST_RATE)
+        service = Service(
+            throughput=2.0 * (math.log(user.throughput + _LEAST_RATE) - summary.mean_throughput),
+            smoothed_throughput=smoothed - summary.mean_smoothed_throughput,
+        )
+        write_entries(service, entries, _SERVICE)
+    if traffic.deadline:
+        deadline = Deadline(
+            slack=1.5 * math.log(user.first_slack) - 3.5,
+            urgency=2.0 * min(_slots_needed(user) / user.first_slack, 1.5),
+            next_frame=0.0,
+        )
+        write_entries(deadline, entries, _DEADLINE)

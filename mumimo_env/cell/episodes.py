@@ -1,7 +1,7 @@
-"""The `Batch` of the cell: the one place where its rules are run."""
+"""What the `Batch` of every cell has: its users, its actions, its two interfaces and its picture."""
 
-import math
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,86 +9,100 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from mumimo_env import checks
-from mumimo_env.cell.expectation import BELIEF
-from mumimo_env.cell.fading import PATHS
-from mumimo_env.cell.observation import boxes
-from mumimo_env.cell.rules import advance
-from mumimo_env.cell.settings import POWER_ALLOCATIONS, SHORT_TERM_MS, Settings
-from mumimo_env.cell.state import BEGIN, CHOOSE, DRAW, EPISODE, MARK, USER, Observation, Rules, State
-from mumimo_env.cell.timeline import Timeline
-from mumimo_env.cell.tracks import Track, lag_count, piece_length
-from mumimo_env.cell.traffic import delay_bin, traffic_of
-from mumimo_env.envs.batch import Indices, Moment, empty_observation
-from mumimo_env.envs.panels import pixels
-from mumimo_env.envs.system import channel_model
-from mumimo_env.kernel.simd import padded, zero_rows
-from mumimo_env.kernel.users import empty_users
-from mumimo_env.kernel.workspace import workspace
-
-_LIGHT_M_PER_S = 299_792_458
-SHOWN_SLOTS = 100
-_USER_INFOS = (
-    *("served", "sounded", "failed", "delivered_bits", "arrived_bits", "dropped_bits", "queued_bits"),
-    *("expected_rate", "mutual_information"),
+from mumimo_env.cell.accounting import delay_bin
+from mumimo_env.cell.compact import (
+    FullObservation,
+    compact_box,
+    empty_ranking,
+    expand_actions,
+    observe_compactly,
 )
+from mumimo_env.cell.settings import SHORT_TERM_MS, CellSettings
+from mumimo_env.cell.state import CHOOSE, DRAW, EPISODE, MARK, USER, Cell, Rules
+from mumimo_env.cell.timeline import Timeline
+from mumimo_env.cell.traffic import traffic_of
+from mumimo_env.envs.batch import FLAT, Box, Indices, Moment, Obs
+from mumimo_env.envs.panels import Panel, pixels
+
+SHOWN_SLOTS = 100
+_USER_INFOS = ("served", "sounded", "failed", "delivered_bits", "arrived_bits", "dropped_bits", "queued_bits")
 
 
-class CellEpisodes:
-    """`size` independent episodes of one kind. `Batch` describes the methods.
+class CellEpisodes(ABC):
+    """`size` independent episodes of one kind. `Batch` describes the methods that say nothing here.
 
     A picture shows the last `shown_slots`.
     """
 
-    env_id = "MuMimoCell-v0"
+    env_id: str
     envs_per_thread = 16
+    action_layout: str
+    """What the numbers of an action are, for an error message."""
+    _array_groups: tuple[str, ...] = ("cell", "_ranking")  # the attributes that hold what kernels write to
 
-    def __init__(self, settings: Settings, size: int = 1, shown_slots: int = SHOWN_SLOTS) -> None:
-        self.settings = settings
-        self.size = size = checks.integer("num_envs", size, 1)
-        users, rows, width = settings.num_users, settings.max_rx_antennas, padded(settings.tx_antennas)
-        paths, turns = (piece_length(settings), lag_count(settings)) if settings.source else (PATHS, PATHS)
-        self.boxes = boxes(users, rows, settings.tx_antennas)
-        self._seen = Observation(**empty_observation(self.boxes, size, bytes_per_entry=8 * paths + 32))
-        self.state = State(
-            episodes=np.zeros(size, EPISODE),
+    def __init__(
+        self, settings: CellSettings, boxes: dict[str, Box], size: int, action_length: int, shown_slots: int
+    ) -> None:
+        self.settings, self.size, users = settings, size, settings.num_users
+        self.cell = Cell(
+            episode=np.zeros(size, EPISODE),
             users=np.zeros((size, users), USER),
-            beliefs=np.zeros((size, users), BELIEF),
-            actions=np.zeros((size, 2 * users)),
-            paths=zero_rows(size, users, paths, rows, width),
-            turns=np.zeros((size, users, turns)),
-            channels=zero_rows(size, users, rows, width),
-            estimates=zero_rows(size, users, rows, width),
+            action=np.zeros((size, action_length)),
             delays=np.zeros((size, delay_bin(settings.slots) + 1), np.int64),
             history=np.zeros((size, min(shown_slots, settings.slots), users), MARK),
         )
-        self.state.episodes["done"] = True
-        self.state.beliefs[["caution", "gap", "ceiling"]] = (1.0, 1.0, math.inf)
-        self.state.beliefs["by_table"] = settings.link == "mcs-aware"
-        self._known = empty_users((size, users, rows, settings.tx_antennas))
-        self._constants = _rules_of(settings), traffic_of(settings), channel_model(settings)
-        self._tracks: dict[int, Track] = {}
+        self.cell.episode["done"] = True
+        self._rules, self._is_compact = _rules_of(settings), settings.interface == "compact"
+        self._ranking = empty_ranking(size if self._is_compact else 0, users)
+        self.boxes = {FLAT: compact_box(users)} if self._is_compact else boxes
         self._make_views()
+
+    @staticmethod
+    @abstractmethod
+    def draw_start(settings: Any, key: int, drop: int | None) -> object:
+        """What `begin` takes to play the episode of this key. With recorded channels, it is on this drop."""
+
+    @abstractmethod
+    def order_instance(self, indices: Indices, instance: Any) -> None: ...
+
+    @abstractmethod
+    def attribute(self, name: str, index: int) -> Any: ...
+
+    @abstractmethod
+    def _advance(self, start: int, stop: int, choose_only: bool) -> None:
+        """Run the radio's slot."""
+
+    @abstractmethod
+    def _load_next_samples(self, running: Sequence[bool] | NDArray[np.bool_]) -> None:
+        """Have the episodes on tracks hold the samples that their coming slot needs."""
+
+    @property
+    @abstractmethod
+    def _full_observation(self) -> Obs: ...
+
+    @property
+    @abstractmethod
+    def _antennas(self) -> NDArray[np.int64]:
+        """(N, K). They are zero before an episode's first reset."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Take own copies: joblib and Dask deliver arrays read-only, and kernels write in place."""
         vars(self).update(state)
-        for name in ("state", "_known", "_seen"):
-            setattr(self, name, state[name]._make(np.array(array) for array in state[name]))
+        for name in self._array_groups:
+            setattr(self, name, _copied(state[name]))
         self._make_views()
 
     def _make_views(self) -> None:
-        self.observation, self._actions = self._seen._asdict(), self.state.actions
-        episodes = self.state.episodes
-        self.rewards, self.terminated, self._orders = episodes["reward"], episodes["done"], episodes["order"]
-        self._infos = {name: self.state.users[name] for name in _USER_INFOS}
-        self._infos |= {name: episodes[name] for name in ("invalid_action", "value")}
+        episode, full = self.cell.episode, self._full_observation
+        self.observation = {FLAT: self._ranking.observation} if self._is_compact else full
+        self._actions = self._ranking.actions if self._is_compact else self.cell.action
+        self._table = FullObservation(full["users"], full["progress"], self.settings.tx_antennas)
+        self.rewards, self.terminated, self._orders = episode["reward"], episode["done"], episode["order"]
+        self._infos = {name: self.cell.users[name] for name in _USER_INFOS}
+        self._infos |= {name: episode[name] for name in ("invalid_action", "value")}
 
     def action_space(self) -> spaces.Space:
-        length = 2 * self.settings.num_users
-        return (
-            spaces.MultiBinary(length) if self.settings.control == "direct" else spaces.Box(-1, 1, (length,))
-        )
+        return spaces.Box(-1, 1, self._actions.shape[1:])
 
     def chosen_instance(self, options: Mapping[str, Any]) -> None:
         if options:
@@ -96,23 +110,24 @@ class CellEpisodes:
 
     def order_reset(self, indices: Indices, keys: ArrayLike) -> None:
         if self.settings.source is None:
-            self.state.episodes["key"][indices], self._orders[indices] = keys, DRAW
+            self.cell.episode["key"][indices], self._orders[indices] = keys, DRAW
             return
-        tracks = [Track.draw(self.settings, key) for key in np.asarray(keys, np.uint64).tolist()]
+        tracks = [self.draw_start(self.settings, key, None) for key in np.asarray(keys, np.uint64).tolist()]
         for index, track in zip(indices, tracks, strict=True):
             self.order_instance([index], track)
 
-    def order_instance(self, indices: Indices, instance: Track) -> None:
-        state = self.state
-        for index in map(int, indices):
-            self._load(index, instance, -1)
-            state.episodes[["key", "snr_db", "order"]][index] = instance.key, instance.snr_db, BEGIN
-            state.users["path_gain"][index], state.turns[index] = instance.path_gain, instance.coherence
-            self._known.antennas[index], self._tracks[index] = instance.antennas, instance
+    def begin(self, starts: Sequence[object]) -> None:
+        """Begin every episode, each on a key of the model or on what `draw_start` gave."""
+        for index, start in enumerate(starts):
+            if self.settings.source and not isinstance(start, int):
+                self.order_instance([index], start)
+            else:
+                self.order_reset([index], np.array([start], np.uint64))
+        self.run(0, self.size)
 
     def order_action(self, action: Any) -> None:
         self._actions[0] = self._checked(np.asarray(action), self._actions.shape[1:])
-        self._load_next_pieces(self._tracks)
+        self._load_next_samples([True])
         self._orders[0] = CHOOSE
 
     def order_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
@@ -120,100 +135,71 @@ class CellEpisodes:
         if actions.shape == shape and actions.dtype.kind == "f" and not running.all():
             actions = np.where(running[:, None], actions, 0.0)
         self._actions[:] = self._checked(actions, shape)
-        self._load_next_pieces([index for index in self._tracks if running[index]])
+        self._load_next_samples(running)
         self._orders[running] = CHOOSE
 
+    def _checked(self, actions: NDArray, shape: tuple[int, ...]) -> NDArray:
+        if actions.shape != shape or actions.dtype.kind not in "biuf":
+            raise ValueError(
+                f"the action must be numbers of shape {shape}: {self.action_layout}; "
+                f"got {actions.dtype} of shape {actions.shape}"
+            )
+        if np.count_nonzero(np.isnan(actions)):
+            raise ValueError(f"the action holds NaN, first at {np.argwhere(np.isnan(actions))[0].tolist()}")
+        return self._in_range(actions)
+
+    def _in_range(self, actions: NDArray) -> NDArray:
+        return np.maximum(np.minimum(actions, 1.0), -1.0)
+
     def run(self, start: int, stop: int, choose_only: bool = False) -> None:
-        work = workspace(self.settings.tx_antennas)
-        advance(*self._constants, self.state, self._known, self._seen, work, start, stop, choose_only)
+        """`choose_only` stops once the groups are chosen, so that this part of a decision can be timed."""
+        if self._is_compact:
+            expand_actions(self._rules.traffic, self._table, self._ranking, self.cell, start, stop)
+        self._advance(start, stop, choose_only)
+        if self._is_compact and not choose_only:
+            observe_compactly(self._rules.traffic, self._table, self._ranking, start, stop)
 
     def infos(self, moment: Moment) -> dict[str, NDArray]:
         return self._infos if moment == "always" else {}
 
-    def attribute(self, name: str, index: int) -> Any:
-        if name not in ("estimates", "true_channels"):
-            raise AttributeError(f"{self.env_id} has no attribute {name!r}")
-        state, episode, antennas = self.state, self.state.episodes[index], self._antennas(index)
-        slot = min(episode["slot"], self.settings.slots - 1)
-        if name == "estimates" or self.settings.csi == "perfect":
-            matrices = state.estimates[index]
-        elif self.settings.source:
-            matrices = state.paths[index, :, slot - episode["first_sample"]]
-        else:
-            matrices = np.einsum("kp,kprt->krt", np.exp(1j * slot * state.turns[index]), state.paths[index])
-        columns = self.settings.tx_antennas
-        return [matrix[:rows, :columns].copy() for matrix, rows in zip(matrices, antennas, strict=True)]
-
     def timeline(self, index: int) -> Timeline:
-        episode, history = self.state.episodes[index], self.state.history[index]
+        episode, history = self.cell.episode[index], self.cell.history[index]
         slots = np.arange(max(episode["slot"] - len(history), 0), episode["slot"])
         marks, value = history[slots % len(history)], float(episode["value"])
-        return Timeline(self.settings, self._antennas(index), slots, marks, len(history), value)
+        return Timeline(self.settings, self._antennas_of(index), slots, marks, len(history), value)
+
+    @staticmethod
+    def panel(timeline: Timeline, heading: str = "", top: float = 0.0) -> Panel:
+        """A picture of a timeline, whose lower scale reaches at least `top`."""
+        from mumimo_env.cell.picture import draw  # matplotlib is slow to load
+
+        return partial(draw, timeline, heading, top)
 
     def text(self, index: int) -> str:
         return self.timeline(index).text()
 
     def picture(self, index: int) -> NDArray[np.uint8]:
-        from mumimo_env.cell.picture import draw  # matplotlib is slow to load
+        return pixels([self.panel(self.timeline(index))])
 
-        return pixels([partial(draw, self.timeline(index), "", 0.0)])
-
-    def _antennas(self, index: int) -> NDArray[np.int64]:
-        if not self._known.antennas[index].all():
+    def _antennas_of(self, index: int) -> NDArray[np.int64]:
+        if not self._antennas[index].all():
             raise RuntimeError("there is no episode before the first reset(); call it first")
-        return self._known.antennas[index].copy()
-
-    def _checked(self, actions: NDArray, shape: tuple[int, ...]) -> NDArray:
-        if actions.shape != shape or actions.dtype.kind not in "biuf":
-            raise ValueError(
-                f"the action must be numbers of shape {shape}: one for serving each user, then one for "
-                f"sounding each; got {actions.dtype} of shape {actions.shape}"
-            )
-        if np.count_nonzero(np.isnan(actions)):
-            raise ValueError(f"the action holds NaN, first at {np.argwhere(np.isnan(actions))[0].tolist()}")
-        if self.settings.control == "direct":
-            if np.count_nonzero(other := (actions != 0) & (actions != 1)):
-                raise ValueError(
-                    f'with control="direct" an action holds only 0 and 1, not {actions[other][0]:g}; '
-                    'was the policy made for control="weights"? An Agent plays this with for_cell(env)'
-                )
-            return actions
-        if actions.dtype == bool:
-            raise ValueError('the action holds booleans; was the policy made for control="direct"?')
-        return np.maximum(np.minimum(actions, 1.0), -1.0)
-
-    def _load_next_pieces(self, indices: Any) -> None:
-        """An episode on a track must hold the coming slot and the one after it."""
-        for index in indices:
-            slot, first = self.state.episodes[["slot", "first_sample"]][index].item()
-            if min(slot + 1, self.settings.slots - 1) >= first + self.state.paths.shape[2]:
-                self._load(index, self._tracks[index], slot)
-
-    def _load(self, index: int, track: Track, first_slot: int) -> None:
-        piece = track.piece(self.settings, first_slot)
-        self.state.paths[index, :, : piece.shape[1], : piece.shape[2], : piece.shape[3]] = piece
-        self.state.episodes["first_sample"][index] = first_slot
+        return self._antennas[index].copy()
 
 
-def _rules_of(settings: Settings) -> Rules:
-    low, high = 0.0, 0.0
-    if settings.source is None:
-        wavelength_m, slot_s = _LIGHT_M_PER_S / (1e9 * settings.carrier_ghz), settings.slot_ms / 1000
-        low, high = (2 * math.pi * speed / 3.6 / wavelength_m * slot_s for speed in settings.speed_kmh)
+def _copied(arrays: Any) -> Any:
+    """Of a named tuple of arrays, and of other such tuples."""
+    return arrays._make(_copied(each) if isinstance(each, tuple) else np.array(each) for each in arrays)
+
+
+def _rules_of(settings: CellSettings) -> Rules:
     return Rules(
+        traffic=traffic_of(settings),
         slots=settings.slots,
         slot_ms=settings.slot_ms,
         bits_per_rate=settings.bits_per_rate,
-        doppler=(low, high),
-        pilot_gain=10 ** (settings.pilot_gain_db / 10),
         smoothing=settings.smoothing,
         short_term_smoothing=1 - settings.slot_ms / SHORT_TERM_MS,
-        ports=min(settings.sounding_ports, settings.num_users * settings.max_rx_antennas),
-        allocation=POWER_ALLOCATIONS.index(settings.power_allocation),
-        recorded=settings.source is not None,
-        perfect=settings.csi == "perfect",
-        ideal_link=settings.link == "ideal",
-        aware_link=settings.link == "mcs-aware",
         rewards_short_term=settings.fairness_ms is not None,
-        direct=settings.control == "direct",
+        sounding_ports=min(settings.sounding_ports, settings.num_users * settings.max_rx_antennas),
     )

@@ -1,9 +1,10 @@
-"""From the rate that was expected, and the one that the channel allowed, to the rate that is delivered."""
+"""The table of modulation and coding schemes, and the outer loop that adapts a user's offset."""
 
 import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mumimo_env.kernel.jit import inlined
 
@@ -22,46 +23,6 @@ MOST_OFFSET_DB = 20.0
 
 NEEDED_SINR = 10 ** (GAP_DB / 10) * (2**EFFICIENCIES - 1)
 _RISE_DB, _FALL_DB = 1.0, 1.0 / 9.0  # they balance when one block in ten fails
-_PAUSES = (0, 2, 4, 8)  # in slots, after the first, second, third and any later unheard block in a row
-
-
-@inlined
-def send_block(user: Any, expected: float, streams: int, is_aware: bool, slot: int) -> float:
-    """Send one block over the user's powered streams, and return the rate that arrives in bit/s/Hz.
-
-    `expected` is the Shannon rate that the base station expects. The aware link learns its offset only from
-    blocks for which another entry could have done better. It pauses a user who keeps hearing nothing.
-    """
-    entry = table_entry(_sinr(expected, streams) * backoff(user.offset_db))
-    sinr = _sinr(user.mutual_information, streams)
-    user.failed = sinr < NEEDED_SINR[entry]
-    step_db = _RISE_DB if user.failed else -_FALL_DB
-    if is_aware and sinr < NEEDED_SINR[0]:
-        user.paused_until = slot + 1 + _PAUSES[min(user.unheard_blocks, len(_PAUSES) - 1)]
-        user.unheard_blocks += 1
-        step_db = 0.0
-    elif is_aware:
-        user.unheard_blocks = 0
-        if entry == len(NEEDED_SINR) - 1 and not user.failed and user.offset_db <= 0.0:
-            step_db = 0.0
-    user.offset_db = min(max(user.offset_db + step_db, -MOST_OFFSET_DB), MOST_OFFSET_DB)
-    return 0.0 if user.failed else streams * EFFICIENCIES[entry]
-
-
-@inlined
-def sent_rate(expected: float, streams: int, factor: float) -> float:
-    """What the aware link sends when it expects this Shannon rate. Below the table, that is nothing.
-
-    `factor` is the user's `backoff`. It cannot push a user off the table, or its offset could never recover.
-    """
-    sinr = _sinr(expected, streams) if streams else 0.0
-    return streams * EFFICIENCIES[table_entry(sinr * factor)] if sinr >= NEEDED_SINR[0] else 0.0
-
-
-@inlined
-def backoff(offset_db: float) -> float:
-    """The factor on an expected SINR."""
-    return math.exp(offset_db * (-math.log(10.0) / 10.0))
 
 
 @inlined
@@ -74,6 +35,13 @@ def table_entry(sinr: float) -> int:
 
 
 @inlined
-def _sinr(rate: float, streams: int) -> float:
-    """The SINR at which this many equal streams would carry the rate."""
-    return math.expm1(math.log(2.0) * rate / streams)
+def backoff(offset_db: float | NDArray) -> Any:
+    """The factor on an expected SINR."""
+    return np.exp(offset_db * (-math.log(10.0) / 10.0))
+
+
+@inlined
+def adapted_offset(offset_db: float, failed: bool) -> float:
+    """A user's offset after a block."""
+    step_db = _RISE_DB if failed else -_FALL_DB
+    return min(max(offset_db + step_db, -MOST_OFFSET_DB), MOST_OFFSET_DB)

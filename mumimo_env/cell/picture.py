@@ -34,7 +34,7 @@ def draw(timeline: Timeline, heading: str, top: float, figure: SubFigure) -> Non
     )
     first = timeline.played - len(timeline.slots)
     lower.set(
-        xlim=(first - 0.5, first + timeline.room - 0.5), ylim=(0, 1.3 * max(top, levels.max(initial=1.0)))
+        xlim=(first - 0.5, first + timeline.length - 0.5), ylim=(0, 1.3 * max(top, levels.max(initial=1.0)))
     )
     lower.set_xlabel(f"slot, of {timeline.settings.slot_ms:g} ms", color=_FAINT, size=9)
     lower.set_ylabel(unit, color=_FAINT, size=9)
@@ -47,12 +47,12 @@ def draw(timeline: Timeline, heading: str, top: float, figure: SubFigure) -> Non
 
 def _draw_slots(axes: Axes, timeline: Timeline) -> None:
     marks, count = timeline.marks.T, len(timeline.antennas)
-    first, cells = timeline.played - len(timeline.slots), np.ones((count, timeline.room, 3))
+    first, cells = timeline.played - len(timeline.slots), np.ones((count, timeline.length, 3))
     for field, (_, colour) in _FILLS.items():
         cells[np.nonzero(marks[field])] = to_rgb(colour)
-    extent = (first - 0.5, first + timeline.room - 0.5, count - 0.5, -0.5)
+    extent = (first - 0.5, first + timeline.length - 0.5, count - 0.5, -0.5)
     axes.imshow(cells, aspect="auto", interpolation="nearest", extent=extent)
-    size = min(300 / timeline.room, 60 / count, 4.0)
+    size = min(300 / timeline.length, 60 / count, 4.0)
     for field, marker, colour, scale in (("sounded", "o", _INK, 1), ("late", "X", "#d62728", 3)):
         users, slots = np.nonzero(marks[field])
         if field != "late" or timeline.settings.traffic == "xr":

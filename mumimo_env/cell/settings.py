@@ -1,23 +1,28 @@
-"""From the keywords of `gymnasium.make` to checked settings."""
+"""The keywords and the settings that every cell has."""
 
 import math
-from typing import Annotated, Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
 
 from mumimo_env import checks
-from mumimo_env.cell.link_warning import check_model_snr
-from mumimo_env.cell.scenarios import CELL_SCENARIOS, DEFAULT_SCENARIO
 from mumimo_env.channels.axes import axis_names
-from mumimo_env.channels.drops import as_tracks, track_length
-from mumimo_env.envs.keywords import Keyword, Resolved, checked, defaults, one_of, within
-from mumimo_env.envs.system import INTERFACE, SYSTEM, Range, SystemKeywords, resolve_system
+from mumimo_env.channels.drops import Drops, as_tracks, track_length
+from mumimo_env.envs.keywords import Keyword, one_of, within
+from mumimo_env.envs.system import INTERFACE, Range, SystemKeywords, SystemSettings, resolve_system
 
 TRAFFIC = ("full-buffer", "xr", "files")
-POWER_ALLOCATIONS = ("per-user", "water-filling", "equal")
 CONTROLS = ("weights", "direct")
 SHORT_TERM_MS = 25.0
 """The time over which tables show the short-term value, whatever `fairness_ms` is."""
+WEIGHT_DECADES = 3.0
+"""An action `a` gives a user the weight `10^(3 a)`."""
+CELL = "The cell"
+"""The heading of these keywords in the command's help."""
 
-_CELL = "The cell"
+_SLOTS = 400
+_FRAME_PERIOD_MS = 1000 / 60
+_LIGHT_M_PER_S = 299_792_458
 _OFFERED_MBPS = {"xr": 30.0, "files": 25.0}
 _TRAFFIC_OF_KEYWORD = {
     "offered_mbps": ("xr", "files"),
@@ -29,79 +34,95 @@ _USUAL_SMOOTHING = 0.98
 _MAX_FILES_PER_SLOT, _MAX_FILES = 100, 10**8  # of one user, and of one episode
 
 
-def _number(meaning: str, low: float, high: float, default: float | None = None) -> Keyword:
-    return Keyword(f"{meaning}, from {low:g} to {high:g}.", within(checks.number, low, high), default, _CELL)
+class Scenario(NamedTuple):
+    traffic: str
+    num_users: int
+    tx_antennas: int
+    max_rx_antennas: int
+    sounding_ports: int
+    validation_seed: int
+    """The first of consecutive seeds for tuning and for choosing checkpoints."""
+    test_seed: int
+    """The first of consecutive seeds for published scores."""
 
 
-def _choice(meaning: str, accepted: tuple[str, ...]) -> Keyword:
-    return Keyword(meaning, one_of(*accepted), accepted[0], _CELL)
+def number_keyword(meaning: str, low: float, high: float, default: float | None = None) -> Keyword:
+    return Keyword(f"{meaning}, from {low:g} to {high:g}.", within(checks.number, low, high), default, CELL)
 
 
-class Keywords(SystemKeywords, total=False):
-    """The keywords that change a scenario of `MuMimoCell-v0`."""
+def choice_keyword(meaning: str, accepted: tuple[str, ...]) -> Keyword:
+    return Keyword(meaning, one_of(*accepted), accepted[0], CELL)
+
+
+class CellKeywords(SystemKeywords, total=False):
+    """The keywords that change a scenario of any cell."""
 
     slots: Annotated[
         int | None,
-        Keyword("The length of an episode, up to a million.", within(checks.integer, 1, 10**6), 400, _CELL),
+        Keyword("The length of an episode, up to a million.", within(checks.integer, 1, 10**6), _SLOTS, CELL),
     ]
-    slot_ms: Annotated[float | None, _number("The length of a slot", 0.01, 10, 0.5)]
-    bandwidth_mhz: Annotated[float | None, _number("The bandwidth", 0.01, 10_000, 40)]
-    carrier_ghz: Annotated[float | None, _number("The carrier frequency", 0.01, 1000, 3.5)]
+    slot_ms: Annotated[float | None, number_keyword("The length of a slot", 0.01, 10, 0.5)]
+    bandwidth_mhz: Annotated[float | None, number_keyword("The bandwidth", 0.01, 10_000, 40)]
+    carrier_ghz: Annotated[float | None, number_keyword("The carrier frequency", 0.01, 1000, 3.5)]
     speed_kmh: Annotated[
         Range,
-        Keyword("The range of a user's speed, up to 1000.", within(checks.interval, 0, 1000), [1, 15], _CELL),
+        Keyword("The range of a user's speed, up to 1000.", within(checks.interval, 0, 1000), [1, 15], CELL),
     ]
     sounding_ports: Annotated[
         int | None,
         Keyword(
-            "How many of the users' antennas can be sounded in a slot.",
-            within(checks.integer, 1),
-            None,
-            _CELL,
+            "How many of the users' antennas can be sounded in a slot.", within(checks.integer, 1), None, CELL
         ),
     ]
-    pilot_gain_db: Annotated[float | None, _number("A pilot's power over the transmit power", -100, 100, 0)]
+    pilot_gain_db: Annotated[
+        float | None, number_keyword("A pilot's power over the transmit power", -100, 100, 0)
+    ]
     csi: Annotated[
-        str | None, _choice('With "perfect", the estimates are the true channels.', ("sounded", "perfect"))
-    ]
-    link: Annotated[
         str | None,
-        _choice(
-            '"mcs-aware" expects only what the table can send, and "ideal" delivers the mutual information.',
-            ("mcs", "mcs-aware", "ideal"),
-        ),
-    ]
-    power_allocation: Annotated[
-        str | None,
-        Keyword(
-            '"water-filling" and "equal" share power among all streams, whoever they belong to.',
-            one_of(*POWER_ALLOCATIONS),
-            POWER_ALLOCATIONS[0],
-            SYSTEM,
-        ),
+        choice_keyword('With "perfect", the estimates are the true channels.', ("sounded", "perfect")),
     ]
     traffic: Annotated[
         str | None,
-        Keyword('The kind of traffic: "full-buffer", "xr" or "files".', one_of(*TRAFFIC), None, _CELL),
+        Keyword('The kind of traffic: "full-buffer", "xr" or "files".', one_of(*TRAFFIC), None, CELL),
     ]
     offered_mbps: Annotated[
         float | None,
-        _number('Each user\'s load, which is 30 for "xr" and 25 for "files" unless given', 0.001, 100_000),
+        number_keyword(
+            'Each user\'s load, which is 30 for "xr" and 25 for "files" unless given', 0.001, 100_000
+        ),
     ]
     file_kb: Annotated[
-        float | None, _number("The size of a file in units of 1000 bytes", 0.001, 100_000, 100)
+        float | None, number_keyword("The size of a file in units of 1000 bytes", 0.001, 100_000, 100)
     ]
-    deadline_ms: Annotated[float | None, _number("How long an XR frame may take", 0.01, 10_000, 10)]
+    deadline_ms: Annotated[float | None, number_keyword("How long an XR frame may take", 0.01, 10_000, 10)]
     fairness_ms: Annotated[
-        float | None, _number("With full buffers, score the short-term value over this time", 0.01, 100_000)
+        float | None,
+        number_keyword("With full buffers, score the short-term value over this time", 0.01, 100_000),
     ]
-    control: Annotated[str | None, _choice('With "direct", the action is the group itself.', CONTROLS)]
+    control: Annotated[str | None, choice_keyword('With "direct", the action is the group itself.', CONTROLS)]
     interface: Annotated[str | None, INTERFACE]
     info: Annotated[str | None, Keyword('Only "arrays", which `info` always is here.', one_of("arrays"))]
 
 
-class Settings(Resolved):
-    """Everything that defines a kind of episode: the keywords, with `source` for those of a file."""
+@dataclass(frozen=True, kw_only=True)
+class CellSettings(SystemSettings):
+    """Everything that defines a kind of episode and does not depend on the radio. `CellKeywords` has more."""
+
+    scenario: Scenario
+    slots: int
+    slot_ms: float
+    bandwidth_mhz: float
+    carrier_ghz: float | None  # None on a track, like the speed
+    speed_kmh: tuple[float, float] | None
+    pilot_gain_db: float
+    csi: str
+    file_kb: float
+    deadline_ms: float
+    control: str
+    traffic: str
+    sounding_ports: int
+    offered_mbps: float | None  # None with full buffers
+    fairness_ms: float | None
 
     @property
     def bits_per_rate(self) -> float:
@@ -124,21 +145,77 @@ class Settings(Resolved):
         return 1 - self.slot_ms / self.fairness_ms if self.fairness_ms else _USUAL_SMOOTHING
 
     @property
-    def files_per_slot(self) -> float:
-        """Of each user, on average."""
-        return self.offered_mbps * self.slot_ms / (8 * self.file_kb)
+    def packet_bits(self) -> float:
+        """The mean size of a frame or a file. It is 0 for a full buffer."""
+        if self.offered_mbps is None:
+            return 0.0
+        return 1000 * self.offered_mbps * _FRAME_PERIOD_MS if self.traffic == "xr" else 8000 * self.file_kb
+
+    @property
+    def packet_spacing(self) -> float:
+        """The mean slots between two packets of a user. It is 0 for a full buffer."""
+        if self.offered_mbps is None:
+            return 0.0
+        if self.traffic == "xr":
+            return _FRAME_PERIOD_MS / self.slot_ms
+        files_per_slot = self.offered_mbps * self.slot_ms / (8 * self.file_kb)
+        return 1 / files_per_slot
+
+    @property
+    def doppler(self) -> tuple[float, float]:
+        """The range of a user's highest Doppler shift, in radians per slot. It is zero on a track."""
+        if self.carrier_ghz is None or self.speed_kmh is None:
+            return 0.0, 0.0
+        wavelength_m, slot_s = _LIGHT_M_PER_S / (1e9 * self.carrier_ghz), self.slot_ms / 1000
+        low, high = (2 * math.pi * speed / 3.6 / wavelength_m * slot_s for speed in self.speed_kmh)
+        return low, high
+
+    @property
+    def tracks(self) -> Drops:
+        """The recorded channels, of settings that have some."""
+        assert self.source
+        assert isinstance(self.source.channels, Drops)
+        return self.source.channels
+
+    def check(self) -> None:
+        """Raise if the settings contradict each other."""
+        if self.interface == "compact" and self.control != "weights":
+            raise ValueError(
+                f'interface="compact" corrects weights, so it cannot serve control="{self.control}"; '
+                'use control="weights", or interface="full"'
+            )
+        if self.csi == "sounded" and self.sounding_ports < self.max_rx_antennas:
+            raise ValueError(
+                f"sounding_ports={self.sounding_ports} could never sound a user with "
+                f"{self.max_rx_antennas} antennas; raise it, or give users fewer antennas"
+            )
+        if self.traffic == "xr" and not 1 <= self.deadline_slots <= self.slots:
+            raise ValueError(
+                f"deadline_ms={self.deadline_ms:g} must be at least one slot ({self.slot_ms:g} ms), "
+                f"and at most the episode of slots={self.slots} ({self.slots * self.slot_ms:g} ms)"
+            )
+        if self.fairness_ms and self.fairness_ms < self.slot_ms:
+            raise ValueError(
+                f"fairness_ms={self.fairness_ms:g} must be at least one slot ({self.slot_ms:g} ms)"
+            )
+        if self.traffic == "files":
+            each = 1 / self.packet_spacing
+            total = each * self.slots * self.num_users
+            if each > _MAX_FILES_PER_SLOT or total > _MAX_FILES:
+                raise ValueError(
+                    f"offered_mbps={self.offered_mbps:g} with file_kb={self.file_kb:g} gives a user "
+                    f"{each:.3g} files per slot, and an episode of slots={self.slots} {total:.3g} files; "
+                    f"at most {_MAX_FILES_PER_SLOT} and {_MAX_FILES:.0e} are accepted"
+                )
 
 
-def make_settings(scenario: str | None = None, **keywords: Any) -> Settings:
-    """A scenario with keywords laid over it."""
-    given = checked(Keywords, keywords)
-    name = checks.choice("scenario", DEFAULT_SCENARIO if scenario is None else scenario, CELL_SCENARIOS)
-    named = CELL_SCENARIOS[name]
-    traffic = given.get("traffic", named.traffic)
+def resolve_cell(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Checked keywords, with all that follows from the scenario and from recorded channels filled in."""
+    traffic = given.get("traffic", scenario.traffic)
     for keyword, kinds in _TRAFFIC_OF_KEYWORD.items():
         if keyword in given and traffic not in kinds:
             raise ValueError(
-                f"{keyword}={keywords[keyword]!r} is for the traffic {' or '.join(map(repr, kinds))}, "
+                f"{keyword}={given[keyword]:g} is for the traffic {' or '.join(map(repr, kinds))}, "
                 f"but the traffic is {traffic!r}; leave it out, or change `traffic`"
             )
     if callable(given.get("channels")):
@@ -146,62 +223,27 @@ def make_settings(scenario: str | None = None, **keywords: Any) -> Settings:
     axes = axis_names(given.get("axes"))
     if "time" in axes and given.get("split_axis") == axes.index("time"):
         raise ValueError(f"split_axis={given['split_axis']} is the time axis, which the cell plays whole")
-    own = {
+    values = {
+        "scenario": scenario,
         "traffic": traffic,
-        "sounding_ports": named.sounding_ports,
+        "sounding_ports": scenario.sounding_ports,
         "offered_mbps": _OFFERED_MBPS.get(traffic),
         "fairness_ms": None,
+        **resolve_system(scenario, given, as_tracks),
     }
-    settings = Settings(
-        **{**defaults(Keywords), **own, **resolve_system(named, given, as_tracks)}, scenario=named
-    )
-    if settings.source:
-        settings = _fitted_to_tracks(settings, given)
-    _check_cell(settings)
-    check_model_snr(settings)
-    return settings
+    return values | _fitted_to_tracks(values["source"].channels, given) if values["source"] else values
 
 
-def _fitted_to_tracks(settings: Settings, given: dict[str, Any]) -> Settings:
+def _fitted_to_tracks(tracks: Drops, given: Mapping[str, Any]) -> dict[str, Any]:
     for name in ("speed_kmh", "carrier_ghz"):
         if name in given:
             raise ValueError(
                 f"{name} sets the model's fading, which `channels` replaces; give only one of them"
             )
-    available = track_length(settings.source.channels) - 1
+    available = track_length(tracks) - 1
     if given.get("slots", 1) > available:
         raise ValueError(
             f"slots={given.get('slots', 1)}, but the time axis has {available + 1} samples; the first is the "
             f"slot before the episode, so they last for {available} slots"
         )
-    return settings.changed(slots=min(settings.slots, available), speed_kmh=None, carrier_ghz=None)
-
-
-def _check_cell(settings: Settings) -> None:
-    if settings.interface == "compact" and settings.control != "weights":
-        raise ValueError(
-            f'interface="compact" corrects weights, so it cannot serve control="{settings.control}"; '
-            'use control="weights", or interface="full"'
-        )
-    if settings.csi == "sounded" and settings.sounding_ports < settings.max_rx_antennas:
-        raise ValueError(
-            f"sounding_ports={settings.sounding_ports} could never sound a user with "
-            f"{settings.max_rx_antennas} antennas; raise it, or give users fewer antennas"
-        )
-    if settings.traffic == "xr" and not 1 <= settings.deadline_slots <= settings.slots:
-        raise ValueError(
-            f"deadline_ms={settings.deadline_ms:g} must be at least one slot ({settings.slot_ms:g} ms), "
-            f"and at most the episode of slots={settings.slots} ({settings.slots * settings.slot_ms:g} ms)"
-        )
-    if settings.fairness_ms and settings.fairness_ms < settings.slot_ms:
-        raise ValueError(
-            f"fairness_ms={settings.fairness_ms:g} must be at least one slot ({settings.slot_ms:g} ms)"
-        )
-    if settings.traffic == "files":
-        each, total = settings.files_per_slot, settings.files_per_slot * settings.slots * settings.num_users
-        if each > _MAX_FILES_PER_SLOT or total > _MAX_FILES:
-            raise ValueError(
-                f"offered_mbps={settings.offered_mbps:g} with file_kb={settings.file_kb:g} gives a user "
-                f"{each:.3g} files per slot, and an episode of slots={settings.slots} {total:.3g} files; "
-                f"at most {_MAX_FILES_PER_SLOT} and {_MAX_FILES:.0e} are accepted"
-            )
+    return {"slots": given.get("slots", min(_SLOTS, available)), "speed_kmh": None, "carrier_ghz": None}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.settings import Settings
+from mumimo_env.cell.settings import CellSettings
 
 _TEXT_SLOTS = 60
 _RESULTS = {
@@ -18,11 +18,11 @@ _RESULTS = {
 
 @dataclass(frozen=True)
 class Timeline:
-    settings: Settings
+    settings: CellSettings
     antennas: NDArray[np.int64]  # (K,)
     slots: NDArray[np.int64]  # (T,): those shown
     marks: NDArray  # (T, K) of MARK
-    room: int  # the most slots that are ever shown
+    length: int  # the most slots that are ever shown
     value: float
 
     @property

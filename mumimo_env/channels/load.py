@@ -54,6 +54,10 @@ def load_channels(
             the name of the variable that lists them.
         split_axis: The position among the names in `axes`, from 0, of the drop axis that separates
             training from test. The default is the first drop axis.
+
+    Examples:
+        >>> load_channels(np.ones((20, 8, 2, 6)) + 1j, axes="drop user rx tx")
+        <Drops: 20 of 8 users, up to 2 receive and 6 transmit antennas>
     """
     request = _Request(axes, variable, rx_antennas)
     files = find_files(source, first_names(axes))

@@ -10,8 +10,7 @@ import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from types import SimpleNamespace
-from typing import Any, NoReturn, Self, TypeVar, get_args, get_type_hints
+from typing import Any, TypeVar, get_args, get_type_hints
 
 from mumimo_env import checks
 
@@ -46,17 +45,6 @@ def within(check: Callable[..., Any], low: float, high: float = math.inf) -> Che
 
 class UnknownKeywordError(TypeError, ValueError):
     """Python's own error is a TypeError, whose words TorchRL looks for; programs also catch ValueError."""
-
-
-class Resolved(SimpleNamespace):
-    """Checked keywords as attributes, with their defaults filled in. They cannot be changed."""
-
-    def __setattr__(self, name: str, value: Any) -> NoReturn:
-        raise AttributeError(f"cannot set {name!r}: settings are fixed when an environment is made")
-
-    def changed(self, **values: Any) -> Self:
-        """A copy with other values, which are not checked."""
-        return type(self)(**(vars(self) | values))
 
 
 @cache

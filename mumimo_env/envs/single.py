@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from mumimo_env.envs.batch import Batch, Moment, Observed, advance_unbatched, observation_space
-from mumimo_env.envs.viewer import METADATA, Viewer
+from mumimo_env.envs.viewer import METADATA, Frame, Viewer
 
 _ONLY = np.zeros(1, np.intp)
 
@@ -40,7 +40,7 @@ class SingleEnv(gymnasium.Env[Observed, Any]):
         info = self._info("always", "after a step") | (self._info("at the end") if done else {})
         return obs, batch.rewards.item(), done, False, info
 
-    def render(self) -> Any:
+    def render(self) -> Frame:  # type: ignore[override]
         return self._viewer.render(self._batch, 0)
 
     def close(self) -> None:

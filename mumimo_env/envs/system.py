@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, TypedDict
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Self, TypedDict
 
 import numpy as np
 
 from mumimo_env import checks
-from mumimo_env.channels.sources import Sizes, View, make_source
-from mumimo_env.envs.keywords import Keyword, Resolved, declared, defaults, one_of, within
+from mumimo_env.channels.sources import Sizes, Source, View, make_source
+from mumimo_env.envs.keywords import Keyword, declared, defaults, one_of, within
 from mumimo_env.kernel.sampler import REFERENCE_DISTANCE_M, Model
 
 SYSTEM, FILE, MODEL = "System", "Channel file", "The paper's channel model"
@@ -92,6 +93,29 @@ MODEL_KEYWORDS = tuple(name for name, keyword in declared(SystemKeywords).items(
 SOURCE_KEYWORDS = ("split", *(name for name, each in declared(SystemKeywords).items() if each.panel == FILE))
 
 
+@dataclass(frozen=True, kw_only=True)
+class SystemSettings:
+    """The keywords once they are checked and their defaults are filled in. A range is a pair."""
+
+    snr_db: tuple[float, float]
+    path_loss_exponent: float
+    distance_m: tuple[float, float]
+    rx_correlation: tuple[float, float]
+    tx_correlation: tuple[float, float]
+    num_users: int
+    tx_antennas: int
+    max_rx_antennas: int
+    rx_antennas: tuple[int, ...] | None
+    source: Source | None
+    """It stands for the keywords of a file."""
+    interface: str
+    info: str | None = None
+
+    def changed(self, **values: Any) -> Self:
+        """A copy with other values, which are not checked."""
+        return replace(self, **values)
+
+
 def resolve_system(scenario: Any, given: Mapping[str, Any], view: View | None = None) -> dict[str, Any]:
     """Checked keywords with the sizes filled in, and one `source`, or None, for those of a file."""
     values = dict(given)
@@ -119,7 +143,7 @@ def resolve_system(scenario: Any, given: Mapping[str, Any], view: View | None = 
     return {**values, **source.sizes._asdict(), "source": source}
 
 
-def channel_model(settings: Resolved) -> Model:
+def channel_model(settings: SystemSettings) -> Model:
     """The paper's model as compiled code reads it."""
     antennas = np.array(settings.rx_antennas or [0] * settings.num_users, np.int64)
     return Model(antennas, *(getattr(settings, name) for name in Model._fields[1:]))

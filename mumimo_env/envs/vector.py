@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mumimo_env import checks
 from mumimo_env.envs.batch import Moment, Observed, observations_of
 from mumimo_env.envs.driver import Driver
-from mumimo_env.envs.viewer import METADATA
+from mumimo_env.envs.viewer import METADATA, Frame
 
 Infos = dict[str, Any]
 
@@ -77,7 +77,7 @@ class BatchVectorEnv(VectorEnv):
 
     get_attr = call
 
-    def render(self) -> Any:
+    def render(self) -> tuple[Frame, ...] | Frame:  # type: ignore[override]
         if self.render_mode == "human":
             return self._driver.viewer.render(self._driver.batch, 0)
         return self.call("render")

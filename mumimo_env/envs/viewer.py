@@ -3,10 +3,15 @@
 import warnings
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mumimo_env import checks
 from mumimo_env.envs.batch import Batch
 from mumimo_env.envs.window import Window
 
+Frame = str | NDArray[np.uint8] | None
+"""Text, an RGB image, or nothing if a window shows it."""
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 2}
 
 
@@ -20,7 +25,7 @@ class Viewer:
     def __reduce__(self) -> tuple[type, tuple[str | None]]:
         return Viewer, (self._mode,)  # a copy opens its own window
 
-    def render(self, batch: Batch, index: int) -> Any:
+    def render(self, batch: Batch, index: int) -> Frame:
         if self._mode is None:
             warnings.warn('render() needs a render_mode, such as render_mode="rgb_array"', stacklevel=3)
             return None

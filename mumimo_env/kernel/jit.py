@@ -8,14 +8,23 @@ from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from mumimo_env.kernel.cache import KernelCache
 from mumimo_env.kernel.pipeline import private_options
 
+Record = Any
+"""One element of a structured array. Compiled code reads its fields as attributes, which mypy cannot see."""
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, **private_options()}
+
+
+def record_type(**fields: type) -> np.dtype:
+    """The type of an array of records with these fields."""
+    return np.dtype(list(fields.items()), align=True)
 
 
 def compiled(function: Function) -> Function:
@@ -25,24 +34,31 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Like `compiled`, for a function whose call would cost as much as its work."""
+    vars(function)["is_inlined"] = True  # for its fingerprint
     return cast(Function, register_jitable(nogil=False, forceinline=True, **_OPTIONS)(function))
+
+
+def macro(function: Function) -> Function:
+    """Paste a function into its caller. numba cannot otherwise return a tuple that holds a record."""
+    return cast(Function, register_jitable(inline="always", **_OPTIONS)(function))
 
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    return _cached(function, _OPTIONS)
+    return _cached(function, entry_point, _OPTIONS)
 
 
 def vectorised_entry_point(function: Function) -> Function:
     """Like `entry_point`, for loops so long that LLVM should vectorise them. It compiles more slowly."""
-    return _cached(function, _OPTIONS | private_options(vectorise=True))
+    return _cached(function, vectorised_entry_point, _OPTIONS | private_options(vectorise=True))
 
 
-def _cached(function: Function, options: dict[str, Any]) -> Function:
+def _cached(function: Function, decorator: Callable[..., object], options: dict[str, Any]) -> Function:
     dispatcher: Any = numba.njit(nogil=True, **options)(function)
     if dispatcher is function:
         return cast(Function, _refuse)
-    dispatcher._cache = KernelCache(function)  # a numba that no longer reads this compiles every time
+    # A release of numba that no longer reads this attribute compiles every time.
+    dispatcher._cache = KernelCache(function, decorator)
     return cast(Function, dispatcher)
 
 

@@ -27,6 +27,13 @@ class MuMimoSchedEnv(SingleEnv):
     Args:
         scenario: One of `SCENARIOS`, which the keywords change. The default is "paper-grouping".
         render_mode: "ansi", "rgb_array" or "human".
+
+    Examples:
+        >>> env = MuMimoSchedEnv("paper-selection")
+        >>> obs, info = env.reset(seed=0)
+        >>> obs, reward, terminated, truncated, info = env.step(obs["rate_gain"].argmax())
+        >>> round(reward, 1)  # the rate of the best user alone, in bit/s/Hz
+        0
     """
 
     _batch: Episodes
@@ -66,6 +73,11 @@ class MuMimoSchedVectorEnv(BatchVectorEnv):
             one per 128 environments, up to the number of cores.
         autoreset_mode: As in Gymnasium: "NextStep", "SameStep" or "Disabled".
         max_episode_steps: Episodes are truncated after this many steps.
+
+    Examples:
+        >>> envs = MuMimoSchedVectorEnv(4, scenario="medium")
+        >>> envs.reset(seed=0)[0]["rate_gain"].shape
+        (4, 12, 12)
     """
 
     def __init__(

@@ -65,6 +65,11 @@ def problem_from_observation(obs: Mapping[str, NDArray], power_allocation: str =
 
     Only received power can be observed, so it comes with `snr_db=0` and the transmit power inside
     its channels and path gains. Rates are the same. The power allocation cannot be observed.
+
+    Examples:
+        >>> obs, _ = gymnasium.make("MuMimoSched-v0").reset(seed=0)
+        >>> problem_from_observation(obs).rx_antennas
+        array([1, 1, 1, 2, 3, 4])
     """
     checks.choice("power_allocation", power_allocation, checks.POWER_ALLOCATIONS)
     obs = checked_observation(obs, PROBLEM_KEYS)

@@ -1,13 +1,14 @@
 """From the keywords of `gymnasium.make` to checked settings."""
 
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
 
 from mumimo_env import checks
-from mumimo_env.envs.keywords import Keyword, Resolved, checked, defaults, one_of, within
-from mumimo_env.envs.system import INTERFACE, SYSTEM, SystemKeywords, resolve_system
-from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS
+from mumimo_env.envs.keywords import Keyword, checked, defaults, one_of, within
+from mumimo_env.envs.system import INTERFACE, SYSTEM, SystemKeywords, SystemSettings, resolve_system
+from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS, Scenario
 from mumimo_env.physics.problem import Problem, require_problem
 
 _POWER, _PENALTY = one_of(*checks.POWER_ALLOCATIONS), within(checks.number, 0.0)
@@ -44,8 +45,17 @@ class Keywords(SystemKeywords, total=False):
     ]
 
 
-class Settings(Resolved):
-    """Everything that defines a kind of episode: the keywords, with `source` for those of a file."""
+@dataclass(frozen=True, kw_only=True)
+class Settings(SystemSettings):
+    """Everything that defines a kind of episode. `Keywords` describes the fields."""
+
+    scenario: Scenario = SCENARIOS[DEFAULT_SCENARIO]
+    task: str
+    power_allocation: str
+    reward: str
+    lookahead: bool
+    invalid_action_penalty: float
+    on_invalid: str
 
     @property
     def num_groups(self) -> int:
@@ -64,6 +74,7 @@ class Settings(Resolved):
 
     def from_source(self, key: int, drop: int | None = None) -> tuple[Problem, list[int]]:
         """The instance that a key draws from own channels, and its users' places in their pool."""
+        assert self.source
         rng = np.random.default_rng(key)
         snr_db, drawn = rng.uniform(*self.snr_db), self.source.draw(rng, drop)
         return Problem(drawn.values(), snr_db, self.task, power_allocation=self.power_allocation), list(drawn)

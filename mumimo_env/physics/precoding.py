@@ -50,6 +50,12 @@ def block_diagonalize(
 
     Returns:
         The precoders `F_k`, each (M_T, m_k), and the rates `R_k`, (K,) in bit/s/Hz.
+
+    Examples:
+        >>> channels = np.array([[1, 0], [1, 1j]])
+        >>> served = block_diagonalize(channels, snr_db=20)
+        >>> np.allclose(channels[0] @ served.precoders[1], 0)
+        True
     """
     problem = as_one_group(channels, snr_db, power_allocation)
     beams, gains = null_space_streams(problem.channels)

@@ -25,6 +25,11 @@ class Problem:
         path_gain: (K,) linear gains, which only the paper's `selection` criteria read. The default
             is each user's mean |h|^2.
         power_allocation: "water-filling", or "equal" over the streams with non-zero gain.
+
+    Examples:
+        >>> problem = Problem([[1, 0], [0, 1], [1, 0.1]], snr_db=20)
+        >>> problem.rates([[True, True, False], [True, False, True]]).round(1)  # alike users lose rate
+        0
     """
 
     def __init__(
@@ -135,7 +140,17 @@ class Problem:
 
 
 def bd_rate(channels: Iterable[ArrayLike], snr_db: float, power_allocation: str = "water-filling") -> float:
-    """The block-diagonalisation sum rate, in bit/s/Hz, of users who are all served together."""
+    """The block-diagonalisation sum rate, in bit/s/Hz, of users who are all served together.
+
+    Args:
+        channels: One complex matrix per user, (antennas, transmit antennas), path gain included.
+        snr_db: The total transmit power over the noise, in dB.
+        power_allocation: "water-filling", or "equal" over the streams with any gain.
+
+    Examples:
+        >>> round(bd_rate([[1, 0], [0, 1]], snr_db=20), 2)  # twice log2(1 + 50)
+        11.34
+    """
     problem = as_one_group(channels, snr_db, power_allocation)
     return float(problem.rates(np.ones((1, problem.num_users), bool))[0])
 

@@ -17,9 +17,18 @@ def principal_angles(
 ) -> NDArray[np.float64]:
     """Principal angles between each candidate's row space and that of the stacked members.
 
+    Args:
+        problem: The instance, whose users are named by their indices.
+        candidates: Each is compared with the members by itself.
+        members: The users of a group. It may be empty.
+
     Returns:
         (candidates, most antennas) in radians. Spaces of dimensions p and q have min(p, q) angles;
         they come in ascending order, and the rest of the row is NaN.
+
+    Examples:
+        >>> np.degrees(principal_angles(Problem([[1, 0], [0, 1], [1, 1]]), [1, 2], [0])).ravel()
+        array([90., 45.])
     """
     users = eigenmodes(problem)
     arguments, depth = _arguments(problem, users, candidates, members), users.gains.shape[1]
@@ -36,8 +45,17 @@ def projected_gains(
     These are its block-diagonalisation gains if it joins them: the squared singular values of the
     projected channel, times the total transmit power.
 
+    Args:
+        problem: The instance, whose users are named by their indices.
+        candidates: Each is compared with the members by itself.
+        members: The users of a group. It may be empty.
+
     Returns:
         (candidates, most antennas), linear and in descending order, padded with zeros.
+
+    Examples:
+        >>> projected_gains(Problem([[1, 0], [1, 2]], snr_db=0), [1], [0])
+        array([[4.]])
     """
     users = eigenmodes(problem)
     arguments = _arguments(problem, users, candidates, members)

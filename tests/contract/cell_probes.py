@@ -123,14 +123,14 @@ def resumed(folder, method):
 
 def _store_small_runs(folder):
     """A run starts from small weights, to keep its folder small. Only the recording needs the internals."""
-    from mumimo_agents.cell.network import Network
+    from mumimo_agents.cell.flat.features import FlatNetwork
     from mumimo_agents.training.checkpoint import Checkpoint, write_checkpoint
 
     for method in TRAINING_METHODS:
         options = "--num-users 4 --slots 10 --steps 1"
         command(f"train --scenario cell-fair --algo {method} {options} --out full-size-{method}")
         outputs = mumimo_agents.agent.read_agent(f"full-size-{method}")[0].size["outputs"]
-        network = Network(outputs, width=4, depth=1)
+        network = FlatNetwork(outputs, width=4, depth=1)
         write_checkpoint(
             Path("tiny.safetensors"), Checkpoint("full-buffer", network.size, network.state_dict())
         )

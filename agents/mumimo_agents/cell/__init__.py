@@ -1,1 +1,1 @@
-"""The network of `MuMimoCell-v0`, how it decides, and how it is trained."""
+"""What the agents of every cell share: the network, its rewards and its validation."""

@@ -3,11 +3,12 @@
 import torch
 from torch import Tensor, nn
 
-from mumimo_agents.cell.features import FEATURES, FRESH, HAS_DATA, PACKETS
 from mumimo_env import checks
 
 WIDTH, DEPTH = 64, 2
 POOLS = 3
+HAS_DATA, FRESH, PACKETS = range(3)
+"""The first features of a user. `FRESH` is whether it has just been sounded, and `PACKETS` is half a log."""
 
 
 class Tower(nn.Module):
@@ -17,10 +18,10 @@ class Tower(nn.Module):
     those who have just been sounded.
     """
 
-    def __init__(self, outputs: int, width: int, depth: int) -> None:
+    def __init__(self, inputs: int, outputs: int, width: int, depth: int) -> None:
         super().__init__()
         self.shared = width // 2  # the part of a user's state that the others hear
-        self.embed = nn.Linear(FEATURES, width)
+        self.embed = nn.Linear(inputs, width)
         self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
         self.context = nn.ModuleList(nn.Linear(POOLS * self.shared, width, bias=False) for _ in range(depth))
         self.head = nn.Linear(width, outputs)
@@ -36,14 +37,18 @@ class Tower(nn.Module):
 
 
 class Network(nn.Module):
-    """An actor with `outputs` numbers for each user, and a critic."""
+    """An actor with `outputs` numbers for each user, and a critic. Each radio has a subclass."""
+
+    inputs: int
+    """The features of each user."""
 
     def __init__(self, outputs: int, width: int = WIDTH, depth: int = DEPTH) -> None:
         super().__init__()
         checks.integer("width", width, 2)
         checks.integer("depth", depth, 1)
         self.size = {"outputs": outputs, "width": width, "depth": depth}
-        self.actor, self.critic = Tower(outputs, width, depth), Tower(1, width, depth)
+        self.actor = Tower(self.inputs, outputs, width, depth)
+        self.critic = Tower(self.inputs, 1, width, depth)
 
     def forward(self, features: Tensor) -> Tensor:
         return self.actor(features, _pools(features))

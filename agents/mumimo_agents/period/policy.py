@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
+from numpy.typing import NDArray
 from sb3_contrib.common.maskable.distributions import make_masked_proba_distribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
@@ -76,7 +77,7 @@ class SchedulerPolicy(OnPolicyOnly, MaskableActorCriticPolicy):
         episode_start: Any = None,
         deterministic: bool = False,
         action_masks: Any = None,
-    ) -> tuple[Any, Any]:
+    ) -> tuple[NDArray, tuple[NDArray, ...] | None]:
         """As in Stable-Baselines3, but for any numbers of users and antennas."""
         twin = resized(self, observation)
         if twin is not None:

@@ -1,1 +1,1 @@
-"""The schedulers of `MuMimoCell-v0`, and what is measured of them."""
+"""What the schedulers and the scores of every cell share. Each radio's own are in its folder."""

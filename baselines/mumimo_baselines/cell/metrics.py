@@ -1,20 +1,17 @@
-"""What is measured of a policy on `MuMimoCell-v0`, and how it is shown."""
+"""What is measured of a policy in a cell, and how it is shown."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from mumimo_baselines.cell.play import Start, actor, begin, play
+from mumimo_baselines.cell.play import CheckedPolicy, play
 from mumimo_baselines.reports.report import Caution, Interval, Layout, Metric, number, with_ends, with_margin
 from mumimo_baselines.scoring import statistics
-from mumimo_baselines.scoring.acting import plays_batches, seeded_globals
-from mumimo_baselines.scoring.benchmark import Failure, Measures, NoEpisodeCountsError, joined
-from mumimo_env.cell.compact import make_episodes
-from mumimo_env.cell.episodes import CellEpisodes
-from mumimo_env.cell.settings import SHORT_TERM_MS, Settings
-from mumimo_env.cell.traffic import delay_of_bin
+from mumimo_baselines.scoring.acting import seeded_globals
+from mumimo_baselines.scoring.benchmark import Failure, Measures, NoEpisodeCountsError, concatenated
+from mumimo_env.cell.api import SHORT_TERM_MS, CellEpisodes, CellSettings, delay_of_bin
 
 _SATISFIED = 0.99  # the share of its frames that an XR user needs on time
 
@@ -65,23 +62,25 @@ class CellScore:
     """The share of all files that were still queued when their episode ended."""
 
 
-def measure(policy: Any, settings: Settings, starts: Mapping[int, Start]) -> Measures | Failure:
-    """`policy` and `settings` are those of `checked_policy`."""
+def measure(
+    episodes_type: Callable[..., CellEpisodes], policy: CheckedPolicy, starts: Mapping[int, object]
+) -> Measures | Failure:
+    """Play the episode of each seed."""
     parts = []
-    for seeds in [list(starts)] if plays_batches(policy) else [[seed] for seed in starts]:
-        episodes = make_episodes(settings, len(seeds))
-        begin(episodes, [starts[seed] for seed in seeds])
+    for seeds in [list(starts)] if policy.plays_batches else [[seed] for seed in starts]:
+        episodes = episodes_type(policy.settings, len(seeds))
+        episodes.begin([starts[seed] for seed in seeds])
         try:
             with seeded_globals(seeds[0]):
-                seconds, repaired = play(actor(policy, episodes), episodes, settings.slots)
+                seconds, repaired = play(policy.start(episodes), episodes, policy.settings.slots)
         except (Exception, SystemExit) as error:
             return Failure.of(seeds[0], error)
         parts.append({**_totals(episodes), "repaired": repaired, "seconds": seconds})
-    return joined(parts)
+    return concatenated(parts)
 
 
 def _totals(episodes: CellEpisodes) -> Measures:
-    users, settings = episodes.state.users, episodes.settings
+    users, settings = episodes.cell.users, episodes.settings
     mbps = users["total_bits"] / (1000 * settings.slot_ms)  # if they were sent in one slot
     with np.errstate(invalid="ignore"):  # NaN marks a user who had no data
         return {
@@ -90,8 +89,8 @@ def _totals(episodes: CellEpisodes) -> Measures:
             "cell_mbps": mbps.sum(axis=1) / settings.slots,
             "user_mbps": mbps / users["busy_slots"],
             "on_time": users["on_time"] / users["arrived"],
-            "delays": episodes.state.delays,
-            "short_term": episodes.state.episodes["short_term_value"].copy(),
+            "delays": episodes.cell.delays,
+            "short_term": episodes.cell.episode["short_term_value"].copy(),
             "longest_gaps": users["longest_gap"].copy(),
             "arrived": users["arrived"].sum(axis=1),
             "departed": users["departed"].sum(axis=1),
@@ -100,7 +99,7 @@ def _totals(episodes: CellEpisodes) -> Measures:
         }
 
 
-def score(settings: Settings, measures: Measures) -> CellScore:
+def score(settings: CellSettings, measures: Measures) -> CellScore:
     counted, blocks = measures["had_data"], measures["blocks"].sum()  # the same episodes for every policy
     if not counted.any():
         raise NoEpisodeCountsError("no packet arrived in any episode; raise offered_mbps, slots or episodes")
@@ -116,12 +115,12 @@ def score(settings: Settings, measures: Measures) -> CellScore:
         ],
     }
     return CellScore(
-        **found, **_of_the_traffic(settings, measures), **_hidden_by_the_mean(settings, measures)
+        **found, **_delays_and_fairness(settings, measures), **_starvation_and_overload(settings, measures)
     )
 
 
-def _hidden_by_the_mean(settings: Settings, measures: Measures) -> dict[str, Any]:
-    """Starvation and overload. A run that goes on from the journal of release 0.2.0 lacks their measures."""
+def _starvation_and_overload(settings: CellSettings, measures: Measures) -> dict[str, Any]:
+    """A run that goes on from the journal of release 0.2.0 lacks these measures."""
     if settings.traffic == "full-buffer" and "short_term" in measures:
         return {
             "longest_gap_ms": float(settings.slot_ms * np.median(measures["longest_gaps"])),
@@ -132,7 +131,7 @@ def _hidden_by_the_mean(settings: Settings, measures: Measures) -> dict[str, Any
     return {}
 
 
-def _of_the_traffic(settings: Settings, measures: Measures) -> dict[str, Any]:
+def _delays_and_fairness(settings: CellSettings, measures: Measures) -> dict[str, Any]:
     found, delays = {}, measures["delays"].sum(axis=0).cumsum()
     if delays[-1]:
         for name, share in (("median_delay_ms", 0.5), ("tail_delay_ms", 0.95)):
@@ -161,7 +160,7 @@ _DELAYS = (
     Metric("median_delay_ms", "50% delay ms", _ONE_DECIMAL, "ms", "lower"),
     Metric("tail_delay_ms", "95% delay ms", _ONE_DECIMAL, "ms", "lower"),
 )
-_OF_THE_TRAFFIC = {
+_METRICS_BY_TRAFFIC = {
     "full-buffer": (
         Metric("short_term_mbps", "short-term Mbit/s", _ONE_DECIMAL, "Mbit/s"),
         Metric("longest_gap_ms", "longest gap ms", _ONE_DECIMAL, "ms", "lower"),
@@ -208,7 +207,7 @@ def layout(settings: Mapping[str, Any]) -> Layout:
             ),
             *([Metric("share", f"% of {reference}", with_ends, scale=100)] if reference else []),
             Metric("cell_mbps", "cell Mbit/s", _ONE_DECIMAL, "Mbit/s"),
-            *_OF_THE_TRAFFIC[traffic],
+            *_METRICS_BY_TRAFFIC[traffic],
             Metric("block_failures", "block failures", _PERCENT, "%", "lower", 100),
             Metric("users_per_slot", "users per slot", number("{:.2f}")),
             *([Metric("repaired", "repaired", number("{}"), better="lower")] if direct else []),

@@ -11,9 +11,9 @@ from mumimo_baselines.period.plan import groups_of
 from mumimo_baselines.period.registry import policy_names
 from mumimo_baselines.period.schedulers import Scheduler, as_scheduler
 from mumimo_baselines.period.search.exact import solvable
-from mumimo_baselines.reports.film import Film
+from mumimo_baselines.reports.animation import Animation
 from mumimo_baselines.reports.report import Layout
-from mumimo_baselines.scoring.benchmark import Measures, Play, blaming
+from mumimo_baselines.scoring.benchmark import Measures, Play, naming_errors
 from mumimo_baselines.scoring.instances import Instances
 from mumimo_baselines.scoring.loading import load_policy
 from mumimo_env import Problem
@@ -61,7 +61,7 @@ class PeriodBenchmark:
 
     def default_policies(self) -> list[str]:
         simple = ["tdma", "random", "first-fit", "algorithm1", "algorithm2", "greedy-selection", "sus"]
-        strong = ["greedy-rate", "local-search", "annealing", self.yardsticks()["reference"]]
+        strong = ["greedy-rate", "local-search", "annealing", self.default_comparisons()["reference"]]
         return [name for name in simple + strong if name in self.fitting_policies()]
 
     def fitting_policies(self) -> list[str]:
@@ -70,7 +70,7 @@ class PeriodBenchmark:
     def default_episodes(self) -> int:
         return _EPISODES if solvable(self.settings) else _EPISODES_WITHOUT_OPTIMUM
 
-    def yardsticks(self) -> dict[str, str | None]:
+    def default_comparisons(self) -> dict[str, str | None]:
         settings = self.settings
         next_best = "annealing-long" if settings.num_users <= _MAX_ANNEALED_USERS else None
         return {
@@ -101,7 +101,7 @@ class PeriodBenchmark:
     def layout(settings: Mapping[str, Any]) -> Layout:
         return metrics.layout(settings)
 
-    def film(self, index: int, policies: Mapping[str, Any]) -> Film:
+    def animation(self, index: int, policies: Mapping[str, Any]) -> Animation:
         from mumimo_env.period.picture import draw  # matplotlib is slow to load
 
         policies = policies or {name: name for name in (_BASELINES[self.settings.task], "local-search")}
@@ -109,7 +109,7 @@ class PeriodBenchmark:
         schedulers = {name: _in_order(each, self.settings) for name, each in loaded.items()}
         problem, played = self.draw(index), {}
         for name, scheduler in schedulers.items():
-            with blaming(name):
+            with naming_errors(name):
                 played[name] = scheduler(problem, self.instances.seed).moves
 
         def panels(frame: int) -> list[Panel]:
@@ -117,7 +117,7 @@ class PeriodBenchmark:
             rows = {name: len(set(moves.values())) for name, moves in played.items()}
             return [partial(draw, Scene.of(problem, so_far[name]), name, rows[name]) for name in played]
 
-        return Film(1 + max(map(len, played.values())), panels)
+        return Animation(1 + max(map(len, played.values())), panels)
 
 
 def _in_order(policy: Any, settings: Settings) -> Scheduler:

@@ -70,6 +70,10 @@ def schedule(
             episode's seed settles it.
         criterion: A criterion's name, or `criterion(problem, candidates, members)`.
         group_size: For `conventional`; 2 by default.
+
+    Examples:
+        >>> schedule("optimal", Problem([[1, 0], [0, 1], [1, 0.1], [0.1, 1]])).groups
+        0
     """
     require_problem(problem)
     moves = BuiltIn.named(name, problem.task, criterion, group_size).moves(problem, seed)

@@ -10,9 +10,15 @@ from mumimo_baselines.period.plan import Plan, Played, moves_of
 from mumimo_baselines.period.policy import BuiltInPolicy
 from mumimo_baselines.period.registry import BuiltIn, policy_names
 from mumimo_baselines.period.simple import play_episode
-from mumimo_baselines.scoring.acting import accepted, acting, acts, interface_of, seeded_globals
+from mumimo_baselines.scoring.acting import (
+    accepted_options,
+    can_act,
+    interface_of,
+    policy_function,
+    seeded_globals,
+)
 from mumimo_baselines.scoring.loading import load_policy
-from mumimo_baselines.scoring.memory import start_afresh
+from mumimo_baselines.scoring.memory import reset_policy
 from mumimo_env import Problem
 from mumimo_env.period.compact import make_episodes
 from mumimo_env.period.ranking import COMPACT_BOXES
@@ -29,7 +35,7 @@ def as_scheduler(policy: Any, settings: Settings) -> Scheduler:
         return lambda problem, seed: Played(built_in.moves(problem, seed))
     if callable(getattr(policy, "schedule", None)):
         return partial(_plan_at_once, policy)
-    if acts(policy):
+    if can_act(policy):
         return partial(_play_move_by_move, policy, _as_trained(policy, settings).changed(source=None))
     raise ValueError(
         'a policy must be a built-in name, a .zip model, "module:callable", a callable policy(obs), or an '
@@ -48,8 +54,8 @@ def _as_trained(policy: Any, settings: Settings) -> Settings:
 
 def _plan_at_once(policy: Any, problem: Problem, seed: int) -> Played:
     with seeded_globals(seed):
-        start_afresh(policy)
-        plan = policy.schedule(problem, **accepted(policy.schedule, seed=seed))
+        reset_policy(policy)
+        plan = policy.schedule(problem, **accepted_options(policy.schedule, seed=seed))
     return Played(moves_of(Plan.of(problem, getattr(plan, "groups", plan)).groups))
 
 
@@ -57,4 +63,4 @@ def _play_move_by_move(policy: Any, settings: Settings, problem: Problem, seed: 
     episodes = make_episodes(settings)
     episodes.order_instance([0], problem)
     with seeded_globals(seed):
-        return play_episode(episodes, acting(policy, episodes))
+        return play_episode(episodes, policy_function(policy, episodes))

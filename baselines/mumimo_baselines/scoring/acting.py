@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from mumimo_baselines.scoring.memory import start_afresh
+from mumimo_baselines.scoring.memory import reset_policy
 from mumimo_baselines.scoring.wrappers import check_spaces
 from mumimo_env.envs.batch import FLAT, Batch, Box, Obs, Observed, action_masks, observation_space, rows_of
 from mumimo_env.envs.compact import LIMIT
 
 
-def acts(policy: Any) -> bool:
+def can_act(policy: Any) -> bool:
     return callable(policy) or hasattr(policy, "predict")
 
 
@@ -52,13 +52,13 @@ def interface_of(policy: Any, compact_boxes: Collection[Box], default: str) -> s
     return "compact" if is_compact else "full"
 
 
-def acting(policy: Any, batch: Batch) -> Callable[[Any], Any]:
+def policy_function(policy: Any, batch: Batch) -> Callable[[Any], Any]:
     """A callable or an object with SB3's `predict`, as a function for the observations of one play."""
-    start_afresh(policy)
+    reset_policy(policy)
     if not hasattr(policy, "predict"):
         return policy
     masks = {} if action_masks(batch) is None else {"action_masks": None}
-    options = accepted(policy.predict, deterministic=True, state=None, **masks)
+    options = accepted_options(policy.predict, deterministic=True, state=None, **masks)
     check_spaces(policy, batch)
     as_trained = _as_trained(getattr(policy, "observation_space", None), batch)
 
@@ -89,7 +89,7 @@ def _flattened(whole: Any, obs: Obs) -> Any:
     return np.stack([_flattened(whole, each) for each in rows_of(obs, range(len(obs[key])))])
 
 
-def accepted(function: Callable[..., Any], **options: Any) -> dict[str, Any]:
+def accepted_options(function: Callable[..., Any], **options: Any) -> dict[str, Any]:
     parameters = inspect.signature(function).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     return {name: value for name, value in options.items() if takes_any or name in parameters}

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_baselines.reports.film import Film
+from mumimo_baselines.reports.animation import Animation
 from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.instances import Instances
 
@@ -17,7 +17,7 @@ Measures = dict[str, NDArray]
 """What was measured of one policy, with the episode as each array's first axis. It has "seconds"."""
 
 
-def joined(parts: list[Measures]) -> Measures:
+def concatenated(parts: list[Measures]) -> Measures:
     """A measure is left out unless every part has it. The journal of an earlier release may lack some."""
     names = [name for name in parts[0] if all(name in part for part in parts)]
     return {name: np.concatenate([part[name] for part in parts]) for name in names}
@@ -47,7 +47,7 @@ def one_line(error: BaseException) -> str:
 
 
 @contextmanager
-def blaming(policy: str) -> Iterator[None]:
+def naming_errors(policy: str) -> Iterator[None]:
     """Whatever a policy raises becomes a ValueError that names it."""
     try:
         yield
@@ -94,7 +94,7 @@ class Benchmark(Protocol):
 
     def default_episodes(self) -> int: ...
 
-    def yardsticks(self) -> dict[str, str | None]:
+    def default_comparisons(self) -> dict[str, str | None]:
         """The usual "reference" and "baseline": the built-in policies that others are measured against."""
 
     def draw(self, index: int) -> Any:
@@ -106,7 +106,7 @@ class Benchmark(Protocol):
     def score(self, measures: Measures) -> Any:
         """A `score_type`, as yet without intervals, share and gain."""
 
-    def film(self, index: int, policies: Mapping[str, Any]) -> Film:
+    def animation(self, index: int, policies: Mapping[str, Any]) -> Animation:
         """Pictures of policies on one instance. With none given, of two that are worth comparing."""
 
     @staticmethod

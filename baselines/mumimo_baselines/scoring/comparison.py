@@ -42,8 +42,12 @@ class Comparison:
 
     def completed(self, score: Any, reference: Any | None, baseline: Any | None) -> Any:
         values, sampling = self._episodes(score)
-        more = math.hypot(statistics.pool_margin(values, sampling), statistics.runs_margin(score.run_means))
-        ends = _MEAN_INTERVALS.get(self._traffic, statistics.mean_interval)(values, sampling.clusters, more)
+        other_margin = math.hypot(
+            statistics.pool_margin(values, sampling), statistics.runs_margin(score.run_means)
+        )
+        ends = _MEAN_INTERVALS.get(self._traffic, statistics.mean_interval)(
+            values, sampling.clusters, other_margin
+        )
         return replace(
             score, mean_interval=ends, **self.share(score, reference), **self.gain(score, baseline)
         )
@@ -53,10 +57,12 @@ class Comparison:
             return {}
         (values, sampling), (other, _) = self._episodes(score), self._episodes(baseline)
         runs = (statistics.runs_margin(each.run_means) for each in (score, baseline))
-        more = math.hypot(statistics.pool_margin(values - other, sampling), *runs)
+        other_margin = math.hypot(statistics.pool_margin(values - other, sampling), *runs)
         usual = statistics.skewed_interval if self._traffic in _MEAN_INTERVALS else statistics.mean_interval
-        at_stake = 1.0 if self._traffic == "xr" else None
-        ends = statistics.difference_interval(values, other, sampling.clusters, more, usual, at_stake)
+        max_difference = 1.0 if self._traffic == "xr" else None
+        ends = statistics.difference_interval(
+            values, other, sampling.clusters, other_margin, usual, max_difference
+        )
         ends = [0.0, 0.0] if ends and score is baseline else ends
         return {"gain": float((values - other).mean()), "gain_interval": ends}
 
@@ -65,12 +71,12 @@ class Comparison:
             return {}
         (values, sampling), (other, _) = self._episodes(score), self._episodes(reference)
         share = float(values.mean() / other.mean())
-        more = math.hypot(
+        other_margin = math.hypot(
             statistics.pool_margin(values - share * other, sampling),
             statistics.runs_margin(score.run_means),
             share * statistics.runs_margin(reference.run_means),
         )
-        ends = statistics.ratio_interval(values, other, sampling.clusters, more / other.mean())
+        ends = statistics.ratio_interval(values, other, sampling.clusters, other_margin / other.mean())
         if ends and score is reference:
             ends = [1.0, 1.0]
         elif ends and self.settings["reference"] == "optimal":

@@ -1,6 +1,6 @@
-"""The file in which an evaluation keeps each piece of work as it ends, so that it can be resumed.
+"""The file in which an evaluation keeps the result of each task as it ends, so that it can be resumed.
 
-It is JSON, a value to a line: a header, then the pieces. Lines are only ever added, so a kill can
+It is JSON, a value to a line: a header, then the results. Lines are only ever added, so a kill can
 spoil the last one alone.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from mumimo_baselines.reports.files import newer_format, write_atomically
 from mumimo_baselines.scoring.benchmark import Failure
-from mumimo_baselines.scoring.ledger import Entrant, Piece
+from mumimo_baselines.scoring.episode_log import PolicyRun, TaskResult
 
 FORMAT, FORMAT_VERSION = "mumimo-sched journal", 1
 
@@ -39,11 +39,11 @@ class Journal:
     path: Path
     settings: dict[str, Any]
     """What settles the instances."""
-    digests: Mapping[Entrant, str]
-    """What settles each policy. The pieces of one that has changed since are played again."""
+    digests: Mapping[PolicyRun, str]
+    """What settles each policy. The results of one that has changed since are played again."""
     _is_broken: bool = False
 
-    def pieces(self) -> Iterator[Piece]:
+    def results(self) -> Iterator[TaskResult]:
         """What an earlier run finished."""
         changed = set()
         with self.path.open("rb") as file:
@@ -53,12 +53,12 @@ class Journal:
                     saved = json.loads(line)
                 except ValueError:
                     continue  # a kill cut it short
-                entrant = Entrant(*saved["entrant"])
-                if saved["digest"] != self.digests.get(entrant):
-                    changed |= {entrant.name} if entrant in self.digests else set()
+                run = PolicyRun(*saved["entrant"])
+                if saved["digest"] != self.digests.get(run):
+                    changed |= {run.name} if run in self.digests else set()
                 else:
                     measures = {name: np.array(values) for name, values in saved["measures"].items()}
-                    yield Piece(saved["point"], entrant, saved["start"], measures)
+                    yield TaskResult(saved["point"], run, saved["start"], measures)
         for name in sorted(changed):
             warnings.warn(
                 f"{name} has changed since the run began, so it is played from the start", stacklevel=2
@@ -78,19 +78,19 @@ class Journal:
                 "command that began it, or leave out --resume"
             )
 
-    def add(self, piece: Piece) -> None:
+    def add(self, result: TaskResult) -> None:
         """A full disk costs the journal, and not the run. A failure is not kept, since its cause may pass."""
-        if self._is_broken or isinstance(piece.outcome, Failure):
+        if self._is_broken or isinstance(result.outcome, Failure):
             return
-        measures = {name: array.tolist() for name, array in piece.outcome.items()}
-        saved = {"point": piece.point, "entrant": piece.entrant, "start": piece.start}
+        measures = {name: array.tolist() for name, array in result.outcome.items()}
+        saved = {"point": result.point, "entrant": result.run, "start": result.start}
         try:
             if not self.path.exists():
                 header = {"format": FORMAT, "format_version": FORMAT_VERSION, "settings": self.settings}
                 write_atomically(self.path, json.dumps(header))
             with self.path.open("a", encoding="ascii") as file:
                 file.write(
-                    "\n" + json.dumps(saved | {"digest": self.digests[piece.entrant], "measures": measures})
+                    "\n" + json.dumps(saved | {"digest": self.digests[result.run], "measures": measures})
                 )
         except OSError as error:
             self._is_broken = True

@@ -6,18 +6,18 @@ import importlib.util
 import os
 import sys
 from collections.abc import Collection
-from dataclasses import dataclass
 from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import mumimo_env
-from mumimo_baselines.scoring.models import load_model, model_files, playable, split_statistics
+from mumimo_baselines.scoring.models import as_trained_policy, load_model, model_files, split_statistics
+from mumimo_baselines.scoring.plugins import load_plugin, plugins
 from mumimo_env import checks
 
 BEST_OF_32 = "-best32"
 AGENTS = ("agent", f"agent{BEST_OF_32}")
+"""These entry points also take the path of a checkpoint."""
 _SCORES_SINCE = "0.2.0"
 """The last release that changed what any policy scores. Work saved before it is played again on resuming."""
 
@@ -32,17 +32,18 @@ def agents_installed() -> bool:
 def load_policy(policy: Any, built_in: Collection[str]) -> Any:
     """What a name or a path stands for. A built-in name stays a name, in lower case."""
     if not isinstance(policy, str | os.PathLike):
-        return playable(policy)
+        return as_trained_policy(policy)
     text = os.fspath(policy)
     if name := _known_name(text, built_in):
-        return _agent("default", name != AGENTS[0]) if name in AGENTS else name
+        return name if _is_built_in(name, built_in) else as_trained_policy(load_plugin(name))
     if _is_model(text):
         return load_model(text)
     if path := _checkpoint(text):
-        return _agent(path, path != Path(text).expanduser())
+        has_suffix = path != Path(text).expanduser()
+        return load_plugin(f"agent{BEST_OF_32}" if has_suffix else "agent", path)
     if ":" in text:
-        return playable(_import(text))
-    names = [*built_in, *AGENTS]
+        return as_trained_policy(_import(text))
+    names = [*built_in, *plugins()]
     raise ValueError(
         f"unknown policy {text!r}; choose from {', '.join(names)}, or give "
         "file.py:callable, or a checkpoint, run folder or .zip model that exists. Each of the two "
@@ -53,8 +54,9 @@ def load_policy(policy: Any, built_in: Collection[str]) -> Any:
 def digest_of(text: str, built_in: Collection[str]) -> str:
     """It changes when the files of a policy that has been loaded do."""
     files: list[Any] = []
-    if _known_name(text, built_in):
-        pass
+    if name := _known_name(text, built_in):
+        if not _is_built_in(name, built_in) and name not in AGENTS:
+            files = [getattr(sys.modules.get(plugins()[name][0].module), "__file__", None)]
     elif _is_model(text):
         files = model_files(text)
     elif path := _checkpoint(text):
@@ -71,8 +73,12 @@ def digest_of(text: str, built_in: Collection[str]) -> str:
 def _known_name(text: str, built_in: Collection[str]) -> str | None:
     """In any case, unless a file is called exactly that."""
     name = text.lower()
-    is_known = name.partition("+")[0] in built_in or name in AGENTS
+    is_known = _is_built_in(name, built_in) or name in plugins() or name in AGENTS
     return name if is_known and (name == text or text not in os.listdir()) else None
+
+
+def _is_built_in(name: str, built_in: Collection[str]) -> bool:
+    return name.partition("+")[0] in built_in
 
 
 def _is_model(text: str) -> bool:
@@ -85,20 +91,6 @@ def _checkpoint(text: str) -> Path | None:
         raise ValueError(f"name the policy in {text} too, as in {text}:my_policy")
     path = path if os.path.exists(path) else Path(text.removesuffix(BEST_OF_32)).expanduser()
     return path if text and (os.path.exists(path) or path.suffix == ".safetensors") else None
-
-
-def _agent(source: str | Path, best_of_32: bool) -> Any:
-    # The agents are an extra that builds on this package, so they are looked up only when one is named.
-    agent = importlib.import_module("mumimo_agents").load(source)
-    return _BestOf32(agent) if best_of_32 else agent
-
-
-@dataclass(frozen=True)
-class _BestOf32:
-    agent: Any
-
-    def schedule(self, problem: mumimo_env.Problem, seed: int) -> Any:
-        return self.agent.schedule(problem, samples=32, seed=seed)
 
 
 def _import(name: str) -> Any:

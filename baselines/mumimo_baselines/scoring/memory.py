@@ -21,7 +21,7 @@ def can_reset(policy: Any) -> bool:
     return True
 
 
-def start_afresh(policy: Any) -> None:
+def reset_policy(policy: Any) -> None:
     """To be called before each episode."""
     if can_reset(policy):
         policy.reset()

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_baselines.scoring.acting import accepted, takes_batches
+from mumimo_baselines.scoring.acting import accepted_options, takes_batches
 from mumimo_baselines.scoring.wrappers import check_wrappers
 from mumimo_env.envs.batch import observations_of
 
@@ -37,10 +37,10 @@ def model_files(text: str) -> list[Path]:
 def load_model(text: str) -> Any:
     path, *statistics = model_files(text)
     model = _load_zip(path)
-    return playable(model, _load_statistics(statistics[0], model) if statistics else None, str(path))
+    return as_trained_policy(model, _load_statistics(statistics[0], model) if statistics else None, str(path))
 
 
-def playable(model: Any, statistics: Any = None, name: str = "this model") -> Any:
+def as_trained_policy(model: Any, statistics: Any = None, name: str = "this model") -> Any:
     """A model as a policy that sees observations as it did in training. Anything else stays as it is."""
     if not hasattr(model, "get_vec_normalize_env"):
         return model
@@ -110,7 +110,7 @@ class _Normalising:
             obs = obs | {key: self._normalised(obs[key], key) for key in self._scales}
         else:
             obs = self._normalised(obs, None)
-        return self._policy.predict(obs, **accepted(self._policy.predict, **options))
+        return self._policy.predict(obs, **accepted_options(self._policy.predict, **options))
 
     def _normalised(self, values: NDArray, key: str | None) -> NDArray:
         mean, deviation = self._scales[key]

@@ -1,7 +1,7 @@
 """Sharing work between this process and others on the same machine.
 
 A worker needs a second or two to start, which is as long as many whole runs take. So this process is one of
-the jobs: it takes back any piece that no worker has begun.
+the jobs: it takes back any task that no worker has begun.
 """
 
 import atexit
@@ -28,7 +28,7 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 
 
 @dataclass
-class _Piece:
+class _Task:
     work: Callable[[], Any]
     future: Future
     has_network: bool = False
@@ -45,7 +45,7 @@ def local_processes(jobs: int) -> Iterator[Callable[[Callable[[Any], Any], Itera
     workers = loky.get_reusable_executor(
         jobs - 1, timeout=_IDLE_S, initializer=_end_with, initargs=(os.getpid(),), env=threads
     )
-    # Each thread waits for one worker. Unlike a worker's own queue, theirs lets a piece be taken back.
+    # Each thread waits for one worker. Unlike a worker's own queue, theirs lets a task be taken back.
     senders = ThreadPoolExecutor(jobs - 1)
     try:
         yield partial(
@@ -62,22 +62,22 @@ def local_processes(jobs: int) -> Iterator[Callable[[Callable[[Any], Any], Itera
 def _shared_map(
     send: Callable[[bytes], Future], backlog: int, function: Callable[[Any], Any], items: Iterable[Any]
 ) -> Iterator[Any]:
-    pieces = (_offer(send, partial(function, item)) for item in items)
-    pending = deque(islice(pieces, backlog))
+    tasks = (_offer(send, partial(function, item)) for item in items)
+    pending = deque(islice(tasks, backlog))
     while pending:
         if not _is_finished(pending[0].future) and (free := _take_back(pending)):
             free.future = Future()
             free.future.set_result(free.work())
         else:
             yield pending.popleft().future.result()
-            pending.extend(islice(pieces, 1))
+            pending.extend(islice(tasks, 1))
 
 
-def _take_back(pending: Iterable[_Piece]) -> _Piece | None:
-    """A piece that no worker has begun. Networks come first, since a worker would have to import torch."""
-    for piece in sorted(pending, key=lambda each: not each.has_network):
-        if piece.future.cancel():
-            return piece
+def _take_back(pending: Iterable[_Task]) -> _Task | None:
+    """A task that no worker has begun. Networks come first, since a worker would have to import torch."""
+    for task in sorted(pending, key=lambda each: not each.has_network):
+        if task.future.cancel():
+            return task
     return None
 
 
@@ -85,14 +85,14 @@ def _is_finished(future: Future) -> bool:
     return future.done() and not future.cancelled()
 
 
-def _offer(send: Callable[[bytes], Future], work: Callable[[], Any]) -> _Piece:
+def _offer(send: Callable[[bytes], Future], work: Callable[[], Any]) -> _Task:
     """It is pickled at once, so that no worker gets a policy that is in the middle of an episode here."""
     try:
         pickled = cloudpickle.dumps(work)
-        return _Piece(work, send(pickled), has_network=b"torch" in pickled)
+        return _Task(work, send(pickled), has_network=b"torch" in pickled)
     except (pickle.PicklingError, TypeError, AttributeError, RuntimeError, ValueError) as error:
         warnings.warn(f"a policy cannot be sent to other jobs, so this one plays it: {error}", stacklevel=1)
-        return _Piece(work, Future())
+        return _Task(work, Future())
 
 
 def _in_a_worker(workers: Any, pickled: bytes) -> Any:

@@ -1,5 +1,6 @@
 """Playing every policy on every instance, here or in other processes."""
 
+import math
 import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 
 from mumimo_baselines.scoring.acting import plays_batches
 from mumimo_baselines.scoring.benchmark import Benchmark, Failure, Play
-from mumimo_baselines.scoring.ledger import Entrant, Ledger, Piece
+from mumimo_baselines.scoring.episode_log import EpisodeLog, PolicyRun, TaskResult
 from mumimo_baselines.scoring.memory import can_reset, plays_alike_again
 from mumimo_baselines.scoring.parallel import Mapper
 
@@ -23,7 +24,7 @@ _GLOBAL_GENERATORS = threading.RLock()
 
 class _Task(NamedTuple):
     point: int
-    entrant: Entrant
+    run: PolicyRun
     start: int
     play: Play
     instances: dict[int, Any]
@@ -33,66 +34,67 @@ class _Task(NamedTuple):
 
 @dataclass
 class Runner:
-    """How the work is cut into pieces never depends on who plays it, so neither do the scores."""
+    """How the work is cut into tasks never depends on who plays it, so neither do the scores."""
 
     points: Sequence[Benchmark]
-    policies: Mapping[Entrant, Any]
+    policies: Mapping[PolicyRun, Any]
     indices: Sequence[int]
-    ledger: Ledger
+    log: EpisodeLog
     _warned: set[str] = field(default_factory=set)
 
-    def play(self, run: Mapper) -> Iterator[Piece]:
-        """Play what the ledger lacks, and yield each piece once it is entered. A failed policy stops."""
+    def play(self, shared_map: Mapper) -> Iterator[TaskResult]:
+        """Play what the log lacks, and yield each result once it is recorded. A failed policy stops."""
         plays = {point: self._prepare(point) for point in range(len(self.points))}
         chunks = ((point, chunk) for point in plays for chunk in self._chunks(point))
         # A lone first episode is played here, so that the kernels compile once and not in every worker.
         here = 1 if self.points[0].batch_size == 1 else 0
-        for mapper, part in ((map, islice(chunks, here)), (run, chunks)):
+        for mapper, part in ((map, islice(chunks, here)), (shared_map, chunks)):
             tasks = (task for point, chunk in part for task in self._tasks(point, plays[point], chunk))
-            for piece, has_memory in mapper(_play, tasks):
-                self._enter(piece, has_memory)
-                yield piece
+            for result, has_memory in mapper(_play, tasks):
+                self._record(result, has_memory)
+                yield result
 
-    def _prepare(self, point: int) -> dict[Entrant, Play]:
+    def _prepare(self, point: int) -> dict[PolicyRun, Play]:
         try:
-            return {entrant: self.points[point].prepare(policy) for entrant, policy in self.policies.items()}
+            return {run: self.points[point].prepare(policy) for run, policy in self.policies.items()}
         except ValueError as error:
-            self._lose(point, error)
+            self._give_up_point(point, error)
             return {}
 
     def _chunks(self, point: int) -> Iterator[range]:
         count, batch = len(self.indices), self.points[point].batch_size
-        size = batch if batch > 1 else min(-(-count // _CHUNKS), _LARGEST_CHUNK)
+        size = batch if batch > 1 else min(math.ceil(count / _CHUNKS), _LARGEST_CHUNK)
         yield range(min(batch, count))
         yield from _cut(range(batch, count), size)
 
-    def _tasks(self, point: int, plays: Mapping[Entrant, Play], chunk: range) -> Iterator[_Task]:
+    def _tasks(self, point: int, plays: Mapping[PolicyRun, Play], chunk: range) -> Iterator[_Task]:
         benchmark = self.points[point]
         draw = cache(benchmark.draw)
-        for entrant, play in plays.items():
-            if all((point, each) in self.ledger.failures for each in plays if each.is_row):
+        for run, play in plays.items():
+            if all((point, each) in self.log.failures for each in plays if each.is_row):
                 return
-            policy = self.policies[entrant]
+            policy = self.policies[run]
             # A policy that cannot play a batch at once is spread over the workers.
             is_spread = benchmark.batch_size > 1 and not plays_batches(policy)
             for part in _cut(chunk, _FEW_EPISODES) if is_spread else [chunk]:
-                if not (wanted := self.ledger.wanted(point, entrant, part)):
+                if not (wanted := self.log.wanted(point, run, part)):
                     continue
                 try:
                     indices = self.indices[wanted.start : wanted.stop]
                     instances = {benchmark.instances.seed + index: draw(index) for index in indices}
                 except ValueError as error:
-                    self._lose(point, error)
+                    self._give_up_point(point, error)
                     return
-                checks = wanted.start < _FEW_EPISODES and not (plays_batches(policy) or can_reset(policy))
-                yield _Task(point, entrant, wanted.start, play, instances, isinstance(policy, str), checks)
+                may_remember = not (plays_batches(policy) or can_reset(policy))
+                checks_memory = may_remember and wanted.start < _FEW_EPISODES
+                yield _Task(point, run, wanted.start, play, instances, isinstance(policy, str), checks_memory)
 
-    def _enter(self, piece: Piece, has_memory: bool) -> None:
-        name = piece.entrant.name
-        if isinstance(piece.outcome, Failure) and not piece.entrant.is_row:
-            seed, error = piece.outcome
-            self._lose(piece.point, ValueError(f"the {name} policy failed on seed {seed}: {error}"))
-        self.ledger.add(piece)
+    def _record(self, result: TaskResult, has_memory: bool) -> None:
+        name = result.run.name
+        if isinstance(result.outcome, Failure) and not result.run.is_row:
+            seed, error = result.outcome
+            self._give_up_point(result.point, ValueError(f"the {name} policy failed on seed {seed}: {error}"))
+        self.log.add(result)
         if has_memory and name not in self._warned:
             self._warned.add(name)
             warnings.warn(
@@ -102,10 +104,10 @@ class Runner:
                 stacklevel=4,
             )
 
-    def _lose(self, point: int, error: ValueError) -> None:
+    def _give_up_point(self, point: int, error: ValueError) -> None:
         """The other points of a sweep go on."""
-        self.ledger.lost_points.setdefault(point, error)
-        if len(self.ledger.lost_points) == len(self.points):
+        self.log.lost_points.setdefault(point, error)
+        if len(self.log.lost_points) == len(self.points):
             raise error
 
 
@@ -113,10 +115,10 @@ def _cut(episodes: range, size: int) -> Iterator[range]:
     return (episodes[at : at + size] for at in range(0, len(episodes), size))
 
 
-def _play(task: _Task) -> tuple[Piece, bool]:
-    """The piece, and whether the policy was seen to carry something from one episode to the next."""
+def _play(task: _Task) -> tuple[TaskResult, bool]:
+    """The result, and whether the policy was seen to carry something from one episode to the next."""
     with nullcontext() if task.is_built_in else _GLOBAL_GENERATORS:
         outcome, has_memory = task.play(task.instances), False
         if task.checks_memory and not isinstance(outcome, Failure):
             has_memory = not plays_alike_again(task.play, task.instances, outcome)
-    return Piece(task.point, task.entrant, task.start, outcome), has_memory
+    return TaskResult(task.point, task.run, task.start, outcome), has_memory

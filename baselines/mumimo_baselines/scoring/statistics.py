@@ -1,8 +1,8 @@
 """Statistics over per-episode results.
 
 `clusters` labels each episode. Episodes that share a label are not independent, so intervals treat
-each cluster as one observation. With a single cluster there is no interval. `more` is the 95% margin
-of other, independent causes of error, and margins add in quadrature.
+each cluster as one observation. With a single cluster there is no interval. `other_margin` is the 95%
+margin of other, independent causes of error, and margins add in quadrature.
 """
 
 from collections.abc import Callable, Sequence
@@ -54,26 +54,26 @@ def runs_margin(run_means: Sequence[float]) -> float:
     return float(_student(count) * np.std(run_means, ddof=1) / np.sqrt(count)) if count > 1 else 0.0
 
 
-def mean_interval(values: NDArray, clusters: NDArray, more: float = 0.0) -> Interval:
+def mean_interval(values: NDArray, clusters: NDArray, other_margin: float = 0.0) -> Interval:
     """Student's 95% interval for the mean."""
     residuals = _residuals(values, clusters)
     if len(residuals) < 2:
         return None
-    margin = np.hypot(_margin(residuals), more)
+    margin = np.hypot(_margin(residuals), other_margin)
     return [float(values.mean() - margin), float(values.mean() + margin)]
 
 
-def skewed_interval(values: NDArray, clusters: NDArray, more: float = 0.0) -> Interval:
+def skewed_interval(values: NDArray, clusters: NDArray, other_margin: float = 0.0) -> Interval:
     """Student's interval, stretched towards the long tail of the values."""
-    if (ends := mean_interval(values, clusters, more)) is None:
+    if (ends := mean_interval(values, clusters, other_margin)) is None:
         return None
     shift = _skew_shift(_residuals(values, clusters))
     return [float(ends[0] + min(shift, 0)), float(ends[1] + max(shift, 0))]
 
 
-def fraction_interval(values: NDArray, clusters: NDArray, more: float = 0.0) -> Interval:
+def fraction_interval(values: NDArray, clusters: NDArray, other_margin: float = 0.0) -> Interval:
     """For values from 0 to 1. If nearly all lie at one end, it allows for others that have not been seen."""
-    if (ends := skewed_interval(values, clusters, more)) is None:
+    if (ends := skewed_interval(values, clusters, other_margin)) is None:
         return None
     above_zero, below_one = (_differs(values, np.full_like(values, end), clusters) for end in (0, 1))
     return [float(max(ends[0] - _unseen(below_one), 0)), float(min(ends[1] + _unseen(above_zero), 1))]
@@ -83,26 +83,28 @@ def difference_interval(
     values: NDArray,
     other: NDArray,
     clusters: NDArray,
-    more: float = 0.0,
+    other_margin: float = 0.0,
     usual: Callable[[NDArray, NDArray, float], Interval] = mean_interval,
-    at_stake: float | None = None,
+    max_difference: float | None = None,
 ) -> Interval:
     """The `usual` interval of the paired differences, unless the two tie in most clusters.
 
-    Then Student's is widened as `ratio_interval` is. `at_stake` is the most by which an episode that was not
-    seen may differ, which is the other's mean unless given.
+    Then Student's is widened as `ratio_interval` is. `max_difference` is the most by which an episode
+    that was not seen may differ, which is the other's mean unless given.
     """
     differs = _differs(values, other, clusters)
     if differs.mean() >= 0.5:
-        return usual(values - other, clusters, more)
-    if (ends := mean_interval(values - other, clusters, more)) is None:
+        return usual(values - other, clusters, other_margin)
+    if (ends := mean_interval(values - other, clusters, other_margin)) is None:
         return None
-    unseen = _unseen(differs) * (at_stake or abs(other.mean()))
+    unseen = _unseen(differs) * (max_difference or abs(other.mean()))
     widening = abs(_skew_shift(_residuals(values - other, clusters))) + unseen
     return [float(ends[0] - widening), float(ends[1] + widening)]
 
 
-def ratio_interval(values: NDArray, reference: NDArray, clusters: NDArray, more: float = 0.0) -> Interval:
+def ratio_interval(
+    values: NDArray, reference: NDArray, clusters: NDArray, other_margin: float = 0.0
+) -> Interval:
     """The 95% interval for a ratio of means, from paired values.
 
     A near-optimal policy ties its reference in most episodes, and now and then loses much. Student's
@@ -113,7 +115,7 @@ def ratio_interval(values: NDArray, reference: NDArray, clusters: NDArray, more:
     residuals = _totals(values - ratio * reference, clusters) / reference.sum()
     if len(residuals) < 2:
         return None
-    margin = np.hypot(_margin(residuals), more) + _unseen(_differs(values, reference, clusters))
+    margin = np.hypot(_margin(residuals), other_margin) + _unseen(_differs(values, reference, clusters))
     shift = _skew_shift(residuals)
     return [float(max(ratio - margin + min(shift, 0), 0)), float(ratio + margin + max(shift, 0))]
 

@@ -1,15 +1,15 @@
 """Single measurements of the cell, under `control="weights"`."""
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
 
 from mumimo_baselines.evaluation import evaluate
 from mumimo_baselines.policies import make_policy
-from mumimo_baselines.studies.timers import Timer, megabytes, repeat
+from mumimo_baselines.studies.timers import Timer, repeat
 
 _ENV_ID = "MuMimoCell-v0"
 _SLOTS = 400  # a whole episode
@@ -39,7 +39,7 @@ def compact_slot_timer(scenario: str, num_envs: int, seconds: float) -> Timer:
     return _replay_timer(envs, _SLOTS * [np.zeros(envs.action_space.shape, np.float32)], seconds)
 
 
-def _replay_timer(env: Any, actions: list[NDArray], seconds: float) -> Timer:
+def _replay_timer(env: Any, actions: Sequence[object], seconds: float) -> Timer:
     def work() -> int:
         env.reset(seed=0)
         for action in actions:
@@ -57,17 +57,6 @@ def decision_timer(scenario: str, policy: Any) -> Timer:
         return results.policies["timed"].seconds
 
     return time_episode
-
-
-def overload(slots: int) -> tuple[float, float]:
-    """For a fresh process: the seconds of one episode at ten times the usual load, and its MB at the end."""
-    env = gymnasium.make(_ENV_ID, scenario="cell-files", offered_mbps=250, slots=slots)
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    action, start = 0 * env.action_space.sample(), time.perf_counter()
-    for _ in range(slots):
-        env.step(action)
-    return time.perf_counter() - start, megabytes()
 
 
 def evaluation_seconds(scenario: str, jobs: int = 1) -> float:

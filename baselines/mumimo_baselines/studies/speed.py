@@ -1,12 +1,10 @@
-"""Every speed and memory figure, from one run.
+"""Every speed figure, from one run.
 
-A subject and its yardstick are timed in turns and the median ratio is kept, so that a machine whose
+A subject and its rival are timed in turns and the median ratio is kept, so that a machine whose
 speed drifts moves both alike.
 """
 
-import multiprocessing
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -31,6 +29,9 @@ class Row(NamedTuple):
     measure: str
     result: str
     ratio: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.measure:<62}{self.result:>26}  {self.ratio}".rstrip()
 
 
 def speed_figures(quick: bool) -> Iterator[Row]:
@@ -103,16 +104,14 @@ def speed_figures(quick: bool) -> Iterator[Row]:
         cold, warm = timers.start_seconds()
         yield Row("first step, compiling", f"{cold:.1f} s")
         yield Row("first step, from the cache", f"{warm:.1f} s")
-    yield from _growth(quick)
-    if not quick:
-        yield from _cell_growth()
+        yield from _evaluation_times()
 
 
-def agent_figures(agent: Any) -> Iterator[Row]:
+def agent_figures(agent: str) -> Iterator[Row]:
     """A trained agent's time per decision in each scenario of the cell, beside that of `pf`."""
     for scenario in CELL_SCENARIOS:
-        subject, yardstick = (cell_timers.decision_timer(scenario, policy) for policy in (agent, "pf"))
-        time, ratio = _compare(subject, yardstick, _ROUNDS)
+        subject, rival = (cell_timers.decision_timer(scenario, policy) for policy in (agent, "pf"))
+        time, ratio = _compare(subject, rival, _ROUNDS)
         yield Row(
             f"agent on {scenario}, one episode",
             f"{1e6 * time:.0f} µs/decision",
@@ -120,18 +119,13 @@ def agent_figures(agent: Any) -> Iterator[Row]:
         )
 
 
-def _compare(subject: Timer, yardstick: Timer, rounds: int) -> tuple[float, float]:
+def _compare(subject: Timer, rival: Timer, rounds: int) -> tuple[float, float]:
     """The subject's median time, and how many times faster it is. The two are timed in turns."""
-    times = np.array([(subject(), yardstick()) for _ in range(rounds)])
+    times = np.array([(subject(), rival()) for _ in range(rounds)])
     return float(np.median(times[:, 0])), float(np.median(times[:, 1] / times[:, 0]))
 
 
-def _cell_growth() -> Iterator[Row]:
-    (short, small), (long, large) = (
-        _in_new_process(cell_timers.overload, slots) for slots in (20_000, 200_000)
-    )
-    ratios = f"{long / short:.1f}x the time, {large / small:.3f}x the memory of 20,000 slots"
-    yield Row("whole process, overloaded cell-files, 200,000 slots", f"{long:.1f} s, {large:.0f} MB", ratios)
+def _evaluation_times() -> Iterator[Row]:
     medium = cell_timers.evaluation_seconds("medium")
     for scenario in ("cell-fair", "cell-xr", "cell-files"):
         seconds = cell_timers.evaluation_seconds(scenario)
@@ -145,43 +139,3 @@ def _cell_growth() -> Iterator[Row]:
     yield Row(
         "evaluate on cell-fair, by default, 2 jobs", f"{seconds:.1f} s", f"{ratio:.1f}x as fast as 1 job"
     )
-
-
-def _growth(quick: bool) -> Iterator[Row]:
-    steps = 10**5 if quick else 10**7
-    time, empty, early, late = _footprint(1024, steps)
-    yield Row(
-        f"whole process, 1024 batched, {steps:,} steps",
-        f"{late:.0f} MB",
-        f"{late / early:.3f}x the memory after {steps // 10:,} steps",
-    )
-    if quick:
-        return
-    first = (time, late - empty)
-    yield _growth_row("paper-grouping, 1024 batched", first, first)
-    time, empty, _, late = _footprint(10240, 10**6)
-    yield _growth_row("paper-grouping, 10240 batched", (time, late - empty), first)
-    sizes: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in ("medium", "large", "massive")}
-    sizes["256 users, 64 transmit antennas"] = {"num_users": 256, "tx_antennas": 64}
-    for name, keywords in sizes.items():
-        time, empty, _, late = _footprint(
-            64, 1 if "num_users" in keywords else 50_000, num_threads=1, **keywords
-        )
-        first = (time, late - empty) if name == "medium" else first
-        yield _growth_row(f"{name}, 64 batched, 1 thread", (time, late - empty), first)
-
-
-def _growth_row(name: str, cost: tuple[float, float], first: tuple[float, float]) -> Row:
-    ratios = (
-        "" if cost == first else f"{cost[0] / first[0]:.1f}x the time, {cost[1] / first[1]:.1f}x the memory"
-    )
-    return Row(f"growth: {name}", f"{1e6 * cost[0]:.1f} µs/step, {cost[1]:.1f} MB", ratios)
-
-
-def _footprint(num_envs: int, steps: int, **keywords: Any) -> tuple[float, float, float, float]:
-    return _in_new_process(timers.footprint, num_envs, steps, keywords)
-
-
-def _in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(function, *arguments).result()

@@ -1,6 +1,5 @@
 """Single measurements. Each `..._timer` sets up once and returns a function that times one round."""
 
-import gc
 import os
 import subprocess
 import sys
@@ -11,7 +10,6 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
 from mumimo_baselines.period.benchmark import PeriodBenchmark
@@ -53,7 +51,7 @@ def single_timer(env_id: str, seconds: float) -> Timer:
     return lambda: repeat(work, seconds)
 
 
-def _batch_work(num_envs: int, **keywords: Any) -> Callable[[], int]:
+def batch_work(num_envs: int, **keywords: Any) -> Callable[[], int]:
     """A function that plays one whole episode in every environment, and counts only the moves."""
     envs: Any = gymnasium.make_vec(ENV_ID, num_envs, **keywords)
     obs, _ = envs.reset(seed=0)
@@ -73,7 +71,7 @@ def _replay(envs: Any, actions: NDArray) -> Callable[[], int]:
 
 
 def batch_timer(num_envs: int, seconds: float, **keywords: Any) -> Timer:
-    work = _batch_work(num_envs, **keywords)
+    work = batch_work(num_envs, **keywords)
     work()
     return lambda: repeat(work, seconds)
 
@@ -174,24 +172,6 @@ def large_search(users: int, tx_antennas: int) -> tuple[float, float, float]:
             rates[side] += Plan.of(problem, groups_of(search(problem))).rate
             seconds[side] += time.perf_counter() - start
     return seconds[0] / _LARGE_SEARCHES, seconds[1] / seconds[0], rates[0] / rates[1]
-
-
-def megabytes() -> float:
-    gc.collect()
-    return psutil.Process().memory_info().rss / 1e6
-
-
-def footprint(num_envs: int, steps: int, keywords: dict[str, Any]) -> tuple[float, float, float, float]:
-    """For a fresh process: seconds per move, and its MB before the batch, after a tenth and after all."""
-    _batch_work(1)()
-    empty, work = megabytes(), _batch_work(num_envs, **keywords)
-    done = work()
-    while done < steps / 10:
-        done += work()
-    early, start, timed = megabytes(), time.perf_counter(), work()
-    while done + timed < steps:
-        timed += work()
-    return (time.perf_counter() - start) / timed, empty, early, megabytes()
 
 
 def start_seconds() -> tuple[float, float]:

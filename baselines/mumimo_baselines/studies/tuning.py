@@ -9,14 +9,13 @@ import numpy as np
 from cmaes import CMA
 from numpy.typing import NDArray
 
-from mumimo_baselines.cell.index import FIRST_GUESSES, index
-from mumimo_baselines.cell.play import begin, play
-from mumimo_baselines.cell.policy import CellPolicy
-from mumimo_baselines.cell.textbook import sus
+from mumimo_baselines.cell.flat.index import FIRST_GUESSES, index
+from mumimo_baselines.cell.flat.policy import FlatPolicy
+from mumimo_baselines.cell.flat.sus import sus
+from mumimo_baselines.cell.play import play
 from mumimo_baselines.scoring.parallel import Mapper, mapper
 from mumimo_env import CELL_SCENARIOS, checks
-from mumimo_env.cell.episodes import CellEpisodes
-from mumimo_env.cell.settings import TRAFFIC, make_settings
+from mumimo_env.cell.api import TRAFFIC, FlatEpisodes, make_settings
 from mumimo_env.envs.seeding import first_key
 
 _EPISODES = {"cell-fair": 12, "cell-xr": 24, "cell-files": 24, "cell-massive": 1}  # for each candidate
@@ -50,13 +49,13 @@ def tune(
     scenarios = [name for name, scenario in CELL_SCENARIOS.items() if scenario.traffic == traffic]
     guesses = FIRST_GUESSES[make_settings(scenarios[0], fairness_ms=fairness_ms).goal]
 
-    def merits(run: Mapper, rule: Callable[..., Any], names: list[str], candidates: NDArray) -> NDArray:
+    def fitness(run: Mapper, rule: Callable[..., Any], names: list[str], candidates: NDArray) -> NDArray:
         """All candidates play the same fresh episodes, so that their differences are not luck."""
         seeds = {name: rng.integers(_TRAINING_SEEDS, size=_EPISODES[name]).tolist() for name in scenarios}
         trials = (
             _Trial(rule, names, part, seeds, fairness_ms) for part in np.array_split(candidates, _PARTS)
         )
-        return np.concatenate(list(run(_merits, trials)))
+        return np.concatenate(list(run(_fitness, trials)))
 
     names, means = list(guesses), []
     search = CMA(np.array(list(guesses.values())), _FIRST_STEP, seed=seed, population_size=_POPULATION)
@@ -64,11 +63,11 @@ def tune(
     with mapper(jobs) as run:
         for generation in range(generations):
             candidates = np.array([search.ask() for _ in range(_POPULATION)])
-            search.tell(list(zip(candidates, -merits(run, index, names, candidates), strict=True)))
+            search.tell(list(zip(candidates, -fitness(run, index, names, candidates), strict=True)))
             means.append(search.mean.copy())
             report((generation + 1) / generations)
         on_grid = np.sum(
-            [merits(run, sus, grid_names, grid) for _ in range(min(_GRID_ROUNDS, generations))], axis=0
+            [fitness(run, sus, grid_names, grid) for _ in range(min(_GRID_ROUNDS, generations))], axis=0
         )
     settled = np.mean(means[int((1 - _AVERAGED) * generations) :], axis=0).round(3)
     return {
@@ -77,17 +76,17 @@ def tune(
     }
 
 
-def _merits(trial: _Trial) -> NDArray:
+def _fitness(trial: _Trial) -> NDArray:
     """For each candidate, the log of its mean value added up over the scenarios. Higher is better."""
     total = np.zeros(len(trial.candidates))
     for scenario, seeds in trial.seeds.items():
         settings = make_settings(scenario, control="direct", fairness_ms=trial.fairness_ms)
-        episodes = CellEpisodes(settings, len(total) * len(seeds))
+        episodes = FlatEpisodes(settings, len(total) * len(seeds))
         constants = dict(
             zip(trial.names, trial.candidates.repeat(len(seeds), axis=0).T[:, :, None], strict=True)
         )
-        begin(episodes, [first_key(seed) for seed in seeds] * len(total))
-        play(CellPolicy("trial", partial(trial.rule, constants), settings), episodes, settings.slots)
+        episodes.begin([first_key(seed) for seed in seeds] * len(total))
+        play(FlatPolicy("trial", partial(trial.rule, constants), settings), episodes, settings.slots)
         means = episodes.infos("always")["value"].reshape(len(total), -1).mean(axis=1)
         total += np.log(means + 1e-9) * (-1 if settings.traffic == "files" else 1)
     return total

@@ -9,15 +9,13 @@ import mumimo_agents
 from cell_helpers import BITS_PER_RATE, CELL, make, played
 from contract.test_safety import mangled
 from helpers import STORED
-from mumimo_agents.cell.deciding import decide
-from mumimo_agents.cell.features import describe
-from mumimo_agents.cell.network import Network
-from mumimo_agents.cell.prices import CompiledActor, prices_of
-from mumimo_agents.cell.sounding import PRICES
-from mumimo_agents.cell.survey import Survey
-from mumimo_agents.cell.terms import Terms
+from mumimo_agents.cell.flat.coefficients import CompiledActor, coefficients_of
+from mumimo_agents.cell.flat.decisions import decide
+from mumimo_agents.cell.flat.features import FlatNetwork, describe
+from mumimo_agents.cell.flat.sounding import COEFFICIENTS
+from mumimo_agents.cell.flat.terms import Terms
+from mumimo_agents.cell.flat.user_stats import make_reader, stats_of
 from mumimo_baselines import evaluate
-from mumimo_baselines.cell.estimates import Estimates
 
 SMALL = ["cell-fair", "cell-xr", "cell-files"]
 
@@ -29,6 +27,10 @@ def agent():
 
 def batch(scenario, size=4, **keywords):
     return gymnasium.make_vec(CELL, size, scenario=scenario, num_threads=1, **keywords)
+
+
+def read(obs):
+    return stats_of(make_reader().view(obs))
 
 
 def in_mid_episode(agent, envs, slots=30):
@@ -95,32 +97,35 @@ def test_an_idle_cell_is_played_by_the_network_of_its_own_traffic(agent):
 
 def test_the_block_that_it_foresees_is_the_one_that_the_link_sends(agent):
     envs = batch("cell-fair", 16, control="direct")
-    survey = Survey(in_mid_episode(agent, envs), Estimates())
-    prices = np.zeros((16, 12, PRICES), np.float32)
-    prices[..., 0] = 10
-    prices[..., Terms._fields.index("served")] = 10  # so that it serves groups
-    info = envs.step(decide(survey, prices, 4, None, 1).direct_actions())[-1]
-    foreseen = survey.prospects["sent"] * survey.prospects["block_alone"] * BITS_PER_RATE
+    slot = read(in_mid_episode(agent, envs))
+    coefficients = np.zeros((16, 12, COEFFICIENTS), np.float32)
+    coefficients[..., 0] = 10
+    coefficients[..., Terms._fields.index("served")] = 10  # so that it serves groups
+    info = envs.step(decide(slot, coefficients, 4, None, 1).direct_actions())[-1]
+    foreseen = slot.user_stats["sent"] * slot.user_stats["block_alone"] * BITS_PER_RATE
     assert info["served"].sum() > 24
     assert info["delivered_bits"] == pytest.approx(foreseen * ~info["failed"], rel=1e-5)
 
 
-def test_the_slopes_are_those_of_the_log_probability(agent):
-    """For any outcome f, the slope of its mean in the prices is the mean of f times the slopes."""
+def test_the_gradients_are_those_of_the_log_probability(agent):
+    """For any outcome f, the gradient of its mean in the coefficients is the mean of f times the gradients."""
     count, rng = 20_000, np.random.default_rng(0)
     obs = in_mid_episode(agent, batch("cell-fair", 1, num_users=4, max_rx_antennas=2, tx_antennas=4))
-    survey = Survey({key: array.repeat(count, axis=0) for key, array in obs.items()}, Estimates())
-    keys, prices = rng.integers(2**64, size=count, dtype=np.uint64), rng.normal(0, 0.3, (4, PRICES))
+    slot = read({key: array.repeat(count, axis=0) for key, array in obs.items()})
+    keys, coefficients = (
+        rng.integers(2**64, size=count, dtype=np.uint64),
+        rng.normal(0, 0.3, (4, COEFFICIENTS)),
+    )
 
-    def sampled(prices):
-        decisions = decide(survey, np.tile(prices.astype(np.float32), (count, 1, 1)), 3, keys, 1)
-        return decisions.direct_actions(), decisions.slopes
+    def sampled(coefficients):
+        decisions = decide(slot, np.tile(coefficients.astype(np.float32), (count, 1, 1)), 3, keys, 1)
+        return decisions.direct_actions(), decisions.gradients
 
-    actions, slopes = sampled(prices)
+    actions, gradients = sampled(coefficients)
     for _ in range(2):
-        change = rng.normal(0, 0.05, prices.shape)
-        measured = (sampled(prices + change)[0] - sampled(prices - change)[0]).mean(axis=0) / 2
-        predicted = (slopes * change).sum(axis=(1, 2)) @ (actions - actions.mean(axis=0)) / count
+        change = rng.normal(0, 0.05, coefficients.shape)
+        measured = (sampled(coefficients + change)[0] - sampled(coefficients - change)[0]).mean(axis=0) / 2
+        predicted = (gradients * change).sum(axis=(1, 2)) @ (actions - actions.mean(axis=0)) / count
         assert np.abs(measured).max() > 0.015
         assert predicted == pytest.approx(measured, abs=0.004)
 
@@ -136,20 +141,22 @@ def test_the_order_of_the_users_does_not_matter(agent, scenario):
 @pytest.mark.parametrize(("scenario", "width", "depth"), [("cell-massive", 64, 2), ("cell-files", 7, 3)])
 def test_the_compiled_actor_is_the_network(agent, scenario, width, depth):
     torch.manual_seed(0)
-    features = describe(Survey(in_mid_episode(agent, batch(scenario), slots=9), Estimates()))
-    network = Network(PRICES, width, depth)
+    features = describe(read(in_mid_episode(agent, batch(scenario), slots=9)))
+    network = FlatNetwork(COEFFICIENTS, width, depth)
     for tensor in network.actor.head.parameters():
         torch.nn.init.normal_(tensor, std=0.3)
-    expected = prices_of(network, torch.from_numpy(features)).detach().numpy()
-    assert CompiledActor.of(network).prices(features) == pytest.approx(expected, rel=2e-3, abs=1e-3)
+    expected = coefficients_of(network, torch.from_numpy(features)).detach().numpy()
+    assert CompiledActor.of(network).coefficients(features) == pytest.approx(expected, rel=2e-3, abs=1e-3)
 
 
-def test_a_users_prices_depend_on_the_others(agent):
-    features = torch.from_numpy(describe(Survey(in_mid_episode(agent, batch("cell-xr")), Estimates())))
-    network = Network(PRICES)
+def test_a_users_coefficients_depend_on_the_others(agent):
+    features = torch.from_numpy(describe(read(in_mid_episode(agent, batch("cell-xr")))))
+    network = FlatNetwork(COEFFICIENTS)
     torch.nn.init.normal_(network.actor.head.weight)
     changed = torch.cat([features[:, :1], features[:, 1:].roll(1, dims=0)], dim=1)
-    assert (prices_of(network, features) - prices_of(network, changed))[:, 0, -1].abs().min() > 1e-4
+    assert (coefficients_of(network, features) - coefficients_of(network, changed))[
+        :, 0, -1
+    ].abs().min() > 1e-4
 
 
 @pytest.mark.parametrize(("users", "tx", "rx"), [(1, 1, 1), (3, 7, 7), (70, 5, 2), (9, 40, 3)])

@@ -2,7 +2,6 @@ import pkgutil
 import runpy
 import shlex
 from pathlib import Path
-from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
@@ -16,13 +15,12 @@ from torch.optim.optimizer import register_optimizer_step_post_hook
 from cell_helpers import CELL, make
 from helpers import coloured, white
 from mumimo_agents import CellSchedulerPolicy, MuMimoVecEnv, SchedulerPolicy, TrainingSettings, load, train
-from mumimo_agents.cell import reinforce
-from mumimo_agents.cell.mixtures import CELL_MIXTURES
-from mumimo_agents.cell.rollout import rewards_of
+from mumimo_agents.cell.flat import reinforce
+from mumimo_agents.cell.flat.mixtures import CELL_MIXTURES
+from mumimo_agents.cell.rewards import rewards_of
 from mumimo_agents.training.checkpoint import read_checkpoint
 from mumimo_baselines import evaluate
-from mumimo_env.cell.episodes import CellEpisodes
-from mumimo_env.cell.settings import make_settings
+from mumimo_env.cell.api import make_settings
 
 TINY = {"num_users": 4, "tx_antennas": 4, "max_rx_antennas": 2, "sounding_ports": 2, "slots": 30}
 
@@ -118,9 +116,11 @@ def test_bad_input_is_one_line_and_leaves_nothing(mumimo, arguments, message):
 
 def test_gamma_is_the_reach_of_the_credit():
     rewards, values = np.array([[0.0], [0.0], [1.0]]), np.zeros((3, 1))
-    assert reinforce._excess(rewards, values, 0.0, True)[:, 0].tolist() == [0, 0, 1]
-    assert reinforce._excess(rewards, values, 0.5, True)[:, 0] == pytest.approx([0.16, 0.4, 1])
-    assert reinforce._excess(rewards, values + 2, 1.0, False)[-1] == 1  # the episode goes on
+    assert reinforce._generalised_advantages(rewards, values, 0.0, True)[:, 0].tolist() == [0, 0, 1]
+    assert reinforce._generalised_advantages(rewards, values, 0.5, True)[:, 0] == pytest.approx(
+        [0.16, 0.4, 1]
+    )
+    assert reinforce._generalised_advantages(rewards, values + 2, 1.0, False)[-1] == 1  # the episode goes on
 
 
 @pytest.mark.parametrize(("fairness_ms", "slots"), [(None, 50), (2, 25)])  # the last ones count for less
@@ -131,12 +131,12 @@ def test_a_full_buffers_rewards_have_the_slope_of_the_value(fairness_ms, slots):
     def log_value(bits):
         return np.log1p((smoothed(bits) if fairness_ms else bits.mean(axis=0)) / 500).sum()
 
-    episodes = CellEpisodes(make_settings("cell-fair", slots=50, fairness_ms=fairness_ms))
+    settings = make_settings("cell-fair", slots=50, fairness_ms=fairness_ms)
     rng = np.random.default_rng(0)
     bits = rng.uniform(0, 1, (50, 1, 12)) * rng.uniform(1e3, 4e4, 12)
     with_more_in_a_slot = [bits * (1 + 1e-4 * (np.arange(50) == slot))[:, None, None] for slot in range(50)]
     slopes = np.array([log_value(more) - log_value(bits) for more in with_more_in_a_slot])
-    rewards = rewards_of(SimpleNamespace(amounts=bits, smoothed_bits=smoothed(bits)), episodes)
+    rewards = rewards_of(bits, smoothed(bits), settings)
     assert np.corrcoef(slopes[:slots], rewards[:slots, 0])[0, 1] > 1 - 1e-5
 
 
@@ -189,7 +189,8 @@ def test_the_script_trains_a_stock_model(tmp_path, request):
 
 
 @pytest.mark.parametrize(
-    "place", ["mumimo_agents.cell.trainer.Validation.share", "mumimo_agents.training.loop.write_checkpoint"]
+    "place",
+    ["mumimo_agents.cell.flat.trainer.Validation.share", "mumimo_agents.training.loop.write_checkpoint"],
 )
 def test_an_interrupt_in_the_last_validation_or_save_loses_no_best_network(place, tmp_path, monkeypatch):
     settings = TrainingSettings(scenario="cell-fair", steps=2800, env=TINY)
@@ -218,7 +219,7 @@ def test_an_interrupt_in_the_last_validation_or_save_loses_no_best_network(place
 def test_a_long_episode_is_saved_and_held_to_its_budget_in_pieces(algo, tmp_path, monkeypatch):
     monkeypatch.setattr("mumimo_agents.training.loop._SAVE_EVERY_S", 0)
     for module in ("reinforce", "ppo"):
-        monkeypatch.setattr(f"mumimo_agents.cell.{module}.MOST_SLOTS", 5)
+        monkeypatch.setattr(f"mumimo_agents.cell.flat.{module}.MOST_SLOTS", 5)
     saved, settings = [], TrainingSettings(scenario="cell-fair", algo=algo, steps=700, env=TINY)
     train(settings, tmp_path, report=lambda *_: saved.append(last(tmp_path).run["progress"]["steps"]))
     assert saved == [240, 480, 720]  # where the whole episodes have 1440

@@ -7,8 +7,8 @@ import pytest
 
 from cell_helpers import CELL, constant_track, make, played
 from mumimo_baselines import cell_policy_names, evaluate, make_policy, policy_names, schedule
-from mumimo_baselines.cell.index import FIRST_GUESSES, index
-from mumimo_baselines.cell.policy import CellPolicy, _tuned
+from mumimo_baselines.cell.flat.index import FIRST_GUESSES, index
+from mumimo_baselines.cell.flat.policy import FlatPolicy, _tuned
 from mumimo_baselines.studies import tuning
 from mumimo_env import CELL_COLUMNS, Problem, read_users
 
@@ -172,7 +172,7 @@ def test_every_constant_of_index_has_an_effect(goal):
     }
     envs = gymnasium.make_vec(CELL, len(changed), control="direct", slots=130, **keywords[goal])
     rule = partial(index, dict(zip(names, changed.T[:, :, None], strict=True)))
-    served = played(CellPolicy("index", rule, envs.get_attr("mumimo_settings")[0]), envs, [0] * len(changed))[
+    served = played(FlatPolicy("index", rule, envs.get_attr("mumimo_settings")[0]), envs, [0] * len(changed))[
         "served"
     ]
     assert [name for row, name in enumerate(names, 1) if np.array_equal(served[:, row], served[:, 0])] == []

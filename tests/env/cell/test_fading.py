@@ -112,10 +112,10 @@ def test_the_observation_shows_nothing_of_the_true_channel_or_the_future():
         for _ in "ab"
     )
     assert_same(env.reset(seed=1), twin.reset(seed=1))
-    state, only_the_first = twin._batch.state, np.array([1, 0, 0, 0] * 2)
-    state.paths[0, 1:] *= -2j
-    first_arrival = int(state.users["next_time"].min())
-    state.users["next_bits"] *= 2
+    batch, only_the_first = twin._batch, np.array([1, 0, 0, 0] * 2)
+    batch.channels.paths[0, 1:] *= -2j
+    first_arrival = int(batch.cell.users["next_time"].min())
+    batch.cell.users["next_bits"] *= 2
     assert first_arrival > 10
     for _ in range(first_arrival - 1):
         assert_same(env.step(only_the_first)[0], twin.step(only_the_first)[0])

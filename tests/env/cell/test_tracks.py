@@ -12,7 +12,7 @@ from cell_helpers import equal_weights, fading_tracks, make, random_slots
 from helpers import assert_same, problems, white
 from mumimo_baselines import evaluate
 from mumimo_env import load_channels, read_users
-from mumimo_env.cell.coherence import coherence_of
+from mumimo_env.cell.flat.coherence import coherence_of
 
 AXES = "drop user rx tx time"
 TRACKS = white(np.random.default_rng(0), 5, 3, 2, 4, 21)
@@ -21,7 +21,7 @@ TRACKS[:, 1, 1] = 0  # a user with one antenna
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr("mumimo_env.cell.tracks._PIECE_SAMPLES", 4)
+    monkeypatch.setattr("mumimo_env.cell.flat.tracks._PIECE_SAMPLES", 4)
     monkeypatch.setattr("mumimo_env.channels.load._MAX_CHECKED_NUMBERS", 0)
 
 

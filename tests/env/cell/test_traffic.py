@@ -124,7 +124,7 @@ def test_an_overloaded_queue_takes_no_memory_and_stays_in_bounds():
     *_, (_, _, _, _, (obs, *_)) = random_slots(env)
     assert read_users(obs).packets.min() > 15_000
     assert obs in env.observation_space
-    assert sum(array.nbytes for array in env._batch.state) < 200_000
+    assert sum(array.nbytes for array in (*env._batch.cell, *env._batch.channels)) < 200_000
 
 
 @pytest.mark.parametrize(

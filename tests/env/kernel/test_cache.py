@@ -1,16 +1,18 @@
 """The compilation cache is only an optimisation. A toy kernel in two folders stands for the real ones."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import mumimo_env
-from mumimo_env.kernel import cache
-from mumimo_env.period import rules
+from mumimo_env.cell.flat import slot
+from mumimo_env.kernel.fingerprint import fingerprint
 
 KERNEL = """
 from mumimo_env.kernel.jit import entry_point
@@ -58,22 +60,56 @@ def test_processes_can_compile_at_once_and_a_change_in_another_folder_is_noticed
     assert run(toy) == LOADED
     (toy / "toy/far/constants.py").write_text("FACTOR = 10")
     assert run(toy) == ["210", "0"]
+    assert len(list(toy.glob("cache/*/*/*.nbc"))) == 1  # the older code is gone
+    (toy / "toy/far/middle.py").write_text(f"# A comment\n{MIDDLE}\ndef unused(): pass")
+    assert run(toy) == ["210", "1"]
 
 
-def test_a_real_kernel_is_keyed_by_the_other_folders_that_it_calls():
-    sources = {
-        path.relative_to(path.parents[1]).as_posix() for path in cache.source_files(rules.advance.py_func)
-    }
-    assert {"period/rules.py", "period/state.py", "kernel/power.py", "kernel/jit.py"} < sources
+@pytest.mark.parametrize(
+    ("place", "value", "recompiles"),
+    [
+        ("kernel.rows._MAX_SWEEPS", 41, True),
+        ("cell.link.NEEDED_SINR", np.ones(28), True),
+        ("kernel.power.allocate.__code__", (lambda: None).__code__, True),
+        ("kernel.simd._Emitter.spread", lambda: None, True),
+        ("channels.drops.read_track", None, False),
+        ("channels.load._MAX_CHECKED_NUMBERS", 0, False),
+    ],
+)
+def test_a_real_kernel_is_keyed_by_what_it_calls_and_by_no_file_reader(place, value, recompiles, monkeypatch):
+    before = fingerprint(slot.advance.py_func)
+    monkeypatch.setattr(f"mumimo_env.{place}", value)
+    assert (fingerprint(slot.advance.py_func) != before) == recompiles
+
+
+def test_a_real_kernel_has_the_same_key_in_another_process():
+    script = "from mumimo_env.cell.flat.slot import advance; print(advance._cache._code)"
+    found = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert found.stdout.strip() == slot.advance._cache._code
+
+
+def test_only_what_no_installation_can_use_is_dropped(toy):
+    assert run(toy, "import numba; numba.__version__ = '0.1'") == COMPILED
+    [of_the_older_numba] = toy.glob("cache/*/*")
+    root = of_the_older_numba.parent
+    for name, package in (("installed", toy), ("removed", toy / "gone")):
+        (root / name).mkdir()
+        (root / name / "owner.json").write_text(json.dumps([sys.prefix, str(package)]))
+    for name in ("recent.nbc", "old.nbc", "notes.txt"):
+        (root / name).touch()
+    os.utime(root / "old.nbc", (0, 0))
+    before = set(root.iterdir())
+    assert run(toy) == COMPILED
+    assert before - set(root.iterdir()) == {of_the_older_numba, root / "removed", root / "old.nbc"}
 
 
 @pytest.mark.skipif(os.name == "nt", reason="it limits the size of files through `resource`")
 def test_a_full_disk_and_a_damaged_file(toy):
     assert run(toy, "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))") == COMPILED
-    assert not list(toy.glob("cache/*/*"))
+    assert not list(toy.glob("cache/*/*/*.nbc"))
     assert run(toy) == COMPILED
-    [file] = toy.glob("cache/*/*")
-    assert len(str(file.relative_to(toy / "cache"))) < 50  # a whole path on Windows has at most 260
+    [file] = toy.glob("cache/*/*/*.nbc")
+    assert len(str(file.relative_to(toy / "cache"))) < 55  # a whole path on Windows has at most 260
     content = bytearray(file.read_bytes())
     content[len(content) // 3] ^= 1
     file.write_bytes(content)
@@ -82,9 +118,9 @@ def test_a_full_disk_and_a_damaged_file(toy):
 
 def test_another_processors_code_is_never_loaded(toy):
     assert run(toy, NUMBA_CPU_NAME="generic") == COMPILED
-    [foreign] = toy.glob("cache/*/*")
+    [foreign] = toy.glob("cache/*/*/*.nbc")
     assert run(toy) == COMPILED
-    [own] = set(toy.glob("cache/*/*")) - {foreign}
+    [own] = set(toy.glob("cache/*/*/*.nbc")) - {foreign}
     shutil.copy(foreign, own)
     assert run(toy) == COMPILED
 

@@ -1,0 +1,99 @@
+"""Trained networks at play: from checked observations to actions."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from mumimo_agents.cell.flat.coefficients import CompiledActor
+from mumimo_agents.cell.flat.decisions import decide
+from mumimo_agents.cell.flat.features import describe
+from mumimo_agents.cell.flat.policy import OUTPUTS, action_parameters
+from mumimo_agents.cell.flat.sounding import COEFFICIENTS
+from mumimo_agents.cell.flat.user_stats import SlotStats, make_reader, stats_of
+from mumimo_agents.cell.network import Network
+from mumimo_agents.training.inference import for_task, inference
+from mumimo_env.cell.api import TRAFFIC, CellSettings
+
+_LARGE, _LARGE_FROM = "full-buffer-large", 24  # users, and as many transmit antennas
+NETWORKS = (_LARGE, *TRAFFIC)
+"""The shipped ones. With full buffers, a large cell has a network of its own."""
+_LONGEST_PAUSE = 50  # slots between a user's XR frames, at the default length of a slot
+
+Actor = CompiledActor | Network
+
+
+def actor_of(network: Network) -> Actor:
+    """A network that sets coefficients plays compiled. One from PPO gives the actions themselves."""
+    return network if network.size["outputs"] == OUTPUTS else CompiledActor.of(network)
+
+
+class AgentPolicy:
+    """One network for each kind of traffic. It remembers estimates, so threads must not share it.
+
+    With no `settings`, it plays `control="weights"`, and tells the traffic from the observation.
+    """
+
+    passes = 3
+    """The groups that it builds in each slot, each from another first user."""
+
+    def __init__(self, networks: Mapping[str, Actor], settings: CellSettings | None = None) -> None:
+        self._networks, self._ports, self._reader = networks, None, make_reader()
+        self._known_traffic = settings.traffic if settings else None
+        if settings:
+            network = for_task(networks, settings.traffic)
+            if settings.control == "direct" and isinstance(network, Network):
+                raise ValueError('this agent was trained by PPO for control="weights", not "direct"')
+            self._ports = settings.sounding_ports if settings.control == "direct" else None
+
+    def for_cell(self, settings: CellSettings) -> "AgentPolicy":
+        """`evaluate` makes it again in this way, for the settings that it is scored under."""
+        return AgentPolicy(self._networks, settings)
+
+    def __call__(self, obs: Mapping[str, NDArray]) -> NDArray:
+        return self.predict(obs)[0]
+
+    def predict(
+        self,
+        observation: Mapping[str, NDArray],
+        state: object = None,
+        episode_start: object = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray, None]:
+        """(action, None) for one observation or a batch, as an SB3 model gives."""
+        obs, single = self._reader.checked_batch(observation)
+        actions = self._act(stats_of(self._reader.view(obs)), deterministic)
+        return actions[0] if single else actions, None
+
+    def _act(self, slot: SlotStats, deterministic: bool) -> NDArray:
+        features, traffic = describe(slot), self._traffic(slot)
+        coefficients = np.empty((*features.shape[:2], COEFFICIENTS), np.float32)
+        is_large = _LARGE in self._networks and min(features.shape[1], slot.view.tx_antennas) >= _LARGE_FROM
+        for name in np.unique(traffic).tolist():
+            network = for_task(self._networks, _LARGE if is_large and name == "full-buffer" else name)
+            rows = traffic == name
+            if isinstance(network, Network):
+                return _gaussian_actions(network, features, deterministic)
+            coefficients[rows] = network.coefficients(features[rows])
+        keys = None if deterministic else torch.randint(2**62, (len(coefficients),)).numpy().astype(np.uint64)
+        decisions = decide(slot, coefficients, self._ports, keys, self.passes if deterministic else 1)
+        return decisions.direct_actions() if self._ports else decisions.weight_actions()
+
+    def _traffic(self, slot: SlotStats) -> NDArray[np.str_]:
+        """Each episode's, as far as its observation tells. An idle cell may have either kind of packet."""
+        if self._known_traffic:
+            return np.full(len(slot.view.progress), self._known_traffic)
+        users = slot.view.users
+        idle, is_xr = ~users.has_data.any(axis=1), users.first_slack.any(axis=1)
+        if "xr" in self._networks and "files" in self._networks:
+            is_xr |= idle & (users.since_arrival.max(axis=1) <= _LONGEST_PAUSE)
+        elif "xr" in self._networks:
+            is_xr |= idle
+        return np.where(slot.full_buffers[:, 0], "full-buffer", np.where(is_xr, "xr", "files"))
+
+
+def _gaussian_actions(network: Network, features: NDArray, deterministic: bool) -> NDArray:
+    with inference():
+        means, log_stds = action_parameters(network(torch.from_numpy(features)))
+        return (means if deterministic else torch.normal(means, log_stds.exp())).clamp(-1, 1).numpy()

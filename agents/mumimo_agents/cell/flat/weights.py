@@ -1,0 +1,33 @@
+"""Saying a group in weights, for `control="weights"`."""
+
+from numpy.typing import NDArray
+
+from mumimo_agents.cell.flat.terms import useful
+from mumimo_env.cell.api import PER_USER, choose_by_weights
+from mumimo_env.kernel.jit import inlined
+from mumimo_env.kernel.users import Users
+from mumimo_env.kernel.workspace import Workspace
+
+_LEAST_RATE = 0.05  # it keeps the members' weights well above those of the others
+_ATTEMPTS, _BOOST = 6, 1.3
+
+
+@inlined
+def weights_for_group(users: Users, candidates: NDArray, user_stats: NDArray, work: Workspace) -> None:
+    """Set weights under which the environment chooses the users who are to be served.
+
+    Each member starts out worth as much alone as any other. The greedy step is rehearsed among them, and
+    whoever it leaves out gains weight. The others get no weight, and their backlogs are cleared.
+    """
+    for user, candidate in enumerate(candidates):
+        served = user_stats[user].served
+        candidate.weight = served / max(useful(user_stats[user].rate_alone, candidate), _LEAST_RATE)
+        candidate.backlog = candidate.backlog if served else 0.0
+    for _ in range(_ATTEMPTS):
+        choose_by_weights(users, candidates, PER_USER, work)
+        complete = True
+        for candidate in candidates:
+            if candidate.weight > 0.0 and not candidate.chosen:
+                candidate.weight, complete = _BOOST * candidate.weight, False
+        if complete:
+            return

@@ -1,0 +1,1 @@
+"""The schedulers of `MuMimoCell-v0`."""

@@ -1,0 +1,54 @@
+"""What an evaluation has measured so far, task by task."""
+
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+from mumimo_baselines.scoring.benchmark import Failure, Measures, concatenated
+
+
+class PolicyRun(NamedTuple):
+    """One training run of a row. A reference or a baseline that is no row is one too, and must not fail."""
+
+    name: str
+    number: int = 0
+    is_row: bool = True
+
+
+class TaskResult(NamedTuple):
+    """What one policy did on consecutive episodes, at one point of a sweep."""
+
+    point: int
+    run: PolicyRun
+    start: int
+    outcome: Measures | Failure
+
+
+class EpisodeLog:
+    """Each policy run has its first so many episodes, or a failure."""
+
+    def __init__(self) -> None:
+        self._parts: dict[tuple[int, PolicyRun], list[Measures]] = defaultdict(list)
+        self.counts: Counter[tuple[int, PolicyRun]] = Counter()
+        self.failures: dict[tuple[int, PolicyRun], Failure] = {}
+        self.lost_points: dict[int, ValueError] = {}
+        """Those of a sweep at which nobody can be scored, with the cause."""
+
+    def wanted(self, point: int, run: PolicyRun, episodes: range) -> range:
+        """Those of these episodes that are still to be played."""
+        if point in self.lost_points or (point, run) in self.failures:
+            return range(0)
+        return range(max(episodes.start, self.counts[point, run]), episodes.stop)
+
+    def add(self, result: TaskResult) -> None:
+        """A result that does not follow on from the last is ignored."""
+        key = result.point, result.run
+        if key in self.failures or result.start != self.counts[key]:
+            return
+        if isinstance(result.outcome, Failure):
+            self.failures[key] = result.outcome
+        else:
+            self._parts[key].append(result.outcome)
+            self.counts[key] += len(result.outcome["seconds"])
+
+    def measures(self, point: int, run: PolicyRun, count: int) -> Measures:
+        return {name: array[:count] for name, array in concatenated(self._parts[point, run]).items()}

@@ -1,0 +1,47 @@
+"""All that other packages may use of the cell. `lint-imports` keeps them out of its other modules."""
+
+from mumimo_env.cell.accounting import delay_of_bin
+from mumimo_env.cell.columns import FULL_BUFFER, Columns
+from mumimo_env.cell.compact import compact_box
+from mumimo_env.cell.episodes import CellEpisodes
+from mumimo_env.cell.flat.episodes import FlatEpisodes
+from mumimo_env.cell.flat.greedy import greedy_group
+from mumimo_env.cell.flat.group import choose_by_weights
+from mumimo_env.cell.flat.link_warning import no_link_warning
+from mumimo_env.cell.flat.rates import PER_USER, choose_block, expected_rate, share_power
+from mumimo_env.cell.flat.settings import FlatKeywords, FlatSettings, make_settings
+from mumimo_env.cell.flat.view import FlatReader, FlatView
+from mumimo_env.cell.link import EFFICIENCIES, GAP_DB
+from mumimo_env.cell.settings import SHORT_TERM_MS, TRAFFIC, WEIGHT_DECADES, CellSettings
+from mumimo_env.cell.view import View
+
+__all__ = [  # noqa: RUF022
+    # Any cell: its settings, its episodes, and its observation
+    "CellSettings",
+    "TRAFFIC",
+    "SHORT_TERM_MS",
+    "WEIGHT_DECADES",
+    "EFFICIENCIES",
+    "GAP_DB",
+    "CellEpisodes",
+    "delay_of_bin",
+    "View",
+    "Columns",
+    "FULL_BUFFER",
+    "compact_box",
+    # The same of the flat cell
+    "FlatSettings",
+    "FlatKeywords",
+    "make_settings",
+    "no_link_warning",
+    "FlatEpisodes",
+    "FlatReader",
+    "FlatView",
+    # The flat cell's steps, for a scheduler's compiled code
+    "greedy_group",
+    "choose_by_weights",
+    "share_power",
+    "PER_USER",
+    "expected_rate",
+    "choose_block",
+]

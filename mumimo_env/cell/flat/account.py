@@ -1,0 +1,57 @@
+"""The stage "account": the decoded bits leave their queues in order, and the slot earns its reward."""
+
+from numpy.typing import NDArray
+
+from mumimo_env.cell.accounting import count_slot, delay_bin, give_reward
+from mumimo_env.cell.state import Cell, Rules, Traffic
+from mumimo_env.cell.traffic import draw_packet
+from mumimo_env.kernel.jit import inlined
+
+
+@inlined
+def account(rules: Rules, cell: Cell, links: NDArray) -> None:
+    for k, user in enumerate(cell.users):
+        bits = rules.bits_per_rate * links[k].decoded_rate
+        if rules.traffic.bits:
+            _drain(rules.traffic, cell, k, bits)
+            if cell.episode.slot + 1 == rules.slots:
+                _count_unfinished(rules, cell, k)
+        else:
+            user.delivered_bits = bits
+        count_slot(rules, user, cell.episode.slot)
+    give_reward(rules, cell)
+
+
+@inlined
+def _drain(traffic: Traffic, cell: Cell, k: int, bits: float) -> None:
+    """Deliver up to this many bits to user k, then drop the frames whose time is up."""
+    user, key = cell.users[k], cell.episode.key
+    while user.departed < user.arrived:
+        sent = min(bits, user.first_bits)
+        bits -= sent
+        user.first_bits -= sent
+        user.queued_bits -= sent
+        user.delivered_bits += sent
+        delay = cell.episode.slot + 1 - int(user.first_time)
+        if user.first_bits == 0.0:
+            cell.delays[delay_bin(delay)] += 1
+            user.finished += 1
+        elif delay == traffic.deadline:
+            user.dropped_bits += user.first_bits
+            user.queued_bits -= user.first_bits
+        else:
+            user.queued_bits = max(user.queued_bits, user.first_bits)  # whatever rounding has done to it
+            return
+        user.departed += 1
+        user.first_time, user.first_bits = draw_packet(traffic, key, k, user.departed, user.first_time)
+    user.queued_bits = 0.0
+
+
+@inlined
+def _count_unfinished(rules: Rules, cell: Cell, k: int) -> None:
+    """At the end, give each file that is still waiting its delay so far."""
+    user = cell.users[k]
+    time = user.first_time
+    for number in range(user.departed, user.arrived):
+        cell.delays[delay_bin(rules.slots - int(time))] += 1
+        time, _ = draw_packet(rules.traffic, cell.episode.key, k, number + 1, time)

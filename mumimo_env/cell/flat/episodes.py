@@ -1,0 +1,137 @@
+"""The `Batch` of `MuMimoCell-v0`: the one place where its slot is run."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from mumimo_env import checks
+from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes
+from mumimo_env.cell.flat.fading import PATHS
+from mumimo_env.cell.flat.observe import boxes
+from mumimo_env.cell.flat.settings import POWER_ALLOCATIONS, FlatSettings
+from mumimo_env.cell.flat.slot import advance
+from mumimo_env.cell.flat.state import LINK, Channels, Observation, Radio, RadioRules, neutral_candidates
+from mumimo_env.cell.flat.tracks import Track, lag_count, piece_length
+from mumimo_env.cell.state import BEGIN
+from mumimo_env.envs.batch import Indices, Obs, empty_observation
+from mumimo_env.envs.system import channel_model
+from mumimo_env.kernel.simd import padded, zero_rows
+from mumimo_env.kernel.users import empty_users
+from mumimo_env.kernel.workspace import workspace
+
+
+class FlatEpisodes(CellEpisodes):
+    env_id = "MuMimoCell-v0"
+    action_layout = "one for serving each user, then one for sounding each"
+    settings: FlatSettings
+    _array_groups = (*CellEpisodes._array_groups, "radio", "channels", "_obs")
+
+    def __init__(self, settings: FlatSettings, size: int = 1, shown_slots: int = SHOWN_SLOTS) -> None:
+        size = checks.integer("num_envs", size, 1)
+        users, rows, width = settings.num_users, settings.max_rx_antennas, padded(settings.tx_antennas)
+        paths, lags = (piece_length(settings), lag_count(settings)) if settings.source else (PATHS, 0)
+        full_boxes = boxes(users, rows, settings.tx_antennas)
+        self._obs = Observation(**empty_observation(full_boxes, size, bytes_per_entry=8 * paths + 32))
+        self.channels = Channels(
+            paths=zero_rows(size, users, paths, rows, width),
+            doppler_shifts=np.zeros((size, users, PATHS)),
+            current=zero_rows(size, users, rows, width),
+        )
+        self.radio = Radio(
+            links=np.zeros((size, users), LINK),
+            candidates=neutral_candidates((size, users)),
+            coherence=np.zeros((size, users, lags)),
+            estimates=zero_rows(size, users, rows, width),
+            eigenmodes=empty_users((size, users, rows, settings.tx_antennas)),
+        )
+        self.radio.candidates["by_table"] = settings.link == "mcs-aware"
+        self._radio_rules, self._model = _radio_rules_of(settings), channel_model(settings)
+        self._tracks: dict[int, Track] = {}
+        super().__init__(settings, full_boxes, size, 2 * users, shown_slots)
+
+    @property
+    def _full_observation(self) -> Obs:
+        return self._obs._asdict()
+
+    @property
+    def _antennas(self) -> NDArray[np.int64]:
+        return self.radio.eigenmodes.antennas
+
+    def _make_views(self) -> None:
+        super()._make_views()
+        self._infos |= {name: self.radio.links[name] for name in ("expected_rate", "mutual_information")}
+
+    def _advance(self, start: int, stop: int, choose_only: bool) -> None:
+        batch, work = (self.cell, self.radio, self.channels), workspace(self.settings.tx_antennas)
+        advance(self._rules, self._radio_rules, self._model, batch, self._obs, work, start, stop, choose_only)
+
+    def action_space(self) -> spaces.Space:
+        if self.settings.control == "direct":
+            return spaces.MultiBinary(2 * self.settings.num_users)
+        return super().action_space()
+
+    def _in_range(self, actions: NDArray) -> NDArray:
+        if self.settings.control == "direct":
+            if np.count_nonzero(other := (actions != 0) & (actions != 1)):
+                raise ValueError(
+                    f'with control="direct" an action holds only 0 and 1, not {actions[other][0]:g}; '
+                    'was the policy made for control="weights"? An Agent plays this with for_cell(env)'
+                )
+            return actions
+        if actions.dtype == bool:
+            raise ValueError('the action holds booleans; was the policy made for control="direct"?')
+        return super()._in_range(actions)
+
+    def attribute(self, name: str, index: int) -> list[NDArray[np.complex128]]:
+        if name not in ("estimates", "true_channels"):
+            raise AttributeError(f"{self.env_id} has no attribute {name!r}")
+        episode, antennas, paths = self.cell.episode[index], self._antennas_of(index), self.channels.paths
+        slot = min(episode["slot"], self.settings.slots - 1)
+        if name == "estimates" or self.settings.csi == "perfect":
+            matrices = self.radio.estimates[index]
+        elif self.settings.source:
+            matrices = paths[index, :, slot - episode["first_sample"]]
+        else:
+            phasors = np.exp(1j * slot * self.channels.doppler_shifts[index])
+            matrices = np.einsum("kp,kprt->krt", phasors, paths[index])
+        columns = self.settings.tx_antennas
+        return [matrix[:rows, :columns].copy() for matrix, rows in zip(matrices, antennas, strict=True)]
+
+    @staticmethod
+    def draw_start(settings: FlatSettings, key: int, drop: int | None) -> int | Track:
+        return Track.draw(settings, key, drop) if settings.source else key
+
+    def order_instance(self, indices: Indices, instance: Track) -> None:
+        for index in map(int, indices):
+            self._load_samples(index, instance, -1)
+            self.cell.episode[["key", "snr_db", "order"]][index] = instance.key, instance.snr_db, BEGIN
+            self.radio.links["path_gain"][index] = instance.path_gain
+            self.radio.coherence[index], self._antennas[index] = instance.coherence, instance.antennas
+            self._tracks[index] = instance
+
+    def _load_next_samples(self, running: Sequence[bool] | NDArray[np.bool_]) -> None:
+        for index, track in self._tracks.items():
+            slot, first = self.cell.episode[["slot", "first_sample"]][index].item()
+            last_needed = min(slot + 1, self.settings.slots - 1)
+            if running[index] and last_needed >= first + self.channels.paths.shape[2]:
+                self._load_samples(index, track, slot)
+
+    def _load_samples(self, index: int, track: Track, first_slot: int) -> None:
+        piece = track.piece(self.settings, first_slot)
+        self.channels.paths[index, :, : piece.shape[1], : piece.shape[2], : piece.shape[3]] = piece
+        self.cell.episode["first_sample"][index] = first_slot
+
+
+def _radio_rules_of(settings: FlatSettings) -> RadioRules:
+    return RadioRules(
+        doppler=settings.doppler,
+        pilot_gain=10 ** (settings.pilot_gain_db / 10),
+        allocation=POWER_ALLOCATIONS.index(settings.power_allocation),
+        recorded=settings.source is not None,
+        perfect_csi=settings.csi == "perfect",
+        ideal_link=settings.link == "ideal",
+        aware_link=settings.link == "mcs-aware",
+        direct=settings.control == "direct",
+    )

@@ -1,0 +1,94 @@
+"""The rates that a base station expects from its estimates, and the block that it would send.
+
+With trust `q` and mean SNR `b`, a stream of estimated gain `g` and power share `p` is expected to have
+
+    SINR = p (q g + (1 - q) b) / (1 + (1 - q) b s),
+
+where `s` is the share of the power that goes to the other members. With `q = 1` this is exact.
+"""
+
+import math
+from typing import NamedTuple
+
+from mumimo_env.cell.flat.settings import POWER_ALLOCATIONS
+from mumimo_env.cell.link import EFFICIENCIES, NEEDED_SINR, table_entry
+from mumimo_env.kernel.jit import Record, compiled, inlined
+from mumimo_env.kernel.power import allocate
+from mumimo_env.kernel.workspace import Workspace
+
+PER_USER, _EQUAL = map(POWER_ALLOCATIONS.index, ("per-user", "equal"))
+
+
+class Block(NamedTuple):
+    """What the link sends to one user in one slot."""
+
+    entry: int  # of the table
+    rate: float  # in bit/s/Hz, over all its streams
+    needed_sinr: float
+    expected_sinr: float  # before the backoff
+
+
+@compiled
+def share_power(work: Workspace, size: int, allocation: int) -> None:
+    """From the floors of a group's streams to their powers."""
+    if allocation != PER_USER:
+        allocate(work.floors, work.starts[size], allocation == _EQUAL, 1.0, work.powers)
+        return
+    share = 1.0 / size
+    for position in range(size):
+        start, stop = work.starts[position], work.starts[position + 1]
+        if stop - start == 1:
+            work.powers[start] = share if work.floors[start] < math.inf else 0.0
+        else:
+            allocate(work.floors[start:stop], stop - start, False, share, work.powers[start:stop])
+
+
+@inlined
+def expected_rate(candidate: Record, work: Workspace, position: int) -> tuple[float, int]:
+    """One member's expected Shannon rate in bit/s/Hz, and how many of its streams have power."""
+    start, stop = work.starts[position], work.starts[position + 1]
+    others_share, streams = 1.0, 0
+    for stream in range(start, stop):
+        others_share -= work.powers[stream]
+        streams += work.powers[stream] > 0.0
+    error_power = (1.0 - candidate.trust) * candidate.mean_snr
+    interference = candidate.interference_factor * error_power * max(others_share, 0.0)
+    per_noise = 1.0 / (candidate.snr_gap * (1.0 + interference))
+    nats, product = 0.0, 1.0  # one logarithm serves many streams
+    for stream in range(start, stop):
+        gain = candidate.trust / work.floors[stream] + error_power
+        product *= 1.0 + work.powers[stream] * gain * per_noise
+        if product > 1e200:
+            nats, product = nats + math.log(product), 1.0
+    rate = (nats + math.log(product)) * (1.0 / math.log(2.0))
+    return min(rate, candidate.max_stream_rate * max(streams, 1)), streams
+
+
+@inlined
+def equivalent_sinr(rate: float, streams: int) -> float:
+    """The SINR at which this many equal streams would carry the rate."""
+    return math.expm1(math.log(2.0) * rate / max(streams, 1))
+
+
+@inlined
+def choose_block(expected: float, streams: int, backoff: float) -> Block:
+    """The block for a user who is expected to have this Shannon rate."""
+    sinr = equivalent_sinr(expected, streams)
+    entry = table_entry(sinr * backoff)
+    return Block(entry, streams * EFFICIENCIES[entry], NEEDED_SINR[entry], sinr)
+
+
+@inlined
+def aware_rate(block: Block) -> float:
+    """The aware link sends nothing below the table.
+
+    The backoff cannot push a user off the table, or its offset could never recover.
+    """
+    return block.rate if block.expected_sinr >= NEEDED_SINR[0] else 0.0
+
+
+@inlined
+def planned_rate(candidate: Record, work: Workspace, position: int) -> float:
+    """The rate that the base station counts on: the expected one, or what the aware link would send."""
+    rate, streams = expected_rate(candidate, work, position)
+    return aware_rate(choose_block(rate, streams, candidate.backoff)) if candidate.by_table else rate

@@ -1,0 +1,18 @@
+"""The named scenarios. Published scores rest on them, so none of this may change within a version."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+from mumimo_env.cell.settings import Scenario
+
+DEFAULT_SCENARIO = "cell-fair"
+
+CELL_SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
+    {
+        "cell-fair": Scenario("full-buffer", 12, 8, 4, 4, 16 * 10**9, 26 * 10**9),
+        "cell-xr": Scenario("xr", 12, 8, 4, 4, 17 * 10**9, 27 * 10**9),
+        "cell-files": Scenario("files", 12, 8, 4, 4, 18 * 10**9, 28 * 10**9),
+        "cell-massive": Scenario("full-buffer", 32, 32, 2, 8, 19 * 10**9, 29 * 10**9),
+    }
+)
+"""The scenarios of `MuMimoCell-v0` by name, each with its traffic, its sizes and its first seeds."""

@@ -1,0 +1,54 @@
+"""From the keywords of `gymnasium.make` to the checked settings of `MuMimoCell-v0`."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from mumimo_env import checks
+from mumimo_env.cell.flat.link_warning import check_model_snr
+from mumimo_env.cell.flat.scenarios import CELL_SCENARIOS, DEFAULT_SCENARIO
+from mumimo_env.cell.settings import CellKeywords, CellSettings, choice_keyword, resolve_cell
+from mumimo_env.envs.keywords import Keyword, checked, defaults, one_of
+from mumimo_env.envs.system import SYSTEM
+
+POWER_ALLOCATIONS = ("per-user", "water-filling", "equal")
+
+
+class FlatKeywords(CellKeywords, total=False):
+    """The keywords that change a scenario of `MuMimoCell-v0`."""
+
+    link: Annotated[
+        str | None,
+        choice_keyword(
+            '"mcs-aware" expects only what the table can send, and "ideal" delivers the mutual information.',
+            ("mcs", "mcs-aware", "ideal"),
+        ),
+    ]
+    power_allocation: Annotated[
+        str | None,
+        Keyword(
+            '"water-filling" and "equal" share power among all streams, whoever they belong to.',
+            one_of(*POWER_ALLOCATIONS),
+            POWER_ALLOCATIONS[0],
+            SYSTEM,
+        ),
+    ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlatSettings(CellSettings):
+    link: str
+    power_allocation: str
+
+    def check(self) -> None:
+        super().check()
+        if self.link == "mcs" and not self.source:
+            check_model_snr(self)
+
+
+def make_settings(scenario: str | None = None, **keywords: Any) -> FlatSettings:
+    """A scenario with keywords laid over it."""
+    given = checked(FlatKeywords, keywords)
+    name = checks.choice("scenario", DEFAULT_SCENARIO if scenario is None else scenario, CELL_SCENARIOS)
+    settings = FlatSettings(**{**defaults(FlatKeywords), **resolve_cell(CELL_SCENARIOS[name], given)})
+    settings.check()
+    return settings

@@ -1,0 +1,84 @@
+"""A slot of the flat cell, stage by stage. Every environment, single or batched, runs `advance`."""
+
+from mumimo_env.cell.accounting import begin_episode, begin_slot, record_history
+from mumimo_env.cell.flat.account import account
+from mumimo_env.cell.flat.fading import draw_fading
+from mumimo_env.cell.flat.group import group
+from mumimo_env.cell.flat.observe import observe
+from mumimo_env.cell.flat.precode import precode
+from mumimo_env.cell.flat.predict import predict
+from mumimo_env.cell.flat.sound import sound
+from mumimo_env.cell.flat.state import Channels, Observation, Radio, RadioRules, channels_at, radio_at
+from mumimo_env.cell.flat.transmit import transmit
+from mumimo_env.cell.state import BEGIN, CHOOSE, DRAW, HOLD, SERVE, Cell, Rules, cell_at
+from mumimo_env.cell.traffic import arrive
+from mumimo_env.kernel.interrupts import between_episodes
+from mumimo_env.kernel.jit import entry_point, inlined
+from mumimo_env.kernel.sampler import Model
+from mumimo_env.kernel.users import prefetch_modes
+from mumimo_env.kernel.workspace import Workspace
+
+_NEVER = -2  # a slot before any that is played
+
+
+@entry_point
+def advance(
+    rules: Rules,
+    radio_rules: RadioRules,
+    model: Model,
+    batch: tuple[Cell, Radio, Channels],
+    obs: Observation,
+    work: Workspace,
+    start: int,
+    stop: int,
+    choose_only: bool,
+) -> None:
+    """Carry out the orders of the episodes from `start` to `stop`.
+
+    An agent acts between `observe` and `group`, so a step ends one slot and begins the next. A reset plays
+    slot -1, in which everyone is sounded and nothing else happens.
+    """
+    cells, radios, all_channels = batch
+    for index in range(start, stop):
+        cell, radio = cell_at(cells, index), radio_at(radios, index)
+        episode, order, channels = cell.episode, cell.episode.order, channels_at(all_channels, index)
+        if order == HOLD:
+            continue
+        if index + 1 < stop:
+            prefetch_modes(radios.eigenmodes, index + 1)
+        between_episodes(work.effort)
+        episode.order, episode.done = HOLD, True  # so that a slot which Ctrl-C interrupts ends its episode
+
+        if order == DRAW:
+            draw_fading(radio_rules, model, episode, radio, channels, work)
+        if order == CHOOSE:
+            episode.invalid_action = group(radio_rules, cell.action, radio, work)
+            if choose_only:
+                episode.order, episode.done = SERVE, False
+                continue
+        begin_slot(cell)
+        if order in (DRAW, BEGIN):
+            begin_episode(rules, cell, work.effort)
+            _begin_links(radio_rules, episode.snr_db, radio)
+        else:
+            size = precode(radio_rules, radio, work)
+            transmit(radio_rules, cell, radio, channels, work, size)
+            account(rules, cell, radio.links)
+        sound(rules, radio_rules, cell, radio, channels, work)
+        record_history(rules, cell)
+
+        episode.slot += 1
+        arrive(rules.traffic, cell)
+        predict(rules, radio_rules, cell, radio, work)
+        observe(rules, radio_rules, cell, radio, obs, index)
+        episode.done = episode.slot == rules.slots
+
+
+@inlined
+def _begin_links(rules: RadioRules, snr_db: float, radio: Radio) -> None:
+    for k, link in enumerate(radio.links):
+        mean_snr = radio.candidates[k].mean_snr = 10.0 ** (snr_db / 10.0) * link.path_gain
+        link.pilot_quality = mean_snr * rules.pilot_gain / (1.0 + mean_snr * rules.pilot_gain)
+        link.channel_slot = _NEVER
+        link.undecodable_blocks = link.paused_until = 0
+        link.expected_rate = link.mutual_information = 0.0

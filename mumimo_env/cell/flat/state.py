@@ -1,0 +1,111 @@
+"""The state of the flat radio, for K users with at most R antennas each. Rates are in bit/s/Hz."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_env.kernel.jit import inlined, record_type
+from mumimo_env.kernel.users import Users, users_at
+
+LINK = record_type(
+    path_gain=float,
+    doppler=float,  # the highest shift, in radians per slot
+    pilot_quality=float,  # the trust in an estimate that has no age
+    channel_slot=np.int64,  # which `Channels.current` holds
+    estimate_scale=float,  # one over the norm of the estimate
+    observed_strength=float,  # of the estimate
+    undecodable_blocks=np.int64,  # in a row; not even the lowest entry would have got through
+    paused_until=np.int64,  # the slot
+    # Filled by `predict`
+    next_trust=float,  # in the next slot, if it is not sounded in this one
+    sounded_trust=float,  # in the next slot, if it is
+    rate_alone=float,
+    # Filled by `transmit`
+    expected_rate=float,
+    mutual_information=float,
+    decoded_rate=float,
+)
+"""One user's channel and link."""
+
+CANDIDATE = record_type(
+    backlog=float,  # the rate that would empty its queue in one slot
+    mean_snr=float,
+    trust=float,
+    backoff=float,  # the factor that the link's offset puts on its SINR
+    # Under the aware link, rates are those of the table, and a user in outage is sent nothing.
+    by_table=bool,
+    in_outage=bool,
+    # The environment keeps these at 1, 1 and infinity. A scheduler may know better.
+    interference_factor=float,
+    snr_gap=float,
+    max_stream_rate=float,
+    # Filled by `group`
+    weight=float,
+    score=float,  # of the group with this user added
+    chosen=bool,
+)
+"""One user as the choice of a group sees it. `predict` fills it."""
+
+
+class RadioRules(NamedTuple):
+    """The settings that the radio's compiled code reads."""
+
+    doppler: tuple[float, float]  # the range of a user's, in radians per slot
+    pilot_gain: float
+    allocation: int
+    recorded: bool
+    perfect_csi: bool
+    ideal_link: bool
+    aware_link: bool
+    direct: bool
+
+
+class Channels(NamedTuple):
+    """The true channels, which the base station does not see."""
+
+    paths: NDArray[np.complex128]  # (K, paths, R, padded M_T); or a run of a track's samples
+    doppler_shifts: NDArray[np.float64]  # (K, paths): in radians per slot
+    current: NDArray[np.complex128]  # (K, R, padded M_T): computed when they are needed
+
+
+class Radio(NamedTuple):
+    """One episode. A batch puts one more axis before every shape."""
+
+    links: NDArray  # (K,) of LINK
+    candidates: NDArray  # (K,) of CANDIDATE
+    coherence: NDArray[np.float64]  # (K, lags): of a track, the squared magnitude of the autocorrelation
+    estimates: NDArray[np.complex128]  # (K, R, padded M_T)
+    eigenmodes: Users  # of the estimates
+
+
+class Observation(NamedTuple):
+    """Of a batch. The fields are the keys that an agent sees."""
+
+    estimates: NDArray[np.float32]  # (N, K, R, M_T, 2)
+    progress: NDArray[np.float32]  # (N, 1)
+    users: NDArray[np.float32]  # (N, K, columns)
+
+
+def neutral_candidates(shape: tuple[int, ...]) -> NDArray:
+    """Candidates with equal weights, whose expected rates nobody has corrected."""
+    candidates = np.zeros(shape, CANDIDATE)
+    candidates["weight"] = candidates["interference_factor"] = candidates["snr_gap"] = 1.0
+    candidates["max_stream_rate"] = np.inf
+    return candidates
+
+
+@inlined
+def channels_at(batch: Channels, index: int) -> Channels:
+    return Channels(batch.paths[index], batch.doppler_shifts[index], batch.current[index])
+
+
+@inlined
+def radio_at(batch: Radio, index: int) -> Radio:
+    return Radio(
+        batch.links[index],
+        batch.candidates[index],
+        batch.coherence[index],
+        batch.estimates[index],
+        users_at(batch.eigenmodes, index),
+    )

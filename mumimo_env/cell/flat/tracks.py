@@ -1,0 +1,75 @@
+"""Recorded channels in place of the fading model. A track is one drop over time."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_env import checks
+from mumimo_env.cell.flat.coherence import coherence_of
+from mumimo_env.cell.flat.link_warning import check_track_snr
+from mumimo_env.cell.flat.settings import FlatSettings
+from mumimo_env.channels.drops import read_track, track_length
+
+_MEASURED_SAMPLES = 1024  # from the start of a track, for each user's path gain and autocorrelation
+_MOST_LAGS = 256
+_PIECE_NUMBERS, _PIECE_SAMPLES = 2**16, 512  # the most of a track that an episode holds at once
+_FADING_DB = 25.0  # how far a sample may rise above the limit on the received SNR
+
+
+def piece_length(settings: FlatSettings) -> int:
+    numbers = settings.num_users * settings.max_rx_antennas * settings.tx_antennas
+    return min(max(_PIECE_NUMBERS // numbers, 2), _PIECE_SAMPLES, settings.slots + 1)
+
+
+def lag_count(settings: FlatSettings) -> int:
+    """Lags from 0 whose autocorrelation is measured: up to half of the samples."""
+    return min(track_length(settings.tracks) // 2, _MOST_LAGS) + 1
+
+
+@dataclass(frozen=True)
+class Track:
+    """The users that one episode takes from a drop, and what the base station knows of them in advance."""
+
+    key: int
+    drop: int
+    users: list[int]
+    snr_db: float
+    antennas: NDArray[np.int64]  # (K,)
+    path_gain: NDArray[np.float64]  # (K,)
+    coherence: NDArray[np.float64]  # (K, lags): the squared magnitude of the autocorrelation
+
+    @classmethod
+    def draw(cls, settings: FlatSettings, key: int, drop: int | None = None) -> Self:
+        assert settings.source
+        rng = np.random.default_rng(key)
+        snr_db = rng.uniform(*settings.snr_db)
+        drop, users = settings.source.choose(rng, drop)
+        antennas, gains, coherences = [], [], []
+        for position, user in enumerate(users):
+            samples = _read(settings, drop, [user], snr_db, range(_MEASURED_SAMPLES))[0]
+            rows = np.flatnonzero(samples.any(axis=(1, 2))).max(initial=0) + 1
+            antennas.append(min(rows, settings.rx_antennas[position]) if settings.rx_antennas else rows)
+            entries = samples[: antennas[-1]].reshape(-1, samples.shape[-1])
+            gains.append(np.mean(np.abs(entries) ** 2))
+            coherences.append(coherence_of(entries, lag_count(settings)))
+            checks.received_snr(snr_db, 10 * math.log10(gains[-1] or 1e-300), f"user {user}")
+        return cls(key, drop, users, snr_db, np.array(antennas), np.array(gains), np.array(coherences))
+
+    def piece(self, settings: FlatSettings, first_slot: int) -> NDArray[np.complex128]:
+        """(K, samples, R, M_T) from this slot on."""
+        times = range(first_slot + 1, first_slot + 1 + piece_length(settings))
+        return np.moveaxis(_read(settings, self.drop, self.users, self.snr_db, times), -1, 1)
+
+
+def _read(settings: FlatSettings, drop: int, users: list[int], snr_db: float, times: range) -> NDArray:
+    """(users, R, M_T, samples), which ends where the track does."""
+    samples = read_track(settings.tracks, drop, users, times)
+    samples = samples[:, : settings.max_rx_antennas, : settings.tx_antennas]
+    peak_db = 20 * math.log10(np.abs(samples).max() or 1e-300)
+    checks.received_snr(snr_db, peak_db - _FADING_DB, f"a user of drop {drop}, even without its fading,")
+    if settings.link == "mcs":
+        check_track_snr(samples, snr_db)
+    return samples

@@ -1,0 +1,34 @@
+"""A batch of observations, read back into what a scheduler works with."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_env.cell.columns import read_users
+from mumimo_env.cell.settings import CellSettings
+from mumimo_env.cell.sounding import choose_sounded
+from mumimo_env.cell.state import USER
+from mumimo_env.envs.batch import Obs
+from mumimo_env.kernel.jit import entry_point
+
+
+class View:
+    """One slot of N episodes, as far as it is the same for every radio. Arrays have the shape (N, K)."""
+
+    def __init__(self, obs: Obs, settings: CellSettings) -> None:
+        self.settings, self.users = settings, read_users(obs)
+        self.progress = obs["progress"].astype(float)
+        """(N, 1): the share of each episode that is gone."""
+
+    def sounded(self, priorities: NDArray) -> NDArray[np.bool_]:
+        """Those whom the environment would sound, given these priorities."""
+        users, antennas = np.zeros(priorities.shape, USER), self.users.antennas
+        users["sounded_slot"] = -self.users.age
+        ports = min(self.settings.sounding_ports, antennas.sum())
+        _sound(users, np.ascontiguousarray(priorities), antennas, ports)
+        return users["sounded"].copy()
+
+
+@entry_point
+def _sound(users: NDArray, priorities: NDArray, antennas: NDArray, ports: int) -> None:
+    for index in range(len(users)):
+        choose_sounded(users[index], priorities[index], antennas[index], ports)
