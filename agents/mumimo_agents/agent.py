@@ -38,7 +38,7 @@ def load(source: str | os.PathLike = "default") -> "Agent":
     Examples:
         >>> problem = mumimo_env.Problem([[1, 0], [0, 1], [1, 0.1]], snr_db=20)
         >>> load().schedule(problem).groups
-        [[0], [1, 2]]
+        [[0, 1], [2]]
     """
     return Agent(read_agent(source))
 

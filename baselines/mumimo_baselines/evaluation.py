@@ -67,7 +67,7 @@ def evaluate(
     Examples:
         >>> results = evaluate(["algorithm1", "local-search"], "medium", episodes=20)
         >>> round(results.policies["local-search"].share, 2)  # of the optimum's mean rate
-        0
+        0.99
     """
     instances = Sweep(scenario, episodes, seed, split, {**keywords, "snr_db": snr_db})
     evaluation = Evaluation(instances, policies, reference, baseline)

@@ -40,7 +40,7 @@ class SingleEnv(gymnasium.Env[Observed, Any]):
         info = self._info("always", "after a step") | (self._info("at the end") if done else {})
         return obs, batch.rewards.item(), done, False, info
 
-    def render(self) -> Frame:  # type: ignore[override]
+    def render(self) -> Frame:
         return self._viewer.render(self._batch, 0)
 
     def close(self) -> None:

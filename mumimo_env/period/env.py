@@ -33,7 +33,7 @@ class MuMimoSchedEnv(SingleEnv):
         >>> obs, info = env.reset(seed=0)
         >>> obs, reward, terminated, truncated, info = env.step(obs["rate_gain"].argmax())
         >>> round(reward, 1)  # the rate of the best user alone, in bit/s/Hz
-        0
+        20.6
     """
 
     _batch: Episodes

@@ -29,7 +29,7 @@ class Problem:
     Examples:
         >>> problem = Problem([[1, 0], [0, 1], [1, 0.1]], snr_db=20)
         >>> problem.rates([[True, True, False], [True, False, True]]).round(1)  # alike users lose rate
-        0
+        array([11.3,  1.2])
     """
 
     def __init__(

@@ -73,7 +73,7 @@ def schedule(
 
     Examples:
         >>> schedule("optimal", Problem([[1, 0], [0, 1], [1, 0.1], [0.1, 1]])).groups
-        0
+        [[0, 3], [1, 2]]
     """
     require_problem(problem)
     moves = BuiltIn.named(name, problem.task, criterion, group_size).moves(problem, seed)

@@ -54,7 +54,9 @@ def decision_timer(scenario: str, policy: Any) -> Timer:
 
     def time_episode() -> float:
         results = evaluate({"timed": policy}, scenario, split="validation", episodes=1)
-        return results.policies["timed"].seconds
+        seconds = results.policies["timed"].seconds
+        assert seconds is not None
+        return seconds
 
     return time_episode
 

@@ -30,7 +30,7 @@ class MuMimoCellEnv(SingleEnv):
         >>> obs, info = env.reset(seed=0)
         >>> obs, reward, terminated, truncated, info = env.step(np.zeros(24))  # equal weights
         >>> np.flatnonzero(info["served"])
-        0
+        array([7])
     """
 
     def __init__(

@@ -108,7 +108,7 @@ def test_the_block_that_it_foresees_is_the_one_that_the_link_sends(agent):
 
 
 def test_the_gradients_are_those_of_the_log_probability(agent):
-    """For any outcome f, the gradient of its mean in the coefficients is the mean of f times the gradients."""
+    """For any outcome f, the gradient of its mean is the mean of f times the gradients."""
     count, rng = 20_000, np.random.default_rng(0)
     obs = in_mid_episode(agent, batch("cell-fair", 1, num_users=4, max_rx_antennas=2, tx_antennas=4))
     slot = read({key: array.repeat(count, axis=0) for key, array in obs.items()})
