@@ -37,33 +37,36 @@ plugins:
             show_root_heading: true
             show_source: false
 
-not_in_nav: /licence.md
+not_in_nav: |
+  /licence.md
+  /contents.md
 nav:
-  - Start:
+  - Getting started:
       - Overview: index.md
       - tutorial.md
-      - train.md
       - glossary.md
-  - Environments:
-      - One period: environment.md
-      - The cell: cell.md
-      - compact.md
-      - cell-model.md
-      - rates.md
-      - channels.md
-  - Schedulers:
+  - How-to:
+      - train.md
       - policies.md
-      - cell-schedulers.md
-      - agents.md
-      - cell-agent.md
-      - libraries.md
-  - Results:
+      - channels.md
       - scoring.md
       - reports.md
+      - agents.md
+      - libraries.md
+      - contributing.md
+  - Reference:
+      - One period: environment.md
+      - The cell: cell.md
+      - cell-model.md
+      - compact.md
+      - schedulers.md
+      - channel-files.md
+      - columns.md
+      - rates.md
+      - commands.md
+      - api.md
+  - Results:
       - leaderboard.md
+      - cell-agent.md
       - paper.md
       - speed.md
-  - Reference:
-      - api.md
-      - commands.md
-      - contributing.md

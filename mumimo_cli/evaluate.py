@@ -22,6 +22,7 @@ from mumimo_cli.outputs import Output, channel_files, check_outputs
 from mumimo_cli.presenting import Kind, Out, outputs_of, present
 from mumimo_cli.progress import progress
 from mumimo_cli.typed import number_option
+from mumimo_cli.warm_up import compile_ahead
 from mumimo_env import checks
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS
 
@@ -96,6 +97,10 @@ def evaluate(
     evaluation = Evaluation(sweep, names, reference, baseline)
     autosave = Autosave(evaluation, kept.path, resume) if kept else None
     try:
+        if scheduler is None and "channels" not in env and not (autosave and autosave.finished):
+            compile_ahead(
+                scenario, [name for name in names if name in (*AGENTS, *sweep.benchmark.policy_names)]
+            )
         results = (autosave and autosave.finished) or _play(evaluation, autosave, jobs, scheduler)
     except KeyboardInterrupt:
         _show_partial(evaluation.results(), autosave)

@@ -43,7 +43,7 @@ def _overview(
 
 def main() -> None:
     # numba and torch hold millions of objects. Searching them for garbage takes seconds, also at the exit.
-    gc.set_threshold(100_000)
+    gc.set_threshold(100_000, 100)
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

@@ -10,7 +10,7 @@ from typer import Option
 
 from mumimo_baselines.period.benchmark import PeriodBenchmark
 from mumimo_baselines.period.plan import Plan, groups_of
-from mumimo_baselines.period.schedulers import as_scheduler
+from mumimo_baselines.period.planners import as_planner
 from mumimo_baselines.reports.files import STANDARD_OUTPUT, check_writable
 from mumimo_baselines.scoring.benchmark import naming_errors
 from mumimo_cli import terminal
@@ -42,7 +42,7 @@ def schedule(
     show = partial(print, file=sys.stderr if json == STANDARD_OUTPUT else sys.stdout)
     benchmark = PeriodBenchmark.make(seed=seed, split="all", **env)
     settings, count = benchmark.settings, len(benchmark.instances.drops or ())
-    scheduler = as_scheduler(policy, settings)
+    planner = as_planner(policy, settings)
     collected = export.Precoders(settings, count) if precoders else None
     show(
         f"{file[0]}{' and others' * (len(file) > 1)}: drops: {count}, users: {settings.num_users}, "
@@ -53,7 +53,7 @@ def schedule(
     for index in range(count):
         problem, users = benchmark.draw_from_pool(index)
         with naming_errors(f"on drop {index}, {policy}"):
-            plan = Plan.of(problem, groups_of(scheduler(problem, seed + index).moves))
+            plan = Plan.of(problem, groups_of(planner(problem, seed + index).moves))
         records.append(export.drop_record(index, users, plan))
         rates = [plan.user_rates[group].sum() for group in plan.groups]
         groups = "  ".join(

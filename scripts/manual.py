@@ -22,9 +22,15 @@ from mumimo_baselines.results import report_of
 from mumimo_baselines.scoring.comparison import Comparison
 from mumimo_cli.main import app
 from mumimo_env import CELL_SCENARIOS, SCENARIOS
+from mumimo_env.cell.api import FlatKeywords
+from mumimo_env.envs.keywords import declared
+from mumimo_env.envs.system import SystemKeywords
+from mumimo_env.period.settings import Keywords
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
+_KEYWORDS = {"period": Keywords, "flat": FlatKeywords}
+_MAIN_COLUMNS = ("mean", "starved", "short_term_mbps", "longest_gap_ms", "satisfied", "unfinished", "seconds")
 _BLOCK = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -40,7 +46,21 @@ def _markdown(header: list[str], *rows: list[str], numbers: bool = True) -> str:
 
 def _table(scenario: str) -> str:
     report = report_of(_saved(scenario))
+    shown = (*_MAIN_COLUMNS, "share" if scenario in SCENARIOS else "gain")
+    main = [metric for metric in report.layout.metrics if metric.name in shown]
+    report = replace(report, layout=report.layout._replace(metrics=main))
     return f"Each row has {report.played}.\n\n{_markdown(*tables.rows(report, 30))}"
+
+
+def _keywords(environment: str) -> str:
+    known = declared(_KEYWORDS[environment])
+    listed_elsewhere = () if environment == "period" else declared(SystemKeywords)
+    rows = [[f"`{name}`", str(each)] for name, each in known.items() if name not in listed_elsewhere]
+    return _markdown(["keyword", "meaning"], *rows, numbers=False)
+
+
+def _output(name: str) -> str:
+    return f"```text\n{(DOCS / 'results' / f'{name}.txt').read_text(encoding='utf-8')}```"
 
 
 def _headline_period() -> str:
@@ -121,9 +141,14 @@ def _agent_against_index() -> str:
 def _commands() -> str:
     parts = []
     for name, command in typer.main.get_command(app).commands.items():  # type: ignore[attr-defined]
-        rows = [[_spelling(each), _help(each)] for each in command.params]
+        rows = [[_spelling(each), _help(each)] for each in command.params if not _is_keyword(each)]
         parts += [f"## mumimo {name}", command.help, _markdown(["option", "meaning"], *rows, numbers=False)]
     return "\n\n".join(parts)
+
+
+def _is_keyword(option: Any) -> bool:
+    """The environments' keywords have panels of their own in the help, and tables of their own here."""
+    return isinstance(getattr(option, "rich_help_panel", None), str)
 
 
 def _spelling(option: Any) -> str:
@@ -138,6 +163,8 @@ def _help(option: Any) -> str:
 
 _GENERATORS: dict[str, Any] = {
     "table": _table,
+    "keywords": _keywords,
+    "output": _output,
     "headline-period": _headline_period,
     "headline-cell": _headline_cell,
     "cost-of-the-gain": _cost_of_the_gain,

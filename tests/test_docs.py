@@ -12,11 +12,7 @@ import pytest
 
 import manual
 from mumimo_env import CELL_COLUMNS
-from mumimo_env.cell.api import FlatKeywords
 from mumimo_env.cell.compact import USER_ENTRIES, Summary
-from mumimo_env.envs.keywords import declared
-from mumimo_env.envs.system import SystemKeywords
-from mumimo_env.period import settings as period
 from mumimo_env.period.ranking import Candidate, Group, GroupingSummary, SelectionSummary
 
 ROOT = Path(__file__).parent.parent
@@ -37,6 +33,7 @@ def text(page):
     ],
     ids=lambda page: page.name,
 )
+@pytest.mark.slow
 def test_examples_run(page, mumimo):
     namespace = {"__name__": "example"}
     for language, code in EXAMPLE.findall(text(page)):
@@ -61,20 +58,6 @@ def test_links_lead_somewhere():
                 assert f"# {anchor.replace('-', ' ')}\n" in text(linked).lower(), (page.name, anchor)
 
 
-@pytest.mark.parametrize(
-    ("page", "keywords", "listed_elsewhere"),
-    [("environment.md", period.Keywords, ()), ("cell.md", FlatKeywords, declared(SystemKeywords))],
-)
-def test_the_table_of_keywords_is_their_declaration(page, keywords, listed_elsewhere):
-    rows = (
-        f"| `{name}` | {each} |\n"
-        for name, each in declared(keywords).items()
-        if name not in listed_elsewhere
-    )
-    table = "".join(rows)
-    assert table in text(ROOT / "docs" / page), f"put this table into the page:\n{table}"
-
-
 def test_every_column_of_the_cell_is_described():
     assert all(f"| `{name}` |" in text(ROOT / "docs/cell.md") for name in CELL_COLUMNS)
 
@@ -87,8 +70,8 @@ def test_every_column_of_the_cell_is_described():
     ],
 )
 def test_every_entry_of_the_compact_interface_is_described_in_its_place(names):
-    rows = "".join(rf"\| {position} \| `{name}` \|.*\n" for position, name in enumerate(names))
-    assert re.search(rows + r"\n", text(ROOT / "docs/compact.md"))
+    rows = "".join(rf"\| `{name}` \|.*\n" for name in names)
+    assert re.search(r"-\|\n" + rows + r"\n", text(ROOT / "docs/compact.md"))
 
 
 def test_what_is_generated_is_up_to_date():

@@ -56,6 +56,7 @@ def test_stock_algorithms_train_and_their_saved_models_are_scored(algorithm, opt
     assert saved.rates[0] == pytest.approx(info["rate"])
 
 
+@pytest.mark.slow
 def test_maskable_ppo_in_worker_processes():
     envs = make_vec_env(f"mumimo_env:{ID}", 2, vec_env_cls=SubprocVecEnv, env_kwargs={"on_invalid": "raise"})
     model = MaskablePPO("MultiInputPolicy", envs, n_steps=32, seed=0).learn(64)

@@ -11,6 +11,8 @@ from stable_baselines3.common.env_checker import check_env
 from mumimo_baselines import evaluate
 from train_compact import main, make_model, read_settings
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("scenario", ["medium", "paper-selection", "cell-xr"])
 def test_sb3s_checker_has_nothing_to_say(scenario):

@@ -19,6 +19,8 @@ from mumimo_agents.period.network import Network
 from mumimo_agents.training.checkpoint import read_checkpoint
 from mumimo_env.period.settings import make_settings
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def small_runs(monkeypatch):

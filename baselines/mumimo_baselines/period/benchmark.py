@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Self
 
 from mumimo_baselines.period import metrics
 from mumimo_baselines.period.plan import groups_of
+from mumimo_baselines.period.planners import Planner, as_planner
 from mumimo_baselines.period.registry import policy_names
-from mumimo_baselines.period.schedulers import Scheduler, as_scheduler
 from mumimo_baselines.period.search.exact import solvable
 from mumimo_baselines.reports.animation import Animation
 from mumimo_baselines.reports.report import Layout
@@ -92,7 +92,7 @@ class PeriodBenchmark:
         return episodes.problem(0), list(range(settings.num_users))
 
     def prepare(self, policy: Any) -> Play:
-        return partial(metrics.measure, as_scheduler(policy, self.settings))
+        return partial(metrics.measure, as_planner(policy, self.settings))
 
     def score(self, measures: Measures) -> metrics.Score:
         return metrics.score(measures)
@@ -106,11 +106,11 @@ class PeriodBenchmark:
 
         policies = policies or {name: name for name in (_BASELINES[self.settings.task], "local-search")}
         loaded = {name: load_policy(policy, self.policy_names) for name, policy in policies.items()}
-        schedulers = {name: _in_order(each, self.settings) for name, each in loaded.items()}
+        planners = {name: _in_order(each, self.settings) for name, each in loaded.items()}
         problem, played = self.draw(index), {}
-        for name, scheduler in schedulers.items():
+        for name, planner in planners.items():
             with naming_errors(name):
-                played[name] = scheduler(problem, self.instances.seed).moves
+                played[name] = planner(problem, self.instances.seed).moves
 
         def panels(frame: int) -> list[Panel]:
             so_far = {name: groups_of(dict(islice(moves.items(), frame))) for name, moves in played.items()}
@@ -120,8 +120,8 @@ class PeriodBenchmark:
         return Animation(1 + max(map(len, played.values())), panels)
 
 
-def _in_order(policy: Any, settings: Settings) -> Scheduler:
+def _in_order(policy: Any, settings: Settings) -> Planner:
     """An agent's `schedule` gives only the result, so its `predict` is used to show the order."""
     if hasattr(policy, "predict") and hasattr(policy, "schedule"):
-        return as_scheduler(lambda obs: policy.predict(obs)[0], settings.changed(interface="full"))
-    return as_scheduler(policy, settings)
+        return as_planner(lambda obs: policy.predict(obs)[0], settings.changed(interface="full"))
+    return as_planner(policy, settings)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mumimo_baselines.period.plan import Plan, groups_of
-from mumimo_baselines.period.schedulers import Scheduler
+from mumimo_baselines.period.planners import Planner
 from mumimo_baselines.reports.report import (
     Interval,
     Layout,
@@ -59,13 +59,13 @@ class Score:
     """If the row pools training runs, the mean of each. Every other field is then taken over the runs too."""
 
 
-def measure(scheduler: Scheduler, problems: Mapping[int, Problem]) -> Measures | Failure:
+def measure(planner: Planner, problems: Mapping[int, Problem]) -> Measures | Failure:
     episodes = []
     for seed, problem in problems.items():
         own = copy.copy(problem)  # so that no policy's time gains from another's work
         try:
             start = time.perf_counter()
-            moves, repaired = scheduler(own, seed)
+            moves, repaired = planner(own, seed)
             seconds = time.perf_counter() - start
             plan = Plan.of(problem, groups_of(moves))
         except (Exception, SystemExit) as error:

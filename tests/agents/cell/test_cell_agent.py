@@ -44,6 +44,7 @@ def in_mid_episode(agent, envs, slots=30):
 @pytest.mark.parametrize(
     ("scenario", "episodes"), [("cell-fair", 12), ("cell-xr", 24), ("cell-files", 72), ("cell-massive", 6)]
 )
+@pytest.mark.slow
 def test_the_shipped_agent_against_index(agent, scenario, episodes):
     """The whole interval must lie on the better side, so a network that only ties `index` fails."""
     results = evaluate({"agent": agent}, scenario, episodes=episodes, split="validation", baseline="index")
@@ -61,12 +62,14 @@ def test_the_shipped_agent_against_index(agent, scenario, episodes):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_it_beats_pf_away_from_the_scenarios(agent, keywords):
     rows = {"agent": agent}
     assert evaluate(rows, "cell-fair", episodes=4, split="validation", **keywords).policies["agent"].gain > 0
 
 
 @pytest.mark.parametrize("scenario", SMALL)
+@pytest.mark.slow
 def test_weights_make_the_environment_do_what_the_agent_would_do_directly(agent, scenario):
     envs = batch(scenario, 8)
     obs, directly, alike = envs.reset(seed=1)[0], agent.for_cell(make(scenario, control="direct")), []
@@ -131,6 +134,7 @@ def test_the_gradients_are_those_of_the_log_probability(agent):
 
 
 @pytest.mark.parametrize("scenario", SMALL)
+@pytest.mark.slow
 def test_the_order_of_the_users_does_not_matter(agent, scenario):
     obs, order = in_mid_episode(agent, batch(scenario, 128)), np.random.default_rng(0).permutation(12)
     shuffled = obs | {key: obs[key][:, order] for key in ("users", "estimates")}
@@ -198,6 +202,7 @@ def test_a_large_cell_has_its_own_network(agent):
         assert other is None or (agent.predict(obs)[0] != other.predict(obs)[0]).any()
 
 
+@pytest.mark.slow
 def test_a_used_policy_can_be_sent_to_another_process(agent):
     obs = in_mid_episode(agent, envs := batch("cell-xr"))
     policy, buffers = agent.for_cell(envs), []

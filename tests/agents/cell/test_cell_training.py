@@ -39,6 +39,7 @@ def weights(folder):
 
 
 @pytest.mark.parametrize(("algo", "steps", "gain"), [("reinforce", 40_000, 0.15), ("ppo", 30_000, 0.1)])
+@pytest.mark.slow
 def test_training_learns(algo, steps, gain, tmp_path):
     train(TrainingSettings(scenario="cell-fair", algo=algo, steps=steps, env=TINY), tmp_path)
     shares = [entry["share"] for entry in last(tmp_path).run["progress"]["history"]]
@@ -53,6 +54,7 @@ def test_training_learns(algo, steps, gain, tmp_path):
 
 
 @pytest.mark.parametrize(("algo", "scenario"), [("reinforce", "cell-files"), ("ppo", "cell-xr")])
+@pytest.mark.slow
 def test_a_seed_repeats_a_run_even_if_an_update_is_interrupted(algo, scenario, tmp_path):
     settings, steps = TrainingSettings(scenario=scenario, algo=algo, steps=6000, seed=3, env=TINY), []
 
@@ -69,6 +71,7 @@ def test_a_seed_repeats_a_run_even_if_an_update_is_interrupted(algo, scenario, t
     assert torch.equal(weights(tmp_path / "whole"), weights(tmp_path / "broken"))
 
 
+@pytest.mark.slow
 def test_the_command_fine_tunes_on_tracks_and_says_how_to_score(mumimo, monkeypatch):
     monkeypatch.setattr(reinforce, "MOST_SLOTS", 15)  # so that an episode is learned from in pieces
     np.save("h.npy", white(np.random.default_rng(0), 10, 3, 2, 4, 1) * np.exp(0.1j * np.arange(41)))
@@ -192,6 +195,7 @@ def test_the_script_trains_a_stock_model(tmp_path, request):
     "place",
     ["mumimo_agents.cell.flat.trainer.Validation.share", "mumimo_agents.training.loop.write_checkpoint"],
 )
+@pytest.mark.slow
 def test_an_interrupt_in_the_last_validation_or_save_loses_no_best_network(place, tmp_path, monkeypatch):
     settings = TrainingSettings(scenario="cell-fair", steps=2800, env=TINY)
     real, calls, fatal = pkgutil.resolve_name(place), [], []
@@ -216,6 +220,7 @@ def test_an_interrupt_in_the_last_validation_or_save_loses_no_best_network(place
 
 
 @pytest.mark.parametrize("algo", ["reinforce", "ppo"])
+@pytest.mark.slow
 def test_a_long_episode_is_saved_and_held_to_its_budget_in_pieces(algo, tmp_path, monkeypatch):
     monkeypatch.setattr("mumimo_agents.training.loop._SAVE_EVERY_S", 0)
     for module in ("reinforce", "ppo"):

@@ -86,6 +86,7 @@ class Remembering:
         return np.sin(np.arange(24) * self.slot) + np.random.normal(size=24) / 9
 
 
+@pytest.mark.slow
 def test_values_are_identical_however_the_work_is_split(monkeypatch):
     def values(**where):
         scores = evaluate(["round-robin", Remembering()], "cell-fair", episodes=45, slots=8, **where).policies
@@ -106,6 +107,7 @@ def test_values_are_identical_however_the_work_is_split(monkeypatch):
         ("snr_db", [30, 0], "0 dB"),
     ],
 )
+@pytest.mark.slow
 def test_sweeps_and_their_files(mumimo, name, points, label):
     outputs = ["--json", "r.json", "--csv", "r.csv", "--markdown", "r.md", "--plot", "r.png"]
     common = ["--scenario", "cell-xr", "--slots", 60, "--episodes", 3, "--policies", "tdma,edf"]

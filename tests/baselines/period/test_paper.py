@@ -195,6 +195,7 @@ def test_criteria_survive_blocked_and_identical_users(name):
         assert plan.rate > 0 == plan.user_rates[1]
 
 
+@pytest.mark.slow
 def test_reproduce_draws_what_it_tabulates(mumimo, tmp_path, monkeypatch):
     drawn = {}
 

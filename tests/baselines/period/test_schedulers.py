@@ -33,6 +33,7 @@ def every_rate(problem):
 
 @pytest.mark.parametrize("allocation", ["water-filling", "equal"])
 @pytest.mark.parametrize("snr_db", range(-10, 51, 10))
+@pytest.mark.slow
 def test_optimal_equals_brute_force(snr_db, allocation):
     every = list(partitions(range(7)))
     for problem in problems(12, num_users=7, snr_db=snr_db, power_allocation=allocation):
@@ -52,6 +53,7 @@ def test_optimal_equals_brute_force(snr_db, allocation):
             )
 
 
+@pytest.mark.slow
 def test_pruning_never_cuts_the_optimum_at_full_size():
     subsets = np.indices([2] * 20, np.int8).reshape(20, -1).T
     for problem in problems(6, "paper-selection", snr_db=[10, 50]):
@@ -68,6 +70,7 @@ def test_optimal_refuses_a_large_problem(task):
 @pytest.mark.parametrize(
     ("scenario", "count"), [("paper-grouping", 300), ("paper-selection", 40), ("medium", 100), ("large", 40)]
 )
+@pytest.mark.slow
 def test_the_rivals_are_strong(scenario, count):
     names = ("optimal", "annealing", "local-search", "greedy-rate")
     rates = np.array(
@@ -100,6 +103,7 @@ def test_local_search_ends_where_no_move_or_swap_helps(task):
             assert np.mean([rates.get(group, -np.inf) for group in groups]) <= plan.rate + 1e-9
 
 
+@pytest.mark.slow
 def test_with_many_users_local_search_beats_a_descent_from_every_start():
     rates = [
         [Plan.of(problem, groups_of(search(problem))).rate for search in (local_search, plain_descents)]

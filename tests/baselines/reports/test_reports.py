@@ -158,6 +158,7 @@ def test_the_first_releases_results_are_redrawn_and_merge_with_new_ones(mumimo):
 
 
 @pytest.mark.parametrize("scenario", [["--scenario", "medium"], ["--scenario", "cell-xr", "--slots", 30]])
+@pytest.mark.slow
 def test_render_writes_drawings_and_not_only_pixels(mumimo, scenario):
     for name in ("r.svg", "r.pdf"):
         assert mumimo("render", *scenario, "--policies", "a$_$b=tdma,SUS", "--out", name)[0] == 0

@@ -29,6 +29,7 @@ def coverage(interval, values, other, truth, episodes):
 
 @pytest.mark.parametrize("episodes", [4, 8, 20, 100])
 @pytest.mark.parametrize("name", ["local-search", "greedy-rate", "algorithm1", "rarely nothing"])
+@pytest.mark.slow
 def test_a_share_is_covered(rates, name, episodes):
     values, best = rates[name], rates["optimal"]
     covered, width = coverage(statistics.ratio_interval, values, best, values.sum() / best.sum(), episodes)
@@ -38,6 +39,7 @@ def test_a_share_is_covered(rates, name, episodes):
 
 
 @pytest.mark.parametrize("episodes", [8, 20, 100])
+@pytest.mark.slow
 def test_a_gain_over_a_policy_that_mostly_ties_is_covered(rates, episodes):
     values, other = rates["local-search"], rates["optimal"]
     assert (
@@ -88,6 +90,7 @@ def queues(request):
 
 
 @pytest.mark.parametrize("episodes", [10, 24, 100])
+@pytest.mark.slow
 def test_every_interval_of_a_cell_with_queues_covers(queues, episodes):
     pool, comparison = queues.policies["pf"], Comparison(queues.settings, "values")
     values = np.array([score.values for score in queues.policies.values()])

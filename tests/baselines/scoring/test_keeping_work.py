@@ -80,6 +80,7 @@ def test_an_interrupted_run_shows_its_part_and_resumes_to_the_same_numbers(score
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+@pytest.mark.slow
 def test_a_killed_run_resumes_even_from_half_a_line(scored):
     scored(*PERIOD, "--json", "whole.json")
     command = [sys.executable, "-m", "mumimo_cli", "evaluate", *PERIOD, "--json", "r.json"]
@@ -190,6 +191,7 @@ def test_a_dash_gets_its_format_alone_on_standard_output(mumimo):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/stdout")
+@pytest.mark.slow
 def test_a_log_is_added_to_and_its_encoding_fails_nothing(tmp_path):
     (log := tmp_path / "log").write_text("earlier\n")
     options = ["--policies", "kana\u0142=tdma", "--episodes", "2", "--csv", "/dev/stdout"]

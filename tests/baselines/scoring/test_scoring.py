@@ -91,6 +91,7 @@ def test_a_row_named_like_the_reference_does_not_replace_it():
         assert evaluate({"optimal": "tdma"}, episodes=3).policies["optimal"].share < 0.9
 
 
+@pytest.mark.slow
 def test_rates_are_identical_however_the_work_is_split():
     def rates(**where):
         results = evaluate(["annealing", global_chance], episodes=130, snr_db=[10, 30], **where)
@@ -187,6 +188,7 @@ def test_without_torch_the_baselines_are_printed(mumimo, monkeypatch):
         (["--json", "r", "--csv", "r"], "another output"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_is_one_line(mumimo, arguments, message):
     status, out, err = mumimo("evaluate", *arguments)
     assert (status > 0, out, err.count("\n")) == (True, "", 1)
@@ -208,6 +210,7 @@ def test_results_of_format_1_open_and_others_are_explained(tmp_path):
             Results.load(path)
 
 
+@pytest.mark.slow
 def test_the_benchmark_prints_ratios(mumimo):
     status, out, _ = mumimo("speed", "--quick")
     assert (status, out.count("x CartPole"), out.count("x as fast as the textbook")) == (0, 8, 3)

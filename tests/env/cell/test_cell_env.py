@@ -174,6 +174,7 @@ def test_text_and_picture_show_each_slot():
     assert (coloured("#222222", 0) == (sounded & ~late)).mean() > 0.99
 
 
+@pytest.mark.slow
 def test_the_render_command_shows_schedulers_side_by_side(mumimo):
     assert (
         mumimo("render", "--scenario", "cell-fair", "--slots", 30, "--policies", "tdma,round-robin")[0] == 0

@@ -157,6 +157,7 @@ def test_what_must_be_loaded_whole_has_a_size_limit(form, tmp_path, monkeypatch)
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 @pytest.mark.parametrize("kind", ["npy", "npy, drops last", "hdf5"])
+@pytest.mark.slow
 def test_a_2_gb_file_is_read_a_drop_at_a_time(kind, tmp_path):
     shape, axes, path = (2**16, 16, 4, 32), AXES, tmp_path / "big"  # sparse on disk
     if kind == "hdf5":

@@ -36,6 +36,7 @@ def _either_way(request, monkeypatch):
 
 @pytest.mark.usefixtures("_either_way")
 @pytest.mark.parametrize("suffix", SAVERS)
+@pytest.mark.slow
 def test_files_are_stacked_in_natural_order(suffix, tmp_path):
     save = SAVERS[suffix]
     for folder in ("drops [1]", "users", "parts"):

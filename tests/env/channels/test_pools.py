@@ -54,6 +54,7 @@ def test_the_cell_draws_afresh_too():
     assert (len(set(results.policies["pf"].values)), results.settings["pool_users"]) == (9, 6)
 
 
+@pytest.mark.slow
 def test_an_interval_covers_the_luck_of_the_pool():
     """Users are alone in their slots, so the true mean is that of one user's rate."""
     rng, covered = np.random.default_rng(0), []
@@ -73,6 +74,7 @@ def test_a_small_pool_is_not_split():
         make(**small, split="train")
 
 
+@pytest.mark.slow
 def test_a_pool_can_be_trained_on(mumimo):
     np.save("pool.npy", POOL)
     pool = ["--channels", "pool.npy", "--axes", "user rx tx drop", "--num-users", 4]

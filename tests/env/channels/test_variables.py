@@ -103,6 +103,7 @@ NESTED = {
 @pytest.mark.parametrize("lazily", [False, True])
 @pytest.mark.parametrize("save", [mat, mat73])
 @pytest.mark.parametrize("form", NESTED)
+@pytest.mark.slow
 def test_matlab_versions_give_the_same_drops_by_every_path(form, save, lazily, tmp_path, monkeypatch):
     if lazily:
         monkeypatch.setattr("mumimo_env.channels.load._MAX_CHECKED_NUMBERS", 0)

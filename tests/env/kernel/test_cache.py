@@ -14,6 +14,8 @@ import mumimo_env
 from mumimo_env.cell.flat import slot
 from mumimo_env.kernel.fingerprint import fingerprint
 
+pytestmark = pytest.mark.slow
+
 KERNEL = """
 from mumimo_env.kernel.jit import entry_point
 from toy.far.middle import scaled

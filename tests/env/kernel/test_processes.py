@@ -11,6 +11,8 @@ import pytest
 
 from helpers import ID
 
+pytestmark = pytest.mark.slow
+
 
 def batch_return(_=None):
     envs = gymnasium.make_vec(ID, 8, num_threads=2)

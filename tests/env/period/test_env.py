@@ -75,6 +75,7 @@ class Referee:
 
 
 @pytest.mark.parametrize("keywords", KINDS, ids=str)
+@pytest.mark.slow
 def test_any_actions_follow_the_rules(keywords):
     env, rng = make(**keywords), np.random.default_rng(0)
     for seed in range(30):
@@ -170,6 +171,7 @@ def test_observations_are_relative_to_the_noise_and_stay_in_bounds():
 @pytest.mark.parametrize(
     "keywords", [*({"scenario": name} for name in SCENARIOS), {"lookahead": False}], ids=str
 )
+@pytest.mark.slow
 def test_gymnasium_checker(keywords):
     with warnings.catch_warnings(action="error"):
         check_env(make(**keywords))
@@ -273,6 +275,7 @@ def test_help_shows_every_keyword():
         assert "distance_m: The range of a user's distance. The default is [200, 1000]." in kind.__doc__
 
 
+@pytest.mark.slow
 def test_importing_and_stepping_load_no_heavy_library_and_change_no_setting():
     script = """
 import os, sys, numba, numpy, gymnasium

@@ -32,6 +32,7 @@ def test_a_groups_colour_grows_as_it_fills(keywords):
     assert {(frame.shape, frame.dtype.name) for frame in frames} == {((480, 960, 3), "uint8")}
 
 
+@pytest.mark.slow
 def test_record_video(tmp_path):
     env = gymnasium.wrappers.RecordVideo(
         gymnasium.make(ID, render_mode="rgb_array"), str(tmp_path / "videos")
@@ -46,6 +47,7 @@ def test_record_video(tmp_path):
     assert first_group[0] < 50 < 1000 < first_group[1] < first_group[2]
 
 
+@pytest.mark.slow
 def test_the_render_command(mumimo):
     for name in ("s.png", "s.gif"):
         assert mumimo("render", "--policies", "tdma,first-fit", "--out", name)[0] == 0

@@ -33,6 +33,7 @@ def log_det_rate(h, precoder):
 
 
 @pytest.mark.parametrize("allocation", ALLOCATIONS)
+@pytest.mark.slow
 def test_precoders_are_sound_and_agree_with_the_kernel(allocation):
     rng, conditions = np.random.default_rng(0), []
     for _ in range(1500):

@@ -1,4 +1,4 @@
-"""Every kind of policy as a scheduler: a function from a problem and its seed to its moves."""
+"""Every kind of policy as a planner: a function from a problem and its seed to its moves."""
 
 from collections.abc import Callable
 from functools import partial
@@ -24,10 +24,10 @@ from mumimo_env.period.compact import make_episodes
 from mumimo_env.period.ranking import COMPACT_BOXES
 from mumimo_env.period.settings import Settings
 
-Scheduler = Callable[[Problem, int], Played]
+Planner = Callable[[Problem, int], Played]
 
 
-def as_scheduler(policy: Any, settings: Settings) -> Scheduler:
+def as_planner(policy: Any, settings: Settings) -> Planner:
     """From any kind of policy that `evaluate` lists. The result can be sent to another process."""
     policy = load_policy(policy, policy_names())
     if isinstance(policy, str):
