@@ -29,8 +29,9 @@ _RISE_DB, _FALL_DB = 1.0, 1.0 / 9.0  # they balance when one block in ten fails
 def table_entry(sinr: float) -> int:
     """The highest entry that this SINR allows, or else the lowest."""
     entry = 0
-    for higher in range(1, len(NEEDED_SINR)):
-        entry += NEEDED_SINR[higher] <= sinr
+    for step in (16, 8, 4, 2, 1):  # a binary search
+        higher = min(entry + step, len(NEEDED_SINR) - 1)
+        entry = higher if NEEDED_SINR[higher] <= sinr else entry
     return entry
 
 

@@ -49,8 +49,25 @@ def entry_point(function: Function) -> Function:
 
 
 def vectorised_entry_point(function: Function) -> Function:
-    """Like `entry_point`, for loops so long that LLVM should vectorise them. It compiles more slowly."""
+    """Like `entry_point`, for code that gains if LLVM unrolls and vectorises loops. It compiles slowly."""
     return _cached(function, vectorised_entry_point, _OPTIONS | private_options(vectorise=True))
+
+
+def with_fixed_types(kernel: Function) -> Function:
+    """An entry point that looks at the types of its first call alone, which saves microseconds in each.
+
+    It is only for a caller that made every array itself: one of another type would be misread.
+    """
+    compiled_code: list[Callable[..., Any]] = []
+
+    def call(*arguments: Any) -> Any:
+        if not compiled_code:
+            result = kernel(*arguments)
+            compiled_code.append(cast(Any, kernel).compile(tuple(map(numba.typeof, arguments))))
+            return result
+        return compiled_code[0](*arguments)
+
+    return cast(Function, call)
 
 
 def _cached(function: Function, decorator: Callable[..., object], options: dict[str, Any]) -> Function:

@@ -86,9 +86,9 @@ class _Passes:
 
     def __init__(self, library: Any, vectorise: bool) -> None:
         self._machine, self._layout = library.codegen._tm, library.codegen._data_layout
-        self._tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-        self._tuning.loop_unrolling = self._tuning.slp_vectorization = False
-        self._tuning.loop_vectorization = self._tuning.loop_interleaving = vectorise
+        self._tuning = llvm.create_pipeline_tuning_options(speed_level=3 if vectorise else 2)
+        self._tuning.loop_interleaving = self._tuning.slp_vectorization = False
+        self._tuning.loop_vectorization = self._tuning.loop_unrolling = vectorise
         self._first_passes = llvm.create_new_module_pass_manager()
         self._first_passes.add_sroa_pass()
         self._first_passes.add_instruction_combine_pass()

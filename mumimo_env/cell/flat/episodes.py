@@ -17,9 +17,12 @@ from mumimo_env.cell.flat.tracks import Track, lag_count, piece_length
 from mumimo_env.cell.state import BEGIN
 from mumimo_env.envs.batch import Indices, Obs, empty_observation
 from mumimo_env.envs.system import channel_model
+from mumimo_env.kernel.jit import with_fixed_types
 from mumimo_env.kernel.simd import padded, zero_rows
 from mumimo_env.kernel.users import empty_users
 from mumimo_env.kernel.workspace import workspace
+
+_advance = with_fixed_types(advance)
 
 
 class FlatEpisodes(CellEpisodes):
@@ -65,7 +68,9 @@ class FlatEpisodes(CellEpisodes):
 
     def _advance(self, start: int, stop: int, choose_only: bool) -> None:
         batch, work = (self.cell, self.radio, self.channels), workspace(self.settings.tx_antennas)
-        advance(self._rules, self._radio_rules, self._model, batch, self._obs, work, start, stop, choose_only)
+        _advance(
+            self._rules, self._radio_rules, self._model, batch, self._obs, work, start, stop, choose_only
+        )
 
     def action_space(self) -> spaces.Space:
         if self.settings.control == "direct":

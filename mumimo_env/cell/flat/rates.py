@@ -67,7 +67,7 @@ def expected_rate(candidate: Record, work: Workspace, position: int) -> tuple[fl
 @inlined
 def equivalent_sinr(rate: float, streams: int) -> float:
     """The SINR at which this many equal streams would carry the rate."""
-    return math.expm1(math.log(2.0) * rate / max(streams, 1))
+    return math.exp(math.log(2.0) * rate / max(streams, 1)) - 1.0
 
 
 @inlined

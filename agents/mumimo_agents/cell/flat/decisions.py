@@ -11,7 +11,7 @@ from mumimo_agents.cell.flat.sounding import COEFFICIENTS, SoundingTerms, rank_u
 from mumimo_agents.cell.flat.user_stats import SlotStats
 from mumimo_agents.cell.flat.weights import weights_for_group
 from mumimo_env.cell.api import WEIGHT_DECADES
-from mumimo_env.kernel.jit import entry_point
+from mumimo_env.kernel.jit import vectorised_entry_point
 from mumimo_env.kernel.users import Users, users_at
 from mumimo_env.kernel.workspace import Workspace, workspace
 
@@ -74,7 +74,7 @@ class _Scratch(NamedTuple):
     steps: NDArray
 
 
-@entry_point
+@vectorised_entry_point
 def _decide(
     batch: _Batch, ports: float, passes: int, decisions: Decisions, scratch: _Scratch, work: Workspace
 ) -> None:
