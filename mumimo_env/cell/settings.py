@@ -83,7 +83,7 @@ class CellKeywords(SystemKeywords, total=False):
     ]
     traffic: Annotated[
         str | None,
-        Keyword('The kind of traffic: "full-buffer", "xr" or "files".', one_of(*TRAFFIC), None, CELL),
+        Keyword(f"The kind of traffic, one of {', '.join(TRAFFIC)}.", one_of(*TRAFFIC), None, CELL),
     ]
     offered_mbps: Annotated[
         float | None,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.kernel.jit import Record, macro, record_type
+from mumimo_env.kernel.jit import Record, record_type
 
 # An order tells one episode what to do next.
 HOLD = 0
@@ -99,14 +99,3 @@ class Cell(NamedTuple):
     action: NDArray[np.float64]
     delays: NDArray[np.int64]  # (bins,): how many packets took how long
     history: NDArray  # (length, K) of MARK: slot t is at t modulo the length
-
-
-@macro
-def cell_at(batch: Cell, index: int) -> Cell:
-    return Cell(
-        batch.episode[index],
-        batch.users[index],
-        batch.action[index],
-        batch.delays[index],
-        batch.history[index],
-    )

@@ -38,11 +38,6 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(nogil=False, forceinline=True, **_OPTIONS)(function))
 
 
-def macro(function: Function) -> Function:
-    """Paste a function into its caller. numba cannot otherwise return a tuple that holds a record."""
-    return cast(Function, register_jitable(inline="always", **_OPTIONS)(function))
-
-
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     return _cached(function, entry_point, _OPTIONS)

@@ -39,18 +39,6 @@ def empty_users(shape: tuple[int, ...]) -> Users:
 
 
 @inlined
-def users_at(batch: Users, index: int) -> Users:
-    """The users of one episode of a batch."""
-    return Users(
-        batch.antennas[index],
-        batch.rank[index],
-        batch.modes[index],
-        batch.gains[index],
-        batch.strength[index],
-    )
-
-
-@inlined
 def prefetch_modes(batch: Users, index: int) -> None:
     """Ask for an episode's users ahead of time, since a large batch outgrows the processor's cache."""
     if batch.modes[index].size > _MOST_PREFETCHED:

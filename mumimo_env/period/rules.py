@@ -5,12 +5,13 @@ import math
 from numpy.typing import NDArray
 
 from mumimo_env.envs.units import observed_db
+from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.groups import group_rate, member_rate, rate_with
 from mumimo_env.kernel.interrupts import between_episodes, spend
 from mumimo_env.kernel.jit import compiled, entry_point, inlined
 from mumimo_env.kernel.random import uniform
 from mumimo_env.kernel.sampler import Model, draw_matrix, draw_user
-from mumimo_env.kernel.users import Users, decompose_user, mean_overlap, prefetch_modes, users_at
+from mumimo_env.kernel.users import Users, decompose_user, mean_overlap, prefetch_modes
 from mumimo_env.kernel.workspace import Workspace
 from mumimo_env.period import state as layout
 from mumimo_env.period.state import DRAW, HOLD, UNPLACED, Observation, Rules, State
@@ -32,7 +33,7 @@ def advance(
     An episode that Ctrl-C interrupts halfway through a step counts as ended.
     """
     for episode in range(start, stop):
-        order, users = state.order[episode], users_at(batch, episode)
+        order, users = state.order[episode], episode_of(batch, episode)
         if order == HOLD:
             continue
         if episode + 1 < stop:

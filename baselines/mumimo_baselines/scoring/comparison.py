@@ -14,7 +14,11 @@ from numpy.typing import NDArray
 from mumimo_baselines.scoring import statistics
 from mumimo_baselines.scoring.statistics import Sampling
 
-_MEAN_INTERVALS = {"xr": statistics.fraction_interval, "files": statistics.skewed_interval}
+_MEAN_INTERVALS = {
+    "full-buffer": statistics.mean_interval,
+    "xr": statistics.fraction_interval,
+    "files": statistics.skewed_interval,
+}
 """With queues, a few bad episodes make most of the loss, and Student's interval would be too narrow."""
 
 
@@ -45,9 +49,7 @@ class Comparison:
         other_margin = math.hypot(
             statistics.pool_margin(values, sampling), statistics.runs_margin(score.run_means)
         )
-        ends = _MEAN_INTERVALS.get(self._traffic, statistics.mean_interval)(
-            values, sampling.clusters, other_margin
-        )
+        ends = _MEAN_INTERVALS[self._traffic](values, sampling.clusters, other_margin)
         return replace(
             score, mean_interval=ends, **self.share(score, reference), **self.gain(score, baseline)
         )
@@ -58,7 +60,7 @@ class Comparison:
         (values, sampling), (other, _) = self._episodes(score), self._episodes(baseline)
         runs = (statistics.runs_margin(each.run_means) for each in (score, baseline))
         other_margin = math.hypot(statistics.pool_margin(values - other, sampling), *runs)
-        usual = statistics.skewed_interval if self._traffic in _MEAN_INTERVALS else statistics.mean_interval
+        usual = statistics.mean_interval if self._traffic == "full-buffer" else statistics.skewed_interval
         max_difference = 1.0 if self._traffic == "xr" else None
         ends = statistics.difference_interval(
             values, other, sampling.clusters, other_margin, usual, max_difference
@@ -85,7 +87,8 @@ class Comparison:
 
     @property
     def _traffic(self) -> str:
-        return self.settings["env"].get("traffic", "")
+        """In one period, every user has data."""
+        return self.settings["env"].get("traffic", "full-buffer")
 
     def _episodes(self, score: Any) -> tuple[NDArray, Sampling]:
         """The episodes that have a value. They are the same for every policy."""

@@ -8,10 +8,11 @@ from mumimo_env.cell.flat.observe import observe
 from mumimo_env.cell.flat.precode import precode
 from mumimo_env.cell.flat.predict import predict
 from mumimo_env.cell.flat.sound import sound
-from mumimo_env.cell.flat.state import Channels, Observation, Radio, RadioRules, channels_at, radio_at
+from mumimo_env.cell.flat.state import Channels, Observation, Radio, RadioRules
 from mumimo_env.cell.flat.transmit import transmit
-from mumimo_env.cell.state import BEGIN, CHOOSE, DRAW, HOLD, SERVE, Cell, Rules, cell_at
+from mumimo_env.cell.state import BEGIN, CHOOSE, DRAW, HOLD, SERVE, Cell, Rules
 from mumimo_env.cell.traffic import arrive
+from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.interrupts import between_episodes
 from mumimo_env.kernel.jit import entry_point, inlined
 from mumimo_env.kernel.sampler import Model
@@ -35,13 +36,14 @@ def advance(
 ) -> None:
     """Carry out the orders of the episodes from `start` to `stop`.
 
-    An agent acts between `observe` and `group`, so a step ends one slot and begins the next. A reset plays
-    slot -1, in which everyone is sounded and nothing else happens.
+    A slot is: arrive, predict, observe, group, precode, transmit, account, sound. An agent acts between
+    observe and group, so a step ends one slot and begins the next. A reset (DRAW or BEGIN) plays slot -1, in
+    which everyone is sounded and nothing else happens. `choose_only` stops a step after its first stage.
     """
     cells, radios, all_channels = batch
     for index in range(start, stop):
-        cell, radio = cell_at(cells, index), radio_at(radios, index)
-        episode, order, channels = cell.episode, cell.episode.order, channels_at(all_channels, index)
+        cell, radio = episode_of(cells, index), episode_of(radios, index)
+        episode, order, channels = cell.episode, cell.episode.order, episode_of(all_channels, index)
         if order == HOLD:
             continue
         if index + 1 < stop:
@@ -61,8 +63,8 @@ def advance(
             begin_episode(rules, cell, work.effort)
             _begin_links(radio_rules, episode.snr_db, radio)
         else:
-            size = precode(radio_rules, radio, work)
-            transmit(radio_rules, cell, radio, channels, work, size)
+            group_size = precode(radio_rules, radio, work)
+            transmit(radio_rules, cell, radio, channels, work, group_size)
             account(rules, cell, radio.links)
         sound(rules, radio_rules, cell, radio, channels, work)
         record_history(rules, cell)

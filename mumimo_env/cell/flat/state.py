@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.kernel.jit import inlined, record_type
-from mumimo_env.kernel.users import Users, users_at
+from mumimo_env.kernel.jit import record_type
+from mumimo_env.kernel.users import Users
 
 LINK = record_type(
     path_gain=float,
@@ -93,19 +93,3 @@ def neutral_candidates(shape: tuple[int, ...]) -> NDArray:
     candidates["weight"] = candidates["interference_factor"] = candidates["snr_gap"] = 1.0
     candidates["max_stream_rate"] = np.inf
     return candidates
-
-
-@inlined
-def channels_at(batch: Channels, index: int) -> Channels:
-    return Channels(batch.paths[index], batch.doppler_shifts[index], batch.current[index])
-
-
-@inlined
-def radio_at(batch: Radio, index: int) -> Radio:
-    return Radio(
-        batch.links[index],
-        batch.candidates[index],
-        batch.coherence[index],
-        batch.estimates[index],
-        users_at(batch.eigenmodes, index),
-    )

@@ -16,8 +16,9 @@ from mumimo_env.cell.view import View
 from mumimo_env.checks import MAX_TX_ANTENNAS, MAX_USERS
 from mumimo_env.envs.batch import Box, Obs
 from mumimo_env.envs.observations import as_arrays, check_antennas, check_boxes, not_as_given
+from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.jit import entry_point, inlined
-from mumimo_env.kernel.users import Users, decompose_user, empty_users, users_at
+from mumimo_env.kernel.users import Users, decompose_user, empty_users
 from mumimo_env.kernel.workspace import Workspace, workspace
 from mumimo_env.physics.problem import Problem, trusted_problem
 
@@ -121,7 +122,7 @@ def _as_complex(observed: NDArray) -> NDArray[np.complex64]:
 @entry_point
 def _choose_groups(batch: Users, candidates: NDArray, allocation: int, work: Workspace) -> None:
     for index in range(len(candidates)):
-        choose_by_weights(users_at(batch, index), candidates[index], allocation, work)
+        choose_by_weights(episode_of(batch, index), candidates[index], allocation, work)
 
 
 @entry_point
@@ -129,7 +130,7 @@ def _decompose_changed(
     batch: Users, kept: NDArray, estimates: NDArray, antennas: NDArray, effort: NDArray
 ) -> None:
     for index in range(len(kept)):
-        users = users_at(batch, index)
+        users = episode_of(batch, index)
         for k, estimate in enumerate(estimates[index]):
             if _differ(estimate, kept[index, k]) or users.antennas[k] != antennas[index, k]:
                 kept[index, k, 0, 0] = math.nan  # in case Ctrl-C comes before it is done

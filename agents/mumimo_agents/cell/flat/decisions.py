@@ -11,8 +11,9 @@ from mumimo_agents.cell.flat.sounding import COEFFICIENTS, SoundingTerms, rank_u
 from mumimo_agents.cell.flat.user_stats import SlotStats
 from mumimo_agents.cell.flat.weights import weights_for_group
 from mumimo_env.cell.api import WEIGHT_DECADES
+from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.jit import vectorised_entry_point
-from mumimo_env.kernel.users import Users, users_at
+from mumimo_env.kernel.users import Users
 from mumimo_env.kernel.workspace import Workspace, workspace
 
 
@@ -79,7 +80,7 @@ def _decide(
     batch: _Batch, ports: float, passes: int, decisions: Decisions, scratch: _Scratch, work: Workspace
 ) -> None:
     for index, candidates in enumerate(batch.candidates):
-        eigenmodes, user_stats = users_at(batch.eigenmodes, index), batch.user_stats[index]
+        eigenmodes, user_stats = episode_of(batch.eigenmodes, index), batch.user_stats[index]
         search = Search(
             antennas=eigenmodes.antennas,
             candidates=candidates,

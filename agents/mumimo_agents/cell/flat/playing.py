@@ -14,10 +14,10 @@ from mumimo_agents.cell.flat.sounding import COEFFICIENTS
 from mumimo_agents.cell.flat.user_stats import SlotStats, make_reader, stats_of
 from mumimo_agents.cell.network import Network
 from mumimo_agents.training.inference import for_task, inference
-from mumimo_env.cell.api import TRAFFIC, CellSettings
+from mumimo_env.cell.api import CellSettings
 
 _LARGE, _LARGE_FROM = "full-buffer-large", 24  # users, and as many transmit antennas
-NETWORKS = (_LARGE, *TRAFFIC)
+NETWORKS = (_LARGE, "full-buffer", "xr", "files")
 """The shipped ones. With full buffers, a large cell has a network of its own."""
 _LONGEST_PAUSE = 50  # slots between a user's XR frames, at the default length of a slot
 

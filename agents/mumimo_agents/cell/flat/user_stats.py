@@ -15,10 +15,11 @@ from mumimo_env.cell.api import (
     make_settings,
     share_power,
 )
+from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.groups import floors_alone
 from mumimo_env.kernel.interrupts import spend
 from mumimo_env.kernel.jit import Record, entry_point, inlined, record_type
-from mumimo_env.kernel.users import Users, mean_overlap, users_at
+from mumimo_env.kernel.users import Users, mean_overlap
 from mumimo_env.kernel.workspace import Workspace, workspace
 
 TINY = 1e-6
@@ -74,7 +75,7 @@ def stats_of(view: FlatView) -> SlotStats:
 @entry_point
 def _fill(batch: Users, candidates: NDArray, user_stats: NDArray, overlaps: NDArray, work: Workspace) -> None:
     for index in range(len(candidates)):
-        users = users_at(batch, index)
+        users = episode_of(batch, index)
         for user, stats in enumerate(user_stats[index]):
             _fill_alone(users, user, candidates[index, user], stats, work)
             stats.tx_correlation = _neighbour_correlation(users, user)

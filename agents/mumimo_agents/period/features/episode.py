@@ -17,9 +17,10 @@ from mumimo_agents.period.features.names import (
     User,
 )
 from mumimo_env.envs.units import DB_UNIT
+from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.groups import rate_with
 from mumimo_env.kernel.jit import compiled, entry_point, inlined
-from mumimo_env.kernel.users import Users, decompose_user, empty_users, users_at
+from mumimo_env.kernel.users import Users, decompose_user, empty_users
 from mumimo_env.kernel.workspace import Workspace, workspace
 from mumimo_env.period import state as layout
 from mumimo_env.period.observation import observed_antennas, task_of
@@ -85,7 +86,7 @@ def _fill_episodes(
 ) -> None:
     tx_antennas = len(work.members)
     for episode in range(len(channels)):
-        users, own = users_at(fixed.modes, episode), fixed.users[episode]
+        users, own = episode_of(fixed.modes, episode), fixed.users[episode]
         per_bit = 1.0 / (fixed.scale[episode] * layout.RATE_UNIT * tx_antennas)
         for user in range(channels.shape[1]):
             mean_gain = 10.0 ** (columns[episode, user, layout.STRENGTH] * DB_UNIT / 10.0)

@@ -23,9 +23,9 @@ from mumimo_agents.period.features.names import (
     Move,
     Progress,
 )
+from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.groups import group_rate
 from mumimo_env.kernel.jit import compiled, entry_point, inlined
-from mumimo_env.kernel.users import users_at
 from mumimo_env.kernel.workspace import Workspace, workspace
 from mumimo_env.period import state as layout
 
@@ -236,7 +236,7 @@ def _fill_partners(
     column: int,
 ) -> None:
     """What each of the column's partners would add to the group after each move in it."""
-    users, memo = users_at(fixed.modes, episode), fixed.memo[episode, group]
+    users, memo = episode_of(fixed.modes, episode), fixed.memo[episode, group]
     legal, gains = seen.legal[episode, :, group], seen.rate_gain[episode, :, group]
     partners = table.partners[column, : _choose_partners(legal, gains, rows, table.partners[column])]
     size, free = 0, seen.tx_antennas

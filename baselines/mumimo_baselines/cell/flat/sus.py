@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from mumimo_baselines.cell.rules import Decision, pf
 from mumimo_env.cell.api import FlatView, greedy_group
+from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.jit import entry_point, inlined
-from mumimo_env.kernel.users import Users, mean_overlap, users_at
+from mumimo_env.kernel.users import Users, mean_overlap
 from mumimo_env.kernel.workspace import Workspace, workspace
 
 
@@ -38,7 +39,7 @@ class _Selection(NamedTuple):
 @entry_point
 def _select(batch: Users, candidates: NDArray, thresholds: NDArray, sizes: NDArray, work: Workspace) -> None:
     for index in range(len(candidates)):
-        rule = _Selection(users_at(batch, index), candidates[index], thresholds[index], sizes[index], work)
+        rule = _Selection(episode_of(batch, index), candidates[index], thresholds[index], sizes[index], work)
         greedy_group(rule.eigenmodes, rule.candidates, work, rule, _is_semi_orthogonal, _weighted_rate, _best)
 
 
