@@ -7,6 +7,8 @@ import gymnasium
 from mumimo_env.cell.columns import CELL_COLUMNS, read_users
 from mumimo_env.cell.flat.env import MuMimoCellEnv, MuMimoCellVectorEnv
 from mumimo_env.cell.flat.scenarios import CELL_SCENARIOS
+from mumimo_env.cell.nr.env import MuMimoNREnv, MuMimoNRVectorEnv
+from mumimo_env.cell.nr.scenarios import NR_SCENARIOS
 from mumimo_env.channels.drops import Drops
 from mumimo_env.channels.load import load_channels
 from mumimo_env.period.env import MuMimoSchedEnv, MuMimoSchedVectorEnv
@@ -22,11 +24,14 @@ __all__ = [
     "CELL_COLUMNS",
     "CELL_SCENARIOS",
     "GROUP_COLUMNS",
+    "NR_SCENARIOS",
     "SCENARIOS",
     "USER_COLUMNS",
     "Drops",
     "MuMimoCellEnv",
     "MuMimoCellVectorEnv",
+    "MuMimoNREnv",
+    "MuMimoNRVectorEnv",
     "MuMimoSchedEnv",
     "MuMimoSchedVectorEnv",
     "Precoding",
@@ -40,25 +45,15 @@ __all__ = [
     "read_users",
 ]
 
-gymnasium.register(
-    "MuMimoSched-v0",
-    entry_point="mumimo_env:MuMimoSchedEnv",
-    vector_entry_point="mumimo_env:MuMimoSchedVectorEnv",
-)
-gymnasium.register(
-    "MuMimoCell-v0",
-    entry_point="mumimo_env:MuMimoCellEnv",
-    vector_entry_point="mumimo_env:MuMimoCellVectorEnv",
-)
-gymnasium.register(
-    "MuMimoSchedCompact-v0",
-    entry_point="mumimo_env:MuMimoSchedEnv",
-    vector_entry_point="mumimo_env:MuMimoSchedVectorEnv",
-    kwargs={"interface": "compact"},
-)
-gymnasium.register(
-    "MuMimoCellCompact-v0",
-    entry_point="mumimo_env:MuMimoCellEnv",
-    vector_entry_point="mumimo_env:MuMimoCellVectorEnv",
-    kwargs={"interface": "compact"},
-)
+
+def _register(name: str) -> None:
+    single, batched = f"mumimo_env:{name}Env", f"mumimo_env:{name}VectorEnv"
+    gymnasium.register(f"{name}-v0", single, vector_entry_point=batched)
+    gymnasium.register(
+        f"{name}Compact-v0", single, vector_entry_point=batched, kwargs={"interface": "compact"}
+    )
+
+
+_register("MuMimoSched")
+_register("MuMimoCell")
+_register("MuMimoNR")

@@ -30,7 +30,7 @@ def begin_slot(cell: Cell) -> None:
     """Forget what happened in the last slot."""
     for user in cell.users:
         user.waiting, user.finished = user.arrived - user.departed, 0
-        user.served = user.failed = user.sounded = False
+        user.served = user.retransmitted = user.failed = user.sounded = False
         user.arrived_bits = user.delivered_bits = user.dropped_bits = 0.0
 
 
@@ -115,6 +115,7 @@ def record_history(rules: Rules, cell: Cell) -> None:
         mark = marks[k]
         mark.busy, mark.late = user.waiting > 0 or not has_packets, user.dropped_bits > 0.0
         mark.served, mark.failed, mark.sounded = user.served, user.failed, user.sounded
+        mark.retransmitted = user.retransmitted
         mark.bits = user.queued_bits if has_packets else user.smoothed_bits
 
 

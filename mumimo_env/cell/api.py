@@ -12,6 +12,10 @@ from mumimo_env.cell.flat.rates import PER_USER, choose_block, expected_rate, sh
 from mumimo_env.cell.flat.settings import FlatKeywords, FlatSettings, make_settings
 from mumimo_env.cell.flat.view import FlatReader, FlatView
 from mumimo_env.cell.link import EFFICIENCIES, GAP_DB
+from mumimo_env.cell.nr.compact import nr_compact_box
+from mumimo_env.cell.nr.episodes import NREpisodes
+from mumimo_env.cell.nr.settings import NRKeywords, NRSettings, make_nr_settings
+from mumimo_env.cell.nr.view import NRReader, NRView
 from mumimo_env.cell.settings import SHORT_TERM_MS, TRAFFIC, WEIGHT_DECADES, CellSettings
 from mumimo_env.cell.view import View
 
@@ -37,6 +41,14 @@ __all__ = [  # noqa: RUF022
     "FlatEpisodes",
     "FlatReader",
     "FlatView",
+    # The same of the 5G cell
+    "NRSettings",
+    "NRKeywords",
+    "make_nr_settings",
+    "NREpisodes",
+    "NRReader",
+    "NRView",
+    "nr_compact_box",
     # The flat cell's steps, for a scheduler's compiled code
     "greedy_group",
     "choose_by_weights",

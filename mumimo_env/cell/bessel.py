@@ -23,3 +23,17 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     for coefficient in coefficients:
         total = total * x + coefficient
     return total
+
+
+@compiled
+def precise_j0(x: float) -> float:
+    """Good to 1e-12 up to 12, by the power series. A Wiener predictor at high SNR needs that much."""
+    if x > 12.0:
+        return bessel_j0(x)
+    total = term = 1.0
+    order = 0
+    while abs(term) > 1e-17:
+        order += 1
+        term *= -x * x / (4.0 * order * order)
+        total += term
+    return total

@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 
 from mumimo_env.cell.link import MOST_OFFSET_DB
 from mumimo_env.cell.state import Rules
+from mumimo_env.checks import MAX_TX_ANTENNAS
 from mumimo_env.envs.batch import Box
 from mumimo_env.envs.units import DB_BOUNDS, DB_UNIT
 from mumimo_env.kernel.jit import Record, compiled, inlined
+from mumimo_env.kernel.lane_math import log2
+from mumimo_env.kernel.lanes import Lanes
 
 Value = TypeVar("Value")
 
@@ -43,7 +46,7 @@ class Columns(NamedTuple, Generic[Value]):
 CELL_COLUMNS = Columns._fields
 """The names of the columns of `obs["users"]` in `MuMimoCell-v0`, in order."""
 _FIRST_AMOUNT = CELL_COLUMNS.index("rate_alone")
-_LOG_UNIT, _MOST_LOG = 5.0, 10.0
+_LOG_UNIT, MOST_AMOUNT = 5.0, 10.0
 FULL_BUFFER = 1e5  # the backlog that stands for an endless one: more than any slot can carry
 _OFFSET_UNIT_DB = 10.0
 _NATS_PER_UNIT = DB_UNIT / 10 * math.log(10)
@@ -58,13 +61,14 @@ class ChannelColumns(NamedTuple):
     trust: float
     next_trust: float
     sounded_trust: float
+    has_data: bool
     rate_alone: float
 
 
 def users_box(users: int) -> Box:
     offset = MOST_OFFSET_DB / _OFFSET_UNIT_DB
     bounds = dict.fromkeys(CELL_COLUMNS[:_FIRST_AMOUNT], (0.0, 1.0))
-    bounds |= dict.fromkeys(CELL_COLUMNS[_FIRST_AMOUNT:], (0.0, _MOST_LOG))
+    bounds |= dict.fromkeys(CELL_COLUMNS[_FIRST_AMOUNT:], (0.0, MOST_AMOUNT))
     bounds |= {"strength": DB_BOUNDS, "path_gain": DB_BOUNDS, "link_offset": (-offset, offset)}
     low, high = zip(*bounds.values(), strict=True)
     return Box((users, len(CELL_COLUMNS)), low, high)
@@ -87,17 +91,29 @@ def read_users(obs: Mapping[str, NDArray]) -> Columns[NDArray]:
         array([1, 2, 4])
     """
     table = np.moveaxis(np.asarray(obs["users"]), -1, 0).astype(float, order="C")
-    table[_FIRST_AMOUNT:] = np.expm1(_LOG_UNIT * table[_FIRST_AMOUNT:])
+    table[_FIRST_AMOUNT:] = read_amounts(table[_FIRST_AMOUNT:])
     users = Columns(*table)
     counts = ("age", "packets", "first_wait", "first_slack", "since_arrival")
     return users._replace(
-        antennas=np.rint(users.antennas * np.shape(obs["estimates"])[-2]).astype(np.int64),
+        antennas=np.rint(users.antennas * _tx_antennas(obs)).astype(np.int64),
         strength=np.exp(users.strength * _NATS_PER_UNIT),
         path_gain=np.exp(users.path_gain * _NATS_PER_UNIT),
         link_offset=users.link_offset * _OFFSET_UNIT_DB,
         has_data=users.has_data > 0.5,
         **{name: np.rint(getattr(users, name)) for name in counts},
     )
+
+
+def read_amounts(observed: NDArray) -> NDArray:
+    """It undoes `observed_amount`."""
+    return np.expm1(_LOG_UNIT * observed)
+
+
+def _tx_antennas(obs: Mapping[str, NDArray]) -> NDArray | int:
+    """An observation either states them, or shows them in the shape of its estimates."""
+    if "tx_antennas" in obs:
+        return np.rint(np.asarray(obs["tx_antennas"], float) * MAX_TX_ANTENNAS)
+    return np.shape(obs["estimates"])[-2]
 
 
 @inlined
@@ -112,16 +128,16 @@ def read_user(row: NDArray, tx_antennas: int) -> Columns[float]:
         sounded_trust=np.float64(row[5]),
         link_offset=row[6] * _OFFSET_UNIT_DB,
         has_data=np.float64(row[7]),
-        rate_alone=_amount(row[8]),
-        age=np.rint(_amount(row[9])),
-        backlog=_amount(row[10]),
-        packets=np.rint(_amount(row[11])),
-        first_bits=_amount(row[12]),
-        first_wait=np.rint(_amount(row[13])),
-        first_slack=np.rint(_amount(row[14])),
-        since_arrival=np.rint(_amount(row[15])),
-        throughput=_amount(row[16]),
-        smoothed_throughput=_amount(row[17]),
+        rate_alone=read_amount(row[8]),
+        age=np.rint(read_amount(row[9])),
+        backlog=read_amount(row[10]),
+        packets=np.rint(read_amount(row[11])),
+        first_bits=read_amount(row[12]),
+        first_wait=np.rint(read_amount(row[13])),
+        first_slack=np.rint(read_amount(row[14])),
+        since_arrival=np.rint(read_amount(row[15])),
+        throughput=read_amount(row[16]),
+        smoothed_throughput=read_amount(row[17]),
     )
 
 
@@ -131,7 +147,7 @@ def _snr(observed: float) -> float:
 
 
 @inlined
-def _amount(observed: float) -> float:
+def read_amount(observed: float) -> float:
     return math.exp(_LOG_UNIT * observed) - 1.0
 
 
@@ -139,12 +155,12 @@ def _amount(observed: float) -> float:
 def write_user(rules: Rules, user: Record, channel: ChannelColumns, slot: int, row: NDArray) -> None:
     """Write one user's row for this slot."""
     traffic, per_rate = rules.traffic, 1.0 / rules.bits_per_rate
-    has_data, backlog, packets, first_bits, since_arrival = 1.0, FULL_BUFFER, 1, FULL_BUFFER, 0
+    is_waiting, backlog, packets, first_bits, since_arrival = 1.0, FULL_BUFFER, 1, FULL_BUFFER, 0
     if traffic.bits:
-        has_data = 1.0 if user.queued_bits > 0.0 else 0.0
+        is_waiting = 1.0 if user.queued_bits > 0.0 else 0.0
         backlog, packets = user.queued_bits * per_rate, user.arrived - user.departed
-        first_bits, since_arrival = has_data * user.first_bits * per_rate, slot - user.last_arrival
-    wait = has_data * (slot - int(user.first_time))
+        first_bits, since_arrival = is_waiting * user.first_bits * per_rate, slot - user.last_arrival
+    wait = is_waiting * (slot - int(user.first_time))
     columns = Columns(
         antennas=channel.antennas,
         strength=channel.strength,
@@ -153,14 +169,14 @@ def write_user(rules: Rules, user: Record, channel: ChannelColumns, slot: int, r
         next_trust=channel.next_trust,
         sounded_trust=channel.sounded_trust,
         link_offset=user.offset_db / _OFFSET_UNIT_DB,
-        has_data=has_data,
+        has_data=1.0 * channel.has_data,
         rate_alone=channel.rate_alone,
         age=float(slot - user.sounded_slot),
         backlog=backlog,
         packets=float(packets),
         first_bits=first_bits,
         first_wait=wait,
-        first_slack=has_data * max(traffic.deadline - wait, 0.0),
+        first_slack=is_waiting * max(traffic.deadline - wait, 0.0),
         since_arrival=float(since_arrival),
         throughput=user.total_bits * per_rate / max(slot, 1),
         smoothed_throughput=user.smoothed_bits * per_rate,
@@ -171,4 +187,10 @@ def write_user(rules: Rules, user: Record, channel: ChannelColumns, slot: int, r
 
 @inlined
 def observed_amount(amount: float) -> float:
-    return min(math.log(1.0 + amount) * (1.0 / _LOG_UNIT), _MOST_LOG) if amount > 0.0 else amount
+    return min(math.log(1.0 + amount) * (1.0 / _LOG_UNIT), MOST_AMOUNT) if amount > 0.0 else amount
+
+
+@inlined
+def observed_amounts(amounts: Lanes) -> Lanes:
+    """`observed_amount` in each lane, for amounts that are far below its limit."""
+    return log2(1.0 + amounts) * (math.log(2.0) / _LOG_UNIT)

@@ -1,4 +1,4 @@
-"""The compact observation and actions of the cell, computed from the full observation alone.
+"""The compact observation of a cell, computed from the full observation alone.
 
 The users are ranked anew in each slot. The observation describes them in that order, and the action
 corrects their textbook weights in that order. docs/compact.md defines each entry. The constants in the
@@ -6,21 +6,18 @@ entries only centre them and bring them to about unit size.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env.cell.columns import Columns, read_user
-from mumimo_env.cell.settings import WEIGHT_DECADES
-from mumimo_env.cell.state import CHOOSE, Cell, Traffic
+from mumimo_env.cell.state import Traffic
 from mumimo_env.envs.batch import Box
 from mumimo_env.envs.compact import flat_box, insert_ranked, write_entries
 from mumimo_env.kernel.jit import compiled, entry_point, inlined
 
-_WEIGHT_RANGE, _SOUNDING_RANGE = math.log(10.0), math.log(100.0)  # the log of the factor at an action of 1
-_DATA_PRIORITY = math.log(20.0)  # in sounding, having data counts as much as an estimate 20 times as old
-_LEAST_THROUGHPUT = 1e-3  # in bit/s/Hz; it keeps the first slot's weights finite
 _LEAST_RATE = 0.1  # in bit/s/Hz; it is added to a rate before a logarithm or a division
 _IDLE_SCORE = -1e12  # users without data come last
 
@@ -76,24 +73,25 @@ USER_ENTRIES = (*Link._fields, *Service._fields, *Queue._fields, *Deadline._fiel
 _SERVICE, _QUEUE, _DEADLINE = (USER_ENTRIES.index(part._fields[0]) for part in (Service, Queue, Deadline))
 
 
-def compact_box(users: int) -> Box:
-    never_negative = {"has_data", "antennas", "packets", "urgency", "next_frame"}
-    return flat_box([*Summary._fields, *users * USER_ENTRIES], never_negative)
+def compact_box(users: int, more_entries: Sequence[str] = ()) -> Box:
+    """A radio may add entries at the end, none of which is negative."""
+    never_negative = {"has_data", "antennas", "packets", "urgency", "next_frame", *more_entries}
+    return flat_box([*Summary._fields, *users * USER_ENTRIES, *more_entries], never_negative)
 
 
 class Ranking(NamedTuple):
     """The compact interface of N episodes, with K users each."""
 
     observation: NDArray[np.float32]  # (N, entries)
-    actions: NDArray[np.float64]  # (N, 2 K): as they were given
+    actions: NDArray[np.float64]  # as they were given
     users: NDArray[np.int64]  # (N, K): the user at each rank
     scores: NDArray[np.float64]  # (N, K): what each user is ranked by
 
 
-def empty_ranking(size: int, users: int) -> Ranking:
+def empty_ranking(size: int, users: int, box: Box, action_length: int) -> Ranking:
     return Ranking(
-        observation=np.zeros((size, *compact_box(users).shape), np.float32),
-        actions=np.zeros((size, 2 * users)),
+        observation=np.zeros((size, *box.shape), np.float32),
+        actions=np.zeros((size, action_length)),
         users=np.zeros((size, users), np.int64),
         scores=np.zeros((size, users)),
     )
@@ -105,35 +103,6 @@ class FullObservation(NamedTuple):
     users: NDArray[np.float32]  # (N, K, columns)
     progress: NDArray[np.float32]  # (N, 1)
     tx_antennas: int
-
-
-@entry_point
-def expand_actions(
-    traffic: Traffic, obs: FullObservation, ranking: Ranking, cells: Cell, start: int, stop: int
-) -> None:
-    """Write the full interface's action for each compact action that has been ordered."""
-    num_users = ranking.users.shape[1]
-    for episode in range(start, stop):
-        if cells.episode[episode].order != CHOOSE:
-            continue
-        corrections, action = ranking.actions[episode], cells.action[episode]
-        for rank, k in enumerate(ranking.users[episode]):
-            user = read_user(obs.users[episode, k], obs.tx_antennas)
-            log_weight = _textbook_log_weight(traffic, user) + _WEIGHT_RANGE * corrections[rank]
-            # Whoever is likely to be served soon needs a fresh estimate, so sounding follows the weight.
-            priority = math.log(max(user.age, 1.0)) + log_weight / 2.0 + _DATA_PRIORITY * user.has_data
-            action[k] = log_weight / (WEIGHT_DECADES * math.log(10.0))
-            action[num_users + k] = priority + _SOUNDING_RANGE * corrections[num_users + rank]
-
-
-@inlined
-def _textbook_log_weight(traffic: Traffic, user: Columns[float]) -> float:
-    """Earliest deadline first, longest wait first, or proportional fairness."""
-    if traffic.deadline:
-        return -math.log(user.first_slack if user.has_data else traffic.deadline)
-    if traffic.bits:
-        return math.log(1.0 + user.first_wait)
-    return -math.log(user.smoothed_throughput + _LEAST_THROUGHPUT)
 
 
 @entry_point

@@ -3,20 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from mumimo_env.cell.accounting import delay_bin
-from mumimo_env.cell.compact import (
-    FullObservation,
-    compact_box,
-    empty_ranking,
-    expand_actions,
-    observe_compactly,
-)
+from mumimo_env.cell.compact import FullObservation, empty_ranking, observe_compactly
 from mumimo_env.cell.settings import SHORT_TERM_MS, CellSettings
 from mumimo_env.cell.state import CHOOSE, DRAW, EPISODE, MARK, USER, Cell, Rules
 from mumimo_env.cell.timeline import Timeline
@@ -26,6 +20,15 @@ from mumimo_env.envs.panels import Panel, pixels
 
 SHOWN_SLOTS = 100
 _USER_INFOS = ("served", "sounded", "failed", "delivered_bits", "arrived_bits", "dropped_bits", "queued_bits")
+
+
+class Layouts(NamedTuple):
+    """One episode's observation and action, on the full interface and on the compact one."""
+
+    boxes: dict[str, Box]
+    action_length: int
+    compact_box: Box
+    compact_action_length: int
 
 
 class CellEpisodes(ABC):
@@ -38,23 +41,23 @@ class CellEpisodes(ABC):
     envs_per_thread = 16
     action_layout: str
     """What the numbers of an action are, for an error message."""
+    _held_samples: int
     _array_groups: tuple[str, ...] = ("cell", "_ranking")  # the attributes that hold what kernels write to
 
-    def __init__(
-        self, settings: CellSettings, boxes: dict[str, Box], size: int, action_length: int, shown_slots: int
-    ) -> None:
+    def __init__(self, settings: CellSettings, layouts: Layouts, size: int, shown_slots: int) -> None:
         self.settings, self.size, users = settings, size, settings.num_users
         self.cell = Cell(
             episode=np.zeros(size, EPISODE),
             users=np.zeros((size, users), USER),
-            action=np.zeros((size, action_length)),
+            action=np.zeros((size, layouts.action_length)),
             delays=np.zeros((size, delay_bin(settings.slots) + 1), np.int64),
             history=np.zeros((size, min(shown_slots, settings.slots), users), MARK),
         )
         self.cell.episode["done"] = True
         self._rules, self._is_compact = _rules_of(settings), settings.interface == "compact"
-        self._ranking = empty_ranking(size if self._is_compact else 0, users)
-        self.boxes = {FLAT: compact_box(users)} if self._is_compact else boxes
+        self._ranking = empty_ranking(size if self._is_compact else 0, users, *layouts[2:])
+        self.boxes = {FLAT: layouts.compact_box} if self._is_compact else layouts.boxes
+        self._tracks: dict[int, Any] = {}
         self._make_views()
 
     @staticmethod
@@ -73,8 +76,12 @@ class CellEpisodes(ABC):
         """Run the radio's slot."""
 
     @abstractmethod
-    def _load_next_samples(self, running: Sequence[bool] | NDArray[np.bool_]) -> None:
-        """Have the episodes on tracks hold the samples that their coming slot needs."""
+    def _load_samples(self, index: int, track: Any, first_slot: int) -> None:
+        """Have an episode hold `_held_samples` of its track, from this slot on."""
+
+    @abstractmethod
+    def _expand_actions(self, start: int, stop: int) -> None:
+        """Write the full interface's action for each compact action that has been ordered."""
 
     @property
     @abstractmethod
@@ -138,6 +145,13 @@ class CellEpisodes(ABC):
         self._load_next_samples(running)
         self._orders[running] = CHOOSE
 
+    def _load_next_samples(self, running: Sequence[bool] | NDArray[np.bool_]) -> None:
+        """An episode on a track must hold the coming slot and the one after it."""
+        for index, track in self._tracks.items():
+            slot, first = self.cell.episode[["slot", "first_sample"]][index].item()
+            if running[index] and min(slot + 1, self.settings.slots - 1) >= first + self._held_samples:
+                self._load_samples(index, track, slot)
+
     def _checked(self, actions: NDArray, shape: tuple[int, ...]) -> NDArray:
         if actions.shape != shape or actions.dtype.kind not in "biuf":
             raise ValueError(
@@ -154,10 +168,13 @@ class CellEpisodes(ABC):
     def run(self, start: int, stop: int, choose_only: bool = False) -> None:
         """`choose_only` stops once the groups are chosen, so that this part of a decision can be timed."""
         if self._is_compact:
-            expand_actions(self._rules.traffic, self._table, self._ranking, self.cell, start, stop)
+            self._expand_actions(start, stop)
         self._advance(start, stop, choose_only)
         if self._is_compact and not choose_only:
-            observe_compactly(self._rules.traffic, self._table, self._ranking, start, stop)
+            self._observe_compactly(start, stop)
+
+    def _observe_compactly(self, start: int, stop: int) -> None:
+        observe_compactly(self._rules.traffic, self._table, self._ranking, start, stop)
 
     def infos(self, moment: Moment) -> dict[str, NDArray]:
         return self._infos if moment == "always" else {}
@@ -166,7 +183,8 @@ class CellEpisodes(ABC):
         episode, history = self.cell.episode[index], self.cell.history[index]
         slots = np.arange(max(episode["slot"] - len(history), 0), episode["slot"])
         marks, value = history[slots % len(history)], float(episode["value"])
-        return Timeline(self.settings, self._antennas_of(index), slots, marks, len(history), value)
+        subbands = marks["served"][..., None]
+        return Timeline(self.settings, self._antennas_of(index), slots, marks, subbands, len(history), value)
 
     @staticmethod
     def panel(timeline: Timeline, heading: str = "", top: float = 0.0) -> Panel:

@@ -13,6 +13,7 @@ _INK, _FAINT = "#222222", "#777777"
 _FILLS = {
     "busy": ("waiting", "#e6e6e6"),
     "served": ("served", "#6baed6"),
+    "retransmitted": ("retransmitted", "#7b3294"),
     "failed": ("block failed", "#ffa640"),
 }
 _MOST_LABELLED_USERS = 16
@@ -47,22 +48,30 @@ def draw(timeline: Timeline, heading: str, top: float, figure: SubFigure) -> Non
 
 def _draw_slots(axes: Axes, timeline: Timeline) -> None:
     marks, count = timeline.marks.T, len(timeline.antennas)
-    first, cells = timeline.played - len(timeline.slots), np.ones((count, timeline.length, 3))
+    first, subbands = timeline.played - len(timeline.slots), timeline.subbands.shape[2]
+    cells = np.ones((count, subbands, timeline.length, 3))
     for field, (_, colour) in _FILLS.items():
-        cells[np.nonzero(marks[field])] = to_rgb(colour)
+        used = True if field == "busy" else timeline.subbands.transpose(1, 2, 0)
+        cells[np.nonzero(np.repeat(marks[field][:, None], subbands, axis=1) & used)] = to_rgb(colour)
+    for slot in timeline.slots:
+        if timeline.frame[slot % len(timeline.frame)] == "U":
+            cells[:, :, slot - first] = 1.0
     extent = (first - 0.5, first + timeline.length - 0.5, count - 0.5, -0.5)
-    axes.imshow(cells, aspect="auto", interpolation="nearest", extent=extent)
+    axes.imshow(cells.reshape(-1, timeline.length, 3), aspect="auto", interpolation="nearest", extent=extent)
+    if subbands > 1:
+        axes.hlines(np.arange(count - 1) + 0.5, *extent[:2], color=_INK, linewidth=0.4)
     size = min(300 / timeline.length, 60 / count, 4.0)
     for field, marker, colour, scale in (("sounded", "o", _INK, 1), ("late", "X", "#d62728", 3)):
         users, slots = np.nonzero(marks[field])
         if field != "late" or timeline.settings.traffic == "xr":
             axes.plot(first + slots, users, marker, color=colour, ms=scale * size, mew=0, label=field)
-    handles = [Patch(color=colour, label=label) for label, colour in _FILLS.values()]
+    shown = [field for field in _FILLS if field != "retransmitted" or marks[field].any()]
+    handles = [Patch(label=_FILLS[field][0], color=_FILLS[field][1]) for field in shown]
     axes.legend(
         handles=[*handles, *axes.lines],
         loc="lower right",
         bbox_to_anchor=(1, 0.99),
-        ncols=5,
+        ncols=6,
         fontsize=9,
         frameon=False,
     )
@@ -70,5 +79,8 @@ def _draw_slots(axes: Axes, timeline: Timeline) -> None:
         axes.set_yticks(
             range(count), [f"{user} ({antennas})" for user, antennas in enumerate(timeline.antennas)]
         )
-    axes.set_ylabel("user (antennas)" if count <= _MOST_LABELLED_USERS else "user", color=_FAINT, size=9)
+    label = "user (antennas)" if count <= _MOST_LABELLED_USERS else "user"
+    axes.set_ylabel(
+        f"{label}, each with {subbands} subbands" if subbands > 1 else label, color=_FAINT, size=9
+    )
     axes.tick_params(labelbottom=False)

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Protocol
 
 from mumimo_env import checks
 from mumimo_env.channels.axes import axis_names
-from mumimo_env.channels.drops import Drops, as_tracks, track_length
+from mumimo_env.channels.drops import Drops, track_length
+from mumimo_env.channels.sources import View
 from mumimo_env.envs.keywords import Keyword, one_of, within
 from mumimo_env.envs.system import INTERFACE, Range, SystemKeywords, SystemSettings, resolve_system
 
@@ -34,16 +35,12 @@ _USUAL_SMOOTHING = 0.98
 _MAX_FILES_PER_SLOT, _MAX_FILES = 100, 10**8  # of one user, and of one episode
 
 
-class Scenario(NamedTuple):
-    traffic: str
-    num_users: int
-    tx_antennas: int
-    max_rx_antennas: int
-    sounding_ports: int
-    validation_seed: int
-    """The first of consecutive seeds for tuning and for choosing checkpoints."""
-    test_seed: int
-    """The first of consecutive seeds for published scores."""
+class Scenario(Protocol):
+    @property
+    def traffic(self) -> str: ...
+
+    @property
+    def sounding_ports(self) -> int: ...
 
 
 def number_keyword(meaning: str, low: float, high: float, default: float | None = None) -> Keyword:
@@ -137,7 +134,7 @@ class CellSettings(SystemSettings):
     @property
     def goal(self) -> str:
         """What the value measures: that of the traffic, or the short-term value of full buffers."""
-        return "short-term" if self.fairness_ms else self.traffic
+        return "short-term" if self.fairness_ms and self.traffic == "full-buffer" else self.traffic
 
     @property
     def smoothing(self) -> float:
@@ -209,8 +206,11 @@ class CellSettings(SystemSettings):
                 )
 
 
-def resolve_cell(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Checked keywords, with all that follows from the scenario and from recorded channels filled in."""
+def resolve_cell(scenario: Scenario, given: Mapping[str, Any], view: View, lead: int) -> dict[str, Any]:
+    """Checked keywords, with all that follows from the scenario and from recorded channels filled in.
+
+    `view` reads drops as tracks, whose first `lead` samples come before the episode.
+    """
     traffic = given.get("traffic", scenario.traffic)
     for keyword, kinds in _TRAFFIC_OF_KEYWORD.items():
         if keyword in given and traffic not in kinds:
@@ -229,21 +229,21 @@ def resolve_cell(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, Any]
         "sounding_ports": scenario.sounding_ports,
         "offered_mbps": _OFFERED_MBPS.get(traffic),
         "fairness_ms": None,
-        **resolve_system(scenario, given, as_tracks),
+        **resolve_system(scenario, given, view),
     }
-    return values | _fitted_to_tracks(values["source"].channels, given) if values["source"] else values
+    return values | _fitted_to_tracks(values["source"].channels, given, lead) if values["source"] else values
 
 
-def _fitted_to_tracks(tracks: Drops, given: Mapping[str, Any]) -> dict[str, Any]:
+def _fitted_to_tracks(tracks: Drops, given: Mapping[str, Any], lead: int) -> dict[str, Any]:
     for name in ("speed_kmh", "carrier_ghz"):
         if name in given:
             raise ValueError(
                 f"{name} sets the model's fading, which `channels` replaces; give only one of them"
             )
-    available = track_length(tracks) - 1
+    available = track_length(tracks) - lead
     if given.get("slots", 1) > available:
         raise ValueError(
-            f"slots={given.get('slots', 1)}, but the time axis has {available + 1} samples; the first is the "
-            f"slot before the episode, so they last for {available} slots"
+            f"slots={given.get('slots', 1)}, but the time axis has {available + lead} samples; the episode "
+            f"begins after {lead} of them, so they last for {max(available, 0)} slots"
         )
     return {"slots": given.get("slots", min(_SLOTS, available)), "speed_kmh": None, "carrier_ghz": None}

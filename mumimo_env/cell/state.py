@@ -13,9 +13,10 @@ DRAW = 1  # draw the channels from the episode's key, and begin
 BEGIN = 2  # begin on the track that has been loaded
 CHOOSE = 3  # play a slot with the action that has been given
 SERVE = 4  # play the rest of a slot whose group is chosen
+OBSERVE = 5  # observe a slot whose channels are predicted
 
 # Each of these has a random stream of its own, so that no choice of the scheduler moves another.
-FADING, PILOTS, PACKETS, PHASES = range(4)
+FADING, PILOTS, PACKETS, PHASES, DELAYS = range(5)
 
 EPISODE = record_type(
     order=np.int64,
@@ -44,6 +45,7 @@ USER = record_type(
     next_bits=float,
     last_arrival=np.int64,
     queued_bits=float,
+    total_arrived_bits=float,
     # The episode so far
     total_bits=float,
     smoothed_bits=float,
@@ -60,11 +62,14 @@ USER = record_type(
     delivered_bits=float,
     dropped_bits=float,
     served=bool,
+    retransmitted=bool,
     failed=bool,
     sounded=bool,
 )
 
-MARK = record_type(busy=bool, served=bool, failed=bool, sounded=bool, late=bool, bits=np.float32)
+MARK = record_type(
+    busy=bool, served=bool, retransmitted=bool, failed=bool, sounded=bool, late=bool, bits=np.float32
+)
 """What a picture shows of one user in one slot. `bits` are those queued, or else the smoothed throughput."""
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from mumimo_env.cell.settings import CellSettings
 
 _TEXT_SLOTS = 60
+_SYMBOLS = {"late": "!", "failed": "x", "retransmitted": "r", "served": "#", "sounded": "o", "busy": "."}
 _RESULTS = {
     "full-buffer": "{:.1f} Mbit/s geometric mean",
     "short-term": "{:.1f} Mbit/s short-term value",
@@ -22,8 +23,10 @@ class Timeline:
     antennas: NDArray[np.int64]  # (K,)
     slots: NDArray[np.int64]  # (T,): those shown
     marks: NDArray  # (T, K) of MARK
+    subbands: NDArray[np.bool_]  # (T, K, S): where each user was served
     length: int  # the most slots that are ever shown
     value: float
+    frame: str = "D"  # the kinds of slot that repeat
 
     @property
     def played(self) -> int:
@@ -50,10 +53,12 @@ class Timeline:
     def text(self) -> str:
         """One line per user, and one character per slot."""
         marks, (levels, name, unit) = self.marks[-_TEXT_SLOTS:], self.levels
-        order = ("late", "failed", "served", "sounded", "busy")
-        symbols = np.select([marks[each] for each in order], list("!x#o."), " ")
+        symbols = np.select([marks[field] for field in _SYMBOLS], list(_SYMBOLS.values()), " ")
         lines = [f"{self.system}: {self.result}"]
         for user, level in enumerate(levels[-1] if len(levels) else np.zeros(len(self.antennas))):
             row = "".join(symbols[:, user])
             lines.append(f"user {user:<3}({self.antennas[user]}) [{row}] {name} {level:.1f} {unit}")
-        return "\n".join([*lines, "# served, x block failed, ! frame late, o only sounded, . waiting"]) + "\n"
+        legend = "# served, x block failed, ! frame late, o only sounded, . waiting"
+        if marks["retransmitted"].any():
+            legend += ", r retransmitted"
+        return "\n".join([*lines, legend]) + "\n"

@@ -48,7 +48,7 @@ def draw_packet(
 def open_queue(traffic: Traffic, key: np.uint64, k: int, user: Record, effort: NDArray) -> int:
     """Begin with an empty queue, and return how many packets will arrive in the episode."""
     user.departed = user.arrived = user.last_arrival = count = 0
-    user.first_time = user.next_time = user.queued_bits = 0.0
+    user.first_time = user.next_time = user.queued_bits = user.total_arrived_bits = 0.0
     if traffic.bits:
         time, bits = draw_packet(traffic, key, k, count, 0.0)
         user.first_time = user.next_time = time
@@ -69,4 +69,5 @@ def arrive(traffic: Traffic, cell: Cell) -> None:
             user.arrived, user.last_arrival = user.arrived + 1, slot
             user.arrived_bits += user.next_bits
             user.queued_bits += user.next_bits
+            user.total_arrived_bits += user.next_bits
             user.next_time, user.next_bits = draw_packet(traffic, key, k, user.arrived, user.next_time)

@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 
 from mumimo_env.channels.readers import RefusedError
 
-NAMES = ("user", "rx", "tx", "reim", "drop", "time")
+FREQUENCY_NAMES = ("subband", "subcarrier")
+DROP_NAMES = ("drop", "time", *FREQUENCY_NAMES)
+"""Those that separate instances, unless a cell plays them whole."""
+NAMES = ("user", "rx", "tx", "reim", *DROP_NAMES)
 BRACKETS = 'Brackets split one stored axis into several, as in "(user tx=N)" for N transmit antennas'
 
 
@@ -74,6 +77,8 @@ def parse_axes(axes: Any) -> list[Axis]:
     for name in names:
         if name != "drop" and names.count(name) > 1:
             raise RefusedError(f"axes has {name} twice, and only drop may repeat")
+    if set(FREQUENCY_NAMES) <= set(names):
+        raise RefusedError("axes has both subband and subcarrier; one axis must hold the frequencies")
     if "tx" not in names:
         raise RefusedError(f"axes has no tx. {BRACKETS}")
     return parsed

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env import checks
+from mumimo_env.channels.axes import FREQUENCY_NAMES
 from mumimo_env.channels.stores import read_piece
 
 SPLITS = ("train", "validation", "test", "all")
@@ -26,7 +27,8 @@ class Drops:
     _split_axis: int | None
     split_name: str | None = None
     """Which split this is; None as loaded."""
-    _time_axis: int | None = None  # it is named as a drop axis, except by `as_tracks`
+    _given_names: tuple[str, ...] = ()  # in `_names`, time and frequency are drop axes until they are played
+    _frequencies: range = range(1)  # those that are read, if they are played
 
     def __repr__(self) -> str:
         return (
@@ -57,22 +59,23 @@ class Drops:
 
     def _read(self, index: int, wanted: range) -> list[NDArray[np.complex128]]:
         """Some users' matrices without their last rows of zeros. Of a track, they are its first sample."""
-        matrices = (samples[..., 0] for samples in self._samples(index, wanted, range(1)))
+        matrices = (samples[..., 0, 0] for samples in self._samples(index, wanted, range(1)))
         return [matrix[: np.flatnonzero(matrix.any(axis=1)).max(initial=0) + 1] for matrix in matrices]
 
     def _samples(self, index: int, wanted: range, times: range) -> list[NDArray[np.complex128]]:
-        """For each wanted user, (rows, transmit antennas, times)."""
+        """For each wanted user, (rows, transmit antennas, times, frequencies)."""
         position, lengths = self._position(index), dict(zip(self._names, self._shape, strict=True))
-        parts = {name: part for name, part in (("user", wanted), ("time", times)) if name in lengths}
+        parts = {"user": wanted, "time": times, "subband": self._frequencies}
+        parts = {name: part for name, part in parts.items() if name in lengths}
         lengths |= {name: len(part) for name, part in parts.items()}
-        slices = {name: slice(part.start, part.stop) for name, part in parts.items()}
+        slices = {name: slice(part.start, part.stop, part.step) for name, part in parts.items()}
         where = tuple(
             position.get(axis, slices.get(name, slice(None))) for axis, name in enumerate(self._names)
         )
         piece = read_piece(self._array, where)
         names = [name for name in self._names if name != "drop"]
         piece = piece.reshape([lengths[name] for name in names])
-        order = ("user", "rx", "tx", "time", "reim")
+        order = ("user", "rx", "tx", "time", "subband", "reim")
         piece = piece.transpose([names.index(name) for name in order if name in names])
         piece = piece.reshape([lengths.get(name, 1) for name in order]).astype(np.complex128)
         if "reim" in names and piece.imag.any():
@@ -114,6 +117,10 @@ class Drops:
         sample = position.pop(self._time_axis)
         track = np.ravel_multi_index([0, *position.values()], [1, *(self._shape[axis] for axis in position)])
         return f"drop {track}, time {sample}"
+
+    @property
+    def _time_axis(self) -> int | None:
+        return self._given_names.index("time") if "time" in self._given_names else None
 
     @property
     def _blocks(self) -> int:
@@ -192,14 +199,49 @@ def as_tracks(drops: Drops) -> Drops:
     return replace(drops, _names=names, _split_axis=split_axis)
 
 
+def as_wideband_tracks(drops: Drops, subbands: int | None, default: int) -> Drops:
+    """`as_tracks`, with each also holding its subbands. Subcarriers are thinned to `subbands`, if given."""
+    tracks = as_tracks(drops)
+    axis = next((at for at, name in enumerate(drops._given_names) if name in FREQUENCY_NAMES), None)
+    length = 1 if axis is None else drops._shape[axis]
+    if axis is not None and drops._given_names[axis] == "subcarrier":
+        count = subbands or min(default, length)
+        if count > length:
+            raise ValueError(f"subbands={count}, but the channels have only {length} subcarriers")
+    elif (count := subbands or length) != length:
+        raise ValueError(
+            f"subbands={count}, but the channels have {length}. Leave it out, or name their frequency axis "
+            "subcarrier to have it thinned"
+        )
+    if axis is None:
+        return tracks
+    names = tuple("subband" if at == axis else name for at, name in enumerate(tracks._names))
+    split_axis = tracks._split_axis
+    if split_axis == axis:
+        if drops.split_name not in (None, "all"):
+            raise ValueError(
+                "these channels were split along their frequencies; name a drop axis as split_axis"
+            )
+        split_axis = names.index("drop") if "drop" in names else None
+    step = length // count
+    first = (length - 1 - step * (count - 1)) // 2
+    frequencies = range(first, first + step * (count - 1) + 1, step)
+    return replace(tracks, _names=names, _split_axis=split_axis, _frequencies=frequencies)
+
+
+def subband_count(tracks: Drops) -> int:
+    return len(tracks._frequencies)
+
+
 def track_length(tracks: Drops) -> int:
     return tracks._length("time")
 
 
 def read_track(tracks: Drops, index: int, users: list[int], times: range) -> NDArray[np.complex128]:
-    """(users, most antennas, transmit antennas, times), for those of the times that the track has."""
+    """(users, most antennas, transmit antennas, times, subbands), as far as the track has those times."""
     times = range(times.start, min(times.stop, track_length(tracks)))
-    block = np.zeros((len(users), tracks.max_rx_antennas, tracks.tx_antennas, len(times)), np.complex128)
+    shape = (len(users), tracks.max_rx_antennas, tracks.tx_antennas, len(times), subband_count(tracks))
+    block = np.zeros(shape, np.complex128)
     for target, user in zip(block, users, strict=True):
         [samples] = tracks._samples(index, range(user, user + 1), times)
         target[: len(samples)] = samples

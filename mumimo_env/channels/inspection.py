@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mumimo_env.channels.advice import advice
 from mumimo_env.channels.axes import Axis
 from mumimo_env.channels.choice import Contents
-from mumimo_env.channels.drops import Drops, as_tracks, pick_users
+from mumimo_env.channels.drops import Drops, as_wideband_tracks, pick_users
 from mumimo_env.channels.formats.detect import opened
 from mumimo_env.channels.layout import Layout, fit
 from mumimo_env.channels.variables import Level, Variable
@@ -69,10 +69,9 @@ def _evenly(length: int, most: int) -> list[int]:
 
 
 def tracks_of(drops: Drops) -> Drops | None:
-    """As the cell plays them, if they have a time axis."""
-    return None if drops._time_axis is None else as_tracks(drops)
+    """As a cell plays them, if they have a time axis."""
+    return None if drops._time_axis is None else as_wideband_tracks(drops, None, 1)
 
 
 def axis_lengths(drops: Drops) -> list[tuple[str, int]]:
-    names = ["time" if axis == drops._time_axis else name for axis, name in enumerate(drops._names)]
-    return list(zip(names, drops._shape, strict=True))
+    return list(zip(drops._given_names, drops._shape, strict=True))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mumimo_env.channels.axes import BRACKETS, NAMES, Axis, names_of, quoted
+from mumimo_env.channels.axes import BRACKETS, DROP_NAMES, NAMES, Axis, names_of, quoted
 from mumimo_env.channels.readers import RefusedError
 from mumimo_env.channels.tree import NUMBERS
 from mumimo_env.channels.variables import Variable
@@ -166,15 +166,15 @@ def _check(variable: Variable, layout: Layout, stacked: bool) -> None:
         raise RefusedError(
             f"gives users {lengths['rx']} antennas, more than the base station's {lengths['tx']}"
         )
-    if math.prod(each for name, each in lengths.items() if name not in ("drop", "time")) > _MAX_DROP_NUMBERS:
+    if math.prod(each for name, each in lengths.items() if name not in DROP_NAMES) > _MAX_DROP_NUMBERS:
         raise RefusedError(f"makes drops too large: one drop may hold at most {_MAX_DROP_NUMBERS:,} numbers")
 
 
 def _check_own_names(variable: Variable, layout: Layout) -> None:
-    """A long table's header names its axes. Drops may serve as time, and time as drops."""
+    """A long table's header names its axes. Drops, time and frequencies may serve as each other."""
     own = variable.filled[0].axis_names
     for axis, name in zip(layout.axes[len(layout.outer) :], own, strict=False):
-        if name in NAMES and name not in axis.names and not {name, *axis.names} <= {"drop", "time"}:
+        if name in NAMES and name not in axis.names and not {name, *axis.names} <= set(DROP_NAMES):
             raise RefusedError(
                 f"does not follow the table's columns, which are {', '.join(own)} in that order"
             )

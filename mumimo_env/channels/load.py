@@ -12,7 +12,7 @@ import numpy as np
 
 from mumimo_env import checks
 from mumimo_env.channels.advice import advice
-from mumimo_env.channels.axes import Axis, axis_names, first_names, parse_axes
+from mumimo_env.channels.axes import DROP_NAMES, Axis, axis_names, first_names, parse_axes
 from mumimo_env.channels.choice import Contents
 from mumimo_env.channels.drops import Drops
 from mumimo_env.channels.files import Files, find_files
@@ -45,7 +45,8 @@ def load_channels(
             in natural order.
         axes: A name for every axis, in order: `user`, `rx`, `tx`, `reim` (real and imaginary
             parts), and `drop` for each axis of separate instances. `time` has a sample for each
-            slot of `MuMimoCell-v0`, and is a drop axis otherwise. Without `rx`, users have one
+            slot of a cell, and `subband` or `subcarrier` has the frequencies of `MuMimoNR-v0`. Elsewhere they
+            are drop axes. Without `rx`, users have one
             antenna. For a MATLAB file, use the order that MATLAB shows. Brackets split one stored
             axis, as in `"(user tx=2) drop"`.
         variable: The path of the array in the file, such as `data.H`, `H{2}` or `UE.H`. It is needed
@@ -193,15 +194,15 @@ def _taken(variable: Variable, files: Files) -> str:
 def _as_drops(loaded: _Loaded, given: list[str], split_axis: Any) -> Drops:
     layout, array = loaded.layout, loaded.array
     names, shape = layout.names, layout.shape
-    time_axis = names.index("time") if "time" in names else None
+    given_names = tuple(names)
     rows = _stacked_rows(loaded.rx_antennas, dict(zip(names, shape, strict=True)))
     small = math.prod(shape) <= _MAX_CHECKED_NUMBERS
     if small:
         array = np.array(read_whole(array)).reshape(shape)
     elif len(shape) > len(layout.axes):
         array = SplitStore(array, layout.groups)
-    names = ["drop" if name == "time" else name for name in names]
-    drops = Drops(array, tuple(names), shape, rows, _split_axis(split_axis, names, given), None, time_axis)
+    names = ["drop" if name in DROP_NAMES else name for name in names]
+    drops = Drops(array, tuple(names), shape, rows, _split_axis(split_axis, names, given), None, given_names)
     for index in range(len(drops) if small and not np.isfinite(array).all() else 0):
         drops[index]  # raises, and says where
     first = np.vstack(drops[0])

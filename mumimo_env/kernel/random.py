@@ -17,6 +17,15 @@ def uniform(state: np.uint64, low: float, high: float) -> tuple[np.uint64, float
     return state, low + (high - low) * (float(np.int64(_mix(state) >> np.uint64(11))) * 2.0**-53)
 
 
+@inlined
+def uniform_pair(state: np.uint64) -> tuple[np.uint64, float, float]:
+    """The generator's next state, and two numbers from [0, 1) that single precision holds exactly."""
+    state += _STEP
+    bits = _mix(state)
+    first, second = np.int64(bits >> np.uint64(40)), np.int64(bits & np.uint64(2**24 - 1))
+    return state, first * 2.0**-24, second * 2.0**-24
+
+
 @compiled
 def stream(key: np.uint64, purpose: int, owner: int, number: int) -> np.uint64:
     """The state of a generator that depends on nothing but these four numbers."""

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), 2 * LANES)  # re, im, re, im, ...
@@ -27,12 +27,12 @@ def padded(length: int) -> int:
     return -(-length // LANES) * LANES
 
 
-def zero_rows(*shape: int) -> NDArray[np.complex128]:
-    """Complex zeros that start on a cache line, so that no vector straddles two."""
-    size = 16 * int(np.prod(shape))
+def zero_rows(*shape: int, dtype: DTypeLike = np.complex128) -> NDArray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = np.dtype(dtype).itemsize * int(np.prod(shape))
     memory = np.zeros(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
-    return memory[start : start + size].view(np.complex128).reshape(shape)
+    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 class _Emitter:

@@ -1,19 +1,17 @@
 """Policies that are given by a name or a path."""
 
 import hashlib
-import importlib
 import importlib.util
 import os
 import sys
 from collections.abc import Collection
-from operator import attrgetter
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from mumimo_baselines.scoring.models import as_trained_policy, load_model, model_files, split_statistics
 from mumimo_baselines.scoring.plugins import load_plugin, plugins
 from mumimo_env import checks
+from mumimo_env.envs.importing import import_named
 
 BEST_OF_32 = "-best32"
 AGENTS = ("agent", f"agent{BEST_OF_32}")
@@ -42,7 +40,7 @@ def load_policy(policy: Any, built_in: Collection[str]) -> Any:
         has_suffix = path != Path(text).expanduser()
         return load_plugin(f"agent{BEST_OF_32}" if has_suffix else "agent", path)
     if ":" in text:
-        return as_trained_policy(_import(text))
+        return as_trained_policy(import_named("policy", text))
     names = [*built_in, *plugins()]
     raise ValueError(
         f"unknown policy {text!r}; choose from {', '.join(names)}, or give "
@@ -91,30 +89,3 @@ def _checkpoint(text: str) -> Path | None:
         raise ValueError(f"name the policy in {text} too, as in {text}:my_policy")
     path = path if os.path.exists(path) else Path(text.removesuffix(BEST_OF_32)).expanduser()
     return path if text and (os.path.exists(path) or path.suffix == ".safetensors") else None
-
-
-def _import(name: str) -> Any:
-    source, _, attribute = name.rpartition(":")
-    try:
-        # `pkgutil.resolve_name` would refuse a module such as my-policy or 2nd.
-        module = (
-            _run_file(Path(source).expanduser())
-            if source.endswith(".py")
-            else importlib.import_module(source)
-        )
-        return attrgetter(attribute)(module)
-    except (Exception, SystemExit) as error:
-        raise ValueError(f"cannot import policy {name!r}: {type(error).__name__}: {error}") from error
-
-
-def _run_file(path: Path) -> ModuleType:
-    """It is not left in `sys.modules`, so namesakes do not clash, and workers are sent its code."""
-    if (folder := str(path.parent.resolve())) not in sys.path:
-        sys.path.append(folder)  # for the files beside it
-    spec: Any = importlib.util.spec_from_file_location(f"{path.stem} (a policy)".replace(".", " "), path)
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)  # dataclasses look for it there
-    try:
-        spec.loader.exec_module(module)
-    finally:
-        del sys.modules[spec.name]
-    return module

@@ -1,19 +1,19 @@
 """The `Batch` of `MuMimoCell-v0`: the one place where its slot is run."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
 from mumimo_env import checks
-from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes
-from mumimo_env.cell.flat.fading import PATHS
+from mumimo_env.cell.compact import compact_box
+from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes, Layouts
+from mumimo_env.cell.flat.compact import expand_actions
 from mumimo_env.cell.flat.observe import boxes
 from mumimo_env.cell.flat.settings import POWER_ALLOCATIONS, FlatSettings
 from mumimo_env.cell.flat.slot import advance
 from mumimo_env.cell.flat.state import LINK, Channels, Observation, Radio, RadioRules, neutral_candidates
 from mumimo_env.cell.flat.tracks import Track, lag_count, piece_length
+from mumimo_env.cell.paths import PATHS
 from mumimo_env.cell.state import BEGIN
 from mumimo_env.envs.batch import Indices, Obs, empty_observation
 from mumimo_env.envs.system import channel_model
@@ -51,8 +51,10 @@ class FlatEpisodes(CellEpisodes):
         )
         self.radio.candidates["by_table"] = settings.link == "mcs-aware"
         self._radio_rules, self._model = _radio_rules_of(settings), channel_model(settings)
-        self._tracks: dict[int, Track] = {}
-        super().__init__(settings, full_boxes, size, 2 * users, shown_slots)
+        self._held_samples = paths
+        super().__init__(
+            settings, Layouts(full_boxes, 2 * users, compact_box(users), 2 * users), size, shown_slots
+        )
 
     @property
     def _full_observation(self) -> Obs:
@@ -71,6 +73,9 @@ class FlatEpisodes(CellEpisodes):
         _advance(
             self._rules, self._radio_rules, self._model, batch, self._obs, work, start, stop, choose_only
         )
+
+    def _expand_actions(self, start: int, stop: int) -> None:
+        expand_actions(self._rules.traffic, self._table, self._ranking, self.cell, start, stop)
 
     def action_space(self) -> spaces.Space:
         if self.settings.control == "direct":
@@ -115,13 +120,6 @@ class FlatEpisodes(CellEpisodes):
             self.radio.links["path_gain"][index] = instance.path_gain
             self.radio.coherence[index], self._antennas[index] = instance.coherence, instance.antennas
             self._tracks[index] = instance
-
-    def _load_next_samples(self, running: Sequence[bool] | NDArray[np.bool_]) -> None:
-        for index, track in self._tracks.items():
-            slot, first = self.cell.episode[["slot", "first_sample"]][index].item()
-            last_needed = min(slot + 1, self.settings.slots - 1)
-            if running[index] and last_needed >= first + self.channels.paths.shape[2]:
-                self._load_samples(index, track, slot)
 
     def _load_samples(self, index: int, track: Track, first_slot: int) -> None:
         piece = track.piece(self.settings, first_slot)

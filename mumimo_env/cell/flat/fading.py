@@ -1,38 +1,27 @@
-"""The true channels over time.
-
-`H(t)` is the sum over 20 paths of `A_n exp(j w cos(alpha_n) t)`. Each `A_n` is a draw of the paper's
-model at a twentieth of the power, so any one slot follows that model, and the autocorrelation is
-`J0(w t)` on average. Published scores rest on what each key draws here.
-"""
+"""The true channels over time."""
 
 import math
 
 from mumimo_env.cell.flat.state import Channels, Radio, RadioRules
-from mumimo_env.cell.state import FADING
+from mumimo_env.cell.paths import PATHS, draw_paths
 from mumimo_env.kernel.jit import Record, compiled, inlined
-from mumimo_env.kernel.random import stream, uniform
-from mumimo_env.kernel.sampler import Model, draw_matrix, draw_user
+from mumimo_env.kernel.random import uniform
+from mumimo_env.kernel.sampler import Model
 from mumimo_env.kernel.simd import add_multiple, prefetch, set_multiple
 from mumimo_env.kernel.workspace import Workspace
-
-PATHS = 20
 
 
 @inlined
 def draw_fading(
     rules: RadioRules, model: Model, episode: Record, radio: Radio, channels: Channels, work: Workspace
 ) -> None:
-    """Draw one episode's SNR and users. A user's draw does not depend on how many others there are."""
+    """Draw one episode's SNR and users."""
     _, episode.snr_db = uniform(episode.key, model.snr_db[0], model.snr_db[1])
     for k, link in enumerate(radio.links):
-        rng, user = draw_user(model, stream(episode.key, FADING, k, 0), k, channels.paths.shape[2])
-        radio.eigenmodes.antennas[k], link.path_gain = user.antennas, user.path_gain
-        rng, link.doppler = uniform(rng, rules.doppler[0], rules.doppler[1])
-        for path in range(PATHS):
-            rng, within_sector = uniform(rng, 0.0, 1.0)
-            angle = 2.0 * math.pi * (path + within_sector) / PATHS
-            channels.doppler_shifts[k, path] = link.doppler * math.cos(angle)
-            rng = draw_matrix(rng, user, 1.0 / PATHS, channels.paths[k, path], work)
+        paths, shifts = channels.paths[k], channels.doppler_shifts[k]
+        radio.eigenmodes.antennas[k] = draw_paths(
+            model, rules.doppler, episode.key, k, link, paths, shifts, work
+        )
 
 
 @compiled

@@ -41,6 +41,7 @@ def observe(
             trust=candidate.trust,
             next_trust=link.next_trust,
             sounded_trust=link.sounded_trust,
+            has_data=candidate.backlog > 0.0,
             rate_alone=link.rate_alone,
         )
         write_user(rules, user, columns, slot, obs.users[index, k])

@@ -2,10 +2,22 @@
 
 from collections.abc import Mapping
 from types import MappingProxyType
-
-from mumimo_env.cell.settings import Scenario
+from typing import NamedTuple
 
 DEFAULT_SCENARIO = "cell-fair"
+
+
+class Scenario(NamedTuple):
+    traffic: str
+    num_users: int
+    tx_antennas: int
+    max_rx_antennas: int
+    sounding_ports: int
+    validation_seed: int
+    """The first of consecutive seeds for tuning and for choosing checkpoints."""
+    test_seed: int
+    """The first of consecutive seeds for published scores."""
+
 
 CELL_SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
     {

@@ -67,7 +67,7 @@ class Track:
 def _read(settings: FlatSettings, drop: int, users: list[int], snr_db: float, times: range) -> NDArray:
     """(users, R, M_T, samples), which ends where the track does."""
     samples = read_track(settings.tracks, drop, users, times)
-    samples = samples[:, : settings.max_rx_antennas, : settings.tx_antennas]
+    samples = samples[:, : settings.max_rx_antennas, : settings.tx_antennas, :, 0]
     peak_db = 20 * math.log10(np.abs(samples).max() or 1e-300)
     checks.received_snr(snr_db, peak_db - _FADING_DB, f"a user of drop {drop}, even without its fading,")
     if settings.link == "mcs":

@@ -1,0 +1,117 @@
+"""The arrays and the constants of a batch, from its settings."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from mumimo_env.cell.nr import state
+from mumimo_env.cell.nr.fading import Fading
+from mumimo_env.cell.nr.functions import UserFunction
+from mumimo_env.cell.nr.scratch import Sizes, block_count
+from mumimo_env.cell.nr.settings import SYMBOLS, NRSettings
+from mumimo_env.cell.nr.tracks import lag_count, piece_length
+from mumimo_env.cell.paths import PATHS
+from mumimo_env.cell.state import USER
+from mumimo_env.envs.system import channel_model
+from mumimo_env.kernel.lanes import COMPLEX, LANES, REAL
+from mumimo_env.kernel.simd import zero_rows
+
+_DATA_SHARE = 0.77  # of the band: 106 resource blocks fill 89% of 40 MHz, less the 14% overhead of TS 38.306
+_TABULATED_LAGS = 64
+_MOST_GIB = 16
+
+
+def sizes_of(settings: NRSettings) -> Sizes:
+    blocks = block_count(settings.subbands)
+    return Sizes(
+        settings.num_users, blocks, settings.max_rx_antennas, settings.tx_antennas, 2 * settings.largest_group
+    )
+
+
+def empty_radio(settings: NRSettings, size: int, shown_slots: int) -> state.Radio:
+    """Zeros for a batch, unless they would take too much memory."""
+    needed = 0
+
+    def measure(dtype: DTypeLike, *shape: int) -> NDArray:
+        nonlocal needed
+        needed += size * math.prod(shape) * np.dtype(dtype).itemsize
+        return np.zeros(0, dtype)
+
+    _radio(settings, shown_slots, measure)
+    if needed > _MOST_GIB * 2**30:
+        raise ValueError(
+            f"num_envs={size} would need about {needed / 2**30:.0f} GiB with {settings.num_users} users and "
+            f"{settings.subbands} subbands; at most {_MOST_GIB} GiB is accepted"
+        )
+    return _radio(settings, shown_slots, lambda dtype, *shape: zero_rows(size, *shape, dtype=dtype))
+
+
+def _radio(settings: NRSettings, shown_slots: int, zeros: Callable[..., NDArray]) -> state.Radio:
+    users, blocks, rows, columns, beams = sizes_of(settings)
+    paths, samples, lags = PATHS, 0, _TABULATED_LAGS
+    if settings.source:
+        paths, samples, lags = 0, piece_length(settings), lag_count(settings)
+    return state.Radio(
+        links=zeros(state.LINK, users),
+        antennas=zeros(np.int64, users),
+        channels=state.Channels(
+            paths=zeros(np.complex64, users, rows, columns, paths),
+            phasors=zeros(np.complex128, users, paths),
+            phasor_steps=zeros(np.complex128, users, paths),
+            delay_phasors=zeros(COMPLEX, users, blocks, paths),
+            samples=zeros(COMPLEX, users, samples, blocks, rows, columns),
+            current=zeros(COMPLEX, users, blocks, rows, columns),
+        ),
+        soundings=state.Soundings(
+            matrices=zeros(COMPLEX, users, state.SOUNDINGS, blocks, rows, columns),
+            slots=zeros(np.int64, users, state.SOUNDINGS),
+            factors=zeros(np.complex128, users, state.SOUNDINGS, state.SOUNDINGS),
+            autocorrelation=zeros(np.complex128, users, lags),
+        ),
+        prediction=state.Prediction(
+            estimates=zeros(COMPLEX, users, blocks, rows, columns),
+            directions=zeros(COMPLEX, users, 2, blocks, columns),
+            gains=zeros(REAL, users, 2, blocks),
+        ),
+        allocation=state.Allocation(
+            streams=zeros(REAL, users, blocks),
+            first_beam=zeros(REAL, users, blocks),
+            beam_counts=zeros(np.int64, blocks),
+            beams=zeros(COMPLEX, blocks, min(beams, columns), columns),
+            sinr=zeros(REAL, users, 2, blocks),
+            history=zeros(bool, min(shown_slots, settings.slots), users, settings.subbands),
+        ),
+        harq=state.Harq(
+            blocks=zeros(state.BLOCK, users, state.FEEDBACK_SLOTS),
+            segments=zeros(state.SEGMENT, users, state.MOST_SEGMENTS),
+            acknowledged=zeros(USER, users),
+        ),
+    )
+
+
+def radio_rules_of(settings: NRSettings) -> state.RadioRules:
+    lanes = np.arange(block_count(settings.subbands) * LANES)
+    return state.RadioRules(
+        symbols=np.array([SYMBOLS[kind] for kind in settings.frame], np.int64),
+        is_subband=(lanes < settings.subbands).astype(np.float32).view(REAL),
+        subbands=settings.subbands,
+        bits_per_symbol=_DATA_SHARE * settings.bits_per_rate / (SYMBOLS["D"] * settings.subbands),
+        max_streams=settings.most_streams,
+        max_group=settings.largest_group,
+        usual_group=min(settings.largest_group, max(settings.tx_antennas // 4, 2)),
+        prediction_order=1 if settings.predictor == "hold" else state.SOUNDINGS,
+        pilot_gain=10 ** (settings.pilot_gain_db / 10),
+        recorded=settings.source is not None,
+        perfect_csi=settings.csi == "perfect",
+        direct=settings.control == "direct",
+        regularised=settings.precoder == "rzf",
+        own_precoder=isinstance(settings.precoder, UserFunction),
+    )
+
+
+def fading_of(settings: NRSettings) -> Fading:
+    subband_hz = 1e6 * settings.bandwidth_mhz / settings.subbands
+    mean_delay = 2 * math.pi * subband_hz * 1e-9 * (settings.delay_spread_ns or 0.0)
+    return Fading(channel_model(settings), settings.doppler, mean_delay, settings.subbands)

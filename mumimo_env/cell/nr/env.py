@@ -1,0 +1,82 @@
+"""`MuMimoNR-v0`, single and batched."""
+
+from typing import Unpack
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from numpy.typing import NDArray
+
+from mumimo_env.cell.nr.episodes import NREpisodes
+from mumimo_env.cell.nr.physics import Transmission
+from mumimo_env.cell.nr.settings import NRKeywords, make_nr_settings
+from mumimo_env.envs.driver import Driver
+from mumimo_env.envs.keywords import takes
+from mumimo_env.envs.single import SingleEnv
+from mumimo_env.envs.vector import BatchVectorEnv
+
+
+@takes(NRKeywords)
+class MuMimoNREnv(SingleEnv):
+    """Schedule a 5G cell, with subbands, ranks, TDD, HARQ and channel prediction.
+
+    docs/nr.md describes the actions, observations and rewards. A keyword that is None counts as not given,
+    and a range is a number or the [low, high] of a uniform draw.
+
+    Args:
+        scenario: One of `NR_SCENARIOS`, which the keywords change. The default is "nr-fair".
+        render_mode: "ansi", "rgb_array" or "human".
+
+    Examples:
+        >>> env = MuMimoNREnv("nr-fair")
+        >>> obs, info = env.reset(seed=0)
+        >>> obs, reward, terminated, truncated, info = env.step(np.zeros(48))  # equal weights, no margins
+        >>> env.transmission.sinr.shape  # users, subbands and streams
+        (16, 16, 2)
+    """
+
+    def __init__(
+        self, scenario: str | None = None, *, render_mode: str | None = None, **keywords: Unpack[NRKeywords]
+    ) -> None:
+        super().__init__(NREpisodes(make_nr_settings(scenario, **keywords)), render_mode)
+
+    @property
+    def estimates(self) -> list[NDArray[np.complex128]]:
+        """The prediction for the coming slot: K arrays (subbands, antennas, M), with the path gain."""
+        return self._batch.attribute("estimates", 0)
+
+    @property
+    def true_channels(self) -> list[NDArray[np.complex128]]:
+        """The channels of the coming slot, which a fair scheduler must not read."""
+        return self._batch.attribute("true_channels", 0)
+
+    @property
+    def transmission(self) -> Transmission:
+        """The streams, precoders and SINRs of the slot just played."""
+        return self._batch.attribute("transmission", 0)
+
+
+@takes(NRKeywords)
+class MuMimoNRVectorEnv(BatchVectorEnv):
+    """What `SyncVectorEnv` gives over `num_envs` of `MuMimoNREnv`, in one compiled call.
+
+    Args:
+        num_threads: Threads that share the batch; results do not depend on it. The default is one per 4
+            environments, up to the number of cores, or only one with your own predictor or precoder.
+        autoreset_mode: As in Gymnasium: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: Episodes are truncated after this many steps.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        scenario: str | None = None,
+        num_threads: int | None = None,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **keywords: Unpack[NRKeywords],
+    ) -> None:
+        batch = NREpisodes(make_nr_settings(scenario, **keywords), num_envs)
+        single = {"scenario": scenario, "render_mode": render_mode, **keywords}
+        super().__init__(Driver(batch, single, num_threads, max_episode_steps), autoreset_mode)

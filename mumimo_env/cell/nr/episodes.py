@@ -1,0 +1,175 @@
+"""The `Batch` of `MuMimoNR-v0`: the one place where its slot is run."""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mumimo_env import checks
+from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes, Layouts
+from mumimo_env.cell.nr.allocating import empty_radio, fading_of, radio_rules_of, sizes_of
+from mumimo_env.cell.nr.compact import expand_actions, nr_compact_box, observe_more
+from mumimo_env.cell.nr.fading import Drawn, draw_fading
+from mumimo_env.cell.nr.functions import UserFunction
+from mumimo_env.cell.nr.layout import lane_matrices, plain_matrices
+from mumimo_env.cell.nr.observe import boxes
+from mumimo_env.cell.nr.physics import Transmission, amplitudes, precode_with, predict_with, transmission_of
+from mumimo_env.cell.nr.scratch import scratch_for
+from mumimo_env.cell.nr.settings import FIRST_SOUNDING, NRSettings
+from mumimo_env.cell.nr.slot import advance
+from mumimo_env.cell.nr.state import Observation
+from mumimo_env.cell.nr.tracks import Track
+from mumimo_env.cell.paths import PATHS
+from mumimo_env.cell.state import BEGIN, DRAW, HOLD, OBSERVE, SERVE
+from mumimo_env.cell.timeline import Timeline
+from mumimo_env.envs.batch import Indices, Obs, empty_observation
+from mumimo_env.kernel.jit import with_fixed_types
+from mumimo_env.kernel.workspace import workspace
+
+_advance = with_fixed_types(advance)
+_LINK_INFOS = ("expected_rate", "mutual_information", "in_flight_bits")
+
+
+class NREpisodes(CellEpisodes):
+    env_id = "MuMimoNR-v0"
+    envs_per_thread = 4
+    settings: NRSettings
+    _array_groups = (*CellEpisodes._array_groups, "radio", "_obs")
+
+    def __init__(self, settings: NRSettings, size: int = 1, shown_slots: int = SHOWN_SLOTS) -> None:
+        size, users, full_boxes = checks.integer("num_envs", size, 1), settings.num_users, boxes(settings)
+        self.radio = empty_radio(settings, size, shown_slots)
+        no_estimates = {"estimates": np.zeros((size, 0, 0, 0, 0, 2), np.float32)}
+        self._obs = Observation(**no_estimates | empty_observation(full_boxes, size, bytes_per_entry=8))
+        self._radio_rules, self._fading, self._sizes = (
+            radio_rules_of(settings),
+            fading_of(settings),
+            sizes_of(settings),
+        )
+        self._held_samples = self.radio.channels.samples.shape[2]
+        self._own_precoder = settings.precoder if isinstance(settings.precoder, UserFunction) else None
+        self._own_predictor = settings.predictor if isinstance(settings.predictor, UserFunction) else None
+        if settings.csi == "perfect":  # as for `genie`
+            self._own_predictor = None
+        if self._own_precoder or self._own_predictor:  # then one call of it serves the whole batch
+            self.envs_per_thread = sys.maxsize
+        service, length = "a weight", 3 * users
+        if settings.control == "direct":
+            service, length = (
+                "one for each subband of each user, then a rank",
+                (settings.subbands + 3) * users,
+            )
+        self.action_layout = (
+            f"{service} for each user, then a sounding priority for each, then a margin for each"
+        )
+        super().__init__(
+            settings, Layouts(full_boxes, length, nr_compact_box(users), 3 * users), size, shown_slots
+        )
+
+    @property
+    def _full_observation(self) -> Obs:
+        return {key: array for key, array in self._obs._asdict().items() if array.size}
+
+    @property
+    def _antennas(self) -> NDArray[np.int64]:
+        return self.radio.antennas
+
+    def _make_views(self) -> None:
+        super()._make_views()
+        self._infos |= {name: self.radio.links[name] for name in _LINK_INFOS}
+        self._infos["retransmitted"] = self.cell.users["retransmitted"]
+
+    def _advance(self, start: int, stop: int, choose_only: bool) -> None:
+        if np.count_nonzero(self._orders[start:stop] == DRAW):
+            self._draw(start, stop)
+        if choose_only or self._own_precoder:
+            self._run_until(SERVE, start, stop)
+        if choose_only:
+            return
+        try:
+            if self._own_precoder and len(waiting := self._waiting(SERVE, start, stop)):
+                precode_with(self._own_precoder, self.settings, self.radio, self.cell.episode, waiting)
+            if self._own_predictor:
+                self._run_until(OBSERVE, start, stop)
+                if len(waiting := self._waiting(OBSERVE, start, stop)):
+                    predict_with(self._own_predictor, self.settings, self.radio, self.cell.episode, waiting)
+        except BaseException:  # the episodes cannot go on from the middle of a slot
+            self.terminated[start:stop] |= self._orders[start:stop] != HOLD
+            self._orders[start:stop] = HOLD
+            raise
+        self._run_until(HOLD, start, stop)
+
+    def _run_until(self, pause: int, start: int, stop: int) -> None:
+        batch, memory = (self.cell, self.radio, self._obs), scratch_for(self._sizes)
+        _advance(self._rules, self._radio_rules, batch, memory, start, stop, pause)
+
+    def _waiting(self, order: int, start: int, stop: int) -> NDArray[np.intp]:
+        return start + np.flatnonzero(self._orders[start:stop] == order)
+
+    def _draw(self, start: int, stop: int) -> None:
+        radio, settings = self.radio, self.settings
+        drawn = Drawn(self.cell.episode, radio.links, radio.antennas, radio.channels)
+        matrices = np.zeros((PATHS, settings.max_rx_antennas, settings.tx_antennas), np.complex128)
+        draw_fading(
+            self._fading, drawn, matrices, np.zeros(PATHS), workspace(settings.tx_antennas), start, stop
+        )
+
+    def order_reset(self, indices: Indices, keys: ArrayLike) -> None:
+        super().order_reset(indices, keys)
+        if not self.settings.source:
+            self._clear(indices)
+
+    def _clear(self, indices: Indices) -> None:
+        radio = self.radio
+        for array in (radio.links, radio.harq.blocks, radio.harq.acknowledged):
+            array[indices] = 0
+        radio.allocation.streams[indices] = radio.allocation.sinr[indices] = 0
+
+    def _expand_actions(self, start: int, stop: int) -> None:
+        expand_actions(self._table, self._ranking, self.cell, start, stop)
+
+    def _observe_compactly(self, start: int, stop: int) -> None:
+        super()._observe_compactly(start, stop)
+        symbols, obs = self._radio_rules.symbols, self._obs
+        observe_more(symbols, self._table, obs.frame, obs.harq, self._ranking, start, stop)
+
+    def attribute(self, name: str, index: int) -> list[NDArray[np.complex128]] | Transmission:
+        if name not in ("estimates", "true_channels", "transmission"):
+            raise AttributeError(f"{self.env_id} has no attribute {name!r}")
+        radio, antennas = self.radio, self._antennas_of(index)
+        if name == "transmission":
+            return transmission_of(self.settings, radio, self.cell.episode["snr_db"][index], index)
+        lanes = (radio.prediction.estimates if name == "estimates" else radio.channels.current)[index]
+        matrices = plain_matrices(lanes, self.settings.subbands, np.ones(1)).astype(complex)
+        matrices *= amplitudes(radio, index)[:, None, :, None]
+        return [each[:, :rows].copy() for each, rows in zip(matrices, antennas, strict=True)]
+
+    def timeline(self, index: int) -> Timeline:
+        timeline, history = super().timeline(index), self.radio.allocation.history[index]
+        return replace(timeline, subbands=history[timeline.slots % len(history)], frame=self.settings.frame)
+
+    @staticmethod
+    def draw_start(settings: NRSettings, key: int, drop: int | None) -> int | Track:
+        return Track.draw(settings, key, drop) if settings.source else key
+
+    def order_instance(self, indices: Indices, instance: Track) -> None:
+        for index in map(int, indices):
+            self._load_samples(index, instance, FIRST_SOUNDING)
+            self._clear([index])
+            self.cell.episode[["key", "snr_db", "order"]][index] = instance.key, instance.snr_db, BEGIN
+            links = self.radio.links[index]
+            links["path_gain"], links["doppler"] = instance.path_gain, instance.doppler
+            self.radio.soundings.autocorrelation[index] = instance.autocorrelation
+            self._antennas[index], self._tracks[index] = instance.antennas, instance
+
+    def _load_samples(self, index: int, track: Track, first_slot: int) -> None:
+        channels, first = self.radio.channels, None
+        if first_slot != FIRST_SOUNDING:
+            first = plain_matrices(channels.current[index], self.settings.subbands, np.ones(1))
+        piece = (
+            track.piece(self.settings, first_slot, first)
+            / np.sqrt(track.path_gain)[:, None, None, None, None]
+        )
+        channels.samples[index, :, : piece.shape[1]] = lane_matrices(piece, np.ones(1))
+        self.cell.episode["first_sample"][index] = first_slot

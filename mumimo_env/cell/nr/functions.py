@@ -1,0 +1,73 @@
+"""A user's own predictor or precoder, as a setting."""
+
+import copy
+import hashlib
+import inspect
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import cloudpickle
+
+from mumimo_env import checks
+from mumimo_env.envs.importing import import_named
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    function: Callable[[Any], Any]
+    name: str
+    digest: str
+    """Of its file, so that saved work is never mixed with that of another version. It may be empty."""
+
+    @property
+    def as_json(self) -> str:
+        return f"{self.name}@{self.digest}" if self.digest else self.name
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __reduce__(self) -> tuple[Callable[..., Self], tuple[bytes, str, str]]:
+        """Plain pickle could not carry a lambda, or a function from a file that is no module."""
+        return self._unpickled, (cloudpickle.dumps(self.function), self.name, self.digest)
+
+    @classmethod
+    def _unpickled(cls, function: bytes, name: str, digest: str) -> Self:
+        return cls(pickle.loads(function), name, digest)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return replace(self, function=copy.deepcopy(self.function, memo))
+
+
+def built_in_or_function(role: str, value: object, built_in: tuple[str, ...]) -> str | UserFunction:
+    """Check the keyword `role`. It is a built-in name, a function, or "file.py:name"."""
+    if isinstance(value, UserFunction):
+        return value
+    if checks.is_sequence(value):
+        raise ValueError(f"an environment takes one {role}, and only evaluate compares a list of them")
+    function = import_named(role, value) if isinstance(value, str) and ":" in value else value
+    if isinstance(value, str) and ":" not in value:
+        if value in built_in:
+            return value
+        raise ValueError(
+            f"unknown {role} {value!r}; choose from {', '.join(built_in)}, or give a function or "
+            f"file.py:name{checks.suggestion(value, built_in)}"
+        )
+    if not callable(function) or inspect.isclass(function):
+        raise ValueError(
+            f"{role} must be {', '.join(built_in)} or a function of one argument, got {function!r}"
+        )
+    name = value.rpartition(":")[2] if isinstance(value, str) else getattr(function, "__name__", None)
+    file = value.rpartition(":")[0] if isinstance(value, str) and ".py:" in value else None
+    return UserFunction(function, name or type(function).__name__, _digest(function, file))
+
+
+def _digest(function: Any, file: str | None) -> str:
+    function = getattr(function, "func", function)  # a partial stands for its function
+    with suppress(OSError, TypeError):
+        path = file or inspect.getfile(function if inspect.isroutine(function) else type(function))
+        return hashlib.sha256(Path(path).expanduser().read_bytes()).hexdigest()[:12]
+    return ""

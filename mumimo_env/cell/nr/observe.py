@@ -1,0 +1,112 @@
+"""The stage "observe": what the base station knows, and nothing of the true channel or of coming feedback."""
+
+import math
+
+from numpy.typing import NDArray
+
+from mumimo_env.cell.columns import (
+    MOST_AMOUNT,
+    ChannelColumns,
+    observed_amount,
+    observed_amounts,
+    users_box,
+    write_user,
+)
+from mumimo_env.cell.link import backoff
+from mumimo_env.cell.nr.rates import best_rank, orthogonal_rate
+from mumimo_env.cell.nr.settings import SYMBOLS, NRSettings
+from mumimo_env.cell.nr.state import Observation, Prediction, RadioRules
+from mumimo_env.cell.state import Rules
+from mumimo_env.checks import MAX_TX_ANTENNAS
+from mumimo_env.envs.batch import Box
+from mumimo_env.envs.units import observed_db
+from mumimo_env.kernel.jit import Record, compiled, inlined
+from mumimo_env.kernel.lane_math import inner
+from mumimo_env.kernel.lanes import LANES, abs2, load, store, total
+
+_FULL_SLOT = SYMBOLS["D"]
+
+
+def boxes(settings: NRSettings) -> dict[str, Box]:
+    """One episode's observation, key by key."""
+    users, subbands = settings.num_users, settings.subbands
+    estimates = Box((users, subbands, settings.max_rx_antennas, settings.tx_antennas, 2), -1, 1)
+    return ({"estimates": estimates} if settings.observe_estimates else {}) | {
+        "frame": Box((len(settings.frame),), 0, 1),
+        "harq": Box((users, 2), 0, MOST_AMOUNT),
+        "overlap": Box((users, users), 0, 1),
+        "progress": Box((1,), 0, 1),
+        "subband_rates": Box((users, subbands), 0, MOST_AMOUNT),
+        "tx_antennas": Box((1,), 0, 1),
+        "users": users_box(users),
+    }
+
+
+@compiled
+def observe(
+    rules: Rules,
+    radio_rules: RadioRules,
+    slot: int,
+    links: NDArray,
+    antennas: NDArray,
+    acknowledged: NDArray,
+    prediction: Prediction,
+    obs: Observation,
+    scratch: NDArray,
+) -> None:
+    tx_antennas = prediction.estimates.shape[3]
+    obs.progress[0], obs.tx_antennas[0] = slot / rules.slots, tx_antennas / MAX_TX_ANTENNAS
+    for place in range(len(obs.frame)):
+        obs.frame[place] = place == slot % len(obs.frame)
+    # The bit/s/Hz of a D slot at 1 bit per symbol
+    efficiency = _FULL_SLOT * radio_rules.bits_per_symbol * radio_rules.subbands / rules.bits_per_rate
+    for k, link in enumerate(links):
+        scale = efficiency if slot >= link.paused_until else 0.0
+        factor, gains = backoff(acknowledged[k].offset_db), prediction.gains[k]
+        rank, rate_sum = best_rank(radio_rules, link, gains, antennas[k], 1, factor), 0.0
+        for block in range(gains.shape[1]):
+            rates = scale * orthogonal_rate(link, gains[:, block], rank, 1, factor)
+            rate_sum += total(rates * load(radio_rules.is_subband[block]))
+            store(scratch[0], observed_amounts(rates))
+            for subband in range(block * LANES, min((block + 1) * LANES, radio_rules.subbands)):
+                obs.subband_rates[k, subband] = scratch[0].lanes[subband - block * LANES]
+        columns = ChannelColumns(
+            antennas=antennas[k] / tx_antennas,
+            strength=observed_db(link.strength * link.mean_snr),
+            path_gain=observed_db(link.mean_snr),
+            trust=link.trust,
+            next_trust=link.next_trust,
+            sounded_trust=link.sounded_trust,
+            has_data=link.demand_bits > 0.0,
+            rate_alone=rate_sum / radio_rules.subbands,
+        )
+        write_user(rules, acknowledged[k], columns, slot, obs.users[k])
+        obs.harq[k, 0] = observed_amount(link.failed_bits / rules.bits_per_rate)
+        obs.harq[k, 1] = observed_amount(link.unconfirmed_bits / rules.bits_per_rate)
+        if len(obs.estimates):
+            _write_estimate(link, antennas[k], prediction.estimates[k], obs.estimates[k])
+    _write_overlaps(radio_rules.subbands, prediction.directions, obs.overlap)
+
+
+@inlined
+def _write_overlaps(subbands: int, directions: NDArray, overlap: NDArray) -> None:
+    for k in range(len(overlap)):
+        for other in range(k + 1):
+            squared_cosines = 0.0
+            for block in range(directions.shape[2]):
+                squared_cosines += total(abs2(inner(directions[k, 0, block], directions[other, 0, block])))
+            overlap[k, other] = overlap[other, k] = min(squared_cosines / subbands, 1.0)
+
+
+@inlined
+def _write_estimate(link: Record, antennas: int, estimate: NDArray, observed: NDArray) -> None:
+    """Over its norm on all subbands."""
+    subbands, rows, columns, _ = observed.shape
+    scale = 1.0 / math.sqrt(link.strength * subbands * antennas * columns) if link.strength else 0.0
+    for subband in range(subbands):
+        block, lane = divmod(subband, LANES)
+        for row in range(rows):
+            for column in range(columns):
+                entry, factor = estimate[block, row, column], scale if row < antennas else 0.0
+                observed[subband, row, column, 0] = min(max(entry.re[lane] * factor, -1.0), 1.0)
+                observed[subband, row, column, 1] = min(max(entry.im[lane] * factor, -1.0), 1.0)

@@ -1,0 +1,177 @@
+"""What a user's own predictor or precoder is given, and what becomes of its answer.
+
+Each record is of N episodes, with K users, S subbands, at most R receive antennas and M transmit antennas.
+Matrices include the path gain but not the transmit power, and are padded with zeros.
+"""
+
+import math
+import os
+import threading
+import traceback
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_env.cell.nr.functions import UserFunction
+from mumimo_env.cell.nr.layout import lane_matrices, plain_matrices, plain_reals
+from mumimo_env.cell.nr.settings import NRSettings
+from mumimo_env.cell.nr.state import SOUNDINGS, Radio
+
+_ONE_AT_A_TIME = threading.RLock()  # the threads of a batch must not call a user's function at once
+_LARGEST = 1e9  # an estimate's entry over the root of its path gain, which single precision can work with
+
+
+class Past(NamedTuple):
+    """What a predictor is given."""
+
+    soundings: NDArray[np.complex64]
+    """(N, K, 4, S, R, M), newest first."""
+    ages: NDArray[np.int64]
+    """(N, K, 4), in slots before the one to predict. It is 0 for a sounding that does not exist."""
+    count: NDArray[np.int64]
+    """(N, K): how many of the four exist."""
+    pilot_snr: NDArray[np.float64]
+    """(N, K): the path gain over the noise in each entry of a sounding."""
+    doppler: NDArray[np.float64]
+    """(N, K), in cycles per slot. On a track it is that of the J0 which fits best."""
+    path_gain: NDArray[np.float64]
+    """(N, K): the mean squared magnitude of a channel's entries."""
+    antennas: NDArray[np.int64]
+    """(N, K)"""
+
+
+class Plan(NamedTuple):
+    """What a precoder is given."""
+
+    estimates: NDArray[np.complex64]
+    """(N, K, S, R, M)"""
+    streams: NDArray[np.int64]
+    """(N, K, S): 0, 1 or 2."""
+    power: NDArray[np.float64]
+    """(N,): the transmit power over the noise, on each subband."""
+    trust: NDArray[np.float64]
+    """(N, K)"""
+    error: NDArray[np.float64]
+    """(N, K): the power of an estimate's error over the noise, at full transmit power."""
+
+
+class Transmission(NamedTuple):
+    """The slot that one episode has just played."""
+
+    streams: NDArray[np.int64]
+    """(K, S): 0, 1 or 2."""
+    precoders: NDArray[np.complex128]
+    """(K, S, M, 2), with their power. They are zero where there is no stream."""
+    sinr: NDArray[np.float64]
+    """(K, S, 2), linear."""
+
+
+def amplitudes(radio: Radio, indices: Any) -> NDArray[np.float64]:
+    """(N, K, R): the root of each user's path gain, and 0 past its antennas."""
+    is_antenna = np.arange(radio.prediction.estimates.shape[3]) < radio.antennas[indices][..., None]
+    return np.sqrt(radio.links["path_gain"][indices])[..., None] * is_antenna
+
+
+def predict_with(
+    predictor: UserFunction, settings: NRSettings, radio: Radio, episodes: NDArray, indices: NDArray
+) -> None:
+    """Replace these episodes' estimates, and perhaps their trusts."""
+    links, scales = radio.links[indices], amplitudes(radio, indices)
+    exists = np.arange(SOUNDINGS) < links["soundings"][..., None]
+    places = (links["soundings"][..., None] - 1 - np.arange(SOUNDINGS)) % SOUNDINGS
+    matrices = radio.soundings.matrices[
+        indices[:, None, None], np.arange(settings.num_users)[:, None], places
+    ]
+    past = Past(
+        soundings=plain_matrices(matrices, settings.subbands, exists[..., None] * scales[:, :, None]),
+        ages=exists * (episodes["slot"][indices, None, None] - radio.soundings.slots[indices]),
+        count=exists.sum(axis=2),
+        pilot_snr=links["mean_snr"] * 10 ** (settings.pilot_gain_db / 10),
+        doppler=links["doppler"] / (2 * math.pi),
+        path_gain=links["path_gain"].copy(),
+        antennas=radio.antennas[indices],
+    )
+    shape, source = past.soundings[:, :, 0].shape, f"the predictor {predictor.name}"
+    answer = _call(source, predictor, past)
+    estimates, trust = answer if isinstance(answer, tuple | list) and len(answer) == 2 else (answer, None)
+    estimates = _checked(source, "estimates", estimates, shape, "(N, K, S, R, M)")
+    inverse_scales = np.divide(1, scales, out=np.zeros_like(scales), where=scales > 0)
+    if (np.abs(estimates).max(axis=(2, 4)) * inverse_scales).max() > _LARGEST:
+        raise ValueError(f"{source} returned estimates over {_LARGEST:g} times as large as the channels")
+    if trust is not None:
+        trust = _checked(source, "a trust", trust, shape[:2], "(N, K)")
+        if np.iscomplexobj(trust) or trust.min() < 0 or trust.max() > 1:
+            raise ValueError(f"{source} returned a trust that is not from 0 to 1")
+        # It is taken to change the error in the next slot by the same factor.
+        factor = (1 - trust) / np.maximum(1 - links["trust"], 1e-12)
+        for name in ("next_trust", "sounded_trust"):
+            radio.links[name][indices] = np.clip(1 - factor * (1 - links[name]), 0, 1)
+        radio.links["trust"][indices] = trust
+    radio.prediction.estimates[indices] = lane_matrices(estimates, inverse_scales)
+
+
+def precode_with(
+    precoder: UserFunction, settings: NRSettings, radio: Radio, episodes: NDArray, indices: NDArray
+) -> None:
+    """Fill these episodes' beams. The function is not called in a slot that has no stream."""
+    allocation, subbands = radio.allocation, settings.subbands
+    streams = plain_reals(allocation.streams[indices], subbands).astype(np.int64)
+    if not streams.any():
+        return
+    plan = Plan(
+        estimates=plain_matrices(radio.prediction.estimates[indices], subbands, amplitudes(radio, indices)),
+        streams=streams.copy(),
+        power=10 ** (episodes["snr_db"][indices] / 10),
+        trust=radio.links["trust"][indices],
+        error=radio.links["error_power"][indices],
+    )
+    source = f"the precoder {precoder.name}"
+    shape = (*streams.shape, settings.tx_antennas, 2)
+    given = _checked(source, "beams", _call(source, precoder, plan), shape, "(N, K, S, M, 2)")
+    episode, user, subband, stream = np.nonzero(np.arange(2) < streams[..., None])
+    places = plain_reals(allocation.first_beam[indices], subbands).astype(np.int64)[episode, user, subband]
+    beams = np.zeros((len(indices), subbands, *allocation.beams.shape[2:]), complex)
+    beams[episode, subband, places + stream] = given[episode, user, subband, :, stream]
+    beams /= np.maximum(np.abs(beams).max(axis=(2, 3), keepdims=True), 1e-300)
+    beams /= np.maximum(np.linalg.norm(beams, axis=(2, 3), keepdims=True), 1e-300)
+    allocation.beams[indices] = lane_matrices(beams, np.ones(1))
+
+
+def transmission_of(settings: NRSettings, radio: Radio, snr_db: float, index: int) -> Transmission:
+    allocation, subbands = radio.allocation, settings.subbands
+    streams, places = (
+        plain_reals(each[index], subbands).astype(np.int64)
+        for each in (allocation.streams, allocation.first_beam)
+    )
+    beams = plain_matrices(allocation.beams[index], subbands, np.ones(1)).astype(complex) * 10 ** (
+        snr_db / 20
+    )
+    user, subband, stream = np.nonzero(np.arange(2) < streams[..., None])
+    precoders = np.zeros((*streams.shape, settings.tx_antennas, 2), complex)
+    precoders[user, subband, :, stream] = beams[subband, places[user, subband] + stream]
+    sinr = plain_reals(allocation.sinr[index], subbands).swapaxes(1, 2).astype(float, order="C")
+    return Transmission(streams, precoders, sinr)
+
+
+def _call(source: str, user_function: UserFunction, record: Past | Plan) -> Any:
+    try:
+        with _ONE_AT_A_TIME:
+            return user_function.function(record)
+    except (Exception, SystemExit) as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        place = f"{os.path.basename(frame.filename)}, line {frame.lineno}"
+        raise ValueError(f"{source} raised {type(error).__name__}: {error} ({place})") from error
+
+
+def _checked(source: str, what: str, answer: Any, shape: tuple[int, ...], axes: str) -> NDArray:
+    if hasattr(answer, "detach"):  # a tensor of torch
+        answer = answer.detach().cpu().resolve_conj().numpy()
+    if not isinstance(answer, np.ndarray) or answer.dtype.kind not in "iufc":
+        raise ValueError(f"{source} must return {what} as an array of numbers, got {type(answer).__name__}")
+    if answer.shape != shape:
+        raise ValueError(f"{source} must return {what} of the shape {axes} = {shape}, got {answer.shape}")
+    if not np.isfinite(answer).all():
+        place = np.argwhere(~np.isfinite(answer))[0].tolist()
+        raise ValueError(f"{source} returned {what} with NaN or infinity, first at {place}")
+    return answer

@@ -1,0 +1,122 @@
+"""The stage "predict": from a user's last soundings to the estimate of its channel in the coming slot.
+
+With `C` the covariance of the soundings and `c` their correlation with that channel, the Wiener prediction
+weighs them by `c^H C^-1`, and explains the share `q = c^H C^-1 c` of the channel's power.
+"""
+
+import math
+
+from numpy.typing import NDArray
+
+from mumimo_env.cell.bessel import precise_j0
+from mumimo_env.cell.nr.state import SOUNDINGS, Channels, RadioRules, Soundings
+from mumimo_env.cell.state import Cell
+from mumimo_env.kernel.jit import Record, compiled, inlined
+from mumimo_env.kernel.lane_math import set_scaled
+from mumimo_env.kernel.lanes import load, store
+from mumimo_env.kernel.rows import abs2
+
+_LEAST_NOISE = 1e-10  # of a sounding, over the channel's power; it keeps the covariance well conditioned
+
+
+@compiled
+def predict(
+    rules: RadioRules,
+    slot: int,
+    links: NDArray,
+    antennas: NDArray,
+    soundings: Soundings,
+    estimates: NDArray,
+    numbers: NDArray,
+) -> None:
+    """Fill the estimates and each link's three trusts."""
+    now, later = numbers[0], numbers[1]
+    for k, link in enumerate(links):
+        count, factor = min(link.soundings, rules.prediction_order), soundings.factors[k]
+        autocorrelation, slots = soundings.autocorrelation[k], soundings.slots[k]
+        for i in range(count):
+            now[i] = _correlation(rules, link, autocorrelation, slot - slots[i]).conjugate()
+            later[i] = _correlation(rules, link, autocorrelation, slot + 1 - slots[i]).conjugate()
+        link.trust, link.next_trust = _whiten(factor, now[:count]), _whiten(factor, later[:count])
+
+        # A sounding in this slot would join all but the oldest, and tell what those do not.
+        explained, unknown = 0.0, 1.0 + _pilot_noise(rules, link)
+        news = _correlation(rules, link, autocorrelation, 1).conjugate()
+        for i in range(min(count, rules.prediction_order - 1)):
+            explained += abs2(later[i])
+            unknown -= abs2(now[i])
+            news -= now[i].conjugate() * later[i]
+        link.sounded_trust = min(explained + abs2(news) / max(unknown, _LEAST_NOISE), 1.0)
+
+        for i in range(count - 1, -1, -1):  # from `L^-1 c` to `C^-1 c`
+            for j in range(i + 1, count):
+                now[i] -= factor[j, i].conjugate() * now[j]
+            now[i] /= factor[i, i].real
+        for i in range(count, SOUNDINGS):
+            now[i] = 0.0
+        _combine(soundings.matrices[k], link.soundings, now, antennas[k], estimates[k])
+
+
+@inlined
+def _combine(matrices: NDArray, count: int, weights: NDArray, antennas: int, estimate: NDArray) -> None:
+    """The conjugates of the weights, newest first, times the soundings."""
+    a, b = weights[(count - 1) % SOUNDINGS].conjugate(), weights[(count - 2) % SOUNDINGS].conjugate()
+    c, d = weights[(count - 3) % SOUNDINGS].conjugate(), weights[(count - 4) % SOUNDINGS].conjugate()
+    for block in range(len(estimate)):
+        for row in range(antennas):
+            for column in range(estimate.shape[2]):
+                first = a * load(matrices[0, block, row, column]) + b * load(matrices[1, block, row, column])
+                second = c * load(matrices[2, block, row, column]) + d * load(matrices[3, block, row, column])
+                store(estimate[block, row, column], first + second)
+
+
+@inlined
+def _whiten(factor: NDArray, vector: NDArray) -> float:
+    """Replace `c` by `L^-1 c`, and return its squared norm, which is the trust."""
+    square = 0.0
+    for i in range(len(vector)):
+        for j in range(i):
+            vector[i] -= factor[i, j] * vector[j]
+        vector[i] *= 1.0 / factor[i, i].real
+        square += abs2(vector[i])
+    return min(square, 1.0)
+
+
+@inlined
+def factor_covariance(rules: RadioRules, link: Record, soundings: Soundings, k: int) -> None:
+    """Once user k has a new sounding."""
+    factor, slots, noise = soundings.factors[k], soundings.slots[k], _pilot_noise(rules, link)
+    for i in range(min(link.soundings, rules.prediction_order)):
+        unknown = 1.0 + noise
+        for j in range(i):
+            entry = _correlation(rules, link, soundings.autocorrelation[k], slots[j] - slots[i]).conjugate()
+            for earlier in range(j):
+                entry -= factor[i, earlier] * factor[j, earlier].conjugate()
+            factor[i, j] = entry * (1.0 / factor[j, j].real)
+            unknown -= abs2(factor[i, j])
+        factor[i, i] = math.sqrt(max(unknown, noise))
+
+
+@inlined
+def _pilot_noise(rules: RadioRules, link: Record) -> float:
+    return max(1.0 / (link.mean_snr * rules.pilot_gain), _LEAST_NOISE)
+
+
+@inlined
+def _correlation(rules: RadioRules, link: Record, table: NDArray, lag: int) -> complex:
+    """The mean of `h(t + lag) conj(h(t))`."""
+    if lag < len(table):
+        return table[lag]
+    return 0j if rules.recorded else complex(precise_j0(link.doppler * lag))
+
+
+@inlined
+def know_perfectly(
+    cell: Cell, links: NDArray, antennas: NDArray, channels: Channels, estimates: NDArray
+) -> None:
+    for k, link in enumerate(links):
+        link.trust = link.next_trust = link.sounded_trust = 1.0
+        cell.users[k].sounded_slot = cell.episode.slot
+        for block in range(estimates.shape[1]):
+            for row in range(antennas[k]):
+                set_scaled(estimates[k, block, row], 1.0, channels.current[k, block, row])

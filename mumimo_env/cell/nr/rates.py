@@ -1,0 +1,60 @@
+"""The rates that the base station expects, in bits per symbol of one stream on one subband.
+
+In a group of `n` users, a stream with the gain `lambda` and the share `p` of the power is expected to have
+
+    SINR = p (lambda / g + e) / (1 + e (1 - 1 / n)),
+
+where `e` is the power of the estimate's error, and `1 / g` is what zero forcing leaves of the gain.
+"""
+
+from numpy.typing import NDArray
+
+from mumimo_env.cell.link import EFFICIENCIES, GAP_DB, NEEDED_SINR
+from mumimo_env.cell.nr.state import RadioRules
+from mumimo_env.kernel.jit import Record, inlined
+from mumimo_env.kernel.lane_math import log2, maximum, minimum
+from mumimo_env.kernel.lanes import Lanes, load, total, where
+
+GAP = 10 ** (GAP_DB / 10)
+_LOWEST_SINR, _LOWEST_RATE, _HIGHEST_RATE = NEEDED_SINR[0], EFFICIENCIES[0], EFFICIENCIES[-1]
+
+
+@inlined
+def sent_rate(sinr: Lanes, backoff: Lanes) -> Lanes:
+    """What the link would send at this expected SINR. Below the table, that is nothing.
+
+    The backoff cannot push a user off the table, or its offset could never recover.
+    """
+    rate = minimum(log2(1.0 + sinr * (backoff * (1.0 / GAP))), _HIGHEST_RATE)
+    return where(sinr < _LOWEST_SINR, 0.0, maximum(rate, _LOWEST_RATE))
+
+
+@inlined
+def signal_scale(error_power: Lanes, group_size: Lanes, rank: Lanes) -> Lanes:
+    """The SINR over `lambda / g + e`."""
+    return 1.0 / (rank * (group_size + error_power * (group_size - 1.0)))
+
+
+@inlined
+def orthogonal_rate(link: Record, gains: NDArray, rank: int, group_size: int, backoff: float) -> Lanes:
+    """Of all a user's streams, if the other members took nothing of their gains. `gains` is (2,)."""
+    scale = signal_scale(link.error_power, float(group_size), float(rank))
+    rate = sent_rate((load(gains[0]) + link.error_power) * scale, backoff)
+    if rank == 2:
+        rate += sent_rate((load(gains[1]) + link.error_power) * scale, backoff)
+    return rate
+
+
+@inlined
+def best_rank(
+    rules: RadioRules, link: Record, gains: NDArray, antennas: int, group_size: int, backoff: float
+) -> int:
+    """A second stream must bring a quarter more, since it takes room from others, or anything if alone."""
+    if min(antennas, rules.max_streams) < 2:
+        return 1
+    one = two = 0.0
+    for block in range(gains.shape[1]):
+        real = load(rules.is_subband[block])
+        one += total(real * orthogonal_rate(link, gains[:, block], 1, group_size, backoff))
+        two += total(real * orthogonal_rate(link, gains[:, block], 2, group_size, backoff))
+    return 2 if two > (1.0 if group_size == 1 else 1.25) * one else 1

@@ -1,0 +1,106 @@
+"""MMSE reception: with `h_j = H f_j`, stream `i` has the SINR `h_i^H (I + sum of other h_j h_j^H)^-1 h_i`.
+
+The factors `U D U^H` of the noise and the other users' interference take in one beam after another, by
+Givens rotations without square roots. Forming that matrix would lose the noise beside strong interference.
+"""
+
+from numpy.typing import NDArray
+
+from mumimo_env.kernel.jit import compiled, inlined
+from mumimo_env.kernel.lane_math import clear
+from mumimo_env.kernel.lanes import Lanes, abs2, conj, load, spread, sqrt, store, where
+
+
+@compiled
+def receive(
+    channel: NDArray,
+    beams: NDArray,
+    first_beam: Lanes,
+    rank: int,
+    snr: Lanes,
+    factors: NDArray,
+    vectors: NDArray,
+    pivots: NDArray,
+) -> tuple[Lanes, Lanes]:
+    """The SINRs of one user's two streams, whose beams start at this place.
+
+    `channel` is (antennas, M), and `snr` is the factor on its power. The last three are scratch.
+    """
+    antennas = len(channel)
+    heard, first, second = vectors[0, :antennas], vectors[1, :antennas], vectors[2, :antennas]
+    clear(first)
+    clear(second)
+    for row in range(antennas):
+        store(pivots[row], 1.0)
+        clear(factors[row, :antennas])
+    second_beam = first_beam + 1.0 if rank == 2 else first_beam
+    for place, beam in enumerate(beams):
+        _multiply(channel, beam, heard)
+        is_first, is_second = first_beam == place, second_beam == place
+        for row in range(antennas):
+            store(first[row], where(is_first, load(heard[row]), load(first[row])))
+            store(second[row], where(is_second, load(heard[row]), load(second[row])))
+        _add_interference(heard, where(is_first, 0.0, where(is_second, 0.0, snr)), factors, pivots)
+
+    first_power = _whiten(first, snr, factors, pivots)
+    if rank == 1:
+        return first_power, spread(0.0)
+    second_power = _whiten(second, snr, factors, pivots)
+    # By Lagrange's identity, the part of each that is orthogonal to the other needs no subtraction of powers.
+    scale, orthogonal = 1.0 / sqrt(1.0 + first_power + second_power), spread(0.0)
+    for i in range(antennas):
+        for j in range(i):
+            orthogonal += abs2((load(first[i]) * load(second[j]) - load(first[j]) * load(second[i])) * scale)
+    both = 1.0 + first_power + second_power
+    return (
+        first_power / (1.0 + second_power) + orthogonal * (both / (1.0 + second_power)),
+        second_power / (1.0 + first_power) + orthogonal * (both / (1.0 + first_power)),
+    )
+
+
+@inlined
+def _multiply(channel: NDArray, beam: NDArray, heard: NDArray) -> None:
+    """Two rows share each load of the beam."""
+    for row in range(0, len(channel) - 1, 2):
+        upper = lower = spread(0j)
+        for column in range(len(beam)):
+            entry = load(beam[column])
+            upper += load(channel[row, column]) * entry
+            lower += load(channel[row + 1, column]) * entry
+        store(heard[row], upper)
+        store(heard[row + 1], lower)
+    if len(channel) % 2:
+        last, total = len(channel) - 1, spread(0j)
+        for column in range(len(beam)):
+            total += load(channel[last, column]) * load(beam[column])
+        store(heard[last], total)
+
+
+@inlined
+def _add_interference(heard: NDArray, power: Lanes, factors: NDArray, pivots: NDArray) -> None:
+    """Add `power h h^H`. Row i of `factors` holds column i of `U`."""
+    for i in range(len(heard)):
+        before, entry = load(pivots[i]), load(heard[i])
+        after = before + power * abs2(entry)
+        store(pivots[i], after)
+        inverse = 1.0 / after
+        kept, gain = before * inverse, conj(entry) * (power * inverse)
+        power *= kept
+        for j in range(i + 1, len(heard)):
+            factor, later = load(factors[i, j]), load(heard[j])
+            store(factors[i, j], kept * factor + gain * later)
+            store(heard[j], later - entry * factor)
+
+
+@inlined
+def _whiten(vector: NDArray, snr: Lanes, factors: NDArray, pivots: NDArray) -> Lanes:
+    """Replace `h` by `sqrt(snr / D) U^-1 h`, and return its squared norm."""
+    power = spread(0.0)
+    for i in range(len(vector)):
+        entry = load(vector[i])
+        for j in range(i + 1, len(vector)):
+            store(vector[j], load(vector[j]) - entry * load(factors[i, j]))
+        entry *= sqrt(snr / load(pivots[i]))
+        store(vector[i], entry)
+        power += abs2(entry)
+    return power

@@ -1,0 +1,87 @@
+"""The scratch memory of the 5G cell's kernels. It keeps nothing from one episode's stage to the next."""
+
+import threading
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_env.cell.nr.state import SOUNDINGS
+from mumimo_env.cell.paths import PATHS
+from mumimo_env.kernel.lanes import COMPLEX, LANES, REAL
+from mumimo_env.kernel.simd import zero_rows
+
+_MEMBER_COLUMNS = 9
+
+
+class Sizes(NamedTuple):
+    users: int
+    blocks: int
+    rx_antennas: int
+    tx_antennas: int
+    beams: int
+    """Twice the largest group."""
+
+
+class Scratch(NamedTuple):
+    """For any stage. The rows have room for the antennas of a user, and for the beams of a subband."""
+
+    rows: NDArray  # (rows, M) of COMPLEX
+    square: NDArray  # (rows, rows) of COMPLEX
+    vectors: NDArray  # (3, rows or paths) of COMPLEX
+    reals: NDArray  # (2, rows) of REAL
+    numbers: NDArray[np.complex128]  # (2, soundings)
+    effort: NDArray[np.int64]  # (1,): work done since Ctrl-C was last looked for
+
+
+class Search(NamedTuple):
+    """For building groups. A subband's member streams fill its first places."""
+
+    members: NDArray  # (B, places, M) of COMPLEX: their directions
+    member_table: NDArray  # (B, places, columns) of REAL
+    places: NDArray[np.int64]  # (B,): those in use
+    loads: NDArray  # (B, 2) of REAL: the users and the streams so far
+    # A candidate's stream is a combination of the members' directions, and a residual.
+    combinations: NDArray  # (B, K, 2, places) of COMPLEX
+    residuals: NDArray  # (B, K, 2) of REAL: their squared norms
+    couplings: NDArray  # (B, K) of COMPLEX: the inner product of a user's second residual with its first
+    offers: NDArray  # (B, K, 2) of REAL: what a candidate would add to the weighted rate, and its own rate
+    picks: NDArray  # (B,) of REAL: the user who joins in this layer, or -1
+    lane_numbers: NDArray  # (1,) of REAL: 0, 1, 2, ...
+
+
+def block_count(subbands: int) -> int:
+    return -(-subbands // LANES)
+
+
+def scratch_for(sizes: Sizes) -> tuple[Scratch, Search]:
+    """The calling thread's own."""
+    return _scratch(sizes, threading.get_ident())
+
+
+@lru_cache(maxsize=16)
+def _scratch(sizes: Sizes, _thread: int) -> tuple[Scratch, Search]:
+    users, blocks, rx_antennas, tx_antennas, places = sizes
+    rows = max(rx_antennas, places)
+    scratch = Scratch(
+        rows=zero_rows(rows, tx_antennas, dtype=COMPLEX),
+        square=zero_rows(rows, rows, dtype=COMPLEX),
+        vectors=zero_rows(3, max(rows, PATHS), dtype=COMPLEX),
+        reals=zero_rows(2, rows, dtype=REAL),
+        numbers=np.zeros((2, SOUNDINGS), np.complex128),
+        effort=np.zeros(1, np.int64),
+    )
+    search = Search(
+        members=zero_rows(blocks, places, tx_antennas, dtype=COMPLEX),
+        member_table=zero_rows(blocks, places, _MEMBER_COLUMNS, dtype=REAL),
+        places=np.zeros(blocks, np.int64),
+        loads=zero_rows(blocks, 2, dtype=REAL),
+        combinations=zero_rows(blocks, users, 2, places, dtype=COMPLEX),
+        residuals=zero_rows(blocks, users, 2, dtype=REAL),
+        couplings=zero_rows(blocks, users, dtype=COMPLEX),
+        offers=zero_rows(blocks, users, 2, dtype=REAL),
+        picks=zero_rows(blocks, dtype=REAL),
+        lane_numbers=np.arange(LANES, dtype=np.float32).view(REAL),
+    )
+    return scratch, search

@@ -1,0 +1,146 @@
+"""From the keywords of `gymnasium.make` to the checked settings of `MuMimoNR-v0`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any
+
+from mumimo_env import checks
+from mumimo_env.cell.nr.functions import UserFunction, built_in_or_function
+from mumimo_env.cell.nr.scenarios import DEFAULT_SCENARIO, NR_SCENARIOS
+from mumimo_env.cell.settings import (
+    CELL,
+    CellKeywords,
+    CellSettings,
+    choice_keyword,
+    number_keyword,
+    resolve_cell,
+)
+from mumimo_env.channels.axes import FREQUENCY_NAMES, axis_names
+from mumimo_env.channels.drops import as_wideband_tracks, subband_count
+from mumimo_env.envs.keywords import Keyword, checked, defaults, within
+from mumimo_env.envs.system import Range
+
+NR = "The 5G cell"
+"""The heading of these keywords in the command's help."""
+SYMBOLS = {"D": 14, "S": 10, "U": 0}
+"""Those that carry data in each kind of slot."""
+FIRST_SOUNDING = -2
+"""The slot in which everyone is sounded."""
+
+_SUBBANDS, _MOST_SUBBANDS, _LONGEST_FRAME, _LARGEST_GROUP = 16, 128, 80, 32
+_FILES_MBPS = 15.0
+
+
+def _frame(name: str, value: object) -> str:
+    if not isinstance(value, str) or not set(value.upper()) <= set(SYMBOLS) or len(value) > _LONGEST_FRAME:
+        raise ValueError(f"{name} must be up to {_LONGEST_FRAME} of the letters D, S and U, got {value!r}")
+    for kind, purpose in (("D", "to carry data"), ("S", "for sounding")):
+        if kind not in value.upper():
+            raise ValueError(f'{name}={value!r} has no {kind} slot, and needs one {purpose}, as in "DDDSU"')
+    return value.upper()
+
+
+def _function_keyword(meaning: str, *built_in: str) -> Keyword:
+    return Keyword(meaning, partial(built_in_or_function, built_in=built_in), built_in[0], NR)
+
+
+def _count_keyword(meaning: str, most: int, default: int | None) -> Keyword:
+    return Keyword(f"{meaning}, from 1 to {most}.", within(checks.integer, 1, most), default, NR)
+
+
+class NRKeywords(CellKeywords, total=False):
+    """The keywords that change a scenario of `MuMimoNR-v0`. The first four have new meanings or defaults."""
+
+    speed_kmh: Annotated[
+        Range,
+        Keyword("The range of a user's speed, up to 1000.", within(checks.interval, 0, 1000), [3, 30], CELL),
+    ]
+    offered_mbps: Annotated[
+        float | None,
+        number_keyword('Each user\'s load, which is 30 for "xr" and 15 for "files"', 0.001, 100_000),
+    ]
+    fairness_ms: Annotated[
+        float | None, number_keyword("The time over which throughputs are smoothed", 0.01, 100_000, 25)
+    ]
+    control: Annotated[
+        str | None,
+        choice_keyword('With "direct", the action asks for subbands and streams.', ("weights", "direct")),
+    ]
+    subbands: Annotated[int | None, _count_keyword("The number of subbands", _MOST_SUBBANDS, _SUBBANDS)]
+    delay_spread_ns: Annotated[
+        float | None,
+        Keyword("The mean delay of a path, up to 100000.", within(checks.number, 0, 1e5), 100, NR),
+    ]
+    frame: Annotated[
+        str | None, Keyword("The downlink, special and uplink slots that repeat.", _frame, "DDDSU", NR)
+    ]
+    max_streams: Annotated[int | None, _count_keyword("The most streams of a user", 2, 2)]
+    max_group: Annotated[int | None, _count_keyword("The most users on a subband", _LARGEST_GROUP, None)]
+    predictor: Annotated[
+        str | Callable[..., Any] | None,
+        _function_keyword('"wiener", "hold", or your own function.', "wiener", "hold"),
+    ]
+    precoder: Annotated[
+        str | Callable[..., Any] | None, _function_keyword('"rzf", "zf", or your own function.', "rzf", "zf")
+    ]
+    observe_estimates: Annotated[
+        bool | None, Keyword("True adds the channel estimates to the observation.", checks.flag, False)
+    ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class NRSettings(CellSettings):
+    subbands: int
+    delay_spread_ns: float | None  # None on a track
+    frame: str
+    max_streams: int
+    max_group: int
+    predictor: str | UserFunction
+    precoder: str | UserFunction
+    observe_estimates: bool
+
+    @property
+    def largest_group(self) -> int:
+        return min(self.max_group, self.num_users, self.tx_antennas)
+
+    @property
+    def most_streams(self) -> int:
+        """Of one user."""
+        return min(self.max_streams, self.max_rx_antennas)
+
+
+def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings:
+    """A scenario with keywords laid over it."""
+    given = checked(NRKeywords, keywords)
+    named = NR_SCENARIOS[
+        checks.choice("scenario", DEFAULT_SCENARIO if scenario is None else scenario, NR_SCENARIOS)
+    ]
+    if given.get("csi") == "perfect" and given.get("predictor", "wiener") != "wiener":
+        raise ValueError('csi="perfect" leaves nothing to predict; give only one of csi and predictor')
+    frequency_axes = [at for at, name in enumerate(axis_names(given.get("axes"))) if name in FREQUENCY_NAMES]
+    if given.get("split_axis") in frequency_axes:
+        raise ValueError(f"split_axis={given['split_axis']} holds frequencies, which the cell plays whole")
+    # Here `fairness_ms` suits any traffic, since it also sets the smoothed throughput.
+    fairness_ms = given.pop("fairness_ms", defaults(NRKeywords)["fairness_ms"])
+    as_tracks = partial(as_wideband_tracks, subbands=given.get("subbands"), default=_SUBBANDS)
+    values = {**defaults(NRKeywords), "max_group": named.max_group}
+    values |= resolve_cell(named, given, as_tracks, lead=-FIRST_SOUNDING) | {"fairness_ms": fairness_ms}
+    if values["traffic"] == "files":
+        values["offered_mbps"] = given.get("offered_mbps", _FILES_MBPS)
+    if values["source"]:
+        values |= _fitted_to_tracks(subband_count(values["source"].channels), given)
+    settings = NRSettings(**values)
+    settings.check()
+    return settings
+
+
+def _fitted_to_tracks(subbands: int, given: dict[str, Any]) -> dict[str, Any]:
+    if "delay_spread_ns" in given:
+        raise ValueError("delay_spread_ns sets the model's fading, which `channels` replaces; give only one")
+    if subbands > _MOST_SUBBANDS:
+        raise ValueError(
+            f"the channels have {subbands} subbands, and at most {_MOST_SUBBANDS} are accepted; name that "
+            "axis subcarrier to have it thinned"
+        )
+    return {"subbands": subbands, "delay_spread_ns": None}

@@ -1,0 +1,53 @@
+"""A batch of the 5G cell's observations, read back into what a scheduler works with."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_env.cell.columns import read_amounts
+from mumimo_env.cell.nr.observe import boxes
+from mumimo_env.cell.nr.settings import NRSettings
+from mumimo_env.cell.view import View
+from mumimo_env.envs.batch import Obs
+from mumimo_env.envs.observations import as_arrays, check_antennas, check_boxes, not_as_given
+from mumimo_env.physics.problem import Problem, trusted_problem
+
+
+class NRReader:
+    """Turns observations into views."""
+
+    def __init__(self, settings: NRSettings) -> None:
+        self.settings, self._boxes = settings, boxes(settings)
+
+    def checked_batch(self, observation: object) -> tuple[Obs, bool]:
+        """A caller's observations as a batch, and whether there was only one."""
+        obs = as_arrays(observation, self._boxes, self._boxes)
+        if obs["progress"].ndim not in (1, 2) or not obs["progress"].size:
+            raise not_as_given("progress", f"has the shape {obs['progress'].shape}")
+        check_boxes(obs, self._boxes, obs["progress"].shape[:-1], ("users", "harq"))
+        check_antennas(obs["users"][..., 0], self.settings.max_rx_antennas, self.settings.tx_antennas)
+        single = obs["progress"].ndim == 1
+        return {key: array[None] if single else array for key, array in obs.items()}, single
+
+    def view(self, obs: Obs) -> "NRView":
+        return NRView(obs, self.settings)
+
+
+class NRView(View):
+    settings: NRSettings
+
+    def __init__(self, obs: Obs, settings: NRSettings) -> None:
+        super().__init__(obs, settings)
+        self.obs = obs
+        self.failed_bits, self.unconfirmed_bits = read_amounts(np.moveaxis(obs["harq"], -1, 0).astype(float))
+        """Those that wait for a retransmission, and those in flight."""
+        self.slot_kinds = np.array(list(settings.frame))[obs["frame"].argmax(axis=1), None]
+        """(N, 1): "D", "S" or "U"."""
+
+    def problem(self, index: int, chosen: NDArray) -> Problem:
+        """Some users' estimates on the middle subband, as an instance of grouping."""
+        users, subbands = self.users, self.settings.subbands
+        antennas, path_gain = users.antennas[index, chosen], users.path_gain[index, chosen]
+        norms = np.sqrt(users.strength[index, chosen] * antennas * self.settings.tx_antennas * subbands)
+        observed = self.obs["estimates"][index, chosen, subbands // 2].astype(float)
+        channels = (observed[..., 0] + 1j * observed[..., 1]) * norms[:, None, None]
+        return trusted_problem(channels, antennas, path_gain, 0.0, "grouping", "water-filling")

@@ -1,0 +1,104 @@
+"""Functions of lanes, and linear algebra on rows of them: one small matrix in each lane."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_env.kernel.jit import inlined
+from mumimo_env.kernel.lanes import (
+    LANES,
+    Lanes,
+    abs2,
+    conj,
+    exponent,
+    load,
+    mantissa,
+    spread,
+    sqrt,
+    store,
+    where,
+)
+from mumimo_env.kernel.random import uniform_pair
+
+TINY = 1e-30
+"""It is added to what may be zero before a division."""
+
+
+@inlined
+def minimum(a: Lanes, b: Lanes) -> Lanes:
+    return where(a < b, a, b)
+
+
+@inlined
+def maximum(a: Lanes, b: Lanes) -> Lanes:
+    return where(a > b, a, b)
+
+
+@inlined
+def log2(x: Lanes) -> Lanes:
+    """Of positive numbers, by the series of the inverse hyperbolic tangent."""
+    ratio = (mantissa(x) - 1.0) / (mantissa(x) + 1.0)
+    square = ratio * ratio
+    series = 1.0 + square * (1.0 / 3.0 + square * (1.0 / 5.0 + square * (1.0 / 7.0)))
+    return exponent(x) + (2.0 / math.log(2.0)) * ratio * series
+
+
+@inlined
+def complex_normals(rng: np.uint64, scratch: NDArray) -> tuple[np.uint64, Lanes]:
+    """The generator's next state, and numbers of unit variance by Box and Muller's method.
+
+    `scratch` has two `REAL` records.
+    """
+    for lane in range(LANES):
+        rng, scratch[0].lanes[lane], scratch[1].lanes[lane] = uniform_pair(rng)
+    radius = sqrt(log2(1.0 - load(scratch[0])) * -math.log(2.0))
+    angle = (load(scratch[1]) - 0.5) * (math.pi / 2.0)  # a quarter of it, for which Taylor's series is short
+    square = angle * angle
+    sine = angle * (1.0 - square * (1.0 / 6.0 - square * (1.0 / 120.0 - square * (1.0 / 5040.0))))
+    quarter = sqrt(1.0 - sine * sine) + sine * 1j
+    half = quarter * quarter
+    return rng, half * half * radius
+
+
+@inlined
+def inner(x: NDArray, y: NDArray) -> Lanes:
+    """The sum of `x conj(y)`."""
+    product = spread(0j)
+    for i in range(len(x)):
+        product += load(x[i]) * conj(load(y[i]))
+    return product
+
+
+@inlined
+def squared_norm(x: NDArray) -> Lanes:
+    square = spread(0.0)
+    for i in range(len(x)):
+        square += abs2(load(x[i]))
+    return square
+
+
+@inlined
+def set_scaled(y: NDArray, factor: Lanes, x: NDArray) -> None:
+    """y = factor x"""
+    for i in range(len(y)):
+        store(y[i], factor * load(x[i]))
+
+
+@inlined
+def add_scaled(y: NDArray, factor: Lanes, x: NDArray) -> None:
+    """y += factor x"""
+    for i in range(len(y)):
+        store(y[i], load(y[i]) + factor * load(x[i]))
+
+
+@inlined
+def copy_where(mask: Lanes, y: NDArray, x: NDArray) -> None:
+    for i in range(len(y)):
+        store(y[i], where(mask, load(x[i]), load(y[i])))
+
+
+@inlined
+def clear(y: NDArray) -> None:
+    for i in range(len(y)):
+        store(y[i], 0.0)
