@@ -17,25 +17,28 @@ from mumimo_baselines.resuming import Autosave
 from mumimo_baselines.scoring.loading import AGENTS, agents_installed
 from mumimo_baselines.sweeps import Sweep
 from mumimo_cli import terminal, typed
-from mumimo_cli.options import BOTH, POLICY_HELP, Jobs, Scenario, check_problem, environment_options
+from mumimo_cli.options import ALL, POLICY_HELP, Jobs, Scenario, check_problem, environment_options
 from mumimo_cli.outputs import Output, channel_files, check_outputs
 from mumimo_cli.presenting import Kind, Out, outputs_of, present
 from mumimo_cli.progress import progress
 from mumimo_cli.typed import number_option
 from mumimo_cli.warm_up import compile_ahead
-from mumimo_env import checks
+from mumimo_env import NR_SCENARIOS, checks
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS
 
 _SWEEP = "A list such as 10,20,30 or 0:5:40 gives a sweep."
+_FUNCTIONS = "Write yours as file.py:name. A list gives each policy a row for each."
 _ROWS = "Write NAME=POLICY to name a row. A glob, as in ours=runs/seed-*, pools training runs."
 
 
 @environment_options(
-    BOTH,
+    ALL,
     snr_db=_SWEEP,
     speed_kmh=f"{_SWEEP} A range is then written 1..15.",
     offered_mbps=_SWEEP,
     num_users="In the cell, a list gives a sweep.",
+    predictor=_FUNCTIONS,
+    precoder=_FUNCTIONS,
 )
 def evaluate(
     env: dict[str, Any],
@@ -113,7 +116,7 @@ def evaluate(
         )
     elif autosave and kept not in errors:
         autosave.forget()
-    if policies is None and not agents_installed():
+    if policies is None and _agents(scenario) and not agents_installed():
         terminal.note(
             'For the trained agent\'s rows, install the extra "agents": pip install ".[agents]" in a clone.'
         )
@@ -125,8 +128,14 @@ def evaluate(
 def _defaults(sweep: Sweep, scenario: str) -> list[str]:
     """The built-in policies, with the agent's rows just above the reference."""
     *others, best = sweep.points[0].default_policies()
-    agents = AGENTS if scenario in SCENARIOS else AGENTS[:1]  # the cell has no best of 32
-    return [*others, *(agents if agents_installed() else ()), best]
+    return [*others, *(_agents(scenario) if agents_installed() else ()), best]
+
+
+def _agents(scenario: str) -> tuple[str, ...]:
+    """The flat cell has no best of 32, and the 5G cell no agent."""
+    if scenario in NR_SCENARIOS:
+        return ()
+    return AGENTS if scenario in SCENARIOS else AGENTS[:1]
 
 
 def _play(evaluation: Evaluation, autosave: Autosave | None, jobs: int, scheduler: str | None) -> Results:

@@ -10,9 +10,9 @@ from typing import Annotated, Any, get_args
 import typer
 
 from mumimo_baselines.problems import BENCHMARKS
-from mumimo_cli.typed import number_option, numbers, one_number
-from mumimo_env import CELL_SCENARIOS, SCENARIOS, checks
-from mumimo_env.cell.api import FlatKeywords
+from mumimo_cli.typed import names, number_option, numbers, one_number
+from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, SCENARIOS, checks
+from mumimo_env.cell.api import FlatKeywords, NRKeywords
 from mumimo_env.envs.keywords import Keyword, declared
 from mumimo_env.envs.system import MODEL_KEYWORDS, SYSTEM
 from mumimo_env.period import settings as period
@@ -75,6 +75,19 @@ BOTH["power_allocation"] = replace(
     default=None,
 )
 
+ALL = declared(NRKeywords) | BOTH
+for _name, _note in {
+    "speed_kmh": "In the 5G cell the default is [3, 30].",
+    "offered_mbps": "In the 5G cell, files have 15.",
+    "fairness_ms": "In the 5G cell the default is 25, with any traffic.",
+}.items():
+    ALL[_name] = replace(ALL[_name], meaning=f"{ALL[_name]} {_note}", default=None)
+_ENVIRONMENTS = (
+    ("one period", SCENARIOS, PERIOD),
+    ("the cell", CELL_SCENARIOS, declared(FlatKeywords)),
+    ("the 5G cell", NR_SCENARIOS, declared(NRKeywords)),
+)
+
 
 def environment_options(
     keywords: Mapping[str, Keyword], file_only: bool = False, **lists: str
@@ -112,6 +125,8 @@ def environment_options(
 
 def _reader(keyword: Keyword, takes_list: bool) -> Callable[[str, str], Any]:
     kinds = get_args(keyword.kind) or [keyword.kind]
+    if takes_list and kinds[0] is str:
+        return lambda _, text: names([text])
     if takes_list and Sequence[float] not in kinds:
         return functools.partial(_number_or_list, kind=kinds[0])
     if listed := next((_READERS[kind] for kind in kinds if kind in _READERS), None):
@@ -129,10 +144,15 @@ def _option(name: str, keyword: Keyword, is_repeatable: bool, more_help: str) ->
 
 
 def check_problem(scenario: str, env: Mapping[str, Any]) -> None:
-    """The options of both environments are offered, so say which one an option belongs to."""
-    if scenario in SCENARIOS and (strange := [name for name in env if name not in PERIOD]):
-        option = strange[0].replace("_", "-")
-        raise ValueError(f"--{option} is for the cell; give --scenario as one of {', '.join(CELL_SCENARIOS)}")
+    """The options of all environments are offered, so say which one an option belongs to."""
+    own = next((keywords for _, scenarios, keywords in _ENVIRONMENTS if scenario in scenarios), env)
+    for name in env:
+        for label, scenarios, keywords in _ENVIRONMENTS:
+            if name in keywords and name not in own:
+                option = name.replace("_", "-")
+                raise ValueError(
+                    f"--{option} is for {label}; give --scenario as one of {', '.join(scenarios)}"
+                )
 
 
 def one_snr(env: dict[str, Any]) -> dict[str, Any]:

@@ -10,14 +10,14 @@ from mumimo_baselines.reports.animation import SUFFIXES, save_animation
 from mumimo_baselines.reports.files import check_writable
 from mumimo_baselines.scoring.rows import rows_of
 from mumimo_cli import typed
-from mumimo_cli.options import BOTH, POLICY_HELP, Scenario, check_problem, environment_options, one_snr
+from mumimo_cli.options import ALL, POLICY_HELP, Scenario, check_problem, environment_options, one_snr
 from mumimo_cli.outputs import channel_files, check_outputs
 from mumimo_cli.typed import number_option
 from mumimo_env import checks
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 
 
-@environment_options(BOTH)
+@environment_options(ALL)
 def render(
     env: dict[str, Any],
     scenario: Scenario = DEFAULT_SCENARIO,

@@ -20,10 +20,11 @@ def tune(
     fairness_ms: Annotated[
         float | None, number_option("With full buffers, tune for the short-term value over this time.", float)
     ] = None,
+    cell: Annotated[str, Option(help="Which cell: flat for MuMimoCell-v0, or nr for MuMimoNR-v0.")] = "flat",
 ) -> None:
-    """Tune the constants of the cell's index and sus on training seeds, and print them as JSON."""
+    """Tune the constants of a cell's index and sus on training seeds, and print them as JSON."""
     from mumimo_baselines.studies.tuning import tune as search
 
     with progress("Tuning") as report:
-        constants = search(traffic, fairness_ms, generations, seed, jobs, report)
+        constants = search(cell, traffic, fairness_ms, generations, seed, jobs, report)
     print(json.dumps(constants, indent=1))

@@ -11,7 +11,7 @@ from numba.core import event
 
 from mumimo_baselines import make_policy, schedule
 from mumimo_baselines.scoring.loading import AGENTS, load_policy
-from mumimo_env import SCENARIOS, Problem
+from mumimo_env import NR_SCENARIOS, SCENARIOS, Problem
 from mumimo_env.envs.threads import cores
 from mumimo_env.kernel.cache_folder import cache_folder
 from mumimo_env.problems import make_batch
@@ -20,9 +20,10 @@ from mumimo_env.problems import make_batch
 def compile_ahead(scenario: str, policies: Sequence[str]) -> None:
     """If the environment must be compiled, another process starts meanwhile on the policies, from the last.
 
-    It has ended by the time this returns, so that it takes nothing from what is timed.
+    It has ended by the time this returns, so that it takes nothing from what is timed. The 5G cell's
+    policies have no kernels.
     """
-    if not policies or cores() < 2 or cache_folder() is None:
+    if not policies or scenario in NR_SCENARIOS or cores() < 2 or cache_folder() is None:
         return
     helper = _Helper([sys.executable, "-P", "-m", __name__, scenario, *reversed(policies)])
     try:

@@ -12,7 +12,7 @@ import pytest
 import mumimo_agents
 import mumimo_baselines
 import mumimo_env
-from mumimo_env.cell.api import FlatKeywords, FlatSettings
+from mumimo_env.cell.api import FlatKeywords, FlatSettings, NRKeywords, NRSettings
 from mumimo_env.envs.keywords import declared
 from mumimo_env.envs.system import SOURCE_KEYWORDS
 from mumimo_env.period import settings as period
@@ -54,7 +54,8 @@ def test_no_public_function_returns_any():
 
 
 @pytest.mark.parametrize(
-    ("keywords", "settings"), [(period.Keywords, period.Settings), (FlatKeywords, FlatSettings)]
+    ("keywords", "settings"),
+    [(period.Keywords, period.Settings), (FlatKeywords, FlatSettings), (NRKeywords, NRSettings)],
 )
 def test_the_settings_have_a_field_for_each_keyword(keywords, settings):
     fields = {field.name for field in dataclasses.fields(settings)}

@@ -15,6 +15,7 @@ TABLES = [
     "mumimo_baselines.cell.metrics._LEGENDS",
     "mumimo_baselines.scoring.comparison._MEAN_INTERVALS",
     "mumimo_baselines.cell.flat.benchmark._RIVALS",
+    "mumimo_baselines.cell.nr.benchmark._RIVALS",
     "mumimo_baselines.cell.flat.index.FIRST_GUESSES",
     "mumimo_agents.cell.flat.trainer._GAMMAS",
     "mumimo_agents.cell.flat.reinforce._PLAYS",

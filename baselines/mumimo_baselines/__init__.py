@@ -4,6 +4,7 @@ import sys
 
 from mumimo_baselines.cell.flat.policy import cell_policy_names
 from mumimo_baselines.cell.metrics import CellScore
+from mumimo_baselines.cell.nr.policy import nr_policy_names
 from mumimo_baselines.evaluation import evaluate
 from mumimo_baselines.period import paper
 from mumimo_baselines.period.metrics import Score
@@ -27,6 +28,7 @@ __all__ = [
     "criteria",
     "evaluate",
     "make_policy",
+    "nr_policy_names",
     "policy_names",
     "schedule",
 ]

@@ -2,9 +2,11 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
+from mumimo_baselines.cell.nr.metrics import with_capacity
 from mumimo_baselines.reports.files import plain
 from mumimo_baselines.results import Results, report_of
 from mumimo_baselines.scoring.benchmark import NoEpisodeCountsError
@@ -45,7 +47,7 @@ def evaluate(
             `schedule(problem)`, or the path of a saved SB3 model. Loading such a .zip can run any code
             in it. A glob, or a list in the dict, pools several training runs in one row. If a policy has a
             method `reset()`, it is called before each episode.
-        scenario: One of `SCENARIOS` or `CELL_SCENARIOS`. It picks the environment.
+        scenario: One of `SCENARIOS`, `CELL_SCENARIOS` or `NR_SCENARIOS`. It picks the environment.
         episodes: The default is 100, or 20 where there is no optimum. For the cell it is 24, or fewer
             if the cell is large. For a file it is every drop.
         seed: The first seed. The default is the first of the scenario's own for the split.
@@ -62,7 +64,9 @@ def evaluate(
         keywords: Those of `gymnasium.make`, such as `num_users` or `channels`. For the cell, a list of
             `speed_kmh`, `offered_mbps` or `num_users` is a sweep too, so a range of speeds to draw from
             is written `[[low, high]]`. A model plays on the interface that it was trained on, so
-            `interface` is only for functions and other policies that have no `observation_space`.
+            `interface` is only for functions and other policies that have no `observation_space`. In the 5G
+            cell, a list as `predictor` or `precoder` gives each policy a row for each, and gains are over
+            the first row.
 
     Examples:
         >>> results = evaluate(["algorithm1", "local-search"], "medium", episodes=20)
@@ -94,11 +98,22 @@ class Evaluation:
     def __init__(self, sweep: Sweep, policies: Any, reference: str, baseline: str) -> None:
         self._sweep, self.log = sweep, EpisodeLog()
         self.rows = rows_of(sweep.benchmark.default_policies() if policies is None else policies)
-        self._scoreboard = Scoreboard(sweep.benchmark, self.rows, reference, baseline)
+        self._changes: dict[str, dict[str, Any]] = {}  # to the settings, for some of the rows
+        if sweep.variants:
+            plain_rows, first, self.rows = self.rows, next(iter(sweep.variants)), {}
+            for (name, runs), (label, changes) in product(plain_rows.items(), sweep.variants.items()):
+                self.rows[f"{name} ({label})"] = runs
+                if label != first:
+                    self._changes[f"{name} ({label})"] = changes
+            if baseline == "auto" or baseline in plain_rows:
+                baseline = next(iter(self.rows)) if baseline == "auto" else f"{baseline} ({first})"
+        self._scoreboard = Scoreboard(sweep.benchmark, self.rows, reference, baseline, self._changes)
         self._is_finished = False
 
     def play(self, jobs: int, scheduler: str | None) -> Iterator[TaskResult]:
-        runner = Runner(self._sweep.points, self._scoreboard.policies, self._sweep.indices, self.log)
+        runner = Runner(
+            self._sweep.points, self._scoreboard.policies, self._changes, self._sweep.indices, self.log
+        )
         with mapper(jobs, scheduler) as shared_map:
             yield from runner.play(shared_map)
         self._is_finished = True
@@ -130,13 +145,16 @@ class Evaluation:
             raise lost[min(lost)]
         if lost:
             settings["left_out"] = [[float(self._sweep.values[at]), str(lost[at])] for at in sorted(lost)]
-        return Results(settings, {value: scores for value, scores in sweep.items() if scores})
+        return Results(
+            settings, with_capacity(settings, {value: scores for value, scores in sweep.items() if scores})
+        )
 
     def journal(self, path: Path) -> Journal:
         """For policies that were all given by name."""
         settings = self._sweep.describe({}, most=100) | {"values": plain(self._sweep.values)}
         del settings["keywords"]  # what they settle is in "env", however they were written
         names = self._sweep.benchmark.policy_names
-        return Journal(
-            path, settings, {each: digest_of(text, names) for each, text in self._scoreboard.given.items()}
-        )
+        digests = {run: digest_of(text, names) for run, text in self._scoreboard.given.items()}
+        for run in digests:
+            digests[run] += "".join(f" {each}" for each in plain(self._changes.get(run.name, {})).values())
+        return Journal(path, settings, digests)

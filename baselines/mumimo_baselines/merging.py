@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from mumimo_baselines.cell.nr.metrics import with_capacity
 from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.results import Results
 from mumimo_baselines.scoring.comparison import Comparison
 from mumimo_baselines.scoring.journal import first_difference
 from mumimo_env import checks
 
-_OF_PLAY = ("control", "invalid_action_penalty", "lookahead", "on_invalid", "reward")
+_OF_PLAY = ("control", "invalid_action_penalty", "lookahead", "observe_estimates", "on_invalid", "reward")
 """Keywords that change how a policy plays an instance, but not the instance or its value."""
 
 
@@ -132,7 +133,7 @@ def _filled_in(results: Results) -> Results:
             )
             for name, score in scores.items()
         }
-    return replace(results, sweep=sweep)
+    return replace(results, sweep=with_capacity(settings, sweep))
 
 
 def with_baseline(results: Results, name: str) -> Results:

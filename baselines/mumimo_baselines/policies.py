@@ -6,11 +6,12 @@ from typing import Protocol
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.flat.policy import FLAT_POLICIES
+from mumimo_baselines.cell.nr.policy import NR_POLICIES
 from mumimo_baselines.period.paper.criteria import Criterion
 from mumimo_baselines.period.policy import BuiltInPolicy
 from mumimo_baselines.period.registry import BuiltIn
 from mumimo_env import checks
-from mumimo_env.cell.api import CellSettings
+from mumimo_env.cell.api import CellSettings, NRSettings
 from mumimo_env.period.settings import Settings as PeriodSettings
 
 
@@ -41,7 +42,7 @@ def make_policy(
     """A built-in policy for `env`, which may be single or batched, Gymnasium's or SB3's.
 
     Args:
-        name: One of `policy_names()` or `cell_policy_names()`.
+        name: One of `policy_names()`, `cell_policy_names()` or `nr_policy_names()`.
         env: It is asked only for its settings.
         seed: It gives a different run of a policy that draws random numbers.
         criterion: As for `schedule`. The cell's policies take none.
@@ -59,8 +60,8 @@ def make_policy(
         built_in = BuiltIn.named(name, settings.task, criterion, group_size)
         return BuiltInPolicy(built_in, settings.power_allocation, seed)
     if criterion is not None or group_size is not None:
-        raise ValueError("the policies of MuMimoCell-v0 take no criterion and no group_size")
-    return FLAT_POLICIES.policy(name, settings)
+        raise ValueError("the policies of a cell take no criterion and no group_size")
+    return (NR_POLICIES if isinstance(settings, NRSettings) else FLAT_POLICIES).policy(name, settings)
 
 
 def settings_of(env: object) -> PeriodSettings | CellSettings:
@@ -76,7 +77,8 @@ def settings_of(env: object) -> PeriodSettings | CellSettings:
             settings = None
     if not isinstance(settings, PeriodSettings | CellSettings):
         raise ValueError(
-            f"env must be a MuMimoSched-v0 or MuMimoCell-v0 environment, single or batched; got {env!r}"
+            f"env must be a MuMimoSched-v0, MuMimoCell-v0 or MuMimoNR-v0 environment, single or batched; "
+            f"got {env!r}"
         )
     if settings.interface != "full":
         raise ValueError(

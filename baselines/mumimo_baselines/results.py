@@ -18,9 +18,9 @@ from mumimo_baselines.reports.report import Report
 from mumimo_env.envs.system import SOURCE_KEYWORDS
 
 FORMAT = "mumimo-sched results"
-FORMAT_VERSION = 4
-"""The newest that can be read. Version 2 added the cell, version 3 partial results and pooled runs, and
-version 4 the fields of `_SINCE_VERSION_4`.
+FORMAT_VERSION = 5
+"""The newest that can be read. Version 2 added the cell, version 3 partial results and pooled runs,
+version 4 the fields of `_SINCE_VERSION_4`, and version 5 the 5G cell.
 
 A file gets the lowest version that can hold it, so that earlier releases read it if they can.
 """
@@ -122,11 +122,12 @@ def json_text(results: Results) -> str:
 
 def _format_version(results: Results) -> int:
     scores = [score for each in results.sweep.values() for score in each.values()]
+    lowest = benchmark_for(results.settings["scenario"]).format_version
     if any(getattr(score, name, None) is not None for score in scores for name in _SINCE_VERSION_4):
-        return 4
+        return max(lowest, 4)
     if results.partial or "runs" in results.settings:
-        return 3
-    return benchmark_for(results.settings["scenario"]).format_version
+        return max(lowest, 3)
+    return lowest
 
 
 def _axis(results: Results) -> str:

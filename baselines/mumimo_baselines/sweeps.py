@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 from mumimo_baselines.problems import benchmark_for
@@ -20,6 +21,10 @@ class Sweep:
         keywords: dict[str, Any],
     ) -> None:
         kind = benchmark_for(scenario)
+        compared = {
+            name: _listed(name, keywords[name]) for name in kind.compared if keywords.get(name) is not None
+        }
+        keywords = keywords | {name: values[0] for name, values in compared.items()}
         self._given = {
             name: value for name, value in keywords.items() if value is not None and name != "snr_db"
         }
@@ -34,6 +39,15 @@ class Sweep:
         self.benchmark = self.points[-1]
         self.indices = _indices(self.benchmark, episodes)
 
+        def checked(name: str, value: object) -> object:
+            one_point = {**self._fixed, self._axis: self.values[-1], name: value}
+            return getattr(kind.make(scenario, seed, split, **one_point).instances.settings, name)
+
+        compared = {name: [checked(name, each) for each in values] for name, values in compared.items()}
+        self._given |= {name: values if len(values) > 1 else values[0] for name, values in compared.items()}
+        self.variants = _variants({name: values for name, values in compared.items() if len(values) > 1})
+        """If a compared keyword is a list, each choice by its label. The points have the first."""
+
     def describe(self, comparisons: dict[str, str | None], most: int | None = None) -> dict[str, Any]:
         """What saved results say of it. `most` shortens the lists that grow with the episodes."""
         instances = self.benchmark.instances.describe(self.indices[:most]) | {"episodes": len(self.indices)}
@@ -47,6 +61,23 @@ class Sweep:
             env = {**settings["env"], self._axis: None}
             settings |= {"snr_db": [self._fixed["snr_db"]], "swept": self._axis, "env": env}
         return plain(settings)
+
+
+def _listed(name: str, value: Any) -> list[Any]:
+    values = list(value) if checks.is_sequence(value) else [value]
+    if not values:
+        raise ValueError(f"{name} is an empty list; give at least one")
+    return values
+
+
+def _variants(compared: dict[str, list[Any]]) -> dict[str, dict[str, Any]]:
+    variants: dict[str, dict[str, Any]] = {}
+    for number, values in enumerate(product(*compared.values()) if compared else (), 1):
+        label = ", ".join(map(str, values))
+        variants[f"{label} {number}" if label in variants else label] = dict(
+            zip(compared, values, strict=True)
+        )
+    return variants
 
 
 def _sweep(sweeps: tuple[str, ...], keywords: dict[str, Any]) -> tuple[str, list[Any], dict[str, Any]]:

@@ -132,6 +132,10 @@ class CellSettings(SystemSettings):
         return math.floor(self.deadline_ms / self.slot_ms + 1e-9) if self.traffic == "xr" else 0
 
     @property
+    def largest_group(self) -> int:
+        return min(self.num_users, self.tx_antennas)
+
+    @property
     def goal(self) -> str:
         """What the value measures: that of the traffic, or the short-term value of full buffers."""
         return "short-term" if self.fairness_ms and self.traffic == "full-buffer" else self.traffic

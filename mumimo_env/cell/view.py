@@ -1,5 +1,7 @@
 """A batch of observations, read back into what a scheduler works with."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,15 +11,20 @@ from mumimo_env.cell.sounding import choose_sounded
 from mumimo_env.cell.state import USER
 from mumimo_env.envs.batch import Obs
 from mumimo_env.kernel.jit import entry_point
+from mumimo_env.physics.problem import Problem
 
 
-class View:
+class View(ABC):
     """One slot of N episodes, as far as it is the same for every radio. Arrays have the shape (N, K)."""
 
     def __init__(self, obs: Obs, settings: CellSettings) -> None:
         self.settings, self.users = settings, read_users(obs)
         self.progress = obs["progress"].astype(float)
         """(N, 1): the share of each episode that is gone."""
+
+    @abstractmethod
+    def problem(self, index: int, chosen: NDArray) -> Problem:
+        """The estimates of some users of one episode, as an instance of grouping."""
 
     def sounded(self, priorities: NDArray) -> NDArray[np.bool_]:
         """Those whom the environment would sound, given these priorities."""

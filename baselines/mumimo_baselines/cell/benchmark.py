@@ -1,4 +1,4 @@
-"""The `Benchmark` of a cell. Each radio gives it only the class variables."""
+"""The `Benchmark` of a cell. Each radio gives it the class variables, and may add columns."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -41,6 +41,7 @@ class CellBenchmark:
     values_field: ClassVar[str] = "values"
     format_version: ClassVar[int] = 2
     sweeps: ClassVar[tuple[str, ...]] = ("snr_db", "speed_kmh", "offered_mbps", "num_users")
+    compared: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def make(cls, scenario: str, seed: int | None = None, split: str | None = None, **keywords: Any) -> Self:
@@ -78,7 +79,11 @@ class CellBenchmark:
 
     def prepare(self, policy: object) -> Play:
         checked = checked_policy(policy, self.settings, self.registry)
-        return partial(metrics.measure, self.episodes_type, checked)
+        return partial(metrics.measure, self.episodes_type, self.totals, checked)
+
+    @staticmethod
+    def totals(episodes: Any) -> Measures:
+        return metrics.totals(episodes)
 
     def score(self, measures: Measures) -> metrics.CellScore:
         return metrics.score(self.settings, measures)

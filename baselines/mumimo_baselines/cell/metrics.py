@@ -13,7 +13,7 @@ from mumimo_baselines.scoring.acting import seeded_globals
 from mumimo_baselines.scoring.benchmark import Failure, Measures, NoEpisodeCountsError, concatenated
 from mumimo_env.cell.api import SHORT_TERM_MS, CellEpisodes, CellSettings, delay_of_bin
 
-_SATISFIED = 0.99  # the share of its frames that an XR user needs on time
+SATISFIED = 0.99  # the share of its frames that an XR user needs on time
 
 
 @dataclass(frozen=True)
@@ -63,23 +63,26 @@ class CellScore:
 
 
 def measure(
-    episodes_type: Callable[..., CellEpisodes], policy: CheckedPolicy, starts: Mapping[int, object]
+    episodes_type: Callable[..., CellEpisodes],
+    totals_of: Callable[[Any], Measures],
+    policy: CheckedPolicy,
+    starts: Mapping[int, object],
 ) -> Measures | Failure:
     """Play the episode of each seed."""
     parts = []
     for seeds in [list(starts)] if policy.plays_batches else [[seed] for seed in starts]:
         episodes = episodes_type(policy.settings, len(seeds))
-        episodes.begin([starts[seed] for seed in seeds])
         try:
             with seeded_globals(seeds[0]):
+                episodes.begin([starts[seed] for seed in seeds])
                 seconds, repaired = play(policy.start(episodes), episodes, policy.settings.slots)
         except (Exception, SystemExit) as error:
             return Failure.of(seeds[0], error)
-        parts.append({**_totals(episodes), "repaired": repaired, "seconds": seconds})
+        parts.append({**totals_of(episodes), "repaired": repaired, "seconds": seconds})
     return concatenated(parts)
 
 
-def _totals(episodes: CellEpisodes) -> Measures:
+def totals(episodes: CellEpisodes) -> Measures:
     users, settings = episodes.cell.users, episodes.settings
     mbps = users["total_bits"] / (1000 * settings.slot_ms)  # if they were sent in one slot
     with np.errstate(invalid="ignore"):  # NaN marks a user who had no data
@@ -139,35 +142,35 @@ def _delays_and_fairness(settings: CellSettings, measures: Measures) -> dict[str
     name = "on_time" if settings.traffic == "xr" else "user_mbps"
     by_episode = [users[~np.isnan(users)] for users in measures[name] if not np.isnan(users).all()]
     if by_episode and settings.traffic == "xr":
-        found["satisfied"] = float(np.mean(np.concatenate(by_episode) >= _SATISFIED))
+        found["satisfied"] = float(np.mean(np.concatenate(by_episode) >= SATISFIED))
     elif by_episode:
         found["edge_mbps"] = float(np.percentile(np.concatenate(by_episode), 5))
         found["fairness"] = float(np.mean([statistics.jain(users) for users in by_episode]))
     return found
 
 
-_ONE_DECIMAL, _PERCENT = number("{:.1f}"), number("{:.1f}%")
+ONE_DECIMAL, PERCENT = number("{:.1f}"), number("{:.1f}%")
 _VALUES: dict[str, tuple[str, dict[str, Any]]] = {
     "full-buffer": ("geometric mean", {"unit": "Mbit/s"}),
     "xr": ("frames on time", {"unit": "%", "scale": 100}),
     "files": ("mean delay", {"unit": "ms", "better": "lower"}),
 }
 _THROUGHPUTS = (
-    Metric("edge_mbps", "5% user Mbit/s", _ONE_DECIMAL, "Mbit/s"),
+    Metric("edge_mbps", "5% user Mbit/s", ONE_DECIMAL, "Mbit/s"),
     Metric("fairness", "Jain", number("{:.2f}")),
 )
 _DELAYS = (
-    Metric("median_delay_ms", "50% delay ms", _ONE_DECIMAL, "ms", "lower"),
-    Metric("tail_delay_ms", "95% delay ms", _ONE_DECIMAL, "ms", "lower"),
+    Metric("median_delay_ms", "50% delay ms", ONE_DECIMAL, "ms", "lower"),
+    Metric("tail_delay_ms", "95% delay ms", ONE_DECIMAL, "ms", "lower"),
 )
 _METRICS_BY_TRAFFIC = {
     "full-buffer": (
-        Metric("short_term_mbps", "short-term Mbit/s", _ONE_DECIMAL, "Mbit/s"),
-        Metric("longest_gap_ms", "longest gap ms", _ONE_DECIMAL, "ms", "lower"),
+        Metric("short_term_mbps", "short-term Mbit/s", ONE_DECIMAL, "Mbit/s"),
+        Metric("longest_gap_ms", "longest gap ms", ONE_DECIMAL, "ms", "lower"),
         *_THROUGHPUTS,
     ),
-    "xr": (*_DELAYS, Metric("satisfied", "satisfied users", _PERCENT, "%", scale=100)),
-    "files": (Metric("unfinished", "unfinished files", _PERCENT, "%", "lower", 100), *_THROUGHPUTS, *_DELAYS),
+    "xr": (*_DELAYS, Metric("satisfied", "satisfied users", PERCENT, "%", scale=100)),
+    "files": (Metric("unfinished", "unfinished files", PERCENT, "%", "lower", 100), *_THROUGHPUTS, *_DELAYS),
 }
 _OVERLOAD = Caution(
     "unfinished",
@@ -193,7 +196,7 @@ _LEGENDS = {
 def layout(settings: Mapping[str, Any]) -> Layout:
     traffic, reference = settings["env"]["traffic"], settings["reference"]
     (label, unit), channels = _VALUES[traffic], settings["keywords"].get("channels")
-    if fairness_ms := settings["env"].get("fairness_ms"):
+    if traffic == "full-buffer" and (fairness_ms := settings["env"].get("fairness_ms")):
         label = f"geometric mean over {fairness_ms:g} ms"
     legend = _LEGENDS[traffic].format(label=label)
     difference = "percentage points" if unit["unit"] == "%" else unit["unit"]
@@ -206,9 +209,9 @@ def layout(settings: Mapping[str, Any]) -> Layout:
                 unit=difference
             ),
             *([Metric("share", f"% of {reference}", with_ends, scale=100)] if reference else []),
-            Metric("cell_mbps", "cell Mbit/s", _ONE_DECIMAL, "Mbit/s"),
+            Metric("cell_mbps", "cell Mbit/s", ONE_DECIMAL, "Mbit/s"),
             *_METRICS_BY_TRAFFIC[traffic],
-            Metric("block_failures", "block failures", _PERCENT, "%", "lower", 100),
+            Metric("block_failures", "block failures", PERCENT, "%", "lower", 100),
             Metric("users_per_slot", "users per slot", number("{:.2f}")),
             *([Metric("repaired", "repaired", number("{}"), better="lower")] if direct else []),
             Metric("seconds", "time", number("{:.0f} µs"), "µs", "lower", 1e6),

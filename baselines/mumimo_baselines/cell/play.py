@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mumimo_baselines.cell.policy import CellPolicy, Registry
 from mumimo_baselines.scoring.acting import can_act, interface_of, is_agent, policy_function, takes_batches
 from mumimo_baselines.scoring.loading import load_policy
-from mumimo_env.cell.api import CellEpisodes, CellSettings, compact_box
+from mumimo_env.cell.api import CellEpisodes, CellSettings
 from mumimo_env.envs.batch import Obs, as_given
 
 Act = Callable[[Obs], NDArray]
@@ -37,13 +37,15 @@ def checked_policy(policy: object, settings: CellSettings, registry: Registry) -
         settings = settings.changed(interface="full")
         loaded.for_cell(settings)  # it raises if it cannot play them
         return CheckedPolicy(settings, lambda episodes: loaded.for_cell(episodes.settings))
-    _check_control(loaded, settings.control)
+    _check_control(loaded, settings, registry)
     if isinstance(loaded, CellPolicy):  # it is made again, for the settings that it is scored under
         own = registry.settings_for(loaded.name, settings).changed(control=settings.control)
         return _built_in(loaded.name, own, registry)
     space = getattr(loaded, "action_space", None)
-    users = spaces.flatdim(space) // 2 if isinstance(space, spaces.Box) else settings.num_users
-    settings = settings.changed(interface=interface_of(loaded, [compact_box(users)], settings.interface))
+    compact = (
+        [registry.policy_type.compact_box(spaces.flatdim(space))] if isinstance(space, spaces.Box) else []
+    )
+    settings = settings.changed(interface=interface_of(loaded, compact, settings.interface))
     start = _act_on_batches if takes_batches(loaded) else _act_on_one
     return CheckedPolicy(settings, partial(start, loaded), takes_batches(loaded))
 
@@ -52,8 +54,9 @@ def _built_in(name: str, settings: CellSettings, registry: Registry) -> CheckedP
     return CheckedPolicy(settings, lambda episodes: registry.policy(name, episodes.settings))
 
 
-def _check_control(policy: object, control: str) -> None:
-    space, made_for = getattr(policy, "action_space", None), control
+def _check_control(policy: object, settings: CellSettings, registry: Registry) -> None:
+    space, control = getattr(policy, "action_space", None), settings.control
+    made_for = control
     if isinstance(space, spaces.Discrete) or hasattr(policy, "schedule"):
         raise ValueError("this policy was made for MuMimoSched-v0, and cannot play the cell")
     if not can_act(policy):
@@ -64,7 +67,7 @@ def _check_control(policy: object, control: str) -> None:
     if isinstance(policy, CellPolicy):
         made_for = policy.settings.control
     elif isinstance(space, spaces.Space):
-        made_for = "weights" if isinstance(space, spaces.Box) else "direct"
+        made_for = registry.policy_type.control_of(space, settings)
     if made_for != control:
         raise ValueError(
             f'this policy was made for control="{made_for}", not "{control}"; '

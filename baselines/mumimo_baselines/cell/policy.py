@@ -8,11 +8,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.rules import WEIGHT_RULES, Decision, Rule
 from mumimo_env import checks
 from mumimo_env.cell.api import WEIGHT_DECADES, CellSettings, View
+from mumimo_env.envs.batch import Box
 
 NATS_PER_ACTION = WEIGHT_DECADES * math.log(10)
 
@@ -24,6 +26,16 @@ class CellPolicy(ABC):
 
     def __init__(self, name: str, rule: Rule, settings: Any) -> None:
         self.name, self._rule, self.settings = name, rule, settings.changed(source=None)
+
+    @staticmethod
+    @abstractmethod
+    def control_of(space: spaces.Space, settings: CellSettings) -> str:
+        """The control for which someone's model with this action space was made."""
+
+    @staticmethod
+    @abstractmethod
+    def compact_box(actions: int) -> Box:
+        """The observation of a compact interface whose action has this many numbers."""
 
     @abstractmethod
     def _read(self, observation: object) -> tuple[View, bool]:
@@ -61,13 +73,15 @@ class BuiltIn(NamedTuple):
     control: str = "direct"
     """The one that it is scored under."""
     gives_weights: bool = False
+    needs: Mapping[str, object] = {}
+    """Other keywords that it must be played under."""
 
 
 def _by_weights(weigh: Callable[[View], NDArray], view: View) -> Decision:
     return Decision(log_weights=weigh(view))
 
 
-def weight_rule(weigh: Callable[[View], NDArray]) -> BuiltIn:
+def weight_rule(weigh: Callable[[Any], NDArray]) -> BuiltIn:
     return BuiltIn(lambda _: partial(_by_weights, weigh), "weights", gives_weights=True)
 
 
@@ -83,9 +97,9 @@ class Registry:
 
     def settings_for(self, name: str, settings: CellSettings) -> CellSettings:
         """Those that a policy is scored under. They give the same channels and arrivals."""
-        control = self.entries[checks.choice("policy", name, self.entries)].control
+        entry = self.entries[checks.choice("policy", name, self.entries)]
         csi = "perfect" if name == "genie" else settings.csi
-        return settings.changed(control=control, interface="full", csi=csi)
+        return settings.changed(**{"control": entry.control, "interface": "full", "csi": csi, **entry.needs})
 
     def policy(self, name: str, settings: CellSettings) -> CellPolicy:
         entry = self.entries[checks.choice("policy", name, self.entries)]
@@ -97,4 +111,9 @@ class Registry:
             raise ValueError(
                 "policy 'genie' is `index` with perfect knowledge; make the environment with csi=\"perfect\""
             )
+        for keyword, value in entry.needs.items():
+            if getattr(settings, keyword) != value:
+                raise ValueError(
+                    f"policy {name!r} needs an environment that was made with {keyword}={value!r}"
+                )
         return self.policy_type(name, entry.make_rule(settings), settings)

@@ -23,8 +23,8 @@ class Decision(NamedTuple):
     """None sounds the oldest estimates among users with data."""
 
 
-Rule = Callable[[Any], Decision]
-"""It takes the `View` of its radio."""
+Rule = Callable[[Any], Any]
+"""From the `View` of its radio to a `Decision`, or to what else that radio's policies take."""
 
 
 def max_rate(view: View) -> NDArray:
@@ -78,7 +78,7 @@ def su_pf(view: View) -> Decision:
 
 
 class RoundRobin:
-    """The next users with data, for as long as their antennas fit, or only the next one if `alone`.
+    """The next users with data, for as long as they fit, or only the next one if `alone`.
 
     It remembers each episode's place by its position in the batch.
     """
@@ -96,6 +96,7 @@ class RoundRobin:
         else:
             antennas_so_far = (waiting * users.antennas[rows, order]).cumsum(axis=1)
             taken = waiting & (antennas_so_far <= view.settings.tx_antennas)
+            taken &= waiting.cumsum(axis=1) <= view.settings.largest_group
         passed = (taken * np.arange(1, count + 1)).max(axis=1, keepdims=True)
         self._next = (first + passed) % count
         group = np.zeros_like(taken)

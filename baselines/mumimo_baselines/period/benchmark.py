@@ -39,6 +39,7 @@ class PeriodBenchmark:
     values_field: ClassVar[str] = "rates"
     format_version: ClassVar[int] = 1
     sweeps: ClassVar[tuple[str, ...]] = ("snr_db",)
+    compared: ClassVar[tuple[str, ...]] = ()
     policy_names: ClassVar[list[str]] = policy_names()
     batch_size = 1
 

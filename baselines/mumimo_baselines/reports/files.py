@@ -142,6 +142,8 @@ def plain(value: Any) -> Any:
     def describe(item: Any) -> Any:
         if isinstance(item, np.ndarray | np.generic) and item.ndim <= 1 and item.dtype.kind in "biuf":
             return item.tolist()
+        if isinstance(text := getattr(item, "as_json", None), str):
+            return text
         if isinstance(item, os.PathLike):
             return os.fspath(item)
         return f"<{getattr(item, '__qualname__', type(item).__name__)}>"

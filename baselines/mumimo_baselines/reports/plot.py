@@ -84,6 +84,8 @@ def _draw_curves(axes: Axes, report: Report, metric: Metric) -> None:
         axes.errorbar(points, values, bars, elinewidth=0.6, capsize=1.5, **curve_style(row))
     for point, name in report.cautioned:
         axes.plot(point, _readings(report, metric, name, [point])[0], **_CAUTION_STYLE)
+    if metric.target is not None:
+        axes.axhline(metric.scale * metric.target, color="black", linewidth=0.6, linestyle=":")
     axes.set(xlabel=report.axis_label, ylabel=_label(metric, 36))
     _scale(axes, "y", report, metric)
 

@@ -29,6 +29,8 @@ class Metric(NamedTuple):
     better: Literal["higher", "lower"] = "higher"
     scale: float = 1
     """What the field is multiplied by to be in `unit`."""
+    target: float | None = None
+    """A level of the field that a sweep's plot marks."""
 
     def read(self, score: dict[str, Any]) -> tuple[Any, Interval]:
         if self.name == "gap" and score["share"] is not None:  # how far the share falls short of 1

@@ -70,6 +70,8 @@ class Benchmark(Protocol):
     """The first version of the results' files that could hold this problem's."""
     sweeps: ClassVar[tuple[str, ...]]
     """The keywords for which a list is a sweep."""
+    compared: ClassVar[tuple[str, ...]]
+    """The keywords for which a list gives each policy several rows."""
     policy_names: ClassVar[list[str]]
 
     @property

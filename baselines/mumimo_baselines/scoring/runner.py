@@ -38,6 +38,8 @@ class Runner:
 
     points: Sequence[Benchmark]
     policies: Mapping[PolicyRun, Any]
+    changes: Mapping[str, Mapping[str, Any]]
+    """To the settings, for the rows of these names."""
     indices: Sequence[int]
     log: EpisodeLog
     _warned: set[str] = field(default_factory=set)
@@ -55,8 +57,12 @@ class Runner:
                 yield result
 
     def _prepare(self, point: int) -> dict[PolicyRun, Play]:
+        plays, benchmark = {}, self.points[point]
         try:
-            return {run: self.points[point].prepare(policy) for run, policy in self.policies.items()}
+            for run, policy in self.policies.items():
+                own = benchmark.changed(**self.changes[run.name]) if run.name in self.changes else benchmark
+                plays[run] = own.prepare(policy)
+            return plays
         except ValueError as error:
             self._give_up_point(point, error)
             return {}

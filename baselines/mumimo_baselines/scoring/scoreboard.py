@@ -16,8 +16,15 @@ _Row = tuple[PolicyRun, ...]
 
 class Scoreboard:
     def __init__(
-        self, benchmark: Benchmark, rows: Mapping[str, list[Any]], reference: str, baseline: str
+        self,
+        benchmark: Benchmark,
+        rows: Mapping[str, list[Any]],
+        reference: str,
+        baseline: str,
+        changed: Collection[str],
     ) -> None:
+        """`changed` names the rows that are played under other settings than the benchmark's."""
+        self._changed = changed
         self._rows = {
             name: tuple(PolicyRun(name, number) for number in range(len(runs))) for name, runs in rows.items()
         }
@@ -64,7 +71,9 @@ class Scoreboard:
 
     def _is_built_in(self, row: _Row, name: str) -> bool:
         policy = self.policies[row[0]]
-        return len(row) == 1 and isinstance(policy, str) and policy == name
+        return (
+            len(row) == 1 and isinstance(policy, str) and policy == name and row[0].name not in self._changed
+        )
 
     def scores(
         self, point: int, benchmark: Benchmark, log: EpisodeLog, settings: Mapping[str, Any]

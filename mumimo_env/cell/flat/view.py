@@ -107,7 +107,6 @@ class FlatView(View):
         return candidates["chosen"].copy()
 
     def problem(self, index: int, chosen: NDArray) -> Problem:
-        """The estimates of some users of one episode, as an instance of grouping."""
         users = self.users
         antennas, path_gain = users.antennas[index, chosen], users.path_gain[index, chosen]
         norms = np.sqrt(users.strength[index, chosen] * antennas * self.tx_antennas)

@@ -31,7 +31,7 @@ def lane_matrices(plain: NDArray, row_scales: NDArray) -> NDArray:
 
 
 def _stacked(matrices: NDArray) -> NDArray:
-    return np.require(matrices, requirements="CW").reshape(-1, *matrices.shape[-3:])
+    return np.require(matrices, requirements=["C", "W"]).reshape(-1, *matrices.shape[-3:])
 
 
 def _scales(scales: NDArray, shape: tuple[int, ...]) -> NDArray[np.float64]:

@@ -29,7 +29,7 @@ class Past(NamedTuple):
     """(N, K, 4, S, R, M), newest first."""
     ages: NDArray[np.int64]
     """(N, K, 4), in slots before the one to predict. It is 0 for a sounding that does not exist."""
-    count: NDArray[np.int64]
+    count: NDArray[np.int64]  # type: ignore[assignment]
     """(N, K): how many of the four exist."""
     pilot_snr: NDArray[np.float64]
     """(N, K): the path gain over the noise in each entry of a sounding."""

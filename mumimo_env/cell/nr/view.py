@@ -44,7 +44,7 @@ class NRView(View):
         """(N, 1): "D", "S" or "U"."""
 
     def problem(self, index: int, chosen: NDArray) -> Problem:
-        """Some users' estimates on the middle subband, as an instance of grouping."""
+        """It is of the middle subband."""
         users, subbands = self.users, self.settings.subbands
         antennas, path_gain = users.antennas[index, chosen], users.path_gain[index, chosen]
         norms = np.sqrt(users.strength[index, chosen] * antennas * self.settings.tx_antennas * subbands)

@@ -7,6 +7,7 @@ import pytest
 
 from cell_helpers import CELL, constant_track, make, played
 from mumimo_baselines import cell_policy_names, evaluate, make_policy, policy_names, schedule
+from mumimo_baselines.cell.flat.benchmark import FlatBenchmark
 from mumimo_baselines.cell.flat.index import FIRST_GUESSES, index
 from mumimo_baselines.cell.flat.policy import FlatPolicy, _tuned
 from mumimo_baselines.studies import tuning
@@ -186,9 +187,9 @@ def test_index_also_plays_through_weights():
 
 
 def test_tuning_improves_a_poor_start_and_uses_only_training_seeds(mumimo, monkeypatch):
-    make_settings, first_key, seeds = tuning.make_settings, tuning.first_key, []
+    make_settings, first_key, seeds = FlatBenchmark.make_settings, tuning.first_key, []
     monkeypatch.setattr(
-        tuning,
+        FlatBenchmark,
         "make_settings",
         lambda *given, **more: make_settings(*given, slots=40, num_users=6, offered_mbps=150, **more),
     )

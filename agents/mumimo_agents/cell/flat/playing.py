@@ -14,7 +14,7 @@ from mumimo_agents.cell.flat.sounding import COEFFICIENTS
 from mumimo_agents.cell.flat.user_stats import SlotStats, make_reader, stats_of
 from mumimo_agents.cell.network import Network
 from mumimo_agents.training.inference import for_task, inference
-from mumimo_env.cell.api import CellSettings
+from mumimo_env.cell.api import CellSettings, FlatSettings
 
 _LARGE, _LARGE_FROM = "full-buffer-large", 24  # users, and as many transmit antennas
 NETWORKS = (_LARGE, "full-buffer", "xr", "files")
@@ -42,6 +42,8 @@ class AgentPolicy:
         self._networks, self._ports, self._reader = networks, None, make_reader()
         self._known_traffic = settings.traffic if settings else None
         if settings:
+            if not isinstance(settings, FlatSettings):
+                raise ValueError("this agent plays MuMimoCell-v0, and cannot play MuMimoNR-v0")
             network = for_task(networks, settings.traffic)
             if settings.control == "direct" and isinstance(network, Network):
                 raise ValueError('this agent was trained by PPO for control="weights", not "direct"')

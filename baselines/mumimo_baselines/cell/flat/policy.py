@@ -5,10 +5,10 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.flat.index import index
-from mumimo_baselines.cell.flat.schedulers import Rounds, pf_trusting
 from mumimo_baselines.cell.flat.sus import sus
 from mumimo_baselines.cell.policy import (
     NATS_PER_ACTION,
@@ -18,14 +18,24 @@ from mumimo_baselines.cell.policy import (
     Registry,
     weight_actions,
 )
-from mumimo_baselines.cell.rules import Decision, RoundRobin, Rule, su_pf
-from mumimo_env.cell.api import FlatReader, FlatSettings, FlatView
+from mumimo_baselines.cell.rounds import Rounds
+from mumimo_baselines.cell.rules import Decision, RoundRobin, Rule, pf, su_pf
+from mumimo_env.cell.api import CellSettings, FlatReader, FlatSettings, FlatView, compact_box
+from mumimo_env.envs.batch import Box
 
 
 class FlatPolicy(CellPolicy):
     def __init__(self, name: str, rule: Rule, settings: FlatSettings) -> None:
         super().__init__(name, rule, settings)
         self._reader = FlatReader(self.settings)
+
+    @staticmethod
+    def control_of(space: spaces.Space, settings: CellSettings) -> str:
+        return "weights" if isinstance(space, spaces.Box) else "direct"
+
+    @staticmethod
+    def compact_box(actions: int) -> Box:
+        return compact_box(actions // 2)
 
     def _read(self, observation: object) -> tuple[FlatView, bool]:
         obs, single = self._reader.checked_batch(observation)
@@ -44,6 +54,12 @@ class FlatPolicy(CellPolicy):
             group = view.greedy(view.candidates(NATS_PER_ACTION * weights))
             return np.hstack([group, sounded], dtype=np.int8)
         return np.hstack([weights, sounded], dtype=np.float32)
+
+
+def pf_trusting(view: FlatView) -> Decision:
+    candidates = view.candidates(pf(view))
+    candidates["trust"] = 1.0
+    return Decision(view.greedy(candidates))
 
 
 @cache

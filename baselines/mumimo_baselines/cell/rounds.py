@@ -1,19 +1,13 @@
-"""Rules that choose a group from the estimates."""
+"""The paper's algorithms in a cell."""
 
 from collections import defaultdict, deque
 
 import numpy as np
 
-from mumimo_baselines.cell.rules import Decision, pf
+from mumimo_baselines.cell.rules import Decision
 from mumimo_baselines.period.plan import groups_of
 from mumimo_baselines.period.registry import BuiltIn
-from mumimo_env.cell.api import FlatView
-
-
-def pf_trusting(view: FlatView) -> Decision:
-    candidates = view.candidates(pf(view))
-    candidates["trust"] = 1.0
-    return Decision(view.greedy(candidates))
+from mumimo_env.cell.api import View
 
 
 class Rounds:
@@ -26,7 +20,7 @@ class Rounds:
         self._algorithm = BuiltIn.named(algorithm, "grouping")
         self._rounds: defaultdict[int, deque] = defaultdict(deque)
 
-    def __call__(self, view: FlatView) -> Decision:
+    def __call__(self, view: View) -> Decision:
         group = np.zeros_like(view.users.has_data)
         for index, has_data in enumerate(view.users.has_data):
             left = self._rounds[index]
@@ -35,7 +29,9 @@ class Rounds:
             if not left and has_data.any():
                 users = np.flatnonzero(has_data)
                 moves = self._algorithm.moves(view.problem(index, users), None)
-                left.extend(users[members] for members in groups_of(moves))
+                most = view.settings.largest_group
+                for members in groups_of(moves):  # one that is too large takes several turns
+                    left.extend(users[members[at : at + most]] for at in range(0, len(members), most))
             if left:
                 group[index, left.popleft()] = True
         return Decision(group & view.users.has_data)

@@ -1,0 +1,1 @@
+"""The schedulers and the columns of `MuMimoNR-v0`."""

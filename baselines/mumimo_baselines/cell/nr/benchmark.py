@@ -1,0 +1,37 @@
+"""The `Benchmark` of `MuMimoNR-v0`."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from mumimo_baselines.cell.benchmark import CellBenchmark
+from mumimo_baselines.cell.nr import metrics
+from mumimo_baselines.cell.nr.policy import NR_POLICIES, nr_policy_names
+from mumimo_baselines.reports.report import Layout
+from mumimo_baselines.scoring.benchmark import Measures
+from mumimo_env.cell import api
+
+_RIVALS = {
+    "full-buffer": ["round-robin", "su-pf", "pf-retx-first", "pf"],
+    "xr": ["round-robin", "su-pf", "pf-retx-first", "pf", "m-lwdf", "edf"],
+    "files": ["round-robin", "su-pf", "pf-retx-first", "pf", "m-lwdf", "edf"],
+}
+
+
+class NRBenchmark(CellBenchmark):
+    make_settings = staticmethod(api.make_nr_settings)
+    episodes_type = api.NREpisodes
+    registry = NR_POLICIES
+    policy_names = nr_policy_names()
+    rivals = _RIVALS
+    usual_size = 16 * 16
+    score_type: ClassVar[type] = metrics.NRScore
+    format_version = 5
+    compared: ClassVar[tuple[str, ...]] = ("predictor", "precoder")
+    totals = staticmethod(metrics.totals)
+
+    def score(self, measures: Measures) -> metrics.NRScore:
+        return metrics.score(self.instances.settings, measures)
+
+    @staticmethod
+    def layout(settings: Mapping[str, Any]) -> Layout:
+        return metrics.layout(settings)

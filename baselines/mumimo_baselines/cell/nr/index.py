@@ -1,0 +1,109 @@
+"""`index`: the strongest rule that we could write by hand. `mumimo tune --cell nr` sets its constants.
+
+A user's log weight is a weighted sum of features, and so are its priority for sounding and its margin.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_baselines.cell.features import (
+    Constants,
+    Features,
+    channel_features,
+    log_interference,
+    queue_features,
+    sounding_features,
+    weighted_sum,
+)
+from mumimo_env.cell.api import NRView
+
+_RETRY_SLOTS = 6  # with no more slots left than this, a block that fails cannot be sent again in time
+_SHARED_GUESSES = {
+    **{"antennas": 0.0, "mean_snr": 0.0, "fading": 0.0, "ageing": 0.0, "staleness": -0.3, "link_offset": 0.0},
+    **{"retransmits": 0.0, "overlap": 0.0},
+    **{"sound_weight": 0.5, "sound_mean_snr": 0.0, "sound_age": 1.0, "sound_restored": 0.5},
+    **{"sound_antennas": -0.5, "sound_served": 0.0, "sound_trust": 0.2, "sound_speed": 0.0},
+    **{"margin": 0.0, "margin_retransmits": 0.0, "margin_interference": 0.0, "margin_trust": 0.0},
+    **{"margin_offset": 0.0, "margin_antennas": 0.0, "margin_rate": 0.0},
+}
+_QUEUE_GUESSES = {
+    **{"rate_alone": 0.0, "first_bits": -0.5, "packets": 0.0, "unsent": -0.2},
+    **{"sound_idle": -1.5, "sound_finishing": -0.5, "margin_finishing": 0.3, "margin_load": -0.2},
+}
+_DEADLINE_GUESSES = {
+    "slack": -1.5,
+    "need": 0.0,
+    "hopeless": -4.0,
+    "hope": 0.0,
+    "sound_due": 1.0,
+    "margin_last": 0.5,
+}
+FIRST_GUESSES = {
+    "short-term": {**_SHARED_GUESSES, "rate_alone": 0.0, "recent": -1.0, "wait": 0.0, "in_flight": 0.0},
+    "files": {**_SHARED_GUESSES, **_QUEUE_GUESSES, "wait": 0.2},
+    "xr": {**_SHARED_GUESSES, **_QUEUE_GUESSES, **_DEADLINE_GUESSES},
+}
+"""Where tuning starts, for each goal. Most constants multiply the feature of their name."""
+
+
+class Choice(NamedTuple):
+    """Each is (N, K). Only the order of the priorities counts."""
+
+    log_weights: NDArray
+    priorities: NDArray
+    margins: NDArray
+
+
+def index(constants: Constants, view: NRView) -> Choice:
+    users, is_queued = view.users, view.settings.traffic != "full-buffer"
+    features = channel_features(view) | _harq_features(view)
+    features |= queue_features(view, constants) if is_queued else _fairness_features(view)
+    log_weights = weighted_sum(constants, features)
+
+    sounding = sounding_features(view, view.unconfirmed_bits > 0)
+    sounding["sound_weight"] = log_weights + features["rate_alone"]
+    sounding["sound_speed"] = np.log(1.001 - users.sounded_trust) / 2
+    margins = weighted_sum(constants, _margin_features(view, features)) / 2
+    return Choice(log_weights, weighted_sum(constants, sounding), margins)
+
+
+def _harq_features(view: NRView) -> Features:
+    users = view.users
+    others = view.obs["overlap"] @ users.has_data[..., None].astype(np.float32)
+    busy = np.maximum(users.has_data.sum(axis=1, keepdims=True), 1)
+    return {
+        "retransmits": view.failed_bits > 0,
+        "overlap": np.log(np.maximum(others[..., 0] - users.has_data, 0) / busy + 0.02),
+        "unsent": np.log1p(np.maximum(users.backlog - view.unconfirmed_bits, 0)),
+    }
+
+
+def _fairness_features(view: NRView) -> Features:
+    """The bits in flight will most likely count towards the throughput."""
+    users, settings = view.users, view.settings
+    throughput = users.smoothed_throughput + (1 - settings.smoothing) * view.unconfirmed_bits
+    return {
+        "recent": np.log(throughput + 1 / settings.bandwidth_mhz),
+        "wait": np.log1p(users.first_wait) / 2,
+        "in_flight": np.log1p(view.unconfirmed_bits) / 2,
+    }
+
+
+def _margin_features(view: NRView, features: Features) -> Features:
+    users = view.users
+    unsent = users.backlog - view.unconfirmed_bits
+    load = (users.has_data * users.antennas).sum(axis=1, keepdims=True) / view.settings.tx_antennas
+    return {
+        "margin": np.ones_like(unsent),
+        "margin_retransmits": features["retransmits"],
+        "margin_interference": log_interference(view, users.trust) / 2 - 1,
+        "margin_trust": 2 * users.trust - 1,
+        "margin_offset": features["link_offset"],
+        "margin_antennas": features["antennas"] - 0.8,
+        "margin_rate": features["rate_alone"] - 2,
+        "margin_finishing": unsent < users.rate_alone,
+        "margin_load": np.broadcast_to(np.minimum(load, 2) - 0.5, unsent.shape),
+        "margin_last": users.first_slack <= _RETRY_SLOTS,
+    }

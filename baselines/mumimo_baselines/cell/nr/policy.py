@@ -1,0 +1,109 @@
+"""The built-in policies of `MuMimoNR-v0`."""
+
+import json
+import math
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from mumimo_baselines.cell.nr.index import Choice, index
+from mumimo_baselines.cell.policy import (
+    WEIGHT_POLICIES,
+    BuiltIn,
+    CellPolicy,
+    Registry,
+    weight_actions,
+    weight_rule,
+)
+from mumimo_baselines.cell.rounds import Rounds
+from mumimo_baselines.cell.rules import Decision, RoundRobin, Rule, pf, su_pf
+from mumimo_env.cell.api import CellSettings, NRReader, NRSettings, NRView, nr_compact_box
+from mumimo_env.envs.batch import Box
+
+_TWO_STREAMS_FROM = 3.0  # the rate alone, in bit/s/Hz, above which a rule that chooses groups asks for two
+_RETRANSMISSION_LEAD = math.log(1000.0)  # of the weights, whose whole range is a million
+
+
+class NRPolicy(CellPolicy):
+    def __init__(self, name: str, rule: Rule, settings: NRSettings) -> None:
+        super().__init__(name, rule, settings)
+        self._reader = NRReader(self.settings)
+
+    @staticmethod
+    def control_of(space: spaces.Space, settings: CellSettings) -> str:
+        assert isinstance(settings, NRSettings)
+        controls = {3: "weights", settings.subbands + 3: "direct"}
+        per_user = spaces.flatdim(space) / settings.num_users
+        return next((name for count, name in controls.items() if count == per_user), settings.control)
+
+    @staticmethod
+    def compact_box(actions: int) -> Box:
+        return nr_compact_box(actions // 3)
+
+    def _read(self, observation: object) -> tuple[NRView, bool]:
+        obs, single = self._reader.checked_batch(observation)
+        return self._reader.view(obs), single
+
+    def _actions(self, view: NRView, decision: Decision | Choice) -> NDArray:
+        users = view.users
+        if isinstance(decision, Choice):
+            ranks = decision.priorities.argsort(axis=1).argsort(axis=1)
+            priorities, margins = ranks / ranks.shape[1], decision.margins.clip(-1, 1)
+        else:
+            priorities, margins = users.has_data, np.zeros_like(users.backlog)
+        if decision.log_weights is not None:
+            service = [weight_actions(decision.log_weights, users.has_data & (users.rate_alone > 0))]
+        else:
+            assert isinstance(decision, Decision)
+            assert decision.group is not None
+            whole_band = decision.group.repeat(self.settings.subbands, axis=1)
+            service = [whole_band, users.rate_alone > _TWO_STREAMS_FROM]
+        return np.hstack([*service, priorities, margins], dtype=np.float32)
+
+
+def _pf_retx_first(view: NRView) -> NDArray:
+    return pf(view) + _RETRANSMISSION_LEAD * (view.failed_bits > 0)
+
+
+def _in_downlink(rule: Rule, view: NRView) -> Decision:
+    """For a rule that takes turns, so that nobody's turn falls on an uplink slot."""
+    if (view.slot_kinds == "U").all() and view.progress.all():
+        return Decision(np.zeros_like(view.users.has_data))
+    return rule(view)
+
+
+def _paper(algorithm: str) -> BuiltIn:
+    return BuiltIn(lambda _: partial(_in_downlink, Rounds(algorithm)), needs={"observe_estimates": True})
+
+
+@cache
+def _tuned() -> dict[str, dict[str, float]]:
+    return json.loads(Path(__file__).with_name("tuned.json").read_text())["index"]
+
+
+_INDEX = BuiltIn(lambda settings: partial(index, _tuned()[settings.goal]), "weights", gives_weights=True)
+_BY_WEIGHTS = {
+    **WEIGHT_POLICIES,
+    "pf-retx-first": weight_rule(_pf_retx_first),
+    "index": _INDEX,
+    "genie": _INDEX,
+}
+NR_POLICIES = Registry(
+    {
+        "round-robin": BuiltIn(lambda _: partial(_in_downlink, RoundRobin(alone=False))),
+        "algorithm1": _paper("algorithm1"),
+        "algorithm2": _paper("algorithm2"),
+        "su-pf": BuiltIn(lambda _: su_pf),
+        # Only the environment can turn weights into groups, since the observation has no estimates.
+        **{name: entry._replace(needs={"control": "weights"}) for name, entry in _BY_WEIGHTS.items()},
+    },
+    NRPolicy,
+)
+
+
+def nr_policy_names() -> list[str]:
+    """The built-in policies of `MuMimoNR-v0`."""
+    return list(NR_POLICIES.entries)
