@@ -48,6 +48,7 @@ nav:
   - How-to:
       - train.md
       - policies.md
+      - physics.md
       - channels.md
       - scoring.md
       - reports.md
@@ -58,6 +59,8 @@ nav:
       - One period: environment.md
       - The cell: cell.md
       - cell-model.md
+      - The 5G cell: nr.md
+      - nr-model.md
       - compact.md
       - schedulers.md
       - channel-files.md
@@ -67,6 +70,7 @@ nav:
       - api.md
   - Results:
       - leaderboard.md
+      - nr-leaderboard.md
       - cell-agent.md
       - paper.md
       - speed.md

@@ -10,7 +10,8 @@ from typing import Any
 import gymnasium
 import psutil
 
-from mumimo_baselines.studies.speed import Row
+from mumimo_baselines.studies.cell_timers import slot_timer
+from mumimo_baselines.studies.speed import Row, side_by_side
 from mumimo_baselines.studies.timers import batch_work
 
 
@@ -32,11 +33,10 @@ def footprint(num_envs: int, steps: int, keywords: dict[str, Any]) -> tuple[floa
     return (time.perf_counter() - start) / timed, empty, early, megabytes()
 
 
-def overload(slots: int) -> tuple[float, float]:
-    """For a fresh process: the seconds of one episode at ten times the usual load, and its MB at the end."""
-    env = gymnasium.make("MuMimoCell-v0", scenario="cell-files", offered_mbps=250, slots=slots)
+def overload(env_id: str, scenario: str, slots: int) -> tuple[float, float]:
+    """For a fresh process: the seconds of one episode far above the usual load, and its MB at the end."""
+    env = gymnasium.make(env_id, scenario=scenario, offered_mbps=250, slots=slots)
     env.reset(seed=0)
-    env.action_space.seed(0)
     action, start = 0 * env.action_space.sample(), time.perf_counter()
     for _ in range(slots):
         env.step(action)
@@ -44,9 +44,16 @@ def overload(slots: int) -> tuple[float, float]:
 
 
 def rows() -> Iterator[Row]:
-    (short, small), (long, large) = (_in_new_process(overload, slots) for slots in (20_000, 200_000))
-    ratios = f"{long / short:.1f}x the time, {large / small:.3f}x the memory of 20,000 slots"
-    yield Row("whole process, overloaded cell-files, 200,000 slots", f"{long:.1f} s, {large:.0f} MB", ratios)
+    for cell in (("MuMimoCell-v0", "cell-files"), ("MuMimoNR-v0", "nr-files")):
+        (short, small), (long, large) = (_in_new_process(overload, *cell, slots) for slots in (10**4, 10**5))
+        ratios = f"{long / short:.1f}x the time, {large / small:.3f}x the memory of 10,000 slots"
+        yield Row(
+            f"whole process, overloaded {cell[1]}, 100,000 slots", f"{long:.1f} s, {large:.0f} MB", ratios
+        )
+    many, speedup = side_by_side(
+        *(slot_timer("nr-fair", None, 0.4, subbands=count) for count in (120, 12)), rounds=7
+    )
+    yield Row("nr-fair, 120 subbands", f"{1e6 * many:.0f} µs/slot", f"{1 / speedup:.1f}x the time of 12")
     steps = 10**7
     seconds, empty, early, late = _footprint(1024, steps)
     yield Row(

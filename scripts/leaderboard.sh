@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Score every row of the leaderboard into docs/results. It takes about 20 minutes on two cores.
+# Score every row of the leaderboard into docs/results. It takes about 30 minutes on two cores.
 # A run that was stopped goes on, and one that has ended is kept: delete its file to score it again.
 set -euo pipefail
 cd "$(dirname "$0")/../docs/results"
@@ -21,3 +21,13 @@ score cell-short-term --scenario cell-fair --fairness-ms 25 --episodes 500 --pol
 score cell-massive --scenario cell-massive --episodes 40 --policies $rows,index,agent,genie
 score cell-speed --scenario cell-fair --link mcs-aware --speed-kmh 0,2,4,6,8,10,15,20,30,45,60 --episodes 96 \
     --policies su-pf,pf-trusting,pf,index
+
+rows=round-robin,algorithm1,algorithm2,su-pf,max-rate,pf-retx-first,pf,max-weight,m-lwdf,exp-pf,edf,index,genie
+for scenario in nr-fair nr-xr nr-files; do
+    score $scenario --scenario $scenario --episodes 200 --policies $rows
+done
+score nr-massive --scenario nr-massive --episodes 16 --policies $rows
+for part in "predictor hold" "subbands 1" "max-streams 1" "precoder zf"; do
+    score "nr-${part// /-}" --scenario nr-fair --episodes 200 --policies pf,index --$part
+done
+score nr-capacity --scenario nr-xr --num-users 2,4,6,8,10,12,14 --slots 3500 --episodes 16 --policies pf,m-lwdf,index

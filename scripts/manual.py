@@ -21,15 +21,16 @@ from mumimo_baselines.reports.report import with_ends
 from mumimo_baselines.results import report_of
 from mumimo_baselines.scoring.comparison import Comparison
 from mumimo_cli.main import app
-from mumimo_env import CELL_SCENARIOS, SCENARIOS
-from mumimo_env.cell.api import FlatKeywords
+from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, SCENARIOS
+from mumimo_env.cell.api import FlatKeywords, NRKeywords
 from mumimo_env.envs.keywords import declared
 from mumimo_env.envs.system import SystemKeywords
 from mumimo_env.period.settings import Keywords
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
-_KEYWORDS = {"period": Keywords, "flat": FlatKeywords}
+_KEYWORDS = {"period": Keywords, "flat": FlatKeywords, "nr": NRKeywords}
+_LISTED_ELSEWHERE = {"flat": SystemKeywords, "nr": FlatKeywords}
 _MAIN_COLUMNS = ("mean", "starved", "short_term_mbps", "longest_gap_ms", "satisfied", "unfinished", "seconds")
 _BLOCK = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 
@@ -47,6 +48,7 @@ def _markdown(header: list[str], *rows: list[str], numbers: bool = True) -> str:
 def _table(scenario: str) -> str:
     report = report_of(_saved(scenario))
     shown = (*_MAIN_COLUMNS, "share" if scenario in SCENARIOS else "gain")
+    shown += ("spectral_efficiency", "retransmissions") if scenario in NR_SCENARIOS else ()
     main = [metric for metric in report.layout.metrics if metric.name in shown]
     report = replace(report, layout=report.layout._replace(metrics=main))
     return f"Each row has {report.played}.\n\n{_markdown(*tables.rows(report, 30))}"
@@ -54,8 +56,8 @@ def _table(scenario: str) -> str:
 
 def _keywords(environment: str) -> str:
     known = declared(_KEYWORDS[environment])
-    listed_elsewhere = () if environment == "period" else declared(SystemKeywords)
-    rows = [[f"`{name}`", str(each)] for name, each in known.items() if name not in listed_elsewhere]
+    elsewhere = declared(_LISTED_ELSEWHERE[environment]) if environment in _LISTED_ELSEWHERE else {}
+    rows = [[f"`{name}`", str(each)] for name, each in known.items() if each != elsewhere.get(name)]
     return _markdown(["keyword", "meaning"], *rows, numbers=False)
 
 
@@ -77,21 +79,51 @@ def _headline_period() -> str:
     return _markdown(["policy", *(f"`{each}`" for each in scenarios)], *rows)
 
 
-def _headline_cell() -> str:
-    formats = {"cell-fair": "{:.1f} Mbit/s", "cell-xr": "{:.1%}", "cell-files": "{:.1f} ms"}
+def _headline_cell(prefix: str, *names: str) -> str:
+    formats = {f"{prefix}-fair": "{:.1f} Mbit/s", f"{prefix}-xr": "{:.1%}", f"{prefix}-files": "{:.1f} ms"}
+    meanings = {
+        "pf": "proportional fairness",
+        "edf": "earliest deadline first",
+        "m-lwdf": "the same, times the wait",
+        "index": "our best hand-written rule",
+        "agent": "trained",
+    }
     rows = [
         [
-            f"`{name}`, {what}",
+            f"`{name}`, {meanings[name]}",
             *(text.format(_saved(each).policies[name].mean) for each, text in formats.items()),
         ]
-        for name, what in (
-            ("pf", "proportional fairness"),
-            ("edf", "earliest deadline first"),
-            ("index", "our best hand-written rule"),
-            ("agent", "trained"),
-        )
+        for name in names
     ]
     return _markdown(["scheduler", *(f"`{each}`" for each in formats)], *rows)
+
+
+def _worth_of_the_parts() -> str:
+    parts = {
+        "prediction": ('predictor="hold"', "nr-predictor-hold"),
+        "subbands": ("subbands=1", "nr-subbands-1"),
+        "the second stream": ("max_streams=1", "nr-max-streams-1"),
+        "regularising": ('precoder="zf"', "nr-precoder-zf"),
+    }
+    whole, rows = _saved("nr-fair"), []
+    for part, (keyword, saved) in parts.items():
+        rows.append([part, f"`{keyword}`"])
+        for name in ("pf", "index"):
+            found = Comparison(whole.settings, "values").share(
+                whole.policies[name], _saved(saved).policies[name]
+            )
+            rows[-1].append(
+                with_ends(100 * found["share"] - 100, [100 * end - 100 for end in found["share_interval"]])
+            )
+    return _markdown(["part", "against", "% gained by `pf`", "% gained by `index`"], *rows)
+
+
+def _xr_capacity() -> str:
+    scores = next(iter(_saved("nr-capacity").sweep.values()))
+    return _markdown(
+        ["scheduler", *(f"`{name}`" for name in scores)],
+        ["XR capacity", *(f"{each.xr_capacity:g}" for each in scores.values())],
+    )
 
 
 def _cost_of_the_gain() -> str:
@@ -167,6 +199,8 @@ _GENERATORS: dict[str, Any] = {
     "output": _output,
     "headline-period": _headline_period,
     "headline-cell": _headline_cell,
+    "worth-of-the-parts": _worth_of_the_parts,
+    "xr-capacity": _xr_capacity,
     "cost-of-the-gain": _cost_of_the_gain,
     "agent-against-search": _agent_against_search,
     "agent-against-index": _agent_against_index,
@@ -208,7 +242,8 @@ def texts() -> dict[Path, str]:
 def main() -> None:
     for path, text in texts().items():
         path.write_text(text, encoding="utf-8", newline="\n")
-    _saved("cell-speed").save(DOCS / "images/cell-speed.png")
+    for name in ("cell-speed", "nr-capacity"):
+        _saved(name).save(DOCS / f"images/{name}.png")
     for kind in ("time", "distribution"):
         _saved("large").save(DOCS / f"images/large-{kind}.png", kind=kind)
 

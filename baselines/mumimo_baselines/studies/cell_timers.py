@@ -1,4 +1,4 @@
-"""Single measurements of the cell, under `control="weights"`."""
+"""Single measurements of either cell, under `control="weights"`."""
 
 import time
 from collections.abc import Sequence
@@ -10,20 +10,24 @@ import numpy as np
 from mumimo_baselines.evaluation import evaluate
 from mumimo_baselines.policies import make_policy
 from mumimo_baselines.studies.timers import Timer, repeat
+from mumimo_env import NR_SCENARIOS
 
-_ENV_ID = "MuMimoCell-v0"
 _SLOTS = 400  # a whole episode
 
 
-def slot_timer(scenario: str, num_envs: int | None, seconds: float) -> Timer:
+def _env_id(scenario: str) -> str:
+    return "MuMimoNR-v0" if scenario in NR_SCENARIOS else "MuMimoCell-v0"
+
+
+def slot_timer(scenario: str, num_envs: int | None, seconds: float, **keywords: Any) -> Timer:
     """Seconds per slot, resets included. With no `num_envs`, of `gymnasium.make`.
 
     It replays what `pf` did on one seed. Random weights would be too easy, since they give small groups.
     """
     env: Any = (
-        gymnasium.make_vec(_ENV_ID, num_envs, scenario=scenario)
+        gymnasium.make_vec(_env_id(scenario), num_envs, scenario=scenario, **keywords)
         if num_envs
-        else gymnasium.make(_ENV_ID, scenario=scenario)
+        else gymnasium.make(_env_id(scenario), scenario=scenario, **keywords)
     )
     policy, obs, actions = make_policy("pf", env), env.reset(seed=0)[0], []
     for _ in range(_SLOTS):
@@ -34,7 +38,7 @@ def slot_timer(scenario: str, num_envs: int | None, seconds: float) -> Timer:
 
 def compact_slot_timer(scenario: str, num_envs: int, seconds: float) -> Timer:
     """The same on the compact interface, with the action zero. With full buffers that has `pf`'s weights."""
-    envs: Any = gymnasium.make_vec(_ENV_ID, num_envs, scenario=scenario, interface="compact")
+    envs: Any = gymnasium.make_vec(_env_id(scenario), num_envs, scenario=scenario, interface="compact")
     envs.reset(seed=0)
     return _replay_timer(envs, _SLOTS * [np.zeros(envs.action_space.shape, np.float32)], seconds)
 

@@ -22,7 +22,10 @@ _BATCHES: dict[str, dict[str, Any]] = {
     "large, 1024 batched": {"scenario": "large"},
 }
 _ROUNDS = 7
-_CELLS = (("cell-fair", None), ("cell-fair", 256), ("cell-massive", 64))
+_CELLS = (
+    *(("cell-fair", None), ("cell-fair", 256), ("cell-massive", 64)),
+    *(("nr-fair", None), ("nr-fair", 64), ("nr-massive", 16)),
+)
 
 
 class Row(NamedTuple):
@@ -37,7 +40,7 @@ class Row(NamedTuple):
 def speed_figures(quick: bool) -> Iterator[Row]:
     """`quick` times one short round of each, and leaves out compilation and the largest sizes."""
     rounds, seconds = (1, 0.05) if quick else (_ROUNDS, 0.4)
-    compare = partial(_compare, rounds=rounds)
+    compare = partial(side_by_side, rounds=rounds)
 
     def alone(subject: Timer) -> float:
         return float(np.median([subject() for _ in range(rounds)]))
@@ -111,7 +114,7 @@ def agent_figures(agent: str) -> Iterator[Row]:
     """A trained agent's time per decision in each scenario of the cell, beside that of `pf`."""
     for scenario in CELL_SCENARIOS:
         subject, rival = (cell_timers.decision_timer(scenario, policy) for policy in (agent, "pf"))
-        time, ratio = _compare(subject, rival, _ROUNDS)
+        time, ratio = side_by_side(subject, rival, _ROUNDS)
         yield Row(
             f"agent on {scenario}, one episode",
             f"{1e6 * time:.0f} µs/decision",
@@ -119,7 +122,7 @@ def agent_figures(agent: str) -> Iterator[Row]:
         )
 
 
-def _compare(subject: Timer, rival: Timer, rounds: int) -> tuple[float, float]:
+def side_by_side(subject: Timer, rival: Timer, rounds: int) -> tuple[float, float]:
     """The subject's median time, and how many times faster it is. The two are timed in turns."""
     times = np.array([(subject(), rival()) for _ in range(rounds)])
     return float(np.median(times[:, 0])), float(np.median(times[:, 1] / times[:, 0]))
@@ -135,7 +138,7 @@ def _evaluation_times() -> Iterator[Row]:
             f"{seconds / medium:.1f}x the time of medium",
         )
     shared, alone = (partial(cell_timers.evaluation_seconds, "cell-fair", jobs) for jobs in (2, 1))
-    seconds, ratio = _compare(shared, alone, rounds=3)
+    seconds, ratio = side_by_side(shared, alone, rounds=3)
     yield Row(
         "evaluate on cell-fair, by default, 2 jobs", f"{seconds:.1f} s", f"{ratio:.1f}x as fast as 1 job"
     )

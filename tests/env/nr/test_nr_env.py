@@ -15,7 +15,7 @@ from gymnasium.utils.env_checker import check_env
 from helpers import assert_same
 from mumimo_agents import MuMimoVecEnv
 from mumimo_baselines import make_policy
-from mumimo_env import NR_SCENARIOS
+from mumimo_env import NR_SCENARIOS, MuMimoNREnv
 from nr_helpers import NR, SMALL, fading_track, infos_of, make, matched, newest, track, zero
 
 KINDS = {
@@ -39,7 +39,7 @@ def test_both_checkers_pass(kind):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_batch_gives_what_single_environments_give(kind, threads):
-    keywords = {**SMALL, "slots": 12, **KINDS[kind]}
+    keywords = {**SMALL, "scenario": "nr-fair", "slots": 12, **KINDS[kind]}
     native = gymnasium.make_vec(NR, 3, num_threads=threads, **keywords)
     plain = gymnasium.make_vec(NR, 3, vectorization_mode="sync", **keywords)
     sb3 = MuMimoVecEnv(3, **keywords)
@@ -57,7 +57,7 @@ def test_a_batch_gives_what_single_environments_give(kind, threads):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_can_be_copied_and_pickled_in_mid_episode(kind):
-    env = make(**{**SMALL, "slots": 12, **KINDS[kind]})
+    env = MuMimoNREnv(**{**SMALL, "slots": 12, **KINDS[kind]})
     env.reset(seed=0)
     actions = [env.action_space.sample() for _ in range(12)]
     for action in actions[:6]:
@@ -192,7 +192,7 @@ def rzf_again(plan):
 
 
 @pytest.mark.parametrize(
-    "own", [{"predictor": wiener_again}, {"precoder": rzf_again}], ids=lambda own: [*own][0]
+    "own", [{"predictor": wiener_again}, {"precoder": rzf_again}], ids=["predictor", "precoder"]
 )
 def test_a_function_that_repeats_the_built_in_rule_plays_alike(own):
     ours, theirs = (infos_of(make(**SMALL, subbands=18, slots=30, **each)) for each in (own, {}))

@@ -1,3 +1,5 @@
+from itertools import chain
+
 import gymnasium
 import numpy as np
 import pytest
@@ -96,8 +98,8 @@ def test_the_trust_predicts_the_real_error(predictor):
         users = read_users(envs.step(np.zeros((12, 48)))[0])
         if slot % 4 == 3:
             both = zip(
-                sum(envs.get_attr("estimates"), []), sum(envs.get_attr("true_channels"), []), strict=True
-            )  # noqa: RUF017
+                chain(*envs.get_attr("estimates")), chain(*envs.get_attr("true_channels")), strict=True
+            )
             errors = [1000 * np.mean(np.abs(estimate - channel) ** 2) for estimate, channel in both]
             pairs += zip(1 - users.trust.ravel(), errors / users.path_gain.ravel(), strict=True)
     for part in np.array_split(np.array(sorted(pairs)), 5):

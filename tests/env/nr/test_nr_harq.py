@@ -37,7 +37,7 @@ class PlainQueue:
         self.blocks = [each for each in self.blocks if each["parts"]]
 
     def known(self, slot):
-        """The backlog, the packets in it, the first one's bits and wait, the failed bits and those in flight."""
+        """The backlog, its packets, the first one's bits and wait, the failed bits and those in flight."""
         left = {number: bits for number, bits in self.queued.items() if self.slots[number] <= slot}
         harq = [0.0, 0.0]
         for block in self.blocks:
@@ -75,13 +75,18 @@ class PlainQueue:
         return sum(self.undecoded.pop(number, 0.0) for number in late)
 
 
+def boastful(past):
+    """Its estimates point the wrong way, and it trusts them fully."""
+    return past.soundings[:, :, 0, ..., ::-1], np.ones(past.count.shape)
+
+
 @pytest.mark.parametrize(
     ("scenario", "keywords"),
     [
-        ("nr-files", {"file_kb": 12, "offered_mbps": 25}),
-        ("nr-files", {"file_kb": 1, "offered_mbps": 6, "speed_kmh": 150}),
+        ("nr-files", {"file_kb": 8, "offered_mbps": 35}),
+        ("nr-files", {"file_kb": 2, "offered_mbps": 25, "predictor": boastful}),
         ("nr-xr", {}),
-        ("nr-xr", {"deadline_ms": 45, "offered_mbps": 20, "speed_kmh": 150}),
+        ("nr-xr", {"deadline_ms": 45, "offered_mbps": 20, "predictor": boastful}),
     ],
 )
 def test_plain_lists_deliver_drop_and_show_the_same(scenario, keywords):
@@ -100,7 +105,7 @@ def test_plain_lists_deliver_drop_and_show_the_same(scenario, keywords):
             *np.expm1(5 * obs["harq"].T),
         ]
         shown = np.transpose(shown) * [BITS_PER_RATE, 1, BITS_PER_RATE, 1, BITS_PER_RATE, BITS_PER_RATE]
-        margins = rng.choice([-1.0, -1.0, 1.0], 6)  # so that many blocks fail, some of them four times
+        margins = rng.choice([-1.0, -1.0, 1.0], 6)  # so that many blocks fail
         obs, reward, _, _, info = env.step(np.r_[rng.uniform(-0.3, 0.3, 12), margins])
         for k, queue in enumerate(queues):
             queue.receive_feedback(slot)
@@ -126,7 +131,7 @@ def test_plain_lists_deliver_drop_and_show_the_same(scenario, keywords):
     assert np.bincount(delays, minlength=221).tolist() == env._batch.cell.delays[0].tolist()
     value = len(delays) / count if deadline else 0.5 * np.mean(delays)
     assert (info["value"], abs(rewards)) == pytest.approx((value, value))
-    assert most_tries >= (4 if "speed_kmh" in keywords else 2)
+    assert most_tries >= (4 if "predictor" in keywords else 2)
 
 
 def test_the_full_buffer_value_and_the_throughputs_that_are_shown():
@@ -148,6 +153,7 @@ def test_the_full_buffer_value_and_the_throughputs_that_are_shown():
 def test_the_observation_shows_no_true_channel_no_future_and_no_outcome_before_its_feedback(scenario):
     """One twin's channels are blocked just after an S slot, and its coming packets are changed."""
     keywords = {**SMALL, "frame": "DDDDDDDDDS", "observe_estimates": True}
+    keywords |= {} if scenario == "nr-fair" else {"offered_mbps": 200}
     env, twin = (make(scenario, **keywords) for _ in "ab")
     for each in (env, twin):
         each.reset(seed=1)

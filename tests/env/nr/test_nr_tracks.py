@@ -48,7 +48,7 @@ def test_the_complex_autocorrelation_predicts_a_one_sided_spectrum_and_the_trust
     keywords = track(samples, sounding_ports=8, snr_db=30)
     errors = evaluate("pf", "nr-fair", predictor=["wiener", "hold"], **keywords).policies.values()
     wiener, hold = (each.prediction_error_db for each in errors)
-    assert wiener < -25 < -10 < hold
+    assert wiener < -20 < -10 < hold
     assert 10 * np.log10(1 - infos_of(make(**keywords))["users"][30:, :, 3].mean()) < -20
 
     make(

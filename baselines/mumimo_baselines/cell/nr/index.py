@@ -29,7 +29,7 @@ _SHARED_GUESSES = {
     **{"margin_offset": 0.0, "margin_antennas": 0.0, "margin_rate": 0.0},
 }
 _QUEUE_GUESSES = {
-    **{"rate_alone": 0.0, "first_bits": -0.5, "packets": 0.0, "unsent": -0.2},
+    **{"rate_alone": 0.0, "first_bits": -0.5, "unsent": -0.2},
     **{"sound_idle": -1.5, "sound_finishing": -0.5, "margin_finishing": 0.3, "margin_load": -0.2},
 }
 _DEADLINE_GUESSES = {
@@ -42,7 +42,7 @@ _DEADLINE_GUESSES = {
 }
 FIRST_GUESSES = {
     "short-term": {**_SHARED_GUESSES, "rate_alone": 0.0, "recent": -1.0, "wait": 0.0, "in_flight": 0.0},
-    "files": {**_SHARED_GUESSES, **_QUEUE_GUESSES, "wait": 0.2},
+    "files": {**_SHARED_GUESSES, **_QUEUE_GUESSES, "packets": 0.0, "wait": 0.2},
     "xr": {**_SHARED_GUESSES, **_QUEUE_GUESSES, **_DEADLINE_GUESSES},
 }
 """Where tuning starts, for each goal. Most constants multiply the feature of their name."""
