@@ -8,7 +8,7 @@ import torch
 from mumimo_agents.cell.flat.mixtures import CELL_MIXTURES
 from mumimo_agents.period.mixtures import MIXTURES
 from mumimo_baselines.reports.files import plain
-from mumimo_env import CELL_SCENARIOS, SCENARIOS, checks
+from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, SCENARIOS, checks
 from mumimo_env.cell.api import TRAFFIC
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 
@@ -38,6 +38,10 @@ class TrainingSettings:
     """The cell's discount per slot, from 0 to 1. The default is 0.97, or 0.985 for files."""
 
     def __post_init__(self) -> None:
+        if isinstance(self.scenario, str) and self.scenario in NR_SCENARIOS:
+            raise ValueError(
+                f"our networks cannot play {self.scenario}; train a stock learner on MuMimoNRCompact-v0"
+            )
         checks.choice("scenario", self.scenario, [*SCENARIOS, *CELL_SCENARIOS, *_MIXTURES])
         checks.choice("algo", self.algo, ("reinforce", "ppo"))
         checks.flag("warm_start", self.warm_start)

@@ -85,6 +85,10 @@ def _merge(group: dict[str, Results]) -> Results:
         for name, value in keywords.items()
         if name not in _OF_PLAY or all(each.settings["keywords"].get(name) == value for each in others)
     }
+    for name in benchmark_for(first.settings["scenario"]).compared:
+        given = [each.settings["keywords"].get(name, first.settings["env"][name]) for each in group.values()]
+        tried = dict.fromkeys(each for one in given for each in (one if isinstance(one, list) else [one]))
+        keywords |= {name: list(tried)} if len(tried) > 1 else {}
     settings = first.settings | comparisons | {"keywords": keywords} | ({"runs": runs} if runs else {})
     settings |= {} if "swept" in settings else {"snr_db": sorted(sweep)}
     versions = " and ".join(dict.fromkeys(each.package_version for each in group.values()))

@@ -148,7 +148,14 @@ def report_of(results: Results) -> Report:
     """The results as tables and plots read them."""
     settings, keywords = results.settings, results.settings["keywords"]
     kind, axis = benchmark_for(settings["scenario"]), _axis(results)
-    changes = [f"{name}={value}" for name, value in keywords.items() if name not in (*SOURCE_KEYWORDS, axis)]
+    in_rows = [
+        name for name in benchmark_for(settings["scenario"]).compared if isinstance(keywords.get(name), list)
+    ]
+    changes = [
+        f"{name}={value}"
+        for name, value in keywords.items()
+        if name not in (*SOURCE_KEYWORDS, axis, *in_rows)
+    ]
     return Report(
         layout=kind.layout(settings),
         changes=changes if axis == "snr_db" else [*changes, f"{settings['snr_db'][0]:g} dB"],

@@ -20,6 +20,10 @@ FLAT = "flat"
 _MAX_BYTES = 2**36
 
 
+class SlotError(ValueError):
+    """A user's function failed in the middle of a step, so the episodes cannot go on."""
+
+
 class Box(NamedTuple):
     """One key of an observation. It is far quicker to make than Gymnasium's own."""
 

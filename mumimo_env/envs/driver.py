@@ -12,7 +12,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from mumimo_env import checks
-from mumimo_env.envs.batch import Batch, Observed, action_masks, advance, observation_space
+from mumimo_env.envs.batch import Batch, Observed, SlotError, action_masks, advance, observation_space
 from mumimo_env.envs.seeding import KeyStreams
 from mumimo_env.envs.threads import cores
 from mumimo_env.envs.viewer import METADATA, Viewer
@@ -86,7 +86,11 @@ class Driver:
         self._steps += running
 
     def advance(self) -> Observed:
-        return advance(self.batch, self._threads)
+        try:
+            return advance(self.batch, self._threads)
+        except SlotError:  # an automatic reset would hide that the episodes were lost
+            self._unstarted = set(range(self.batch.size))
+            raise
 
     def action_masks(self) -> NDArray[np.bool_]:
         if (masks := action_masks(self.batch)) is None:

@@ -7,6 +7,7 @@ import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -60,14 +61,17 @@ def built_in_or_function(role: str, value: object, built_in: tuple[str, ...]) ->
         raise ValueError(
             f"{role} must be {', '.join(built_in)} or a function of one argument, got {function!r}"
         )
-    name = value.rpartition(":")[2] if isinstance(value, str) else getattr(function, "__name__", None)
+    named = function.func if isinstance(function, partial) else function
+    name = value.rpartition(":")[2] if isinstance(value, str) else getattr(named, "__name__", None)
     file = value.rpartition(":")[0] if isinstance(value, str) and ".py:" in value else None
     return UserFunction(function, name or type(function).__name__, _digest(function, file))
 
 
 def _digest(function: Any, file: str | None) -> str:
-    function = getattr(function, "func", function)  # a partial stands for its function
+    arguments = ""
+    if isinstance(function, partial):
+        function, arguments = function.func, repr((function.args, function.keywords))
     with suppress(OSError, TypeError):
         path = file or inspect.getfile(function if inspect.isroutine(function) else type(function))
-        return hashlib.sha256(Path(path).expanduser().read_bytes()).hexdigest()[:12]
+        return hashlib.sha256(Path(path).expanduser().read_bytes() + arguments.encode()).hexdigest()[:12]
     return ""

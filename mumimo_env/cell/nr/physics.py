@@ -17,6 +17,7 @@ from mumimo_env.cell.nr.functions import UserFunction
 from mumimo_env.cell.nr.layout import lane_matrices, plain_matrices, plain_reals
 from mumimo_env.cell.nr.settings import NRSettings
 from mumimo_env.cell.nr.state import SOUNDINGS, Radio
+from mumimo_env.envs.batch import SlotError
 
 _ONE_AT_A_TIME = threading.RLock()  # the threads of a batch must not call a user's function at once
 _LARGEST = 1e9  # an estimate's entry over the root of its path gain, which single precision can work with
@@ -98,11 +99,11 @@ def predict_with(
     estimates = _checked(source, "estimates", estimates, shape, "(N, K, S, R, M)")
     inverse_scales = np.divide(1, scales, out=np.zeros_like(scales), where=scales > 0)
     if (np.abs(estimates).max(axis=(2, 4)) * inverse_scales).max() > _LARGEST:
-        raise ValueError(f"{source} returned estimates over {_LARGEST:g} times as large as the channels")
+        raise SlotError(f"{source} returned estimates over {_LARGEST:g} times as large as the channels")
     if trust is not None:
         trust = _checked(source, "a trust", trust, shape[:2], "(N, K)")
         if np.iscomplexobj(trust) or trust.min() < 0 or trust.max() > 1:
-            raise ValueError(f"{source} returned a trust that is not from 0 to 1")
+            raise SlotError(f"{source} returned a trust that is not from 0 to 1")
         # It is taken to change the error in the next slot by the same factor.
         factor = (1 - trust) / np.maximum(1 - links["trust"], 1e-12)
         for name in ("next_trust", "sounded_trust"):
@@ -128,8 +129,11 @@ def precode_with(
     )
     source = f"the precoder {precoder.name}"
     shape = (*streams.shape, settings.tx_antennas, 2)
-    given = _checked(source, "beams", _call(source, precoder, plan), shape, "(N, K, S, M, 2)")
-    episode, user, subband, stream = np.nonzero(np.arange(2) < streams[..., None])
+    is_planned, given = np.arange(2) < streams[..., None], _call(source, precoder, plan)
+    if settings.most_streams == 1 and getattr(given, "shape", ())[-1:] == (1,):  # an SVD may have no second
+        shape, is_planned = (*shape[:-1], 1), is_planned[..., :1]
+    given = _checked(source, "beams", given, shape, "(N, K, S, M, 2)", is_used=is_planned[..., None, :])
+    episode, user, subband, stream = np.nonzero(is_planned)
     places = plain_reals(allocation.first_beam[indices], subbands).astype(np.int64)[episode, user, subband]
     beams = np.zeros((len(indices), subbands, *allocation.beams.shape[2:]), complex)
     beams[episode, subband, places + stream] = given[episode, user, subband, :, stream]
@@ -161,17 +165,19 @@ def _call(source: str, user_function: UserFunction, record: Past | Plan) -> Any:
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         place = f"{os.path.basename(frame.filename)}, line {frame.lineno}"
-        raise ValueError(f"{source} raised {type(error).__name__}: {error} ({place})") from error
+        raise SlotError(f"{source} raised {type(error).__name__}: {error} ({place})") from error
 
 
-def _checked(source: str, what: str, answer: Any, shape: tuple[int, ...], axes: str) -> NDArray:
+def _checked(
+    source: str, what: str, answer: Any, shape: tuple[int, ...], axes: str, is_used: NDArray | bool = True
+) -> NDArray:
     if hasattr(answer, "detach"):  # a tensor of torch
         answer = answer.detach().cpu().resolve_conj().numpy()
     if not isinstance(answer, np.ndarray) or answer.dtype.kind not in "iufc":
-        raise ValueError(f"{source} must return {what} as an array of numbers, got {type(answer).__name__}")
+        raise SlotError(f"{source} must return {what} as an array of numbers, got {type(answer).__name__}")
     if answer.shape != shape:
-        raise ValueError(f"{source} must return {what} of the shape {axes} = {shape}, got {answer.shape}")
-    if not np.isfinite(answer).all():
-        place = np.argwhere(~np.isfinite(answer))[0].tolist()
-        raise ValueError(f"{source} returned {what} with NaN or infinity, first at {place}")
+        raise SlotError(f"{source} must return {what} of the shape {axes} = {shape}, got {answer.shape}")
+    if (is_faulty := ~np.isfinite(answer) & is_used).any():
+        place = np.argwhere(is_faulty)[0].tolist()
+        raise SlotError(f"{source} returned {what} with NaN or infinity, first at {place}")
     return answer

@@ -1,5 +1,6 @@
 """From the keywords of `gymnasium.make` to the checked settings of `MuMimoNR-v0`."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -17,7 +18,7 @@ from mumimo_env.cell.settings import (
     resolve_cell,
 )
 from mumimo_env.channels.axes import FREQUENCY_NAMES, axis_names
-from mumimo_env.channels.drops import as_wideband_tracks, subband_count
+from mumimo_env.channels.drops import as_wideband_tracks, subband_count, track_length
 from mumimo_env.envs.keywords import Keyword, checked, defaults, within
 from mumimo_env.envs.system import Range
 
@@ -30,6 +31,7 @@ FIRST_SOUNDING = -2
 
 _SUBBANDS, _MOST_SUBBANDS, _LONGEST_FRAME, _LARGEST_GROUP = 16, 128, 80, 32
 _FILES_MBPS = 15.0
+_ENOUGH_SAMPLES = 200  # of a track, to measure its autocorrelation over the age of four soundings
 
 
 def _frame(name: str, value: object) -> str:
@@ -132,6 +134,13 @@ def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings
         values |= _fitted_to_tracks(subband_count(values["source"].channels), given)
     settings = NRSettings(**values)
     settings.check()
+    is_short = settings.source and track_length(settings.tracks) < _ENOUGH_SAMPLES
+    if is_short and isinstance(settings.predictor, UserFunction):
+        warnings.warn(
+            f'these tracks have under {_ENOUGH_SAMPLES} samples, so "wiener" knows their autocorrelation '
+            "only roughly, and is a weak rival for your predictor",
+            stacklevel=2,
+        )
     return settings
 
 

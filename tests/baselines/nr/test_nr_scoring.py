@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -37,6 +38,8 @@ def test_a_scheduler_says_what_environment_it_needs():
     ]:
         with pytest.raises(ValueError, match=cause):
             make_policy(name, make(**keywords))
+    with pytest.raises(ValueError, match="train a stock learner on MuMimoNRCompact-v0"):
+        mumimo_agents.TrainingSettings(scenario="nr-xr")
     with pytest.raises(ValueError, match="cannot play MuMimoNR-v0"):
         evaluate({"agent": mumimo_agents.load()}, "nr-fair")
 
@@ -89,6 +92,20 @@ def test_a_list_of_functions_is_one_table_with_gains_over_the_first_row(tmp_path
     assert saved["settings"]["keywords"]["predictor"][1].startswith("newest@")
 
 
+def scaled(past, factor):
+    return factor * newest(past)
+
+
+def test_merged_results_name_every_function_and_its_version(mumimo):
+    for factor in (1, 2):
+        predictors = ["wiener", partial(scaled, factor=factor)]
+        evaluate("pf", "nr-fair", **SHORT, episodes=2, predictor=predictors).save(f"{factor}.json")
+    assert mumimo("report", "1.json", "2.json", "--out", "both.json")[0] == 0
+    both = Results.load("both.json")
+    assert list(both.policies) == ["pf (wiener)", "pf (scaled)", "pf (scaled) (2.json)"]
+    assert [each[:6] for each in both.settings["keywords"]["predictor"]] == ["wiener", "scaled", "scaled"]
+
+
 @pytest.mark.slow
 def test_workers_play_a_users_functions_alike():
     keywords = {**SHORT, "episodes": 30, "precoder": ["rzf", lambda plan: matched(plan)], "predictor": newest}
@@ -133,7 +150,7 @@ def test_a_sweep_over_the_users_gives_the_xr_capacity(tmp_path):
         served = [users for users, scores in results.sweep.items() if scores[name].satisfied >= 0.9]
         assert {scores[name].xr_capacity for scores in results.sweep.values()} == {max(served, default=0)}
     assert results.sweep[2]["m-lwdf"].xr_capacity == 5
-    assert "about 5 frames for each user, which is too few" in str(results)
+    assert "about 5, are too few" in str(results)
     results.save(tmp_path / "capacity.svg")
     long = evaluate("pf", "nr-xr", slots=400, slot_ms=5, **keywords | {"num_users": [1, 2], "episodes": 1})
     assert "XR capacity" in str(long)

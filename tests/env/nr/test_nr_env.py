@@ -250,6 +250,27 @@ def test_a_predictors_answer_is_checked(predictor, cause):
         make(**SMALL, predictor=predictor).reset(seed=0)
 
 
+def test_a_batch_does_not_restart_by_itself_after_a_functions_fault():
+    envs = gymnasium.make_vec(NR, 2, **SMALL, precoder=lambda plan: None)
+    envs.reset(seed=0)
+    for error in (ValueError, ResetNeeded):
+        with pytest.raises(error):
+            envs.step(np.zeros((2, 18)))
+
+
+def test_only_the_planned_beams_must_exist():
+    def sparse(plan):
+        return np.where(plan.streams[..., None, None] > 0, matched(plan)[..., :1], np.nan)
+
+    ours, theirs = (infos_of(make(**SMALL, max_streams=1, slots=9, precoder=f)) for f in (sparse, matched))
+    assert_same(ours, theirs)
+
+
+def test_a_short_track_warns_whoever_compares_a_predictor_on_it():
+    with pytest.warns(UserWarning, match="a weak rival"):
+        make(**track(fading_track(2, 1, 2, 199, 1)), predictor=newest)
+
+
 def test_the_picture_shows_each_users_subbands():
     env = make(num_users=2, subbands=4, control="direct", render_mode="ansi", slots=20)
     infos_of(env, lambda _: np.r_[1, 0, 0, 0, 0, 0, 1, 1, np.zeros(4), -1, -1])

@@ -12,8 +12,8 @@ from mumimo_env.cell import api
 
 _RIVALS = {
     "full-buffer": ["round-robin", "su-pf", "pf-retx-first", "pf"],
-    "xr": ["round-robin", "su-pf", "pf-retx-first", "pf", "m-lwdf", "edf"],
-    "files": ["round-robin", "su-pf", "pf-retx-first", "pf", "m-lwdf", "edf"],
+    "xr": ["round-robin", "su-pf", "max-rate", "pf-retx-first", "pf", "m-lwdf", "edf"],
+    "files": ["round-robin", "su-pf", "max-rate", "pf-retx-first", "pf", "m-lwdf", "edf"],
 }
 
 

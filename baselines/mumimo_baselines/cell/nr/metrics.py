@@ -121,7 +121,7 @@ def layout(settings: Mapping[str, Any]) -> Layout:
     if frames <= _ENOUGH_FRAMES:
         needed = (_ENOUGH_FRAMES + 2) / _FRAMES_PER_MS + settings["env"]["deadline_ms"]
         legend += (
-            f" An episode has about {frames:.0f} frames for each user, which is too few to tell the "
+            f" The frames of a user in an episode, about {frames:.0f}, are too few to tell the "
             f"capacity; use at least {needed / settings['env']['slot_ms']:.0f} slots."
         )
     return layout._replace(plotted=("satisfied", "mean"), legend=legend)
