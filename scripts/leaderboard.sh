@@ -30,4 +30,4 @@ score nr-massive --scenario nr-massive --episodes 16 --policies $rows
 for part in "predictor hold" "subbands 1" "max-streams 1" "precoder zf"; do
     score "nr-${part// /-}" --scenario nr-fair --episodes 200 --policies pf,index --$part
 done
-score nr-capacity --scenario nr-xr --num-users 2,4,6,8,10,12,14 --slots 3500 --episodes 16 --policies pf,m-lwdf,index
+score nr-capacity --scenario nr-xr --num-users 2,4,6,8,10,12,14 --slots 3500 --episodes 16 --policies pf,m-lwdf,max-rate,index
