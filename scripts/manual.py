@@ -84,7 +84,7 @@ def _headline_cell(prefix: str, *names: str) -> str:
     meanings = {
         "pf": "proportional fairness",
         "edf": "earliest deadline first",
-        "m-lwdf": "the same, times the wait",
+        "max-rate": "equal weights",
         "index": "our best hand-written rule",
         "agent": "trained",
     }
