@@ -13,11 +13,12 @@ from mumimo_cli.main import run
 from mumimo_env import Problem
 
 
-def _compile_the_first_problem():
+def _compile_the_first_problem_and_the_5g_cell():
     import mumimo_agents
 
     mumimo_agents.load().schedule(next(problems(1)))
     schedule("algorithm1", next(problems(1)))
+    evaluate("pf", "nr-fair", episodes=1, slots=1)
 
 
 def _compile_the_cell_and_the_solvers():
@@ -29,7 +30,7 @@ def _compile_the_cell_and_the_solvers():
 @pytest.fixture(scope="session", autouse=True)
 def compile_in_halves():
     """Each of two workers compiles half of the kernels, and finds the other half in the cache."""
-    halves = {"gw0": _compile_the_first_problem, "gw1": _compile_the_cell_and_the_solvers}
+    halves = {"gw0": _compile_the_first_problem_and_the_5g_cell, "gw1": _compile_the_cell_and_the_solvers}
     halves.get(os.environ.get("PYTEST_XDIST_WORKER"), lambda: None)()
 
 

@@ -27,6 +27,7 @@ class Drops:
     _split_axis: int | None
     split_name: str | None = None
     """Which split this is; None as loaded."""
+    _time_axis: int | None = None
     _given_names: tuple[str, ...] = ()  # in `_names`, time and frequency are drop axes until they are played
     _frequencies: range = range(1)  # those that are read, if they are played
 
@@ -117,10 +118,6 @@ class Drops:
         sample = position.pop(self._time_axis)
         track = np.ravel_multi_index([0, *position.values()], [1, *(self._shape[axis] for axis in position)])
         return f"drop {track}, time {sample}"
-
-    @property
-    def _time_axis(self) -> int | None:
-        return self._given_names.index("time") if "time" in self._given_names else None
 
     @property
     def _blocks(self) -> int:

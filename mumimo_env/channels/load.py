@@ -202,7 +202,9 @@ def _as_drops(loaded: _Loaded, given: list[str], split_axis: Any) -> Drops:
     elif len(shape) > len(layout.axes):
         array = SplitStore(array, layout.groups)
     names = ["drop" if name in DROP_NAMES else name for name in names]
-    drops = Drops(array, tuple(names), shape, rows, _split_axis(split_axis, names, given), None, given_names)
+    time_axis = given_names.index("time") if "time" in given_names else None
+    split_axis = _split_axis(split_axis, names, given)
+    drops = Drops(array, tuple(names), shape, rows, split_axis, None, time_axis, given_names)
     for index in range(len(drops) if small and not np.isfinite(array).all() else 0):
         drops[index]  # raises, and says where
     first = np.vstack(drops[0])

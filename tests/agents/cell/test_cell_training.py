@@ -107,7 +107,7 @@ def test_the_command_fine_tunes_on_tracks_and_says_how_to_score(mumimo, monkeypa
         (["--scenario", "xr-mix", "--slots", 50], "sets its own environments"),
         (["--scenario", "cell-xr", "--algo", "ppo", "--init", "default"], "not trained with algo='ppo'"),
         (["--scenario", "cell-files", "--offered-mbps", 0.001, "--slots", 2], "no packet arrived"),
-        (["--scenario", "cell-xr", "--task", "selection"], "unknown keyword task"),
+        (["--scenario", "cell-xr", "--task", "selection"], "--task is for one period"),
     ],
 )
 def test_bad_input_is_one_line_and_leaves_nothing(mumimo, arguments, message):

@@ -143,6 +143,7 @@ def test_the_command_never_mixes_two_versions_of_a_function(mumimo, tmp_path):
     assert Results.load("r.json").policies["pf (guess)"].values == first
 
 
+@pytest.mark.slow
 def test_a_sweep_over_the_users_gives_the_xr_capacity(tmp_path):
     keywords = {"num_users": [2, 5, 40], "episodes": 3, "subbands": 2, "distance_m": 300, "speed_kmh": 3}
     results = evaluate(["su-pf", "m-lwdf"], "nr-xr", slots=200, **keywords)
