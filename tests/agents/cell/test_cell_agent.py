@@ -228,6 +228,7 @@ def test_mangled_observations(agent, scenario):
     assert 20 < answered < 200
 
 
+@pytest.mark.slow
 def test_the_agent_is_a_default_row_and_each_ablation_changes_it(mumimo, monkeypatch, request):
     monkeypatch.syspath_prepend(request.config.rootpath)
     short = ["evaluate", "--scenario", "cell-fair", "--episodes", 2, "--slots", 60]
