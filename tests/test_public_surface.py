@@ -28,6 +28,7 @@ def test_the_main_names_have_examples():
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
+@pytest.mark.slow
 def test_a_docstrings_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {**PUBLIC, "np": np, "gymnasium": gymnasium, **{each.__name__: each for each in PACKAGES}}

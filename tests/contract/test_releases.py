@@ -121,6 +121,7 @@ def test_seeds_draw_and_earn_what_they_did(release, scenario):
     assert_holds(recorded(release, "episodes")[scenario], probes.episodes(scenario))
 
 
+@pytest.mark.slow
 def test_a_run_folder_resumes_as_it_would_have(release):
     assert_holds(recorded(release, "resumed"), probes.resumed(release), tolerance=2e-3)
 

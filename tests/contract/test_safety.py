@@ -92,6 +92,7 @@ def some_observations(task, steps):
 
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize("steps", [0, 2])
+@pytest.mark.slow
 def test_mangled_observations(task, steps):
     envs, obs = some_observations(task, steps)
     routes, rng, answered = observation_routes(envs), np.random.default_rng(steps), 0

@@ -26,6 +26,7 @@ def odd_names():
     return evaluate(dict.fromkeys(NAMES, "tdma"), episodes=3, snr_db=[0, 30], baseline=NAMES[2])
 
 
+@pytest.mark.slow
 def test_save_follows_the_suffix(sweep, tmp_path):
     starts = {
         "JSON": b"{",
@@ -121,6 +122,7 @@ def numbers(results):
         (["sus", "pf", "tdma"], {"scenario": "cell-fair", "slots": 5}),
     ],
 )
+@pytest.mark.slow
 def test_merged_results_equal_one_run_of_them_all(mumimo, rows, options):
     options = options | {"episodes": 6}
     evaluate(rows[:2], snr_db=[0, 30], **options).save("a.json")

@@ -53,6 +53,7 @@ def test_reset_is_called_in_one_period_too():
     assert evaluate({"mine": Counting()}, "paper-grouping", episodes=3).policies["mine"].error is None
 
 
+@pytest.mark.slow
 def test_other_jobs_share_a_default_run_of_the_cell(tmp_path):
     parent = os.getpid()
 
