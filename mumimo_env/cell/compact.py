@@ -18,7 +18,8 @@ from mumimo_env.envs.batch import Box
 from mumimo_env.envs.compact import flat_box, insert_ranked, write_entries
 from mumimo_env.kernel.jit import compiled, entry_point, inlined
 
-_LEAST_RATE = 0.1  # in bit/s/Hz; it is added to a rate before a logarithm or a division
+LEAST_THROUGHPUT = 1e-3  # in bit/s/Hz, as in `pf`; it keeps the first slot's weights finite
+LEAST_RATE = 0.1  # in bit/s/Hz; it is added to a rate before a logarithm or a division
 _IDLE_SCORE = -1e12  # users without data come last
 
 
@@ -139,7 +140,7 @@ def _score(traffic: Traffic, user: Columns[float]) -> float:
 @inlined
 def _slots_needed(user: Columns[float]) -> float:
     """For its first packet, if it is served alone."""
-    return user.first_bits / (user.rate_alone + _LEAST_RATE)
+    return user.first_bits / (user.rate_alone + LEAST_RATE)
 
 
 @inlined
@@ -158,13 +159,13 @@ def _summary(traffic: Traffic, rows: NDArray, tx_antennas: int, progress: float)
     rate = throughput = smoothed = busy = slots_needed = packets = 0.0
     for k in range(len(rows)):
         user = read_user(rows[k], tx_antennas)
-        rate += math.log(user.rate_alone + _LEAST_RATE)
+        rate += math.log(user.rate_alone + LEAST_RATE)
         if traffic.bits:
             busy, packets = busy + user.has_data, packets + user.packets
-            slots_needed += user.backlog / (user.rate_alone + _LEAST_RATE)
+            slots_needed += user.backlog / (user.rate_alone + LEAST_RATE)
         else:
-            throughput += math.log(user.throughput + _LEAST_RATE)
-            smoothed += math.log(user.smoothed_throughput + _LEAST_RATE)
+            throughput += math.log(user.throughput + LEAST_RATE)
+            smoothed += math.log(user.smoothed_throughput + LEAST_RATE)
     return Summary(
         progress=2.0 * progress - 1.0,
         mean_rate_alone=1.5 * rate / len(rows) - 3.0,
@@ -186,7 +187,7 @@ def _describe_user(traffic: Traffic, user: Columns[float], summary: Summary, ent
     sounding_gain = _log_interference(user, user.next_trust) - _log_interference(user, user.sounded_trust)
     link = Link(
         has_data=1.0,
-        rate_alone=1.5 * math.log(user.rate_alone + _LEAST_RATE) - 3.0,
+        rate_alone=1.5 * math.log(user.rate_alone + LEAST_RATE) - 3.0,
         antennas=math.log2(user.antennas),
         path_gain=math.log(1.0 + user.path_gain) / 2.0 - 2.0,
         staleness=_staleness(user) - 0.5,
@@ -202,9 +203,9 @@ def _describe_user(traffic: Traffic, user: Columns[float], summary: Summary, ent
         )
         write_entries(queue, entries, _QUEUE)
     else:
-        smoothed = math.log(user.smoothed_throughput + _LEAST_RATE)
+        smoothed = math.log(user.smoothed_throughput + LEAST_RATE)
         service = Service(
-            throughput=2.0 * (math.log(user.throughput + _LEAST_RATE) - summary.mean_throughput),
+            throughput=2.0 * (math.log(user.throughput + LEAST_RATE) - summary.mean_throughput),
             smoothed_throughput=smoothed - summary.mean_smoothed_throughput,
         )
         write_entries(service, entries, _SERVICE)

@@ -3,14 +3,13 @@
 import math
 
 from mumimo_env.cell.columns import Columns, read_user
-from mumimo_env.cell.compact import FullObservation, Ranking
+from mumimo_env.cell.compact import LEAST_THROUGHPUT, FullObservation, Ranking
 from mumimo_env.cell.settings import WEIGHT_DECADES
 from mumimo_env.cell.state import CHOOSE, Cell, Traffic
 from mumimo_env.kernel.jit import entry_point, inlined
 
 _WEIGHT_RANGE, _SOUNDING_RANGE = math.log(10.0), math.log(100.0)  # the log of the factor at an action of 1
 _DATA_PRIORITY = math.log(20.0)  # in sounding, having data counts as much as an estimate 20 times as old
-_LEAST_THROUGHPUT = 1e-3  # in bit/s/Hz; it keeps the first slot's weights finite
 
 
 @entry_point
@@ -38,4 +37,4 @@ def _textbook_log_weight(traffic: Traffic, user: Columns[float]) -> float:
         return -math.log(user.first_slack if user.has_data else traffic.deadline)
     if traffic.bits:
         return math.log(1.0 + user.first_wait)
-    return -math.log(user.smoothed_throughput + _LEAST_THROUGHPUT)
+    return -math.log(user.smoothed_throughput + LEAST_THROUGHPUT)

@@ -11,12 +11,11 @@ from mumimo_env import checks
 from mumimo_env.cell.flat.coherence import coherence_of
 from mumimo_env.cell.flat.link_warning import check_track_snr
 from mumimo_env.cell.flat.settings import FlatSettings
-from mumimo_env.channels.drops import read_track, track_length
+from mumimo_env.cell.samples import MEASURED_SAMPLES, read_samples
+from mumimo_env.channels.drops import track_length
 
-_MEASURED_SAMPLES = 1024  # from the start of a track, for each user's path gain and autocorrelation
 _MOST_LAGS = 256
 _PIECE_NUMBERS, _PIECE_SAMPLES = 2**16, 512  # the most of a track that an episode holds at once
-_FADING_DB = 25.0  # how far a sample may rise above the limit on the received SNR
 
 
 def piece_length(settings: FlatSettings) -> int:
@@ -49,7 +48,7 @@ class Track:
         drop, users = settings.source.choose(rng, drop)
         antennas, gains, coherences = [], [], []
         for position, user in enumerate(users):
-            samples = _read(settings, drop, [user], snr_db, range(_MEASURED_SAMPLES))[0]
+            samples = _read(settings, drop, [user], snr_db, range(MEASURED_SAMPLES))[0]
             rows = np.flatnonzero(samples.any(axis=(1, 2))).max(initial=0) + 1
             antennas.append(min(rows, settings.rx_antennas[position]) if settings.rx_antennas else rows)
             entries = samples[: antennas[-1]].reshape(-1, samples.shape[-1])
@@ -66,10 +65,7 @@ class Track:
 
 def _read(settings: FlatSettings, drop: int, users: list[int], snr_db: float, times: range) -> NDArray:
     """(users, R, M_T, samples), which ends where the track does."""
-    samples = read_track(settings.tracks, drop, users, times)
-    samples = samples[:, : settings.max_rx_antennas, : settings.tx_antennas, :, 0]
-    peak_db = 20 * math.log10(np.abs(samples).max() or 1e-300)
-    checks.received_snr(snr_db, peak_db - _FADING_DB, f"a user of drop {drop}, even without its fading,")
+    samples = read_samples(settings, drop, users, snr_db, times)[..., 0]
     if settings.link == "mcs":
         check_track_snr(samples, snr_db)
     return samples

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env.cell.columns import read_amount, read_user
-from mumimo_env.cell.compact import FullObservation, Ranking, compact_box
+from mumimo_env.cell.compact import LEAST_RATE, LEAST_THROUGHPUT, FullObservation, Ranking, compact_box
 from mumimo_env.cell.nr.settings import SYMBOLS
 from mumimo_env.cell.settings import WEIGHT_DECADES
 from mumimo_env.cell.state import CHOOSE, Cell
@@ -17,9 +17,7 @@ from mumimo_env.kernel.jit import entry_point, inlined
 
 _NATS_PER_ACTION = WEIGHT_DECADES * math.log(10.0)
 _WEIGHT_RANGE = math.log(30.0)  # the log of the factor at an action of 1
-_LEAST_THROUGHPUT = 1e-3  # in bit/s/Hz, as in `pf`
 _USUAL_AGE = 10.0  # in slots
-_LEAST_RATE = 0.1
 _SOUNDING, _UPLINK = SYMBOLS["S"], SYMBOLS["U"]
 
 
@@ -57,7 +55,7 @@ def expand_actions(obs: FullObservation, ranking: Ranking, cells: Cell, start: i
         for rank, k in enumerate(ranking.users[episode]):
             user = read_user(obs.users[episode, k], obs.tx_antennas)
             action[k] = _WEIGHT_RANGE * corrections[rank] - math.log(
-                user.smoothed_throughput + _LEAST_THROUGHPUT
+                user.smoothed_throughput + LEAST_THROUGHPUT
             )
             if user.has_data and user.rate_alone:
                 top = max(top, action[k])
@@ -93,8 +91,8 @@ def observe_more(
             unsent = max(user.backlog - in_flight, 0.0) * user.has_data
             described = Harq(
                 retransmits=1.0 if failed else 0.0,
-                in_flight=math.log(1.0 + in_flight / (user.rate_alone + _LEAST_RATE)),
-                unsent_slots=min(math.log(1.0 + unsent / (user.rate_alone + _LEAST_RATE)), 3.0),
+                in_flight=math.log(1.0 + in_flight / (user.rate_alone + LEAST_RATE)),
+                unsent_slots=min(math.log(1.0 + unsent / (user.rate_alone + LEAST_RATE)), 3.0),
             )
             write_entries(described, entries, _FRAME_ENTRIES + rank * len(described))
 

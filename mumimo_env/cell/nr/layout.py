@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from mumimo_env.cell.nr.scratch import block_count
 from mumimo_env.kernel.jit import entry_point
 from mumimo_env.kernel.lanes import COMPLEX, LANES
 
@@ -23,7 +24,7 @@ def plain_matrices(lanes: NDArray, subbands: int, row_scales: NDArray) -> NDArra
 def lane_matrices(plain: NDArray, row_scales: NDArray) -> NDArray:
     """The other way round. Lanes past the last subband are zero."""
     *outer, subbands, rows, columns = plain.shape
-    lanes = np.zeros((*outer, -(-subbands // LANES), rows, columns), COMPLEX)
+    lanes = np.zeros((*outer, block_count(subbands), rows, columns), COMPLEX)
     _pack(
         _stacked(plain.astype(np.complex64, copy=False)), _scales(row_scales, (*outer, rows)), _stacked(lanes)
     )

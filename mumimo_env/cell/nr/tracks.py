@@ -10,13 +10,12 @@ from scipy.special import j0
 
 from mumimo_env import checks
 from mumimo_env.cell.nr.settings import FIRST_SOUNDING, NRSettings
-from mumimo_env.channels.drops import read_track, track_length
+from mumimo_env.cell.samples import MEASURED_SAMPLES, read_samples
+from mumimo_env.channels.drops import track_length
 
-_MEASURED_SAMPLES = 1024  # from the start of a track, for each user's path gain and autocorrelation
 _MEASURED_ENTRIES = 256  # of a user's matrices, evenly spread, for its autocorrelation
 _PIECE_NUMBERS, _PIECE_SAMPLES = 2**18, 512  # the most of a track that an episode holds at once
 _FITTED_LAGS = 16
-_FADING_DB = 25.0  # how far a sample may rise above the limit on the received SNR
 _LEAST_SNR = 1e-6  # it stands for a user who is silent while it is measured
 
 
@@ -26,7 +25,7 @@ def piece_length(settings: NRSettings) -> int:
 
 
 def lag_count(settings: NRSettings) -> int:
-    return min(track_length(settings.tracks), _MEASURED_SAMPLES)
+    return min(track_length(settings.tracks), MEASURED_SAMPLES)
 
 
 @dataclass(frozen=True)
@@ -109,8 +108,4 @@ def _in_phase(samples: NDArray, before: NDArray | None) -> NDArray[np.complex128
 
 def _read(settings: NRSettings, drop: int, users: list[int], snr_db: float, times: range) -> NDArray:
     """(users, samples, S, R, M), which ends where the track does."""
-    samples = read_track(settings.tracks, drop, users, times)
-    samples = samples[:, : settings.max_rx_antennas, : settings.tx_antennas].transpose(0, 3, 4, 1, 2)
-    peak_db = 20 * math.log10(np.abs(samples).max() or 1e-300)
-    checks.received_snr(snr_db, peak_db - _FADING_DB, f"a user of drop {drop}, even without its fading,")
-    return samples
+    return read_samples(settings, drop, users, snr_db, times).transpose(0, 3, 4, 1, 2)
