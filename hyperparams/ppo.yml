@@ -25,3 +25,16 @@ MuMimoCellCompact-v0:
   learning_rate: lin_0.001
   policy_kwargs: {log_std_init: -1.3}
   normalize: {norm_obs: false, norm_reward: true}
+
+MuMimoNRCompact-v0:
+  policy: MlpPolicy
+  n_timesteps: 598_016
+  n_envs: 64
+  n_steps: 64
+  batch_size: 512
+  n_epochs: 4
+  gamma: 0.95
+  gae_lambda: 0.6  # lower than usual, since a slot's reward is noisy
+  learning_rate: lin_0.001
+  policy_kwargs: {log_std_init: -1}
+  normalize: {norm_obs: false, norm_reward: true}

@@ -13,21 +13,28 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from mumimo_agents import MuMimoVecEnv
-from mumimo_env import CELL_SCENARIOS, SCENARIOS
+from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, SCENARIOS
 
 HYPERPARAMS = Path(__file__).parent.parent / "hyperparams"
 ALGORITHMS = {"maskable_ppo": MaskablePPO, "ppo": PPO, "dqn": DQN, "sac": SAC}
+_ENV_IDS = {
+    **dict.fromkeys(SCENARIOS, "MuMimoSchedCompact-v0"),
+    **dict.fromkeys(CELL_SCENARIOS, "MuMimoCellCompact-v0"),
+    **dict.fromkeys(NR_SCENARIOS, "MuMimoNRCompact-v0"),
+}
 
 
 def read_settings(algo: str, scenario: str) -> dict[str, Any]:
     if algo not in ALGORITHMS:
         raise typer.BadParameter(f"there is no algorithm {algo!r}; use one of {', '.join(ALGORITHMS)}")
-    if scenario not in (scenarios := [*SCENARIOS, *CELL_SCENARIOS]):
-        raise typer.BadParameter(f"there is no scenario {scenario!r}; use one of {', '.join(scenarios)}")
-    env_id = "MuMimoCellCompact-v0" if scenario in CELL_SCENARIOS else "MuMimoSchedCompact-v0"
+    if scenario not in _ENV_IDS:
+        raise typer.BadParameter(f"there is no scenario {scenario!r}; use one of {', '.join(_ENV_IDS)}")
+    env_id = _ENV_IDS[scenario]
     by_env_id = yaml.safe_load((HYPERPARAMS / f"{algo}.yml").read_text(encoding="utf-8"))
     if env_id not in by_env_id:
-        raise typer.BadParameter(f"{algo} cannot take the actions of {env_id}; ppo can")
+        raise typer.BadParameter(
+            f"{algo} cannot take the actions of {env_id}, or has no settings for it; use ppo"
+        )
     return by_env_id.get(scenario, by_env_id[env_id])
 
 

@@ -15,7 +15,7 @@ from mumimo_env.cell.link import EFFICIENCIES, GAP_DB
 from mumimo_env.cell.nr.compact import nr_compact_box
 from mumimo_env.cell.nr.episodes import NREpisodes
 from mumimo_env.cell.nr.settings import NRKeywords, NRSettings, make_nr_settings
-from mumimo_env.cell.nr.view import NRReader, NRView
+from mumimo_env.cell.nr.view import NRReader, NRView, checked_nr_batch
 from mumimo_env.cell.settings import SHORT_TERM_MS, TRAFFIC, WEIGHT_DECADES, CellSettings
 from mumimo_env.cell.view import View
 
@@ -48,6 +48,7 @@ __all__ = [  # noqa: RUF022
     "NREpisodes",
     "NRReader",
     "NRView",
+    "checked_nr_batch",
     "nr_compact_box",
     # The flat cell's steps, for a scheduler's compiled code
     "greedy_group",

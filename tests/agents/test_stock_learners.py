@@ -14,9 +14,12 @@ from train_compact import main, make_model, read_settings
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("scenario", ["medium", "paper-selection", "cell-xr"])
-def test_sb3s_checker_has_nothing_to_say(scenario):
-    env_id = "MuMimoCellCompact-v0" if "cell" in scenario else "MuMimoSchedCompact-v0"
+@pytest.mark.parametrize(
+    ("name", "scenario"),
+    [("Sched", "medium"), ("Sched", "paper-selection"), ("Cell", "cell-xr"), ("NR", "nr-xr")],
+)
+def test_sb3s_checker_has_nothing_to_say(name, scenario):
+    env_id = f"MuMimo{name}Compact-v0"
     with warnings.catch_warnings(action="error"):
         check_env(gymnasium.make(env_id, scenario=scenario))
 
@@ -38,7 +41,9 @@ def test_ppo_learns_to_beat_the_action_of_zero():
     assert scores["model"].mean > scores["zero"].mean + 0.05
 
 
-@pytest.mark.parametrize(("algo", "scenario"), [("dqn", "paper-selection"), ("sac", "cell-files")])
+@pytest.mark.parametrize(
+    ("algo", "scenario"), [("dqn", "paper-selection"), ("sac", "cell-files"), ("ppo", "nr-xr")]
+)
 def test_the_script_writes_a_model_that_can_be_scored(algo, scenario, tmp_path):
     main(algo, scenario, path := tmp_path / "model.zip", steps=1)
     with pytest.warns(UserWarning, match="can run any code"):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from mumimo_env.cell.columns import read_amount, read_user
 from mumimo_env.cell.compact import LEAST_RATE, LEAST_THROUGHPUT, FullObservation, Ranking, compact_box
+from mumimo_env.cell.nr.group import MARGIN_DB
 from mumimo_env.cell.nr.settings import SYMBOLS
 from mumimo_env.cell.settings import WEIGHT_DECADES
 from mumimo_env.cell.state import CHOOSE, Cell
@@ -16,7 +17,10 @@ from mumimo_env.envs.compact import write_entries
 from mumimo_env.kernel.jit import entry_point, inlined
 
 _NATS_PER_ACTION = WEIGHT_DECADES * math.log(10.0)
-_WEIGHT_RANGE = math.log(30.0)  # the log of the factor at an action of 1
+SHARED_ACTIONS = 2
+"""The last entries of an action, which concern all users."""
+# What an action of 1 does. A stock learner explores with a third of this, and more would spoil the link.
+_WEIGHT_RANGE, _PRIORITY_RANGE, _MARGIN_RANGE, _SHARED_RANGE = math.log(3.0), 0.25, 0.25, 1.5
 _USUAL_AGE = 10.0  # in slots
 _SOUNDING, _UPLINK = SYMBOLS["S"], SYMBOLS["U"]
 
@@ -30,11 +34,12 @@ class Frame(NamedTuple):
 
 
 class Harq(NamedTuple):
-    """A user's blocks."""
+    """A user's blocks, and what they have delivered of late."""
 
     retransmits: float
     in_flight: float
     unsent_slots: float
+    recent_rate: float
 
 
 _FRAME_ENTRIES, _HARQ_ENTRIES = len(Frame._fields), len(Harq._fields)
@@ -52,17 +57,19 @@ def expand_actions(obs: FullObservation, ranking: Ranking, cells: Cell, start: i
         if cells.episode[episode].order != CHOOSE:
             continue
         corrections, action, top = ranking.actions[episode], cells.action[episode], -math.inf
+        fairness, cancelled = 1.0 - _SHARED_RANGE * corrections[-2], _SHARED_RANGE * corrections[-1]
         for rank, k in enumerate(ranking.users[episode]):
             user = read_user(obs.users[episode, k], obs.tx_antennas)
-            action[k] = _WEIGHT_RANGE * corrections[rank] - math.log(
-                user.smoothed_throughput + LEAST_THROUGHPUT
-            )
+            log_throughput = math.log(user.smoothed_throughput + LEAST_THROUGHPUT)
+            action[k] = _WEIGHT_RANGE * corrections[rank] - fairness * log_throughput
             if user.has_data and user.rate_alone:
                 top = max(top, action[k])
             else:
                 action[k] = -math.inf
-            action[count + k] = user.has_data + user.age / (user.age + _USUAL_AGE) + corrections[count + rank]
-            action[2 * count + k] = corrections[2 * count + rank]
+            oldest_first = user.has_data + user.age / (user.age + _USUAL_AGE)
+            action[count + k] = oldest_first + _PRIORITY_RANGE * corrections[count + rank]
+            margin = _MARGIN_RANGE * corrections[2 * count + rank] - cancelled * user.link_offset / MARGIN_DB
+            action[2 * count + k] = min(max(margin, -1.0), 1.0)
         for k in range(count):
             is_eligible = action[k] > -math.inf
             action[k] = (
@@ -93,6 +100,7 @@ def observe_more(
                 retransmits=1.0 if failed else 0.0,
                 in_flight=math.log(1.0 + in_flight / (user.rate_alone + LEAST_RATE)),
                 unsent_slots=min(math.log(1.0 + unsent / (user.rate_alone + LEAST_RATE)), 3.0),
+                recent_rate=user.has_data * math.log(1.0 + 2.0 * user.smoothed_throughput),
             )
             write_entries(described, entries, _FRAME_ENTRIES + rank * len(described))
 

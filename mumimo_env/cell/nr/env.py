@@ -7,7 +7,7 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
 from mumimo_env.cell.nr.episodes import NREpisodes
-from mumimo_env.cell.nr.physics import Transmission
+from mumimo_env.cell.nr.physics import Past, Transmission
 from mumimo_env.cell.nr.settings import NRKeywords, make_nr_settings
 from mumimo_env.envs.driver import Driver
 from mumimo_env.envs.keywords import takes
@@ -34,6 +34,8 @@ class MuMimoNREnv(SingleEnv):
         (16, 16, 2)
     """
 
+    _batch: NREpisodes
+
     def __init__(
         self, scenario: str | None = None, *, render_mode: str | None = None, **keywords: Unpack[NRKeywords]
     ) -> None:
@@ -53,6 +55,10 @@ class MuMimoNREnv(SingleEnv):
     def transmission(self) -> Transmission:
         """The streams, precoders and SINRs of the slot just played."""
         return self._batch.attribute("transmission", 0)
+
+    def prediction_example(self) -> tuple[Past, NDArray[np.complex64]]:
+        """For training a predictor: the `past` of the coming slot, and its true channels (1, K, S, R, M)."""
+        return self._batch.prediction_example()
 
 
 @takes(NRKeywords)
@@ -77,6 +83,10 @@ class MuMimoNRVectorEnv(BatchVectorEnv):
         render_mode: str | None = None,
         **keywords: Unpack[NRKeywords],
     ) -> None:
-        batch = NREpisodes(make_nr_settings(scenario, **keywords), num_envs)
+        self._batch = NREpisodes(make_nr_settings(scenario, **keywords), num_envs)
         single = {"scenario": scenario, "render_mode": render_mode, **keywords}
-        super().__init__(Driver(batch, single, num_threads, max_episode_steps), autoreset_mode)
+        super().__init__(Driver(self._batch, single, num_threads, max_episode_steps), autoreset_mode)
+
+    def prediction_example(self) -> tuple[Past, NDArray[np.complex64]]:
+        """For training a predictor: the `past` of the coming slot, and its true channels (N, K, S, R, M)."""
+        return self._batch.prediction_example()

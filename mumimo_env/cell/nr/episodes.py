@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,12 +10,20 @@ from numpy.typing import ArrayLike, NDArray
 from mumimo_env import checks
 from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes, Layouts
 from mumimo_env.cell.nr.allocating import empty_radio, fading_of, radio_rules_of, sizes_of
-from mumimo_env.cell.nr.compact import expand_actions, nr_compact_box, observe_more
+from mumimo_env.cell.nr.compact import SHARED_ACTIONS, expand_actions, nr_compact_box, observe_more
 from mumimo_env.cell.nr.fading import Drawn, draw_fading
 from mumimo_env.cell.nr.functions import UserFunction
 from mumimo_env.cell.nr.layout import lane_matrices, plain_matrices
 from mumimo_env.cell.nr.observe import boxes
-from mumimo_env.cell.nr.physics import Transmission, amplitudes, precode_with, predict_with, transmission_of
+from mumimo_env.cell.nr.physics import (
+    Past,
+    amplitudes,
+    past_of,
+    precode_with,
+    predict_with,
+    transmission_of,
+    true_channels_of,
+)
 from mumimo_env.cell.nr.scratch import scratch_for
 from mumimo_env.cell.nr.settings import FIRST_SOUNDING, NRSettings
 from mumimo_env.cell.nr.slot import advance
@@ -63,8 +72,13 @@ class NREpisodes(CellEpisodes):
         self.action_layout = (
             f"{service} for each user, then a sounding priority for each, then a margin for each"
         )
+        if settings.interface == "compact":
+            self.action_layout += f", then {SHARED_ACTIONS} for all users"
         super().__init__(
-            settings, Layouts(full_boxes, length, nr_compact_box(users), 3 * users), size, shown_slots
+            settings,
+            Layouts(full_boxes, length, nr_compact_box(users), 3 * users + SHARED_ACTIONS),
+            size,
+            shown_slots,
         )
 
     @property
@@ -134,7 +148,7 @@ class NREpisodes(CellEpisodes):
         symbols, obs = self._radio_rules.symbols, self._obs
         observe_more(symbols, self._table, obs.frame, obs.harq, self._ranking, start, stop)
 
-    def attribute(self, name: str, index: int) -> list[NDArray[np.complex128]] | Transmission:
+    def attribute(self, name: str, index: int) -> Any:
         if name not in ("estimates", "true_channels", "transmission"):
             raise AttributeError(f"{self.env_id} has no attribute {name!r}")
         radio, antennas = self.radio, self._antennas_of(index)
@@ -144,6 +158,14 @@ class NREpisodes(CellEpisodes):
         matrices = plain_matrices(lanes, self.settings.subbands, np.ones(1)).astype(complex)
         matrices *= amplitudes(radio, index)[:, None, :, None]
         return [each[:, :rows].copy() for each, rows in zip(matrices, antennas, strict=True)]
+
+    def prediction_example(self) -> tuple[Past, NDArray[np.complex64]]:
+        self._antennas_of(0)  # it raises before the first reset
+        if self.settings.csi == "perfect":
+            raise ValueError('with csi="perfect" nobody is sounded, so there is nothing to predict from')
+        everyone = np.arange(self.size)
+        past = past_of(self.settings, self.radio, self.cell.episode, everyone)
+        return past, true_channels_of(self.settings, self.radio, everyone)
 
     def timeline(self, index: int) -> Timeline:
         timeline, history = super().timeline(index), self.radio.allocation.history[index]

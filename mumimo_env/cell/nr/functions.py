@@ -22,7 +22,7 @@ class UserFunction:
     function: Callable[[Any], Any]
     name: str
     digest: str
-    """Of its file, so that saved work is never mixed with that of another version. It may be empty."""
+    """Of its file and any weights, so that saved work never mixes two versions. It may be empty."""
 
     @property
     def as_json(self) -> str:
@@ -68,10 +68,17 @@ def built_in_or_function(role: str, value: object, built_in: tuple[str, ...]) ->
 
 
 def _digest(function: Any, file: str | None) -> str:
-    arguments = ""
+    arguments, source = "", b""
     if isinstance(function, partial):
         function, arguments = function.func, repr((function.args, function.keywords))
     with suppress(OSError, TypeError):
         path = file or inspect.getfile(function if inspect.isroutine(function) else type(function))
-        return hashlib.sha256(Path(path).expanduser().read_bytes() + arguments.encode()).hexdigest()[:12]
-    return ""
+        source = Path(path).expanduser().read_bytes() + arguments.encode()
+    contents = source + _weights(getattr(function, "__self__", function))
+    return hashlib.sha256(contents).hexdigest()[:12] if contents else ""
+
+
+def _weights(owner: Any) -> bytes:
+    """Those of a module of torch, or nothing."""
+    tensors = owner.state_dict().values() if hasattr(owner, "state_dict") else ()
+    return b"".join(pickle.dumps(each.tolist(), protocol=4) for each in tensors if hasattr(each, "tolist"))

@@ -31,8 +31,14 @@ def boxes(settings: NRSettings) -> dict[str, Box]:
     """One episode's observation, key by key."""
     users, subbands = settings.num_users, settings.subbands
     estimates = Box((users, subbands, settings.max_rx_antennas, settings.tx_antennas, 2), -1, 1)
-    return ({"estimates": estimates} if settings.observe_estimates else {}) | {
-        "frame": Box((len(settings.frame),), 0, 1),
+    usual = usual_boxes(users, subbands, len(settings.frame))
+    return {"estimates": estimates, **usual} if settings.observe_estimates else usual
+
+
+def usual_boxes(users: int, subbands: int, frame_slots: int) -> dict[str, Box]:
+    """The keys that every observation has."""
+    return {
+        "frame": Box((frame_slots,), 0, 1),
         "harq": Box((users, 2), 0, MOST_AMOUNT),
         "overlap": Box((users, users), 0, 1),
         "progress": Box((1,), 0, 1),

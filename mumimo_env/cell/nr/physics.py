@@ -74,17 +74,19 @@ def amplitudes(radio: Radio, indices: Any) -> NDArray[np.float64]:
     return np.sqrt(radio.links["path_gain"][indices])[..., None] * is_antenna
 
 
-def predict_with(
-    predictor: UserFunction, settings: NRSettings, radio: Radio, episodes: NDArray, indices: NDArray
-) -> None:
-    """Replace these episodes' estimates, and perhaps their trusts."""
+def true_channels_of(settings: NRSettings, radio: Radio, indices: NDArray) -> NDArray[np.complex64]:
+    """(N, K, S, R, M): what a perfect predictor would return."""
+    return plain_matrices(radio.channels.current[indices], settings.subbands, amplitudes(radio, indices))
+
+
+def past_of(settings: NRSettings, radio: Radio, episodes: NDArray, indices: NDArray) -> Past:
     links, scales = radio.links[indices], amplitudes(radio, indices)
     exists = np.arange(SOUNDINGS) < links["soundings"][..., None]
     places = (links["soundings"][..., None] - 1 - np.arange(SOUNDINGS)) % SOUNDINGS
     matrices = radio.soundings.matrices[
         indices[:, None, None], np.arange(settings.num_users)[:, None], places
     ]
-    past = Past(
+    return Past(
         soundings=plain_matrices(matrices, settings.subbands, exists[..., None] * scales[:, :, None]),
         ages=exists * (episodes["slot"][indices, None, None] - radio.soundings.slots[indices]),
         count=exists.sum(axis=2),
@@ -93,6 +95,14 @@ def predict_with(
         path_gain=links["path_gain"].copy(),
         antennas=radio.antennas[indices],
     )
+
+
+def predict_with(
+    predictor: UserFunction, settings: NRSettings, radio: Radio, episodes: NDArray, indices: NDArray
+) -> None:
+    """Replace these episodes' estimates, and perhaps their trusts."""
+    links, scales = radio.links[indices], amplitudes(radio, indices)
+    past = past_of(settings, radio, episodes, indices)
     shape, source = past.soundings[:, :, 0].shape, f"the predictor {predictor.name}"
     answer = _call(source, predictor, past)
     estimates, trust = answer if isinstance(answer, tuple | list) and len(answer) == 2 else (answer, None)

@@ -15,7 +15,7 @@ from gymnasium.utils.env_checker import check_env
 from helpers import assert_same
 from mumimo_agents import MuMimoVecEnv
 from mumimo_baselines import make_policy
-from mumimo_env import NR_SCENARIOS, MuMimoNREnv
+from mumimo_env import NR_SCENARIOS, MuMimoNREnv, read_users
 from nr_helpers import NR, SMALL, fading_track, infos_of, make, matched, newest, track, zero
 
 KINDS = {
@@ -89,6 +89,20 @@ def test_the_compact_action_of_zero_is_pf(scenario):
         obs, ours = full.step(policy(obs[0])), compact.step(zero(compact))
         assert_same(ours[1:], obs[1:])
         assert ours[0] in compact.observation_space
+
+
+def test_the_shared_compact_actions_take_out_the_fairness_and_the_offset():
+    full, compact = make("nr-fair", slots=30), make("nr-fair", slots=30, interface="compact")
+    action, max_rate = zero(compact), make_policy("max-rate", full)
+    action[-2:] = 2 / 3
+    (obs, _), _ = full.reset(seed=0), compact.reset(seed=0)
+    for _ in range(29):
+        offsets = read_users(obs).link_offset
+        obs, *_, info = full.step(np.r_[max_rate(obs)[:32], -offsets / 6])
+        assert compact.step(action)[4]["delivered_bits"] == pytest.approx(info["delivered_bits"])
+    assert offsets.max() > 0.5
+    with pytest.raises(ValueError, match="then 2 for all users"):
+        compact.step(np.zeros(48))
 
 
 @pytest.mark.parametrize(
