@@ -72,5 +72,6 @@ nav:
       - leaderboard.md
       - nr-leaderboard.md
       - cell-agent.md
+      - nr-learning.md
       - paper.md
       - speed.md

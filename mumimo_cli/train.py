@@ -10,11 +10,11 @@ import typer
 from typer import Option
 
 from mumimo_cli import terminal
-from mumimo_cli.options import BOTH, check_problem, environment_options
+from mumimo_cli.options import ALL, check_problem, environment_options
 from mumimo_cli.progress import progress
 from mumimo_cli.typed import number_option
 
-_KEYWORDS = {name: keyword for name, keyword in BOTH.items() if name not in ("control", "interface")}
+_KEYWORDS = {name: keyword for name, keyword in ALL.items() if name not in ("control", "interface")}
 
 
 @environment_options(_KEYWORDS, snr_db="With low,high it is drawn per episode.")
@@ -23,12 +23,12 @@ def train(
     scenario: Annotated[
         str | None,
         Option(
-            help="A scenario of either environment (paper-grouping by default), or a mixture: grouping-mix, "
-            "selection-mix, full-buffer-mix, xr-mix or files-mix."
+            help="A scenario of any environment (paper-grouping by default), or a mixture: grouping-mix, "
+            "selection-mix, full-buffer-mix, xr-mix, files-mix, or one of the last three after nr-."
         ),
     ] = None,
     algo: Annotated[
-        str | None, Option(help="The method: reinforce (the default), or ppo for Stable-Baselines3's PPO.")
+        str | None, Option(help="The method: reinforce (the default) or ppo. The 5G cell has only ppo.")
     ] = None,
     warm_start: Annotated[bool, Option("--warm-start", help="Imitate the exact solver first.")] = False,
     init: Annotated[
@@ -47,7 +47,7 @@ def train(
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the folder's last checkpoint.")] = False,
     gamma: Annotated[
-        float | None, Option(help="The cell's discount per slot. The default is 0.97, or 0.985 for files.")
+        float | None, Option(help="A cell's discount per slot. The default is from 0.97 to 0.99.")
     ] = None,
 ) -> None:
     """Train a scheduler, keeping the checkpoint that validates best."""
@@ -89,7 +89,7 @@ def train(
         resumable = f" Go on with: mumimo train --resume --out {shlex.quote(str(out))}"
         terminal.note("Interrupted." + resumable * (out / LAST).exists())
         raise typer.Exit(130) from None
-    (record,) = (run["progress"] for run in (agent.runs | agent.cell_runs).values())
+    (record,) = (run["progress"] for run in (agent.runs | agent.cell_runs | agent.nr_runs).values())
     best, reference = record["history"][-1], record["reference"]
     reference = "the optimum" if reference == "optimal" else reference
     print(f"Best validation: {best['share']:.2%} of {reference}, after {best['steps']:,} steps.")

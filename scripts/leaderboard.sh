@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Score every row of the leaderboard into docs/results. It takes about 30 minutes on two cores.
+# Score every row of the leaderboard into docs/results. It takes about an hour on two cores.
 # A run that was stopped goes on, and one that has ended is kept: delete its file to score it again.
 set -euo pipefail
 cd "$(dirname "$0")/../docs/results"
@@ -22,7 +22,7 @@ score cell-massive --scenario cell-massive --episodes 40 --policies $rows,index,
 score cell-speed --scenario cell-fair --link mcs-aware --speed-kmh 0,2,4,6,8,10,15,20,30,45,60 --episodes 96 \
     --policies su-pf,pf-trusting,pf,index
 
-rows=round-robin,algorithm1,algorithm2,su-pf,max-rate,pf-retx-first,pf,max-weight,m-lwdf,exp-pf,edf,index,genie
+rows=round-robin,algorithm1,algorithm2,su-pf,max-rate,pf-retx-first,pf,max-weight,m-lwdf,exp-pf,edf,index,agent,genie
 for scenario in nr-fair nr-xr nr-files; do
     score $scenario --scenario $scenario --episodes 200 --policies $rows
 done
@@ -30,4 +30,8 @@ score nr-massive --scenario nr-massive --episodes 16 --policies $rows
 for part in "predictor hold" "subbands 1" "max-streams 1" "precoder zf"; do
     score "nr-${part// /-}" --scenario nr-fair --episodes 200 --policies pf,index --$part
 done
+for scenario in nr-fair nr-xr nr-files; do
+    score $scenario-learned --scenario $scenario --episodes 200 --policies pf,index,agent --predictor ../../scripts/predictors.py:learned
+done
+score nr-fair-untrained --scenario nr-fair --episodes 200 --policies pf --predictor ../../scripts/predictors.py:untrained
 score nr-capacity --scenario nr-xr --num-users 2,4,6,8,10,12,14 --slots 3500 --episodes 16 --policies pf,m-lwdf,max-rate,index

@@ -16,14 +16,17 @@ import mumimo_env
 from learning_report import MAIN, OTHERS, RIVALS, TIMED, Experiment, draw
 from mumimo_baselines import evaluate, make_policy
 from mumimo_baselines.reports.files import versioned_json, write_atomically
-from mumimo_env import CELL_SCENARIOS, SCENARIOS
+from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, SCENARIOS
 from mumimo_env.period.ranking import GroupingSummary, SelectionSummary
 from train_compact import make_model, read_settings
 
 _SEEDS = (0, 1, 2)
 _GROWTH = 1.6  # of the steps, from one point of a curve to the next
-_PERIOD_EPISODES = {"validation": 200, "test": 1000}
-_CELL_EPISODES = {"validation": 64, "test": 500}
+_EPISODES = {
+    **{name: {"validation": 200, "test": 1000} for name in SCENARIOS},
+    **{name: {"validation": 64, "test": 500} for name in CELL_SCENARIOS},
+    **{name: {"validation": 32, "test": 200} for name in NR_SCENARIOS},
+}
 _DEFAULT = {"policy": "MlpPolicy", "n_timesteps": 98_304}  # the most whole rollouts in 100,000 steps
 _UNTUNED = {
     "policy": "MlpPolicy",
@@ -66,9 +69,12 @@ def _settings(experiment: Experiment) -> dict[str, Any]:
 
 
 def _fixed_action(scenario: str) -> Callable[[NDArray], Any]:
-    """Zero in the cell. In one period, the best open group, or the best user for as long as anyone helps."""
+    """Zero in a cell. In one period, the best open group, or the best user for as long as anyone helps."""
     if scenario in CELL_SCENARIOS:
         return lambda _: np.zeros(2 * CELL_SCENARIOS[scenario].num_users)
+    if scenario in NR_SCENARIOS:
+        action = np.zeros(gymnasium.make("MuMimoNRCompact-v0", scenario=scenario).action_space.shape or ())
+        return lambda _: action
     if SCENARIOS[scenario].task == "selection":
         return lambda obs: 1 - int(obs[SelectionSummary._fields.index("nobody_helps")])
     return lambda obs: int(obs[len(GroupingSummary._fields)])  # whether any open group is offered
@@ -81,7 +87,7 @@ def _shortest_first(obs: dict[str, NDArray]) -> NDArray:
 
 
 def _mean(policy: Any, scenario: str, split: str, interface: str = "compact") -> float:
-    episodes = (_CELL_EPISODES if scenario in CELL_SCENARIOS else _PERIOD_EPISODES)[split]
+    episodes = _EPISODES[scenario][split]
     options: dict[str, Any] = {"interface": interface, "reference": "none", "baseline": "scored"}
     score = evaluate({"scored": policy}, scenario, split=split, episodes=episodes, **options).policies[
         "scored"
@@ -92,7 +98,7 @@ def _mean(policy: Any, scenario: str, split: str, interface: str = "compact") ->
 
 
 def _yardsticks(scenario: str, split: str) -> dict[str, float]:
-    names = [*RIVALS[scenario], *([] if scenario in CELL_SCENARIOS else ["optimal"])]
+    names = [*RIVALS[scenario], *(["optimal"] if scenario in SCENARIOS else [])]
     policies = {"fixed": _fixed_action(scenario)} | {name: name for name in names}
     means = {name: _mean(policy, scenario, split) for name, policy in policies.items()}
     if scenario == "cell-files":
@@ -107,7 +113,7 @@ def _longest_gaps(policy: BaseAlgorithm | str) -> list[float]:
     """
     keywords = {"interface": "compact"} if not isinstance(policy, str) else {}
     keywords |= {"control": "direct"} if policy == "index" else {}  # as `evaluate` plays it
-    envs = gymnasium.make_vec("MuMimoCell-v0", _CELL_EPISODES["test"], num_threads=1, **keywords)
+    envs = gymnasium.make_vec("MuMimoCell-v0", _EPISODES["cell-fair"]["test"], num_threads=1, **keywords)
     player: Any = make_policy(policy, envs) if isinstance(policy, str) else policy
     settings = envs.get_attr("mumimo_settings")[0]
     obs, info = envs.reset(seed=CELL_SCENARIOS["cell-fair"].test_seed)

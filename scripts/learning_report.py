@@ -15,7 +15,9 @@ from mumimo_baselines.reports.style import curve_style, paper_style
 
 DOCS = Path(__file__).parent.parent / "docs"
 _LEARNERS = {"maskable_ppo": "MaskablePPO", "ppo": "PPO", "dqn": "DQN", "sac": "SAC"}
-_CELL_UNITS = {"cell-xr": "% on time", "cell-files": "ms of delay", "cell-fair": "Mbit/s"}
+_UNITS = {"xr": "% on time", "files": "ms of delay", "fair": "Mbit/s"}
+_FLAT = [f"cell-{traffic}" for traffic in _UNITS]
+_CELL_UNITS = {f"{radio}-{traffic}": unit for radio in ("cell", "nr") for traffic, unit in _UNITS.items()}
 RIVALS = {
     "medium": ("algorithm1", "local-search"),
     "large": ("algorithm1", "local-search"),
@@ -23,8 +25,11 @@ RIVALS = {
     "cell-xr": ("edf", "index"),
     "cell-files": ("edf", "index"),
     "cell-fair": ("pf", "index"),
+    "nr-xr": ("m-lwdf", "max-rate", "index"),
+    "nr-files": ("max-rate", "index"),
+    "nr-fair": ("pf", "index"),
 }
-"""For each scenario, the paper's algorithm or the best textbook rule, and then the strongest rival."""
+"""For each scenario, the paper's algorithm or the best textbook rules, and then the strongest rival."""
 
 
 class Experiment(NamedTuple):
@@ -56,8 +61,8 @@ OTHERS = [
     Experiment("large", "maskable_ppo", "untuned"),
     Experiment("paper-selection", "maskable_ppo", "untuned"),
     Experiment("cell-xr", "ppo", "default"),
-    *(Experiment(scenario, "ppo", "untuned") for scenario in _CELL_UNITS),
-    *(Experiment(scenario, "sac", "ours") for scenario in _CELL_UNITS),
+    *(Experiment(scenario, "ppo", "untuned") for scenario in (*_FLAT, "nr-xr")),
+    *(Experiment(scenario, "sac", "ours") for scenario in _FLAT),
 ]
 
 
@@ -67,7 +72,7 @@ def _unit(scenario: str) -> str:
 
 def _in_unit(means: ArrayLike, scenario: str, yardsticks: dict[str, float]) -> NDArray:
     if scenario in _CELL_UNITS:
-        return np.multiply(means, 100 if scenario == "cell-xr" else 1)
+        return np.multiply(means, 100 if scenario.endswith("-xr") else 1)
     return np.multiply(means, 100 / yardsticks["optimal"])
 
 
@@ -93,7 +98,7 @@ def main_rows() -> list[list[str]]:
         shown = {name: f"{_in_unit(mean, scenario, yardsticks):.1f}" for name, mean in yardsticks.items()}
         rivals = [f"`{name}` {shown[name]}" for name in RIVALS[scenario]]
         rivals[-1] += f", shortest first {shown['shortest first']}" if "shortest first" in shown else ""
-        rows.append([*_row(experiment), shown["fixed"], *rivals])
+        rows.append([*_row(experiment), shown["fixed"], ", ".join(rivals[:-1]), rivals[-1]])
     return rows
 
 
@@ -135,8 +140,8 @@ def _draw_panel(axes: Axes, experiment: Experiment) -> None:
 
 def draw() -> Path:
     with paper_style():
-        figure = Figure((9, 6), dpi=130, layout="constrained")
-        for axes, experiment in zip(figure.subplots(2, 3).flat, MAIN, strict=True):
+        figure = Figure((9, 9), dpi=130, layout="constrained")
+        for axes, experiment in zip(figure.subplots(3, 3).flat, MAIN, strict=True):
             _draw_panel(axes, experiment)
         save_figure(path := DOCS / "images" / "learning-curves.png", figure)
     return path

@@ -14,6 +14,7 @@ from typing import Any
 import typer.main
 
 import learning_report
+import nr_report
 from mumimo_baselines import Results
 from mumimo_baselines.merging import with_baseline
 from mumimo_baselines.reports import tables
@@ -153,13 +154,13 @@ def _agent_against_search() -> str:
     )
 
 
-def _agent_against_index() -> str:
+def _agent_against_index(cell: str) -> str:
     rows = []
-    for scenario in CELL_SCENARIOS:
+    for scenario in {"flat": CELL_SCENARIOS, "nr": NR_SCENARIOS}[cell]:
         results = _saved(scenario)
         pair = [results.policies[name] for name in ("agent", "index")]
         measures = {report_of(results).metric("mean").label: pair}
-        if scenario == "cell-xr":
+        if scenario.endswith("-xr"):
             measures["late frames"] = [
                 replace(each, values=[1 - value for value in each.values]) for each in pair
             ]
@@ -205,6 +206,8 @@ _GENERATORS: dict[str, Any] = {
     "agent-against-search": _agent_against_search,
     "agent-against-index": _agent_against_index,
     "commands": _commands,
+    "worth-of-learning": lambda: _markdown(*nr_report.worth_rows(_saved)),
+    "predictors": lambda: _markdown(*nr_report.predictor_rows(_saved)),
     "stock-learners": lambda: _markdown(*learning_report.main_rows()),
     "other-stock-learners": lambda: _markdown(*learning_report.other_rows()),
     "longest-gaps": lambda: _markdown(*learning_report.gap_rows()),

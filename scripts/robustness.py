@@ -1,4 +1,4 @@
-"""Print the table of the shipped cell agent away from the scenarios, beside `index` and `pf`."""
+"""Print the table of a cell's shipped agent away from the scenarios, beside `index` and `pf`."""
 
 from pathlib import Path
 from typing import Any
@@ -7,9 +7,9 @@ import typer
 
 import mumimo_agents
 from mumimo_baselines import evaluate
+from mumimo_env import checks
 
-_SCENARIOS = ("cell-fair", "cell-xr", "cell-files")
-_CHANGES: dict[str, dict[str, Any]] = {
+_FLAT_CHANGES: dict[str, dict[str, Any]] = {
     "5 users, 6 transmit antennas": {"num_users": 5, "tx_antennas": 6},
     "30 users, 12 transmit antennas": {"num_users": 30, "tx_antennas": 12},
     "up to 8 antennas a user, 24 transmit antennas, 8 ports": {
@@ -22,18 +22,38 @@ _CHANGES: dict[str, dict[str, Any]] = {
     **{f"{load} Mbit/s a user": {"offered_mbps": load} for load in (5, 60)},
     "2000 slots": {"slots": 2000},
 }
+_NR_CHANGES: dict[str, dict[str, Any]] = {
+    "70 km/h": {"speed_kmh": 70},
+    "3 km/h": {"speed_kmh": 3},
+    "12 dB": {"snr_db": 12},
+    "45 dB": {"snr_db": 45},
+    "5 users, 8 transmit antennas, 8 ports": {"num_users": 5, "tx_antennas": 8, "sounding_ports": 8},
+    "28 users": {"num_users": 28},
+    "2 subbands": {"subbands": 2},
+    "32 subbands": {"subbands": 32},
+    "the frame `DDDDDDDSUU`": {"frame": "DDDDDDDSUU"},
+}
+_CELLS = {
+    "flat": ("cell", _FLAT_CHANGES, {"link": "mcs-aware"}, "drop user rx tx time"),
+    "nr": ("nr", _NR_CHANGES, {}, "drop user rx tx time subband"),
+}
+"""For each radio: how its scenarios' names start, the changes, all rows' keywords, and a track's axes."""
 
 
-def main(tracks: Path | None = None, episodes: int = 48) -> None:
-    """--tracks adds a row for a file with the axes "drop user rx tx time", played whole at 130 dB."""
-    changes = dict(_CHANGES)
+def main(cell: str = "flat", tracks: Path | None = None, episodes: int = 48) -> None:
+    """--cell is flat or nr. --tracks adds a row for a file that is played whole at 130 dB.
+
+    Its axes are "drop user rx tx time", and then "subband" in the 5G cell.
+    """
+    prefix, changes, shared, axes = _CELLS[checks.choice("cell", cell, _CELLS)]
+    scenarios = [f"{prefix}-{traffic}" for traffic in ("fair", "xr", "files")]
     if tracks:
-        recorded = {"axes": "drop user rx tx time", "snr_db": 130, "split": "all", "episodes": None}
-        changes["recorded tracks"] = {"channels": tracks, **recorded}
-    print("| change | " + " | ".join(f"`{name}`" for name in _SCENARIOS) + " |")
-    print("|---" + "|---:" * len(_SCENARIOS) + "|")
+        recorded = {"axes": axes, "snr_db": 130, "split": "all", "episodes": None}
+        changes = changes | {"recorded tracks": {"channels": tracks, **recorded}}
+    print("| change | " + " | ".join(f"`{name}`" for name in scenarios) + " |")
+    print("|---" + "|---:" * len(scenarios) + "|")
     for name, keywords in changes.items():
-        cells = [_cell(scenario, {"episodes": episodes, **keywords}) for scenario in _SCENARIOS]
+        cells = [_cell(scenario, {"episodes": episodes, **shared, **keywords}) for scenario in scenarios]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
@@ -42,9 +62,9 @@ def _cell(scenario: str, keywords: dict[str, Any]) -> str:
     if scenario == "cell-fair" and "offered_mbps" in keywords:
         return ""
     rows = {"agent": mumimo_agents.load(), "index": "index", "pf": "pf"}
-    scores = list(evaluate(rows, scenario, reference="index", link="mcs-aware", **keywords).policies.values())
-    means = [round(score.mean * (100 if scenario == "cell-xr" else 1), 2) for score in scores]
-    best = min(means) if scenario == "cell-files" else max(means)
+    scores = list(evaluate(rows, scenario, reference="index", **keywords).policies.values())
+    means = [round(score.mean * (100 if scenario.endswith("-xr") else 1), 2) for score in scores]
+    best = min(means) if scenario.endswith("-files") else max(means)
     ours, *others = (f"{mean:.2f}" for mean in means)
     low, high = scores[0].share_interval or (0, 1)
     ours = (ours if means[0] == best else f"**{ours}**") + "†" * (low <= 1 <= high)

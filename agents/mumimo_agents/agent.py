@@ -12,6 +12,8 @@ from torch import Tensor
 
 from mumimo_agents.cell.flat.features import FlatNetwork
 from mumimo_agents.cell.flat.playing import NETWORKS, AgentPolicy, actor_of
+from mumimo_agents.cell.nr.features import NRNetwork
+from mumimo_agents.cell.nr.playing import NR_TASKS, NRAgentPolicy
 from mumimo_agents.period.network import Network
 from mumimo_agents.period.play import checked_batch, evaluate_observations, most_likely, play, sample
 from mumimo_agents.training.checkpoint import BEST, Checkpoint, network_of, read_checkpoint
@@ -20,7 +22,7 @@ from mumimo_baselines import Plan
 from mumimo_baselines.period.registry import generator
 from mumimo_baselines.policies import settings_of
 from mumimo_env import Problem, checks
-from mumimo_env.cell.api import CellSettings
+from mumimo_env.cell.api import CellSettings, NRSettings
 from mumimo_env.period.episodes import Episodes
 from mumimo_env.period.observation import task_of
 from mumimo_env.physics.problem import require_problem
@@ -45,7 +47,7 @@ def load(source: str | os.PathLike = "default") -> "Agent":
 
 def read_agent(source: str | os.PathLike) -> list[Checkpoint]:
     if source == "default":
-        names = (*checks.TASKS, *NETWORKS)
+        names = (*checks.TASKS, *NETWORKS, *NR_TASKS.values())
         return [replace(read_checkpoint(_SHIPPED / f"{name}.safetensors"), task=name) for name in names]
     path = Path(source)
     if not path.exists():
@@ -58,18 +60,20 @@ def read_agent(source: str | os.PathLike) -> list[Checkpoint]:
 def _ready_to_play(checkpoint: Checkpoint) -> Any:
     if checkpoint.task in NETWORKS:
         return actor_of(network_of(FlatNetwork, checkpoint))
-    return network_of(Network, checkpoint)
+    return network_of(NRNetwork if checkpoint.task in NR_TASKS.values() else Network, checkpoint)
 
 
 class Agent:
-    """One network for each task, or for each kind of traffic in the cell. Get one from `load`."""
+    """One network for each task, or for each kind of traffic in a cell. Get one from `load`."""
 
     def __init__(self, checkpoints: list[Checkpoint]) -> None:
         self._networks: dict[str, Any] = {each.task: _ready_to_play(each) for each in checkpoints}
-        self.runs = {each.task: each.run for each in checkpoints if each.task not in NETWORKS}
+        self.runs = {each.task: each.run for each in checkpoints if each.task in checks.TASKS}
         """For each task of `MuMimoSched-v0`, the settings and history of the run that trained it."""
         self.cell_runs = {each.task: each.run for each in checkpoints if each.task in NETWORKS}
         """The same for each kind of traffic in `MuMimoCell-v0`, and for the shipped "full-buffer-large"."""
+        self.nr_runs = {each.task: each.run for each in checkpoints if each.task in NR_TASKS.values()}
+        """The same for `MuMimoNR-v0`, whose networks are "nr-full-buffer", "nr-xr" and "nr-files"."""
 
     def predict(
         self,
@@ -81,12 +85,14 @@ class Agent:
     ) -> tuple[NDArray, None]:
         """(action, None) for one observation or a batch, as an SB3 model gives. It is always legal.
 
-        In the cell it is for the default `control="weights"`. `for_cell` plays either control.
+        In a cell it is for `control="weights"`. In the flat one, `for_cell` plays either control.
         """
         if not isinstance(observation, Mapping):
             raise ValueError(
                 "the observation must be the dictionary that the environment gives, not flattened"
             )
+        if "harq" in observation:
+            return NRAgentPolicy(self._networks).predict(observation, deterministic=deterministic)
         if "estimates" in observation:
             return AgentPolicy(self._networks).predict(observation, deterministic=deterministic)
         obs, single = checked_batch(observation)
@@ -95,12 +101,14 @@ class Agent:
         actions = logits.argmax(dim=1) if deterministic else torch.multinomial(logits.softmax(dim=1), 1)[:, 0]
         return (actions[0] if single else actions).numpy(), None
 
-    def for_cell(self, env: object) -> AgentPolicy:
-        """A policy for this `MuMimoCell-v0`, single or batched, like those of `make_policy`."""
+    def for_cell(self, env: object) -> AgentPolicy | NRAgentPolicy:
+        """A policy for this cell, flat or 5G and single or batched, like those of `make_policy`."""
         settings = settings_of(env)
         if not isinstance(settings, CellSettings):
-            raise ValueError("for_cell needs a MuMimoCell-v0; on MuMimoSched-v0, use the agent itself")
-        return AgentPolicy(self._networks, settings)
+            raise ValueError(
+                "for_cell needs a MuMimoCell-v0 or a MuMimoNR-v0; on MuMimoSched-v0, use the agent itself"
+            )
+        return (NRAgentPolicy if isinstance(settings, NRSettings) else AgentPolicy)(self._networks, settings)
 
     def schedule(self, problem: Problem, samples: int = 1, *, seed: int | None = None) -> Plan:
         """One pass with the most likely moves, or the best of that and `samples - 1` sampled passes.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mumimo_agents.agent import Agent, load, read_agent
 from mumimo_agents.cell.flat.trainer import CellTrainer
+from mumimo_agents.cell.nr.trainer import NRTrainer
 from mumimo_agents.period.trainer import PeriodTrainer
 from mumimo_agents.settings import TrainingSettings
 from mumimo_agents.training.checkpoint import LAST, Checkpoint, read_checkpoint
@@ -39,7 +40,8 @@ def train(
         if settings.init is not None:
             given = {checkpoint.task: checkpoint for checkpoint in read_agent(settings.init)}
             start = replace(for_task(given, settings.task()), optimizer={})
-    trainer = (CellTrainer if settings.is_cell else PeriodTrainer)(settings, start, device)
+    kind = NRTrainer if settings.is_nr else CellTrainer if settings.is_cell else PeriodTrainer
+    trainer = kind(settings, start, device)
     progress = Progress(**start.run["progress"]) if resume and start else Progress()
     progress.reference = trainer.reference
     run = Run(trainer, folder, f"{settings.name}, {settings.algo}", settings.as_json(), progress)

@@ -6,13 +6,15 @@ from typing import Any
 import torch
 
 from mumimo_agents.cell.flat.mixtures import CELL_MIXTURES
+from mumimo_agents.cell.nr.mixtures import NR_MIXTURES
+from mumimo_agents.cell.nr.playing import NR_TASKS
 from mumimo_agents.period.mixtures import MIXTURES
 from mumimo_baselines.reports.files import plain
 from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, SCENARIOS, checks
 from mumimo_env.cell.api import TRAFFIC
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 
-_MIXTURES = MIXTURES | CELL_MIXTURES
+_MIXTURES = MIXTURES | CELL_MIXTURES | NR_MIXTURES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,9 +22,9 @@ class TrainingSettings:
     """What `train` trains on, by which method, and for how long."""
 
     scenario: str = DEFAULT_SCENARIO
-    """A scenario of either environment, or a mixture such as "grouping-mix" or "xr-mix"."""
-    algo: str = "reinforce"
-    """"reinforce" or "ppo"."""
+    """A scenario of any environment, or a mixture such as "grouping-mix" or "xr-mix"."""
+    algo: str | None = None
+    """"reinforce", which is the default, or "ppo", which is the only method of the 5G cell."""
     warm_start: bool = False
     """Whether to spend the first part of the budget imitating the exact solver."""
     init: str | None = None
@@ -35,15 +37,15 @@ class TrainingSettings:
     env: dict[str, Any] = field(default_factory=dict)
     """Keywords of `gymnasium.make` to lay over the scenario."""
     gamma: float | None = None
-    """The cell's discount per slot, from 0 to 1. The default is 0.97, or 0.985 for files."""
+    """A cell's discount per slot, from 0 to 1. The default is from 0.97 to 0.99, by radio and traffic."""
 
     def __post_init__(self) -> None:
-        if isinstance(self.scenario, str) and self.scenario in NR_SCENARIOS:
-            raise ValueError(
-                f"our networks cannot play {self.scenario}; train a stock learner on MuMimoNRCompact-v0"
-            )
-        checks.choice("scenario", self.scenario, [*SCENARIOS, *CELL_SCENARIOS, *_MIXTURES])
+        checks.choice("scenario", self.scenario, [*SCENARIOS, *CELL_SCENARIOS, *NR_SCENARIOS, *_MIXTURES])
+        if self.algo is None:
+            object.__setattr__(self, "algo", "ppo" if self.is_nr else "reinforce")
         checks.choice("algo", self.algo, ("reinforce", "ppo"))
+        if self.is_nr and self.algo != "ppo":
+            raise ValueError(f'the network of the 5G cell learns by algo="ppo", not {self.algo!r}')
         checks.flag("warm_start", self.warm_start)
         checks.integer("seed", self.seed, 0)
         if self.gamma is not None:
@@ -95,12 +97,17 @@ class TrainingSettings:
 
     @property
     def is_cell(self) -> bool:
-        return self.scenario in CELL_SCENARIOS or self.scenario in CELL_MIXTURES
+        return self.scenario in CELL_SCENARIOS or self.scenario in CELL_MIXTURES or self.is_nr
+
+    @property
+    def is_nr(self) -> bool:
+        return self.scenario in NR_SCENARIOS or self.scenario in NR_MIXTURES
 
     def task(self) -> str:
-        """In the cell, it is the kind of traffic."""
-        if cell := CELL_SCENARIOS.get(self.scenario):
-            return checks.choice("traffic", self.env.get("traffic") or cell.traffic, TRAFFIC)
+        """In the flat cell it is the kind of traffic, and in the 5G cell that with "nr-" before it."""
+        if cell := CELL_SCENARIOS.get(self.scenario) or NR_SCENARIOS.get(self.scenario):
+            traffic = checks.choice("traffic", self.env.get("traffic") or cell.traffic, TRAFFIC)
+            return NR_TASKS[traffic] if self.is_nr else traffic
         if mixture := _MIXTURES.get(self.scenario):
             return mixture.task
         return checks.choice("task", self.env.get("task") or SCENARIOS[self.scenario].task, checks.TASKS)

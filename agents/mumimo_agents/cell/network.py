@@ -54,9 +54,12 @@ class Network(nn.Module):
         return self.actor(features, _pools(features))
 
     def value(self, features: Tensor) -> Tensor:
-        """(N,): a sum over the users, in which a longer queue counts for more."""
-        parts = self.critic(features, _pools(features))[..., 0]
-        return (parts * torch.exp(2 * features[..., PACKETS])).sum(dim=1) / 4
+        """(N,)"""
+        return self.user_values(features).sum(dim=1) / 4
+
+    def user_values(self, features: Tensor) -> Tensor:
+        """(N, K), in which a longer queue counts for more."""
+        return self.critic(features, _pools(features))[..., 0] * torch.exp(2 * features[..., PACKETS])
 
 
 def _pools(features: Tensor) -> Tensor:

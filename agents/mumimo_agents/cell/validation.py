@@ -17,7 +17,7 @@ class Validation:
 
     def __init__(self, kind: type[CellBenchmark], keywords: dict[str, Any], episodes: int) -> None:
         benchmark = self._benchmark = kind.make(**{"split": "validation", **keywords})
-        settings = self._settings = benchmark.settings
+        settings = self.settings = benchmark.settings
         self.name = "channels" if "channels" in keywords else keywords["scenario"]
         work = settings.num_users * settings.tx_antennas * settings.slots
         count = max(min(episodes * _USUAL_WORK // work, episodes), 2)
@@ -27,14 +27,14 @@ class Validation:
 
     def share(self, policy: Act) -> float:
         """The policy's mean value over that of `index`; for delays, the other way up."""
-        return self._share(self._value(policy, self._settings))
+        return self._share(self._value(policy, self.settings))
 
     def _share(self, value: float) -> float:
-        ours, theirs = (self._index, value) if self._settings.traffic == "files" else (value, self._index)
+        ours, theirs = (self._index, value) if self.settings.traffic == "files" else (value, self._index)
         return (ours + 1e-6) / (theirs + 1e-6)
 
     def _built_in(self, name: str) -> float:
-        settings = self._benchmark.registry.settings_for(name, self._settings)
+        settings = self._benchmark.registry.settings_for(name, self.settings)
         return self._value(self._benchmark.registry.policy(name, settings), settings)
 
     def _value(self, act: Act, settings: CellSettings) -> float:

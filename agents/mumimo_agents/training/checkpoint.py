@@ -77,7 +77,7 @@ def network_of(kind: Callable[..., Module], checkpoint: Checkpoint) -> Module:
     with torch.device("meta"):  # allocates nothing, and draws no random numbers
         network = kind(**checkpoint.size)
     network.load_state_dict(checkpoint.weights, assign=True)
-    return network
+    return network.float()  # some shipped weights are stored in half precision
 
 
 def optimizer_tensors(optimizer: torch.optim.Optimizer) -> dict[str, Tensor]:

@@ -38,10 +38,6 @@ def test_a_scheduler_says_what_environment_it_needs():
     ]:
         with pytest.raises(ValueError, match=cause):
             make_policy(name, make(**keywords))
-    with pytest.raises(ValueError, match="train a stock learner on MuMimoNRCompact-v0"):
-        mumimo_agents.TrainingSettings(scenario="nr-xr")
-    with pytest.raises(ValueError, match="cannot play MuMimoNR-v0"):
-        evaluate({"agent": mumimo_agents.load()}, "nr-fair")
 
 
 def test_round_robin_skips_nobody_and_retransmissions_can_go_first():

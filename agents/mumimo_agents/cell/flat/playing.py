@@ -13,13 +13,13 @@ from mumimo_agents.cell.flat.policy import OUTPUTS, action_parameters
 from mumimo_agents.cell.flat.sounding import COEFFICIENTS
 from mumimo_agents.cell.flat.user_stats import SlotStats, make_reader, stats_of
 from mumimo_agents.cell.network import Network
+from mumimo_agents.cell.traffic import traffic_of
 from mumimo_agents.training.inference import for_task, inference
 from mumimo_env.cell.api import CellSettings, FlatSettings
 
 _LARGE, _LARGE_FROM = "full-buffer-large", 24  # users, and as many transmit antennas
 NETWORKS = (_LARGE, "full-buffer", "xr", "files")
 """The shipped ones. With full buffers, a large cell has a network of its own."""
-_LONGEST_PAUSE = 50  # slots between a user's XR frames, at the default length of a slot
 
 Actor = CompiledActor | Network
 
@@ -83,16 +83,9 @@ class AgentPolicy:
         return decisions.direct_actions() if self._ports else decisions.weight_actions()
 
     def _traffic(self, slot: SlotStats) -> NDArray[np.str_]:
-        """Each episode's, as far as its observation tells. An idle cell may have either kind of packet."""
         if self._known_traffic:
             return np.full(len(slot.view.progress), self._known_traffic)
-        users = slot.view.users
-        idle, is_xr = ~users.has_data.any(axis=1), users.first_slack.any(axis=1)
-        if "xr" in self._networks and "files" in self._networks:
-            is_xr |= idle & (users.since_arrival.max(axis=1) <= _LONGEST_PAUSE)
-        elif "xr" in self._networks:
-            is_xr |= idle
-        return np.where(slot.full_buffers[:, 0], "full-buffer", np.where(is_xr, "xr", "files"))
+        return traffic_of(slot.view.users, self._networks)
 
 
 def _gaussian_actions(network: Network, features: NDArray, deterministic: bool) -> NDArray:

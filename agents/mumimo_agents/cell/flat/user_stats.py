@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mumimo_agents.cell.traffic import has_full_buffers
 from mumimo_env.cell.api import (
-    FULL_BUFFER,
     PER_USER,
     FlatReader,
     FlatView,
@@ -62,7 +62,7 @@ def make_reader() -> FlatReader:
 
 def stats_of(view: FlatView) -> SlotStats:
     users, candidates = view.users, view.candidates()
-    full_buffers = (np.abs(users.first_bits / FULL_BUFFER - 1) < 0.01).all(axis=1, keepdims=True)
+    full_buffers = has_full_buffers(users)
     user_stats = np.empty(candidates.shape, USER_STATS)
     user_stats["first_bits"] = users.first_bits
     # A full buffer has waited since it last moved. Other queues do not tell when that was.

@@ -1,0 +1,44 @@
+"""Named mixtures of 5G cells, one for each kind of traffic. Each update trains on a random one of them."""
+
+from typing import Any
+
+from mumimo_agents.cell.nr.playing import NR_TASKS
+from mumimo_agents.training.trainer import Mixture
+
+
+def _size(users: int, tx: int, rx: int, ports: int) -> dict[str, Any]:
+    return {"num_users": users, "tx_antennas": tx, "max_rx_antennas": rx, "sounding_ports": ports}
+
+
+_WIDE = {"snr_db": (20, 40), "speed_kmh": (0, 40)}
+# Cells unlike the scenarios', which any traffic may meet
+_ELSEWHERE: tuple[dict[str, Any], ...] = (
+    {"snr_db": (8, 24)},
+    {"snr_db": (10, 45), "subbands": 8},
+    {"snr_db": (20, 40), "speed_kmh": (0, 10)},
+    {"snr_db": (20, 40), "speed_kmh": (0, 20), "pilot_gain_db": 10},
+    {"snr_db": (24, 40), "speed_kmh": (30, 90)},
+    {**_WIDE, "subbands": 1},
+    {**_WIDE, **_size(6, 8, 2, 4), "subbands": 4},
+    {**_WIDE, **_size(24, 32, 2, 16), "subbands": 12},
+    {**_size(12, 16, 2, 8), "distance_m": (200, 3000), "path_loss_exponent": 4, "snr_db": (50, 75)},
+    {**_WIDE, "tx_correlation": (0.7, 1), "rx_correlation": (0.5, 1)},
+)
+
+
+def _mixture(traffic: str, scenario: str, *more: tuple[float, dict[str, Any]]) -> Mixture:
+    """`more` are changes to the scenario, with their weights. Each cell elsewhere has the weight 1."""
+    parts = (*more, *((1.0, keywords) for keywords in _ELSEWHERE))
+    return Mixture(
+        NR_TASKS[traffic],
+        (scenario,),
+        tuple((weight, {"scenario": scenario, **keywords}) for weight, keywords in parts),
+    )
+
+
+NR_MIXTURES = {
+    "nr-full-buffer-mix": _mixture("full-buffer", "nr-fair", (20, {}), (2, {"scenario": "nr-massive"})),
+    # Few frames are late at the scenario's own load, so a higher one teaches more.
+    "nr-xr-mix": _mixture("xr", "nr-xr", (8, {}), (16, {"offered_mbps": 35}), (1, {"deadline_ms": 20})),
+    "nr-files-mix": _mixture("files", "nr-files", (22, {}), (1, {"offered_mbps": 25}), (1, {"file_kb": 20})),
+}

@@ -1,0 +1,89 @@
+"""PPO in which every user is an actor. They share one network, and one advantage: that of the whole cell.
+
+The critic learns each user's own return, which tells it much more than their sum would.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+from torch.nn.utils import clip_grad_norm_
+from torch.optim import Optimizer
+
+from mumimo_agents.cell.nr.features import FEATURES, NOISE, NRNetwork
+from mumimo_agents.cell.nr.rollout import PLAYS, Rollout
+
+_GAE_LAMBDA, _CRITIC_LAMBDA = 0.6, 0.9  # the actor's advantages must be less noisy than the critic's targets
+_CLIP = 0.2
+_USERS_PER_MINIBATCH = 4096
+_LEAST_STD = 0.03  # so that episodes in which nothing goes wrong teach little
+
+
+class _Samples(NamedTuple):
+    """Slots to learn from, each with a row of every tensor."""
+
+    features: Tensor
+    means: Tensor
+    noise: Tensor
+    matters: Tensor
+    advantages: Tensor
+    returns: Tensor
+
+
+def ppo_update(
+    network: NRNetwork,
+    optimizer: Optimizer,
+    rollout: Rollout,
+    gamma: float,
+    critic_alone: bool,
+    rng: np.random.Generator,
+) -> None:
+    """One pass over the slots."""
+    samples, return_std = _samples_of(network, rollout, gamma)
+    slots, users = samples.features.shape[:2]
+    for rows in np.array_split(
+        rng.permutation(slots), np.clip(slots * users // _USERS_PER_MINIBATCH, 1, slots)
+    ):
+        batch = _Samples(*(tensor[rows] for tensor in samples))
+        errors = (network.user_values(batch.features) - batch.returns) / return_std
+        optimizer.zero_grad()
+        errors.square().mean().backward()
+        if not critic_alone:
+            (-_clipped_gain(network, batch)).backward()
+        for tower in (network.actor, network.critic):
+            clip_grad_norm_(tower.parameters(), 1.0)
+        optimizer.step()
+
+
+def _clipped_gain(network: NRNetwork, batch: _Samples) -> Tensor:
+    shifts = (network(batch.features[..., :FEATURES]) - batch.means) / batch.means.new_tensor(NOISE)
+    ratios = (batch.matters * shifts * (batch.noise - shifts / 2)).sum(dim=2).exp()
+    advantages = batch.advantages[:, None]
+    return torch.minimum(ratios * advantages, ratios.clamp(1 - _CLIP, 1 + _CLIP) * advantages).mean()
+
+
+def _samples_of(network: NRNetwork, rollout: Rollout, gamma: float) -> tuple[_Samples, float]:
+    """They come with the standard deviation of the returns about the critic's values."""
+    device = network.actor.head.weight.device
+    features = torch.from_numpy(rollout.features).to(device)
+    with torch.no_grad():
+        parts = [network.user_values(part) for part in features.flatten(0, 1).split(256)]
+    values = torch.cat(parts).cpu().numpy().reshape(features.shape[:3])
+    # The actor does not see the time, so an episode's end counts as a cut, after which it would go on.
+    surprises = rollout.rewards + gamma * values[1:] - values[:-1]
+    estimates = _discounted_sums(surprises, gamma * _CRITIC_LAMBDA)
+    by_seed = _discounted_sums(surprises.sum(axis=2), gamma * _GAE_LAMBDA).reshape(len(estimates), -1, PLAYS)
+    advantages = (by_seed - by_seed.mean(axis=2, keepdims=True)).reshape(len(estimates), -1)
+    advantages /= advantages.std() + _LEAST_STD
+    rest = rollout.means, rollout.noise, rollout.matters, advantages, values[:-1] + estimates
+    tensors = features[:-1], *(torch.from_numpy(each).to(features) for each in rest)
+    return _Samples(*(each.flatten(0, 1) for each in tensors)), float(estimates.std()) + _LEAST_STD
+
+
+def _discounted_sums(amounts: NDArray, factor: float) -> NDArray:
+    sums = amounts.copy()
+    for slot in reversed(range(len(sums) - 1)):
+        sums[slot] += factor * sums[slot + 1]
+    return sums
