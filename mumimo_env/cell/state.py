@@ -29,6 +29,7 @@ EPISODE = record_type(
     value=float,  # so far
     short_term_value=float,  # so far, over `SHORT_TERM_MS`
     reward=float,
+    credit=float,  # what the rewards so far have paid of the value to come
     invalid_action=bool,
     done=bool,
 )

@@ -48,6 +48,15 @@ def account(rules: Rules, cell: Cell, links: NDArray, harq: Harq) -> None:
 
 
 @inlined
+def credit_early(rules: Rules, episode: Record) -> None:
+    """Pay now what the smoothed throughputs would earn as they fade. The sum of the rewards is kept."""
+    slots_left, kept = rules.slots - 1 - episode.slot, rules.smoothing
+    credit = episode.reward * kept * (1.0 - kept**slots_left) / (1.0 - kept)
+    episode.reward += credit - (episode.credit if episode.slot else 0.0)
+    episode.credit = credit
+
+
+@inlined
 def _send(
     packets: Packets,
     slot: int,

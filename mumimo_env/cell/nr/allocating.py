@@ -107,6 +107,7 @@ def radio_rules_of(settings: NRSettings) -> state.RadioRules:
         perfect_csi=settings.csi == "perfect",
         direct=settings.control == "direct",
         regularised=settings.precoder == "rzf",
+        credits_early=settings.interface == "compact" and settings.traffic == "full-buffer",
         own_precoder=isinstance(settings.precoder, UserFunction),
     )
 

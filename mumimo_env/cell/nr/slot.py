@@ -4,7 +4,7 @@ from numpy.typing import NDArray
 
 from mumimo_env.cell.accounting import begin_episode, begin_slot, record_history
 from mumimo_env.cell.bessel import precise_j0
-from mumimo_env.cell.nr.account import account
+from mumimo_env.cell.nr.account import account, credit_early
 from mumimo_env.cell.nr.fading import fade, replay
 from mumimo_env.cell.nr.feedback import receive_feedback
 from mumimo_env.cell.nr.group import group
@@ -73,6 +73,8 @@ def advance(
                 room = symbols * radio_rules.bits_per_symbol
                 transmit(room, links, antennas, prediction.estimates, channels, allocation, scratch)
                 account(rules, cell, links, harq)
+                if radio_rules.credits_early:
+                    credit_early(rules, episode)
                 if symbols == _SOUNDING_SLOT and not radio_rules.perfect_csi:
                     priorities = cell.action[-2 * len(links) : -len(links)]
                     choose_sounded(cell.users, priorities, antennas, rules.sounding_ports)

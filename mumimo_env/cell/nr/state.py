@@ -107,6 +107,7 @@ class RadioRules(NamedTuple):
     direct: bool
     regularised: bool
     own_precoder: bool
+    credits_early: bool  # as the compact interface does with full buffers
 
 
 class Channels(NamedTuple):

@@ -84,11 +84,25 @@ def test_the_compact_action_of_zero_is_pf(scenario):
         gymnasium.make("MuMimoNRCompact-v0", scenario=scenario, slots=50),
     )
     obs, _ = full.reset(seed=1), compact.reset(seed=1)
-    policy = make_policy("pf", full)
+    policy, surplus = make_policy("pf", full), 0.0
     for _ in range(50):
         obs, ours = full.step(policy(obs[0])), compact.step(zero(compact))
-        assert_same(ours[1:], obs[1:])
+        assert_same(ours[2:], obs[2:])
         assert ours[0] in compact.observation_space
+        surplus += ours[1] - obs[1]
+        assert surplus == 0 or NR_SCENARIOS[scenario].traffic == "full-buffer"
+    assert surplus == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("fairness_ms", [0.5, 25, 1e5])
+def test_the_compact_reward_of_one_user_is_paid_in_the_slot_of_its_bits(fairness_ms):
+    env = make(num_users=1, slots=20, fairness_ms=fairness_ms, interface="compact")
+    for seed in (0, 1):
+        env.reset(seed=seed)
+        for slots_left in range(20, 0, -1):
+            _, reward, *_, info = env.step(zero(env))
+            counted = 1 - (1 - 0.5 / fairness_ms) ** slots_left
+            assert reward == pytest.approx(info["delivered_bits"][0] / 500 * counted / 20, abs=1e-9)
 
 
 def test_the_shared_compact_actions_take_out_the_fairness_and_the_offset():
