@@ -10,7 +10,7 @@ The estimate takes three rounds of sparse Bayesian learning, whose steps a small
 import math
 import time
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -82,7 +82,7 @@ class Predictor(nn.Module):
         for network in (*self.steps, self.error_factor):  # untrained, it is plain sparse Bayesian learning
             nn.init.zeros_(network[-1].weight)
             nn.init.zeros_(network[-1].bias)
-        self.fits: dict[bytes, list[Tensor]] = {}
+        self.fits: dict[tuple, list[Tensor]] = {}
 
     def fit(self, users: Users) -> list[Tensor]:
         """Each user's spectrum, the inverse covariance of its soundings, and that times the soundings."""
@@ -118,7 +118,12 @@ class Predictor(nn.Module):
     def forward(self, past: Any) -> tuple[Tensor, Tensor]:
         """What `predictor=` calls. A fit holds until the user is sounded again, so it is kept until then."""
         users = users_of(past)
-        keys = [soundings[:, 0].numpy().tobytes() for soundings in users.soundings]
+        shared = (
+            hash(nn.utils.parameters_to_vector(self.parameters()).numpy().tobytes()),
+            past.soundings.shape[2:],
+        )
+        own = zip(users.soundings[:, :, 0].numpy(), past.doppler.flat, past.pilot_snr.flat, strict=True)
+        keys = [(shared, soundings.tobytes(), doppler, snr) for soundings, doppler, snr in own]
         if new := [row for row, key in enumerate(keys) if key not in self.fits]:
             for row, *fit in zip(new, *self.fit(users.rows(new)), strict=True):
                 self.fits[keys[row]] = fit
@@ -168,7 +173,11 @@ def train(minutes: float) -> Predictor:
             optimizer.param_groups[0]["lr"] = LEARNING_RATE * seconds_left / (60 * minutes)
 
 
-def main(out: Path, minutes: float = 5.0, episodes: int = 8) -> None:
+def main(
+    out: Annotated[Path, typer.Argument(dir_okay=False)],
+    minutes: Annotated[float, typer.Option(min=0.001)] = 5.0,
+    episodes: Annotated[int, typer.Option(min=1)] = 8,
+) -> None:
     """Train for some minutes, save the weights in OUT, and score them beside Wiener on validation seeds."""
     torch.set_num_threads(1)
     out.parent.mkdir(parents=True, exist_ok=True)

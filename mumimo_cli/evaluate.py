@@ -23,7 +23,7 @@ from mumimo_cli.presenting import Kind, Out, outputs_of, present
 from mumimo_cli.progress import progress
 from mumimo_cli.typed import number_option
 from mumimo_cli.warm_up import compile_ahead
-from mumimo_env import NR_SCENARIOS, checks
+from mumimo_env import checks
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS
 
 _SWEEP = "A list such as 10,20,30 or 0:5:40 gives a sweep."
@@ -132,9 +132,7 @@ def _defaults(sweep: Sweep, scenario: str) -> list[str]:
 
 
 def _agents(scenario: str) -> tuple[str, ...]:
-    """The flat cell has no best of 32, and the 5G cell no agent."""
-    if scenario in NR_SCENARIOS:
-        return ()
+    """A cell has no best of 32."""
     return AGENTS if scenario in SCENARIOS else AGENTS[:1]
 
 

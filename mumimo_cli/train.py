@@ -57,6 +57,10 @@ def train(
 
     if "channels" in env:
         env["channels"] = _absolute(env["channels"])
+    for role in ("predictor", "precoder"):
+        file, _, name = env.get(role, "").rpartition(":")
+        if file.endswith(".py"):
+            env[role] = f"{Path(file).expanduser().resolve()}:{name}"
     options = {
         "scenario": scenario and scenario.lower(),
         "algo": algo and algo.lower(),

@@ -56,6 +56,13 @@ def test_keeping_the_fits_changes_no_estimate():
         for ours, theirs in zip(kept(past), fresh(past), strict=True):
             assert (ours - theirs).norm() < 1e-2 * theirs.norm()
     assert len(kept.fits) == SMALL["num_users"]
+    for changed in (
+        past._replace(doppler=past.doppler / 2),
+        past._replace(soundings=past.soundings[:, :, :, :3]),
+    ):
+        assert torch.equal(kept(changed)[0], copy.deepcopy(predictors.learned)(changed)[0])
+    kept.load_state_dict(predictors.untrained.state_dict())
+    assert torch.equal(kept(changed)[0], predictors.untrained(changed)[0])
 
 
 @pytest.mark.slow

@@ -113,7 +113,7 @@ class Run:
         weights, optimizer = (
             {name: each.clone() for name, each in part.items()} for part in (state.weights, state.optimizer)
         )
-        run = {"settings": self.settings, "progress": asdict(self.progress)}
+        run = {**state.run, "settings": self.settings, "progress": asdict(self.progress)}
         self._settled = replace(state, weights=weights, optimizer=optimizer, run=run)
 
     def _save(self) -> None:

@@ -223,3 +223,21 @@ def test_bad_options_are_one_line_and_leave_no_folder(mumimo, arguments, message
     status, _, errors = mumimo("train", *arguments)
     assert (status, errors.count("\n"), message in errors) == (1, 1, True)
     assert not Path("runs").exists()
+
+
+@pytest.mark.slow
+def test_a_run_resumes_from_any_folder_but_not_with_a_changed_predictor(short_training, mumimo, monkeypatch):
+    mine, run = Path("mine.py").resolve(), Path("run").resolve()
+    mine.write_text("def guess(past):\n    return past.soundings[:, :, 0]\n")
+    options = ["--scenario", "nr-fair", "--num-users", 2, "--subbands", 1, "--slots", 10, "--out", run]
+    assert mumimo("train", *options, "--predictor", "mine.py:guess", "--steps", 1)[0] == 0
+    monkeypatch.chdir(run)
+    assert mumimo("train", "--resume", "--out", run, "--steps", 300)[0] == 0
+    mine.write_text("def guess(past):\n    return past.soundings[:, :, 0] / 2\n")
+    status, _, errors = mumimo("train", "--resume", "--out", run, "--steps", 900)
+    assert (status, "cannot resume with the predictor" in errors) == (1, True)
+
+
+@pytest.mark.slow
+def test_the_command_scores_the_agent_by_default(mumimo):
+    assert "\nagent " in mumimo("evaluate", "--scenario", "nr-xr", "--episodes", 1, "--slots", 30)[1]

@@ -17,6 +17,8 @@ from mumimo_agents.cell.validation import Validation
 from mumimo_agents.training.checkpoint import Checkpoint, network_of, optimizer_tensors, restore_optimizer
 from mumimo_agents.training.soap import Soap
 from mumimo_baselines.cell.nr.benchmark import NRBenchmark
+from mumimo_baselines.reports.files import plain
+from mumimo_env.cell.api import make_nr_settings
 
 _GAMMAS = {"nr-full-buffer": 0.99, "nr-xr": 0.98, "nr-files": 0.99}
 _LEARNING_RATE, _IMITATION_RATE = 1.3e-3, 4e-3
@@ -42,6 +44,13 @@ class NRTrainer:
         self._optimizer = Soap(self.network.parameters(), _LEARNING_RATE)
         restore_optimizer(self._optimizer, start.optimizer if start else {})
         weights, self._cells = zip(*settings.environments(), strict=True)
+        cell = make_nr_settings(**self._cells[0])
+        self._functions = plain([cell.predictor, cell.precoder])
+        if start and start.optimizer and start.run["functions"] != self._functions:
+            raise ValueError(
+                f"cannot resume with the predictor and precoder {self._functions}: the run was started with "
+                f"{start.run['functions']}"
+            )
         self._probabilities = np.array(weights) / sum(weights)
         episodes = _EPISODES_OF_MIXTURES if settings.scenario in NR_MIXTURES else _EPISODES
         self._validations = [
@@ -71,5 +80,5 @@ class NRTrainer:
         return {each.name: each.share(policy.for_cell(each.settings)) for each in self._validations}
 
     def state(self) -> Checkpoint:
-        optimizer = optimizer_tensors(self._optimizer)
-        return Checkpoint(self._task, self.network.size, self.network.state_dict(), optimizer=optimizer)
+        run, optimizer = {"functions": self._functions}, optimizer_tensors(self._optimizer)
+        return Checkpoint(self._task, self.network.size, self.network.state_dict(), run, optimizer)
