@@ -118,12 +118,11 @@ class Predictor(nn.Module):
     def forward(self, past: Any) -> tuple[Tensor, Tensor]:
         """What `predictor=` calls. A fit holds until the user is sounded again, so it is kept until then."""
         users = users_of(past)
-        shared = (
-            hash(nn.utils.parameters_to_vector(self.parameters()).numpy().tobytes()),
-            past.soundings.shape[2:],
-        )
+        weights = hash(nn.utils.parameters_to_vector(self.parameters()).numpy().tobytes())
         own = zip(users.soundings[:, :, 0].numpy(), past.doppler.flat, past.pilot_snr.flat, strict=True)
-        keys = [(shared, soundings.tobytes(), doppler, snr) for soundings, doppler, snr in own]
+        keys = [
+            (weights, users.soundings.shape[2:], row.tobytes(), doppler, snr) for row, doppler, snr in own
+        ]
         if new := [row for row, key in enumerate(keys) if key not in self.fits]:
             for row, *fit in zip(new, *self.fit(users.rows(new)), strict=True):
                 self.fits[keys[row]] = fit

@@ -176,7 +176,7 @@ def test_soap_finds_the_floor_of_a_narrow_tilted_valley():
 
 @pytest.mark.slow
 def test_a_run_imitates_index_and_is_repeated_even_if_interrupted(short_training, tmp_path):
-    settings, steps = TrainingSettings(scenario="nr-fair", steps=9000, seed=3, env=TINY), []
+    settings, steps = TrainingSettings(scenario="nr-fair", steps=14_000, seed=3, env=TINY), []
 
     def interrupt(*_):
         steps.append(None)
