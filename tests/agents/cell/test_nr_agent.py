@@ -131,7 +131,7 @@ def test_every_cell_of_a_mixture_has_its_traffic(mixture):
 def test_the_training_rewards_add_up_to_the_value(scenario):
     env = gymnasium.make_vec(NR, 1, scenario=scenario, subbands=2, slots=200)
     settings = env.get_attr("mumimo_settings")[0]
-    truth, rewards, packets = rollout._Truth(settings), [], 0
+    truth, rewards, packets = rollout._Truth(settings, 1), [], 0
     _, info = env.reset(seed=1)
     for _ in range(200):
         packets += np.count_nonzero(info["arrived_bits"])

@@ -43,9 +43,8 @@ def ppo_update(
     """One pass over the slots."""
     samples, return_std = _samples_of(network, rollout, gamma)
     slots, users = samples.features.shape[:2]
-    for rows in np.array_split(
-        rng.permutation(slots), np.clip(slots * users // _USERS_PER_MINIBATCH, 1, slots)
-    ):
+    minibatches = np.clip(slots * users // _USERS_PER_MINIBATCH, 1, slots)
+    for rows in np.array_split(rng.permutation(slots), minibatches):
         batch = _Samples(*(tensor[rows] for tensor in samples))
         errors = (network.user_values(batch.features) - batch.returns) / return_std
         optimizer.zero_grad()
@@ -58,6 +57,7 @@ def ppo_update(
 
 
 def _clipped_gain(network: NRNetwork, batch: _Samples) -> Tensor:
+    """PPO's objective. A ratio is how much likelier a user's action has become as its means shifted."""
     shifts = (network(batch.features[..., :FEATURES]) - batch.means) / batch.means.new_tensor(NOISE)
     ratios = (batch.matters * shifts * (batch.noise - shifts / 2)).sum(dim=2).exp()
     advantages = batch.advantages[:, None]

@@ -17,6 +17,7 @@ PLAYS = 4
 """Each seed is played this often, so that the luck of its channels and arrivals can be taken out."""
 _EPISODES, _TRAINING_SEEDS = 24, 2**32
 _USUAL_SIZE = 16 * 16  # users and transmit antennas
+_UTILITY_SCALE, _WAITING_SCALE = 4.0, 0.05  # they bring the returns to about unit size
 _MOST_SLOTS = 1000  # a longer episode is learned from a piece at a time
 
 
@@ -45,7 +46,7 @@ def training_seeds(count: int, rng: np.random.Generator) -> list[int]:
 def roll_out(network: NRNetwork, keywords: dict[str, Any], rng: np.random.Generator) -> Iterator[Rollout]:
     envs, settings = make_batch(keywords, _EPISODES)
     obs, info = envs.reset(seed=np.repeat(training_seeds(envs.num_envs // PLAYS, rng), PLAYS).tolist())
-    truth, device = _Truth(settings), network.actor.head.weight.device
+    truth, device = _Truth(settings, envs.num_envs), network.actor.head.weight.device
     features, slots = describe(obs, read_users(obs)), []
     described = [np.dstack([features, truth.features(info)])]
     for slot in range(1, settings.slots + 1):
@@ -72,9 +73,9 @@ def roll_out(network: NRNetwork, keywords: dict[str, Any], rng: np.random.Genera
 class _Truth:
     """What `info` tells at once, and the base station only five slots later. The actor never sees it."""
 
-    def __init__(self, settings: NRSettings) -> None:
+    def __init__(self, settings: NRSettings, episodes: int) -> None:
         self._settings = settings
-        self._mbps: Any = 0.0  # each user's smoothed throughput
+        self._mbps: NDArray = np.zeros((episodes, settings.num_users))  # each user's smoothed throughput
 
     def rewards(self, info: dict[str, NDArray]) -> NDArray:
         """(N, K): what a slot adds to a user's log throughput, or minus its late frames or waiting files."""
@@ -82,15 +83,15 @@ class _Truth:
         delivered_mbps = info["delivered_bits"] / (1000 * settings.slot_ms)
         self._mbps = settings.smoothing * self._mbps + (1 - settings.smoothing) * delivered_mbps
         if settings.traffic == "full-buffer":
-            return 4 * (np.log1p(self._mbps) - settings.smoothing * before)
+            return _UTILITY_SCALE * (np.log1p(self._mbps) - settings.smoothing * before)
         if settings.traffic == "xr":
             return -1.0 * (info["dropped_bits"] > 0)
-        return -np.ceil(info["queued_bits"] / settings.packet_bits - 1e-9) / 20
+        return -_WAITING_SCALE * np.ceil(info["queued_bits"] / settings.packet_bits - 1e-9)
 
     def features(self, info: dict[str, NDArray]) -> NDArray[np.float32]:
         """(N, K, HIDDEN), for the critic."""
         queued, in_flight = (
             info[key] / self._settings.bits_per_rate for key in ("queued_bits", "in_flight_bits")
         )
-        columns = np.log1p(queued) / 2, np.log1p(in_flight) / 2, np.log1p(self._mbps + 0 * queued) - 2.5
+        columns = np.log1p(queued) / 2, np.log1p(in_flight) / 2, np.log1p(self._mbps) - 2.5
         return np.dstack(columns).astype(np.float32)
