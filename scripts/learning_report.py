@@ -128,7 +128,8 @@ def _draw_panel(axes: Axes, experiment: Experiment) -> None:
     runs = _in_unit(curve["means"], scenario, curve["yardsticks"])
     axes.plot(curve["steps"], runs.T, color="C0", alpha=0.35, linewidth=0.8)
     axes.plot(curve["steps"], np.median(runs, axis=0), **curve_style(0), label=_LEARNERS[experiment.algo])
-    lines = {name: mean for name, mean in curve["yardsticks"].items() if name != "optimal"}
+    first = ("fixed", *RIVALS[scenario][-2:])  # so that these look alike in every panel
+    lines = {name: curve["yardsticks"][name] for name in (*first, *curve["yardsticks"]) if name != "optimal"}
     for number, (name, mean) in enumerate(lines.items(), 1):
         level = float(_in_unit(mean, scenario, curve["yardsticks"]))
         label = "fixed action" if name == "fixed" else name
@@ -140,7 +141,7 @@ def _draw_panel(axes: Axes, experiment: Experiment) -> None:
 
 def draw() -> Path:
     with paper_style():
-        figure = Figure((9, 9), dpi=130, layout="constrained")
+        figure = Figure((10.5, 10), dpi=110, layout="constrained")
         for axes, experiment in zip(figure.subplots(3, 3).flat, MAIN, strict=True):
             _draw_panel(axes, experiment)
         save_figure(path := DOCS / "images" / "learning-curves.png", figure)
