@@ -17,14 +17,21 @@ from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 _MIXTURES = MIXTURES | CELL_MIXTURES | NR_MIXTURES
 
 
+class _NotGiven(str):
+    """A default that can be told from the same word, typed by a caller."""
+
+
+_DEFAULT_ALGO = _NotGiven("reinforce")
+
+
 @dataclass(frozen=True, kw_only=True)
 class TrainingSettings:
     """What `train` trains on, by which method, and for how long."""
 
     scenario: str = DEFAULT_SCENARIO
     """A scenario of any environment, or a mixture such as "grouping-mix" or "xr-mix"."""
-    algo: str | None = None
-    """"reinforce", which is the default, or "ppo", which is the only method of the 5G cell."""
+    algo: str = _DEFAULT_ALGO
+    """"reinforce" or "ppo". The 5G cell has only "ppo", and takes that if none is given."""
     warm_start: bool = False
     """Whether to spend the first part of the budget imitating the exact solver."""
     init: str | None = None
@@ -41,7 +48,7 @@ class TrainingSettings:
 
     def __post_init__(self) -> None:
         checks.choice("scenario", self.scenario, [*SCENARIOS, *CELL_SCENARIOS, *NR_SCENARIOS, *_MIXTURES])
-        if self.algo is None:
+        if self.algo is _DEFAULT_ALGO:
             object.__setattr__(self, "algo", "ppo" if self.is_nr else "reinforce")
         checks.choice("algo", self.algo, ("reinforce", "ppo"))
         if self.is_nr and self.algo != "ppo":
