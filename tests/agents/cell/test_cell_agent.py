@@ -92,7 +92,7 @@ def test_direct_groups_need_no_repair_and_evaluate_plays_as_predict_does(agent):
 
 
 def test_an_idle_cell_is_played_by_the_network_of_its_own_traffic(agent):
-    only = mumimo_agents.Agent(mumimo_agents.agent.read_agent("default")[-1:])
+    only = mumimo_agents.Agent(mumimo_agents.agent.read_agent("default")[5:6])
     light = {"episodes": 4, "slots": 100, "num_users": 4, "offered_mbps": 10}
     scores = evaluate({"all": agent, "files": only}, "cell-files", **light).policies
     assert scores["all"].values == scores["files"].values
@@ -179,7 +179,7 @@ def test_it_plays_any_size(agent, scenario, users, tx, rx):
 def test_each_episode_of_a_batch_gets_the_network_of_its_traffic(agent):
     parts = [in_mid_episode(agent, batch(scenario, 2)) for scenario in SMALL]
     joined = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-    alone = [mumimo_agents.Agent([each]) for each in mumimo_agents.agent.read_agent("default")[3:]]
+    alone = [mumimo_agents.Agent([each]) for each in mumimo_agents.agent.read_agent("default")[3:6]]
     expected = np.concatenate([each.predict(part)[0] for each, part in zip(alone, parts, strict=True)])
     assert agent.predict(joined)[0] == pytest.approx(expected, abs=1e-5)
     with pytest.raises(ValueError, match="trained for xr, and cannot do full-buffer"):
