@@ -143,9 +143,8 @@ def collect(rng: np.random.Generator) -> tuple[Users, Tensor]:
         for _ in range(rng.integers(10, 40)):
             obs, *_ = envs.step(policy(obs))
         past, channels = envs.unwrapped.prediction_example()
-        too_low = rng.uniform(0.5, 2, past.doppler.shape).clip(
-            max=1
-        )  # so that it learns to doubt the Doppler
+        # A third of the Doppler shifts are understated, so that it learns to doubt them.
+        too_low = rng.uniform(0.5, 2, past.doppler.shape).clip(max=1)
         users.append(users_of(past._replace(doppler=too_low * past.doppler)))
         targets.append(torch.from_numpy(channels).flatten(3).flatten(0, 1) / amplitudes(past))
     return Users(*map(torch.cat, zip(*users, strict=True))), torch.cat(targets)

@@ -1,6 +1,7 @@
 """A batch of observations, read back into what a scheduler works with."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +10,19 @@ from mumimo_env.cell.columns import read_users
 from mumimo_env.cell.settings import CellSettings
 from mumimo_env.cell.sounding import choose_sounded
 from mumimo_env.cell.state import USER
-from mumimo_env.envs.batch import Obs
+from mumimo_env.envs.batch import Box, Obs
+from mumimo_env.envs.observations import check_boxes, not_as_given
 from mumimo_env.kernel.jit import entry_point
 from mumimo_env.physics.problem import Problem
+
+
+def checked_as_batch(obs: Obs, boxes: Mapping[str, Box], bounded: Collection[str]) -> tuple[Obs, bool]:
+    """Observations that pass `check_boxes`, as a batch, and whether there was only one."""
+    if obs["progress"].ndim not in (1, 2) or not obs["progress"].size:
+        raise not_as_given("progress", f"has the shape {obs['progress'].shape}")
+    check_boxes(obs, boxes, obs["progress"].shape[:-1], bounded)
+    single = obs["progress"].ndim == 1
+    return {key: array[None] if single else array for key, array in obs.items()}, single
 
 
 class View(ABC):

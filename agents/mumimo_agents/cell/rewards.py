@@ -32,3 +32,11 @@ def rewards_of(amounts: NDArray, smoothed_bits: NDArray, settings: CellSettings)
             gains = (amounts / (amounts.mean(axis=0) + one_mbps)).sum(axis=2)
         return (gains - gains.mean(axis=0)) / 4
     return -amounts.sum(axis=2) / (10 if settings.traffic == "files" else 1)
+
+
+def discounted_sums(amounts: NDArray, factor: float) -> NDArray:
+    """Each slot's amount, plus the later ones, which count less by this factor per slot."""
+    sums = amounts.copy()
+    for slot in reversed(range(len(sums) - 1)):
+        sums[slot] += factor * sums[slot + 1]
+    return sums

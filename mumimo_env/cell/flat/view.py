@@ -12,10 +12,10 @@ from mumimo_env.cell.flat.observe import boxes
 from mumimo_env.cell.flat.settings import POWER_ALLOCATIONS, FlatSettings
 from mumimo_env.cell.flat.state import Observation, neutral_candidates
 from mumimo_env.cell.link import backoff
-from mumimo_env.cell.view import View
+from mumimo_env.cell.view import View, checked_as_batch
 from mumimo_env.checks import MAX_TX_ANTENNAS, MAX_USERS
 from mumimo_env.envs.batch import Box, Obs
-from mumimo_env.envs.observations import as_arrays, check_antennas, check_boxes, not_as_given
+from mumimo_env.envs.observations import as_arrays, check_antennas, not_as_given
 from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.jit import entry_point, inlined
 from mumimo_env.kernel.users import Users, decompose_user, empty_users
@@ -44,13 +44,10 @@ class FlatReader:
     def checked_batch(self, observation: object) -> tuple[Obs, bool]:
         """A caller's observations as a batch that kernels may read, and whether there was only one."""
         obs = as_arrays(observation, self.keys, self.keys)
-        if obs["progress"].ndim not in (1, 2) or not obs["progress"].size:
-            raise not_as_given("progress", f"has the shape {obs['progress'].shape}")
         described = self._boxes or _boxes_that_fit(obs["estimates"].shape)
-        check_boxes(obs, described, obs["progress"].shape[:-1], self.keys)
+        obs, single = checked_as_batch(obs, described, self.keys)
         check_antennas(obs["users"][..., 0], *obs["estimates"].shape[-3:-1])
-        single = obs["progress"].ndim == 1
-        return {key: array[None] if single else array for key, array in obs.items()}, single
+        return obs, single
 
     def view(self, obs: Obs) -> "FlatView":
         """Of a batch that is known to be sound. It serves until the next one is made."""

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from mumimo_env.cell.columns import read_amounts
 from mumimo_env.cell.nr.observe import boxes, usual_boxes
 from mumimo_env.cell.nr.settings import NRSettings
-from mumimo_env.cell.view import View
-from mumimo_env.envs.batch import Box, Obs
-from mumimo_env.envs.observations import as_arrays, check_antennas, check_boxes, not_as_given
+from mumimo_env.cell.view import View, checked_as_batch
+from mumimo_env.envs.batch import Obs
+from mumimo_env.envs.observations import as_arrays, check_antennas, not_as_given
 from mumimo_env.physics.problem import Problem, trusted_problem
 
+_BOUNDED = ("users", "harq")
 _boxes_of_size = lru_cache(maxsize=8)(usual_boxes)
 
 
@@ -23,15 +24,8 @@ def checked_nr_batch(observation: object) -> tuple[Obs, bool]:
     for key in ("subband_rates", "frame"):
         if obs[key].ndim < len(keys[key].shape) or not obs[key].size:
             raise not_as_given(key, f"has the shape {obs[key].shape}")
-    return _checked(obs, _boxes_of_size(*obs["subband_rates"].shape[-2:], obs["frame"].shape[-1]))
-
-
-def _checked(obs: Obs, described: dict[str, Box]) -> tuple[Obs, bool]:
-    if obs["progress"].ndim not in (1, 2) or not obs["progress"].size:
-        raise not_as_given("progress", f"has the shape {obs['progress'].shape}")
-    check_boxes(obs, described, obs["progress"].shape[:-1], ("users", "harq"))
-    single = obs["progress"].ndim == 1
-    return {key: array[None] if single else array for key, array in obs.items()}, single
+    described = _boxes_of_size(*obs["subband_rates"].shape[-2:], obs["frame"].shape[-1])
+    return checked_as_batch(obs, described, _BOUNDED)
 
 
 class NRReader:
@@ -42,7 +36,9 @@ class NRReader:
 
     def checked_batch(self, observation: object) -> tuple[Obs, bool]:
         """A caller's observations as a batch, and whether there was only one."""
-        obs, single = _checked(as_arrays(observation, self._boxes, self._boxes), self._boxes)
+        obs, single = checked_as_batch(
+            as_arrays(observation, self._boxes, self._boxes), self._boxes, _BOUNDED
+        )
         check_antennas(obs["users"][..., 0], self.settings.max_rx_antennas, self.settings.tx_antennas)
         return obs, single
 

@@ -2,14 +2,11 @@
 
 from typing import Any
 
+from mumimo_agents.cell.mixtures import size
 from mumimo_agents.training.trainer import Mixture
 
 _WIDE = {"snr_db": (8, 42)}
 _ANYWHERE = {**_WIDE, "speed_kmh": (0, 40)}
-
-
-def _size(users: int, tx: int, rx: int, ports: int) -> dict[str, Any]:
-    return {"num_users": users, "tx_antennas": tx, "max_rx_antennas": rx, "sounding_ports": ports}
 
 
 # Cells unlike the scenarios', which any traffic may meet
@@ -17,11 +14,11 @@ _ELSEWHERE: tuple[dict[str, Any], ...] = (
     _WIDE,
     {**_WIDE, "speed_kmh": (0, 3)},
     {**_WIDE, "speed_kmh": (20, 70)},
-    {**_ANYWHERE, **_size(6, 4, 2, 2)},
-    {**_ANYWHERE, **_size(24, 16, 4, 8)},
-    {**_WIDE, **_size(16, 8, 1, 4)},
-    {**_size(10, 8, 2, 4), "distance_m": (200, 3000), "path_loss_exponent": 4, "snr_db": (45, 70)},
-    {**_size(8, 16, 2, 4), "tx_correlation": (0.7, 1), "rx_correlation": (0.5, 1), "snr_db": (25, 55)},
+    {**_ANYWHERE, **size(6, 4, 2, 2)},
+    {**_ANYWHERE, **size(24, 16, 4, 8)},
+    {**_WIDE, **size(16, 8, 1, 4)},
+    {**size(10, 8, 2, 4), "distance_m": (200, 3000), "path_loss_exponent": 4, "snr_db": (45, 70)},
+    {**size(8, 16, 2, 4), "tx_correlation": (0.7, 1), "rx_correlation": (0.5, 1), "snr_db": (25, 55)},
 )
 
 

@@ -13,9 +13,11 @@ from mumimo_agents.cell.flat.policy import OUTPUTS, action_parameters
 from mumimo_agents.cell.flat.sounding import COEFFICIENTS
 from mumimo_agents.cell.flat.user_stats import SlotStats, make_reader, stats_of
 from mumimo_agents.cell.network import Network
+from mumimo_agents.cell.playing import CellAgentPolicy
 from mumimo_agents.cell.traffic import traffic_of
 from mumimo_agents.training.inference import for_task, inference
 from mumimo_env.cell.api import CellSettings, FlatSettings
+from mumimo_env.envs.batch import Obs
 
 _LARGE, _LARGE_FROM = "full-buffer-large", 24  # users, and as many transmit antennas
 NETWORKS = (_LARGE, "full-buffer", "xr", "files")
@@ -29,7 +31,7 @@ def actor_of(network: Network) -> Actor:
     return network if network.size["outputs"] == OUTPUTS else CompiledActor.of(network)
 
 
-class AgentPolicy:
+class AgentPolicy(CellAgentPolicy):
     """One network for each kind of traffic. It remembers estimates, so threads must not share it.
 
     With no `settings`, it plays `control="weights"`, and tells the traffic from the observation.
@@ -39,8 +41,8 @@ class AgentPolicy:
     """The groups that it builds in each slot, each from another first user."""
 
     def __init__(self, networks: Mapping[str, Actor], settings: CellSettings | None = None) -> None:
-        self._networks, self._ports, self._reader = networks, None, make_reader()
-        self._known_traffic = settings.traffic if settings else None
+        super().__init__(networks, settings)
+        self._ports, self._reader = None, make_reader()
         if settings:
             if not isinstance(settings, FlatSettings):
                 raise ValueError("this agent plays MuMimoCell-v0, and cannot play MuMimoNR-v0")
@@ -49,26 +51,11 @@ class AgentPolicy:
                 raise ValueError('this agent was trained by PPO for control="weights", not "direct"')
             self._ports = settings.sounding_ports if settings.control == "direct" else None
 
-    def for_cell(self, settings: CellSettings) -> "AgentPolicy":
-        """`evaluate` makes it again in this way, for the settings that it is scored under."""
-        return AgentPolicy(self._networks, settings)
+    def _checked_batch(self, observation: object) -> tuple[Obs, bool]:
+        return self._reader.checked_batch(observation)
 
-    def __call__(self, obs: Mapping[str, NDArray]) -> NDArray:
-        return self.predict(obs)[0]
-
-    def predict(
-        self,
-        observation: Mapping[str, NDArray],
-        state: object = None,
-        episode_start: object = None,
-        deterministic: bool = True,
-    ) -> tuple[NDArray, None]:
-        """(action, None) for one observation or a batch, as an SB3 model gives."""
-        obs, single = self._reader.checked_batch(observation)
-        actions = self._act(stats_of(self._reader.view(obs)), deterministic)
-        return actions[0] if single else actions, None
-
-    def _act(self, slot: SlotStats, deterministic: bool) -> NDArray:
+    def _act(self, obs: Obs, deterministic: bool) -> NDArray:
+        slot = stats_of(self._reader.view(obs))
         features, traffic = describe(slot), self._traffic(slot)
         coefficients = np.empty((*features.shape[:2], COEFFICIENTS), np.float32)
         is_large = _LARGE in self._networks and min(features.shape[1], slot.view.tx_antennas) >= _LARGE_FROM

@@ -20,7 +20,7 @@ from torch.optim import Optimizer
 from mumimo_agents.cell.flat.coefficients import coefficients_of
 from mumimo_agents.cell.flat.rollout import Rollout, roll_out
 from mumimo_agents.cell.network import Network
-from mumimo_agents.cell.rewards import rewards_of
+from mumimo_agents.cell.rewards import discounted_sums, rewards_of
 from mumimo_env.cell.api import FlatEpisodes, FlatSettings
 
 GAE_LAMBDA = 0.8
@@ -102,7 +102,5 @@ def _samples_of(network: Network, episodes: FlatEpisodes, rollout: Rollout, gamm
 
 def _generalised_advantages(rewards: NDArray, values: NDArray, gamma: float, ended: bool) -> NDArray:
     """How far each slot's return lies above its value, by generalised advantage estimation."""
-    estimates = rewards - values + gamma * np.vstack([values[1:], values[-1:] * (not ended)])
-    for slot in reversed(range(len(estimates) - 1)):
-        estimates[slot] += gamma * GAE_LAMBDA * estimates[slot + 1]
-    return estimates
+    surprises = rewards - values + gamma * np.vstack([values[1:], values[-1:] * (not ended)])
+    return discounted_sums(surprises, gamma * GAE_LAMBDA)

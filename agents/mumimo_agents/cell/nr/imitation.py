@@ -52,9 +52,8 @@ def _watch(keywords: dict[str, Any], rng: np.random.Generator) -> tuple[Tensor, 
         actions.append(teacher(obs))
         obs, *_ = envs.step(actions[-1])
     envs.close()
-    return torch.from_numpy(np.vstack(features)), torch.from_numpy(np.vstack(actions)).unflatten(
-        1, (3, -1)
-    ).mT
+    by_user = torch.from_numpy(np.vstack(actions)).unflatten(1, (3, -1)).mT
+    return torch.from_numpy(np.vstack(features)), by_user
 
 
 def _loss(outputs: Tensor, actions: Tensor, has_data: Tensor) -> Tensor:

@@ -2,13 +2,9 @@
 
 from typing import Any
 
+from mumimo_agents.cell.mixtures import size
 from mumimo_agents.cell.nr.playing import NR_TASKS
 from mumimo_agents.training.trainer import Mixture
-
-
-def _size(users: int, tx: int, rx: int, ports: int) -> dict[str, Any]:
-    return {"num_users": users, "tx_antennas": tx, "max_rx_antennas": rx, "sounding_ports": ports}
-
 
 _WIDE = {"snr_db": (20, 40), "speed_kmh": (0, 40)}
 # Cells unlike the scenarios', which any traffic may meet
@@ -19,9 +15,9 @@ _ELSEWHERE: tuple[dict[str, Any], ...] = (
     {"snr_db": (20, 40), "speed_kmh": (0, 20), "pilot_gain_db": 10},
     {"snr_db": (24, 40), "speed_kmh": (30, 90)},
     {**_WIDE, "subbands": 1},
-    {**_WIDE, **_size(6, 8, 2, 4), "subbands": 4},
-    {**_WIDE, **_size(24, 32, 2, 16), "subbands": 12},
-    {**_size(12, 16, 2, 8), "distance_m": (200, 3000), "path_loss_exponent": 4, "snr_db": (50, 75)},
+    {**_WIDE, **size(6, 8, 2, 4), "subbands": 4},
+    {**_WIDE, **size(24, 32, 2, 16), "subbands": 12},
+    {**size(12, 16, 2, 8), "distance_m": (200, 3000), "path_loss_exponent": 4, "snr_db": (50, 75)},
     {**_WIDE, "tx_correlation": (0.7, 1), "rx_correlation": (0.5, 1)},
 )
 

@@ -7,20 +7,22 @@ import torch
 from numpy.typing import NDArray
 
 from mumimo_agents.cell.nr.features import NOISE, OUTPUTS, NRNetwork, actions_of, describe
+from mumimo_agents.cell.playing import CellAgentPolicy
 from mumimo_agents.cell.traffic import traffic_of
 from mumimo_agents.training.inference import for_task, inference
 from mumimo_env import read_users
 from mumimo_env.cell.api import CellSettings, NRSettings, checked_nr_batch
+from mumimo_env.envs.batch import Obs
 
 NR_TASKS = {"full-buffer": "nr-full-buffer", "xr": "nr-xr", "files": "nr-files"}
 """The name of the network for each kind of traffic."""
 
 
-class NRAgentPolicy:
-    """One network for each kind of traffic. With no `settings`, it tells the traffic from the observation."""
+class NRAgentPolicy(CellAgentPolicy):
+    """It plays `control="weights"`."""
 
     def __init__(self, networks: Mapping[str, NRNetwork], settings: CellSettings | None = None) -> None:
-        self._networks, self._known_traffic = networks, settings.traffic if settings else None
+        super().__init__(networks, settings)
         if settings:
             if not isinstance(settings, NRSettings):
                 raise ValueError("this agent plays MuMimoNR-v0, and no other environment")
@@ -30,38 +32,23 @@ class NRAgentPolicy:
                     f'in the 5G cell the agent plays control="weights", not "{settings.control}"'
                 )
 
-    def for_cell(self, settings: CellSettings) -> "NRAgentPolicy":
-        """`evaluate` makes it again in this way, for the settings that it is scored under."""
-        return NRAgentPolicy(self._networks, settings)
+    def _checked_batch(self, observation: object) -> tuple[Obs, bool]:
+        return checked_nr_batch(observation)
 
-    def __call__(self, obs: Mapping[str, NDArray]) -> NDArray:
-        return self.predict(obs)[0]
-
-    def predict(
-        self,
-        observation: Mapping[str, NDArray],
-        state: object = None,
-        episode_start: object = None,
-        deterministic: bool = True,
-    ) -> tuple[NDArray, None]:
-        """(action, None) for one observation or a batch, as an SB3 model gives."""
-        obs, single = checked_nr_batch(observation)
+    def _act(self, obs: Obs, deterministic: bool) -> NDArray:
         users = read_users(obs)
         features = describe(obs, users)
         if self._known_traffic:
             outputs = self._outputs(self._known_traffic, features)
         else:
             playable = [traffic for traffic, task in NR_TASKS.items() if task in self._networks]
-            traffic, outputs = (
-                traffic_of(users, playable),
-                np.empty((*features.shape[:2], OUTPUTS), np.float32),
-            )
+            traffic = traffic_of(users, playable)
+            outputs = np.empty((*features.shape[:2], OUTPUTS), np.float32)
             for name in np.unique(traffic).tolist():
                 outputs[traffic == name] = self._outputs(name, features[traffic == name])
         if not deterministic:
             outputs = outputs + NOISE * torch.randn(outputs.shape).numpy()
-        actions = actions_of(outputs, users.has_data)
-        return actions[0] if single else actions, None
+        return actions_of(outputs, users.has_data)
 
     def _outputs(self, traffic: str, features: NDArray) -> NDArray:
         with inference():

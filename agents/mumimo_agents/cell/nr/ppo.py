@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.utils import clip_grad_norm_
 from torch.optim import Optimizer
 
 from mumimo_agents.cell.nr.features import FEATURES, NOISE, NRNetwork
 from mumimo_agents.cell.nr.rollout import PLAYS, Rollout
+from mumimo_agents.cell.rewards import discounted_sums
 
 _GAE_LAMBDA, _CRITIC_LAMBDA = 0.6, 0.9  # the actor's advantages must be less noisy than the critic's targets
 _CLIP = 0.2
@@ -73,17 +73,10 @@ def _samples_of(network: NRNetwork, rollout: Rollout, gamma: float) -> tuple[_Sa
     values = torch.cat(parts).cpu().numpy().reshape(features.shape[:3])
     # The actor does not see the time, so an episode's end counts as a cut, after which it would go on.
     surprises = rollout.rewards + gamma * values[1:] - values[:-1]
-    estimates = _discounted_sums(surprises, gamma * _CRITIC_LAMBDA)
-    by_seed = _discounted_sums(surprises.sum(axis=2), gamma * _GAE_LAMBDA).reshape(len(estimates), -1, PLAYS)
+    estimates = discounted_sums(surprises, gamma * _CRITIC_LAMBDA)
+    by_seed = discounted_sums(surprises.sum(axis=2), gamma * _GAE_LAMBDA).reshape(len(estimates), -1, PLAYS)
     advantages = (by_seed - by_seed.mean(axis=2, keepdims=True)).reshape(len(estimates), -1)
     advantages /= advantages.std() + _LEAST_STD
     rest = rollout.means, rollout.noise, rollout.matters, advantages, values[:-1] + estimates
     tensors = features[:-1], *(torch.from_numpy(each).to(features) for each in rest)
     return _Samples(*(each.flatten(0, 1) for each in tensors)), float(estimates.std()) + _LEAST_STD
-
-
-def _discounted_sums(amounts: NDArray, factor: float) -> NDArray:
-    sums = amounts.copy()
-    for slot in reversed(range(len(sums) - 1)):
-        sums[slot] += factor * sums[slot + 1]
-    return sums

@@ -1,0 +1,43 @@
+"""What the agent's policies for both radios share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self
+
+from numpy.typing import NDArray
+
+from mumimo_env.cell.api import CellSettings
+from mumimo_env.envs.batch import Obs
+
+
+class CellAgentPolicy(ABC):
+    """One network for each kind of traffic. With no `settings`, it tells the traffic from the observation."""
+
+    def __init__(self, networks: Mapping[str, Any], settings: CellSettings | None = None) -> None:
+        self._networks, self._known_traffic = networks, settings.traffic if settings else None
+
+    @abstractmethod
+    def _checked_batch(self, observation: object) -> tuple[Obs, bool]:
+        """A caller's observations as a batch, and whether there was only one."""
+
+    @abstractmethod
+    def _act(self, obs: Obs, deterministic: bool) -> NDArray: ...
+
+    def for_cell(self, settings: CellSettings) -> Self:
+        """`evaluate` makes it again in this way, for the settings that it is scored under."""
+        return type(self)(self._networks, settings)
+
+    def __call__(self, obs: Mapping[str, NDArray]) -> NDArray:
+        return self.predict(obs)[0]
+
+    def predict(
+        self,
+        observation: Mapping[str, NDArray],
+        state: object = None,
+        episode_start: object = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray, None]:
+        """(action, None) for one observation or a batch, as an SB3 model gives."""
+        obs, single = self._checked_batch(observation)
+        actions = self._act(obs, deterministic)
+        return actions[0] if single else actions, None
