@@ -21,7 +21,7 @@ from sb3_contrib import MaskablePPO
 import mumimo_agents
 import mumimo_baselines
 import mumimo_env
-from contract import cell_probes
+from contract import cell_probes, nr_probes
 from contract.readings import command, fingerprint, read_csv, without_times
 from mumimo_cli.main import app
 
@@ -163,6 +163,8 @@ def record(folder):
             "model": {"probabilities": model_outputs(folder)},
         }
         readings |= cell_probes.record(folder)
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        readings |= nr_probes.record(folder)
     for name, reading in readings.items():
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in reading.items())
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
