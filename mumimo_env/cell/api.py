@@ -14,7 +14,9 @@ from mumimo_env.cell.flat.view import FlatReader, FlatView
 from mumimo_env.cell.link import EFFICIENCIES, GAP_DB
 from mumimo_env.cell.nr.compact import nr_compact_box
 from mumimo_env.cell.nr.episodes import NREpisodes
+from mumimo_env.cell.nr.group import MARGIN_DB
 from mumimo_env.cell.nr.settings import NRKeywords, NRSettings, make_nr_settings
+from mumimo_env.cell.nr.tuned import granted_throughput, olla_margin_db, srs_priority
 from mumimo_env.cell.nr.view import NRReader, NRView, checked_nr_batch
 from mumimo_env.cell.settings import SHORT_TERM_MS, TRAFFIC, WEIGHT_DECADES, CellSettings
 from mumimo_env.cell.view import View
@@ -50,6 +52,11 @@ __all__ = [  # noqa: RUF022
     "NRView",
     "checked_nr_batch",
     "nr_compact_box",
+    # The formulas of the 5G cell's tuned rules
+    "MARGIN_DB",
+    "granted_throughput",
+    "srs_priority",
+    "olla_margin_db",
     # The flat cell's steps, for a scheduler's compiled code
     "greedy_group",
     "choose_by_weights",

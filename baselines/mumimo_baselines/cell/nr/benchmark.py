@@ -10,10 +10,14 @@ from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.benchmark import Measures
 from mumimo_env.cell import api
 
+_QUEUE_RIVALS = [
+    *("round-robin", "su-pf", "max-rate", "pf-retx-first", "pf", "m-lwdf", "edf"),
+    *("pf-tuned", "m-lwdf-tuned", "max-rate-tuned"),
+]
 _RIVALS = {
-    "full-buffer": ["round-robin", "su-pf", "pf-retx-first", "pf"],
-    "xr": ["round-robin", "su-pf", "max-rate", "pf-retx-first", "pf", "m-lwdf", "edf"],
-    "files": ["round-robin", "su-pf", "max-rate", "pf-retx-first", "pf", "m-lwdf", "edf"],
+    "full-buffer": ["round-robin", "su-pf", "su-pf-tuned", "pf-retx-first", "pf", "pf-tuned"],
+    "xr": _QUEUE_RIVALS,
+    "files": _QUEUE_RIVALS,
 }
 
 

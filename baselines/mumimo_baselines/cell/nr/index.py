@@ -3,10 +3,7 @@
 A user's log weight is a weighted sum of features, and so are its priority for sounding and its margin.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
 from mumimo_baselines.cell.features import (
     Constants,
@@ -17,7 +14,8 @@ from mumimo_baselines.cell.features import (
     sounding_features,
     weighted_sum,
 )
-from mumimo_env.cell.api import NRView
+from mumimo_baselines.cell.nr.decision import NRDecision
+from mumimo_env.cell.api import NRView, granted_throughput
 
 _RETRY_SLOTS = 6  # with no more slots left than this, a block that fails cannot be sent again in time
 _SHARED_GUESSES = {
@@ -48,15 +46,7 @@ FIRST_GUESSES = {
 """Where tuning starts, for each goal. Most constants multiply the feature of their name."""
 
 
-class Choice(NamedTuple):
-    """Each is (N, K). Only the order of the priorities counts."""
-
-    log_weights: NDArray
-    priorities: NDArray
-    margins: NDArray
-
-
-def index(constants: Constants, view: NRView) -> Choice:
+def index(constants: Constants, view: NRView) -> NRDecision:
     users, is_queued = view.users, view.settings.traffic != "full-buffer"
     features = channel_features(view) | _harq_features(view)
     features |= queue_features(view, constants) if is_queued else _fairness_features(view)
@@ -66,7 +56,7 @@ def index(constants: Constants, view: NRView) -> Choice:
     sounding["sound_weight"] = log_weights + features["rate_alone"]
     sounding["sound_speed"] = np.log(1.001 - users.sounded_trust) / 2
     margins = weighted_sum(constants, _margin_features(view, features)) / 2
-    return Choice(log_weights, weighted_sum(constants, sounding), margins)
+    return NRDecision(weighted_sum(constants, sounding), margins, log_weights)
 
 
 def _harq_features(view: NRView) -> Features:
@@ -83,7 +73,7 @@ def _harq_features(view: NRView) -> Features:
 def _fairness_features(view: NRView) -> Features:
     """The bits in flight will most likely count towards the throughput."""
     users, settings = view.users, view.settings
-    throughput = users.smoothed_throughput + (1 - settings.smoothing) * view.unconfirmed_bits
+    throughput = granted_throughput(users.smoothed_throughput, view.unconfirmed_bits, settings.smoothing)
     return {
         "recent": np.log(throughput + 1 / settings.bandwidth_mhz),
         "wait": np.log1p(users.first_wait) / 2,

@@ -9,7 +9,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from mumimo_baselines.cell.nr.index import Choice, index
+from mumimo_baselines.cell.nr.decision import NRDecision
+from mumimo_baselines.cell.nr.index import index
+from mumimo_baselines.cell.nr.tuned_rules import tuned
 from mumimo_baselines.cell.policy import (
     WEIGHT_POLICIES,
     BuiltIn,
@@ -47,9 +49,9 @@ class NRPolicy(CellPolicy):
         obs, single = self._reader.checked_batch(observation)
         return self._reader.view(obs), single
 
-    def _actions(self, view: NRView, decision: Decision | Choice) -> NDArray:
+    def _actions(self, view: NRView, decision: Decision | NRDecision) -> NDArray:
         users = view.users
-        if isinstance(decision, Choice):
+        if isinstance(decision, NRDecision):
             ranks = decision.priorities.argsort(axis=1).argsort(axis=1)
             priorities, margins = ranks / ranks.shape[1], decision.margins.clip(-1, 1)
         else:
@@ -57,7 +59,6 @@ class NRPolicy(CellPolicy):
         if decision.log_weights is not None:
             service = [weight_actions(decision.log_weights, users.has_data & (users.rate_alone > 0))]
         else:
-            assert isinstance(decision, Decision)
             assert decision.group is not None
             whole_band = decision.group.repeat(self.settings.subbands, axis=1)
             service = [whole_band, users.rate_alone > _TWO_STREAMS_FROM]
@@ -79,26 +80,33 @@ def _paper(algorithm: str) -> BuiltIn:
     return BuiltIn(lambda _: partial(_in_downlink, Rounds(algorithm)), needs={"observe_estimates": True})
 
 
+def _tuned(entry: BuiltIn) -> BuiltIn:
+    return entry._replace(make_rule=lambda settings: partial(tuned, entry.make_rule(settings)))
+
+
 @cache
-def _tuned() -> dict[str, dict[str, float]]:
+def _index_constants() -> dict[str, dict[str, float]]:
     return json.loads(Path(__file__).with_name("tuned.json").read_text())["index"]
 
 
-_INDEX = BuiltIn(lambda settings: partial(index, _tuned()[settings.goal]), "weights", gives_weights=True)
+_INDEX = BuiltIn(lambda settings: partial(index, _index_constants()[settings.goal]), "weights", gives_weights=True)
 _BY_WEIGHTS = {
     **WEIGHT_POLICIES,
     "pf-retx-first": weight_rule(_pf_retx_first),
     "index": _INDEX,
     "genie": _INDEX,
+    **{f"{name}-tuned": _tuned(WEIGHT_POLICIES[name]) for name in ("pf", "max-rate", "m-lwdf")},
 }
+_SU_PF = BuiltIn(lambda _: su_pf)
 NR_POLICIES = Registry(
     {
         "round-robin": BuiltIn(lambda _: partial(_in_downlink, RoundRobin(alone=False))),
         "algorithm1": _paper("algorithm1"),
         "algorithm2": _paper("algorithm2"),
-        "su-pf": BuiltIn(lambda _: su_pf),
+        "su-pf": _SU_PF,
         # Only the environment can turn weights into groups, since the observation has no estimates.
         **{name: entry._replace(needs={"control": "weights"}) for name, entry in _BY_WEIGHTS.items()},
+        "su-pf-tuned": _tuned(_SU_PF),
     },
     NRPolicy,
 )

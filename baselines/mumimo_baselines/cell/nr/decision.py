@@ -1,0 +1,15 @@
+"""What a rule of the 5G cell decides, if it also chooses the SRS and the margins."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class NRDecision(NamedTuple):
+    """Each is (N, K). It gives either weights, or a group for the whole band."""
+
+    priorities: NDArray  # for SRS; only their order counts
+    margins: NDArray  # as in an action
+    log_weights: NDArray | None = None
+    group: NDArray[np.bool_] | None = None
