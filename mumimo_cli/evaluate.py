@@ -1,5 +1,6 @@
 """`mumimo evaluate`"""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,14 +9,14 @@ from typer import Option
 
 from mumimo_baselines import Results
 from mumimo_baselines.evaluation import Evaluation
-from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports import tables
 from mumimo_baselines.reports.files import is_stream
 from mumimo_baselines.reports.formats import PICTURES, PLOT_KINDS
+from mumimo_baselines.reports.locking import sole_writer
 from mumimo_baselines.results import report_of
 from mumimo_baselines.resuming import Autosave
 from mumimo_baselines.scoring.loading import AGENTS, agents_installed
-from mumimo_baselines.sweeps import Sweep
+from mumimo_baselines.sweeps import NO_RANGE_OF_TWO, Sweep
 from mumimo_cli import terminal, typed
 from mumimo_cli.options import ALL, POLICY_HELP, Jobs, Scenario, check_problem, environment_options
 from mumimo_cli.outputs import Output, channel_files, check_outputs
@@ -33,10 +34,11 @@ _ROWS = "Write NAME=POLICY to name a row. A glob, as in ours=runs/seed-*, pools 
 
 @environment_options(
     ALL,
+    sweeps=True,
     snr_db=_SWEEP,
     speed_kmh=f"{_SWEEP} A range is then written 1..15.",
     offered_mbps=_SWEEP,
-    num_users="In the cell, a list gives a sweep.",
+    num_users=_SWEEP,
     predictor=_FUNCTIONS,
     precoder=_FUNCTIONS,
 )
@@ -78,7 +80,7 @@ def evaluate(
     out: Out = None,
     kind: Kind = "summary",
 ) -> None:
-    """Score policies on the same instances, against the optimum or a baseline."""
+    """Score policies on the same instances, against the optimum or a baseline. Any number may be a sweep."""
     outputs = [
         Output(path, suffix) for path, suffix in ((json, ".json"), (csv, ".csv"), (markdown, ".md")) if path
     ]
@@ -91,31 +93,31 @@ def evaluate(
         )
     checks.choice("kind", kind, PLOT_KINDS)
     check_problem(scenario, env)
-    for name in benchmark_for(scenario).sweeps:
+    for name in NO_RANGE_OF_TWO:
         if isinstance(env.get(name), tuple):
             env[name] = [env[name]]  # a range, where a list would be a sweep
 
-    sweep = Sweep(scenario, episodes, seed, split, {**env, "snr_db": env.get("snr_db", 30.0)})
-    names = _defaults(sweep, scenario) if policies is None else typed.names(policies)
-    evaluation = Evaluation(sweep, names, reference, baseline)
-    autosave = Autosave(evaluation, kept.path, resume) if kept else None
-    try:
-        if scheduler is None and "channels" not in env and not (autosave and autosave.finished):
-            compile_ahead(
-                scenario, [name for name in names if name in (*AGENTS, *sweep.benchmark.policy_names)]
-            )
-        results = (autosave and autosave.finished) or _play(evaluation, autosave, jobs, scheduler)
-    except KeyboardInterrupt:
-        _show_partial(evaluation.results(), autosave)
-        raise typer.Exit(130) from None
+    with sole_writer(kept.path) if kept else nullcontext():
+        sweep = Sweep(scenario, episodes, seed, split, {**env, "snr_db": env.get("snr_db", 30.0)})
+        names = _defaults(sweep, scenario) if policies is None else typed.names(policies)
+        evaluation = Evaluation(sweep, names, reference, baseline)
+        autosave = Autosave(evaluation, kept.path, resume) if kept else None
+        try:
+            if scheduler is None and "channels" not in env and not (autosave and autosave.finished):
+                ours = (*AGENTS, *sweep.benchmark.policy_names)
+                compile_ahead(scenario, [name for name in names if name in ours])
+            results = (autosave and autosave.finished) or _play(evaluation, autosave, jobs, scheduler)
+        except KeyboardInterrupt:
+            _show_partial(evaluation.results(), autosave)
+            raise typer.Exit(130) from None
 
-    errors = present([results], outputs, kind)
-    if autosave and kept in errors and autosave.can_resume:
-        errors[kept] += (
-            ". Once it can be written, repeat the command with --resume, and nothing is played again"
-        )
-    elif autosave and kept not in errors:
-        autosave.forget()
+        errors = present([results], outputs, kind)
+        if autosave and kept in errors and autosave.can_resume:
+            errors[kept] += (
+                ". Once it can be written, repeat the command with --resume, and nothing is played again"
+            )
+        elif autosave and kept not in errors:
+            autosave.forget()
     if policies is None and _agents(scenario) and not agents_installed():
         terminal.note(
             'For the trained agent\'s rows, install the extra "agents": pip install ".[agents]" in a clone.'
@@ -127,7 +129,7 @@ def evaluate(
 
 def _defaults(sweep: Sweep, scenario: str) -> list[str]:
     """The built-in policies, with the agent's rows just above the reference."""
-    *others, best = sweep.points[0].default_policies()
+    *others, best = sweep.benchmark.default_policies()
     return [*others, *(_agents(scenario) if agents_installed() else ()), best]
 
 

@@ -7,9 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, get_args
 
+import numpy as np
 import typer
 
 from mumimo_baselines.problems import BENCHMARKS
+from mumimo_baselines.sweeps import can_sweep
 from mumimo_cli.typed import names, number_option, numbers, one_number
 from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, SCENARIOS, checks
 from mumimo_env.cell.api import FlatKeywords, NRKeywords
@@ -90,18 +92,22 @@ _ENVIRONMENTS = (
 
 
 def environment_options(
-    keywords: Mapping[str, Keyword], file_only: bool = False, **lists: str
+    keywords: Mapping[str, Keyword], file_only: bool = False, sweeps: bool = False, **lists: str
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command the environment's keywords as options; it receives those given as `env`.
 
-    `lists` names the keywords for which this command takes a list, and says what a list means.
+    `lists` names the keywords for which this command takes a list, and says what a list means. With
+    `sweeps`, every number may be a list, though only those options may be repeated.
     """
     offered = {
         name: keyword
         for name, keyword in {**keywords, **(_POWERS if "snr_db" in keywords else {})}.items()
         if keyword.panel and not (file_only and name in (*MODEL_KEYWORDS, "channels", "split_axis"))
     }
-    readers = {name: _reader(keyword, name in lists) for name, keyword in offered.items()}
+    readers = {
+        name: _reader(keyword, name in lists or (sweeps and can_sweep(name, keyword)))
+        for name, keyword in offered.items()
+    }
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
@@ -166,4 +172,6 @@ def _with_snr(env: dict[str, Any]) -> dict[str, Any]:
         return env
     if power is None or noise is None or "snr_db" in env:
         raise ValueError("give either --snr-db, or both --tx-power-dbm and --noise-dbm")
-    return {**env, "snr_db": power - noise}
+    if isinstance(power, list) and isinstance(noise, list):
+        raise ValueError("--tx-power-dbm and --noise-dbm are both lists, but only one can be swept at a time")
+    return {**env, "snr_db": np.subtract(power, noise).tolist()}

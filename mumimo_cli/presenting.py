@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +12,7 @@ from typer import Option
 from mumimo_baselines import Results
 from mumimo_baselines.reports import tables
 from mumimo_baselines.reports.files import STANDARD_OUTPUT, write_atomically
-from mumimo_baselines.reports.formats import PLOT_KINDS, TABLES, content
+from mumimo_baselines.reports.formats import PLOT_KINDS, TABLES, content, warn_of_unused_columns
 from mumimo_baselines.reports.report import Report
 from mumimo_baselines.results import SUFFIXES, json_text, report_of
 from mumimo_cli import terminal
@@ -34,10 +33,9 @@ def present(
     results: Sequence[Results], outputs: list[Output], kind: str, columns: list[str] | None = None
 ) -> dict[Output | None, str]:
     """Write the files, and then print the tables. Returns the error of each output that failed."""
-    reports = [replace(report_of(each), columns=columns) for each in results]
-    for report in reports:
-        for name in columns or ():
-            report.metric(name)  # it raises if there is no such column
+    reports = [report_of(each, columns) for each in results]
+    if columns:
+        warn_of_unused_columns([output.suffix for output in outputs], kind)
 
     def write(output: Output) -> None:
         if len(results) > 1 and output.suffix not in TABLES:

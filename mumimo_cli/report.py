@@ -27,7 +27,7 @@ def report(
     baseline: Annotated[str | None, Option(help="The row that gains are measured against.")] = None,
     columns: Annotated[
         list[str] | None,
-        Option(help="The columns to show, by their fields or headings, as in mean,share,time."),
+        Option(help="The columns to show or plot, by their fields or headings, as in mean,share,time."),
     ] = None,
 ) -> None:
     """Print or redraw saved results. Those that share their instances are merged."""

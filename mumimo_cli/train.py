@@ -1,5 +1,6 @@
 """`mumimo train`"""
 
+import glob
 import os
 import shlex
 from dataclasses import replace
@@ -13,6 +14,7 @@ from mumimo_cli import terminal
 from mumimo_cli.options import ALL, check_problem, environment_options
 from mumimo_cli.progress import progress
 from mumimo_cli.typed import number_option
+from mumimo_env.loading import FUNCTION_KEYWORDS
 
 _KEYWORDS = {name: keyword for name, keyword in ALL.items() if name not in ("control", "interface")}
 
@@ -57,7 +59,7 @@ def train(
 
     if "channels" in env:
         env["channels"] = _absolute(env["channels"])
-    for role in ("predictor", "precoder"):
+    for role in FUNCTION_KEYWORDS:
         file, _, name = env.get(role, "").rpartition(":")
         if file.endswith(".py"):
             env[role] = f"{Path(file).expanduser().resolve()}:{name}"
@@ -79,6 +81,7 @@ def train(
     if resume:
         saved = saved_settings(out)
         settings = replace(saved, **given, env=saved.env | env)
+        _check_not_moved({name: value for name, value in saved.env.items() if name not in env})
     check_problem(settings.scenario, env)
 
     try:
@@ -99,6 +102,14 @@ def train(
     print(f"Best validation: {best['share']:.2%} of {reference}, after {best['steps']:,} steps.")
     print(f"{out} holds best.safetensors, learning-curve.png and the TensorBoard logs.")
     print(f"Score it with: {_evaluate_command(settings, out)}")
+
+
+def _check_not_moved(env: dict[str, Any]) -> None:
+    for name in ("channels", *FUNCTION_KEYWORDS):
+        text = str(env.get(name))
+        path = text if name == "channels" else text.rpartition(":")[0]
+        if os.path.isabs(path) and "," not in path and not (os.path.exists(path) or glob.glob(path)):
+            raise FileNotFoundError(f"the run was started with {path}; say where that is now with --{name}")
 
 
 def _absolute(channels: str) -> str:

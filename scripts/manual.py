@@ -85,7 +85,9 @@ def _headline_cell(prefix: str, *names: str) -> str:
     meanings = {
         "pf": "proportional fairness",
         "edf": "earliest deadline first",
-        "max-rate": "equal weights",
+        "pf-tuned": "the same, as a base station runs it",
+        "max-rate-tuned": "equal weights, likewise",
+        "m-lwdf-tuned": "delay-aware weights, likewise",
         "index": "our best hand-written rule",
         "agent": "trained",
     }

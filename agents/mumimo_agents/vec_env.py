@@ -85,7 +85,8 @@ class MuMimoVecEnv(VecEnv):
         return self._driver.attributes(attr_name, self._indices(indices))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"cannot set {attr_name!r}: a batch's settings are fixed when it is made")
+        chosen = self._indices(indices)
+        self._driver.set_attributes(attr_name, chosen, [value] * len(chosen))
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any

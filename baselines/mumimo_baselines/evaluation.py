@@ -10,6 +10,7 @@ from mumimo_baselines.cell.nr.metrics import with_capacity
 from mumimo_baselines.reports.files import plain
 from mumimo_baselines.results import Results, report_of
 from mumimo_baselines.scoring.benchmark import NoEpisodeCountsError
+from mumimo_baselines.scoring.comparison import Comparison
 from mumimo_baselines.scoring.episode_log import EpisodeLog, TaskResult
 from mumimo_baselines.scoring.journal import Journal
 from mumimo_baselines.scoring.loading import digest_of
@@ -61,9 +62,9 @@ def evaluate(
         jobs: The number of processes to use, or -1 for one per core.
         scheduler: The address of a Dask cluster to use instead.
         report: It is called now and then with the fraction that is done.
-        keywords: Those of `gymnasium.make`, such as `num_users` or `channels`. For the cell, a list of
-            `speed_kmh`, `offered_mbps` or `num_users` is a sweep too, so a range of speeds to draw from
-            is written `[[low, high]]`. A model plays on the interface that it was trained on, so
+        keywords: Those of `gymnasium.make`, such as `num_users` or `channels`. A list for any numeric one
+            is a sweep too. So a range of speeds to draw from is written `[[low, high]]`, while two distances
+            or correlations are a range. A model plays on the interface that it was trained on, so
             `interface` is only for functions and other policies that have no `observation_space`. In the 5G
             cell, a list as `predictor` or `precoder` gives each policy a row for each, and gains are over
             the first row.
@@ -137,7 +138,8 @@ class Evaluation:
             if point in lost:
                 continue
             try:
-                sweep[float(value)] = self._scoreboard.scores(point, benchmark, self.log, settings)
+                comparison = Comparison.at(value, settings, benchmark.values_field)
+                sweep[float(value)] = self._scoreboard.scores(point, benchmark, self.log, comparison)
             except NoEpisodeCountsError as error:
                 if self._is_finished:
                     lost[point] = error
@@ -154,7 +156,8 @@ class Evaluation:
         settings = self._sweep.describe({}, most=100) | {"values": plain(self._sweep.values)}
         del settings["keywords"]  # what they settle is in "env", however they were written
         names = self._sweep.benchmark.policy_names
-        digests = {run: digest_of(text, names) for run, text in self._scoreboard.given.items()}
+        given, loaded = self._scoreboard.given, self._scoreboard.policies
+        digests = {run: digest_of(text, loaded[run], names) for run, text in given.items()}
         for run in digests:
             digests[run] += "".join(f" {each}" for each in plain(self._changes.get(run.name, {})).values())
         return Journal(path, settings, digests)

@@ -7,9 +7,10 @@ from typing import Any
 
 from mumimo_baselines.cell.nr.metrics import with_capacity
 from mumimo_baselines.problems import benchmark_for
+from mumimo_baselines.reports.report import are_alike
 from mumimo_baselines.results import Results
 from mumimo_baselines.scoring.comparison import Comparison
-from mumimo_baselines.scoring.journal import first_difference
+from mumimo_baselines.scoring.identity import first_difference, warn_if_unsure
 from mumimo_env import checks
 
 _OF_PLAY = ("control", "invalid_action_penalty", "lookahead", "observe_estimates", "on_invalid", "reward")
@@ -22,7 +23,11 @@ def merged(saved: Mapping[str, Results]) -> list[Results]:
     for name, results in saved.items():
         differences = [_difference(results, next(iter(group.values()))) for group in groups]
         if None in differences:
-            groups[differences.index(None)][name] = results
+            group = groups[differences.index(None)]
+            first = next(iter(group))
+            ours, theirs = _instances(results, group[first])
+            warn_if_unsure(ours, theirs, f"{first} or {name}")
+            group[name] = results
             continue
         if groups:
             warnings.warn(
@@ -38,24 +43,29 @@ def _difference(one: Results, other: Results) -> str | None:
     if benchmark_for(one.settings["scenario"]) is not benchmark_for(other.settings["scenario"]):
         return "they are of different environments"
     have_digests = all("channels_digest" in each.settings for each in (one, other))
+    if not have_digests and str(one.settings["keywords"].get("channels")).startswith("<"):
+        return "channels that were in memory cannot be compared"
+    return first_difference(*_instances(one, other))
+
+
+def _instances(one: Results, other: Results) -> list[dict[str, Any]]:
+    """For each of the two, the settings that settle its instances, as far as both have them."""
+    have_digests = all("channels_digest" in each.settings for each in (one, other))
     shared = [name for name in one.settings["env"] if name in other.settings["env"] and name not in _OF_PLAY]
     shared.append("fairness_ms")  # results from before that keyword have the value that it has without
 
     def instances(settings: dict[str, Any]) -> dict[str, Any]:
         names = ["seed", "episodes", "split", "drops", "swept"]
-        if "swept" in settings:
-            names.append("snr_db")
-        files = {name: settings["keywords"].get(name) for name in ("channels", "axes", "variable")}
-        source = {"channels_digest": settings["channels_digest"]} if have_digests else files
+        names += ["snr_db"] if "swept" in settings else []
+        names += ["channels_digest", "channels_content"] if have_digests else []
+        files = () if have_digests else ("channels", "axes", "variable")
         return (
             {name: settings["env"].get(name) for name in shared}
             | {name: settings.get(name) for name in names}
-            | source
+            | {name: settings["keywords"].get(name) for name in files}
         )
 
-    if not have_digests and str(one.settings["keywords"].get("channels")).startswith("<"):
-        return "channels that were in memory cannot be compared"
-    return first_difference(instances(one.settings), instances(other.settings))
+    return [instances(one.settings), instances(other.settings)]
 
 
 def _merge(group: dict[str, Results]) -> Results:
@@ -102,17 +112,10 @@ def _row_names(file: str, results: Results, sweep: dict[float, dict[str, Any]], 
         for point, scores in results.sweep.items()
         for name, score in scores.items()
         if name in sweep.get(point, {})
-        and not _are_alike(getattr(score, field), getattr(sweep[point][name], field))
+        and not are_alike(getattr(score, field), getattr(sweep[point][name], field))
     }
     rows = [name for scores in results.sweep.values() for name in scores]
     return {name: f"{name} ({file})" if name in clashing else name for name in rows}
-
-
-def _are_alike(one: list[float | None], other: list[float | None]) -> bool:
-    """Processors of different kinds may differ in the last digits."""
-    return len(one) == len(other) and all(
-        abs((a or 0) - (b or 0)) <= 1e-9 * abs(b or 0) for a, b in zip(one, other, strict=True)
-    )
 
 
 def _without(score: Any, roles: list[str]) -> Any:
@@ -123,8 +126,8 @@ def _without(score: Any, roles: list[str]) -> Any:
 def _filled_in(results: Results) -> Results:
     """With the shares and gains that are missing, where their reference or baseline is a row."""
     settings, sweep = results.settings, {}
-    comparison = Comparison(settings, benchmark_for(settings["scenario"]).values_field)
     for point, scores in results.sweep.items():
+        comparison = Comparison.at(point, settings, benchmark_for(settings["scenario"]).values_field)
         reference, baseline = scores.get(settings["reference"]), scores.get(settings["baseline"])
         # A row that differs from the reference or the baseline only has its name.
         reference = reference if reference and reference.share in (None, 1) else None

@@ -61,7 +61,10 @@ def make_policy(
         return BuiltInPolicy(built_in, settings.power_allocation, seed)
     if criterion is not None or group_size is not None:
         raise ValueError("the policies of a cell take no criterion and no group_size")
-    return (NR_POLICIES if isinstance(settings, NRSettings) else FLAT_POLICIES).policy(name, settings)
+    registry = NR_POLICIES if isinstance(settings, NRSettings) else FLAT_POLICIES
+    policy = registry.policy(name, settings)
+    registry.warn_if_unsuited(name, settings)
+    return policy
 
 
 def settings_of(env: object) -> PeriodSettings | CellSettings:

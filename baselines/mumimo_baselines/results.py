@@ -3,6 +3,7 @@
 import json
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,18 +14,21 @@ from mumimo_baselines.period.metrics import Score
 from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports import tables
 from mumimo_baselines.reports.files import check_writable, newer_format, versioned_json, write_atomically
-from mumimo_baselines.reports.formats import PICTURES, TABLES, content
+from mumimo_baselines.reports.formats import PICTURES, TABLES, content, warn_of_unused_columns
 from mumimo_baselines.reports.report import Report
+from mumimo_baselines.scoring.comparison import Comparison
+from mumimo_baselines.scoring.saved_fields import check_settings, checked_score
 from mumimo_env.envs.system import SOURCE_KEYWORDS
 
 FORMAT = "mumimo-sched results"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 """The newest that can be read. Version 2 added the cell, version 3 partial results and pooled runs,
-version 4 the fields of `_SINCE_VERSION_4`, and version 5 the 5G cell.
+version 4 the fields of `_SINCE_VERSION_4`, version 5 the 5G cell, and version 6 sweeps of any keyword.
 
 A file gets the lowest version that can hold it, so that earlier releases read it if they can.
 """
 _SINCE_VERSION_4 = ("longest_gap_ms", "short_term_mbps", "unfinished")
+_SWEPT_BEFORE_VERSION_6 = ("speed_kmh", "offered_mbps", "num_users")  # in a cell
 SUFFIXES = (".json", *TABLES, *PICTURES)
 _OTHER_FORMATS = (".doc", ".docx", ".eps", ".gif", ".htm", ".html", ".jpeg", ".jpg", ".tsv", ".xls", ".xlsx")
 
@@ -65,22 +69,27 @@ class Results:
     def __str__(self) -> str:
         return tables.markdown(report_of(self))
 
-    def save(self, path: str | os.PathLike, *, kind: str = "summary") -> None:
+    def save(
+        self, path: str | os.PathLike, *, kind: str = "summary", columns: str | Sequence[str] | None = None
+    ) -> None:
         """Write the format that the suffix names.
 
         Args:
             path: A .json file holds everything, and `load` reads it. A .csv, .md or .tex file holds the
                 table, and a .png, .pdf or .svg file a plot. Other names get JSON.
             kind: What a plot shows: "summary", "mean", "gain", "gap", "distribution" or "time".
+            columns: Those that a .md or .tex table shows, by their fields or headings. A plot gets a panel
+                for each, against the swept keyword.
         """
         suffix = Path(path).suffix.lower()
         check_writable(Path(path), SUFFIXES if suffix in _OTHER_FORMATS else ())
         if suffix not in ("", *SUFFIXES):
             warnings.warn(f"{path} gets JSON, since it ends in none of {', '.join(SUFFIXES)}", stacklevel=2)
         is_report = suffix in (*TABLES, *PICTURES)
-        write_atomically(
-            Path(path), content([report_of(self)], suffix, kind) if is_report else json_text(self)
-        )
+        report = report_of(self, [columns] if isinstance(columns, str) else columns)
+        if report.columns:
+            warn_of_unused_columns([suffix if is_report else ".json"], kind)
+        write_atomically(Path(path), content([report], suffix, kind) if is_report else json_text(self))
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> "Results":
@@ -93,16 +102,31 @@ class Results:
                 kind = benchmark_for(saved["settings"]["scenario"]).score_type
                 sweep = {
                     float(point[saved["settings"].get("swept", "snr_db")]): {
-                        name: kind(**score) for name, score in point["policies"].items()
+                        name: checked_score(kind, score) for name, score in point["policies"].items()
                     }
                     for point in saved.get("sweep", [saved])
                 }
-                return cls(saved["settings"], sweep, saved["package_version"])
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
+                return _checked(cls(saved["settings"], sweep, saved["package_version"]))
+        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
             raise ValueError(
                 f"{path} is damaged, or is not a result of `mumimo evaluate` ({error!r})"
             ) from None
         raise newer_format(path, saved["format_version"], FORMAT_VERSION)
+
+
+def _checked(results: Results) -> Results:
+    """Raise now, and not in the middle of a report, if a setting is missing or does not fit the scores."""
+    check_settings(results.settings)
+    report = report_of(results)
+    tables.markdown(report)
+    if not report.sweep or not all(report.sweep.values()):
+        raise ValueError("it has no scores")
+    for point, scores in report.sweep.items():
+        episodes = report.finished(point) if results.partial else results.settings["episodes"]
+        for name, score in scores.items():
+            if not score["error"] and (score["mean"] is None or len(score[report.values_field]) != episodes):
+                raise ValueError(f"{name} lacks its mean or some of its {report.values_field}")
+    return results
 
 
 def json_text(results: Results) -> str:
@@ -123,6 +147,9 @@ def json_text(results: Results) -> str:
 def _format_version(results: Results) -> int:
     scores = [score for each in results.sweep.values() for score in each.values()]
     lowest = benchmark_for(results.settings["scenario"]).format_version
+    swept = results.settings.get("swept")
+    if swept and (lowest == 1 or swept not in _SWEPT_BEFORE_VERSION_6):
+        return 6
     if any(getattr(score, name, None) is not None for score in scores for name in _SINCE_VERSION_4):
         return max(lowest, 4)
     if results.partial or "runs" in results.settings:
@@ -144,8 +171,8 @@ def _played(settings: dict[str, Any]) -> str:
     return f"split={settings['split']}, {draws}drops: {drops} ({settings['independent_drops']} independent)"
 
 
-def report_of(results: Results) -> Report:
-    """The results as tables and plots read them."""
+def report_of(results: Results, columns: Sequence[str] | None = None) -> Report:
+    """The results as tables and plots read them. It raises if they lack one of the chosen columns."""
     settings, keywords = results.settings, results.settings["keywords"]
     kind, axis = benchmark_for(settings["scenario"]), _axis(results)
     in_rows = [
@@ -156,7 +183,7 @@ def report_of(results: Results) -> Report:
         for name, value in keywords.items()
         if name not in (*SOURCE_KEYWORDS, axis, *in_rows)
     ]
-    return Report(
+    report = Report(
         layout=kind.layout(settings),
         changes=changes if axis == "snr_db" else [*changes, f"{settings['snr_db'][0]:g} dB"],
         axis=axis,
@@ -175,4 +202,19 @@ def report_of(results: Results) -> Report:
         values_field=kind.values_field,
         partial=results.partial,
         lost_points={point: why for point, why in settings.get("left_out", []) if point not in results.sweep},
+        columns=columns,
+        ties=_ties(results, kind.values_field),
     )
+    for name in columns or ():
+        report.metric(name)
+    return report
+
+
+def _ties(results: Results, field: str) -> set[tuple[float, str, str]]:
+    return {
+        (point, name, metric)
+        for point, scores in results.sweep.items()
+        for name, score in scores.items()
+        if not score.error
+        for metric in Comparison.at(point, results.settings, field).ties(score)
+    }

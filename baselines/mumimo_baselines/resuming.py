@@ -11,7 +11,7 @@ from mumimo_baselines.evaluation import Evaluation
 from mumimo_baselines.reports.files import write_atomically
 from mumimo_baselines.results import Results, json_text
 from mumimo_baselines.scoring.episode_log import PolicyRun, TaskResult
-from mumimo_baselines.scoring.journal import first_difference
+from mumimo_baselines.scoring.identity import agree, first_difference, is_sure, warn_if_unsure, warn_of_doubt
 
 _LEAST_PAUSE_S, _PAUSE_PER_SECOND_SAVING = 1.0, 50
 
@@ -92,11 +92,18 @@ class Autosave:
         stale = [
             name
             for name, digest in self._row_digests().items()
-            if digests.get(name) != digest or any(scores[name].error for scores in saved.sweep.values())
+            if not agree(digests.get(name), digest)
+            or any(scores[name].error for scores in saved.sweep.values())
         ]
         outcome = "so nothing is played again"
         if stale:
             outcome = f"but {', '.join(stale)} failed or may have changed since, so the run starts anew"
+        else:
+            warn_if_unsure(ours, theirs, self._path)
+            if unsure := [
+                name for name, each in self._row_digests().items() if not is_sure(digests[name], each)
+            ]:
+                warn_of_doubt(" and ".join(unsure), self._path)
         warnings.warn(f"the run in {self._path} has ended already, {outcome}", stacklevel=2)
         return not stale
 

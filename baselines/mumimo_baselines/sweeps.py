@@ -1,7 +1,7 @@
 """The instances of an evaluation, at each value of the keyword that is swept."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -9,6 +9,12 @@ from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports.files import plain
 from mumimo_baselines.scoring.benchmark import Benchmark
 from mumimo_env import checks
+from mumimo_env.envs.keywords import Keyword, declared
+from mumimo_env.envs.system import SOURCE_KEYWORDS
+from mumimo_env.loading import loaded_once
+
+NO_RANGE_OF_TWO = ("snr_db", "speed_kmh")
+"""For these, a list of two numbers is a sweep. For other keywords that take a range, it is that range."""
 
 
 class Sweep:
@@ -20,15 +26,16 @@ class Sweep:
         split: str | None,
         keywords: dict[str, Any],
     ) -> None:
-        kind = benchmark_for(scenario)
+        kind, loaded = benchmark_for(scenario), loaded_once(keywords)
         compared = {
-            name: _listed(name, keywords[name]) for name in kind.compared if keywords.get(name) is not None
+            name: _listed(name, loaded[name]) for name in kind.compared if loaded.get(name) is not None
         }
-        keywords = keywords | {name: values[0] for name, values in compared.items()}
         self._given = {
             name: value for name, value in keywords.items() if value is not None and name != "snr_db"
         }
-        self._axis, self.values, self._fixed = _sweep(kind.sweeps, keywords)
+        self._given |= {name: values if len(values) > 1 else values[0] for name, values in compared.items()}
+        first = loaded | {name: values[0] for name, values in compared.items()}
+        self._axis, self.values, self._fixed = _sweep(declared(kind.keywords), first)
         if self._axis == "snr_db":  # one warning about the channels' level is enough, at the highest
             highest = kind.make(scenario, seed, split, **self._fixed, snr_db=max(self.values))
             self.points = [highest.changed(snr_db=(snr, snr)) for snr in self.values]
@@ -38,13 +45,10 @@ class Sweep:
             ]
         self.benchmark = self.points[-1]
         self.indices = _indices(self.benchmark, episodes)
-
-        def checked(name: str, value: object) -> object:
-            one_point = {**self._fixed, self._axis: self.values[-1], name: value}
-            return getattr(kind.make(scenario, seed, split, **one_point).instances.settings, name)
-
-        compared = {name: [checked(name, each) for each in values] for name, values in compared.items()}
-        self._given |= {name: values if len(values) > 1 else values[0] for name, values in compared.items()}
+        self._without_copies = self.benchmark.instances.without_copies(self.indices)
+        for name, values in compared.items():
+            for value in values[1:]:  # so that one which contradicts the other keywords is refused now
+                kind.make(scenario, seed, split, **{**self._fixed, self._axis: self.values[-1], name: value})
         self.variants = _variants({name: values for name, values in compared.items() if len(values) > 1})
         """If a compared keyword is a list, each choice by its label. The points have the first."""
 
@@ -53,6 +57,7 @@ class Sweep:
         instances = self.benchmark.instances.describe(self.indices[:most]) | {"episodes": len(self.indices)}
         settings: dict[str, Any] = {
             **instances,
+            **({} if most else self._without_copies),
             **comparisons,
             "keywords": self._given,
             "snr_db": self.values,
@@ -80,9 +85,22 @@ def _variants(compared: dict[str, list[Any]]) -> dict[str, dict[str, Any]]:
     return variants
 
 
-def _sweep(sweeps: tuple[str, ...], keywords: dict[str, Any]) -> tuple[str, list[Any], dict[str, Any]]:
+def can_sweep(name: str, keyword: Keyword) -> bool:
+    return keyword.is_numeric and name not in SOURCE_KEYWORDS
+
+
+def _is_swept(name: str, keyword: Keyword, value: Any) -> bool:
+    """Whether a keyword's value lists the points of a sweep, even if there is only one."""
+    is_range = keyword.takes_range and checks.is_sequence(value) and len(value) == 2
+    return can_sweep(name, keyword) and (name in NO_RANGE_OF_TWO or not is_range)
+
+
+def _sweep(known: Mapping[str, Keyword], keywords: dict[str, Any]) -> tuple[str, list[Any], dict[str, Any]]:
     """The keyword that is swept, its values, and the other keywords. With no sweep it is the one SNR."""
-    lists = {name: keywords[name] for name in sweeps if keywords.get(name) is not None or name == "snr_db"}
+    lists = {"snr_db": keywords["snr_db"]}
+    for name, value in keywords.items():
+        if name in known and value is not None and _is_swept(name, known[name], value):
+            lists[name] = value
     lists = {
         name: list(each) if checks.is_sequence(each) and len(each) else [each] for name, each in lists.items()
     }

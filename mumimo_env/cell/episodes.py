@@ -65,6 +65,11 @@ class CellEpisodes(ABC):
     def draw_start(settings: Any, key: int, drop: int | None) -> object:
         """What `begin` takes to play the episode of this key. With recorded channels, it is on this drop."""
 
+    @staticmethod
+    @abstractmethod
+    def episode_bytes(settings: Any) -> int:
+        """About how much memory one episode takes."""
+
     @abstractmethod
     def order_instance(self, indices: Indices, instance: Any) -> None: ...
 

@@ -12,6 +12,18 @@ DROP_NAMES = ("drop", "time", *FREQUENCY_NAMES)
 """Those that separate instances, unless a cell plays them whole."""
 NAMES = ("user", "rx", "tx", "reim", *DROP_NAMES)
 BRACKETS = 'Brackets split one stored axis into several, as in "(user tx=N)" for N transmit antennas'
+_OF_A_PANEL = re.compile(r"([rt]x[-_]?)?(rows?|cols?|columns?|pols?|polari[sz]ations?|panels?)")
+
+
+class PanelError(RefusedError):
+    """The antennas of one end stand on several axes."""
+
+    def __init__(self, fault: str) -> None:
+        super().__init__(
+            f"{fault}. If an antenna panel is stored as rows, columns and polarisations, merge those axes "
+            "into one tx or rx axis first, as h.reshape(*h.shape[:-3], -1) does with the last three. Do not "
+            "name them drop, which would split the panel"
+        )
 
 
 class Axis(NamedTuple):
@@ -75,6 +87,8 @@ def parse_axes(axes: Any) -> list[Axis]:
     if not names:
         raise RefusedError("axes is missing, and their order is never guessed")
     for name in names:
+        if name in ("rx", "tx") and names.count(name) > 1:
+            raise PanelError(f"axes has {name} twice, and only drop may repeat")
         if name != "drop" and names.count(name) > 1:
             raise RefusedError(f"axes has {name} twice, and only drop may repeat")
     if set(FREQUENCY_NAMES) <= set(names):
@@ -94,6 +108,8 @@ def _axis(words: list[str]) -> Axis:
     names, sizes = [], []
     for word in words:
         name, equals, size = word.partition("=")
+        if _OF_A_PANEL.fullmatch(name):
+            raise PanelError(f"axes has the unknown name {name!r}")
         if name not in NAMES:
             raise RefusedError(f"axes has the unknown name {name!r}")
         if equals and not (size.isdecimal() and int(size) > 0 and (name != "reim" or int(size) == 2)):

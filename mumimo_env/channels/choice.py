@@ -48,9 +48,9 @@ class Contents:
         if len(shown) > _MOST_SHOWN:
             shown = sorted(shown, key=lambda each: (each.kind != "complex", -each.size))[:_MOST_SHOWN]
         more = f" and {len(self.listed) - len(shown)} more, which `mumimo inspect` lists"
-        return f"Found in {self._where}: {', '.join(map(str, shown)) or 'nothing'}" + more * (
-            shown is not self.listed
-        )
+        listing = (", ".join(map(str, shown)) or "nothing") + more * (shown is not self.listed)
+        remarks = (array.remark for each in shown for array in each.arrays[:1] if array.remark)
+        return ". ".join([f"Found in {self._where}: {listing}", *remarks])
 
     def named(self, variable: str | Sequence[str]) -> Variable:
         """By its path, or stacked from a list of paths."""

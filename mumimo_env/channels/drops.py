@@ -2,15 +2,15 @@
 
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env import checks
-from mumimo_env.channels.axes import FREQUENCY_NAMES
 from mumimo_env.channels.stores import read_piece
 
 SPLITS = ("train", "validation", "test", "all")
@@ -29,7 +29,7 @@ class Drops:
     """Which split this is; None as loaded."""
     _time_axis: int | None = None
     _given_names: tuple[str, ...] = ()  # in `_names`, time and frequency are drop axes until they are played
-    _frequencies: range = range(1)  # those that are read, if they are played
+    _frequencies: Sequence[int] = range(1)  # those that are read, if they are played
 
     def __repr__(self) -> str:
         return (
@@ -65,8 +65,32 @@ class Drops:
 
     def _samples(self, index: int, wanted: range, times: range) -> list[NDArray[np.complex128]]:
         """For each wanted user, (rows, transmit antennas, times, frequencies)."""
+        runs = [self._unchecked_samples(index, wanted, times, run) for run in self._runs]
+        users = runs[0] if len(runs) == 1 else [np.concatenate(each, 3) for each in zip(*runs, strict=True)]
+        for user, samples in zip(wanted, users, strict=True):
+            if not np.isfinite(samples).all():
+                raise ValueError(
+                    f"{self._place(index)}, user {user} holds NaN or infinity (counting from 0); "
+                    "only finite numbers are accepted"
+                )
+        return users
+
+    @cached_property
+    def _runs(self) -> list[range]:
+        """The frequencies, in runs that are evenly spaced and so can be read at once."""
+        runs: list[range] = []
+        for position in self._frequencies:
+            if runs and (len(runs[-1]) == 1 or position - runs[-1][-1] == runs[-1].step):
+                runs[-1] = range(runs[-1].start, position + 1, position - runs[-1][-1])
+            else:
+                runs.append(range(position, position + 1))
+        return runs
+
+    def _unchecked_samples(
+        self, index: int, wanted: range, times: range, frequencies: range
+    ) -> list[NDArray]:
         position, lengths = self._position(index), dict(zip(self._names, self._shape, strict=True))
-        parts = {"user": wanted, "time": times, "subband": self._frequencies}
+        parts = {"user": wanted, "time": times, "subband": frequencies}
         parts = {name: part for name, part in parts.items() if name in lengths}
         lengths |= {name: len(part) for name, part in parts.items()}
         slices = {name: slice(part.start, part.stop, part.step) for name, part in parts.items()}
@@ -85,12 +109,6 @@ class Drops:
             users = list(piece[..., 0] + 1j * piece[..., 1] if "reim" in names else piece[..., 0])
         if self._stacked_rows:
             users = np.split(users[0], np.cumsum(self._stacked_rows)[:-1])[wanted.start : wanted.stop]
-        for user, samples in zip(wanted, users, strict=True):
-            if not np.isfinite(samples).all():
-                raise ValueError(
-                    f"{self._place(index)}, user {user} holds NaN or infinity (counting from 0); "
-                    "only finite numbers are accepted"
-                )
         return users
 
     def split(self, name: str) -> "Drops":
@@ -149,6 +167,11 @@ def pick_users(drops: Drops, index: int, users: list[int]) -> list[NDArray[np.co
     return [matrices[user] for user in users]
 
 
+def evenly(length: int, most: int) -> list[int]:
+    """Up to `most` positions along an axis, from its first to its last."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()
+
+
 def can_split(drops: Drops) -> bool:
     return drops._blocks > 1
 
@@ -196,36 +219,6 @@ def as_tracks(drops: Drops) -> Drops:
     return replace(drops, _names=names, _split_axis=split_axis)
 
 
-def as_wideband_tracks(drops: Drops, subbands: int | None, default: int) -> Drops:
-    """`as_tracks`, with each also holding its subbands. Subcarriers are thinned to `subbands`, if given."""
-    tracks = as_tracks(drops)
-    axis = next((at for at, name in enumerate(drops._given_names) if name in FREQUENCY_NAMES), None)
-    length = 1 if axis is None else drops._shape[axis]
-    if axis is not None and drops._given_names[axis] == "subcarrier":
-        count = subbands or min(default, length)
-        if count > length:
-            raise ValueError(f"subbands={count}, but the channels have only {length} subcarriers")
-    elif (count := subbands or length) != length:
-        raise ValueError(
-            f"subbands={count}, but the channels have {length}. Leave it out, or name their frequency axis "
-            "subcarrier to have it thinned"
-        )
-    if axis is None:
-        return tracks
-    names = tuple("subband" if at == axis else name for at, name in enumerate(tracks._names))
-    split_axis = tracks._split_axis
-    if split_axis == axis:
-        if drops.split_name not in (None, "all"):
-            raise ValueError(
-                "these channels were split along their frequencies; name a drop axis as split_axis"
-            )
-        split_axis = names.index("drop") if "drop" in names else None
-    step = length // count
-    first = (length - 1 - step * (count - 1)) // 2
-    frequencies = range(first, first + step * (count - 1) + 1, step)
-    return replace(tracks, _names=names, _split_axis=split_axis, _frequencies=frequencies)
-
-
 def subband_count(tracks: Drops) -> int:
     return len(tracks._frequencies)
 
@@ -234,9 +227,14 @@ def track_length(tracks: Drops) -> int:
     return tracks._length("time")
 
 
+def first_and_last(tracks: Drops) -> range:
+    """Those of their times."""
+    return range(0, track_length(tracks), max(track_length(tracks) - 1, 1))
+
+
 def read_track(tracks: Drops, index: int, users: list[int], times: range) -> NDArray[np.complex128]:
     """(users, most antennas, transmit antennas, times, subbands), as far as the track has those times."""
-    times = range(times.start, min(times.stop, track_length(tracks)))
+    times = range(times.start, min(times.stop, track_length(tracks)), times.step)
     shape = (len(users), tracks.max_rx_antennas, tracks.tx_antennas, len(times), subband_count(tracks))
     block = np.zeros(shape, np.complex128)
     for target, user in zip(block, users, strict=True):

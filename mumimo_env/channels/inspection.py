@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from mumimo_env.channels.advice import advice
 from mumimo_env.channels.axes import Axis
 from mumimo_env.channels.choice import Contents
-from mumimo_env.channels.drops import Drops, as_wideband_tracks, pick_users
+from mumimo_env.channels.drops import Drops, evenly, pick_users
 from mumimo_env.channels.formats.detect import opened
+from mumimo_env.channels.frequencies import as_wideband_tracks
 from mumimo_env.channels.layout import Layout, fit
 from mumimo_env.channels.variables import Level, Variable
 
@@ -59,13 +60,9 @@ def sample_users(drops: Drops) -> Users:
 
 
 def _spread_users(drops: Drops) -> Iterator[NDArray]:
-    indices = _evenly(len(drops), _MOST_DROPS if drops.num_users <= _MOST_USERS else 4)
+    indices = evenly(len(drops), _MOST_DROPS if drops.num_users <= _MOST_USERS else 4)
     for index in indices:
-        yield from pick_users(drops, index, _evenly(drops.num_users, _MOST_USERS))
-
-
-def _evenly(length: int, most: int) -> list[int]:
-    return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()
+        yield from pick_users(drops, index, evenly(drops.num_users, _MOST_USERS))
 
 
 def tracks_of(drops: Drops) -> Drops | None:

@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from mumimo_env.channels.axes import names_of
 from mumimo_env.channels.choice import Contents
 from mumimo_env.channels.formats.detect import opened
 from mumimo_env.channels.layout import Layout
-from mumimo_env.channels.readers import RefusedError, check_loadable
+from mumimo_env.channels.readers import RefusedError, Stamp, check_loadable
 from mumimo_env.channels.stores import JoinedStore, as_numbers
 from mumimo_env.channels.variables import Variable
 
@@ -75,7 +74,7 @@ def check_empty_arrays(variable: Variable, layout: Layout) -> None:
 class FileParts(Sequence[Any]):
     """The same layout in each of many files. A file is opened when it is needed, and few are kept."""
 
-    sources: list[tuple[Path, Any]]
+    sources: list[tuple[Stamp, Any]]
     """Each file, and its variable."""
     layout: Layout
     """Of one file."""
@@ -90,9 +89,10 @@ class FileParts(Sequence[Any]):
         if number not in self._kept:
             while self._kept_bytes > _KEPT_BYTES and not self.keeps_all:
                 self._kept_bytes -= getattr(self._kept.pop(next(iter(self._kept))), "nbytes", 0)
-            path, name = self.sources[number]
-            with opened(path) as root:
-                self._kept[number] = join(Contents(root, str(path)).named(name), self.layout)
+            file, name = self.sources[number]
+            file.check()
+            with opened(file.path) as root:
+                self._kept[number] = join(Contents(root, str(file.path)).named(name), self.layout)
             self._kept_bytes += getattr(self._kept[number], "nbytes", 0)
         return self._kept[number]
 
@@ -100,7 +100,7 @@ class FileParts(Sequence[Any]):
         return type(self), (self.sources, self.layout, self.keeps_all)
 
 
-def join_files(sources: list[tuple[Path, Any]], layout: Layout, are_lazy: bool) -> JoinedStore:
+def join_files(sources: list[tuple[Stamp, Any]], layout: Layout, are_lazy: bool) -> JoinedStore:
     """Files along the first axis. If every drop needs them all, those that load whole are all kept."""
     keeps_all = names_of(layout.axes[:1])[0] != "drop"
     if keeps_all and not are_lazy:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mumimo_env import checks
 from mumimo_env.channels.advice import advice
-from mumimo_env.channels.axes import DROP_NAMES, Axis, axis_names, first_names, parse_axes
+from mumimo_env.channels.axes import DROP_NAMES, Axis, PanelError, axis_names, first_names, parse_axes
 from mumimo_env.channels.choice import Contents
 from mumimo_env.channels.drops import Drops
 from mumimo_env.channels.files import Files, find_files
@@ -21,7 +21,7 @@ from mumimo_env.channels.formats.memory import in_memory
 from mumimo_env.channels.joining import check_empty_arrays, is_lazy, join, join_files
 from mumimo_env.channels.layout import Layout, fit
 from mumimo_env.channels.ordering import real_parts
-from mumimo_env.channels.readers import RefusedError, TooLargeError, check_loadable
+from mumimo_env.channels.readers import RefusedError, Stamp, TooLargeError, check_loadable
 from mumimo_env.channels.stores import SplitStore, as_numbers, read_whole
 from mumimo_env.channels.tree import NUMBERS
 from mumimo_env.channels.variables import Level, Variable, stacked, without_data
@@ -119,7 +119,7 @@ class _Request:
                 check_loadable(f"{variable} in {label}", 16 * variable.size)
             are_lazy, rows = are_lazy and is_lazy(variable), own_rows
             members.append(without_data(variable, label))
-            sources.append((path, self.variable or variable.name))
+            sources.append((Stamp.of(path), self.variable or variable.name))
         kinds = {member.kind: label for member, label in zip(members, files.labels, strict=True)}
         if len(kinds) > 1:
             warnings.warn(
@@ -155,7 +155,7 @@ class _Request:
                 variable = contents.choose(axes, self._fit)
                 variable = contents.named(variable.name) if variable.levels else variable
             return variable, self._fit(variable, axes)
-        except TooLargeError:
+        except (TooLargeError, PanelError):  # no other order of axes would help
             raise
         except RefusedError as error:
             sentences = [str(error), contents.found, *advice(contents, variable, axes, self._fit)]

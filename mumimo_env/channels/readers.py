@@ -1,9 +1,11 @@
-"""What the readers of all formats share: the limit on size, and the errors."""
+"""What the readers of all formats share: the limit on size, the errors, and a file's stamp."""
 
 import errno
+import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple, Self
 
 MAX_LOADED_BYTES = 2**30
 """The limit, at 16 bytes a number, on what cannot be read a drop at a time."""
@@ -17,6 +19,29 @@ class RefusedError(ValueError):
 
 class TooLargeError(RefusedError):
     pass
+
+
+class Stamp(NamedTuple):
+    """The state of a file that is read a piece at a time, when it was first opened."""
+
+    path: Path
+    size: int
+    modified_ns: int
+    host: str
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        status = path.stat()
+        return cls(path, status.st_size, status.st_mtime_ns, platform.node())
+
+    def check(self) -> None:
+        """Raise if the file has been written since. Another machine's copy may have another time."""
+        now = self.of(self.path)
+        if now.size != self.size or (now.modified_ns != self.modified_ns and now.host == self.host):
+            raise RefusedError(
+                f"{self.path} has changed since it was loaded, and is too large to have been kept in memory; "
+                "leave it alone while it is in use, or work on a copy"
+            )
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from mumimo_env import checks
 from mumimo_env.channels.axes import axis_names
+from mumimo_env.channels.digest import digest_of_drops
 from mumimo_env.channels.drops import SPLITS, Drops, can_split, part_of, pick_users
 from mumimo_env.channels.load import load_channels
 from mumimo_env.physics.problem import checked_matrices
+from mumimo_env.user_code.digest import content_of
 
 ChannelModel = Callable[[np.random.Generator], Sequence[ArrayLike]]
 View = Callable[[Drops], Drops]
@@ -101,8 +103,13 @@ class Source:
         return [h for drop in drops for h in self.draw(rng, drop).values()]
 
     @cached_property
+    def content(self) -> str:
+        """The digest that tells any other channels from these, wherever they are stored."""
+        return content_of_channels(self.channels)
+
+    @cached_property
     def digest(self) -> str:
-        """It tells other channels from these, wherever they are stored."""
+        """That of a few instances. Saved work of release 0.3.0 and before has no other."""
         entries = np.concatenate([np.ravel(h) for h in self._probes()])
         return hashlib.sha256(entries.astype(np.complex64).tobytes()).hexdigest()[:16]
 
@@ -158,6 +165,23 @@ class Source:
             )
 
 
+def content_of_channels(channels: Drops | ChannelModel) -> str:
+    return digest_of_drops(channels) if isinstance(channels, Drops) else content_of(channels).digest
+
+
+class LoadedOnce:
+    """A file or an array as `channels`, for all the environments of one run. The first of them loads it."""
+
+    def __init__(self, source: Any) -> None:
+        self._source = source
+        self.drops: Drops | None = None
+
+    def load(self, **reading: Any) -> Drops:
+        if self.drops is None:
+            self.drops = load_channels(self._source, **reading)
+        return self.drops
+
+
 def make_source(
     channels: Any = None,
     num_users: int | None = None,
@@ -173,15 +197,16 @@ def make_source(
         raise ValueError(
             f"{', '.join(reading) or 'split'} describes a channel file, but no `channels` was given"
         )
+    load = channels.load if isinstance(channels, LoadedOnce) else partial(load_channels, channels)
     if callable(channels) or isinstance(channels, Drops):
         if reading or (split and callable(channels)):
             raise ValueError(
                 f"{', '.join(reading) or 'split'} applies only when `channels` is a file or an array"
             )
     elif rx_antennas and "user" not in axis_names(reading.get("axes")):
-        channels, rx_antennas = load_channels(channels, rx_antennas=rx_antennas, **reading), None
+        channels, rx_antennas = load(rx_antennas=rx_antennas, **reading), None
     else:
-        channels = load_channels(channels, **reading)
+        channels = load(**reading)
 
     if isinstance(channels, Drops):
         channels = view(channels) if view else channels

@@ -3,11 +3,12 @@
 import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from mumimo_env.channels.readers import Stamp
 
 Index = tuple[int | slice, ...]
 
@@ -18,15 +19,16 @@ PART_NAMES = (("real", "imaginary"), ("real", "imag"), ("real", "img"), ("re", "
 
 @dataclass(frozen=True)
 class NpyStore:
-    path: Path
+    file: Stamp
     shape: tuple[int, ...]
     dtype: np.dtype
     offset: int
     fortran_order: bool
 
     def __getitem__(self, index: Index) -> NDArray:
+        self.file.check()
         # Mapped pages count as the process's memory, so they are given back as soon as they are read.
-        with self.path.open("rb") as file:
+        with self.file.path.open("rb") as file:
             memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         order: Any = "F" if self.fortran_order else "C"
         view: NDArray = np.ndarray(self.shape, self.dtype, memory, self.offset, order=order)[index]

@@ -38,6 +38,8 @@ class Array:
     """Whether this name leads through a link."""
     axis_names: tuple[str, ...] = ()
     """What the file calls its first axes, if it does."""
+    remark: str = ""
+    """A sentence on what may have spoiled its reading, for an error message."""
 
     @property
     def size(self) -> int:

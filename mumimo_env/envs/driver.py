@@ -8,6 +8,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import load_env_creator
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
@@ -40,6 +41,7 @@ class Driver:
         limit = None if unlimited else checks.integer("max_episode_steps", max_episode_steps, 1)
         self._limit, self._steps = limit or sys.maxsize, np.zeros(batch.size, np.int64)
         self._keys, self._unstarted = KeyStreams(batch.size), set(range(batch.size))
+        self._notes: dict[str, dict[int, Any]] = {}  # what `set_attributes` was given
         given = {name: value for name, value in keywords.items() if value is not None}
         self._shared = {
             "render_mode": keywords.get("render_mode"),
@@ -99,6 +101,8 @@ class Driver:
 
     def attributes(self, name: str, indices: Iterable[int]) -> list[Any]:
         """What each of these single environments would have under this name."""
+        if name in self._notes:
+            return [self._note(name, index) for index in indices]
         if name in self._shared:
             return [self._shared[name] for _ in indices]
         if name == "np_random_seed":
@@ -106,3 +110,18 @@ class Driver:
         if name == "render":
             return [partial(self.viewer.render, self.batch, index) for index in indices]
         return [self.batch.attribute(name, index) for index in indices]
+
+    def set_attributes(self, name: str, indices: Iterable[int], values: Iterable[Any]) -> None:
+        """Keep a value with each of these environments. Their own attributes and settings cannot be set."""
+        if name in self._shared or hasattr(self.batch.settings, name) or hasattr(self._single_type, name):
+            raise AttributeError(f"cannot set {name!r}: a batch's settings are fixed when it is made")
+        self._notes.setdefault(name, {}).update(zip(indices, values, strict=True))
+
+    @property
+    def _single_type(self) -> type:
+        return load_env_creator(gymnasium.spec(self.batch.env_id).entry_point)  # type: ignore
+
+    def _note(self, name: str, index: int) -> Any:
+        if index not in self._notes[name]:
+            raise AttributeError(f"environment {index} has no attribute {name!r}")
+        return self._notes[name][index]

@@ -7,7 +7,7 @@ Each is a field of a `TypedDict`, annotated with a `Keyword`. Editors and type c
 import inspect
 import math
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, TypeVar, get_args, get_type_hints
@@ -28,6 +28,14 @@ class Keyword:
     """Its heading in the command's help, or None if the command does not offer it."""
     kind: Any = None
     """The type of its field, which `declared` fills in."""
+
+    @property
+    def is_numeric(self) -> bool:
+        return (get_args(self.kind) or [self.kind])[0] in (int, float)
+
+    @property
+    def takes_range(self) -> bool:
+        return Sequence[float] in get_args(self.kind)
 
     def __str__(self) -> str:
         shown = f'"{self.default}"' if isinstance(self.default, str) else self.default

@@ -18,7 +18,10 @@ Infos = dict[str, Any]
 
 
 class BatchVectorEnv(VectorEnv):
-    """What `SyncVectorEnv` gives over single environments."""
+    """What `SyncVectorEnv` gives over single environments.
+
+    A subclass names `VectorEnv` as a parent too, since skrl knows an environment by its direct parents.
+    """
 
     def __init__(self, driver: Driver, autoreset_mode: str | AutoresetMode) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
@@ -70,12 +73,23 @@ class BatchVectorEnv(VectorEnv):
         infos |= self._infos("always", np.ones(self.num_envs, bool))
         return obs, rewards, terminated, truncated, infos
 
-    def call(self, name: str) -> tuple[Any, ...]:
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """Each single environment's attribute, or the result of its method."""
         found = self._driver.attributes(name, range(self.num_envs))
-        return tuple(each() if callable(each) else each for each in found)
+        return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
 
-    get_attr = call
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """What `call` gives without arguments."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Give each environment an attribute of your own: one value for all, or a list with one for each."""
+        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise ValueError(
+                f"values lists {len(values)} values; give one, or num_envs={self.num_envs} of them"
+            )
+        self._driver.set_attributes(name, range(self.num_envs), values)
 
     def render(self) -> tuple[Frame, ...] | Frame:  # type: ignore[override]
         if self.render_mode == "human":

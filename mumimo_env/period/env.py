@@ -3,7 +3,7 @@
 from typing import Any, Unpack
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 
 from mumimo_env.envs.batch import Observed
@@ -65,7 +65,7 @@ class MuMimoSchedEnv(SingleEnv):
 
 
 @takes(Keywords)
-class MuMimoSchedVectorEnv(BatchVectorEnv):
+class MuMimoSchedVectorEnv(BatchVectorEnv, VectorEnv):
     """What `SyncVectorEnv` gives over `num_envs` of `MuMimoSchedEnv`, in one compiled call.
 
     Args:

@@ -42,7 +42,7 @@ def test_there_is_no_example_without_soundings():
 
 def test_results_tell_two_sets_of_weights_apart():
     rows = predictors.learned, copy.deepcopy(predictors.learned), predictors.untrained
-    first, same, other = (make(**SMALL, predictor=each).mumimo_settings.predictor.digest for each in rows)
+    first, same, other = (make(**SMALL, predictor=each).mumimo_settings.predictor.as_json for each in rows)
     assert first == same != other
 
 

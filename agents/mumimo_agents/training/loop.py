@@ -13,6 +13,8 @@ from torch.utils.tensorboard import SummaryWriter
 from mumimo_agents.training.checkpoint import BEST, LAST, write_checkpoint
 from mumimo_agents.training.record import Progress, plot_learning_curve
 from mumimo_agents.training.trainer import Trainer
+from mumimo_baselines.reports.files import is_draft
+from mumimo_baselines.reports.locking import LOCK
 
 _DEFAULT_MINUTES = 5.0
 _VALIDATIONS = 20
@@ -28,6 +30,8 @@ class Run:
     title: str
     settings: dict[str, Any]
     """What the checkpoints record. The loop reads `seed`, and the budget in `steps` or `minutes`."""
+    contents: dict[str, str]
+    """The digests that the checkpoints record."""
     progress: Progress
 
     @property
@@ -50,11 +54,9 @@ class Run:
         return int(self.fraction * _VALIDATIONS) > int(before * _VALIDATIONS)
 
     def train(self, resumed: bool, report: Report) -> None:
-        """Spend the rest of the budget."""
+        """Spend the rest of the budget. The folder exists, and no other run writes it."""
         self._settle()
         if not resumed:
-            check_unused(self.folder)
-            self.folder.mkdir(parents=True, exist_ok=True)
             self._save()
         if self.fraction >= 1 and not self._is_validation_due:
             message = f"the run in {self.folder} has spent its budget; raise minutes or steps to go on"
@@ -113,7 +115,7 @@ class Run:
         weights, optimizer = (
             {name: each.clone() for name, each in part.items()} for part in (state.weights, state.optimizer)
         )
-        run = {**state.run, "settings": self.settings, "progress": asdict(self.progress)}
+        run = {**state.run, **self.contents, "settings": self.settings, "progress": asdict(self.progress)}
         self._settled = replace(state, weights=weights, optimizer=optimizer, run=run)
 
     def _save(self) -> None:
@@ -125,7 +127,9 @@ class Run:
 
 
 def check_unused(folder: Path) -> None:
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    """What a run leaves if it is killed before its first checkpoint does not count."""
+    entries = folder.iterdir() if folder.is_dir() else ()
+    if folder.is_file() or any(each.name != LOCK and not is_draft(each) for each in entries):
         raise FileExistsError(
             f"{folder} is already in use; resume that run (--resume) or choose another folder (--out)"
         )

@@ -27,6 +27,7 @@ class CellBenchmark:
 
     instances: Instances
 
+    keywords: ClassVar[type]
     make_settings: ClassVar[Callable[..., CellSettings]]
     episodes_type: ClassVar[Any]
     """A kind of `CellEpisodes`."""
@@ -40,7 +41,6 @@ class CellBenchmark:
     score_type: ClassVar[type] = metrics.CellScore
     values_field: ClassVar[str] = "values"
     format_version: ClassVar[int] = 2
-    sweeps: ClassVar[tuple[str, ...]] = ("snr_db", "speed_kmh", "offered_mbps", "num_users")
     compared: ClassVar[tuple[str, ...]] = ()
 
     @classmethod

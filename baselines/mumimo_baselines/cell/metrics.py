@@ -14,6 +14,7 @@ from mumimo_baselines.scoring.benchmark import Failure, Measures, NoEpisodeCount
 from mumimo_env.cell.api import SHORT_TERM_MS, CellEpisodes, CellSettings, delay_of_bin
 
 SATISFIED = 0.99  # the share of its frames that an XR user needs on time
+_BATCH_BYTES = 2 * 2**30
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,15 @@ class CellScore:
 
 
 def measure(
-    episodes_type: Callable[..., CellEpisodes],
+    episodes_type: Any,
     totals_of: Callable[[Any], Measures],
     policy: CheckedPolicy,
     starts: Mapping[int, object],
 ) -> Measures | Failure:
-    """Play the episode of each seed."""
-    parts = []
-    for seeds in [list(starts)] if policy.plays_batches else [[seed] for seed in starts]:
+    """Play the episode of each seed, in batches that fit into memory."""
+    parts, all_seeds = [], list(starts)
+    size = max(_BATCH_BYTES // episodes_type.episode_bytes(policy.settings), 1) if policy.plays_batches else 1
+    for seeds in (all_seeds[first : first + size] for first in range(0, len(all_seeds), size)):
         episodes = episodes_type(policy.settings, len(seeds))
         try:
             with seeded_globals(seeds[0]):
@@ -198,6 +200,8 @@ def layout(settings: Mapping[str, Any]) -> Layout:
     (label, unit), channels = _VALUES[traffic], settings["keywords"].get("channels")
     if traffic == "full-buffer" and (fairness_ms := settings["env"].get("fairness_ms")):
         label = f"geometric mean over {fairness_ms:g} ms"
+    elif traffic == "full-buffer" and settings.get("swept") == "fairness_ms":
+        label = "geometric mean over fairness_ms"
     legend = _LEGENDS[traffic].format(label=label)
     difference = "percentage points" if unit["unit"] == "%" else unit["unit"]
     direct = settings["env"]["control"] == "direct"

@@ -34,7 +34,7 @@ def checked_policy(policy: object, settings: CellSettings, registry: Registry) -
     if isinstance(loaded, str):
         return _built_in(loaded, registry.settings_for(loaded, settings), registry)
     if is_agent(loaded):
-        settings = settings.changed(interface="full")
+        settings = settings.changed(interface="full", **registry.agent_needs)
         loaded.for_cell(settings)  # it raises if it cannot play them
         return CheckedPolicy(settings, lambda episodes: loaded.for_cell(episodes.settings))
     _check_control(loaded, settings, registry)
@@ -51,6 +51,7 @@ def checked_policy(policy: object, settings: CellSettings, registry: Registry) -
 
 
 def _built_in(name: str, settings: CellSettings, registry: Registry) -> CheckedPolicy:
+    registry.warn_if_unsuited(name, settings)
     return CheckedPolicy(settings, lambda episodes: registry.policy(name, episodes.settings))
 
 

@@ -1,9 +1,10 @@
 """A cell's built-in schedulers by name, as policies that play from observations alone."""
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -75,6 +76,8 @@ class BuiltIn(NamedTuple):
     gives_weights: bool = False
     needs: Mapping[str, object] = {}
     """Other keywords that it must be played under."""
+    caveat: Callable[[Any], str | None] = lambda _: None
+    """From the settings, to what its user should be warned of."""
 
 
 def _by_weights(weigh: Callable[[View], NDArray], view: View) -> Decision:
@@ -94,12 +97,18 @@ class Registry:
 
     entries: Mapping[str, BuiltIn]
     policy_type: type[CellPolicy]
+    agent_needs: Mapping[str, object] = field(default_factory=dict)
+    """The keywords that a trained agent must be played under."""
 
     def settings_for(self, name: str, settings: CellSettings) -> CellSettings:
         """Those that a policy is scored under. They give the same channels and arrivals."""
         entry = self.entries[checks.choice("policy", name, self.entries)]
         csi = "perfect" if name == "genie" else settings.csi
         return settings.changed(**{"control": entry.control, "interface": "full", "csi": csi, **entry.needs})
+
+    def warn_if_unsuited(self, name: str, settings: CellSettings) -> None:
+        if caveat := self.entries[name].caveat(settings):
+            warnings.warn(caveat, stacklevel=3)
 
     def policy(self, name: str, settings: CellSettings) -> CellPolicy:
         entry = self.entries[checks.choice("policy", name, self.entries)]

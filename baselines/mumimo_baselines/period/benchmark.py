@@ -22,7 +22,7 @@ from mumimo_env.envs.seeding import first_key
 from mumimo_env.period.episodes import Episodes
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 from mumimo_env.period.scene import Scene
-from mumimo_env.period.settings import Settings, make_settings
+from mumimo_env.period.settings import Keywords, Settings, make_settings
 
 _BASELINES = {"grouping": "algorithm1", "selection": "greedy-selection"}  # the paper's
 _EPISODES, _EPISODES_WITHOUT_OPTIMUM = 100, 20
@@ -38,7 +38,7 @@ class PeriodBenchmark:
     score_type: ClassVar[type] = metrics.Score
     values_field: ClassVar[str] = "rates"
     format_version: ClassVar[int] = 1
-    sweeps: ClassVar[tuple[str, ...]] = ("snr_db",)
+    keywords: ClassVar[type] = Keywords
     compared: ClassVar[tuple[str, ...]] = ()
     policy_names: ClassVar[list[str]] = policy_names()
     batch_size = 1

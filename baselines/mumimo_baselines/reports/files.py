@@ -80,6 +80,11 @@ def _draft(path: Path) -> Path:
     return path.with_name(f".{secrets.token_hex(4)}.tmp")
 
 
+def is_draft(path: Path) -> bool:
+    """Whether it is what a run leaves if it is killed while it writes."""
+    return bool(re.fullmatch(r"\.[0-9a-f]{8}\.tmp", path.name))
+
+
 def _replace(draft: Path, path: Path) -> None:
     """Windows refuses to replace a file while a reader has it open, so wait a little for the reader."""
     for pause in _PAUSES_S:

@@ -1,6 +1,7 @@
 """Reports in the format that a file's suffix names."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Collection, Sequence
 
 from mumimo_baselines.reports import tables
 from mumimo_baselines.reports.files import figure_bytes
@@ -10,6 +11,16 @@ from mumimo_env import checks
 
 TABLES, PICTURES = (".csv", ".md", ".tex"), (".png", ".pdf", ".svg")
 PLOT_KINDS = ("summary", "mean", "gain", "gap", "distribution", "time")
+
+
+def warn_of_unused_columns(suffixes: Collection[str], kind: str) -> None:
+    """For outputs of a report whose columns were chosen."""
+    if whole := sorted({".csv", ".json"}.intersection(suffixes)):
+        warnings.warn(f"a {' or '.join(whole)} file holds every column, whichever are chosen", stacklevel=3)
+    if kind != "summary" and set(PICTURES).intersection(suffixes):
+        warnings.warn(
+            f"a plot of the kind {kind} ignores the chosen columns; leave out the kind", stacklevel=3
+        )
 
 
 def content(reports: Sequence[Report], suffix: str, kind: str = "summary") -> str | bytes:

@@ -43,7 +43,7 @@ def latex(report: Report) -> str:
         lines += [
             rf"\begin{{{environment}}}",
             r"\centering\footnotesize" + r"\setlength{\tabcolsep}{4pt}" * is_wide,
-            rf"\caption{{{_text(f'{report.title(point)}. {report.legend}')}}}",
+            rf"\caption{{{_text(f'{report.title(point)}. {report.only(point).legend}')}}}",
             rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
             r"\toprule",
             " & ".join(map(_heading, header)) + r" \\",

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
 from mumimo_baselines.reports.report import Metric, Report
@@ -32,11 +32,8 @@ def plot(report: Report, kind: str = "summary", titled: bool = True) -> Figure:
     """`kind` is one of `PLOT_KINDS`. Partial results always get their title, which says so."""
     points = sorted(report.sweep)
     is_per_point = kind in ("distribution", "time")
-    metrics = (
-        []
-        if is_per_point
-        else [report.metric(name) for name in (report.layout.plotted if kind == "summary" else [kind])]
-    )
+    names = (report.columns or report.layout.plotted) if kind == "summary" else [kind]
+    metrics = [] if is_per_point else [report.metric(name) for name in names]
     if is_per_point and len(points) > _MOST_PANELS:
         raise ValueError(f"a {kind} plot has a panel for each point of a sweep, and at most {_MOST_PANELS}")
     title = report.title(points[0] if len(points) == 1 else None) if titled or report.partial else None
@@ -70,7 +67,7 @@ def plot(report: Report, kind: str = "summary", titled: bool = True) -> Figure:
 def _readings(report: Report, metric: Metric, name: str, points: list[float]) -> tuple[NDArray, NDArray]:
     """Values, and the lengths of their bars. A policy that failed or was not played gives NaN."""
     readings: Iterable[tuple[Any, Any]] = (
-        metric.read(report.sweep[at][name]) if name in report.sweep[at] else (None, None) for at in points
+        report.read(metric, at, name) if name in report.sweep[at] else (None, None) for at in points
     )
     table = [[value, *(ends or [value, value])] for value, ends in readings]
     values, low, high = np.array(table, float).T
@@ -87,6 +84,8 @@ def _draw_curves(axes: Axes, report: Report, metric: Metric) -> None:
     if metric.target is not None:
         axes.axhline(metric.scale * metric.target, color="black", linewidth=0.6, linestyle=":")
     axes.set(xlabel=report.axis_label, ylabel=_label(metric, 36))
+    if all(float(point).is_integer() for point in report.sweep):
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     _scale(axes, "y", report, metric)
 
 
@@ -134,7 +133,8 @@ def _draw_times(axes: Axes, report: Report, point: float) -> None:
 
 
 def _label(metric: Metric, width: int) -> str:
-    label = metric.label[0].upper() + metric.label[1:] + (f" ({metric.unit})" if metric.unit else "")
+    words = metric.label.removesuffix(f" {metric.unit}").replace("bit/s/Hz", "spectral efficiency")
+    label = words[0].upper() + words[1:] + (f" ({metric.unit})" if metric.unit else "")
     return textwrap.fill(
         label + ", lower is better" * (metric.better == "lower" and metric.name != "gap"), width
     )

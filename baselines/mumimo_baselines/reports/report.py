@@ -1,8 +1,8 @@
 """What tables and plots are drawn from. It holds only names and numbers, and knows no problem."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from mumimo_env import checks
@@ -17,7 +17,11 @@ _AXES = {
     "speed_kmh": ("Speed (km/h)", "{:g} km/h"),
     "offered_mbps": ("Load of each user (Mbit/s)", "{:g} Mbit/s each"),
     "num_users": ("Number of users", "{:g} users"),
+    "tx_antennas": ("Transmit antennas", "{:g} transmit antennas"),
+    "max_rx_antennas": ("Most antennas of a user", "max_rx_antennas={:g}"),
 }
+_UNITS = {"db": "dB", "ms": "ms", "ns": "ns", "mhz": "MHz", "ghz": "GHz", "kb": "kB", "m": "m"}
+"""By the end of a keyword's name."""
 
 
 class Metric(NamedTuple):
@@ -88,7 +92,9 @@ class Report:
     lost_points: dict[float, str]
     """The points of the sweep that could not be scored, with the cause."""
     columns: Sequence[str] | None = None
-    """The names of the metrics that tables show, if not all."""
+    """The names of the metrics that tables and plots show, if not the usual ones."""
+    ties: Collection[tuple[float, str, str]] = ()
+    """The point, the row and the metric of each gain or share that comes from a tie in every episode."""
 
     @property
     def names(self) -> list[str]:
@@ -125,17 +131,49 @@ class Report:
         if (caution := self.layout.caution) and self.cautioned:
             most = max(self.sweep[point][name][caution.field] for point, name in self.cautioned)
             names = ", ".join(dict.fromkeys(name for _, name in self.cautioned))
+            if len(self.sweep) > 1:
+                names += " at " + " and ".join(dict.fromkeys(self.at(point) for point, _ in self.cautioned))
             sentences.append(caution.sentence.format(names=names, most=most))
         scores = [score for each in self.sweep.values() for score in each.values() if not score["error"]]
         if scores and not any(score["mean_interval"] for score in scores):
             sentences.append(
                 "There are no intervals here, because they need two independent drops or episodes."
             )
-        if any(score["share"] == 1 and (score["share_interval"] or [1])[0] < 1 for score in scores):
+        if agreeing := "; ".join(self._agreeing_rows()):
+            sentences.append(f"These rows agree in every episode: {agreeing}.")
+        is_whole = any(score["share"] == 1 and (score["share_interval"] or [1])[0] < 1 for score in scores)
+        if is_whole and self.reference == "optimal":
             sentences.append("A share of 100% has a wide interval, since rare losses may not have been seen.")
+        if self.ties:
+            sentences.append('"Same" marks a tie in every episode, which does not rule out rare differences.')
         if self.partial:
             sentences.append("Any row or point of a sweep that had not begun is left out.")
         return " ".join(sentences)
+
+    def _agreeing_rows(self) -> list[str]:
+        found = []
+        for point, scores in self.sweep.items():
+            values = {name: each[self.values_field] for name, each in scores.items() if not each["error"]}
+            where = f" at {self.at(point)}" * (len(self.sweep) > 1)
+            groups: list[list[str]] = []
+            for name in values:
+                alike = next((each for each in groups if are_alike(values[each[0]], values[name])), None)
+                alike.append(name) if alike else groups.append([name])
+            found += [" and ".join(group) + where for group in groups if len(group) > 1]
+        return found
+
+    def only(self, point: float) -> "Report":
+        """That of one point of the sweep."""
+        ties = [tie for tie in self.ties if tie[0] == point]
+        return replace(self, sweep={point: self.sweep[point]}, ties=ties)
+
+    def read(self, metric: Metric, point: float, name: str) -> tuple[Any, Interval]:
+        """A row's value and its interval. A tie has none."""
+        value, interval = metric.read(self.sweep[point][name])
+        return value, None if self.is_tie(metric, point, name) else interval
+
+    def is_tie(self, metric: Metric, point: float, name: str) -> bool:
+        return (point, name, "share" if metric.name == "gap" else metric.name) in self.ties
 
     def metric(self, name: str) -> Metric:
         """One of the layout's by its name or heading, or "gap", which is the share's distance from 100%."""
@@ -156,10 +194,14 @@ class Report:
 
     @property
     def axis_label(self) -> str:
-        return _AXES[self.axis][0]
+        if self.axis in _AXES:
+            return _AXES[self.axis][0]
+        words, _, last = self.axis.rpartition("_")
+        label = f"{words.capitalize()} ({_UNITS[last]})" if last in _UNITS else self.axis.capitalize()
+        return label.replace("_", " ")
 
     def at(self, point: float) -> str:
-        return _AXES[self.axis][1].format(point)
+        return _AXES[self.axis][1].format(point) if self.axis in _AXES else f"{self.axis}={point:g}"
 
     def title(self, point: float | None = None) -> str:
         where = [] if point is None else [self.at(point)]
@@ -168,6 +210,13 @@ class Report:
             return title
         count = "" if point is None else f", {self.finished(point)} of {self.provenance['episodes']} episodes"
         return f"PARTIAL results{count}: {title}"
+
+
+def are_alike(one: list[float | None], other: list[float | None]) -> bool:
+    """Of two rows' episodes. Processors of different kinds may differ in the last digits."""
+    return len(one) == len(other) and all(
+        abs((a or 0) - (b or 0)) <= 1e-9 * abs(b or 0) for a, b in zip(one, other, strict=True)
+    )
 
 
 def number(template: str) -> Format:

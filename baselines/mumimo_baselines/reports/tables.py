@@ -14,13 +14,15 @@ def rows(report: Report, point: float) -> list[list[str]]:
     table = [["policy", *(metric.label for metric in metrics)]]
     for name, score in report.sweep[point].items():
         failed = ["failed", *[""] * (len(metrics) - 1)]
-        table.append([name, *(failed if score["error"] else (_cell(metric, score) for metric in metrics))])
+        cells = (_cell(report, metric, point, name) for metric in metrics)
+        table.append([name, *(failed if score["error"] else cells)])
     return table
 
 
-def _cell(metric: Metric, score: dict[str, Any]) -> str:
-    value, interval = metric.read(score)
-    return "" if value is None else metric.format(value, interval)
+def _cell(report: Report, metric: Metric, point: float, name: str) -> str:
+    value, interval = report.read(metric, point, name)
+    text = "" if value is None else metric.format(value, interval)
+    return text + " (same)" * report.is_tie(metric, point, name)
 
 
 def failures(report: Report) -> list[str]:

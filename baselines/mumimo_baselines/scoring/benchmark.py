@@ -68,8 +68,8 @@ class Benchmark(Protocol):
     """The field of a score that lists each episode's value."""
     format_version: ClassVar[int]
     """The first version of the results' files that could hold this problem's."""
-    sweeps: ClassVar[tuple[str, ...]]
-    """The keywords for which a list is a sweep."""
+    keywords: ClassVar[type]
+    """The `TypedDict` that declares the keywords of its environment."""
     compared: ClassVar[tuple[str, ...]]
     """The keywords for which a list gives each policy several rows."""
     policy_names: ClassVar[list[str]]

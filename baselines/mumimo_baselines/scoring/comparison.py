@@ -6,7 +6,7 @@ It serves a fresh evaluation and saved results alike. `field` names a score's li
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +43,12 @@ class Comparison:
 
     settings: Mapping[str, Any]
     field: str
+
+    @classmethod
+    def at(cls, point: float, settings: Mapping[str, Any], field: str) -> Self:
+        """For one point of a sweep."""
+        swept = {settings["swept"]: point} if "swept" in settings else {}
+        return cls({**settings, "env": settings["env"] | swept}, field)
 
     def completed(self, score: Any, reference: Any | None, baseline: Any | None) -> Any:
         values, sampling = self._episodes(score)
@@ -84,6 +90,25 @@ class Comparison:
         elif ends and self.settings["reference"] == "optimal":
             ends = [min(end, 1.0) for end in ends]
         return {"share": share, "share_interval": ends}
+
+    def ties(self, score: Any) -> list[str]:
+        """Those of "gain" and "share" that are against a policy with the same value in every episode.
+
+        That policy may be no row. But only a tie gives the interval that a row has against its own copy.
+        A share of the optimum is left out: whoever claims to reach it must allow for rare losses.
+        """
+        twin = replace(score)
+        tied = self.gain(score, twin) | self.share(score, twin)
+        return [
+            name
+            for name in (["gain"] if self.settings["reference"] == "optimal" else ["gain", "share"])
+            if tied.get(f"{name}_interval")
+            and (ends := getattr(score, f"{name}_interval"))
+            and ends[0] < ends[1]
+            and np.allclose(
+                [getattr(score, name), *ends], [tied[name], *tied[f"{name}_interval"]], 1e-7, 1e-9
+            )
+        ]
 
     @property
     def _traffic(self) -> str:

@@ -1,10 +1,13 @@
 """Which instances every policy is scored on."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Self
 
 from mumimo_env import checks
+from mumimo_env.channels.copies import MOST_COMPARED, originals
 from mumimo_env.channels.drops import Drops, block_of, can_split, spread
 from mumimo_env.envs.system import MODEL_KEYWORDS
 
@@ -80,10 +83,32 @@ class Instances:
         }
         if self.settings.source:
             described["channels_digest"] = self.settings.source.digest
+            described["channels_content"] = self.settings.source.content
         if self.drops is not None:
             described |= _describe_drops(self.drops, indices, self.settings.source.users)
         env = {name: value for name, value in vars(self.settings).items() if name not in unused}
         return {**described, "env": env}
+
+    def without_copies(self, indices: Sequence[int]) -> dict[str, Any]:
+        """What replaces a part of `describe` if some drops are near copies, which then count as one."""
+        if self.drops is None or self.settings.source.is_pool:
+            return {}
+        blocks = [block_of(self.drops, index) for index in indices]
+        examples = dict(islice(dict(zip(blocks, indices, strict=True)).items(), MOST_COMPARED))
+        compared = list(examples)
+        firsts = [compared[place] for place in originals(self.drops, list(examples.values()))]
+        if firsts == compared:
+            return {}
+        original = dict(zip(compared, firsts, strict=True))
+        clusters = [original.get(block, block) for block in blocks]
+        warnings.warn(
+            f"the {len(set(blocks))} entries of the split axis are near copies of {len(set(clusters))}, as "
+            "neighbouring symbols or subcarriers are. Copies count as one drop, but intervals may still be "
+            "too narrow, and test drops may be like training drops; name an axis of independent draws as "
+            "split_axis",
+            stacklevel=2,
+        )
+        return {"independent_drops": len(set(clusters)), "clusters": clusters}
 
 
 def _describe_drops(drops: Drops, indices: Sequence[int], pool: range | None) -> dict[str, Any]:

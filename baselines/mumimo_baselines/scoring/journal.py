@@ -8,6 +8,7 @@ import json
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from operator import index
 from pathlib import Path
 from typing import Any
 
@@ -16,22 +17,9 @@ import numpy as np
 from mumimo_baselines.reports.files import newer_format, write_atomically
 from mumimo_baselines.scoring.benchmark import Failure
 from mumimo_baselines.scoring.episode_log import PolicyRun, TaskResult
+from mumimo_baselines.scoring.identity import agree, first_difference, is_sure, warn_if_unsure, warn_of_doubt
 
 FORMAT, FORMAT_VERSION = "mumimo-sched journal", 1
-
-
-def first_difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str | None:
-    """A setting in which they differ, in words."""
-    for name in dict.fromkeys([*ours, *theirs]):
-        one, other = ours.get(name), theirs.get(name)
-        if isinstance(one, dict) and isinstance(other, dict):
-            if found := first_difference(one, other):
-                return found
-        elif one != other and name == "channels_digest":
-            return "the channels differ"
-        elif one != other:
-            return f"{name} is {one!r:.60} in one and {other!r:.60} in the other"
-    return None
 
 
 @dataclass
@@ -45,29 +33,49 @@ class Journal:
 
     def results(self) -> Iterator[TaskResult]:
         """What an earlier run finished."""
-        changed = set()
+        changed, unsure = set(), set()
         with self.path.open("rb") as file:
             self._check_header(file.readline())
-            for line in file:
+            for number, line in enumerate(file, 2):
                 try:
                     saved = json.loads(line)
                 except ValueError:
                     continue  # a kill cut it short
-                run = PolicyRun(*saved["entrant"])
-                if saved["digest"] != self.digests.get(run):
-                    changed |= {run.name} if run in self.digests else set()
-                else:
-                    measures = {name: np.array(values) for name, values in saved["measures"].items()}
-                    yield TaskResult(saved["point"], run, saved["start"], measures)
+                digest, result = self._read(saved, number)
+                if result.run not in self.digests:
+                    continue
+                if not agree(digest, self.digests[result.run]):
+                    changed.add(result.run.name)
+                    continue
+                if not is_sure(digest, self.digests[result.run]):
+                    unsure.add(result.run.name)
+                yield result
+        if unsure:
+            warn_of_doubt(" and ".join(sorted(unsure)), self.path)
         for name in sorted(changed):
             warnings.warn(
                 f"{name} has changed since the run began, so it is played from the start", stacklevel=2
             )
 
+    def _read(self, saved: Any, line: int) -> tuple[str, TaskResult]:
+        try:
+            measures = {name: np.array(values) for name, values in saved["measures"].items()}
+            if any(
+                len(each) != len(measures["seconds"]) or each.dtype.kind not in "biuf"
+                for each in measures.values()
+            ):
+                raise ValueError("its measures do not fit")
+            run = PolicyRun(*saved["entrant"])
+            return saved["digest"], TaskResult(index(saved["point"]), run, index(saved["start"]), measures)
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise ValueError(
+                f"line {line} of {self.path} is damaged; delete it, or leave out --resume"
+            ) from None
+
     def _check_header(self, line: bytes) -> None:
         try:
             header = json.loads(line)
-            version, settings = header["format_version"], header["settings"]
+            version, settings = index(header["format_version"]), dict(header["settings"])
         except (ValueError, KeyError, TypeError):
             raise ValueError(f"{self.path} is damaged; leave out --resume to start again") from None
         if version > FORMAT_VERSION:
@@ -77,6 +85,7 @@ class Journal:
                 f"cannot resume, because this run is not the one in {self.path}: {difference}. Repeat the "
                 "command that began it, or leave out --resume"
             )
+        warn_if_unsure(self.settings, settings, self.path)
 
     def add(self, result: TaskResult) -> None:
         """A full disk costs the journal, and not the run. A failure is not kept, since its cause may pass."""

@@ -11,7 +11,8 @@ from typing import Any
 from mumimo_baselines.scoring.models import as_trained_policy, load_model, model_files, split_statistics
 from mumimo_baselines.scoring.plugins import load_plugin, plugins
 from mumimo_env import checks
-from mumimo_env.envs.importing import import_named
+from mumimo_env.user_code.digest import content_of
+from mumimo_env.user_code.importing import import_named
 
 BEST_OF_32 = "-best32"
 AGENTS = ("agent", f"agent{BEST_OF_32}")
@@ -49,8 +50,13 @@ def load_policy(policy: Any, built_in: Collection[str]) -> Any:
     )
 
 
-def digest_of(text: str, built_in: Collection[str]) -> str:
-    """It changes when the files of a policy that has been loaded do."""
+def digest_of(text: str, policy: Any, built_in: Collection[str]) -> str:
+    """It changes with the files that `text` names, and with the content of the policy that they gave."""
+    is_ours = isinstance(policy, str) or _known_name(text, built_in) in AGENTS
+    return _file_digest(text, built_in) + ("" if is_ours else f"+{content_of(policy).digest}")
+
+
+def _file_digest(text: str, built_in: Collection[str]) -> str:
     files: list[Any] = []
     if name := _known_name(text, built_in):
         if not _is_built_in(name, built_in) and name not in AGENTS:

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from mumimo_baselines.scoring.benchmark import Failure, Measures, Play
+from mumimo_env.user_code.pickling import pickled
 
 
 def can_reset(policy: Any) -> bool:
@@ -27,14 +27,22 @@ def reset_policy(policy: Any) -> None:
         policy.reset()
 
 
-def plays_alike_again(play: Play, instances: Mapping[int, Any], measures: Measures) -> bool:
+def plays_alike_again(
+    play: Play, instances: Mapping[int, Any], measures: Measures, plays_together: bool
+) -> bool:
     """Whether the first instance goes as it did in `measures`, now that the policy has played them all."""
     with suppress(Exception):  # a copy plays if one can be made, so that the check leaves no trace
-        play = pickle.loads(cloudpickle.dumps(play))
+        play = pickle.loads(pickled(play))
     seed = next(iter(instances))
     again = play({seed: instances[seed]})
-    return not isinstance(again, Failure) and all(
-        np.allclose(again[name][0], measures[name][0], rtol=1e-9, equal_nan=True)
-        for name in measures
-        if name != "seconds"
+    # Alone, an episode of a batch may round otherwise and draw other numbers. Then it gets a second try.
+    return _begin_alike(again, measures) or (
+        plays_together and len(instances) > 1 and _begin_alike(again, play({seed: instances[seed]}))
     )
+
+
+def _begin_alike(one: Measures | Failure, other: Measures | Failure) -> bool:
+    if isinstance(one, Failure) or isinstance(other, Failure):
+        return False
+    names = one.keys() - {"seconds"}
+    return all(np.allclose(one[name][0], other[name][0], rtol=1e-9, equal_nan=True) for name in names)

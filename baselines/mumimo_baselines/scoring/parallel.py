@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from mumimo_baselines.scoring.parcels import NotReproducedError, do, parcel_of, warn_of_playing_here
 from mumimo_env import checks
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
@@ -44,10 +45,18 @@ def _dask_client(address: str) -> Any:
 
 
 def _dask_map(client: Any, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    pending: deque[Any] = deque()
+    def result(future: Any, item: Any) -> Any:
+        try:
+            return future.result() if future else function(item)
+        except NotReproducedError as error:
+            warn_of_playing_here(error)
+            return function(item)
+
+    pending: deque[tuple[Any, Any]] = deque()
     for item in items:
-        pending.append(client.submit(function, item, pure=False))
-        while pending and (len(pending) > _DASK_BACKLOG or pending[0].done()):
-            yield pending.popleft().result()
+        parcel = parcel_of(function, item)
+        pending.append((parcel and client.submit(do, parcel, pure=False), item))
+        while pending and (len(pending) > _DASK_BACKLOG or not pending[0][0] or pending[0][0].done()):
+            yield result(*pending.popleft())
     while pending:
-        yield pending.popleft().result()
+        yield result(*pending.popleft())

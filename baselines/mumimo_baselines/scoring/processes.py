@@ -6,10 +6,9 @@ the jobs: it takes back any task that no worker has begun.
 
 import atexit
 import os
-import pickle
+import sys
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -17,10 +16,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
-import cloudpickle
 import loky
+
+from mumimo_baselines.scoring.parcels import NotReproducedError, Parcel, do, parcel_of, warn_of_playing_here
 
 _BACKLOG_PER_JOB = 8
 _IDLE_S = 300  # for how long workers wait for another run
@@ -32,6 +32,14 @@ class _Task:
     work: Callable[[], Any]
     future: Future
     has_network: bool = False
+
+
+class _Surroundings(NamedTuple):
+    """What code may depend on, and a worker that waits from an earlier run would have kept."""
+
+    folder: str
+    import_path: list[str]
+    variables: dict[str, str]
 
 
 @contextmanager
@@ -47,10 +55,13 @@ def local_processes(jobs: int) -> Iterator[Callable[[Callable[[Any], Any], Itera
     )
     # Each thread waits for one worker. Unlike a worker's own queue, theirs lets a task be taken back.
     senders = ThreadPoolExecutor(jobs - 1)
+
+    def send(parcel: Parcel) -> Future:
+        here = _Surroundings(os.getcwd(), sys.path.copy(), {**os.environ, **threads})
+        return senders.submit(_in_a_worker, workers, here, parcel)
+
     try:
-        yield partial(
-            _shared_map, lambda work: senders.submit(_in_a_worker, workers, work), _BACKLOG_PER_JOB * jobs
-        )
+        yield partial(_shared_map, send, _BACKLOG_PER_JOB * jobs)
     except BaseException:
         senders.shutdown(wait=False, cancel_futures=True)
         workers.shutdown(kill_workers=True)
@@ -60,16 +71,16 @@ def local_processes(jobs: int) -> Iterator[Callable[[Callable[[Any], Any], Itera
 
 
 def _shared_map(
-    send: Callable[[bytes], Future], backlog: int, function: Callable[[Any], Any], items: Iterable[Any]
+    send: Callable[[Parcel], Future], backlog: int, function: Callable[[Any], Any], items: Iterable[Any]
 ) -> Iterator[Any]:
-    tasks = (_offer(send, partial(function, item)) for item in items)
+    tasks = (_offer(send, function, item) for item in items)
     pending = deque(islice(tasks, backlog))
     while pending:
         if not _is_finished(pending[0].future) and (free := _take_back(pending)):
             free.future = Future()
             free.future.set_result(free.work())
         else:
-            yield pending.popleft().future.result()
+            yield _result(pending.popleft())
             pending.extend(islice(tasks, 1))
 
 
@@ -85,27 +96,37 @@ def _is_finished(future: Future) -> bool:
     return future.done() and not future.cancelled()
 
 
-def _offer(send: Callable[[bytes], Future], work: Callable[[], Any]) -> _Task:
+def _offer(send: Callable[[Parcel], Future], function: Callable[[Any], Any], item: Any) -> _Task:
     """It is pickled at once, so that no worker gets a policy that is in the middle of an episode here."""
-    try:
-        pickled = cloudpickle.dumps(work)
-        return _Task(work, send(pickled), has_network=b"torch" in pickled)
-    except (pickle.PicklingError, TypeError, AttributeError, RuntimeError, ValueError) as error:
-        warnings.warn(f"a policy cannot be sent to other jobs, so this one plays it: {error}", stacklevel=1)
-        return _Task(work, Future())
+    work = partial(function, item)
+    if parcel := parcel_of(function, item):
+        return _Task(work, send(parcel), has_network=b"torch" in parcel.pickles[0])
+    return _Task(work, Future())
 
 
-def _in_a_worker(workers: Any, pickled: bytes) -> Any:
+def _result(task: _Task) -> Any:
     try:
-        return workers.submit(_unpickle_and_do, pickled).result()
+        return task.future.result()
+    except NotReproducedError as error:
+        warn_of_playing_here(error)
+        return task.work()
+
+
+def _in_a_worker(workers: Any, surroundings: _Surroundings, parcel: Parcel) -> Any:
+    try:
+        return workers.submit(_do_in, surroundings, parcel).result()
     except loky.BrokenProcessPool as error:
         raise ChildProcessError(
             "a worker process died, perhaps because a policy crashed it or memory ran out; try fewer jobs"
         ) from error
 
 
-def _unpickle_and_do(pickled: bytes) -> Any:
-    return pickle.loads(pickled)()
+def _do_in(surroundings: _Surroundings, parcel: Parcel) -> Any:
+    os.chdir(surroundings.folder)
+    sys.path[:] = surroundings.import_path
+    os.environ.clear()
+    os.environ.update(surroundings.variables)
+    return do(parcel)
 
 
 def _end_with(parent: int) -> None:

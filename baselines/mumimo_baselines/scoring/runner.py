@@ -15,11 +15,19 @@ from mumimo_baselines.scoring.benchmark import Benchmark, Failure, Play
 from mumimo_baselines.scoring.episode_log import EpisodeLog, PolicyRun, TaskResult
 from mumimo_baselines.scoring.memory import can_reset, plays_alike_again
 from mumimo_baselines.scoring.parallel import Mapper
+from mumimo_env.user_code.functions import UserFunction
 
 _CHUNKS, _LARGEST_CHUNK = 64, 256
 _FEW_EPISODES = 3
 _GLOBAL_GENERATORS = threading.RLock()
-"""Held while a user's policy plays. A Dask worker's threads share the generators that are seeded for it."""
+"""Held while a user's code plays. A Dask worker's threads share the generators that are seeded for it."""
+_FOR_A_POLICY = (
+    "Give it a method reset(), which is called before each episode, to clear its memory and seed its own "
+    "generators"
+)
+_FOR_A_FUNCTION = (
+    "Let its {} keep no memory between calls, and draw only from the global generators, which are seeded"
+)
 
 
 class _Task(NamedTuple):
@@ -28,8 +36,10 @@ class _Task(NamedTuple):
     start: int
     play: Play
     instances: dict[int, Any]
-    is_built_in: bool
+    user_code: tuple[Any, ...]
+    """The policy unless it is built in, and the user's functions in the settings."""
     checks_memory: bool
+    plays_batches: bool
 
 
 @dataclass
@@ -57,15 +67,20 @@ class Runner:
                 yield result
 
     def _prepare(self, point: int) -> dict[PolicyRun, Play]:
-        plays, benchmark = {}, self.points[point]
         try:
-            for run, policy in self.policies.items():
-                own = benchmark.changed(**self.changes[run.name]) if run.name in self.changes else benchmark
-                plays[run] = own.prepare(policy)
-            return plays
+            return {run: self._benchmark(point, run).prepare(policy) for run, policy in self.policies.items()}
         except ValueError as error:
             self._give_up_point(point, error)
             return {}
+
+    def _benchmark(self, point: int, run: PolicyRun) -> Benchmark:
+        benchmark = self.points[point]
+        return benchmark.changed(**self.changes[run.name]) if run.name in self.changes else benchmark
+
+    def _functions(self, point: int, run: PolicyRun) -> dict[str, UserFunction]:
+        """The user's own among a row's settings, by their keywords."""
+        settings = vars(self.points[point].instances.settings) | dict(self.changes.get(run.name, {}))
+        return {name: value for name, value in settings.items() if isinstance(value, UserFunction)}
 
     def _chunks(self, point: int) -> Iterator[range]:
         count, batch = len(self.indices), self.points[point].batch_size
@@ -79,7 +94,8 @@ class Runner:
         for run, play in plays.items():
             if all((point, each) in self.log.failures for each in plays if each.is_row):
                 return
-            policy = self.policies[run]
+            policy, functions = self.policies[run], self._functions(point, run)
+            user_code = (*functions.values(), *([] if isinstance(policy, str) else [policy]))
             # A policy that cannot play a batch at once is spread over the workers.
             is_spread = benchmark.batch_size > 1 and not plays_batches(policy)
             for part in _cut(chunk, _FEW_EPISODES) if is_spread else [chunk]:
@@ -91,9 +107,10 @@ class Runner:
                 except ValueError as error:
                     self._give_up_point(point, error)
                     return
-                may_remember = not (plays_batches(policy) or can_reset(policy))
-                checks_memory = may_remember and wanted.start < _FEW_EPISODES
-                yield _Task(point, run, wanted.start, play, instances, isinstance(policy, str), checks_memory)
+                checks_memory = wanted.start < _FEW_EPISODES and (_may_remember(policy) or bool(functions))
+                yield _Task(
+                    point, run, wanted.start, play, instances, user_code, checks_memory, plays_batches(policy)
+                )
 
     def _record(self, result: TaskResult, has_memory: bool) -> None:
         name = result.run.name
@@ -103,10 +120,11 @@ class Runner:
         self.log.add(result)
         if has_memory and name not in self._warned:
             self._warned.add(name)
+            advice = [_FOR_A_POLICY] * _may_remember(self.policies[result.run])
+            advice += map(_FOR_A_FUNCTION.format, self._functions(result.point, result.run))
             warnings.warn(
                 f"{name} plays the same episode differently a second time, so its score depends on how the "
-                "work is split among jobs or resumed. Give it a method reset(), which is called before each "
-                "episode, to clear its memory and seed its own generators",
+                f"work is split among jobs or resumed. {'. '.join(advice)}",
                 stacklevel=4,
             )
 
@@ -117,14 +135,18 @@ class Runner:
             raise error
 
 
+def _may_remember(policy: Any) -> bool:
+    return not (plays_batches(policy) or can_reset(policy))
+
+
 def _cut(episodes: range, size: int) -> Iterator[range]:
     return (episodes[at : at + size] for at in range(0, len(episodes), size))
 
 
 def _play(task: _Task) -> tuple[TaskResult, bool]:
     """The result, and whether the policy was seen to carry something from one episode to the next."""
-    with nullcontext() if task.is_built_in else _GLOBAL_GENERATORS:
+    with _GLOBAL_GENERATORS if task.user_code else nullcontext():
         outcome, has_memory = task.play(task.instances), False
         if task.checks_memory and not isinstance(outcome, Failure):
-            has_memory = not plays_alike_again(task.play, task.instances, outcome)
+            has_memory = not plays_alike_again(task.play, task.instances, outcome, task.plays_batches)
     return TaskResult(task.point, task.run, task.start, outcome), has_memory

@@ -76,7 +76,7 @@ class Scoreboard:
         )
 
     def scores(
-        self, point: int, benchmark: Benchmark, log: EpisodeLog, settings: Mapping[str, Any]
+        self, point: int, benchmark: Benchmark, log: EpisodeLog, comparison: Comparison
     ) -> dict[str, Any]:
         """Of the rows that have begun, on the episodes that they have all played."""
         scores, played = {}, {}
@@ -94,7 +94,6 @@ class Scoreboard:
             reference, baseline = (
                 plain.get(self._compared.get(role, ())) for role in ("reference", "baseline")
             )
-            comparison = Comparison(settings, field)
             scores |= {row: comparison.completed(score, reference, baseline) for row, score in plain.items()}
         return {name: scores[row] for name, row in self._rows.items() if row in scores}
 

@@ -3,7 +3,7 @@
 from typing import Unpack
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 
 from mumimo_env.cell.flat.episodes import FlatEpisodes
@@ -50,7 +50,7 @@ class MuMimoCellEnv(SingleEnv):
 
 
 @takes(FlatKeywords)
-class MuMimoCellVectorEnv(BatchVectorEnv):
+class MuMimoCellVectorEnv(BatchVectorEnv, VectorEnv):
     """What `SyncVectorEnv` gives over `num_envs` of `MuMimoCellEnv`, in one compiled call.
 
     Args:

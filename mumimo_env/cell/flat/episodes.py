@@ -113,6 +113,11 @@ class FlatEpisodes(CellEpisodes):
     def draw_start(settings: FlatSettings, key: int, drop: int | None) -> int | Track:
         return Track.draw(settings, key, drop) if settings.source else key
 
+    @staticmethod
+    def episode_bytes(settings: FlatSettings) -> int:
+        matrices = (piece_length(settings) if settings.source else PATHS) + 4
+        return 16 * matrices * settings.num_users * settings.max_rx_antennas * padded(settings.tx_antennas)
+
     def order_instance(self, indices: Indices, instance: Track) -> None:
         for index in map(int, indices):
             self._load_samples(index, instance, -1)

@@ -11,7 +11,7 @@ from mumimo_env import checks
 from mumimo_env.cell.flat.coherence import coherence_of
 from mumimo_env.cell.flat.link_warning import check_track_snr
 from mumimo_env.cell.flat.settings import FlatSettings
-from mumimo_env.cell.samples import MEASURED_SAMPLES, read_samples
+from mumimo_env.cell.samples import measured_times, read_samples
 from mumimo_env.channels.drops import track_length
 
 _MOST_LAGS = 256
@@ -47,13 +47,15 @@ class Track:
         snr_db = rng.uniform(*settings.snr_db)
         drop, users = settings.source.choose(rng, drop)
         antennas, gains, coherences = [], [], []
+        times = measured_times(settings, drop, users, snr_db, lead=1)
         for position, user in enumerate(users):
-            samples = _read(settings, drop, [user], snr_db, range(MEASURED_SAMPLES))[0]
+            samples = _read(settings, drop, [user], snr_db, times[position])[0]
             rows = np.flatnonzero(samples.any(axis=(1, 2))).max(initial=0) + 1
             antennas.append(min(rows, settings.rx_antennas[position]) if settings.rx_antennas else rows)
             entries = samples[: antennas[-1]].reshape(-1, samples.shape[-1])
             gains.append(np.mean(np.abs(entries) ** 2))
-            coherences.append(coherence_of(entries, lag_count(settings)))
+            coherence = coherence_of(entries, min(lag_count(settings), len(times[position]) // 2 + 1))
+            coherences.append(np.pad(coherence, (0, lag_count(settings) - len(coherence))))
             checks.received_snr(snr_db, 10 * math.log10(gains[-1] or 1e-300), f"user {user}")
         return cls(key, drop, users, snr_db, np.array(antennas), np.array(gains), np.array(coherences))
 

@@ -8,7 +8,6 @@ from numpy.typing import DTypeLike, NDArray
 
 from mumimo_env.cell.nr import state
 from mumimo_env.cell.nr.fading import Fading
-from mumimo_env.cell.nr.functions import UserFunction
 from mumimo_env.cell.nr.scratch import Sizes, block_count
 from mumimo_env.cell.nr.settings import SYMBOLS, NRSettings
 from mumimo_env.cell.nr.tracks import lag_count, piece_length
@@ -17,8 +16,9 @@ from mumimo_env.cell.state import USER
 from mumimo_env.envs.system import channel_model
 from mumimo_env.kernel.lanes import COMPLEX, LANES, REAL
 from mumimo_env.kernel.simd import zero_rows
+from mumimo_env.user_code.functions import UserFunction
 
-_DATA_SHARE = 0.77  # of the band: 106 resource blocks fill 89% of 40 MHz, less the 14% overhead of TS 38.306
+_DATA_SHARE = 0.77  # 106 PRBs fill 95% of 40 MHz, less 7% of cyclic prefix and TS 38.306's 14% overhead
 _TABULATED_LAGS = 64
 _MOST_GIB = 16
 
@@ -30,19 +30,24 @@ def sizes_of(settings: NRSettings) -> Sizes:
     )
 
 
-def empty_radio(settings: NRSettings, size: int, shown_slots: int) -> state.Radio:
-    """Zeros for a batch, unless they would take too much memory."""
-    needed = 0
+def radio_bytes(settings: NRSettings, shown_slots: int) -> int:
+    """The memory that one episode's radio takes."""
+    sizes = []
 
     def measure(dtype: DTypeLike, *shape: int) -> NDArray:
-        nonlocal needed
-        needed += size * math.prod(shape) * np.dtype(dtype).itemsize
+        sizes.append(math.prod(shape) * np.dtype(dtype).itemsize)
         return np.zeros(0, dtype)
 
     _radio(settings, shown_slots, measure)
-    if needed > _MOST_GIB * 2**30:
+    return sum(sizes)
+
+
+def empty_radio(settings: NRSettings, size: int, shown_slots: int) -> state.Radio:
+    """Zeros for a batch, unless they would take too much memory."""
+    if (needed := size * radio_bytes(settings, shown_slots)) > _MOST_GIB * 2**30:
+        what = "one episode" if size == 1 else f"num_envs={size}"
         raise ValueError(
-            f"num_envs={size} would need about {needed / 2**30:.0f} GiB with {settings.num_users} users and "
+            f"{what} would need about {needed / 2**30:.0f} GiB with {settings.num_users} users and "
             f"{settings.subbands} subbands; at most {_MOST_GIB} GiB is accepted"
         )
     return _radio(settings, shown_slots, lambda dtype, *shape: zero_rows(size, *shape, dtype=dtype))

@@ -3,7 +3,7 @@
 from typing import Unpack
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 
 from mumimo_env.cell.nr.episodes import NREpisodes
@@ -58,11 +58,11 @@ class MuMimoNREnv(SingleEnv):
 
     def prediction_example(self) -> tuple[Past, NDArray[np.complex64]]:
         """For training a predictor: the `past` of the coming slot, and its true channels (1, K, S, R, M)."""
-        return self._batch.prediction_example()
+        return self._batch.prediction_example([0])
 
 
 @takes(NRKeywords)
-class MuMimoNRVectorEnv(BatchVectorEnv):
+class MuMimoNRVectorEnv(BatchVectorEnv, VectorEnv):
     """What `SyncVectorEnv` gives over `num_envs` of `MuMimoNREnv`, in one compiled call.
 
     Args:
@@ -89,4 +89,4 @@ class MuMimoNRVectorEnv(BatchVectorEnv):
 
     def prediction_example(self) -> tuple[Past, NDArray[np.complex64]]:
         """For training a predictor: the `past` of the coming slot, and its true channels (N, K, S, R, M)."""
-        return self._batch.prediction_example()
+        return self._batch.prediction_example(range(self.num_envs))

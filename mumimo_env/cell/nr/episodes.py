@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from mumimo_env import checks
 from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes, Layouts
-from mumimo_env.cell.nr.allocating import empty_radio, fading_of, radio_rules_of, sizes_of
+from mumimo_env.cell.nr.allocating import empty_radio, fading_of, radio_bytes, radio_rules_of, sizes_of
 from mumimo_env.cell.nr.compact import SHARED_ACTIONS, expand_actions, nr_compact_box, observe_more
 from mumimo_env.cell.nr.fading import Drawn, draw_fading
-from mumimo_env.cell.nr.functions import UserFunction
 from mumimo_env.cell.nr.layout import lane_matrices, plain_matrices
 from mumimo_env.cell.nr.observe import boxes
 from mumimo_env.cell.nr.physics import (
@@ -35,6 +35,7 @@ from mumimo_env.cell.timeline import Timeline
 from mumimo_env.envs.batch import Indices, Obs, empty_observation
 from mumimo_env.kernel.jit import with_fixed_types
 from mumimo_env.kernel.workspace import workspace
+from mumimo_env.user_code.functions import UserFunction
 
 _advance = with_fixed_types(advance)
 _LINK_INFOS = ("expected_rate", "mutual_information", "in_flight_bits")
@@ -149,6 +150,8 @@ class NREpisodes(CellEpisodes):
         observe_more(symbols, self._table, obs.frame, obs.harq, self._ranking, start, stop)
 
     def attribute(self, name: str, index: int) -> Any:
+        if name == "prediction_example":
+            return partial(self.prediction_example, [index])
         if name not in ("estimates", "true_channels", "transmission"):
             raise AttributeError(f"{self.env_id} has no attribute {name!r}")
         radio, antennas = self.radio, self._antennas_of(index)
@@ -159,13 +162,13 @@ class NREpisodes(CellEpisodes):
         matrices *= amplitudes(radio, index)[:, None, :, None]
         return [each[:, :rows].copy() for each, rows in zip(matrices, antennas, strict=True)]
 
-    def prediction_example(self) -> tuple[Past, NDArray[np.complex64]]:
-        self._antennas_of(0)  # it raises before the first reset
+    def prediction_example(self, indices: Indices) -> tuple[Past, NDArray[np.complex64]]:
+        self._antennas_of(indices[0])  # it raises before the first reset
         if self.settings.csi == "perfect":
             raise ValueError('with csi="perfect" nobody is sounded, so there is nothing to predict from')
-        everyone = np.arange(self.size)
-        past = past_of(self.settings, self.radio, self.cell.episode, everyone)
-        return past, true_channels_of(self.settings, self.radio, everyone)
+        chosen = np.array(indices)
+        past = past_of(self.settings, self.radio, self.cell.episode, chosen)
+        return past, true_channels_of(self.settings, self.radio, chosen)
 
     def timeline(self, index: int) -> Timeline:
         timeline, history = super().timeline(index), self.radio.allocation.history[index]
@@ -174,6 +177,10 @@ class NREpisodes(CellEpisodes):
     @staticmethod
     def draw_start(settings: NRSettings, key: int, drop: int | None) -> int | Track:
         return Track.draw(settings, key, drop) if settings.source else key
+
+    @staticmethod
+    def episode_bytes(settings: NRSettings) -> int:
+        return radio_bytes(settings, SHOWN_SLOTS)
 
     def order_instance(self, indices: Indices, instance: Track) -> None:
         for index in map(int, indices):

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.nr.functions import UserFunction
 from mumimo_env.cell.nr.layout import lane_matrices, plain_matrices, plain_reals
 from mumimo_env.cell.nr.settings import NRSettings
 from mumimo_env.cell.nr.state import SOUNDINGS, Radio
 from mumimo_env.envs.batch import SlotError
+from mumimo_env.user_code.functions import UserFunction
 
 _ONE_AT_A_TIME = threading.RLock()  # the threads of a batch must not call a user's function at once
 _LARGEST = 1e9  # an estimate's entry over the root of its path gain, which single precision can work with
@@ -187,7 +187,13 @@ def _checked(
         raise SlotError(f"{source} must return {what} as an array of numbers, got {type(answer).__name__}")
     if answer.shape != shape:
         raise SlotError(f"{source} must return {what} of the shape {axes} = {shape}, got {answer.shape}")
-    if (is_faulty := ~np.isfinite(answer) & is_used).any():
-        place = np.argwhere(is_faulty)[0].tolist()
-        raise SlotError(f"{source} returned {what} with NaN or infinity, first at {place}")
-    return answer
+    with np.errstate(over="ignore"):  # a number past double precision becomes infinite
+        numbers = np.asarray(answer, answer.dtype if np.can_cast(answer.dtype, complex) else complex)
+    for fault, is_faulty in (
+        ("NaN or infinity", ~np.isfinite(numbers)),
+        ("a masked entry", np.ma.getmask(answer)),
+    ):
+        if np.any(is_faulty) and (is_faulty & is_used).any():
+            place = np.argwhere(is_faulty & is_used)[0].tolist()
+            raise SlotError(f"{source} returned {what} with {fault}, first at {place}")
+    return numbers

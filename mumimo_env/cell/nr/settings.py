@@ -7,7 +7,6 @@ from functools import partial
 from typing import Annotated, Any
 
 from mumimo_env import checks
-from mumimo_env.cell.nr.functions import UserFunction, built_in_or_function
 from mumimo_env.cell.nr.scenarios import DEFAULT_SCENARIO, NR_SCENARIOS
 from mumimo_env.cell.settings import (
     CELL,
@@ -18,9 +17,11 @@ from mumimo_env.cell.settings import (
     resolve_cell,
 )
 from mumimo_env.channels.axes import FREQUENCY_NAMES, axis_names
-from mumimo_env.channels.drops import as_wideband_tracks, subband_count, track_length
+from mumimo_env.channels.drops import subband_count, track_length
+from mumimo_env.channels.frequencies import as_wideband_tracks
 from mumimo_env.envs.keywords import Keyword, checked, defaults, within
 from mumimo_env.envs.system import Range
+from mumimo_env.user_code.functions import UserFunction, built_in_or_function
 
 NR = "The 5G cell"
 """The heading of these keywords in the command's help."""

@@ -2,21 +2,32 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import j0
 
 from mumimo_env import checks
+from mumimo_env.cell.nr.phases import PHASE_AXES, in_phase, unpredictable_share
 from mumimo_env.cell.nr.settings import FIRST_SOUNDING, NRSettings
-from mumimo_env.cell.samples import MEASURED_SAMPLES, read_samples
+from mumimo_env.cell.samples import MEASURED_SAMPLES, measured_times, read_samples
 from mumimo_env.channels.drops import track_length
 
 _MEASURED_ENTRIES = 256  # of a user's matrices, evenly spread, for its autocorrelation
 _PIECE_NUMBERS, _PIECE_SAMPLES = 2**18, 512  # the most of a track that an episode holds at once
 _FITTED_LAGS = 16
 _LEAST_SNR = 1e-6  # it stands for a user who is silent while it is measured
+_CLEAR_GAIN = 2.5  # taking out more phases can halve the NMSE of a channel that has no jitter
+_NEGLIGIBLE_JITTER = 1e-4  # as an NMSE
+
+
+class _Measured(NamedTuple):
+    antennas: int
+    path_gain: float
+    autocorrelation: NDArray[np.complex128]
+    phase_axes: tuple[int, ...]
 
 
 def piece_length(settings: NRSettings) -> int:
@@ -39,6 +50,7 @@ class Track:
     antennas: NDArray[np.int64]  # (K,)
     path_gain: NDArray[np.float64]  # (K,)
     autocorrelation: NDArray[np.complex128]  # (K, lags)
+    phase_axes: tuple[tuple[int, ...], ...]  # one of `PHASE_AXES` for each user
 
     @classmethod
     def draw(cls, settings: NRSettings, key: int, drop: int | None = None) -> Self:
@@ -47,8 +59,21 @@ class Track:
         snr_db = rng.uniform(*settings.snr_db)
         drop, users = settings.source.choose(rng, drop)
         most_rows = settings.rx_antennas or [settings.max_rx_antennas] * len(users)
-        measured = [_measure(settings, drop, *each, snr_db) for each in zip(users, most_rows, strict=True)]
-        return cls(key, drop, users, snr_db, *map(np.array, zip(*measured, strict=True)))
+        times = measured_times(settings, drop, users, snr_db, lead=-FIRST_SOUNDING)
+        measured = [
+            _measure(settings, drop, user, most_rows[k], snr_db, times[k]) for k, user in enumerate(users)
+        ]
+        antennas, gains, autocorrelations, phase_axes = zip(*measured, strict=True)
+        return cls(
+            key,
+            drop,
+            users,
+            snr_db,
+            np.array(antennas),
+            np.array(gains),
+            np.array(autocorrelations),
+            phase_axes,
+        )
 
     @property
     def doppler(self) -> NDArray[np.float64]:
@@ -65,29 +90,57 @@ class Track:
         times = range(first_slot - FIRST_SOUNDING, first_slot - FIRST_SOUNDING + piece_length(settings))
         samples = _read(settings, self.drop, self.users, self.snr_db, times)
         samples *= (np.arange(samples.shape[3]) < self.antennas[:, None])[:, None, None, :, None]
-        return _in_phase(samples, first)
+        return np.array(
+            [
+                in_phase(samples[k], None if first is None else first[k], axes)
+                for k, axes in enumerate(self.phase_axes)
+            ]
+        )
 
 
 def _measure(
-    settings: NRSettings, drop: int, user: int, most_rows: int, snr_db: float
-) -> tuple[int, float, NDArray[np.complex128]]:
-    """A user's antennas, path gain and autocorrelation."""
-    count, step = lag_count(settings), piece_length(settings) * settings.num_users
+    settings: NRSettings, drop: int, user: int, most_rows: int, snr_db: float, times: range
+) -> _Measured:
+    """What is measured of a user. Subbands or antennas get their own phases only if that removes jitter."""
+    measure = partial(_measure_with, settings, drop, user, most_rows, snr_db, times)
+    best = measure(PHASE_AXES[0])
+    for axes in PHASE_AXES[1:]:
+        to_beat = unpredictable_share(best.autocorrelation) / _CLEAR_GAIN - _NEGLIGIBLE_JITTER
+        lengths = {1: settings.subbands, 2: best.antennas}
+        if to_beat > 0 and all(lengths[axis] > 1 for axis in axes):
+            finer = measure(axes)
+            best = finer if unpredictable_share(finer.autocorrelation) < to_beat else best
+    checks.received_snr(snr_db, 10 * math.log10(best.path_gain), f"user {user}")
+    return best
+
+
+def _measure_with(
+    settings: NRSettings,
+    drop: int,
+    user: int,
+    most_rows: int,
+    snr_db: float,
+    times: range,
+    phase_axes: tuple[int, ...],
+) -> _Measured:
+    step = piece_length(settings) * settings.num_users
     row_energies, series, last = np.zeros(most_rows), [], None
-    for start in range(0, count, step):
-        samples = _read(settings, drop, [user], snr_db, range(start, min(start + step, count)))
-        samples = _in_phase(samples[:, :, :, :most_rows], last)
-        last, entries = samples[:, -1], samples[0].reshape(samples.shape[1], -1)
-        row_energies[: samples.shape[3]] += (np.abs(samples) ** 2).sum(axis=(0, 1, 2, 4))
+    for start in range(0, len(times), step):
+        [samples] = _read(settings, drop, [user], snr_db, times[start : start + step])
+        samples = in_phase(samples[:, :, :most_rows], last, phase_axes)
+        last, entries = samples[-1], samples.reshape(len(samples), -1)
+        row_energies[: samples.shape[2]] += (np.abs(samples) ** 2).sum(axis=(0, 1, 3))
         # A step that shares no factor with the sizes visits all antennas alike.
         series.append(
             entries[:, np.arange(min(entries.shape[1], _MEASURED_ENTRIES)) * 257 % entries.shape[1]]
         )
     antennas = int(np.flatnonzero(row_energies).max(initial=0)) + 1
-    gain = row_energies.sum() / (count * settings.subbands * antennas * settings.tx_antennas)
+    gain = row_energies.sum() / (len(times) * settings.subbands * antennas * settings.tx_antennas)
     gain = max(gain, _LEAST_SNR / 10 ** (snr_db / 10))
-    checks.received_snr(snr_db, 10 * math.log10(gain), f"user {user}")
-    return antennas, gain, _autocorrelation(np.concatenate(series) / math.sqrt(gain))
+    autocorrelation = _autocorrelation(np.concatenate(series) / math.sqrt(gain))
+    return _Measured(
+        antennas, gain, np.pad(autocorrelation, (0, lag_count(settings) - len(times))), phase_axes
+    )
 
 
 def _autocorrelation(series: NDArray) -> NDArray[np.complex128]:
@@ -97,13 +150,6 @@ def _autocorrelation(series: NDArray) -> NDArray[np.complex128]:
     spectrum = (np.abs(np.fft.fft(series * window[:, None], 2 * count, axis=0)) ** 2).sum(axis=1)
     products = np.fft.ifft(spectrum)[:count]
     return products / products[0].real if products[0].real else np.eye(1, count, dtype=complex)[0]
-
-
-def _in_phase(samples: NDArray, before: NDArray | None) -> NDArray[np.complex128]:
-    """Turn each user's samples into phase with the one before, and the first with `before`, if given."""
-    earlier = np.concatenate([samples[:, :1] if before is None else before[:, None], samples[:, :-1]], axis=1)
-    phases = np.angle(np.einsum("ktsrm,ktsrm->kt", samples, earlier.conj())).cumsum(axis=1)
-    return samples * np.exp(-1j * phases)[..., None, None, None]
 
 
 def _read(settings: NRSettings, drop: int, users: list[int], snr_db: float, times: range) -> NDArray:

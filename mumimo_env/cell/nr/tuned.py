@@ -11,7 +11,7 @@ from mumimo_env.kernel.jit import inlined
 
 _CANCELLED_OLLA_SHARE = 0.75  # it leaves a quarter of OLLA's step of 1 dB
 _TRUST_SLACK = 0.03  # it keeps the log odds of a trust of 0 or 1 finite
-_SLOTS_PER_NAT = 20.0  # waiting this long counts as much as a gain of 1 in the log odds
+_SLOTS_PER_NAT = 20.0  # waiting this long counts as much as a gain of 1 in the log odds, for each port
 
 
 @inlined
@@ -23,7 +23,7 @@ def granted_throughput(smoothed_throughput: Any, unconfirmed_bits: Any, smoothin
 @inlined
 def srs_priority(sounded_trust: Any, next_trust: Any, age: Any, antennas: Any) -> Any:
     """What an SRS would add to a user's estimate, for each port. With its age, nobody waits for ever."""
-    return (_log_odds(sounded_trust) - _log_odds(next_trust) + age / _SLOTS_PER_NAT) / antennas
+    return (_log_odds(sounded_trust) - _log_odds(next_trust)) / antennas + age / _SLOTS_PER_NAT
 
 
 @inlined

@@ -13,21 +13,22 @@ from numpy.typing import NDArray
 
 from mumimo_env.channels.formats.matlab import MATLAB_NUMBERS
 from mumimo_env.channels.formats.records import with_fields
-from mumimo_env.channels.readers import RefusedError, check_loadable, reading
+from mumimo_env.channels.readers import RefusedError, Stamp, check_loadable, reading
 from mumimo_env.channels.stores import Index
 from mumimo_env.channels.tree import Array, Cell, Node, Struct, entry_name, kind_of
 
 
 @dataclass(frozen=True)
 class Hdf5Store:
-    path: Path
+    file: Stamp
     name: str
     shape: tuple[int, ...]
     reversed_axes: bool
     """MATLAB writes its axes to HDF5 last first. `shape` and indices are in MATLAB's order."""
 
     def __getitem__(self, index: Index) -> NDArray:
-        with reading(self.path), h5py.File(self.path, "r") as file:
+        self.file.check()
+        with reading(self.file.path), h5py.File(self.file.path, "r") as file:
             piece = _read(file[self.name], index[::-1] if self.reversed_axes else index)
         return piece.T if self.reversed_axes else piece
 
@@ -148,7 +149,7 @@ class _Reader:
             return whole.T if reversed_axes else whole
 
         def store() -> Hdf5Store:
-            return Hdf5Store(self.path, place.links or place.open().name, shape, reversed_axes)
+            return Hdf5Store(Stamp.of(self.path), place.links or place.open().name, shape, reversed_axes)
 
         shape = dataset.shape[::-1] if reversed_axes else dataset.shape
         if place.links and (missing := _missing_source(dataset)):

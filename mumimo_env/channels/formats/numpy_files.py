@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env.channels.formats.records import with_fields
-from mumimo_env.channels.readers import check_loadable
+from mumimo_env.channels.readers import Stamp, check_loadable
 from mumimo_env.channels.stores import NpyStore, read_whole
 from mumimo_env.channels.tree import Array, Node, Struct, kind_of
 
@@ -19,7 +19,7 @@ from mumimo_env.channels.tree import Array, Node, Struct, kind_of
 def npy(path: Path) -> Struct:
     with path.open("rb") as file:
         shape, fortran_order, dtype = _header(file)
-        store = NpyStore(path, shape, dtype, file.tell(), fortran_order)
+        store = NpyStore(Stamp.of(path), shape, dtype, file.tell(), fortran_order)
     needed, size = store.offset + math.prod(shape) * dtype.itemsize, path.stat().st_size
     if size < needed and not dtype.hasobject:
         raise EOFError(f"shape {shape} needs {needed:,} bytes, and it has {size:,}")

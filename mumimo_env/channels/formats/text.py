@@ -5,7 +5,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -24,6 +24,7 @@ from mumimo_env.channels.formats.spelling import (
     number,
     spelling_of,
 )
+from mumimo_env.channels.formats.stray_lines import fence_among, row_under_the_header
 from mumimo_env.channels.ordering import are_named_as_parts
 from mumimo_env.channels.readers import RefusedError, check_loadable
 from mumimo_env.channels.tree import Array, Struct
@@ -90,9 +91,9 @@ class _Table:
 
 def table(path: Path, start: bytes) -> Struct:
     check_loadable(f"the text of {path.name}", path.stat().st_size)
-    places, is_complex = [], False
-    with _naming(path):
-        found = _find_table(path, encoding_of(start))
+    places, is_complex, encoding = [], False, encoding_of(start)
+    with _naming(path, encoding):
+        found = _find_table(path, encoding)
         for place, text in found.lines():
             places.append(place)
             is_complex = is_complex or bool(_IMAGINARY_UNIT.search(text))
@@ -104,7 +105,7 @@ def table(path: Path, start: bytes) -> Struct:
 
     def read() -> NDArray:
         check_loadable(f"the table {shape} of {path.name}", 16 * math.prod(shape))
-        with _naming(path):
+        with _naming(path, encoding):
             values = _values(found, places, is_complex)
         if not found.indices:
             return values
@@ -114,7 +115,8 @@ def table(path: Path, start: bytes) -> Struct:
         return array.reshape(shape)
 
     kind = "complex" if is_complex or found.has_two_parts else "real"
-    array = Array("array", shape, kind, read, axis_names=tuple(index.name for index in found.indices))
+    names, remark = tuple(index.name for index in found.indices), _stray_row(path, encoding)
+    array = Array("array", shape, kind, read, axis_names=names, remark=remark)
     return Struct("", {"array": lambda: array})
 
 
@@ -133,11 +135,21 @@ def _values(found: _Table, places: list[int], is_complex: bool) -> NDArray:
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _naming(path: Path, encoding: str | None) -> Iterator[None]:
+    """An error gets the file's name, and the stray line that may be its cause."""
     try:
         yield
     except RefusedError as error:
-        raise RefusedError(f"{path}: {error}") from None
+        cause = fence_among(_lines(path, encoding)) or _stray_row(path, encoding)
+        raise RefusedError(f"{path}: {error}" + f". {cause}" * bool(cause)) from None
+
+
+def _stray_row(path: Path, encoding: str | None) -> str:
+    sample = _sample(_lines(path, encoding))
+    with suppress(RefusedError):
+        spelling = spelling_of(sample)
+        return row_under_the_header([(place, _trimmed(spelling.cells(text))) for place, text in sample])
+    return ""
 
 
 def _lines(path: Path, encoding: str | None) -> Iterator[Line]:

@@ -235,7 +235,7 @@ def test_a_run_resumes_from_any_folder_but_not_with_a_changed_predictor(short_tr
     assert mumimo("train", "--resume", "--out", run, "--steps", 300)[0] == 0
     mine.write_text("def guess(past):\n    return past.soundings[:, :, 0] / 2\n")
     status, _, errors = mumimo("train", "--resume", "--out", run, "--steps", 900)
-    assert (status, "cannot resume with the predictor" in errors) == (1, True)
+    assert (status, "started otherwise: the predictor is guess@" in errors) == (1, True)
 
 
 @pytest.mark.slow

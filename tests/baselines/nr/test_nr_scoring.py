@@ -9,13 +9,13 @@ from stable_baselines3 import PPO
 import mumimo_agents
 from mumimo_baselines import Results, evaluate, make_policy, nr_policy_names
 from mumimo_baselines.cell.nr.index import FIRST_GUESSES, index
-from mumimo_baselines.cell.nr.policy import NRPolicy, _tuned
+from mumimo_baselines.cell.nr.policy import NRPolicy, _index_constants
 from mumimo_env import read_users
 from nr_helpers import NR, SMALL, infos_of, make, matched, newest
 
 SHORT = {**SMALL, "slots": 40, "subbands": 4}
 OPTIONS = ["--num-users", 6, "--tx-antennas", 8, "--slots", 40, "--subbands", 4, "--episodes", 2]
-CHOOSERS = ("round-robin", "algorithm1", "algorithm2", "su-pf")
+CHOOSERS = ("round-robin", "algorithm1", "algorithm2", "su-pf", "su-pf-tuned")
 
 
 @pytest.mark.parametrize("name", nr_policy_names())
@@ -203,7 +203,7 @@ def test_index_meets_its_targets():
 )
 def test_every_constant_of_index_is_tuned_and_has_an_effect(goal, scenario):
     names, guesses = list(FIRST_GUESSES[goal]), np.array(list(FIRST_GUESSES[goal].values()))
-    assert list(_tuned()[goal]) == names
+    assert list(_index_constants()[goal]) == names
     changed = np.vstack([guesses, guesses + 3 * np.eye(len(names))])  # an episode each, all on one seed
     envs = gymnasium.make_vec(
         NR, len(changed), scenario=scenario, subbands=1, tx_antennas=4, sounding_ports=6

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from mumimo_baselines import evaluate
-from mumimo_baselines.scoring.loading import digest_of
+from mumimo_baselines.scoring.loading import digest_of, load_policy
 from mumimo_baselines.scoring.plugins import GROUP, plugins
 
 PAGE = (Path(__file__).parents[3] / "docs/policies.md").read_text(encoding="utf-8")
@@ -42,9 +42,10 @@ def test_the_manuals_example_is_scored_by_its_name(install, mumimo, tmp_path):
     assert (status, "\nequal-weights " in out) == (0, True)
     assert "Did you mean 'equal-weights'" in mumimo("evaluate", "--policies", "equal-weight")[2]
 
-    before = digest_of("equal-weights", [])
+    policy = load_policy("equal-weights", [])
+    before = digest_of("equal-weights", policy, [])
     (tmp_path / "my_schedulers.py").write_text(f"{CODE}\n# changed")
-    assert digest_of("equal-weights", []) != before  # so that resuming plays it again
+    assert digest_of("equal-weights", policy, []) != before  # so that resuming plays it again
 
 
 def test_a_package_cannot_replace_a_built_in_policy(install):

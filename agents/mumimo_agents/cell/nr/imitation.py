@@ -18,7 +18,7 @@ from mumimo_agents.cell.nr.features import (
     describe,
 )
 from mumimo_agents.cell.nr.rollout import make_batch, training_seeds
-from mumimo_baselines import make_policy
+from mumimo_baselines.cell.nr.policy import NR_POLICIES
 from mumimo_baselines.cell.policy import NATS_PER_ACTION
 from mumimo_env import read_users
 
@@ -45,7 +45,7 @@ def imitate(
 def _watch(keywords: dict[str, Any], rng: np.random.Generator) -> tuple[Tensor, Tensor]:
     """The features (slots, K, FEATURES) that `index` met, and its actions (slots, K, 3)."""
     envs, settings = make_batch(keywords, _EPISODES)
-    teacher, features, actions = make_policy("index", envs), [], []
+    teacher, features, actions = NR_POLICIES.policy("index", settings), [], []
     obs, _ = envs.reset(seed=training_seeds(envs.num_envs, rng))
     for _ in range(min(settings.slots, _MOST_SLOTS)):
         features.append(describe(obs, read_users(obs)))

@@ -46,11 +46,6 @@ class NRTrainer:
         weights, self._cells = zip(*settings.environments(), strict=True)
         cell = make_nr_settings(**self._cells[0])
         self._functions = plain([cell.predictor, cell.precoder])
-        if start and start.optimizer and start.run["functions"] != self._functions:
-            raise ValueError(
-                f"cannot resume with the predictor and precoder {self._functions}: the run was started with "
-                f"{start.run['functions']}"
-            )
         self._probabilities = np.array(weights) / sum(weights)
         episodes = _EPISODES_OF_MIXTURES if settings.scenario in NR_MIXTURES else _EPISODES
         self._validations = [

@@ -1,5 +1,7 @@
 """The `Benchmark` of `MuMimoCell-v0`."""
 
+from typing import ClassVar
+
 from mumimo_baselines.cell.benchmark import CellBenchmark
 from mumimo_baselines.cell.flat.policy import FLAT_POLICIES, cell_policy_names
 from mumimo_env.cell import api
@@ -12,6 +14,7 @@ _RIVALS = {
 
 
 class FlatBenchmark(CellBenchmark):
+    keywords: ClassVar[type] = api.FlatKeywords
     make_settings = staticmethod(api.make_settings)
     episodes_type = api.FlatEpisodes
     registry = FLAT_POLICIES

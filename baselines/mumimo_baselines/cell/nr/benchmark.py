@@ -22,6 +22,7 @@ _RIVALS = {
 
 
 class NRBenchmark(CellBenchmark):
+    keywords: ClassVar[type] = api.NRKeywords
     make_settings = staticmethod(api.make_nr_settings)
     episodes_type = api.NREpisodes
     registry = NR_POLICIES

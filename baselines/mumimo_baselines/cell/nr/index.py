@@ -15,9 +15,13 @@ from mumimo_baselines.cell.features import (
     weighted_sum,
 )
 from mumimo_baselines.cell.nr.decision import NRDecision
-from mumimo_env.cell.api import NRView, granted_throughput
+from mumimo_env.cell.api import NRSettings, NRView, granted_throughput
 
 _RETRY_SLOTS = 6  # with no more slots left than this, a block that fails cannot be sent again in time
+# It was tuned with pilots at 30 dB, a mean speed of 16.5 km/h, and a sounding port for each user.
+_LEAST_PILOT_SNR_DB = 22.0
+_MOST_DOPPLER = 0.4  # in radians per slot, which is 40 km/h at 3.5 GHz
+_LEAST_PORTS_PER_USER = 0.4
 _SHARED_GUESSES = {
     **{"antennas": 0.0, "mean_snr": 0.0, "fading": 0.0, "ageing": 0.0, "staleness": -0.3, "link_offset": 0.0},
     **{"retransmits": 0.0, "overlap": 0.0},
@@ -57,6 +61,22 @@ def index(constants: Constants, view: NRView) -> NRDecision:
     sounding["sound_speed"] = np.log(1.001 - users.sounded_trust) / 2
     margins = weighted_sum(constants, _margin_features(view, features)) / 2
     return NRDecision(weighted_sum(constants, sounding), margins, log_weights)
+
+
+def far_from_tuning(settings: NRSettings) -> str | None:
+    """A warning for settings in which estimates are so much worse that the shipped constants do harm."""
+    ports_per_user = settings.sounding_ports / settings.num_users
+    causes = {
+        "pilots this weak": settings.snr_db[0] + settings.pilot_gain_db < _LEAST_PILOT_SNR_DB,
+        "channels that change this fast": np.mean(settings.doppler) > _MOST_DOPPLER,
+        "so few sounding ports": ports_per_user < _LEAST_PORTS_PER_USER,
+    }
+    if settings.csi == "perfect" or not any(causes.values()):
+        return None
+    return (
+        f"index was not tuned for {' or '.join(cause for cause in causes if causes[cause])}, and can fall "
+        "far behind pf there; compare with pf-tuned and max-rate-tuned too"
+    )
 
 
 def _harq_features(view: NRView) -> Features:

@@ -10,7 +10,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.nr.decision import NRDecision
-from mumimo_baselines.cell.nr.index import index
+from mumimo_baselines.cell.nr.index import far_from_tuning, index
 from mumimo_baselines.cell.nr.tuned_rules import tuned
 from mumimo_baselines.cell.policy import (
     WEIGHT_POLICIES,
@@ -89,11 +89,13 @@ def _index_constants() -> dict[str, dict[str, float]]:
     return json.loads(Path(__file__).with_name("tuned.json").read_text())["index"]
 
 
-_INDEX = BuiltIn(lambda settings: partial(index, _index_constants()[settings.goal]), "weights", gives_weights=True)
+_INDEX = BuiltIn(
+    lambda settings: partial(index, _index_constants()[settings.goal]), "weights", gives_weights=True
+)
 _BY_WEIGHTS = {
     **WEIGHT_POLICIES,
     "pf-retx-first": weight_rule(_pf_retx_first),
-    "index": _INDEX,
+    "index": _INDEX._replace(caveat=far_from_tuning),
     "genie": _INDEX,
     **{f"{name}-tuned": _tuned(WEIGHT_POLICIES[name]) for name in ("pf", "max-rate", "m-lwdf")},
 }
@@ -109,6 +111,7 @@ NR_POLICIES = Registry(
         "su-pf-tuned": _tuned(_SU_PF),
     },
     NRPolicy,
+    agent_needs={"control": "weights"},
 )
 
 

@@ -4,40 +4,43 @@ import copy
 import hashlib
 import inspect
 import pickle
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
-import cloudpickle
-
 from mumimo_env import checks
-from mumimo_env.envs.importing import import_named
+from mumimo_env.user_code.digest import content_of
+from mumimo_env.user_code.importing import import_named
+from mumimo_env.user_code.pickling import pickled
 
 
 @dataclass(frozen=True)
 class UserFunction:
     function: Callable[[Any], Any]
     name: str
-    digest: str
-    """Of its file and any weights, so that saved work never mixes two versions. It may be empty."""
+    file_digest: str
+    """Of its file and any weights. It may be empty. Saved work of release 0.3.0 has no other digest."""
 
-    @property
+    @cached_property
     def as_json(self) -> str:
-        return f"{self.name}@{self.digest}" if self.digest else self.name
+        """What saved work knows it by, so as never to mix two versions. Ask for it before the first call."""
+        at_file = f"@{self.file_digest}" if self.file_digest else ""
+        return f"{self.name}{at_file}+{content_of(self.function).digest}"
 
     def __str__(self) -> str:
         return self.name
 
     def __reduce__(self) -> tuple[Callable[..., Self], tuple[bytes, str, str]]:
         """Plain pickle could not carry a lambda, or a function from a file that is no module."""
-        return self._unpickled, (cloudpickle.dumps(self.function), self.name, self.digest)
+        return self._unpickled, (pickled(self.function), self.name, self.file_digest)
 
     @classmethod
-    def _unpickled(cls, function: bytes, name: str, digest: str) -> Self:
-        return cls(pickle.loads(function), name, digest)
+    def _unpickled(cls, function: bytes, name: str, file_digest: str) -> Self:
+        return cls(pickle.loads(function), name, file_digest)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return replace(self, function=copy.deepcopy(self.function, memo))
@@ -49,7 +52,6 @@ def built_in_or_function(role: str, value: object, built_in: tuple[str, ...]) ->
         return value
     if checks.is_sequence(value):
         raise ValueError(f"an environment takes one {role}, and only evaluate compares a list of them")
-    function = import_named(role, value) if isinstance(value, str) and ":" in value else value
     if isinstance(value, str) and ":" not in value:
         if value in built_in:
             return value
@@ -57,6 +59,7 @@ def built_in_or_function(role: str, value: object, built_in: tuple[str, ...]) ->
             f"unknown {role} {value!r}; choose from {', '.join(built_in)}, or give a function or "
             f"file.py:name{checks.suggestion(value, built_in)}"
         )
+    function = import_named(role, value) if isinstance(value, str) else value
     if not callable(function) or inspect.isclass(function):
         raise ValueError(
             f"{role} must be {', '.join(built_in)} or a function of one argument, got {function!r}"
@@ -64,13 +67,14 @@ def built_in_or_function(role: str, value: object, built_in: tuple[str, ...]) ->
     named = function.func if isinstance(function, partial) else function
     name = value.rpartition(":")[2] if isinstance(value, str) else getattr(named, "__name__", None)
     file = value.rpartition(":")[0] if isinstance(value, str) and ".py:" in value else None
-    return UserFunction(function, name or type(function).__name__, _digest(function, file))
+    return UserFunction(function, name or type(function).__name__, _file_digest(function, file))
 
 
-def _digest(function: Any, file: str | None) -> str:
+def _file_digest(function: Any, file: str | None) -> str:
     arguments, source = "", b""
     if isinstance(function, partial):
         function, arguments = function.func, repr((function.args, function.keywords))
+        arguments = re.sub(r" at 0x\w+", "", arguments)  # an address differs from run to run
     with suppress(OSError, TypeError):
         path = file or inspect.getfile(function if inspect.isroutine(function) else type(function))
         source = Path(path).expanduser().read_bytes() + arguments.encode()
