@@ -22,7 +22,8 @@ score cell-massive --scenario cell-massive --episodes 40 --policies $rows,index,
 score cell-speed --scenario cell-fair --link mcs-aware --speed-kmh 0,2,4,6,8,10,15,20,30,45,60 --episodes 96 \
     --policies su-pf,pf-trusting,pf,index
 
-rows=round-robin,algorithm1,algorithm2,su-pf,max-rate,pf-retx-first,pf,max-weight,m-lwdf,exp-pf,edf,index,agent,genie
+rows=round-robin,algorithm1,algorithm2,su-pf,max-rate,pf-retx-first,pf,max-weight,m-lwdf,exp-pf,edf
+rows=$rows,su-pf-tuned,max-rate-tuned,m-lwdf-tuned,pf-tuned,index,agent,genie
 for scenario in nr-fair nr-xr nr-files; do
     score $scenario --scenario $scenario --episodes 200 --policies $rows
 done
@@ -34,4 +35,5 @@ for scenario in nr-fair nr-xr nr-files; do
     score $scenario-learned --scenario $scenario --episodes 200 --policies pf,index,agent --predictor ../../scripts/predictors.py:learned
 done
 score nr-fair-untrained --scenario nr-fair --episodes 200 --policies pf --predictor ../../scripts/predictors.py:untrained
-score nr-capacity --scenario nr-xr --num-users 2,4,6,8,10,12,14 --slots 3500 --episodes 16 --policies pf,m-lwdf,max-rate,index
+test -e nr-parts.json || python ../../scripts/nr_parts.py nr-parts.json
+score nr-capacity --scenario nr-xr --num-users 2,4,6,8,10,12,14 --slots 3500 --episodes 16 --policies pf,max-rate-tuned,m-lwdf-tuned,index

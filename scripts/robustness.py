@@ -1,13 +1,12 @@
-"""Print the table of a cell's shipped agent away from the scenarios, beside `index` and `pf`."""
+"""Print the table of a cell's shipped agent away from the scenarios, beside `index` and its rivals."""
 
 from pathlib import Path
 from typing import Any
 
 import typer
 
-import mumimo_agents
 from mumimo_baselines import evaluate
-from mumimo_env import checks
+from mumimo_env import NR_SCENARIOS, checks
 
 _FLAT_CHANGES: dict[str, dict[str, Any]] = {
     "5 users, 6 transmit antennas": {"num_users": 5, "tx_antennas": 6},
@@ -25,14 +24,18 @@ _FLAT_CHANGES: dict[str, dict[str, Any]] = {
 _NR_CHANGES: dict[str, dict[str, Any]] = {
     "70 km/h": {"speed_kmh": 70},
     "3 km/h": {"speed_kmh": 3},
+    **{f"pilots at {gain} dB": {"pilot_gain_db": gain} for gain in (-10, -20)},
     "12 dB": {"snr_db": 12},
     "45 dB": {"snr_db": 45},
     "5 users, 8 transmit antennas, 8 ports": {"num_users": 5, "tx_antennas": 8, "sounding_ports": 8},
     "28 users": {"num_users": 28},
+    "4 sounding ports": {"sounding_ports": 4},
     "2 subbands": {"subbands": 2},
     "32 subbands": {"subbands": 32},
     "the frame `DDDDDDDSUU`": {"frame": "DDDDDDDSUU"},
 }
+_TUNED = {"pf-tuned": "P", "max-rate-tuned": "R", "m-lwdf-tuned": "M", "su-pf-tuned": "S"}
+"""The 5G cell's tuned rules, and their marks in the table."""
 _CELLS = {
     "flat": ("cell", _FLAT_CHANGES, {"link": "mcs-aware"}, "drop user rx tx time"),
     "nr": ("nr", _NR_CHANGES, {}, "drop user rx tx time subband"),
@@ -58,17 +61,23 @@ def main(cell: str = "flat", tracks: Path | None = None, episodes: int = 48) -> 
 
 
 def _cell(scenario: str, keywords: dict[str, Any]) -> str:
-    """The three means. The agent's is bold if it is not the best, and has a dagger if it may tie `index`."""
+    """The means of the agent, `index`, the best tuned rule if the cell has any, and `pf`.
+
+    The agent's is bold if it is not the best, and has a dagger if it may tie `index`.
+    """
     if scenario == "cell-fair" and "offered_mbps" in keywords:
         return ""
-    rows = {"agent": mumimo_agents.load(), "index": "index", "pf": "pf"}
-    scores = list(evaluate(rows, scenario, reference="index", **keywords).policies.values())
-    means = [round(score.mean * (100 if scenario.endswith("-xr") else 1), 2) for score in scores]
-    best = min(means) if scenario.endswith("-files") else max(means)
-    ours, *others = (f"{mean:.2f}" for mean in means)
-    low, high = scores[0].share_interval or (0, 1)
-    ours = (ours if means[0] == best else f"**{ours}**") + "†" * (low <= 1 <= high)
-    return " / ".join([ours, *others])
+    tuned = list(_TUNED) if scenario in NR_SCENARIOS else []
+    scores = evaluate(["agent", "index", *tuned, "pf"], scenario, reference="index", **keywords).policies
+    scale, best = 100 if scenario.endswith("-xr") else 1, min if scenario.endswith("-files") else max
+    means = {name: round(scale * score.mean, 2) for name, score in scores.items()}
+    texts = {name: f"{mean:.2f} {_TUNED.get(name, '')}".strip() for name, mean in means.items()}
+    if means["agent"] != best(means.values()):
+        texts["agent"] = f"**{texts['agent']}**"
+    low, high = scores["agent"].share_interval or (0, 1)
+    texts["agent"] += "†" * (low <= 1 <= high)
+    rival = [best(tuned, key=means.__getitem__)] if tuned else []
+    return " / ".join(texts[name] for name in ("agent", "index", *rival, "pf"))
 
 
 if __name__ == "__main__":

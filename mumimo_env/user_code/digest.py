@@ -82,6 +82,8 @@ class _Walk:
             return ["dict", *value, *value.values()]
         if kind in (set, frozenset):
             return ["set", *sorted(map(self.digest, value))]
+        if kind is np.ndarray and value.dtype.names:  # the padding between its fields may hold anything
+            return [{name: value[name] for name in value.dtype.names}]
         if kind in (np.ndarray, np.memmap) and not value.dtype.hasobject:
             return [str(value.dtype), value.shape, np.ravel(value).view(np.uint8).data]
         if isinstance(value, CodeType):

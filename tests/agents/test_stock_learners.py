@@ -58,3 +58,29 @@ def test_the_script_writes_a_model_that_can_be_scored(algo, scenario, tmp_path):
 def test_the_script_names_what_it_cannot_train(algo, scenario, message):
     with pytest.raises(typer.BadParameter, match=message):
         read_settings(algo, scenario)
+
+
+def test_the_zoos_usual_spellings_are_read_and_never_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("train_compact.HYPERPARAMS", tmp_path)
+    (tmp_path / "ppo.yml").write_text(
+        """MuMimoSchedCompact-v0:
+  policy: 'MlpPolicy'
+  n_timesteps: !!float 64
+  n_steps: 64
+  normalize: true
+  learning_rate: 3e-4
+  clip_range: lin_0.2
+  policy_kwargs: "dict(net_arch=dict(pi=[8], vf=[8]), activation_fn=nn.ReLU)"
+"""
+    )
+    settings = read_settings("ppo", "medium")
+    model = make_model("ppo", "medium", settings, 0)
+    assert (model.clip_range(0.5), model.learning_rate) == (0.1, 3e-4)
+    assert model.policy.activation_fn.__name__ == "ReLU"
+    main("ppo", "medium", tmp_path / "m.zip")
+    with pytest.warns(UserWarning, match="can run any code"):
+        assert (
+            evaluate({"m": capsys.readouterr().out.split()[-1]}, "medium", episodes=1).policies["m"].mean > 0
+        )
+    with pytest.raises(ValueError, match="cannot read policy_kwargs"):
+        make_model("ppo", "medium", settings | {"policy_kwargs": "dict(a=print('run'))"}, 0)

@@ -220,3 +220,25 @@ def test_the_cells_vec_env_equals_dummy_vec_env(keywords):
     for results in kept:
         assert_same(*results)
     assert not pair[0].has_attr("action_masks")
+
+
+@pytest.mark.parametrize("env_id", ["MuMimoSched-v0", "MuMimoCell-v0", "MuMimoNRCompact-v0"])
+def test_a_batch_keeps_attributes_and_names_gymnasium_as_a_parent(env_id):
+    envs = gymnasium.make_vec(env_id, 2)
+    assert gymnasium.vector.VectorEnv in type(envs).__bases__  # by which skrl knows it
+    envs.set_attr("level", [1, 2])
+    envs.set_attr("scaled", lambda x, by: x * by)
+    assert (envs.get_attr("level"), envs.call("scaled", 2, by=3)) == ((1, 2), (6, 6))
+    for name in ("snr_db", "action_space", "reset"):
+        with pytest.raises(AttributeError, match=f"cannot set '{name}'"):
+            envs.set_attr(name, 1)
+    with pytest.raises(ValueError, match="num_envs=2"):
+        envs.set_attr("level", [1, 2, 3])
+
+
+def test_a_batch_calls_each_environments_prediction_example():
+    native, sync = (gymnasium.make_vec("MuMimoNR-v0", 2, mode) for mode in ("vector_entry_point", "sync"))
+    native.reset(seed=0)
+    sync.reset(seed=0)
+    for ours, theirs in zip(native.call("prediction_example"), sync.call("prediction_example"), strict=True):
+        assert all(map(np.array_equal, (*ours[0], ours[1]), (*theirs[0], theirs[1])))

@@ -278,3 +278,24 @@ def test_the_files_may_stand_along_any_axis(axes, tmp_path):
             tmp_path / f"{number}", part
         )
     assert np.array_equal(list(load_channels(tmp_path, axes)), h)
+
+
+LONG_ROWS = "".join(f"{user},{tx},0.{user + 1}{tx},-0.{tx + 1}5\n" for user in range(3) for tx in range(3))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        *(
+            (f"user,tx,re,im\n{units}\n{LONG_ROWS}", "Line 2 seems to be a row of units")
+            for units in ("-,-,V,V", ",,[V/m],[V/m]", "(1),(1),(1),(1)", "1,1,mV,mV")
+        ),
+        (f"user,tx,re,im\n---,---,---,---\n{LONG_ROWS}", "Line 2 is a Markdown rule"),
+        (f"```csv\nuser,tx,re,im\n{LONG_ROWS}```\n", "Line 12 is a Markdown fence"),
+        ("Here:\n~~~\n1+2j,3j\n2j,1-1j\n1j,2+1j\n~~~\n", "Line 6 is a Markdown fence"),
+    ],
+)
+def test_a_stray_line_is_named_as_the_cause(text, cause, tmp_path):
+    (tmp_path / "h.csv").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        load_channels(tmp_path / "h.csv", "user tx")

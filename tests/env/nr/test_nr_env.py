@@ -320,3 +320,12 @@ for name in ("MuMimoSched-v0", "MuMimoCell-v0"):
 assert not slot.advance.signatures and not fading.draw_fading.signatures
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(("number", "fault"), [(np.nan, "NaN"), (1.0, "a masked entry")])
+def test_a_mask_hides_no_fault_of_a_precoder(number, fault):
+    def masked(plan):
+        return np.ma.masked_array(np.full((*plan.streams.shape, 8, 2), number), True)
+
+    with pytest.raises(ValueError, match=f"returned beams with {fault}"):
+        infos_of(make(**SMALL, precoder=masked))
