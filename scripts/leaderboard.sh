@@ -35,5 +35,7 @@ for scenario in nr-fair nr-xr nr-files; do
     score $scenario-learned --scenario $scenario --episodes 200 --policies pf,index,agent --predictor ../../scripts/predictors.py:learned
 done
 score nr-fair-untrained --scenario nr-fair --episodes 200 --policies pf --predictor ../../scripts/predictors.py:untrained
+predictors=wiener,../../scripts/predictors.py:untrained,../../scripts/predictors.py:learned
+score nr-tuned-predictors --scenario nr-fair --episodes 200 --policies pf-tuned --predictor $predictors
 test -e nr-parts.json || python ../../scripts/nr_parts.py nr-parts.json
 score nr-capacity --scenario nr-xr --num-users 2,4,6,8,10,12,14 --slots 3500 --episodes 16 --policies pf,max-rate-tuned,m-lwdf-tuned,index

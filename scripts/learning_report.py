@@ -25,9 +25,9 @@ RIVALS = {
     "cell-xr": ("edf", "index"),
     "cell-files": ("edf", "index"),
     "cell-fair": ("pf", "index"),
-    "nr-xr": ("m-lwdf", "max-rate", "index"),
-    "nr-files": ("max-rate", "index"),
-    "nr-fair": ("pf", "index"),
+    "nr-xr": ("m-lwdf-tuned", "index"),
+    "nr-files": ("max-rate-tuned", "index"),
+    "nr-fair": ("pf-tuned", "index"),
 }
 """For each scenario, the paper's algorithm or the best textbook rules, and then the strongest rival."""
 

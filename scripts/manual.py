@@ -47,7 +47,10 @@ def _markdown(header: list[str], *rows: list[str], numbers: bool = True) -> str:
 
 
 def _table(scenario: str) -> str:
-    report = report_of(_saved(scenario))
+    results = _saved(scenario)
+    if scenario in NR_SCENARIOS:
+        results = with_baseline(results, nr_report.strongest_tuned(results))
+    report = report_of(results)
     shown = (*_MAIN_COLUMNS, "share" if scenario in SCENARIOS else "gain")
     shown += ("spectral_efficiency", "retransmissions") if scenario in NR_SCENARIOS else ()
     main = [metric for metric in report.layout.metrics if metric.name in shown]
@@ -85,9 +88,6 @@ def _headline_cell(prefix: str, *names: str) -> str:
     meanings = {
         "pf": "proportional fairness",
         "edf": "earliest deadline first",
-        "pf-tuned": "the same, as a base station runs it",
-        "max-rate-tuned": "equal weights, likewise",
-        "m-lwdf-tuned": "delay-aware weights, likewise",
         "index": "our best hand-written rule",
         "agent": "trained",
     }
@@ -208,6 +208,8 @@ _GENERATORS: dict[str, Any] = {
     "agent-against-search": _agent_against_search,
     "agent-against-index": _agent_against_index,
     "commands": _commands,
+    "headline-nr": lambda: _markdown(*nr_report.headline_rows(_saved)),
+    "parts-of-a-gain": lambda: _markdown(*nr_report.part_rows(_saved)),
     "worth-of-learning": lambda: _markdown(*nr_report.worth_rows(_saved)),
     "predictors": lambda: _markdown(*nr_report.predictor_rows(_saved)),
     "stock-learners": lambda: _markdown(*learning_report.main_rows()),

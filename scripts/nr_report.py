@@ -1,14 +1,17 @@
-"""The tables of docs/nr-learning.md. `saved` reads a file of docs/results by its name."""
+"""The tables of the 5G cell's rivals and of its learners. `saved` reads a file of docs/results by its name."""
 
 from collections.abc import Callable
 from typing import Any
 
 from mumimo_baselines import Results
+from mumimo_baselines.results import report_of
 from mumimo_baselines.scoring.comparison import Comparison
+from nr_parts import DONORS, PARTS
 
 _SCENARIOS = {"nr-fair": ("Mbit/s", 1), "nr-xr": ("% on time", 100), "nr-files": ("ms", 1)}
 _WAYS = [  # what is better, the scheduler, and the predictor
     ("nothing", "pf", "Wiener"),
+    ("the textbook's rule, tuned", "the strongest tuned", "Wiener"),
     ("the scheduler, by hand", "index", "Wiener"),
     ("the scheduler, learned", "agent", "Wiener"),
     ("the predictor", "pf", "learned"),
@@ -25,31 +28,87 @@ def _change(results: Results, score: Any, base: Any) -> str:
     return f"{100 * found['share'] - 100:+.1f} [{low:+.1f}, {high:+.1f}]" if score is not base else ""
 
 
+def strongest_tuned(results: Results) -> str:
+    best = min if report_of(results).metric("mean").better == "lower" else max
+    means = {name: score.mean for name, score in results.policies.items() if name.endswith("-tuned")}
+    return best(means, key=means.__getitem__)
+
+
+def headline_rows(saved: Callable[[str], Results]) -> list[list[str]]:
+    """`index` and the agent, each with its change from the strongest tuned rule."""
+    rows = [
+        ["scheduler"],
+        ["`pf`, untuned"],
+        ["the strongest tuned rule"],
+        ["`index`, by hand"],
+        ["`agent`, trained"],
+    ]
+    for scenario, text in {"nr-fair": "{:.1f} Mbit/s", "nr-xr": "{:.1%}", "nr-files": "{:.2f} ms"}.items():
+        scores, rival = saved(scenario).policies, strongest_tuned(saved(scenario))
+        cells = [
+            f"`{scenario}`",
+            text.format(scores["pf"].mean),
+            f"{text.format(scores[rival].mean)} (`{rival}`)",
+        ]
+        for name in ("index", "agent"):
+            cells.append(
+                f"{text.format(scores[name].mean)} ({scores[name].mean / scores[rival].mean - 1:+.0%})"
+            )
+        for row, cell in zip(rows, cells, strict=True):
+            row.append(cell)
+    return rows
+
+
+def part_rows(saved: Callable[[str], Results]) -> list[list[str]]:
+    """What `pf` gains on nr-fair from each part of a better scheduler, and from all three."""
+    whole, swapped = saved("nr-fair"), saved("nr-parts").policies
+    scores = {f"{part} alone": [swapped[f"{part} of {donor}"] for donor in DONORS] for part in PARTS}
+    scores["all three"] = [whole.policies[donor] for donor in DONORS]
+    return [
+        ["% gained by `pf` from", *(f"`{donor}`" for donor in DONORS)],
+        *(
+            [part, *(_change(whole, each, whole.policies["pf"]) for each in row)]
+            for part, row in scores.items()
+        ),
+    ]
+
+
 def worth_rows(saved: Callable[[str], Results]) -> list[list[str]]:
     rows = [
         ["what is better", "scheduler", "predictor"],
-        *([what, f"`{name}`", by] for what, name, by in _WAYS),
+        *([what, name if " " in name else f"`{name}`", by] for what, name, by in _WAYS),
     ]
     for scenario, (unit, scale) in _SCENARIOS.items():
         rows[0] += [f"`{scenario}`, {unit}", "% over `pf`"]
         wiener, learned = saved(scenario), saved(f"{scenario}-learned")
         for row, (_, name, predictor) in zip(rows[1:], _WAYS, strict=True):
+            name = strongest_tuned(wiener) if name == "the strongest tuned" else name
             score = (learned if predictor == "learned" else wiener).policies[name]
             row += [f"{scale * score.mean:.2f}", _change(wiener, score, wiener.policies["pf"])]
     return rows
 
 
 def predictor_rows(saved: Callable[[str], Results]) -> list[list[str]]:
-    """Each predictor under `pf`, beside Wiener's on the same episodes."""
-    fair, xr, tracks = (saved(name) for name in ("nr-fair", "nr-xr", "nr-tracks"))
+    """Each predictor under `pf` or `pf-tuned`, beside Wiener's on the same episodes."""
+    fair, xr, tracks, tuned = map(saved, ("nr-fair", "nr-xr", "nr-tracks", "nr-tuned-predictors"))
     trials = [
         ("`nr-fair`", "untrained", fair, "pf", saved("nr-fair-untrained").policies["pf"]),
         ("`nr-fair`", "learned", fair, "pf", saved("nr-fair-learned").policies["pf"]),
+        *(
+            (
+                "`nr-fair`, with `pf-tuned`",
+                name,
+                tuned,
+                "pf-tuned (wiener)",
+                tuned.policies[f"pf-tuned ({name})"],
+            )
+            for name in ("untrained", "learned")
+        ),
         ("`nr-xr`", "learned", xr, "pf", saved("nr-xr-learned").policies["pf"]),
         ("Sionna's tracks", "untrained", tracks, "pf (wiener)", tracks.policies["pf (untrained)"]),
         ("Sionna's tracks", "learned", tracks, "pf (wiener)", tracks.policies["pf (learned)"]),
     ]
-    rows = [["channels", "predictor", "its error in dB", "Wiener's", "% gained by `pf`"]]
+    rows = [["channels", "predictor", "its error in dB", "Wiener's", "% gained"]]
     for channels, predictor, results, wiener_row, score in trials:
         wiener = results.policies[wiener_row]
         errors = (f"{each.prediction_error_db:.1f}" for each in (score, wiener))
