@@ -1,4 +1,4 @@
-"""The tables of the 5G cell's rivals and of its learners. `saved` reads a file of docs/results by its name."""
+"""The tables of the 5G cell in the manual. `saved` reads a file of docs/results by its name."""
 
 from collections.abc import Callable
 from typing import Any
