@@ -25,7 +25,7 @@ from mumimo_cli.progress import progress
 from mumimo_cli.typed import number_option
 from mumimo_cli.warm_up import compile_ahead
 from mumimo_env import checks
-from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS
+from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 
 _SWEEP = "A list such as 10,20,30 or 0:5:40 gives a sweep."
 _FUNCTIONS = "Write yours as file.py:name. A list gives each policy a row for each."
@@ -99,7 +99,7 @@ def evaluate(
 
     with sole_writer(kept.path) if kept else nullcontext():
         sweep = Sweep(scenario, episodes, seed, split, {**env, "snr_db": env.get("snr_db", 30.0)})
-        names = _defaults(sweep, scenario) if policies is None else typed.names(policies)
+        names = _defaults(sweep) if policies is None else typed.names(policies)
         evaluation = Evaluation(sweep, names, reference, baseline)
         autosave = Autosave(evaluation, kept.path, resume) if kept else None
         try:
@@ -118,7 +118,7 @@ def evaluate(
             )
         elif autosave and kept not in errors:
             autosave.forget()
-    if policies is None and _agents(scenario) and not agents_installed():
+    if policies is None and sweep.benchmark.agents and not agents_installed():
         terminal.note(
             'For the trained agent\'s rows, install the extra "agents": pip install ".[agents]" in a clone.'
         )
@@ -127,15 +127,10 @@ def evaluate(
     raise typer.Exit(1 if faults else 0)
 
 
-def _defaults(sweep: Sweep, scenario: str) -> list[str]:
+def _defaults(sweep: Sweep) -> list[str]:
     """The built-in policies, with the agent's rows just above the reference."""
     *others, best = sweep.benchmark.default_policies()
-    return [*others, *(_agents(scenario) if agents_installed() else ()), best]
-
-
-def _agents(scenario: str) -> tuple[str, ...]:
-    """A cell has no best of 32."""
-    return AGENTS if scenario in SCENARIOS else AGENTS[:1]
+    return [*others, *(sweep.benchmark.agents if agents_installed() else ()), best]
 
 
 def _play(evaluation: Evaluation, autosave: Autosave | None, jobs: int, scheduler: str | None) -> Results:

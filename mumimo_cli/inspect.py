@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from mumimo_cli import terminal
-from mumimo_cli.options import PERIOD, ChannelFiles, environment_options, one_or_all
+from mumimo_cli.options import ChannelFiles, environment_options, keywords_of, one_or_all
 from mumimo_env import Drops, checks, load_channels
-from mumimo_env.channels.drops import SPLITS, can_split, track_length
+from mumimo_env.channels.drops import SPLITS, can_split, series_length
 from mumimo_env.channels.files import find_files
-from mumimo_env.channels.inspection import axis_lengths, list_file, sample_users, tracks_of
+from mumimo_env.channels.inspection import axis_lengths, list_file, sample_users, series_of
 from mumimo_env.channels.sources import suitable_snr_db
 
-_READING = {name: PERIOD[name] for name in ("axes", "variable", "rx_antennas", "split_axis")}
+_READING = {
+    name: keywords_of("MuMimoSched-v0")[name] for name in ("axes", "variable", "rx_antennas", "split_axis")
+}
 
 
 @environment_options(_READING)
@@ -42,8 +44,8 @@ def _understood(drops: Drops) -> Iterator[tuple[str, str]]:
     users = sample_users(drops)
     too_many = f" (an episode has at most {checks.MAX_USERS}, so give --num-users to draw from them)"
     yield "axes", ", ".join(f"{name} = {length}" for name, length in axis_lengths(drops))
-    if tracks := tracks_of(drops):
-        yield "tracks", f"{_counted(tracks)}, of {track_length(tracks)} samples each, for a cell"
+    if recordings := series_of(drops):
+        yield "tracks", f"{_counted(recordings)}, of {series_length(recordings)} samples each, for a cell"
         yield "samples", f"{_counted(drops)}, each of which is a drop of MuMimoSched-v0"
     else:
         yield "drops", _counted(drops)

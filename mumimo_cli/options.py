@@ -10,18 +10,16 @@ from typing import Annotated, Any, get_args
 import numpy as np
 import typer
 
-from mumimo_baselines.problems import BENCHMARKS
 from mumimo_baselines.sweeps import can_sweep
 from mumimo_cli.typed import names, number_option, numbers, one_number
-from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, SCENARIOS, checks
-from mumimo_env.cell.api import FlatKeywords, NRKeywords
+from mumimo_env import checks
 from mumimo_env.envs.keywords import Keyword, declared
 from mumimo_env.envs.system import MODEL_KEYWORDS, SYSTEM
-from mumimo_env.period import settings as period
+from mumimo_env.problems import PROBLEMS, env_ids, problem_of
 
 Scenario = Annotated[
     str,
-    typer.Option(help=f"One of {', '.join(BENCHMARKS)}.", parser=lambda text: text.lower(), metavar="NAME"),
+    typer.Option(help=f"One of {', '.join(env_ids())}.", parser=lambda text: text.lower(), metavar="NAME"),
 ]
 Jobs = Annotated[int, number_option("The number of processes to use, or -1 for one per core.")]
 ChannelFiles = Annotated[
@@ -66,29 +64,23 @@ _POWERS = {
 }
 
 
-PERIOD = declared(period.Keywords).copy()
-PERIOD["interface"] = replace(
-    PERIOD["interface"], meaning="What your own function sees: full or compact. A model finds its own."
-)
-BOTH = declared(FlatKeywords) | PERIOD
-BOTH["power_allocation"] = replace(
-    BOTH["power_allocation"],
-    meaning="How power is shared: water-filling (the default) or equal. The cell defaults to per-user.",
-    default=None,
-)
+def keywords_of(*env_ids: str) -> dict[str, Keyword]:
+    """The keywords of these environments as options. Where several have one, the first describes it."""
+    keywords: dict[str, Keyword] = {}
+    for env_id in reversed(env_ids):
+        keywords |= declared(PROBLEMS[env_id].keywords)
+    meaning = "What your own function sees: full or compact. A model finds its own."
+    return keywords | {"interface": replace(keywords["interface"], meaning=meaning)}
 
-ALL = declared(NRKeywords) | BOTH
+
+ALL = keywords_of(*PROBLEMS)
 for _name, _note in {
+    "power_allocation": 'In the flat cell the default is "per-user".',
     "speed_kmh": "In the 5G cell the default is [3, 30].",
     "offered_mbps": "In the 5G cell, files have 15.",
     "fairness_ms": "In the 5G cell the default is 25, with any traffic.",
 }.items():
     ALL[_name] = replace(ALL[_name], meaning=f"{ALL[_name]} {_note}", default=None)
-_ENVIRONMENTS = (
-    ("one period", SCENARIOS, PERIOD),
-    ("the cell", CELL_SCENARIOS, declared(FlatKeywords)),
-    ("the 5G cell", NR_SCENARIOS, declared(NRKeywords)),
-)
 
 
 def environment_options(
@@ -151,14 +143,13 @@ def _option(name: str, keyword: Keyword, is_repeatable: bool, more_help: str) ->
 
 def check_problem(scenario: str, env: Mapping[str, Any]) -> None:
     """The options of all environments are offered, so say which one an option belongs to."""
-    own = next((keywords for _, scenarios, keywords in _ENVIRONMENTS if scenario in scenarios), env)
+    own = declared(problem_of(scenario).keywords) if scenario in env_ids() else env
     for name in env:
-        for label, scenarios, keywords in _ENVIRONMENTS:
-            if name in keywords and name not in own:
+        for problem in PROBLEMS.values():
+            if name in declared(problem.keywords) and name not in own:
                 option = name.replace("_", "-")
-                raise ValueError(
-                    f"--{option} is for {label}; give --scenario as one of {', '.join(scenarios)}"
-                )
+                scenarios = ", ".join(problem.scenarios)
+                raise ValueError(f"--{option} is for {problem.label}; give --scenario as one of {scenarios}")
 
 
 def one_snr(env: dict[str, Any]) -> dict[str, Any]:

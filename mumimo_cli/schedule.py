@@ -14,12 +14,20 @@ from mumimo_baselines.period.planners import as_planner
 from mumimo_baselines.reports.files import STANDARD_OUTPUT, check_writable
 from mumimo_baselines.scoring.benchmark import naming_errors
 from mumimo_cli import terminal
-from mumimo_cli.options import PERIOD, POLICY_HELP, ChannelFiles, environment_options, one_or_all, one_snr
+from mumimo_cli.options import (
+    POLICY_HELP,
+    ChannelFiles,
+    environment_options,
+    keywords_of,
+    one_or_all,
+    one_snr,
+)
 from mumimo_cli.outputs import channel_files, check_outputs, write_each
 from mumimo_cli.typed import number_option
+from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 
 
-@environment_options(PERIOD, file_only=True)
+@environment_options(keywords_of("MuMimoSched-v0"), file_only=True)
 def schedule(
     env: dict[str, Any],
     file: ChannelFiles,
@@ -40,7 +48,7 @@ def schedule(
         check_writable(precoders, export.PRECODER_SUFFIXES)
     check_outputs([json, precoders], channel_files(env))
     show = partial(print, file=sys.stderr if json == STANDARD_OUTPUT else sys.stdout)
-    benchmark = PeriodBenchmark.make(seed=seed, split="all", **env)
+    benchmark = PeriodBenchmark.make(DEFAULT_SCENARIO, seed=seed, split="all", **env)
     settings, count = benchmark.settings, len(benchmark.instances.drops or ())
     planner = as_planner(policy, settings)
     collected = export.Precoders(settings, count) if precoders else None

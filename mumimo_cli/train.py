@@ -120,9 +120,12 @@ def _absolute(channels: str) -> str:
 
 def _evaluate_command(settings: Any, out: Path) -> str:
     """The command that scores a run on the test instances of what it trained on."""
+    from mumimo_agents.problems import LEARNERS
+    from mumimo_agents.settings import env_id_of
+
     words = ["mumimo", "evaluate", "--scenario", settings.validation_environments()[0]["scenario"]]
     for name, value in settings.env.items():
         between = ".." if name == "speed_kmh" else ","  # there, a comma would make a sweep of the range
         text = between.join(map(str, value)) if isinstance(value, list | tuple) else str(value)
         words += [f"--{name.replace('_', '-')}", text]
-    return shlex.join([*words, "--policies", f"{out},{'pf,index' if settings.is_cell else 'local-search'}"])
+    return shlex.join([*words, "--policies", f"{out},{LEARNERS[env_id_of(settings)].rivals}"])

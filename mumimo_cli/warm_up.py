@@ -9,9 +9,8 @@ from contextlib import suppress
 import numpy as np
 from numba.core import event
 
-from mumimo_baselines import make_policy, schedule
+from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.scoring.loading import AGENTS, load_policy
-from mumimo_env import NR_SCENARIOS, SCENARIOS, Problem
 from mumimo_env.envs.threads import cores
 from mumimo_env.kernel.cache_folder import cache_folder
 from mumimo_env.problems import make_batch
@@ -20,10 +19,10 @@ from mumimo_env.problems import make_batch
 def compile_ahead(scenario: str, policies: Sequence[str]) -> None:
     """If the environment must be compiled, another process starts meanwhile on the policies, from the last.
 
-    It has ended by the time this returns, so that it takes nothing from what is timed. The 5G cell's
-    policies have no kernels.
+    It has ended by the time this returns, so that it takes nothing from what is timed.
     """
-    if not policies or scenario in NR_SCENARIOS or cores() < 2 or cache_folder() is None:
+    has_kernels = benchmark_for(scenario).warm_up_keywords is not None
+    if not (policies and has_kernels) or cores() < 2 or cache_folder() is None:
         return
     helper = _Helper([sys.executable, "-P", "-m", __name__, scenario, *reversed(policies)])
     try:
@@ -55,17 +54,17 @@ class _Helper(event.Listener):
 
 def _compile_policies(scenario: str, policies: Sequence[str]) -> None:
     """Have each act once on a made-up observation, which needs no kernel of the environment."""
-    direct = {} if scenario in SCENARIOS else {"control": "direct"}
-    batch = make_batch(1, scenario, num_users=2, tx_antennas=1, max_rx_antennas=1, **direct)
+    kind = benchmark_for(scenario)
+    batch = make_batch(
+        1, scenario, num_users=2, tx_antennas=1, max_rx_antennas=1, **kind.warm_up_keywords or {}
+    )
     obs = {key: np.ones_like(array) for key, array in batch.observation.items()}
     for name in policies:
         with suppress(ValueError):  # scoring will say what is wrong with it
             if name in AGENTS:
                 load_policy("agent", []).predict(obs)
-            elif scenario in SCENARIOS:
-                schedule(name, Problem([[1, 0], [0, 1], [1, 1]], task=batch.settings.task))
             else:
-                make_policy(name, batch.settings).predict(obs)
+                kind.compile_policy(name, batch.settings, obs)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Multiuser-MIMO scheduling in Gymnasium. Importing this registers the environments' ids."""
 
+import sys
 from importlib.metadata import version
 
 import gymnasium
@@ -7,6 +8,7 @@ import gymnasium
 from mumimo_env.cell.columns import CELL_COLUMNS, read_users
 from mumimo_env.cell.flat.env import MuMimoCellEnv, MuMimoCellVectorEnv
 from mumimo_env.cell.flat.scenarios import CELL_SCENARIOS
+from mumimo_env.cell.nr import hooks
 from mumimo_env.cell.nr.env import MuMimoNREnv, MuMimoNRVectorEnv
 from mumimo_env.cell.nr.scenarios import NR_SCENARIOS
 from mumimo_env.channels.drops import Drops
@@ -18,6 +20,7 @@ from mumimo_env.period.state import GROUP_COLUMNS, USER_COLUMNS
 from mumimo_env.physics.precoding import Precoding, block_diagonalize
 from mumimo_env.physics.problem import Problem, bd_rate
 from mumimo_env.physics.subspaces import principal_angles, projected_gains
+from mumimo_env.problems import PROBLEMS
 
 __version__ = version("mumimo-sched")
 __all__ = [
@@ -54,6 +57,7 @@ def _register(name: str) -> None:
     )
 
 
-_register("MuMimoSched")
-_register("MuMimoCell")
-_register("MuMimoNR")
+for _env_id in PROBLEMS:
+    _register(_env_id.removesuffix("-v0"))
+
+sys.modules["mumimo_env.cell.nr.physics"] = hooks  # where pickles of release 0.3.0 look for a `Past`

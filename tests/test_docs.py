@@ -13,7 +13,7 @@ import pytest
 import manual
 from mumimo_env import CELL_COLUMNS
 from mumimo_env.cell.compact import USER_ENTRIES, Summary
-from mumimo_env.cell.nr.compact import Frame, Harq
+from mumimo_env.cell.nr.compact import Frame, HarqEntries
 from mumimo_env.period.ranking import Candidate, Group, GroupingSummary, SelectionSummary
 
 ROOT = Path(__file__).parent.parent
@@ -68,7 +68,7 @@ def test_every_column_of_the_cell_is_described():
     [
         *(part._fields for part in (GroupingSummary, Group, SelectionSummary, Candidate, Summary)),
         Frame._fields,
-        Harq._fields,
+        HarqEntries._fields,
         USER_ENTRIES,
     ],
 )

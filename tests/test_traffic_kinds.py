@@ -4,22 +4,28 @@ import pkgutil
 
 import pytest
 
+from mumimo_agents.cell.nr.mixtures import NR_MIXTURES
+from mumimo_agents.cell.nr.playing import NR_TASKS
+from mumimo_agents.cell.nr.trainer import _GAMMAS
 from mumimo_baselines.cell.flat.policy import _tuned
-from mumimo_env import CELL_SCENARIOS
-from mumimo_env.cell.api import TRAFFIC
+from mumimo_baselines.cell.nr.index import FIRST_GUESSES
+from mumimo_baselines.cell.nr.policy import _index_constants
+from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS
+from mumimo_env.cell.api import TRAFFIC, make_nr_settings
 
 TABLES = [
     "mumimo_env.cell.timeline._RESULTS",
     "mumimo_baselines.cell.metrics._VALUES",
     "mumimo_baselines.cell.metrics._METRICS_BY_TRAFFIC",
     "mumimo_baselines.cell.metrics._LEGENDS",
-    "mumimo_baselines.scoring.comparison._MEAN_INTERVALS",
+    "mumimo_baselines.cell.benchmark._DISTRIBUTIONS",
     "mumimo_baselines.cell.flat.benchmark._RIVALS",
     "mumimo_baselines.cell.nr.benchmark._RIVALS",
     "mumimo_baselines.cell.flat.index.FIRST_GUESSES",
     "mumimo_agents.cell.flat.trainer._GAMMAS",
     "mumimo_agents.cell.flat.reinforce._PLAYS",
     "mumimo_agents.cell.flat.ppo._REWARD_SCALES",
+    "mumimo_agents.cell.nr.playing.NR_TASKS",
 ]
 
 
@@ -28,8 +34,15 @@ def test_a_table_has_every_kind(table):
     assert set(TRAFFIC) <= set(pkgutil.resolve_name(table))
 
 
-def test_every_kind_has_a_scenario_to_tune_on():
-    assert set(TRAFFIC) == {scenario.traffic for scenario in CELL_SCENARIOS.values()}
+@pytest.mark.parametrize("scenarios", [CELL_SCENARIOS, NR_SCENARIOS])
+def test_every_kind_has_a_scenario_to_tune_on(scenarios):
+    assert set(TRAFFIC) == {scenario.traffic for scenario in scenarios.values()}
+
+
+@pytest.mark.parametrize("traffic", TRAFFIC)
+def test_the_5g_cells_tables_have_every_kinds_goal_and_network(traffic):
+    assert make_nr_settings(traffic=traffic).goal in FIRST_GUESSES.keys() & _index_constants().keys()
+    assert NR_TASKS[traffic] in _GAMMAS.keys() & {mixture.task for mixture in NR_MIXTURES.values()}
 
 
 @pytest.mark.parametrize("rule", ["index", "sus"])

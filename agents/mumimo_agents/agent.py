@@ -6,25 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from mumimo_agents.cell.flat.features import FlatNetwork
-from mumimo_agents.cell.flat.playing import NETWORKS, AgentPolicy, actor_of
-from mumimo_agents.cell.nr.features import NRNetwork
-from mumimo_agents.cell.nr.playing import NR_TASKS, NRAgentPolicy
-from mumimo_agents.period.network import Network
-from mumimo_agents.period.play import checked_batch, evaluate_observations, most_likely, play, sample
-from mumimo_agents.training.checkpoint import BEST, Checkpoint, network_of, read_checkpoint
+from mumimo_agents.cell.playing import CellAgentPolicy
+from mumimo_agents.period.play import most_likely, play, sample
+from mumimo_agents.problems import LEARNERS, check_environment, env_id_of_network
+from mumimo_agents.training.checkpoint import BEST, Checkpoint, read_checkpoint
 from mumimo_agents.training.inference import for_task, inference
 from mumimo_baselines import Plan
 from mumimo_baselines.period.registry import generator
 from mumimo_baselines.policies import settings_of
 from mumimo_env import Problem, checks
-from mumimo_env.cell.api import CellSettings, NRSettings
 from mumimo_env.period.episodes import Episodes
-from mumimo_env.period.observation import task_of
 from mumimo_env.physics.problem import require_problem
 
 _SHIPPED = Path(__file__).parent / "weights"
@@ -47,7 +41,7 @@ def load(source: str | os.PathLike = "default") -> "Agent":
 
 def read_agent(source: str | os.PathLike) -> list[Checkpoint]:
     if source == "default":
-        names = (*checks.TASKS, *NETWORKS, *NR_TASKS.values())
+        names = [name for learner in reversed(LEARNERS.values()) for name in learner.networks]
         return [replace(read_checkpoint(_SHIPPED / f"{name}.safetensors"), task=name) for name in names]
     path = Path(source)
     if not path.exists():
@@ -57,22 +51,21 @@ def read_agent(source: str | os.PathLike) -> list[Checkpoint]:
     return [read_checkpoint(path / BEST if path.is_dir() else path)]
 
 
-def _ready_to_play(checkpoint: Checkpoint) -> Any:
-    if checkpoint.task in NETWORKS:
-        return actor_of(network_of(FlatNetwork, checkpoint))
-    return network_of(NRNetwork if checkpoint.task in NR_TASKS.values() else Network, checkpoint)
-
-
 class Agent:
     """One network for each task, or for each kind of traffic in a cell. Get one from `load`."""
 
     def __init__(self, checkpoints: list[Checkpoint]) -> None:
-        self._networks: dict[str, Any] = {each.task: _ready_to_play(each) for each in checkpoints}
-        self.runs = {each.task: each.run for each in checkpoints if each.task in checks.TASKS}
+        self._networks: dict[str, Any] = {}
+        runs: dict[str, dict[str, Any]] = {env_id: {} for env_id in LEARNERS}
+        for each in checkpoints:
+            env_id = env_id_of_network(each.task)
+            self._networks[each.task] = LEARNERS[env_id].load(each)
+            runs[env_id][each.task] = each.run
+        self.runs = runs["MuMimoSched-v0"]
         """For each task of `MuMimoSched-v0`, the settings and history of the run that trained it."""
-        self.cell_runs = {each.task: each.run for each in checkpoints if each.task in NETWORKS}
+        self.cell_runs = runs["MuMimoCell-v0"]
         """The same for each kind of traffic in `MuMimoCell-v0`, and for the shipped "full-buffer-large"."""
-        self.nr_runs = {each.task: each.run for each in checkpoints if each.task in NR_TASKS.values()}
+        self.nr_runs = runs["MuMimoNR-v0"]
         """The same for `MuMimoNR-v0`, whose networks are "nr-full-buffer", "nr-xr" and "nr-files"."""
 
     def predict(
@@ -91,24 +84,18 @@ class Agent:
             raise ValueError(
                 "the observation must be the dictionary that the environment gives, not flattened"
             )
-        if "harq" in observation:
-            return NRAgentPolicy(self._networks).predict(observation, deterministic=deterministic)
-        if "estimates" in observation:
-            return AgentPolicy(self._networks).predict(observation, deterministic=deterministic)
-        obs, single = checked_batch(observation)
-        with inference():
-            logits, _ = evaluate_observations(for_task(self._networks, task_of(obs)), obs)
-        actions = logits.argmax(dim=1) if deterministic else torch.multinomial(logits.softmax(dim=1), 1)[:, 0]
-        return (actions[0] if single else actions).numpy(), None
+        learners = list(LEARNERS.values())
+        learner = next((each for each in learners if each.observed_key in observation), learners[-1])
+        return learner.policy(self._networks).predict(observation, deterministic=deterministic)
 
-    def for_cell(self, env: object) -> AgentPolicy | NRAgentPolicy:
+    def for_cell(self, env: object) -> CellAgentPolicy:
         """A policy for this cell, flat or 5G and single or batched, like those of `make_policy`."""
         settings = settings_of(env)
-        if not isinstance(settings, CellSettings):
-            raise ValueError(
-                "for_cell needs a MuMimoCell-v0 or a MuMimoNR-v0; on MuMimoSched-v0, use the agent itself"
-            )
-        return (NRAgentPolicy if isinstance(settings, NRSettings) else AgentPolicy)(self._networks, settings)
+        learner = LEARNERS[settings.env_id]
+        if not learner.is_cell:
+            raise ValueError(f"for_cell needs a cell; on {settings.env_id}, use the agent itself")
+        check_environment(self._networks, settings.env_id)
+        return learner.policy(self._networks, settings)
 
     def schedule(self, problem: Problem, samples: int = 1, *, seed: int | None = None) -> Plan:
         """One pass with the most likely moves, or the best of that and `samples - 1` sampled passes.

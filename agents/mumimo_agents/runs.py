@@ -8,10 +8,8 @@ from typing import Any
 import torch
 
 from mumimo_agents.agent import Agent, load, read_agent
-from mumimo_agents.cell.flat.trainer import CellTrainer
-from mumimo_agents.cell.nr.trainer import NRTrainer
-from mumimo_agents.period.trainer import PeriodTrainer
-from mumimo_agents.settings import TrainingSettings
+from mumimo_agents.problems import LEARNERS, check_environment
+from mumimo_agents.settings import TrainingSettings, env_id_of, for_trainer
 from mumimo_agents.training.checkpoint import LAST, Checkpoint, read_checkpoint
 from mumimo_agents.training.inference import for_task
 from mumimo_agents.training.loop import Report, Run, check_unused
@@ -20,6 +18,7 @@ from mumimo_baselines.reports.locking import sole_writer
 from mumimo_baselines.scoring.identity import first_difference, warn_if_unsure
 from mumimo_env.channels.sources import content_of_channels
 from mumimo_env.loading import FUNCTION_KEYWORDS, loaded_once
+from mumimo_env.problems import PROBLEMS
 
 
 def train(
@@ -49,6 +48,7 @@ def train(
     start = None
     if settings.init is not None:
         given = {checkpoint.task: checkpoint for checkpoint in read_agent(settings.init)}
+        check_environment(given, env_id_of(settings))
         start = replace(for_task(given, settings.task()), optimizer={})
     run = _new_run(settings, folder, start, device)
     folder.mkdir(parents=True, exist_ok=True)
@@ -59,9 +59,10 @@ def train(
 
 
 def _new_run(settings: TrainingSettings, folder: Path, start: Checkpoint | None, device: torch.device) -> Run:
-    env, contents = loaded_once(settings.env), {}
-    kind = NRTrainer if settings.is_nr else CellTrainer if settings.is_cell else PeriodTrainer
-    trainer = kind(replace(settings, env=env), start, device)
+    env_id = env_id_of(settings)
+    env = loaded_once(PROBLEMS[env_id].keywords, settings.env)
+    trainer = LEARNERS[env_id].trainer(for_trainer(replace(settings, env=env)), start, device)
+    contents = {}
     if (channels := env.get("channels")) is not None:
         contents["channels_content"] = content_of_channels(getattr(channels, "drops", channels))
     title, progress = f"{settings.name}, {settings.algo}", Progress(reference=trainer.reference)

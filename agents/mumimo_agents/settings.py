@@ -5,16 +5,12 @@ from typing import Any
 
 import torch
 
-from mumimo_agents.cell.flat.mixtures import CELL_MIXTURES
-from mumimo_agents.cell.nr.mixtures import NR_MIXTURES
-from mumimo_agents.cell.nr.playing import NR_TASKS
-from mumimo_agents.period.mixtures import MIXTURES
+from mumimo_agents.problems import LEARNERS, Learner
+from mumimo_agents.training.trainer import Mixture, TrainerSettings
 from mumimo_baselines.reports.files import plain
-from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, SCENARIOS, checks
-from mumimo_env.cell.api import TRAFFIC
+from mumimo_env import checks
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
-
-_MIXTURES = MIXTURES | CELL_MIXTURES | NR_MIXTURES
+from mumimo_env.problems import PROBLEMS, env_ids
 
 
 class _NotGiven(str):
@@ -47,12 +43,13 @@ class TrainingSettings:
     """A cell's discount per slot, from 0 to 1. The default is from 0.97 to 0.99, by radio and traffic."""
 
     def __post_init__(self) -> None:
-        checks.choice("scenario", self.scenario, [*SCENARIOS, *CELL_SCENARIOS, *NR_SCENARIOS, *_MIXTURES])
+        learner = self._learner
         if self.algo is _DEFAULT_ALGO:
-            object.__setattr__(self, "algo", "ppo" if self.is_nr else "reinforce")
+            object.__setattr__(self, "algo", learner.algos[0])
         checks.choice("algo", self.algo, ("reinforce", "ppo"))
-        if self.is_nr and self.algo != "ppo":
-            raise ValueError(f'the network of the 5G cell learns by algo="ppo", not {self.algo!r}')
+        if self.algo not in learner.algos:
+            label = PROBLEMS[env_id_of(self)].label
+            raise ValueError(f'the network of {label} learns by algo="{learner.algos[0]}", not {self.algo!r}')
         checks.flag("warm_start", self.warm_start)
         checks.integer("seed", self.seed, 0)
         if self.gamma is not None:
@@ -69,7 +66,7 @@ class TrainingSettings:
             checks.number("minutes", self.minutes, 0.001)
         if self.steps is not None:
             checks.integer("steps", self.steps, 1)
-        if self.env and self.scenario in _MIXTURES:
+        if self.env and self._mixture:
             raise ValueError(
                 f"the mixture {self.scenario} sets its own environments; leave out {', '.join(self.env)}"
             )
@@ -104,34 +101,61 @@ class TrainingSettings:
 
     @property
     def is_cell(self) -> bool:
-        return self.scenario in CELL_SCENARIOS or self.scenario in CELL_MIXTURES or self.is_nr
+        return self._learner.is_cell
 
     @property
     def is_nr(self) -> bool:
-        return self.scenario in NR_SCENARIOS or self.scenario in NR_MIXTURES
+        return env_id_of(self) == "MuMimoNR-v0"
+
+    @property
+    def _learner(self) -> Learner:
+        return LEARNERS[env_id_of(self)]
+
+    @property
+    def _mixture(self) -> Mixture | None:
+        return self._learner.mixtures.get(self.scenario)
 
     def task(self) -> str:
-        """In the flat cell it is the kind of traffic, and in the 5G cell that with "nr-" before it."""
-        if cell := CELL_SCENARIOS.get(self.scenario) or NR_SCENARIOS.get(self.scenario):
-            traffic = checks.choice("traffic", self.env.get("traffic") or cell.traffic, TRAFFIC)
-            return NR_TASKS[traffic] if self.is_nr else traffic
-        if mixture := _MIXTURES.get(self.scenario):
-            return mixture.task
-        return checks.choice("task", self.env.get("task") or SCENARIOS[self.scenario].task, checks.TASKS)
+        """The network's name: the task of one period, or a cell's traffic, with "nr-" in the 5G cell."""
+        if self._mixture:
+            return self._mixture.task
+        keyword, tasks = self._learner.task_keyword, self._learner.tasks
+        usual = getattr(PROBLEMS[env_id_of(self)].scenarios[self.scenario], keyword)
+        return tasks[checks.choice(keyword, self.env.get(keyword) or usual, tasks)]
 
     def environments(self) -> list[tuple[float, dict[str, Any]]]:
         """The weight and keywords of each environment to train on."""
-        if mixture := _MIXTURES.get(self.scenario):
+        if mixture := self._mixture:
             task = {} if self.is_cell else {"task": mixture.task}
             return [(weight, task | keywords) for weight, keywords in mixture.parts]
         return [(1.0, self._keywords("train"))]
 
     def validation_environments(self) -> list[dict[str, Any]]:
-        if mixture := _MIXTURES.get(self.scenario):
-            return [{"scenario": scenario} for scenario in mixture.validated_on]
+        if self._mixture:
+            return [{"scenario": scenario} for scenario in self._mixture.validated_on]
         return [self._keywords("validation")]
 
     def _keywords(self, split: str) -> dict[str, Any]:
         channels = self.env.get("channels")
         has_drops = channels is not None and not callable(channels)
         return {"scenario": self.scenario, **self.env, **({"split": split} if has_drops else {})}
+
+
+def env_id_of(settings: TrainingSettings) -> str:
+    """The environment that a scenario or a mixture is of."""
+    known = env_ids() | {name: env_id for env_id, learner in LEARNERS.items() for name in learner.mixtures}
+    return known[checks.choice("scenario", settings.scenario, known)]
+
+
+def for_trainer(settings: TrainingSettings) -> TrainerSettings:
+    return TrainerSettings(
+        task=settings.task(),
+        algo=settings.algo,
+        seed=settings.seed,
+        gamma=settings.gamma,
+        init=settings.init,
+        warm_start=settings.warm_start,
+        is_mixture=settings._mixture is not None,
+        environments=settings.environments(),
+        validation_environments=settings.validation_environments(),
+    )

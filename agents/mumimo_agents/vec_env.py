@@ -46,13 +46,13 @@ class MuMimoVecEnv(VecEnv):
 
     def reset(self) -> Observed:
         instances = [self._batch.chosen_instance(options or {}) for options in self._options]
-        self._driver.order_start(list(range(self.num_envs)), self._seeds, instances)
+        self._driver.request_start(list(range(self.num_envs)), self._seeds, instances)
         self._reset_seeds()
         self._reset_options()
         return self._begin(np.arange(self.num_envs))
 
     def step_async(self, actions: NDArray) -> None:
-        self._driver.order_actions(actions, ~self._driver.ended)
+        self._driver.request_actions(actions, ~self._driver.ended)
 
     def step_wait(self) -> tuple[Observed, NDArray, NDArray, list[dict[str, Any]]]:
         batch, obs = self._batch, self._driver.advance()
@@ -67,7 +67,7 @@ class MuMimoVecEnv(VecEnv):
         if len(ended := dones.nonzero()[0]):
             for index, last in zip(ended.tolist(), observations_of(obs, ended), strict=True):
                 infos[index]["terminal_observation"] = last
-            self._driver.order_next(ended)
+            self._driver.request_next(ended)
             obs = self._begin(ended)
         return obs, rewards, dones, infos
 

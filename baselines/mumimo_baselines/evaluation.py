@@ -6,7 +6,6 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from mumimo_baselines.cell.nr.metrics import with_capacity
 from mumimo_baselines.reports.files import plain
 from mumimo_baselines.results import Results, report_of
 from mumimo_baselines.scoring.benchmark import NoEpisodeCountsError
@@ -138,7 +137,7 @@ class Evaluation:
             if point in lost:
                 continue
             try:
-                comparison = Comparison.at(value, settings, benchmark.values_field)
+                comparison = Comparison.at(value, settings, type(benchmark))
                 sweep[float(value)] = self._scoreboard.scores(point, benchmark, self.log, comparison)
             except NoEpisodeCountsError as error:
                 if self._is_finished:
@@ -147,9 +146,8 @@ class Evaluation:
             raise lost[min(lost)]
         if lost:
             settings["left_out"] = [[float(self._sweep.values[at]), str(lost[at])] for at in sorted(lost)]
-        return Results(
-            settings, with_capacity(settings, {value: scores for value, scores in sweep.items() if scores})
-        )
+        begun = {value: scores for value, scores in sweep.items() if scores}
+        return Results(settings, self._sweep.benchmark.with_sweep_metrics(settings, begun))
 
     def journal(self, path: Path) -> Journal:
         """For policies that were all given by name."""

@@ -5,16 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from mumimo_baselines.cell.nr.metrics import with_capacity
 from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports.report import are_alike
 from mumimo_baselines.results import Results
 from mumimo_baselines.scoring.comparison import Comparison
 from mumimo_baselines.scoring.identity import first_difference, warn_if_unsure
 from mumimo_env import checks
-
-_OF_PLAY = ("control", "invalid_action_penalty", "lookahead", "observe_estimates", "on_invalid", "reward")
-"""Keywords that change how a policy plays an instance, but not the instance or its value."""
 
 
 def merged(saved: Mapping[str, Results]) -> list[Results]:
@@ -51,7 +47,8 @@ def _difference(one: Results, other: Results) -> str | None:
 def _instances(one: Results, other: Results) -> list[dict[str, Any]]:
     """For each of the two, the settings that settle its instances, as far as both have them."""
     have_digests = all("channels_digest" in each.settings for each in (one, other))
-    shared = [name for name in one.settings["env"] if name in other.settings["env"] and name not in _OF_PLAY]
+    of_play = benchmark_for(one.settings["scenario"]).playing_keywords
+    shared = [name for name in one.settings["env"] if name in other.settings["env"] and name not in of_play]
     shared.append("fairness_ms")  # results from before that keyword have the value that it has without
 
     def instances(settings: dict[str, Any]) -> dict[str, Any]:
@@ -72,13 +69,13 @@ def _merge(group: dict[str, Results]) -> Results:
     first, *others = group.values()
     if not others:
         return first
-    field = benchmark_for(first.settings["scenario"]).values_field
+    kind = benchmark_for(first.settings["scenario"])
     named = {role: [each.settings[role] for each in group.values()] for role in ("reference", "baseline")}
     comparisons = {role: next(filter(None, names), None) for role, names in named.items()}
     sweep: dict[float, dict[str, Any]] = {}
     runs: dict[str, list[str]] = {}
     for file, results in group.items():
-        names = _row_names(file, results, sweep, field)
+        names = _row_names(file, results, sweep, kind.values_field)
         runs |= {names[name]: each for name, each in results.settings.get("runs", {}).items()}
         # A row keeps a share or a gain only if it is measured against the same policy as the others.
         stale = [
@@ -93,9 +90,10 @@ def _merge(group: dict[str, Results]) -> Results:
     keywords = {
         name: value
         for name, value in keywords.items()
-        if name not in _OF_PLAY or all(each.settings["keywords"].get(name) == value for each in others)
+        if name not in kind.playing_keywords
+        or all(each.settings["keywords"].get(name) == value for each in others)
     }
-    for name in benchmark_for(first.settings["scenario"]).compared:
+    for name in kind.compared:
         given = [each.settings["keywords"].get(name, first.settings["env"][name]) for each in group.values()]
         tried = dict.fromkeys(each for one in given for each in (one if isinstance(one, list) else [one]))
         keywords |= {name: list(tried)} if len(tried) > 1 else {}
@@ -126,8 +124,9 @@ def _without(score: Any, roles: list[str]) -> Any:
 def _filled_in(results: Results) -> Results:
     """With the shares and gains that are missing, where their reference or baseline is a row."""
     settings, sweep = results.settings, {}
+    kind = benchmark_for(settings["scenario"])
     for point, scores in results.sweep.items():
-        comparison = Comparison.at(point, settings, benchmark_for(settings["scenario"]).values_field)
+        comparison = Comparison.at(point, settings, kind)
         reference, baseline = scores.get(settings["reference"]), scores.get(settings["baseline"])
         # A row that differs from the reference or the baseline only has its name.
         reference = reference if reference and reference.share in (None, 1) else None
@@ -140,7 +139,7 @@ def _filled_in(results: Results) -> Results:
             )
             for name, score in scores.items()
         }
-    return replace(results, sweep=with_capacity(settings, sweep))
+    return replace(results, sweep=kind.with_sweep_metrics(settings, sweep))
 
 
 def with_baseline(results: Results, name: str) -> Results:

@@ -5,14 +5,10 @@ from typing import Protocol
 
 from numpy.typing import NDArray
 
-from mumimo_baselines.cell.flat.policy import FLAT_POLICIES
-from mumimo_baselines.cell.nr.policy import NR_POLICIES
 from mumimo_baselines.period.paper.criteria import Criterion
-from mumimo_baselines.period.policy import BuiltInPolicy
-from mumimo_baselines.period.registry import BuiltIn
+from mumimo_baselines.problems import BENCHMARKS
 from mumimo_env import checks
-from mumimo_env.cell.api import CellSettings, NRSettings
-from mumimo_env.period.settings import Settings as PeriodSettings
+from mumimo_env.envs.system import SystemSettings
 
 
 class Policy(Protocol):
@@ -56,20 +52,12 @@ def make_policy(
         (24,)
     """
     settings, seed = settings_of(env), seed if seed is None else checks.integer("seed", seed, 0)
-    if isinstance(settings, PeriodSettings):
-        built_in = BuiltIn.named(name, settings.task, criterion, group_size)
-        return BuiltInPolicy(built_in, settings.power_allocation, seed)
-    if criterion is not None or group_size is not None:
-        raise ValueError("the policies of a cell take no criterion and no group_size")
-    registry = NR_POLICIES if isinstance(settings, NRSettings) else FLAT_POLICIES
-    policy = registry.policy(name, settings)
-    registry.warn_if_unsuited(name, settings)
-    return policy
+    return BENCHMARKS[settings.env_id].make_policy(name, settings, seed, criterion, group_size)
 
 
-def settings_of(env: object) -> PeriodSettings | CellSettings:
-    """Those of an environment that one of our policies is to play. Settings stand for themselves."""
-    if isinstance(env, PeriodSettings | CellSettings):
+def settings_of(env: object) -> SystemSettings:
+    """The settings of an environment that one of our policies is to play. Settings stand for themselves."""
+    if isinstance(env, SystemSettings):
         return env
     inner = getattr(env, "unwrapped", env)
     settings = getattr(inner, "mumimo_settings", None)
@@ -78,10 +66,9 @@ def settings_of(env: object) -> PeriodSettings | CellSettings:
             settings = inner.get_attr("mumimo_settings")[0]
         except AttributeError:
             settings = None
-    if not isinstance(settings, PeriodSettings | CellSettings):
+    if not isinstance(settings, SystemSettings):
         raise ValueError(
-            f"env must be a MuMimoSched-v0, MuMimoCell-v0 or MuMimoNR-v0 environment, single or batched; "
-            f"got {env!r}"
+            f"env must be a {' or '.join(BENCHMARKS)} environment, single or batched; got {env!r}"
         )
     if settings.interface != "full":
         raise ValueError(

@@ -16,6 +16,7 @@ from mumimo_baselines.reports import tables
 from mumimo_baselines.reports.files import check_writable, newer_format, versioned_json, write_atomically
 from mumimo_baselines.reports.formats import PICTURES, TABLES, content, warn_of_unused_columns
 from mumimo_baselines.reports.report import Report
+from mumimo_baselines.scoring.benchmark import Benchmark
 from mumimo_baselines.scoring.comparison import Comparison
 from mumimo_baselines.scoring.saved_fields import check_settings, checked_score
 from mumimo_env.envs.system import SOURCE_KEYWORDS
@@ -28,7 +29,6 @@ version 4 the fields of `_SINCE_VERSION_4`, version 5 the 5G cell, and version 6
 A file gets the lowest version that can hold it, so that earlier releases read it if they can.
 """
 _SINCE_VERSION_4 = ("longest_gap_ms", "short_term_mbps", "unfinished")
-_SWEPT_BEFORE_VERSION_6 = ("speed_kmh", "offered_mbps", "num_users")  # in a cell
 SUFFIXES = (".json", *TABLES, *PICTURES)
 _OTHER_FORMATS = (".doc", ".docx", ".eps", ".gif", ".htm", ".html", ".jpeg", ".jpg", ".tsv", ".xls", ".xlsx")
 
@@ -146,9 +146,9 @@ def json_text(results: Results) -> str:
 
 def _format_version(results: Results) -> int:
     scores = [score for each in results.sweep.values() for score in each.values()]
-    lowest = benchmark_for(results.settings["scenario"]).format_version
-    swept = results.settings.get("swept")
-    if swept and (lowest == 1 or swept not in _SWEPT_BEFORE_VERSION_6):
+    kind = benchmark_for(results.settings["scenario"])
+    lowest = kind.format_version
+    if _axis(results) not in ("snr_db", *kind.first_sweeps):
         return 6
     if any(getattr(score, name, None) is not None for score in scores for name in _SINCE_VERSION_4):
         return max(lowest, 4)
@@ -203,18 +203,18 @@ def report_of(results: Results, columns: Sequence[str] | None = None) -> Report:
         partial=results.partial,
         lost_points={point: why for point, why in settings.get("left_out", []) if point not in results.sweep},
         columns=columns,
-        ties=_ties(results, kind.values_field),
+        ties=_ties(results, kind),
     )
     for name in columns or ():
         report.metric(name)
     return report
 
 
-def _ties(results: Results, field: str) -> set[tuple[float, str, str]]:
+def _ties(results: Results, kind: type[Benchmark]) -> set[tuple[float, str, str]]:
     return {
         (point, name, metric)
         for point, scores in results.sweep.items()
         for name, score in scores.items()
         if not score.error
-        for metric in Comparison.at(point, results.settings, field).ties(score)
+        for metric in Comparison.at(point, results.settings, kind).ties(score)
     }

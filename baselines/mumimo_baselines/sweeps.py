@@ -12,6 +12,7 @@ from mumimo_env import checks
 from mumimo_env.envs.keywords import Keyword, declared
 from mumimo_env.envs.system import SOURCE_KEYWORDS
 from mumimo_env.loading import loaded_once
+from mumimo_env.problems import problem_of
 
 NO_RANGE_OF_TWO = ("snr_db", "speed_kmh")
 """For these, a list of two numbers is a sweep. For other keywords that take a range, it is that range."""
@@ -26,7 +27,9 @@ class Sweep:
         split: str | None,
         keywords: dict[str, Any],
     ) -> None:
-        kind, loaded = benchmark_for(scenario), loaded_once(keywords)
+        kind = benchmark_for(scenario)
+        declaration = problem_of(scenario).keywords
+        loaded = loaded_once(declaration, keywords)
         compared = {
             name: _listed(name, loaded[name]) for name in kind.compared if loaded.get(name) is not None
         }
@@ -35,7 +38,7 @@ class Sweep:
         }
         self._given |= {name: values if len(values) > 1 else values[0] for name, values in compared.items()}
         first = loaded | {name: values[0] for name, values in compared.items()}
-        self._axis, self.values, self._fixed = _sweep(declared(kind.keywords), first)
+        self._axis, self.values, self._fixed = _sweep(declared(declaration), first)
         if self._axis == "snr_db":  # one warning about the channels' level is enough, at the highest
             highest = kind.make(scenario, seed, split, **self._fixed, snr_db=max(self.values))
             self.points = [highest.changed(snr_db=(snr, snr)) for snr in self.values]

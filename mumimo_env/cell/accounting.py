@@ -15,13 +15,16 @@ _EXACT_DELAYS, _BINS_PER_NAT = 512, 200  # longer delays share bins that are 0.5
 def begin_episode(rules: Rules, cell: Cell, effort: NDArray) -> None:
     """Set every count to zero, in slot -1."""
     episode = cell.episode
-    episode.slot, episode.packets, episode.on_time, episode.invalid_action = -1, 0, 0, False
+    episode.slot = -1
+    episode.packets = 0
+    episode.on_time = 0
+    episode.invalid_action = False
     episode.value = episode.short_term_value = episode.reward = 0.0
     for delay in range(len(cell.delays)):
         cell.delays[delay] = 0
     for k, user in enumerate(cell.users):
-        user.offset_db = user.total_bits = user.smoothed_bits = user.short_term_bits = 0.0
-        user.longest_gap = user.busy_slots = user.on_time = user.blocks = user.failures = 0
+        user.olla_db = user.total_bits = user.smoothed_bits = user.short_term_bits = 0.0
+        user.longest_gap = user.busy_slots = user.on_time = user.transmissions = user.nacks = 0
         episode.packets += open_queue(rules.traffic, episode.key, k, user, effort)
 
 
@@ -29,7 +32,8 @@ def begin_episode(rules: Rules, cell: Cell, effort: NDArray) -> None:
 def begin_slot(cell: Cell) -> None:
     """Forget what happened in the last slot."""
     for user in cell.users:
-        user.waiting, user.finished = user.arrived - user.departed, 0
+        user.waiting = user.arrived - user.departed
+        user.finished = 0
         user.served = user.retransmitted = user.failed = user.sounded = False
         user.arrived_bits = user.delivered_bits = user.dropped_bits = 0.0
 
@@ -110,10 +114,12 @@ def _reward_short_delays(rules: Rules, episode: Record, users: NDArray) -> None:
 @inlined
 def record_history(rules: Rules, cell: Cell) -> None:
     """Keep what a picture shows of the slot."""
-    has_packets, marks = rules.traffic.bits > 0.0, cell.history[cell.episode.slot % len(cell.history)]
+    has_packets = rules.traffic.bits > 0.0
+    marks = cell.history[cell.episode.slot % len(cell.history)]
     for k, user in enumerate(cell.users):
         mark = marks[k]
-        mark.busy, mark.late = user.waiting > 0 or not has_packets, user.dropped_bits > 0.0
+        mark.busy = user.waiting > 0 or not has_packets
+        mark.late = user.dropped_bits > 0.0
         mark.served, mark.failed, mark.sounded = user.served, user.failed, user.sounded
         mark.retransmitted = user.retransmitted
         mark.bits = user.queued_bits if has_packets else user.smoothed_bits

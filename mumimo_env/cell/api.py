@@ -8,13 +8,13 @@ from mumimo_env.cell.flat.episodes import FlatEpisodes
 from mumimo_env.cell.flat.greedy import greedy_group
 from mumimo_env.cell.flat.group import choose_by_weights
 from mumimo_env.cell.flat.link_warning import no_link_warning
-from mumimo_env.cell.flat.rates import PER_USER, choose_block, expected_rate, share_power
+from mumimo_env.cell.flat.rates import PER_USER, choose_tb, expected_rate, share_power
 from mumimo_env.cell.flat.settings import FlatKeywords, FlatSettings, make_settings
 from mumimo_env.cell.flat.view import FlatReader, FlatView
-from mumimo_env.cell.link import EFFICIENCIES, GAP_DB
+from mumimo_env.cell.link import GAP_DB, MCS_EFFICIENCIES
+from mumimo_env.cell.nr.action import MARGIN_DB, joined_actions, split_action
 from mumimo_env.cell.nr.compact import nr_compact_box
 from mumimo_env.cell.nr.episodes import NREpisodes
-from mumimo_env.cell.nr.group import MARGIN_DB
 from mumimo_env.cell.nr.settings import NRKeywords, NRSettings, make_nr_settings
 from mumimo_env.cell.nr.tuned import granted_throughput, olla_margin_db, srs_priority
 from mumimo_env.cell.nr.view import NRReader, NRView, checked_nr_batch
@@ -27,7 +27,7 @@ __all__ = [  # noqa: RUF022
     "TRAFFIC",
     "SHORT_TERM_MS",
     "WEIGHT_DECADES",
-    "EFFICIENCIES",
+    "MCS_EFFICIENCIES",
     "GAP_DB",
     "CellEpisodes",
     "delay_of_bin",
@@ -52,6 +52,8 @@ __all__ = [  # noqa: RUF022
     "NRView",
     "checked_nr_batch",
     "nr_compact_box",
+    "split_action",
+    "joined_actions",
     # The formulas of the 5G cell's tuned rules
     "MARGIN_DB",
     "granted_throughput",
@@ -63,5 +65,5 @@ __all__ = [  # noqa: RUF022
     "share_power",
     "PER_USER",
     "expected_rate",
-    "choose_block",
+    "choose_tb",
 ]

@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.link import MOST_OFFSET_DB
+from mumimo_env.cell.link import MAX_OLLA_DB
 from mumimo_env.cell.state import Rules
 from mumimo_env.checks import MAX_TX_ANTENNAS
 from mumimo_env.envs.batch import Box
@@ -46,9 +46,10 @@ class Columns(NamedTuple, Generic[Value]):
 CELL_COLUMNS = Columns._fields
 """The names of the columns of `obs["users"]` in `MuMimoCell-v0`, in order."""
 _FIRST_AMOUNT = CELL_COLUMNS.index("rate_alone")
-_LOG_UNIT, MOST_AMOUNT = 5.0, 10.0
+_LOG_UNIT = 5.0
+MOST_AMOUNT = 10.0
 FULL_BUFFER = 1e5  # the backlog that stands for an endless one: more than any slot can carry
-_OFFSET_UNIT_DB = 10.0
+_OLLA_UNIT_DB = 10.0
 _NATS_PER_UNIT = DB_UNIT / 10 * math.log(10)
 
 
@@ -66,7 +67,7 @@ class ChannelColumns(NamedTuple):
 
 
 def users_box(users: int) -> Box:
-    offset = MOST_OFFSET_DB / _OFFSET_UNIT_DB
+    offset = MAX_OLLA_DB / _OLLA_UNIT_DB
     bounds = dict.fromkeys(CELL_COLUMNS[:_FIRST_AMOUNT], (0.0, 1.0))
     bounds |= dict.fromkeys(CELL_COLUMNS[_FIRST_AMOUNT:], (0.0, MOST_AMOUNT))
     bounds |= {"strength": DB_BOUNDS, "path_gain": DB_BOUNDS, "link_offset": (-offset, offset)}
@@ -98,7 +99,7 @@ def read_users(obs: Mapping[str, NDArray]) -> Columns[NDArray]:
         antennas=np.rint(users.antennas * _tx_antennas(obs)).astype(np.int64),
         strength=np.exp(users.strength * _NATS_PER_UNIT),
         path_gain=np.exp(users.path_gain * _NATS_PER_UNIT),
-        link_offset=users.link_offset * _OFFSET_UNIT_DB,
+        link_offset=users.link_offset * _OLLA_UNIT_DB,
         has_data=users.has_data > 0.5,
         **{name: np.rint(getattr(users, name)) for name in counts},
     )
@@ -126,7 +127,7 @@ def read_user(row: NDArray, tx_antennas: int) -> Columns[float]:
         trust=np.float64(row[3]),
         next_trust=np.float64(row[4]),
         sounded_trust=np.float64(row[5]),
-        link_offset=row[6] * _OFFSET_UNIT_DB,
+        link_offset=row[6] * _OLLA_UNIT_DB,
         has_data=np.float64(row[7]),
         rate_alone=read_amount(row[8]),
         age=np.rint(read_amount(row[9])),
@@ -154,12 +155,19 @@ def read_amount(observed: float) -> float:
 @compiled
 def write_user(rules: Rules, user: Record, channel: ChannelColumns, slot: int, row: NDArray) -> None:
     """Write one user's row for this slot."""
-    traffic, per_rate = rules.traffic, 1.0 / rules.bits_per_rate
-    is_waiting, backlog, packets, first_bits, since_arrival = 1.0, FULL_BUFFER, 1, FULL_BUFFER, 0
+    traffic = rules.traffic
+    per_rate = 1.0 / rules.bits_per_rate
+    is_waiting = 1.0
+    backlog = FULL_BUFFER
+    packets = 1
+    first_bits = FULL_BUFFER
+    since_arrival = 0
     if traffic.bits:
         is_waiting = 1.0 if user.queued_bits > 0.0 else 0.0
-        backlog, packets = user.queued_bits * per_rate, user.arrived - user.departed
-        first_bits, since_arrival = is_waiting * user.first_bits * per_rate, slot - user.last_arrival
+        backlog = user.queued_bits * per_rate
+        packets = user.arrived - user.departed
+        first_bits = is_waiting * user.first_bits * per_rate
+        since_arrival = slot - user.last_arrival
     wait = is_waiting * (slot - int(user.first_time))
     columns = Columns(
         antennas=channel.antennas,
@@ -168,7 +176,7 @@ def write_user(rules: Rules, user: Record, channel: ChannelColumns, slot: int, r
         trust=channel.trust,
         next_trust=channel.next_trust,
         sounded_trust=channel.sounded_trust,
-        link_offset=user.offset_db / _OFFSET_UNIT_DB,
+        link_offset=user.olla_db / _OLLA_UNIT_DB,
         has_data=1.0 * channel.has_data,
         rate_alone=channel.rate_alone,
         age=float(slot - user.sounded_slot),

@@ -35,7 +35,7 @@ class Summary(NamedTuple):
     all_packets: float
 
 
-class Link(NamedTuple):
+class LinkEntries(NamedTuple):
     """A user with data."""
 
     has_data: float
@@ -70,7 +70,7 @@ class Deadline(NamedTuple):
     next_frame: float
 
 
-USER_ENTRIES = (*Link._fields, *Service._fields, *Queue._fields, *Deadline._fields)
+USER_ENTRIES = (*LinkEntries._fields, *Service._fields, *Queue._fields, *Deadline._fields)
 _SERVICE, _QUEUE, _DEADLINE = (USER_ENTRIES.index(part._fields[0]) for part in (Service, Queue, Deadline))
 
 
@@ -80,7 +80,7 @@ def compact_box(users: int, more_entries: Sequence[str] = ()) -> Box:
     return flat_box([*Summary._fields, *users * USER_ENTRIES, *more_entries], never_negative)
 
 
-class Ranking(NamedTuple):
+class UserRanking(NamedTuple):
     """The compact interface of N episodes, with K users each."""
 
     observation: NDArray[np.float32]  # (N, entries)
@@ -89,8 +89,8 @@ class Ranking(NamedTuple):
     scores: NDArray[np.float64]  # (N, K): what each user is ranked by
 
 
-def empty_ranking(size: int, users: int, box: Box, action_length: int) -> Ranking:
-    return Ranking(
+def empty_ranking(size: int, users: int, box: Box, action_length: int) -> UserRanking:
+    return UserRanking(
         observation=np.zeros((size, *box.shape), np.float32),
         actions=np.zeros((size, action_length)),
         users=np.zeros((size, users), np.int64),
@@ -108,7 +108,7 @@ class FullObservation(NamedTuple):
 
 @entry_point
 def observe_compactly(
-    traffic: Traffic, obs: FullObservation, ranking: Ranking, start: int, stop: int
+    traffic: Traffic, obs: FullObservation, ranking: UserRanking, start: int, stop: int
 ) -> None:
     """Rank the users for the coming slot, and describe them in that order."""
     tx_antennas = obs.tx_antennas
@@ -185,7 +185,7 @@ def _describe_user(traffic: Traffic, user: Columns[float], summary: Summary, ent
             write_entries(Deadline(0.0, 0.0, 2.0 * user.since_arrival / traffic.spacing), entries, _DEADLINE)
         return
     sounding_gain = _log_interference(user, user.next_trust) - _log_interference(user, user.sounded_trust)
-    link = Link(
+    link = LinkEntries(
         has_data=1.0,
         rate_alone=1.5 * math.log(user.rate_alone + LEAST_RATE) - 3.0,
         antennas=math.log2(user.antennas),

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from mumimo_env.cell.accounting import delay_bin
 from mumimo_env.cell.compact import FullObservation, empty_ranking, observe_compactly
 from mumimo_env.cell.settings import SHORT_TERM_MS, CellSettings
-from mumimo_env.cell.state import CHOOSE, DRAW, EPISODE, MARK, USER, Cell, Rules
+from mumimo_env.cell.state import DRAW, EPISODE, MARK, SCHEDULE, USER, Cell, Rules
 from mumimo_env.cell.timeline import Timeline
 from mumimo_env.cell.traffic import traffic_of
 from mumimo_env.envs.batch import FLAT, Box, Indices, Moment, Obs
@@ -37,7 +37,6 @@ class CellEpisodes(ABC):
     A picture shows the last `shown_slots`.
     """
 
-    env_id: str
     envs_per_thread = 16
     action_layout: str
     """What the numbers of an action are, for an error message."""
@@ -54,10 +53,11 @@ class CellEpisodes(ABC):
             history=np.zeros((size, min(shown_slots, settings.slots), users), MARK),
         )
         self.cell.episode["done"] = True
-        self._rules, self._is_compact = _rules_of(settings), settings.interface == "compact"
+        self._rules = _rules_of(settings)
+        self._is_compact = settings.interface == "compact"
         self._ranking = empty_ranking(size if self._is_compact else 0, users, *layouts[2:])
         self.boxes = {FLAT: layouts.compact_box} if self._is_compact else layouts.boxes
-        self._tracks: dict[int, Any] = {}
+        self._series: dict[int, Any] = {}
         self._make_views()
 
     @staticmethod
@@ -71,7 +71,7 @@ class CellEpisodes(ABC):
         """About how much memory one episode takes."""
 
     @abstractmethod
-    def order_instance(self, indices: Indices, instance: Any) -> None: ...
+    def request_instance(self, indices: Indices, instance: Any) -> None: ...
 
     @abstractmethod
     def attribute(self, name: str, index: int) -> Any: ...
@@ -81,7 +81,7 @@ class CellEpisodes(ABC):
         """Run the radio's slot."""
 
     @abstractmethod
-    def _load_samples(self, index: int, track: Any, first_slot: int) -> None:
+    def _load_samples(self, index: int, series: Any, first_slot: int) -> None:
         """Have an episode hold `_held_samples` of its track, from this slot on."""
 
     @abstractmethod
@@ -105,11 +105,12 @@ class CellEpisodes(ABC):
         self._make_views()
 
     def _make_views(self) -> None:
-        episode, full = self.cell.episode, self._full_observation
+        episode = self.cell.episode
+        full = self._full_observation
         self.observation = {FLAT: self._ranking.observation} if self._is_compact else full
         self._actions = self._ranking.actions if self._is_compact else self.cell.action
         self._table = FullObservation(full["users"], full["progress"], self.settings.tx_antennas)
-        self.rewards, self.terminated, self._orders = episode["reward"], episode["done"], episode["order"]
+        self.rewards, self.terminated, self._phases = episode["reward"], episode["done"], episode["phase"]
         self._infos = {name: self.cell.users[name] for name in _USER_INFOS}
         self._infos |= {name: episode[name] for name in ("invalid_action", "value")}
 
@@ -118,44 +119,49 @@ class CellEpisodes(ABC):
 
     def chosen_instance(self, options: Mapping[str, Any]) -> None:
         if options:
-            raise ValueError(f"unknown reset option {next(iter(options))!r}; {self.env_id} takes none")
+            raise ValueError(
+                f"unknown reset option {next(iter(options))!r}; {self.settings.env_id} takes none"
+            )
 
-    def order_reset(self, indices: Indices, keys: ArrayLike) -> None:
+    def request_reset(self, indices: Indices, keys: ArrayLike) -> None:
         if self.settings.source is None:
-            self.cell.episode["key"][indices], self._orders[indices] = keys, DRAW
+            self.cell.episode["key"][indices], self._phases[indices] = keys, DRAW
             return
-        tracks = [self.draw_start(self.settings, key, None) for key in np.asarray(keys, np.uint64).tolist()]
-        for index, track in zip(indices, tracks, strict=True):
-            self.order_instance([index], track)
+        recordings = [
+            self.draw_start(self.settings, key, None) for key in np.asarray(keys, np.uint64).tolist()
+        ]
+        for index, series in zip(indices, recordings, strict=True):
+            self.request_instance([index], series)
 
     def begin(self, starts: Sequence[object]) -> None:
         """Begin every episode, each on a key of the model or on what `draw_start` gave."""
         for index, start in enumerate(starts):
             if self.settings.source and not isinstance(start, int):
-                self.order_instance([index], start)
+                self.request_instance([index], start)
             else:
-                self.order_reset([index], np.array([start], np.uint64))
+                self.request_reset([index], np.array([start], np.uint64))
         self.run(0, self.size)
 
-    def order_action(self, action: Any) -> None:
+    def request_action(self, action: Any) -> None:
         self._actions[0] = self._checked(np.asarray(action), self._actions.shape[1:])
         self._load_next_samples([True])
-        self._orders[0] = CHOOSE
+        self._phases[0] = SCHEDULE
 
-    def order_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
-        actions, shape = np.asarray(actions), self._actions.shape
+    def request_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
+        actions = np.asarray(actions)
+        shape = self._actions.shape
         if actions.shape == shape and actions.dtype.kind == "f" and not running.all():
             actions = np.where(running[:, None], actions, 0.0)
         self._actions[:] = self._checked(actions, shape)
         self._load_next_samples(running)
-        self._orders[running] = CHOOSE
+        self._phases[running] = SCHEDULE
 
     def _load_next_samples(self, running: Sequence[bool] | NDArray[np.bool_]) -> None:
         """An episode on a track must hold the coming slot and the one after it."""
-        for index, track in self._tracks.items():
+        for index, series in self._series.items():
             slot, first = self.cell.episode[["slot", "first_sample"]][index].item()
             if running[index] and min(slot + 1, self.settings.slots - 1) >= first + self._held_samples:
-                self._load_samples(index, track, slot)
+                self._load_samples(index, series, slot)
 
     def _checked(self, actions: NDArray, shape: tuple[int, ...]) -> NDArray:
         if actions.shape != shape or actions.dtype.kind not in "biuf":
@@ -187,7 +193,8 @@ class CellEpisodes(ABC):
     def timeline(self, index: int) -> Timeline:
         episode, history = self.cell.episode[index], self.cell.history[index]
         slots = np.arange(max(episode["slot"] - len(history), 0), episode["slot"])
-        marks, value = history[slots % len(history)], float(episode["value"])
+        marks = history[slots % len(history)]
+        value = float(episode["value"])
         subbands = marks["served"][..., None]
         return Timeline(self.settings, self._antennas_of(index), slots, marks, subbands, len(history), value)
 

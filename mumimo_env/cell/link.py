@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mumimo_env.kernel.jit import inlined
 
-EFFICIENCIES = np.array(
+MCS_EFFICIENCIES = np.array(
     [
         *(0.2344, 0.3770, 0.6016, 0.8770, 1.1758, 1.4766, 1.6953, 1.9141, 2.1602, 2.4063, 2.5703, 2.7305),
         *(3.0293, 3.3223, 3.6094, 3.9023, 4.2129, 4.5234, 4.8164, 5.1152, 5.3320, 5.5547, 5.8906, 6.2266),
@@ -19,30 +19,30 @@ EFFICIENCIES = np.array(
 
 GAP_DB = 2.5
 """How far above Shannon's SINR these codes reach 10% block errors."""
-MOST_OFFSET_DB = 20.0
+MAX_OLLA_DB = 20.0
 
-NEEDED_SINR = 10 ** (GAP_DB / 10) * (2**EFFICIENCIES - 1)
-_RISE_DB, _FALL_DB = 1.0, 1.0 / 9.0  # they balance when one block in ten fails
+MCS_SINR = 10 ** (GAP_DB / 10) * (2**MCS_EFFICIENCIES - 1)
+_NACK_STEP_DB, _ACK_STEP_DB = 1.0, 1.0 / 9.0  # they balance when one block in ten fails
 
 
 @inlined
-def table_entry(sinr: float) -> int:
+def choose_mcs(sinr: float) -> int:
     """The highest entry that this SINR allows, or else the lowest."""
-    entry = 0
+    mcs = 0
     for step in (16, 8, 4, 2, 1):  # a binary search
-        higher = min(entry + step, len(NEEDED_SINR) - 1)
-        entry = higher if NEEDED_SINR[higher] <= sinr else entry
-    return entry
+        higher = min(mcs + step, len(MCS_SINR) - 1)
+        mcs = higher if MCS_SINR[higher] <= sinr else mcs
+    return mcs
 
 
 @inlined
-def backoff(offset_db: float | NDArray) -> Any:
+def backoff(olla_db: float | NDArray) -> Any:
     """The factor on an expected SINR."""
-    return np.exp(offset_db * (-math.log(10.0) / 10.0))
+    return np.exp(olla_db * (-math.log(10.0) / 10.0))
 
 
 @inlined
-def adapted_offset(offset_db: float, failed: bool) -> float:
+def olla_update(olla_db: float, is_nack: bool) -> float:
     """A user's offset after a block."""
-    step_db = _RISE_DB if failed else -_FALL_DB
-    return min(max(offset_db + step_db, -MOST_OFFSET_DB), MOST_OFFSET_DB)
+    step_db = _NACK_STEP_DB if is_nack else -_ACK_STEP_DB
+    return min(max(olla_db + step_db, -MAX_OLLA_DB), MAX_OLLA_DB)

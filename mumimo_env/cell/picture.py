@@ -47,8 +47,10 @@ def draw(timeline: Timeline, heading: str, top: float, figure: SubFigure) -> Non
 
 
 def _draw_slots(axes: Axes, timeline: Timeline) -> None:
-    marks, count = timeline.marks.T, len(timeline.antennas)
-    first, subbands = timeline.played - len(timeline.slots), timeline.subbands.shape[2]
+    marks = timeline.marks.T
+    count = len(timeline.antennas)
+    first = timeline.played - len(timeline.slots)
+    subbands = timeline.subbands.shape[2]
     cells = np.ones((count, subbands, timeline.length, 3))
     for field, (_, colour) in _FILLS.items():
         used = True if field == "busy" else timeline.subbands.transpose(1, 2, 0)

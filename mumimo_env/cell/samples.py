@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from mumimo_env import checks
 from mumimo_env.cell.settings import CellSettings
-from mumimo_env.channels.drops import read_track, track_length
+from mumimo_env.channels.drops import read_series, series_length
 
 MEASURED_SAMPLES = 1024
 """The samples of a track from which a user's path gain and autocorrelation are measured."""
 _FADING_DB = 25.0  # how far a sample may rise above the limit on the received SNR
-_PROBES, _FEWEST_MEASURED = 64, 16
+_PROBES = 64
+_FEWEST_MEASURED = 16
 _BLOCKED_SHARE, _BLOCKED_SNR = 0.01, 10.0  # a blocked user is below both: of its highest SNR, and linear
 _SHORT_BLOCKAGE = 1 / 8  # of the measured samples; one that is shorter hardly changes what is measured
 _NO_PATH_SNR, _WEAKEST_PATH_SNR = 1e-6, 1e-3
@@ -21,7 +22,7 @@ _NO_PATH_SNR, _WEAKEST_PATH_SNR = 1e-6, 1e-3
 
 def read_samples(settings: CellSettings, drop: int, users: list[int], snr_db: float, times: range) -> NDArray:
     """(users, R, M, samples, S), which ends where the track does."""
-    samples = read_track(settings.tracks, drop, users, times)
+    samples = read_series(settings.recordings, drop, users, times)
     samples = samples[:, : settings.max_rx_antennas, : settings.tx_antennas]
     peak_db = 20 * math.log10(np.abs(samples).max() or 1e-300)
     checks.received_snr(snr_db, peak_db - _FADING_DB, f"a user of drop {drop}, even without its fading,")
@@ -35,7 +36,8 @@ def measured_times(
 
     The episode begins after `lead` samples.
     """
-    length, played = track_length(settings.tracks), range(settings.slots + lead)
+    length = series_length(settings.recordings)
+    played = range(settings.slots + lead)
     starts, peaks = [], []
     for user in users:
         snrs = _probe(settings, drop, user, snr_db, played)

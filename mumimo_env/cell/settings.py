@@ -7,7 +7,7 @@ from typing import Annotated, Any, Protocol
 
 from mumimo_env import checks
 from mumimo_env.channels.axes import axis_names
-from mumimo_env.channels.drops import Drops, track_length
+from mumimo_env.channels.drops import Drops, series_length
 from mumimo_env.channels.sources import View
 from mumimo_env.envs.keywords import Keyword, one_of, within
 from mumimo_env.envs.system import INTERFACE, Range, SystemKeywords, SystemSettings, resolve_system
@@ -35,7 +35,7 @@ _USUAL_SMOOTHING = 0.98
 _MAX_FILES_PER_SLOT, _MAX_FILES = 100, 10**8  # of one user, and of one episode
 
 
-class Scenario(Protocol):
+class CellScenario(Protocol):
     @property
     def traffic(self) -> str: ...
 
@@ -105,7 +105,7 @@ class CellKeywords(SystemKeywords, total=False):
 class CellSettings(SystemSettings):
     """Everything that defines a kind of episode and does not depend on the radio. `CellKeywords` has more."""
 
-    scenario: Scenario
+    scenario: CellScenario
     slots: int
     slot_ms: float
     bandwidth_mhz: float
@@ -167,12 +167,13 @@ class CellSettings(SystemSettings):
         """The range of a user's highest Doppler shift, in radians per slot. It is zero on a track."""
         if self.carrier_ghz is None or self.speed_kmh is None:
             return 0.0, 0.0
-        wavelength_m, slot_s = _LIGHT_M_PER_S / (1e9 * self.carrier_ghz), self.slot_ms / 1000
+        wavelength_m = _LIGHT_M_PER_S / (1e9 * self.carrier_ghz)
+        slot_s = self.slot_ms / 1000
         low, high = (2 * math.pi * speed / 3.6 / wavelength_m * slot_s for speed in self.speed_kmh)
         return low, high
 
     @property
-    def tracks(self) -> Drops:
+    def recordings(self) -> Drops:
         """The recorded channels, of settings that have some."""
         assert self.source
         assert isinstance(self.source.channels, Drops)
@@ -210,7 +211,7 @@ class CellSettings(SystemSettings):
                 )
 
 
-def resolve_cell(scenario: Scenario, given: Mapping[str, Any], view: View, lead: int) -> dict[str, Any]:
+def resolve_cell(scenario: CellScenario, given: Mapping[str, Any], view: View, lead: int) -> dict[str, Any]:
     """Checked keywords, with all that follows from the scenario and from recorded channels filled in.
 
     `view` reads drops as tracks, whose first `lead` samples come before the episode.
@@ -235,16 +236,18 @@ def resolve_cell(scenario: Scenario, given: Mapping[str, Any], view: View, lead:
         "fairness_ms": None,
         **resolve_system(scenario, given, view),
     }
-    return values | _fitted_to_tracks(values["source"].channels, given, lead) if values["source"] else values
+    return (
+        values | _fitted_to_recordings(values["source"].channels, given, lead) if values["source"] else values
+    )
 
 
-def _fitted_to_tracks(tracks: Drops, given: Mapping[str, Any], lead: int) -> dict[str, Any]:
+def _fitted_to_recordings(recordings: Drops, given: Mapping[str, Any], lead: int) -> dict[str, Any]:
     for name in ("speed_kmh", "carrier_ghz"):
         if name in given:
             raise ValueError(
                 f"{name} sets the model's fading, which `channels` replaces; give only one of them"
             )
-    available = track_length(tracks) - lead
+    available = series_length(recordings) - lead
     if given.get("slots", 1) > available:
         raise ValueError(
             f"slots={given.get('slots', 1)}, but the time axis has {available + lead} samples; the episode "

@@ -7,19 +7,21 @@ from numpy.typing import NDArray
 
 from mumimo_env.kernel.jit import Record, record_type
 
-# An order tells one episode what to do next.
-HOLD = 0
+# An episode's phase says what it does next. The last three are only those of the 5G cell.
+HOLD = 0  # nothing: it waits for an action or a reset
 DRAW = 1  # draw the channels from the episode's key, and begin
-BEGIN = 2  # begin on the track that has been loaded
-CHOOSE = 3  # play a slot with the action that has been given
-SERVE = 4  # play the rest of a slot whose group is chosen
-OBSERVE = 5  # observe a slot whose channels are predicted
+BEGIN = 2  # begin on the channels that have been drawn or loaded
+SCHEDULE = 3  # choose the groups from the action that has been given
+PRECODE = 4  # compute the beams of the groups
+TRANSMIT = 5  # send the transport blocks
+ADVANCE = 6  # move on to the next slot, and predict its channels
+OBSERVE = 7  # write the observation from the predicted channels
 
 # Each of these has a random stream of its own, so that no choice of the scheduler moves another.
-FADING, PILOTS, PACKETS, PHASES, DELAYS = range(5)
+FADING, PILOTS, PACKETS, FRAME_PHASES, DELAYS = range(5)
 
 EPISODE = record_type(
-    order=np.int64,
+    phase=np.int64,
     key=np.uint64,
     snr_db=float,
     slot=np.int64,  # the coming one
@@ -36,7 +38,7 @@ EPISODE = record_type(
 
 USER = record_type(
     sounded_slot=np.int64,
-    offset_db=float,  # of its link
+    olla_db=float,  # of its link
     # Its queue holds the packets numbered from `departed` up to `arrived`. Times are in slots.
     departed=np.int64,
     arrived=np.int64,
@@ -54,8 +56,8 @@ USER = record_type(
     longest_gap=np.int64,  # the most slots in a row in which its full buffer did not move
     busy_slots=np.int64,
     on_time=np.int64,
-    blocks=np.int64,
-    failures=np.int64,
+    transmissions=np.int64,
+    nacks=np.int64,
     # The last slot
     waiting=np.int64,  # packets at its start
     finished=np.int64,  # packets

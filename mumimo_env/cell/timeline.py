@@ -52,7 +52,8 @@ class Timeline:
 
     def text(self) -> str:
         """One line per user, and one character per slot."""
-        marks, (levels, name, unit) = self.marks[-_TEXT_SLOTS:], self.levels
+        marks = self.marks[-_TEXT_SLOTS:]
+        (levels, name, unit) = self.levels
         symbols = np.select([marks[field] for field in _SYMBOLS], list(_SYMBOLS.values()), " ")
         lines = [f"{self.system}: {self.result}"]
         for user, level in enumerate(levels[-1] if len(levels) else np.zeros(len(self.antennas))):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env.cell.settings import CellSettings
-from mumimo_env.cell.state import PACKETS, PHASES, Cell, Traffic
+from mumimo_env.cell.state import FRAME_PHASES, PACKETS, Cell, Traffic
 from mumimo_env.kernel.interrupts import spend
 from mumimo_env.kernel.jit import Record, compiled, inlined
 from mumimo_env.kernel.random import stream, truncated_normal, uniform
@@ -37,7 +37,7 @@ def draw_packet(
     if not traffic.deadline:
         _, share = uniform(rng, 0.0, 1.0)
         return previous_time - traffic.spacing * math.log(1.0 - share), traffic.bits
-    _, phase = uniform(stream(key, PHASES, k, 0), 0.0, 1.0)
+    _, phase = uniform(stream(key, FRAME_PHASES, k, 0), 0.0, 1.0)
     rng, delay = truncated_normal(rng, _MOST_JITTER_MS / _JITTER_MS)
     rng, excess = truncated_normal(rng, _MOST_SIZE_SPREAD / _SIZE_SPREAD)
     time = (number + phase) * traffic.spacing + delay * traffic.jitter
@@ -66,7 +66,8 @@ def arrive(traffic: Traffic, cell: Cell) -> None:
     key, slot = cell.episode.key, cell.episode.slot
     for k, user in enumerate(cell.users):
         while user.next_time < min(slot, traffic.last_slot) + 1:
-            user.arrived, user.last_arrival = user.arrived + 1, slot
+            user.arrived = user.arrived + 1
+            user.last_arrival = slot
             user.arrived_bits += user.next_bits
             user.queued_bits += user.next_bits
             user.total_arrived_bits += user.next_bits

@@ -29,7 +29,8 @@ class View(ABC):
     """One slot of N episodes, as far as it is the same for every radio. Arrays have the shape (N, K)."""
 
     def __init__(self, obs: Obs, settings: CellSettings) -> None:
-        self.settings, self.users = settings, read_users(obs)
+        self.settings = settings
+        self.users = read_users(obs)
         self.progress = obs["progress"].astype(float)
         """(N, 1): the share of each episode that is gone."""
 
@@ -39,7 +40,8 @@ class View(ABC):
 
     def sounded(self, priorities: NDArray) -> NDArray[np.bool_]:
         """Those whom the environment would sound, given these priorities."""
-        users, antennas = np.zeros(priorities.shape, USER), self.users.antennas
+        users = np.zeros(priorities.shape, USER)
+        antennas = self.users.antennas
         users["sounded_slot"] = -self.users.age
         ports = min(self.settings.sounding_ports, antennas.sum())
         _sound(users, np.ascontiguousarray(priorities), antennas, ports)

@@ -134,8 +134,8 @@ class Drops:
         if self._time_axis not in position:
             return f"drop {self.number(index)}"
         sample = position.pop(self._time_axis)
-        track = np.ravel_multi_index([0, *position.values()], [1, *(self._shape[axis] for axis in position)])
-        return f"drop {track}, time {sample}"
+        series = np.ravel_multi_index([0, *position.values()], [1, *(self._shape[axis] for axis in position)])
+        return f"drop {series}, time {sample}"
 
     @property
     def _blocks(self) -> int:
@@ -202,7 +202,7 @@ def block_of(drops: Drops, index: int) -> int:
     return 0 if drops._split_axis is None else drops._position(index)[drops._split_axis]
 
 
-def as_tracks(drops: Drops) -> Drops:
+def as_time_series(drops: Drops) -> Drops:
     """The same array, with each drop holding its whole time axis. That axis cannot then be split."""
     if drops._time_axis is None:
         raise ValueError(
@@ -219,25 +219,31 @@ def as_tracks(drops: Drops) -> Drops:
     return replace(drops, _names=names, _split_axis=split_axis)
 
 
-def subband_count(tracks: Drops) -> int:
-    return len(tracks._frequencies)
+def subband_count(recordings: Drops) -> int:
+    return len(recordings._frequencies)
 
 
-def track_length(tracks: Drops) -> int:
-    return tracks._length("time")
+def series_length(recordings: Drops) -> int:
+    return recordings._length("time")
 
 
-def first_and_last(tracks: Drops) -> range:
+def first_and_last(recordings: Drops) -> range:
     """Those of their times."""
-    return range(0, track_length(tracks), max(track_length(tracks) - 1, 1))
+    return range(0, series_length(recordings), max(series_length(recordings) - 1, 1))
 
 
-def read_track(tracks: Drops, index: int, users: list[int], times: range) -> NDArray[np.complex128]:
+def read_series(recordings: Drops, index: int, users: list[int], times: range) -> NDArray[np.complex128]:
     """(users, most antennas, transmit antennas, times, subbands), as far as the track has those times."""
-    times = range(times.start, min(times.stop, track_length(tracks)), times.step)
-    shape = (len(users), tracks.max_rx_antennas, tracks.tx_antennas, len(times), subband_count(tracks))
+    times = range(times.start, min(times.stop, series_length(recordings)), times.step)
+    shape = (
+        len(users),
+        recordings.max_rx_antennas,
+        recordings.tx_antennas,
+        len(times),
+        subband_count(recordings),
+    )
     block = np.zeros(shape, np.complex128)
     for target, user in zip(block, users, strict=True):
-        [samples] = tracks._samples(index, range(user, user + 1), times)
+        [samples] = recordings._samples(index, range(user, user + 1), times)
         target[: len(samples)] = samples
     return block

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env.channels.axes import FREQUENCY_NAMES
-from mumimo_env.channels.drops import Drops, as_tracks, evenly, first_and_last
+from mumimo_env.channels.drops import Drops, as_time_series, evenly, first_and_last
 
 _NULL = 1e-3  # of a channel's mean power over the band
 _PROBED_DROPS, _PROBED_USERS = 3, 8
 _NEGLIGIBLE_SHARE = 0.05  # of the band
 
 
-def as_wideband_tracks(drops: Drops, subbands: int | None, default: int) -> Drops:
-    """`as_tracks`, with each also holding its subbands. Subcarriers are thinned to `subbands`, if given."""
-    tracks = as_tracks(drops)
+def as_wideband_series(drops: Drops, subbands: int | None, default: int) -> Drops:
+    """`as_time_series`, with each also holding its subbands. Subcarriers are thinned to `subbands`."""
+    recordings = as_time_series(drops)
     axis = next((at for at, name in enumerate(drops._given_names) if name in FREQUENCY_NAMES), None)
     length = 1 if axis is None else drops._shape[axis]
     are_subcarriers = axis is not None and drops._given_names[axis] == "subcarrier"
@@ -26,36 +26,36 @@ def as_wideband_tracks(drops: Drops, subbands: int | None, default: int) -> Drop
             "axis subcarrier to have it thinned"
         )
     if axis is None:
-        return tracks
-    tracks = _with_whole_band(tracks, axis)
-    in_use = _in_use(tracks, length)
+        return recordings
+    recordings = _with_whole_band(recordings, axis)
+    in_use = _in_use(recordings, length)
     if are_subcarriers:
-        return replace(tracks, _frequencies=_thinned(in_use, subbands or min(default, len(in_use))))
+        return replace(recordings, _frequencies=_thinned(in_use, subbands or min(default, len(in_use))))
     if len(in_use) < length:
         warnings.warn(
             f"{length - len(in_use)} of the {length} subbands are null for every user, as guard and DC bins "
             "are, and playing them lowers every score; name that axis subcarrier to have them skipped",
             stacklevel=2,
         )
-    return replace(tracks, _frequencies=range(length))
+    return replace(recordings, _frequencies=range(length))
 
 
-def _with_whole_band(tracks: Drops, axis: int) -> Drops:
-    names = tuple("subband" if at == axis else name for at, name in enumerate(tracks._names))
-    split_axis = tracks._split_axis
+def _with_whole_band(recordings: Drops, axis: int) -> Drops:
+    names = tuple("subband" if at == axis else name for at, name in enumerate(recordings._names))
+    split_axis = recordings._split_axis
     if split_axis == axis:
-        if tracks.split_name not in (None, "all"):
+        if recordings.split_name not in (None, "all"):
             raise ValueError(
                 "these channels were split along their frequencies; name a drop axis as split_axis"
             )
         split_axis = names.index("drop") if "drop" in names else None
-    return replace(tracks, _names=names, _split_axis=split_axis)
+    return replace(recordings, _names=names, _split_axis=split_axis)
 
 
-def _in_use(tracks: Drops, length: int) -> NDArray[np.intp]:
+def _in_use(recordings: Drops, length: int) -> NDArray[np.intp]:
     """The frequencies that are not null for all of a sample of the file's users, whatever the split."""
-    whole, is_used = replace(tracks, split_name=None), np.zeros(length, bool)
-    times = first_and_last(tracks)
+    whole, is_used = replace(recordings, split_name=None), np.zeros(length, bool)
+    times = first_and_last(recordings)
     for drop in evenly(len(whole), _PROBED_DROPS):
         for user in evenly(whole.num_users, _PROBED_USERS):
             [samples] = whole._unchecked_samples(drop, range(user, user + 1), times, range(length))

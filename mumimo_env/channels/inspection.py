@@ -13,7 +13,7 @@ from mumimo_env.channels.axes import Axis
 from mumimo_env.channels.choice import Contents
 from mumimo_env.channels.drops import Drops, evenly, pick_users
 from mumimo_env.channels.formats.detect import opened
-from mumimo_env.channels.frequencies import as_wideband_tracks
+from mumimo_env.channels.frequencies import as_wideband_series
 from mumimo_env.channels.layout import Layout, fit
 from mumimo_env.channels.variables import Level, Variable
 
@@ -42,7 +42,7 @@ def list_file(path: Path, files: int | None) -> Listing:
         return Listing(rows, ". ".join(advice(contents, None, [], fit_among_files)))
 
 
-class Users(NamedTuple):
+class UserSample(NamedTuple):
     """Of users from all over a file."""
 
     antennas: NDArray
@@ -51,10 +51,10 @@ class Users(NamedTuple):
     are_all: bool
 
 
-def sample_users(drops: Drops) -> Users:
+def sample_users(drops: Drops) -> UserSample:
     matrices = [(len(h), np.mean(np.abs(h) ** 2)) for h in _spread_users(drops)]
     antennas, gains = np.array(matrices).T
-    return Users(
+    return UserSample(
         antennas.astype(int), 10 * np.log10(gains[gains > 0]), len(gains) == len(drops) * drops.num_users
     )
 
@@ -65,9 +65,9 @@ def _spread_users(drops: Drops) -> Iterator[NDArray]:
         yield from pick_users(drops, index, evenly(drops.num_users, _MOST_USERS))
 
 
-def tracks_of(drops: Drops) -> Drops | None:
+def series_of(drops: Drops) -> Drops | None:
     """As a cell plays them, if they have a time axis."""
-    return None if drops._time_axis is None else as_wideband_tracks(drops, None, 1)
+    return None if drops._time_axis is None else as_wideband_series(drops, None, 1)
 
 
 def axis_lengths(drops: Drops) -> list[tuple[str, int]]:

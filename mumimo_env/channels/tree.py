@@ -55,7 +55,7 @@ class Struct:
 
 
 @dataclass(frozen=True)
-class Cell:
+class CellArray:
     """A cell array, or an array of structs."""
 
     name: str
@@ -68,7 +68,7 @@ class Cell:
         return math.prod(self.shape)
 
 
-Node = Array | Struct | Cell
+Node = Array | Struct | CellArray
 
 
 def kind_of(dtype: np.dtype) -> str:
@@ -96,11 +96,11 @@ def follow(node: Node, path: str) -> Node:
     if is_empty(node):
         return node
     index = _INDEX.match(path)
-    if isinstance(node, Cell):
+    if isinstance(node, CellArray):
         if index and index[1].strip() != ":":
             return follow(node.entry(_position(node, index[1])), path[index.end() :])
         rest = path[index.end() :] if index else path
-        return Cell(node.name + path, node.shape, lambda position: follow(node.entry(position), rest))
+        return CellArray(node.name + path, node.shape, lambda position: follow(node.entry(position), rest))
     if isinstance(node, Array):
         if node.sealed:
             return node
@@ -122,7 +122,7 @@ def _first_field(struct: Struct, path: str) -> tuple[str, str]:
     raise RefusedError(f"there is no variable {struct.name + path!r}{hint}")
 
 
-def _position(cell: Cell, text: str) -> int:
+def _position(cell: CellArray, text: str) -> int:
     """One number runs down the columns, as in MATLAB."""
     if ":" in text:
         raise RefusedError(

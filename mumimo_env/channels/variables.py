@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from mumimo_env.channels.ordering import are_named_as_parts
 from mumimo_env.channels.readers import RefusedError, TooLargeError, check_loadable
-from mumimo_env.channels.tree import NUMBERS, Array, Cell, Node, Struct, follow, is_empty
+from mumimo_env.channels.tree import NUMBERS, Array, CellArray, Node, Struct, follow, is_empty
 
 _SAMPLED = 32  # the entries of a cell that are looked at to describe it
 _MOST_LISTED = 1000  # of the entries of a cell that have nothing in common
@@ -90,7 +90,7 @@ def gather(node: Node, sampled: bool = False) -> Variable:
                 continue
             if depth == len(firsts):
                 firsts.append(found)
-                levels += [Level(found.shape, "cell")] * isinstance(found, Cell)
+                levels += [Level(found.shape, "cell")] * isinstance(found, CellArray)
             if _outline(found) != _outline(firsts[depth]):
                 raise RefusedError(f"{_described(firsts[depth])}, but {_described(found)}")
             if isinstance(found, Array):
@@ -109,20 +109,20 @@ def gather(node: Node, sampled: bool = False) -> Variable:
     return Variable(node.name, tuple(levels), arrays, None, node)
 
 
-def _walk(node: Node, depth: int) -> Iterator[tuple[int, Array | Cell]]:
+def _walk(node: Node, depth: int) -> Iterator[tuple[int, Array | CellArray]]:
     if isinstance(node, Struct):
         raise RefusedError(f"{node.name} is no array; it has the fields {', '.join(islice(node.fields, 12))}")
     yield depth, node
-    for position in range(node.size if isinstance(node, Cell) else 0):
+    for position in range(node.size if isinstance(node, CellArray) else 0):
         yield from _walk(node.entry(position), depth + 1)  # type: ignore[union-attr]
 
 
 def _outline(node: Any) -> tuple[int, ...] | None:
-    return node.shape if isinstance(node, Cell) else None
+    return node.shape if isinstance(node, CellArray) else None
 
 
 def _described(node: Any) -> str:
-    return f"{node.name} is {'a cell' if isinstance(node, Cell) else 'an array'} {node.shape}"
+    return f"{node.name} is {'a cell' if isinstance(node, CellArray) else 'an array'} {node.shape}"
 
 
 def stacked(name: str, members: Sequence[Variable], names: Sequence[str]) -> Variable:
@@ -145,7 +145,7 @@ def list_variables(root: Node) -> list[Variable]:
 
 def entries_of(variable: Variable) -> Iterator[Variable]:
     """The first entries of a cell, each as a variable."""
-    if isinstance(cell := variable.node, Cell) and variable.kind in NUMBERS:
+    if isinstance(cell := variable.node, CellArray) and variable.kind in NUMBERS:
         for position in range(min(cell.size, _SAMPLED)):
             try:
                 yield gather(cell.entry(position), sampled=True)
@@ -175,7 +175,7 @@ def _ends(node: Node) -> Iterator[Node]:
 def _sort_of(node: Node) -> Any:
     if isinstance(node, Struct):
         return frozenset(node.fields)
-    return "cell" if isinstance(node, Cell) else node.kind in NUMBERS
+    return "cell" if isinstance(node, CellArray) else node.kind in NUMBERS
 
 
 def without_data(variable: Variable, label: str) -> Variable:

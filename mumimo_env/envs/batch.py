@@ -50,7 +50,6 @@ class Batch(Protocol):
     refused changes nothing. The arrays are the live ones, with the episode as their first axis.
     """
 
-    env_id: str
     envs_per_thread: int
     """With fewer, waking a thread costs more than it saves."""
     size: int
@@ -72,16 +71,16 @@ class Batch(Protocol):
     def chosen_instance(self, options: Mapping[str, Any]) -> Any:
         """Check the options of a `reset`, and return the instance that they give, or None."""
 
-    def order_reset(self, indices: Indices, keys: ArrayLike) -> None:
+    def request_reset(self, indices: Indices, keys: ArrayLike) -> None:
         """Have each of these episodes begin on the instance that its 64-bit key draws."""
 
-    def order_instance(self, indices: Indices, instance: Any) -> None:
+    def request_instance(self, indices: Indices, instance: Any) -> None:
         """Have all of these episodes begin on one given instance."""
 
-    def order_action(self, action: Any) -> None:
+    def request_action(self, action: Any) -> None:
         """Have the only episode of a batch of one take an action."""
 
-    def order_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
+    def request_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
         """Have the running episodes take their actions. The others' actions are ignored."""
 
     def run(self, start: int, stop: int) -> None:

@@ -49,7 +49,7 @@ class Driver:
             "mumimo_settings": batch.settings,
             "observation_space": observation_space(batch),
             "action_space": batch.action_space(),
-            "spec": replace(gymnasium.spec(batch.env_id), kwargs=given, max_episode_steps=limit),
+            "spec": replace(gymnasium.spec(batch.settings.env_id), kwargs=given, max_episode_steps=limit),
         }
 
     @property
@@ -62,7 +62,9 @@ class Driver:
             raise ResetNeeded("step() was called before reset(); call reset() first")
         return self.batch.terminated | self.truncated
 
-    def order_start(self, indices: list[int], seeds: Sequence[int | None], instances: Sequence[Any]) -> None:
+    def request_start(
+        self, indices: list[int], seeds: Sequence[int | None], instances: Sequence[Any]
+    ) -> None:
         """Do for each episode what a `reset` does with this seed and this instance. Both may be None."""
         checked = [seed if seed is None else checks.integer("seed", seed, 0) for seed in seeds]
         drawn = []
@@ -72,19 +74,19 @@ class Driver:
             if instance is None:
                 drawn.append(index)
             else:
-                self.batch.order_instance([index], instance)
-        self.order_next(np.array(drawn, np.intp))
+                self.batch.request_instance([index], instance)
+        self.request_next(np.array(drawn, np.intp))
         self._steps[indices] = 0
         self._unstarted.difference_update(indices)
 
-    def order_next(self, indices: NDArray[np.intp]) -> None:
+    def request_next(self, indices: NDArray[np.intp]) -> None:
         """Have these environments begin their next episodes."""
         if len(indices):
-            self.batch.order_reset(indices, self._keys.take(indices))
+            self.batch.request_reset(indices, self._keys.take(indices))
             self._steps[indices] = 0
 
-    def order_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
-        self.batch.order_actions(actions, running)
+    def request_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
+        self.batch.request_actions(actions, running)
         self._steps += running
 
     def advance(self) -> Observed:
@@ -96,7 +98,7 @@ class Driver:
 
     def action_masks(self) -> NDArray[np.bool_]:
         if (masks := action_masks(self.batch)) is None:
-            raise AttributeError(f"{self.batch.env_id} has no action masks")
+            raise AttributeError(f"{self.batch.settings.env_id} has no action masks")
         return masks
 
     def attributes(self, name: str, indices: Iterable[int]) -> list[Any]:
@@ -119,7 +121,7 @@ class Driver:
 
     @property
     def _single_type(self) -> type:
-        return load_env_creator(gymnasium.spec(self.batch.env_id).entry_point)  # type: ignore
+        return load_env_creator(gymnasium.spec(self.batch.settings.env_id).entry_point)  # type: ignore
 
     def _note(self, name: str, index: int) -> Any:
         if index not in self._notes[name]:

@@ -26,16 +26,16 @@ class SingleEnv(gymnasium.Env[Observed, Any]):
         instance = self._batch.chosen_instance(options) if options else None
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if instance is None:
-            self._batch.order_reset(_ONLY, self.np_random.bit_generator.random_raw(1))
+            self._batch.request_reset(_ONLY, self.np_random.bit_generator.random_raw(1))
         else:
-            self._batch.order_instance(_ONLY, instance)
+            self._batch.request_instance(_ONLY, instance)
         return self._advance(), self._info("always")
 
     def step(self, action: Any) -> tuple[Observed, float, bool, bool, dict[str, Any]]:
         batch, terminated = self._batch, self._batch.terminated
         if terminated.item():
             raise ResetNeeded("step() was called with no episode running; call reset() first")
-        batch.order_action(action)
+        batch.request_action(action)
         obs, done = self._advance(), terminated.item()
         info = self._info("always", "after a step") | (self._info("at the end") if done else {})
         return obs, batch.rewards.item(), done, False, info

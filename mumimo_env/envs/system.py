@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Self, TypedDict
+from typing import Annotated, Any, ClassVar, Self, TypedDict
 
 import numpy as np
 
@@ -96,6 +96,8 @@ SOURCE_KEYWORDS = ("split", *(name for name, each in declared(SystemKeywords).it
 @dataclass(frozen=True, kw_only=True)
 class SystemSettings:
     """The keywords once they are checked and their defaults are filled in. A range is a pair."""
+
+    env_id: ClassVar[str]
 
     snr_db: tuple[float, float]
     path_loss_exponent: float

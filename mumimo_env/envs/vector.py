@@ -48,7 +48,7 @@ class BatchVectorEnv(VectorEnv):
         chosen = self._reset_mask(options.pop("reset_mask", None))
         instance = self._driver.batch.chosen_instance(options)
         seeds, indices = self._seeds(seed), np.flatnonzero(chosen).tolist()
-        self._driver.order_start(indices, [seeds[index] for index in indices], [instance] * len(indices))
+        self._driver.request_start(indices, [seeds[index] for index in indices], [instance] * len(indices))
         return self._advance(), self._infos("always", chosen)
 
     def step(self, actions: Any) -> tuple[Observed, NDArray, NDArray, NDArray, Infos]:
@@ -59,14 +59,14 @@ class BatchVectorEnv(VectorEnv):
             raise ResetNeeded(
                 f'environments {waiting.tolist()} have ended; reset them with options={{"reset_mask": ...}}'
             )
-        driver.order_actions(actions, stepped)
-        driver.order_next(waiting)
+        driver.request_actions(actions, stepped)
+        driver.request_next(waiting)
         obs = self._advance()
         rewards, terminated, truncated = batch.rewards.copy(), batch.terminated.copy(), driver.truncated
 
         if self.autoreset_mode is AutoresetMode.SAME_STEP and (ended := terminated | truncated).any():
             infos = self._final_infos(obs, ended) | self._infos("after a step", ~ended)
-            driver.order_next(np.flatnonzero(ended))
+            driver.request_next(np.flatnonzero(ended))
             obs = self._advance()
         else:
             infos = self._infos("after a step", stepped) | self._infos("at the end", terminated)

@@ -33,7 +33,7 @@ class Viewer:
             return batch.text(index)
         if self._mode == "rgb_array":
             return batch.picture(index)
-        self._window = self._window or Window(batch.env_id)
+        self._window = self._window or Window(batch.settings.env_id)
         self._window.show(batch.picture(index), 1 / METADATA["render_fps"])
         return None
 

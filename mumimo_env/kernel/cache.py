@@ -15,7 +15,7 @@ from typing import Any
 
 import numba
 
-from mumimo_env.kernel.cache_folder import cache_folder, draft_in, drop_other_folders, short_digest
+from mumimo_env.kernel.cache_folder import cache_folder, draft_in, short_digest
 from mumimo_env.kernel.fingerprint import fingerprint
 
 _CHECKSUM_BYTES = 32
@@ -65,7 +65,6 @@ class KernelCache:
             finally:
                 draft.unlink(missing_ok=True)
             self._drop_older_code(path.parent)
-            drop_other_folders()
 
     def _place(self, signature: Any, context: Any) -> tuple[Path, str]:
         """The file, and in full what its name stands for."""

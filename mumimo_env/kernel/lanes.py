@@ -52,7 +52,7 @@ def _result_type(*operands: Any) -> _LanesType:
     )
 
 
-class _Emitter:
+class _LaneEmitter:
     """Writes the instructions of one operation. It holds a value as a list of its one or two parts."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -163,7 +163,7 @@ class _Emitter:
 
 def _generator(operation: str) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        emit = _Emitter(context, builder, signature, arguments)
+        emit = _LaneEmitter(context, builder, signature, arguments)
         return emit.packed(getattr(emit, operation)(*emit.operands))
 
     return generate

@@ -30,7 +30,7 @@ class Model(NamedTuple):
     path_loss_exponent: float
 
 
-class Link(NamedTuple):
+class DrawnUser(NamedTuple):
     antennas: int
     path_gain: float
     rx_correlation: float
@@ -72,7 +72,7 @@ def _correlate(entries: NDArray, factor: NDArray, scale: float) -> None:
 
 
 @inlined
-def draw_user(model: Model, state: np.uint64, user: int, max_rx_antennas: int) -> tuple[np.uint64, Link]:
+def draw_user(model: Model, state: np.uint64, user: int, max_rx_antennas: int) -> tuple[np.uint64, DrawnUser]:
     """The generator's next state, and what stays the same in all of a user's matrices."""
     state, drawn = uniform(state, 0.0, float(max_rx_antennas))
     state, distance = uniform(state, model.distance_m[0], model.distance_m[1])
@@ -80,11 +80,13 @@ def draw_user(model: Model, state: np.uint64, user: int, max_rx_antennas: int) -
     state, tx_correlation = uniform(state, model.tx_correlation[0], model.tx_correlation[1])
     antennas = model.rx_antennas[user] if model.rx_antennas[user] else 1 + int(drawn)
     path_gain = (REFERENCE_DISTANCE_M / distance) ** model.path_loss_exponent
-    return state, Link(antennas, path_gain, rx_correlation, tx_correlation)
+    return state, DrawnUser(antennas, path_gain, rx_correlation, tx_correlation)
 
 
 @compiled
-def draw_matrix(state: np.uint64, link: Link, share: float, channel: NDArray, work: Workspace) -> np.uint64:
+def draw_matrix(
+    state: np.uint64, link: DrawnUser, share: float, channel: NDArray, work: Workspace
+) -> np.uint64:
     """Write `H = sqrt(share * path gain) L_rx H_white L_tx^T` into the top left of `channel`."""
     rows, columns = link.antennas, len(work.members)
     spend(work.effort, rows * columns * columns)

@@ -1,7 +1,7 @@
 """Operations on complex rows, written as vector instructions.
 
 Rows here have 6 to 30 entries, too few for LLVM to vectorise a loop over them by itself. Each
-operation covers the first `n` entries rounded up to a multiple of `LANES`, so rows are stored at
+operation covers the first `n` entries rounded up to a multiple of `VECTOR_WIDTH`, so rows are stored at
 `padded` length with zeros at the end. LLVM splits the vectors to suit any processor.
 """
 
@@ -16,15 +16,15 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
-LANES = 4
-_VECTOR = ir.VectorType(ir.DoubleType(), 2 * LANES)  # re, im, re, im, ...
-_ALTERNATING = ir.Constant(_VECTOR, [-1.0, 1.0] * LANES)
+VECTOR_WIDTH = 4
+_VECTOR = ir.VectorType(ir.DoubleType(), 2 * VECTOR_WIDTH)  # re, im, re, im, ...
+_ALTERNATING = ir.Constant(_VECTOR, [-1.0, 1.0] * VECTOR_WIDTH)
 _FUSE = ("contract",)
 
 
 def padded(length: int) -> int:
     """The stored length of a row with `length` entries."""
-    return -(-length // LANES) * LANES
+    return -(-length // VECTOR_WIDTH) * VECTOR_WIDTH
 
 
 def zero_rows(*shape: int, dtype: DTypeLike = np.complex128) -> NDArray:
@@ -54,7 +54,7 @@ class _Emitter:
     def each_vector(self) -> Iterator[list[Any]]:
         """Loop along the row arguments, giving the address of one vector in each."""
         index = self.length.type
-        count = self.builder.udiv(self.builder.add(self.length, index(LANES - 1)), index(LANES))
+        count = self.builder.udiv(self.builder.add(self.length, index(VECTOR_WIDTH - 1)), index(VECTOR_WIDTH))
         with cgutils.for_range(self.builder, count) as loop:
             yield [self.builder.gep(row, [loop.index]) for row in self.rows]
 
@@ -69,11 +69,11 @@ class _Emitter:
         return self.builder.shuffle_vector(first, second, order)
 
     def swap_parts(self, vector: Any) -> Any:
-        return self.pick(vector, vector, [lane ^ 1 for lane in range(2 * LANES)])
+        return self.pick(vector, vector, [lane ^ 1 for lane in range(2 * VECTOR_WIDTH)])
 
     def spread(self, real: Any) -> Any:
         vector = self.builder.insert_element(_VECTOR(None), real, ir.IntType(32)(0))
-        return self.pick(vector, vector, [0] * 2 * LANES)
+        return self.pick(vector, vector, [0] * 2 * VECTOR_WIDTH)
 
     def spread_complex(self, number: Any) -> tuple[Any, Any]:
         """(p, q) such that number * v = p * v + q * swap_parts(v)."""
@@ -89,7 +89,7 @@ class _Emitter:
 
     def sum_both(self, first: Any, second: Any) -> list[Any]:
         """The sum of the lanes of each of two vectors."""
-        even = [lane // 2 * 2 + lane % 2 * 2 * LANES for lane in range(2 * LANES)]
+        even = [lane // 2 * 2 + lane % 2 * 2 * VECTOR_WIDTH for lane in range(2 * VECTOR_WIDTH)]
         odd = [lane + 1 for lane in even]
         pairs = self.builder.fadd(self.pick(first, second, even), self.pick(first, second, odd))
         while (half := pairs.type.count // 2) > 1:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mumimo_env.envs.batch import FLAT
 from mumimo_env.period.episodes import Episodes
-from mumimo_env.period.ranking import COMPACT_BOXES, Ranking, observe, order_moves
+from mumimo_env.period.ranking import COMPACT_BOXES, MoveRanking, observe, order_moves
 from mumimo_env.period.settings import Settings
 from mumimo_env.period.state import HOLD
 
@@ -18,7 +18,7 @@ class CompactEpisodes(Episodes):
         super().__init__(settings, size)
         self.boxes = {FLAT: COMPACT_BOXES[settings.task]}
         actions = settings.num_users + (settings.task == "selection")
-        self._ranking = Ranking(
+        self._ranking = MoveRanking(
             observation=np.zeros((self.size, *self.boxes[FLAT].shape), np.float32),
             action_mask=np.zeros((self.size, actions), np.int8),
             moves=np.zeros((self.size, actions), np.int64),
@@ -31,7 +31,7 @@ class CompactEpisodes(Episodes):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self._ranking = Ranking(*map(np.array, self._ranking))
+        self._ranking = MoveRanking(*map(np.array, self._ranking))
         self._show_ranking()
 
     def _show_ranking(self) -> None:

@@ -19,7 +19,7 @@ from mumimo_env.period.observation import boxes
 from mumimo_env.period.rules import advance, list_groups
 from mumimo_env.period.scene import Scene
 from mumimo_env.period.settings import Settings
-from mumimo_env.period.state import BEGIN, DRAW, HOLD, Observation, Rules, State
+from mumimo_env.period.state import BEGIN, DRAW, HOLD, PeriodObservation, PeriodRules, State
 from mumimo_env.period.text import describe
 from mumimo_env.physics.problem import Problem, padded_channels, trusted_problem
 
@@ -27,7 +27,6 @@ from mumimo_env.physics.problem import Problem, padded_channels, trusted_problem
 class Episodes:
     """`size` independent episodes of one kind. `Batch` describes the methods."""
 
-    env_id = "MuMimoSched-v0"
     envs_per_thread = 128
 
     def __init__(self, settings: Settings, size: int = 1) -> None:
@@ -36,7 +35,7 @@ class Episodes:
         users, groups = settings.num_users, settings.num_groups
         shape = (size, users, settings.max_rx_antennas, settings.tx_antennas)
         self.boxes = boxes(settings.task, *shape[1:])
-        self._seen = Observation(**empty_observation(self.boxes, size, bytes_per_entry=12))
+        self._seen = PeriodObservation(**empty_observation(self.boxes, size, bytes_per_entry=12))
         if not settings.lookahead:
             del self.boxes["rate_gain"]
         self.state = State(
@@ -54,7 +53,7 @@ class Episodes:
             done=np.ones(size, bool),
         )
         self._users, self._model = empty_users(shape), channel_model(settings)
-        self._rules = Rules(
+        self._rules = PeriodRules(
             selection=settings.task == "selection",
             equal_power=settings.power_allocation == "equal",
             lookahead=settings.lookahead,
@@ -78,7 +77,7 @@ class Episodes:
     def playing(cls, problem: Problem, size: int = 1, lookahead: bool = True) -> "Episodes":
         """A batch whose episodes have all been ordered to begin on `problem`."""
         episodes = cls(Settings.for_problem(problem, lookahead), size)
-        episodes.order_instance(range(size), problem)
+        episodes.request_instance(range(size), problem)
         return episodes
 
     @property
@@ -99,22 +98,22 @@ class Episodes:
             self.settings.check_problem(problem)
         return problem
 
-    def order_reset(self, indices: Indices, keys: ArrayLike) -> None:
+    def request_reset(self, indices: Indices, keys: ArrayLike) -> None:
         if self.settings.source is None:
             self.state.key[indices], self.state.order[indices] = keys, DRAW
             return
         problems = [self.settings.from_source(key)[0] for key in np.asarray(keys, np.uint64).tolist()]
         for index, problem in zip(indices, problems, strict=True):
-            self.order_instance([index], problem)
+            self.request_instance([index], problem)
 
-    def order_instance(self, indices: Indices, instance: Problem) -> None:
+    def request_instance(self, indices: Indices, instance: Problem) -> None:
         self.settings.check_problem(instance)
         state, padded = self.state, padded_channels(instance)
         state.channels[indices, :, : padded.shape[1]] = padded[:, : state.channels.shape[2]]
         state.path_gain[indices], state.snr_db[indices] = instance.path_gain, instance.snr_db
         self._users.antennas[indices], state.order[indices] = instance.rx_antennas, BEGIN
 
-    def order_action(self, action: Any) -> None:
+    def request_action(self, action: Any) -> None:
         masks = self.action_mask
         if not isinstance(action, int | np.integer):
             action = np.asarray(action)
@@ -127,7 +126,7 @@ class Episodes:
             raise self._masked(0, action)
         self._actions[0] = action
 
-    def order_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
+    def request_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
         actions, masks = np.asarray(actions), self.action_mask
         if actions.size != self.size or actions.dtype.kind not in "iu":
             raise ValueError(
@@ -169,7 +168,7 @@ class Episodes:
             return self.problem(index)
         if name == "action_masks":
             return lambda: self.action_mask[index].astype(bool)
-        raise AttributeError(f"{self.env_id} has no attribute {name!r}")
+        raise AttributeError(f"{self.settings.env_id} has no attribute {name!r}")
 
     def text(self, index: int) -> str:
         return describe(Scene.of(self.problem(index), self.groups([index])[0]))

@@ -43,7 +43,7 @@ def checked_observation(observation: Any, read: Collection[str]) -> Obs:
 
     The keys in `read` must be there, and within their bounds. The others may be missing or normalised.
     """
-    obs = as_arrays(observation, layout.Observation._fields, read)
+    obs = as_arrays(observation, layout.PeriodObservation._fields, read)
     if obs["channels"].ndim not in (4, 5) or 0 in obs["channels"].shape:
         raise not_as_given("channels", f"has the shape {obs['channels'].shape}")
     *batch, users, most, tx_antennas, _ = obs["channels"].shape

@@ -23,8 +23,8 @@ from mumimo_env.period.state import (
     PLACED,
     RATE,
     RATE_ALONE,
-    Observation,
-    Rules,
+    PeriodObservation,
+    PeriodRules,
     State,
 )
 
@@ -88,7 +88,7 @@ COMPACT_BOXES = {
 }
 
 
-class Ranking(NamedTuple):
+class MoveRanking(NamedTuple):
     """The compact interface of N episodes, with K users and A actions each."""
 
     observation: NDArray[np.float32]  # (N, entries)
@@ -101,7 +101,7 @@ class Ranking(NamedTuple):
 
 
 @entry_point
-def order_moves(ranking: Ranking, orders: NDArray, start: int, stop: int) -> None:
+def order_moves(ranking: MoveRanking, orders: NDArray, start: int, stop: int) -> None:
     """Order the move that each compact action stands for."""
     for episode in range(start, stop):
         action, ranking.actions[episode] = ranking.actions[episode], HOLD
@@ -113,7 +113,9 @@ def order_moves(ranking: Ranking, orders: NDArray, start: int, stop: int) -> Non
 
 
 @entry_point
-def observe(rules: Rules, state: State, seen: Observation, ranking: Ranking, start: int, stop: int) -> None:
+def observe(
+    rules: PeriodRules, state: State, seen: PeriodObservation, ranking: MoveRanking, start: int, stop: int
+) -> None:
     """Once the orders have been carried out, charge for masked actions, and rank the next moves."""
     for episode in range(start, stop):
         if not ranking.outdated[episode]:
@@ -164,7 +166,7 @@ def _next_user(users: NDArray, tx_antennas: int) -> int:
 
 
 @compiled
-def _observe_grouping(seen: Observation, ranking: Ranking, episode: int) -> int:
+def _observe_grouping(seen: PeriodObservation, ranking: MoveRanking, episode: int) -> int:
     """Returns how many open groups the next user fits into."""
     users, groups, gains = seen.users[episode], seen.groups[episode], ranking.scores[episode]
     user, unit = _next_user(users, seen.channels.shape[3]), _mean_rate_alone(users)
@@ -219,7 +221,7 @@ def _grouping_summary(
 
 @inlined
 def _describe_group(
-    seen: Observation, episode: int, user: int, group: int, best_gain: float, unit: float
+    seen: PeriodObservation, episode: int, user: int, group: int, best_gain: float, unit: float
 ) -> Group:
     users, groups, tx_antennas = seen.users[episode], seen.groups[episode], seen.channels.shape[3]
     members = others = total_gain = others_best = 0.0
@@ -245,7 +247,7 @@ def _describe_group(
 
 
 @compiled
-def _observe_selection(seen: Observation, ranking: Ranking, episode: int) -> int:
+def _observe_selection(seen: PeriodObservation, ranking: MoveRanking, episode: int) -> int:
     """Returns how many users fit. They are ranked by their gain per antenna."""
     users, group, per_antenna = seen.users[episode], seen.groups[episode, 0], ranking.scores[episode]
     unit, tx_antennas, ranked = _mean_rate_alone(users), seen.channels.shape[3], ranking.moves[episode, 1:]

@@ -14,16 +14,16 @@ from mumimo_env.kernel.sampler import Model, draw_matrix, draw_user
 from mumimo_env.kernel.users import Users, decompose_user, mean_overlap, prefetch_modes
 from mumimo_env.kernel.workspace import Workspace
 from mumimo_env.period import state as layout
-from mumimo_env.period.state import DRAW, HOLD, UNPLACED, Observation, Rules, State
+from mumimo_env.period.state import DRAW, HOLD, UNPLACED, PeriodObservation, PeriodRules, State
 
 
 @entry_point
 def advance(
-    rules: Rules,
+    rules: PeriodRules,
     model: Model,
     state: State,
     batch: Users,
-    seen: Observation,
+    seen: PeriodObservation,
     work: Workspace,
     start: int,
     stop: int,
@@ -71,7 +71,9 @@ def _observed_rate(rate: float, work: Workspace) -> float:
 
 
 @inlined
-def _observe_instance(state: State, users: Users, seen: Observation, work: Workspace, episode: int) -> None:
+def _observe_instance(
+    state: State, users: Users, seen: PeriodObservation, work: Workspace, episode: int
+) -> None:
     """Decompose the episode's channels, and write what an agent sees of them."""
     channels, unit, columns = state.channels[episode], seen.channels[episode], seen.users[episode]
     tx_antennas, power = channels.shape[2], 10.0 ** (state.snr_db[episode] / 10.0)
@@ -95,7 +97,7 @@ def _observe_instance(state: State, users: Users, seen: Observation, work: Works
 
 @inlined
 def _begin(
-    rules: Rules, state: State, users: Users, seen: Observation, work: Workspace, episode: int
+    rules: PeriodRules, state: State, users: Users, seen: PeriodObservation, work: Workspace, episode: int
 ) -> None:
     state.value[episode] = state.reward[episode] = 0.0
     state.invalid[episode] = False
@@ -116,13 +118,13 @@ def _begin(
 
 
 @inlined
-def _set_move(seen: Observation, episode: int, user: int, group: int, legal: bool, gain: float) -> None:
+def _set_move(seen: PeriodObservation, episode: int, user: int, group: int, legal: bool, gain: float) -> None:
     seen.action_mask[episode, user * seen.rate_gain.shape[2] + group] = legal
     seen.rate_gain[episode, user, group] = gain
 
 
 @inlined
-def _offer_empty_group(state: State, seen: Observation, episode: int, group: int) -> None:
+def _offer_empty_group(state: State, seen: PeriodObservation, episode: int, group: int) -> None:
     for user in range(state.group_of.shape[1]):
         if state.group_of[episode, user] == UNPLACED:
             _set_move(seen, episode, user, group, True, seen.users[episode, user, layout.RATE_ALONE])
@@ -130,7 +132,13 @@ def _offer_empty_group(state: State, seen: Observation, episode: int, group: int
 
 @inlined
 def _step(
-    rules: Rules, state: State, users: Users, seen: Observation, work: Workspace, episode: int, action: int
+    rules: PeriodRules,
+    state: State,
+    users: Users,
+    seen: PeriodObservation,
+    work: Workspace,
+    episode: int,
+    action: int,
 ) -> None:
     mask = seen.action_mask[episode]
     num_users, num_groups = len(users.antennas), state.group_rates.shape[1]
@@ -159,7 +167,13 @@ def _step(
 
 @inlined
 def _place(
-    rules: Rules, state: State, users: Users, seen: Observation, work: Workspace, episode: int, action: int
+    rules: PeriodRules,
+    state: State,
+    users: Users,
+    seen: PeriodObservation,
+    work: Workspace,
+    episode: int,
+    action: int,
 ) -> int:
     """Make a legal move and update the moves on offer. Returns how many users still fit there."""
     group_of, num_groups = state.group_of[episode], state.group_rates.shape[1]
@@ -195,7 +209,7 @@ def _place(
 
 
 @compiled
-def _value(rules: Rules, state: State, users: Users, episode: int) -> float:
+def _value(rules: PeriodRules, state: State, users: Users, episode: int) -> float:
     """The sum of the groups' rates over the fewest groups that the episode can still end with."""
     if rules.selection:
         return state.group_rates[episode, 0]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 DEFAULT_SCENARIO = "paper-grouping"
 
 
-class Scenario(NamedTuple):
+class PeriodScenario(NamedTuple):
     task: str
     num_users: int
     tx_antennas: int
@@ -21,13 +21,13 @@ class Scenario(NamedTuple):
 
 
 # The seeds lie past 2^32, where Stable-Baselines3's seeds end, and 10^9 apart.
-SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
+SCENARIOS: Mapping[str, PeriodScenario] = MappingProxyType(
     {
-        "paper-grouping": Scenario("grouping", 6, 6, 4, (1, 1, 1, 2, 3, 4), 11 * 10**9, 21 * 10**9),
-        "paper-selection": Scenario("selection", 20, 12, 2, None, 12 * 10**9, 22 * 10**9),
-        "medium": Scenario("grouping", 12, 8, 4, None, 13 * 10**9, 23 * 10**9),
-        "large": Scenario("grouping", 16, 12, 4, None, 14 * 10**9, 24 * 10**9),
-        "massive": Scenario("grouping", 48, 24, 4, None, 15 * 10**9, 25 * 10**9),
+        "paper-grouping": PeriodScenario("grouping", 6, 6, 4, (1, 1, 1, 2, 3, 4), 11 * 10**9, 21 * 10**9),
+        "paper-selection": PeriodScenario("selection", 20, 12, 2, None, 12 * 10**9, 22 * 10**9),
+        "medium": PeriodScenario("grouping", 12, 8, 4, None, 13 * 10**9, 23 * 10**9),
+        "large": PeriodScenario("grouping", 16, 12, 4, None, 14 * 10**9, 24 * 10**9),
+        "massive": PeriodScenario("grouping", 48, 24, 4, None, 15 * 10**9, 25 * 10**9),
     }
 )
 """The scenarios of `MuMimoSched-v0` by name, each with its task, its sizes and its first seeds."""

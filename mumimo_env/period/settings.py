@@ -8,7 +8,7 @@ import numpy as np
 from mumimo_env import checks
 from mumimo_env.envs.keywords import Keyword, checked, defaults, one_of, within
 from mumimo_env.envs.system import INTERFACE, SYSTEM, SystemKeywords, SystemSettings, resolve_system
-from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS, Scenario
+from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS, PeriodScenario
 from mumimo_env.physics.problem import Problem, require_problem
 
 _POWER, _PENALTY = one_of(*checks.POWER_ALLOCATIONS), within(checks.number, 0.0)
@@ -49,7 +49,9 @@ class Keywords(SystemKeywords, total=False):
 class Settings(SystemSettings):
     """Everything that defines a kind of episode. `Keywords` describes the fields."""
 
-    scenario: Scenario = SCENARIOS[DEFAULT_SCENARIO]
+    env_id = "MuMimoSched-v0"
+
+    scenario: PeriodScenario = SCENARIOS[DEFAULT_SCENARIO]
     task: str
     power_allocation: str
     reward: str

@@ -13,7 +13,7 @@ DRAW = -2  # draw an instance from the episode's key, and begin
 BEGIN = -3  # begin on the instance already written into the state
 
 
-class Rules(NamedTuple):
+class PeriodRules(NamedTuple):
     selection: bool
     equal_power: bool
     lookahead: bool
@@ -39,7 +39,7 @@ class State(NamedTuple):
     done: NDArray[np.bool_]  # (N,)
 
 
-class Observation(NamedTuple):
+class PeriodObservation(NamedTuple):
     """Kept up to date move by move. The fields are the keys that an agent sees."""
 
     action_mask: NDArray[np.int8]  # (N, A)

@@ -45,12 +45,12 @@ class Content(NamedTuple):
 
 
 def content_of(value: object) -> Content:
-    walk = _Walk()
+    walk = _ContentWalk()
     digest = walk.digest(value).hex()[:12]
     return Content(digest + UNSURE * walk.is_unsure, walk.modules)
 
 
-class _Walk:
+class _ContentWalk:
     def __init__(self) -> None:
         self.modules: set[str] = set()
         self.is_unsure = False

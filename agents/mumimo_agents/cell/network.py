@@ -5,7 +5,8 @@ from torch import Tensor, nn
 
 from mumimo_env import checks
 
-WIDTH, DEPTH = 64, 2
+WIDTH = 64
+DEPTH = 2
 POOLS = 3
 HAS_DATA, FRESH, PACKETS = range(3)
 """The first features of a user. `FRESH` is whether it has just been sounded, and `PACKETS` is half a log."""
@@ -36,7 +37,7 @@ class Tower(nn.Module):
         return self.head(state)
 
 
-class Network(nn.Module):
+class CellNetwork(nn.Module):
     """An actor with `outputs` numbers for each user, and a critic. Each radio has a subclass."""
 
     inputs: int

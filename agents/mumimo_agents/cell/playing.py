@@ -14,7 +14,8 @@ class CellAgentPolicy(ABC):
     """One network for each kind of traffic. With no `settings`, it tells the traffic from the observation."""
 
     def __init__(self, networks: Mapping[str, Any], settings: CellSettings | None = None) -> None:
-        self._networks, self._known_traffic = networks, settings.traffic if settings else None
+        self._networks = networks
+        self._known_traffic = settings.traffic if settings else None
 
     @abstractmethod
     def _checked_batch(self, observation: object) -> tuple[Obs, bool]:

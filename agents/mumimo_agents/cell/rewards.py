@@ -24,7 +24,8 @@ def rewards_of(amounts: NDArray, smoothed_bits: NDArray, settings: CellSettings)
     if settings.traffic == "full-buffer":
         one_mbps = 1000 * settings.slot_ms  # in bits per slot
         if settings.fairness_ms:
-            gradients, kept = 1 / (smoothed_bits + one_mbps), settings.smoothing
+            gradients = 1 / (smoothed_bits + one_mbps)
+            kept = settings.smoothing
             for slot in reversed(range(len(gradients) - 1)):
                 gradients[slot] = (1 - kept) * gradients[slot] + kept * gradients[slot + 1]
             gains = (amounts * gradients).sum(axis=2)

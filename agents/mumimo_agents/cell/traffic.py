@@ -17,7 +17,8 @@ def has_full_buffers(users: Columns[NDArray]) -> NDArray[np.bool_]:
 
 def traffic_of(users: Columns[NDArray], playable: Collection[str]) -> NDArray[np.str_]:
     """Each episode's, as far as its observation tells. An idle cell may have either kind of packet."""
-    idle, is_xr = ~users.backlog.any(axis=1), users.first_slack.any(axis=1)
+    idle = ~users.backlog.any(axis=1)
+    is_xr = users.first_slack.any(axis=1)
     if "xr" in playable and "files" in playable:
         is_xr |= idle & (users.since_arrival.max(axis=1) <= _LONGEST_PAUSE)
     elif "xr" in playable:

@@ -9,7 +9,7 @@ from mumimo_env.cell.api import CellEpisodes, CellSettings
 _USUAL_WORK = 12 * 8 * 400  # users, transmit antennas and slots
 
 
-class Validation:
+class CellValidation:
     """One cell's validation episodes, and the mean values of `index` and `pf` on them.
 
     A cell of the usual size gets `episodes` of them, and a larger one fewer.

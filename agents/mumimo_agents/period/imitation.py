@@ -17,13 +17,13 @@ def imitation_loss(network: Network, settings: Settings, rng: np.random.Generato
     """The loss on a fresh batch of episodes, and their steps. The network picks the moves' order."""
     episodes = Episodes(settings, batch_size(settings) // 2)
     keys = rng.bit_generator.random_raw(episodes.size)
-    episodes.order_reset(range(episodes.size), keys)
+    episodes.request_reset(range(episodes.size), keys)
     episodes.run(0, episodes.size)
     optimum = np.full((episodes.size, settings.num_users), -1)
     for index in range(episodes.size):
         for label, group in enumerate(schedule("optimal", episodes.problem(index)).groups):
             optimum[index, group] = label
-    episodes.order_reset(range(episodes.size), keys)
+    episodes.request_reset(range(episodes.size), keys)
     losses = []
 
     def choose(log_probabilities: Tensor, running: NDArray) -> Tensor:

@@ -11,18 +11,19 @@ from torch import Tensor
 from mumimo_agents.period.features.episode import describe_episodes
 from mumimo_agents.period.features.table import describe_states
 from mumimo_agents.period.network import Network
+from mumimo_agents.training.inference import for_task, inference
 from mumimo_env.envs.batch import Obs
 from mumimo_env.envs.observations import not_as_given
 from mumimo_env.period.episodes import Episodes
-from mumimo_env.period.observation import check_offers, checked_observation
-from mumimo_env.period.state import Observation
+from mumimo_env.period.observation import check_offers, checked_observation, task_of
+from mumimo_env.period.state import PeriodObservation
 
 Chooser = Callable[[Tensor, NDArray], Tensor]
 """From the log-probabilities of the running episodes, and their indices, to their actions."""
 
 
 def check_observation_keys(keys: Collection[str]) -> None:
-    if missing := [key for key in Observation._fields if key not in keys]:
+    if missing := [key for key in PeriodObservation._fields if key not in keys]:
         raise ValueError(
             f"the observation lacks {', '.join(missing)}; the network plays only MuMimoSched-v0, "
             "made with lookahead=True and not flattened"
@@ -32,7 +33,7 @@ def check_observation_keys(keys: Collection[str]) -> None:
 def checked_batch(observation: Any) -> tuple[Obs, bool]:
     """A caller's observations as a batch that the network may read, and whether there was only one."""
     check_observation_keys(observation if isinstance(observation, Mapping) else ())
-    obs = checked_observation(observation, Observation._fields)
+    obs = checked_observation(observation, PeriodObservation._fields)
     check_offers(obs["action_mask"])
     single = obs["action_mask"].ndim == 1
     obs = {key: array[None] if single else array for key, array in obs.items()}
@@ -55,7 +56,7 @@ def play(network: Network, episodes: Episodes, choose: Chooser) -> NDArray[np.fl
     while len(running := np.flatnonzero(~episodes.terminated)):
         logits, _ = network(describe_states(obs, fixed, running), episodes.settings.num_actions)
         actions[running] = choose(logits.log_softmax(dim=1), running).cpu().numpy()
-        episodes.order_actions(actions, ~episodes.terminated)
+        episodes.request_actions(actions, ~episodes.terminated)
         episodes.run(0, episodes.size)
     return episodes.state.value.copy()
 
@@ -69,3 +70,17 @@ def sample(logits: Tensor, rng: np.random.Generator) -> Tensor:
     cumulative = logits.detach().softmax(dim=1).cpu().double().cumsum(dim=1)
     thresholds = torch.from_numpy(rng.random((len(logits), 1))) * cumulative[:, -1:]
     return (cumulative <= thresholds).sum(dim=1).to(logits.device)
+
+
+class PeriodAgentPolicy:
+    """One network for each task, playing move by move."""
+
+    def __init__(self, networks: Mapping[str, Network]) -> None:
+        self._networks = networks
+
+    def predict(self, observation: Mapping[str, NDArray], deterministic: bool) -> tuple[NDArray, None]:
+        obs, single = checked_batch(observation)
+        with inference():
+            logits, _ = evaluate_observations(for_task(self._networks, task_of(obs)), obs)
+        actions = logits.argmax(dim=1) if deterministic else torch.multinomial(logits.softmax(dim=1), 1)[:, 0]
+        return (actions[0] if single else actions).numpy(), None

@@ -28,7 +28,7 @@ def reinforce_loss(network: Network, settings: Settings, rng: np.random.Generato
     """The loss on a fresh batch of episodes, and their steps."""
     instances = batch_size(settings) // ROLLOUTS
     episodes = Episodes(settings, instances * ROLLOUTS)
-    episodes.order_reset(range(episodes.size), rng.bit_generator.random_raw(instances).repeat(ROLLOUTS))
+    episodes.request_reset(range(episodes.size), rng.bit_generator.random_raw(instances).repeat(ROLLOUTS))
     taken: list[tuple[NDArray, Tensor]] = []
 
     def choose(log_probabilities: Tensor, running: NDArray) -> Tensor:

@@ -1,7 +1,6 @@
 """The `Trainer` of `MuMimoSched-v0`: which environment, which method, and how large a step."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import torch
@@ -10,8 +9,9 @@ from mumimo_agents.period.imitation import imitation_loss
 from mumimo_agents.period.network import Network
 from mumimo_agents.period.ppo import PPO
 from mumimo_agents.period.reinforce import reinforce_loss
-from mumimo_agents.period.validation import Validation
+from mumimo_agents.period.validation import PeriodValidation
 from mumimo_agents.training.checkpoint import Checkpoint, network_of, optimizer_tensors, restore_optimizer
+from mumimo_agents.training.trainer import TrainerSettings
 from mumimo_baselines.period.search.exact import solvable
 from mumimo_env.period.settings import Settings, make_settings
 
@@ -23,23 +23,23 @@ _QUICK_TO_SOLVE = {"grouping": 14, "selection": 20}  # users
 
 
 class PeriodTrainer:
-    """`settings` are a `TrainingSettings`. With no checkpoint to start from, the network is new."""
+    """A `Trainer`. With no checkpoint to start from, the network is new."""
 
-    def __init__(self, settings: Any, start: Checkpoint | None, device: torch.device) -> None:
+    def __init__(self, settings: TrainerSettings, start: Checkpoint | None, device: torch.device) -> None:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(settings.seed)
             self.network = (network_of(Network, start) if start else Network()).to(device)
-        self._task, self._algo = settings.task(), settings.algo
+        self._task, self._algo = settings.task, settings.algo
         self._optimizer = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99))
         restore_optimizer(self._optimizer, start.optimizer if start else {})
-        weights, self._keywords = zip(*settings.environments(), strict=True)
+        weights, self._keywords = zip(*settings.environments, strict=True)
         self._environments = [make_settings(**keywords) for keywords in self._keywords]
         self._weights = np.array(weights, float)
         self._warm_start = _WARM_START if settings.warm_start else 0.0
         self._fine_tuning = settings.warm_start or settings.init is not None
         self._teachable = _teachable(self._environments) if settings.warm_start else None
         self._ppo: dict[int, PPO] = {}
-        self._validations = [Validation(keywords) for keywords in settings.validation_environments()]
+        self._validations = [PeriodValidation(keywords) for keywords in settings.validation_environments]
         self.reference = self._validations[0].reference
         self.rivals: dict[str, float] = {}
 

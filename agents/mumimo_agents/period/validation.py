@@ -13,7 +13,7 @@ from mumimo_baselines.period.search.exact import solvable
 from mumimo_env.period.episodes import Episodes
 
 
-class Validation:
+class PeriodValidation:
     """One environment's validation instances, and the mean rate of the best solver on them."""
 
     def __init__(self, keywords: dict[str, Any]) -> None:
@@ -29,6 +29,6 @@ class Validation:
     def share(self, network: Network) -> float:
         """The network's mean rate in one pass, over the reference's."""
         for index, problem in enumerate(self._problems):
-            self._episodes.order_instance([index], problem)
+            self._episodes.request_instance([index], problem)
         with torch.no_grad():
             return float(play(network, self._episodes, most_likely).mean() / (self._best or 1.0))

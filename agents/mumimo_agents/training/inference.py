@@ -10,11 +10,9 @@ Part = TypeVar("Part")
 
 
 def for_task(by_task: Mapping[str, Part], task: str) -> Part:
-    """A task is one of the first environment's, or a kind of traffic in a cell."""
+    """What is kept for one task, such as its network."""
     if task not in by_task:
-        is_other_radio = all(each.startswith("nr-") != task.startswith("nr-") for each in by_task)
-        hint = '; a network plays the 5G cell if its name starts with "nr-", and only then' * is_other_radio
-        raise ValueError(f"this agent was trained for {' and '.join(by_task)}, and cannot do {task}{hint}")
+        raise ValueError(f"this agent was trained for {' and '.join(by_task)}, and cannot do {task}")
     return by_task[task]
 
 

@@ -15,6 +15,22 @@ class Mixture(NamedTuple):
     """Each environment's weight, and its keywords."""
 
 
+class TrainerSettings(NamedTuple):
+    """What a trainer is told of its run. `TrainingSettings` describes most fields."""
+
+    task: str
+    """The name of the network."""
+    algo: str
+    seed: int
+    gamma: float | None
+    init: str | None
+    warm_start: bool
+    is_mixture: bool
+    environments: list[tuple[float, dict[str, Any]]]
+    """The weight and keywords of each environment to train on."""
+    validation_environments: list[dict[str, Any]]
+
+
 class Trainer(Protocol):
     reference: str
     """The built-in policy that validation is measured against."""

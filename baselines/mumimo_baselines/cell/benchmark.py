@@ -2,50 +2,53 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from mumimo_baselines.cell import metrics
 from mumimo_baselines.cell.play import CheckedPolicy, checked_policy, play
-from mumimo_baselines.cell.policy import Registry
+from mumimo_baselines.cell.policy import CellPolicy, Registry
 from mumimo_baselines.reports.animation import Animation
 from mumimo_baselines.reports.report import Layout
-from mumimo_baselines.scoring.benchmark import Measures, Play, naming_errors
-from mumimo_baselines.scoring.instances import Instances
+from mumimo_baselines.scoring.benchmark import Benchmark, Distribution, Measures, Play, naming_errors
 from mumimo_env.cell.api import CellEpisodes, CellSettings
 from mumimo_env.envs.panels import Panel
 from mumimo_env.envs.seeding import first_key
 
 _EPISODES, _FEWEST_EPISODES = 24, 5
-_SHOWN_SLOTS, _FRAMES = 160, 16
+_SHOWN_SLOTS = 160
+_FRAMES = 16
+_DISTRIBUTIONS: dict[str, Distribution] = {"full-buffer": "normal", "xr": "fraction", "files": "skewed"}
+"""With queues, a few bad episodes make most of the loss, and Student's interval would be too narrow."""
 
 
-@dataclass(frozen=True)
-class CellBenchmark:
+class Tuning(NamedTuple):
+    """What `mumimo tune` needs of a cell."""
+
+    name: str
+    """The value of its option --cell."""
+    index: Callable[..., Any]
+    """The rule `index`, as a function of its constants and a view."""
+    first_guesses: Mapping[str, dict[str, float]]
+
+
+class CellBenchmark(Benchmark):
     """`Benchmark` describes the methods."""
 
-    instances: Instances
-
-    keywords: ClassVar[type]
-    make_settings: ClassVar[Callable[..., CellSettings]]
     episodes_type: ClassVar[Any]
     """A kind of `CellEpisodes`."""
     registry: ClassVar[Registry]
-    policy_names: ClassVar[list[str]]
     rivals: ClassVar[Mapping[str, list[str]]]
     """For each kind of traffic, the default rows that come before `index`."""
     usual_size: ClassVar[int]
     """Users times transmit antennas. A larger cell gets fewer episodes by default."""
 
     score_type: ClassVar[type] = metrics.CellScore
-    values_field: ClassVar[str] = "values"
-    format_version: ClassVar[int] = 2
-    compared: ClassVar[tuple[str, ...]] = ()
-
-    @classmethod
-    def make(cls, scenario: str, seed: int | None = None, split: str | None = None, **keywords: Any) -> Self:
-        return cls(Instances.make(cls.make_settings, scenario, seed, split, **keywords))
+    values_field = "values"
+    format_version = 2
+    first_sweeps = ("speed_kmh", "offered_mbps", "num_users")
+    playing_keywords: ClassVar[tuple[str, ...]] = ("control", "observe_estimates")
+    agents = ("agent",)
 
     @property
     def settings(self) -> CellSettings:
@@ -56,15 +59,12 @@ class CellBenchmark:
         return self.default_episodes()
 
     def changed(self, **settings: Any) -> Self:
-        changed = self.settings.changed(**settings)
-        changed.check()
-        return type(self)(replace(self.instances, settings=changed))
+        changed = super().changed(**settings)
+        changed.settings.check()
+        return changed
 
     def default_policies(self) -> list[str]:
         return [*self.rivals[self.settings.traffic], "index", "genie"]
-
-    def fitting_policies(self) -> list[str]:
-        return self.policy_names
 
     def default_episodes(self) -> int:
         size = self.settings.num_users * self.settings.tx_antennas
@@ -92,12 +92,27 @@ class CellBenchmark:
     def layout(settings: Mapping[str, Any]) -> Layout:
         return metrics.layout(settings)
 
+    @staticmethod
+    def distribution(settings: Mapping[str, Any]) -> Distribution:
+        return _DISTRIBUTIONS[settings["env"]["traffic"]]
+
+    @classmethod
+    def make_policy(
+        cls, name: str, settings: CellSettings, seed: int | None, criterion: Any, group_size: int | None
+    ) -> CellPolicy:
+        if criterion is not None or group_size is not None:
+            raise ValueError("the policies of a cell take no criterion and no group_size")
+        policy = cls.registry.policy(name, settings)
+        cls.registry.warn_if_unsuited(name, settings)
+        return policy
+
     def animation(self, index: int, policies: Mapping[str, Any]) -> Animation:
         policies = policies or {name: name for name in ("pf", "index")}
         checked = {
             name: checked_policy(each, self.settings, self.registry) for name, each in policies.items()
         }
-        start, played = self.draw(index), {}
+        start = self.draw(index)
+        played = {}
         for name, policy in checked.items():
             with naming_errors(name):
                 played[name] = self._timelines(policy, start)
@@ -112,7 +127,9 @@ class CellBenchmark:
         """One episode, seen at even intervals up to its end."""
         episodes: CellEpisodes = self.episodes_type(policy.settings, shown_slots=_SHOWN_SLOTS)
         episodes.begin([start])
-        act, timelines, slots = policy.start(episodes), [], policy.settings.slots
+        act = policy.start(episodes)
+        timelines = []
+        slots = policy.settings.slots
         stride = math.ceil(slots / _FRAMES)
         for done in range(0, slots, stride):
             play(act, episodes, min(stride, slots - done))

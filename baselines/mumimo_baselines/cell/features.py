@@ -67,7 +67,8 @@ def queue_features(view: View, constants: Constants) -> Features:
 
 
 def sounding_features(view: View, group: NDArray) -> Features:
-    users, spacing = view.users, view.settings.packet_spacing
+    users = view.users
+    spacing = view.settings.packet_spacing
     restored = log_interference(view, users.next_trust) - log_interference(view, users.sounded_trust)
     return {
         "sound_restored": np.log(np.maximum(restored, 0) + _SMALL),

@@ -70,7 +70,8 @@ def measure(
     starts: Mapping[int, object],
 ) -> Measures | Failure:
     """Play the episode of each seed, in batches that fit into memory."""
-    parts, all_seeds = [], list(starts)
+    parts = []
+    all_seeds = list(starts)
     size = max(_BATCH_BYTES // episodes_type.episode_bytes(policy.settings), 1) if policy.plays_batches else 1
     for seeds in (all_seeds[first : first + size] for first in range(0, len(all_seeds), size)):
         episodes = episodes_type(policy.settings, len(seeds))
@@ -85,7 +86,8 @@ def measure(
 
 
 def totals(episodes: CellEpisodes) -> Measures:
-    users, settings = episodes.cell.users, episodes.settings
+    users = episodes.cell.users
+    settings = episodes.settings
     mbps = users["total_bits"] / (1000 * settings.slot_ms)  # if they were sent in one slot
     with np.errstate(invalid="ignore"):  # NaN marks a user who had no data
         return {
@@ -99,8 +101,8 @@ def totals(episodes: CellEpisodes) -> Measures:
             "longest_gaps": users["longest_gap"].copy(),
             "arrived": users["arrived"].sum(axis=1),
             "departed": users["departed"].sum(axis=1),
-            "blocks": users["blocks"].sum(axis=1),
-            "failures": users["failures"].sum(axis=1),
+            "blocks": users["transmissions"].sum(axis=1),
+            "failures": users["nacks"].sum(axis=1),
         }
 
 
@@ -137,7 +139,8 @@ def _starvation_and_overload(settings: CellSettings, measures: Measures) -> dict
 
 
 def _delays_and_fairness(settings: CellSettings, measures: Measures) -> dict[str, Any]:
-    found, delays = {}, measures["delays"].sum(axis=0).cumsum()
+    found = {}
+    delays = measures["delays"].sum(axis=0).cumsum()
     if delays[-1]:
         for name, share in (("median_delay_ms", 0.5), ("tail_delay_ms", 0.95)):
             found[name] = settings.slot_ms * delay_of_bin(int(np.searchsorted(delays, share * delays[-1])))
@@ -196,8 +199,10 @@ _LEGENDS = {
 
 
 def layout(settings: Mapping[str, Any]) -> Layout:
-    traffic, reference = settings["env"]["traffic"], settings["reference"]
-    (label, unit), channels = _VALUES[traffic], settings["keywords"].get("channels")
+    traffic = settings["env"]["traffic"]
+    reference = settings["reference"]
+    (label, unit) = _VALUES[traffic]
+    channels = settings["keywords"].get("channels")
     if traffic == "full-buffer" and (fairness_ms := settings["env"].get("fairness_ms")):
         label = f"geometric mean over {fairness_ms:g} ms"
     elif traffic == "full-buffer" and settings.get("swept") == "fairness_ms":

@@ -56,7 +56,8 @@ def _built_in(name: str, settings: CellSettings, registry: Registry) -> CheckedP
 
 
 def _check_control(policy: object, settings: CellSettings, registry: Registry) -> None:
-    space, control = getattr(policy, "action_space", None), settings.control
+    space = getattr(policy, "action_space", None)
+    control = settings.control
     made_for = control
     if isinstance(space, spaces.Discrete) or hasattr(policy, "schedule"):
         raise ValueError("this policy was made for MuMimoSched-v0, and cannot play the cell")
@@ -82,11 +83,12 @@ def _act_on_batches(policy: Any, episodes: CellEpisodes) -> Act:
 
 
 def _act_on_one(policy: Any, episodes: CellEpisodes) -> Act:
-    act, takes_weights = policy_function(policy, episodes), episodes.settings.control == "weights"
+    act = policy_function(policy, episodes)
+    takes_weights = episodes.settings.control == "weights"
 
     def act_on_one(obs: Obs) -> NDArray:
         action = np.asarray(act(as_given({key: array[0].copy() for key, array in obs.items()})))
-        episodes.order_action(action)  # so that an error speaks of one action, not of a batch
+        episodes.request_action(action)  # so that an error speaks of one action, not of a batch
         if takes_weights and action.dtype.kind in "iu" and (action.min(), action.max()) == (0, 1):
             raise ValueError(
                 'the action is of whole numbers, 0 and 1; was the policy made for control="direct"?'
@@ -101,10 +103,12 @@ def play(act: Act, episodes: CellEpisodes, slots: int) -> tuple[NDArray, NDArray
 
     The first of several slots is not timed, since a policy may load or compile its kernels there.
     """
-    seconds, repaired, running = np.empty(slots), np.zeros(episodes.size, np.int64), ~episodes.terminated
+    seconds = np.empty(slots)
+    repaired = np.zeros(episodes.size, np.int64)
+    running = ~episodes.terminated
     for slot in range(slots):
         start = time.perf_counter()
-        episodes.order_actions(act(episodes.observation), running)
+        episodes.request_actions(act(episodes.observation), running)
         episodes.run(0, episodes.size, choose_only=True)
         seconds[slot] = time.perf_counter() - start
         episodes.run(0, episodes.size)

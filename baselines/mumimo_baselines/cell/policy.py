@@ -26,7 +26,9 @@ class CellPolicy(ABC):
     takes_batches = True
 
     def __init__(self, name: str, rule: Rule, settings: Any) -> None:
-        self.name, self._rule, self.settings = name, rule, settings.changed(source=None)
+        self.name = name
+        self._rule = rule
+        self.settings = settings.changed(source=None)
 
     @staticmethod
     @abstractmethod
@@ -68,7 +70,7 @@ def weight_actions(log_weights: NDArray, eligible: NDArray[np.bool_]) -> NDArray
     return np.where(eligible, np.maximum(1 + (log_weights - top) / NATS_PER_ACTION, -1), -1)
 
 
-class BuiltIn(NamedTuple):
+class Scheduler(NamedTuple):
     make_rule: Callable[[Any], Rule]
     """It takes the settings."""
     control: str = "direct"
@@ -84,8 +86,8 @@ def _by_weights(weigh: Callable[[View], NDArray], view: View) -> Decision:
     return Decision(log_weights=weigh(view))
 
 
-def weight_rule(weigh: Callable[[Any], NDArray]) -> BuiltIn:
-    return BuiltIn(lambda _: partial(_by_weights, weigh), "weights", gives_weights=True)
+def weight_rule(weigh: Callable[[Any], NDArray]) -> Scheduler:
+    return Scheduler(lambda _: partial(_by_weights, weigh), "weights", gives_weights=True)
 
 
 WEIGHT_POLICIES = {name: weight_rule(weigh) for name, weigh in WEIGHT_RULES.items()}
@@ -95,7 +97,7 @@ WEIGHT_POLICIES = {name: weight_rule(weigh) for name, weigh in WEIGHT_RULES.item
 class Registry:
     """One radio's built-in policies. Its "genie" is its `index` with perfect knowledge."""
 
-    entries: Mapping[str, BuiltIn]
+    entries: Mapping[str, Scheduler]
     policy_type: type[CellPolicy]
     agent_needs: Mapping[str, object] = field(default_factory=dict)
     """The keywords that a trained agent must be played under."""

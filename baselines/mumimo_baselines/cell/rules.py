@@ -84,12 +84,15 @@ class RoundRobin:
     """
 
     def __init__(self, alone: bool) -> None:
-        self._alone, self._next = alone, np.zeros((0, 1), np.int64)
+        self._alone = alone
+        self._next = np.zeros((0, 1), np.int64)
 
     def __call__(self, view: View) -> Decision:
-        users, (size, count) = view.users, view.users.has_data.shape
+        users = view.users
+        (size, count) = view.users.has_data.shape
         first = np.where(view.progress > 0, self._next if len(self._next) == size else 0, 0)
-        rows, order = np.arange(size)[:, None], (first + np.arange(count)) % count
+        rows = np.arange(size)[:, None]
+        order = (first + np.arange(count)) % count
         waiting = users.has_data[rows, order]
         if self._alone:
             taken = waiting & (waiting.cumsum(axis=1) == 1)

@@ -1,64 +1,46 @@
 """The `Benchmark` of `MuMimoSched-v0`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 from mumimo_baselines.period import metrics
 from mumimo_baselines.period.plan import groups_of
 from mumimo_baselines.period.planners import Planner, as_planner
-from mumimo_baselines.period.registry import policy_names
+from mumimo_baselines.period.policy import BuiltInPolicy
+from mumimo_baselines.period.registry import BuiltIn, policy_names, schedule
 from mumimo_baselines.period.search.exact import solvable
 from mumimo_baselines.reports.animation import Animation
 from mumimo_baselines.reports.report import Layout
-from mumimo_baselines.scoring.benchmark import Measures, Play, naming_errors
-from mumimo_baselines.scoring.instances import Instances
-from mumimo_baselines.scoring.loading import load_policy
+from mumimo_baselines.scoring.benchmark import Benchmark, Measures, Play, naming_errors
+from mumimo_baselines.scoring.loading import AGENTS, load_policy
 from mumimo_env import Problem
 from mumimo_env.envs.panels import Panel
 from mumimo_env.envs.seeding import first_key
 from mumimo_env.period.episodes import Episodes
-from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 from mumimo_env.period.scene import Scene
-from mumimo_env.period.settings import Keywords, Settings, make_settings
+from mumimo_env.period.settings import Settings
 
 _BASELINES = {"grouping": "algorithm1", "selection": "greedy-selection"}  # the paper's
 _EPISODES, _EPISODES_WITHOUT_OPTIMUM = 100, 20
 _MAX_ANNEALED_USERS = 64
 
 
-@dataclass(frozen=True)
-class PeriodBenchmark:
+class PeriodBenchmark(Benchmark):
     """`Benchmark` describes the methods."""
 
-    instances: Instances
-
-    score_type: ClassVar[type] = metrics.Score
-    values_field: ClassVar[str] = "rates"
-    format_version: ClassVar[int] = 1
-    keywords: ClassVar[type] = Keywords
-    compared: ClassVar[tuple[str, ...]] = ()
-    policy_names: ClassVar[list[str]] = policy_names()
-    batch_size = 1
-
-    @classmethod
-    def make(
-        cls,
-        scenario: str = DEFAULT_SCENARIO,
-        seed: int | None = None,
-        split: str | None = None,
-        **keywords: Any,
-    ) -> Self:
-        return cls(Instances.make(make_settings, scenario, seed, split, **keywords))
+    score_type = metrics.Score
+    values_field = "rates"
+    format_version = 1
+    policy_names = policy_names()
+    playing_keywords = ("invalid_action_penalty", "lookahead", "on_invalid", "reward")
+    agents = AGENTS
+    warm_up_keywords: ClassVar[Mapping[str, Any]] = {}
 
     @property
     def settings(self) -> Settings:
         return self.instances.settings
-
-    def changed(self, **settings: Any) -> Self:
-        return type(self)(replace(self.instances, settings=self.settings.changed(**settings)))
 
     def default_policies(self) -> list[str]:
         simple = ["tdma", "random", "first-fit", "algorithm1", "algorithm2", "greedy-selection", "sus"]
@@ -88,7 +70,7 @@ class PeriodBenchmark:
         if settings.source:
             return settings.from_source(key, self.instances.drop(index))
         episodes = Episodes(settings)
-        episodes.order_reset([0], [key])
+        episodes.request_reset([0], [key])
         episodes.run(0, 1)
         return episodes.problem(0), list(range(settings.num_users))
 
@@ -97,6 +79,17 @@ class PeriodBenchmark:
 
     def score(self, measures: Measures) -> metrics.Score:
         return metrics.score(measures)
+
+    @classmethod
+    def make_policy(
+        cls, name: str, settings: Settings, seed: int | None, criterion: Any, group_size: int | None
+    ) -> BuiltInPolicy:
+        built_in = BuiltIn.named(name, settings.task, criterion, group_size)
+        return BuiltInPolicy(built_in, settings.power_allocation, seed)
+
+    @classmethod
+    def compile_policy(cls, name: str, settings: Settings, obs: Mapping[str, Any]) -> None:
+        schedule(name, Problem([[1, 0], [0, 1], [1, 1]], task=settings.task))
 
     @staticmethod
     def layout(settings: Mapping[str, Any]) -> Layout:

@@ -61,6 +61,6 @@ def _plan_at_once(policy: Any, problem: Problem, seed: int) -> Played:
 
 def _play_move_by_move(policy: Any, settings: Settings, problem: Problem, seed: int) -> Played:
     episodes = make_episodes(settings)
-    episodes.order_instance([0], problem)
+    episodes.request_instance([0], problem)
     with seeded_globals(seed):
         return play_episode(episodes, policy_function(policy, episodes))

@@ -41,7 +41,7 @@ def play_episode(episodes: Episodes, act: Callable[[Any], Any]) -> Played:
     moves: Moves = {}
     repaired = 0
     while not state.done[0]:
-        episodes.order_action(act(obs))
+        episodes.request_action(act(obs))
         obs = advance_unbatched(episodes)
         moves |= {user: index for user, index in enumerate(state.group_of[0].tolist()) if index >= 0}
         repaired += int(state.invalid[0])

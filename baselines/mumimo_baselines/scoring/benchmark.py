@@ -2,9 +2,11 @@
 
 import os
 import traceback
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +14,11 @@ from numpy.typing import NDArray
 from mumimo_baselines.reports.animation import Animation
 from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.instances import Instances
+from mumimo_env.problems import problem_of
 
+Distribution = Literal["normal", "fraction", "skewed"]
+Scores = dict[float, dict[str, Any]]
+"""At each point of a sweep, each row's score."""
 Measures = dict[str, NDArray]
 """What was measured of one policy, with the episode as each array's first axis. It has "seconds"."""
 
@@ -59,58 +65,100 @@ Play = Callable[[Mapping[int, Any]], Measures | Failure]
 """Plays one policy on instances, which are given by their seeds. It can be sent to another process."""
 
 
-class Benchmark(Protocol):
+@dataclass(frozen=True)
+class Benchmark(ABC):
     """A problem's instances, a way to play any policy on them, and its metrics."""
+
+    instances: Instances
 
     score_type: ClassVar[type]
     """A dataclass with the metrics' fields, and `error` and `failed_seed` for a policy that raised."""
     values_field: ClassVar[str]
     """The field of a score that lists each episode's value."""
+    policy_names: ClassVar[list[str]]
     format_version: ClassVar[int]
     """The first version of the results' files that could hold this problem's."""
-    keywords: ClassVar[type]
-    """The `TypedDict` that declares the keywords of its environment."""
-    compared: ClassVar[tuple[str, ...]]
+    first_sweeps: ClassVar[tuple[str, ...]] = ()
+    """The keywords, besides the SNR, whose sweeps that version could hold."""
+    compared: ClassVar[tuple[str, ...]] = ()
     """The keywords for which a list gives each policy several rows."""
-    policy_names: ClassVar[list[str]]
+    playing_keywords: ClassVar[tuple[str, ...]] = ()
+    """The keywords that change how a policy plays an instance, but not the instance or its value."""
+    agents: ClassVar[tuple[str, ...]] = ()
+    """The trained agents that the command scores by default."""
+    warm_up_keywords: ClassVar[Mapping[str, Any] | None] = None
+    """If built-in policies have kernels to compile, the keywords under which all of them can act."""
+    tuning: ClassVar[Any] = None
+    """What `mumimo tune` needs, if the problem has constants to tune."""
+
+    @classmethod
+    def make(cls, scenario: str, seed: int | None = None, split: str | None = None, **keywords: Any) -> Self:
+        """The benchmark of a scenario, changed by keywords of `gymnasium.make`."""
+        return cls(Instances.make(problem_of(scenario).make_settings, scenario, seed, split, **keywords))
+
+    def changed(self, **settings: Any) -> Self:
+        """The same instances with other settings, which are not checked."""
+        return type(self)(replace(self.instances, settings=self.instances.settings.changed(**settings)))
 
     @property
     def batch_size(self) -> int:
         """How many instances are best played together."""
+        return 1
 
-    @property
-    def instances(self) -> Instances: ...
-
-    @classmethod
-    def make(cls, scenario: str, seed: int | None = None, split: str | None = None, **keywords: Any) -> Self:
-        """The keywords are those of `gymnasium.make`."""
-
-    def changed(self, **settings: Any) -> Self:
-        """The same instances with other settings, which are not checked."""
-
+    @abstractmethod
     def default_policies(self) -> list[str]:
         """The built-in policies that suit these instances, weakest first."""
 
     def fitting_policies(self) -> list[str]:
         """The built-in policies that can be asked to play these instances."""
+        return self.policy_names
 
+    @abstractmethod
     def default_episodes(self) -> int: ...
 
+    @abstractmethod
     def default_comparisons(self) -> dict[str, str | None]:
         """The usual "reference" and "baseline": the built-in policies that others are measured against."""
 
+    @abstractmethod
     def draw(self, index: int) -> Any:
-        """An instance."""
+        """The instance of this number."""
 
+    @abstractmethod
     def prepare(self, policy: Any) -> Play:
         """Take any kind of policy that `evaluate` lists, or raise ValueError."""
 
+    @abstractmethod
     def score(self, measures: Measures) -> Any:
         """A `score_type`, as yet without intervals, share and gain."""
 
+    @abstractmethod
     def animation(self, index: int, policies: Mapping[str, Any]) -> Animation:
         """Pictures of policies on one instance. With none given, of two that are worth comparing."""
 
+    @classmethod
+    @abstractmethod
+    def make_policy(
+        cls, name: str, settings: Any, seed: int | None, criterion: Any, group_size: int | None
+    ) -> Any:
+        """A built-in policy, for the public function of this name."""
+
+    @classmethod
+    def compile_policy(cls, name: str, settings: Any, obs: Mapping[str, NDArray]) -> None:
+        """Have a built-in policy compile its kernels, by acting on a made-up observation."""
+        cls.make_policy(name, settings, None, None, None).predict(obs)
+
     @staticmethod
+    @abstractmethod
     def layout(settings: Mapping[str, Any]) -> Layout:
         """The metrics of results that were saved with these settings."""
+
+    @staticmethod
+    def distribution(settings: Mapping[str, Any]) -> Distribution:
+        """How the episodes' values are distributed under these saved settings, which their intervals need."""
+        return "normal"
+
+    @staticmethod
+    def with_sweep_metrics(settings: Mapping[str, Any], sweep: Scores) -> Scores:
+        """The scores with the metrics that only a whole sweep can give."""
+        return sweep

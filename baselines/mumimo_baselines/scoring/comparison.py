@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.scoring import statistics
+from mumimo_baselines.scoring.benchmark import Benchmark, Distribution
 from mumimo_baselines.scoring.statistics import Sampling
 
 _MEAN_INTERVALS = {
-    "full-buffer": statistics.mean_interval,
-    "xr": statistics.fraction_interval,
-    "files": statistics.skewed_interval,
+    "normal": statistics.mean_interval,
+    "fraction": statistics.fraction_interval,
+    "skewed": statistics.skewed_interval,
 }
-"""With queues, a few bad episodes make most of the loss, and Student's interval would be too narrow."""
 
 
 def pooled(runs: Sequence[Any], field: str) -> Any:
@@ -43,19 +43,22 @@ class Comparison:
 
     settings: Mapping[str, Any]
     field: str
+    distribution: Distribution = "normal"
 
     @classmethod
-    def at(cls, point: float, settings: Mapping[str, Any], field: str) -> Self:
-        """For one point of a sweep."""
+    def at(cls, point: float, settings: Mapping[str, Any], kind: type[Benchmark]) -> Self:
+        """The comparison at one point of a sweep."""
         swept = {settings["swept"]: point} if "swept" in settings else {}
-        return cls({**settings, "env": settings["env"] | swept}, field)
+        return cls(
+            {**settings, "env": settings["env"] | swept}, kind.values_field, kind.distribution(settings)
+        )
 
     def completed(self, score: Any, reference: Any | None, baseline: Any | None) -> Any:
         values, sampling = self._episodes(score)
         other_margin = math.hypot(
             statistics.pool_margin(values, sampling), statistics.runs_margin(score.run_means)
         )
-        ends = _MEAN_INTERVALS[self._traffic](values, sampling.clusters, other_margin)
+        ends = _MEAN_INTERVALS[self.distribution](values, sampling.clusters, other_margin)
         return replace(
             score, mean_interval=ends, **self.share(score, reference), **self.gain(score, baseline)
         )
@@ -66,8 +69,8 @@ class Comparison:
         (values, sampling), (other, _) = self._episodes(score), self._episodes(baseline)
         runs = (statistics.runs_margin(each.run_means) for each in (score, baseline))
         other_margin = math.hypot(statistics.pool_margin(values - other, sampling), *runs)
-        usual = statistics.mean_interval if self._traffic == "full-buffer" else statistics.skewed_interval
-        max_difference = 1.0 if self._traffic == "xr" else None
+        usual = statistics.mean_interval if self.distribution == "normal" else statistics.skewed_interval
+        max_difference = 1.0 if self.distribution == "fraction" else None
         ends = statistics.difference_interval(
             values, other, sampling.clusters, other_margin, usual, max_difference
         )
@@ -109,11 +112,6 @@ class Comparison:
                 [getattr(score, name), *ends], [tied[name], *tied[f"{name}_interval"]], 1e-7, 1e-9
             )
         ]
-
-    @property
-    def _traffic(self) -> str:
-        """In one period, every user has data."""
-        return self.settings["env"].get("traffic", "full-buffer")
 
     def _episodes(self, score: Any) -> tuple[NDArray, Sampling]:
         """The episodes that have a value. They are the same for every policy."""

@@ -28,7 +28,7 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 
 
 @dataclass
-class _Task:
+class _Offer:
     work: Callable[[], Any]
     future: Future
     has_network: bool = False
@@ -84,7 +84,7 @@ def _shared_map(
             pending.extend(islice(tasks, 1))
 
 
-def _take_back(pending: Iterable[_Task]) -> _Task | None:
+def _take_back(pending: Iterable[_Offer]) -> _Offer | None:
     """A task that no worker has begun. Networks come first, since a worker would have to import torch."""
     for task in sorted(pending, key=lambda each: not each.has_network):
         if task.future.cancel():
@@ -96,15 +96,15 @@ def _is_finished(future: Future) -> bool:
     return future.done() and not future.cancelled()
 
 
-def _offer(send: Callable[[Parcel], Future], function: Callable[[Any], Any], item: Any) -> _Task:
+def _offer(send: Callable[[Parcel], Future], function: Callable[[Any], Any], item: Any) -> _Offer:
     """It is pickled at once, so that no worker gets a policy that is in the middle of an episode here."""
     work = partial(function, item)
     if parcel := parcel_of(function, item):
-        return _Task(work, send(parcel), has_network=b"torch" in parcel.pickles[0])
-    return _Task(work, Future())
+        return _Offer(work, send(parcel), has_network=b"torch" in parcel.pickles[0])
+    return _Offer(work, Future())
 
 
-def _result(task: _Task) -> Any:
+def _result(task: _Offer) -> Any:
     try:
         return task.future.result()
     except NotReproducedError as error:

@@ -10,13 +10,9 @@ import numpy as np
 from mumimo_baselines.evaluation import evaluate
 from mumimo_baselines.policies import make_policy
 from mumimo_baselines.studies.timers import Timer, repeat
-from mumimo_env import NR_SCENARIOS
+from mumimo_env.problems import env_id_of
 
 _SLOTS = 400  # a whole episode
-
-
-def _env_id(scenario: str) -> str:
-    return "MuMimoNR-v0" if scenario in NR_SCENARIOS else "MuMimoCell-v0"
 
 
 def slot_timer(scenario: str, num_envs: int | None, seconds: float, **keywords: Any) -> Timer:
@@ -25,9 +21,9 @@ def slot_timer(scenario: str, num_envs: int | None, seconds: float, **keywords: 
     It replays what `pf` did on one seed. Random weights would be too easy, since they give small groups.
     """
     env: Any = (
-        gymnasium.make_vec(_env_id(scenario), num_envs, scenario=scenario, **keywords)
+        gymnasium.make_vec(env_id_of(scenario), num_envs, scenario=scenario, **keywords)
         if num_envs
-        else gymnasium.make(_env_id(scenario), scenario=scenario, **keywords)
+        else gymnasium.make(env_id_of(scenario), scenario=scenario, **keywords)
     )
     policy, obs, actions = make_policy("pf", env), env.reset(seed=0)[0], []
     for _ in range(_SLOTS):
@@ -38,7 +34,7 @@ def slot_timer(scenario: str, num_envs: int | None, seconds: float, **keywords: 
 
 def compact_slot_timer(scenario: str, num_envs: int, seconds: float) -> Timer:
     """The same on the compact interface, with the action zero. With full buffers that has `pf`'s weights."""
-    envs: Any = gymnasium.make_vec(_env_id(scenario), num_envs, scenario=scenario, interface="compact")
+    envs: Any = gymnasium.make_vec(env_id_of(scenario), num_envs, scenario=scenario, interface="compact")
     envs.reset(seed=0)
     return _replay_timer(envs, _SLOTS * [np.zeros(envs.action_space.shape, np.float32)], seconds)
 

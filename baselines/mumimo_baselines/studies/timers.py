@@ -163,7 +163,9 @@ def enumeration_timer(scenario: str) -> Timer:
 
 def large_search(users: int, tx_antennas: int) -> tuple[float, float, float]:
     """Seconds of `local-search`, and its speed and mean rate over those of a descent from every start."""
-    benchmark = PeriodBenchmark.make(split="validation", num_users=users, tx_antennas=tx_antennas)
+    benchmark = PeriodBenchmark.make(
+        "paper-grouping", split="validation", num_users=users, tx_antennas=tx_antennas
+    )
     local_search(benchmark.draw(0))  # so that it is compiled
     seconds, rates = np.zeros((2, 2))
     for problem in map(benchmark.draw, range(_LARGE_SEARCHES)):

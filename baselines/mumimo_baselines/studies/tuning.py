@@ -1,25 +1,23 @@
 """Tuning the constants of each cell's `index`, and of the flat cell's `sus`, on training seeds alone."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from cmaes import CMA
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.benchmark import CellBenchmark
-from mumimo_baselines.cell.flat import index as flat
-from mumimo_baselines.cell.flat.benchmark import FlatBenchmark
 from mumimo_baselines.cell.flat.sus import sus
-from mumimo_baselines.cell.nr import index as nr
-from mumimo_baselines.cell.nr.benchmark import NRBenchmark
 from mumimo_baselines.cell.play import play
+from mumimo_baselines.problems import BENCHMARKS
 from mumimo_baselines.scoring.parallel import Mapper, mapper
-from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, checks
+from mumimo_env import checks
 from mumimo_env.cell.api import TRAFFIC, CellSettings
 from mumimo_env.envs.seeding import first_key
+from mumimo_env.problems import PROBLEMS
 
 _EPISODES = {  # for each candidate
     **{"cell-fair": 12, "cell-xr": 24, "cell-files": 24, "cell-massive": 1},
@@ -30,19 +28,6 @@ _AVERAGED = 0.2  # the last share of the generations, whose means are averaged t
 _THRESHOLDS, _GROUP_SHARES = (0.3, 0.4, 0.5, 0.6, 0.8), (2 / 8, 3 / 8, 4 / 8, 6 / 8)
 _GRID_ROUNDS = 4
 _TRAINING_SEEDS = 2**32
-
-
-class _Cell(NamedTuple):
-    benchmark: type[CellBenchmark]
-    scenarios: Mapping[str, Any]
-    index: Callable[..., Any]
-    first_guesses: Mapping[str, dict[str, float]]
-
-
-_CELLS = {
-    "flat": _Cell(FlatBenchmark, CELL_SCENARIOS, flat.index, flat.FIRST_GUESSES),
-    "nr": _Cell(NRBenchmark, NR_SCENARIOS, nr.index, nr.FIRST_GUESSES),
-}
 
 
 class _Trial(NamedTuple):
@@ -63,16 +48,18 @@ def tune(
     report: Callable[[float], None],
 ) -> dict[str, dict[str, float]]:
     """The constants for one kind of traffic: those of `index` by CMA-ES, and those of `sus` on a grid."""
-    cell = _CELLS[checks.choice("cell", cell_name, _CELLS)]
+    cells = {kind.tuning.name: env_id for env_id, kind in BENCHMARKS.items() if kind.tuning}
+    env_id = cells[checks.choice("cell", cell_name, cells)]
     checks.choice("traffic", traffic, TRAFFIC)
     checks.integer("generations", generations, 1)
     rng = np.random.default_rng(checks.integer("seed", seed, 0, _TRAINING_SEEDS - 1))
-    kind, scenarios = cell.benchmark, {}
-    for name, scenario in cell.scenarios.items():
+    kind = cast(type[CellBenchmark], BENCHMARKS[env_id])
+    scenarios = {}
+    for name, scenario in PROBLEMS[env_id].scenarios.items():
         if scenario.traffic == traffic and name in _EPISODES:
-            settings = kind.make_settings(name, fairness_ms=fairness_ms)
+            settings = kind.make(name, fairness_ms=fairness_ms).settings
             scenarios[name] = kind.registry.settings_for("index", settings)
-    guesses = cell.first_guesses[settings.goal]
+    guesses = kind.tuning.first_guesses[settings.goal]
 
     def fitness(run: Mapper, rule: Callable[..., Any], names: list[str], candidates: NDArray) -> NDArray:
         """All candidates play the same fresh episodes, so that their differences are not luck."""
@@ -88,7 +75,9 @@ def tune(
     with mapper(jobs) as run:
         for generation in range(generations):
             candidates = np.array([search.ask() for _ in range(_POPULATION)])
-            search.tell(list(zip(candidates, -fitness(run, cell.index, names, candidates), strict=True)))
+            search.tell(
+                list(zip(candidates, -fitness(run, kind.tuning.index, names, candidates), strict=True))
+            )
             means.append(search.mean.copy())
             report((generation + 1) / generations)
         settled = np.mean(means[int((1 - _AVERAGED) * generations) :], axis=0).round(3)

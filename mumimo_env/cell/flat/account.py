@@ -25,7 +25,8 @@ def account(rules: Rules, cell: Cell, links: NDArray) -> None:
 @inlined
 def _drain(traffic: Traffic, cell: Cell, k: int, bits: float) -> None:
     """Deliver up to this many bits to user k, then drop the frames whose time is up."""
-    user, key = cell.users[k], cell.episode.key
+    user = cell.users[k]
+    key = cell.episode.key
     while user.departed < user.arrived:
         sent = min(bits, user.first_bits)
         bits -= sent

@@ -3,9 +3,9 @@
 import math
 
 from mumimo_env.cell.columns import Columns, read_user
-from mumimo_env.cell.compact import LEAST_THROUGHPUT, FullObservation, Ranking
+from mumimo_env.cell.compact import LEAST_THROUGHPUT, FullObservation, UserRanking
 from mumimo_env.cell.settings import WEIGHT_DECADES
-from mumimo_env.cell.state import CHOOSE, Cell, Traffic
+from mumimo_env.cell.state import SCHEDULE, Cell, Traffic
 from mumimo_env.kernel.jit import entry_point, inlined
 
 _WEIGHT_RANGE, _SOUNDING_RANGE = math.log(10.0), math.log(100.0)  # the log of the factor at an action of 1
@@ -14,11 +14,11 @@ _DATA_PRIORITY = math.log(20.0)  # in sounding, having data counts as much as an
 
 @entry_point
 def expand_actions(
-    traffic: Traffic, obs: FullObservation, ranking: Ranking, cells: Cell, start: int, stop: int
+    traffic: Traffic, obs: FullObservation, ranking: UserRanking, cells: Cell, start: int, stop: int
 ) -> None:
     num_users = ranking.users.shape[1]
     for episode in range(start, stop):
-        if cells.episode[episode].order != CHOOSE:
+        if cells.episode[episode].phase != SCHEDULE:
             continue
         corrections, action = ranking.actions[episode], cells.action[episode]
         for rank, k in enumerate(ranking.users[episode]):

@@ -12,7 +12,7 @@ from mumimo_env.cell.flat.observe import boxes
 from mumimo_env.cell.flat.settings import POWER_ALLOCATIONS, FlatSettings
 from mumimo_env.cell.flat.slot import advance
 from mumimo_env.cell.flat.state import LINK, Channels, Observation, Radio, RadioRules, neutral_candidates
-from mumimo_env.cell.flat.tracks import Track, lag_count, piece_length
+from mumimo_env.cell.flat.time_series import TimeSeries, lag_count, piece_length
 from mumimo_env.cell.paths import PATHS
 from mumimo_env.cell.state import BEGIN
 from mumimo_env.envs.batch import Indices, Obs, empty_observation
@@ -26,14 +26,15 @@ _advance = with_fixed_types(advance)
 
 
 class FlatEpisodes(CellEpisodes):
-    env_id = "MuMimoCell-v0"
     action_layout = "one for serving each user, then one for sounding each"
     settings: FlatSettings
     _array_groups = (*CellEpisodes._array_groups, "radio", "channels", "_obs")
 
     def __init__(self, settings: FlatSettings, size: int = 1, shown_slots: int = SHOWN_SLOTS) -> None:
         size = checks.integer("num_envs", size, 1)
-        users, rows, width = settings.num_users, settings.max_rx_antennas, padded(settings.tx_antennas)
+        users = settings.num_users
+        rows = settings.max_rx_antennas
+        width = padded(settings.tx_antennas)
         paths, lags = (piece_length(settings), lag_count(settings)) if settings.source else (PATHS, 0)
         full_boxes = boxes(users, rows, settings.tx_antennas)
         self._obs = Observation(**empty_observation(full_boxes, size, bytes_per_entry=8 * paths + 32))
@@ -69,7 +70,8 @@ class FlatEpisodes(CellEpisodes):
         self._infos |= {name: self.radio.links[name] for name in ("expected_rate", "mutual_information")}
 
     def _advance(self, start: int, stop: int, choose_only: bool) -> None:
-        batch, work = (self.cell, self.radio, self.channels), workspace(self.settings.tx_antennas)
+        batch = (self.cell, self.radio, self.channels)
+        work = workspace(self.settings.tx_antennas)
         _advance(
             self._rules, self._radio_rules, self._model, batch, self._obs, work, start, stop, choose_only
         )
@@ -96,8 +98,10 @@ class FlatEpisodes(CellEpisodes):
 
     def attribute(self, name: str, index: int) -> list[NDArray[np.complex128]]:
         if name not in ("estimates", "true_channels"):
-            raise AttributeError(f"{self.env_id} has no attribute {name!r}")
-        episode, antennas, paths = self.cell.episode[index], self._antennas_of(index), self.channels.paths
+            raise AttributeError(f"{self.settings.env_id} has no attribute {name!r}")
+        episode = self.cell.episode[index]
+        antennas = self._antennas_of(index)
+        paths = self.channels.paths
         slot = min(episode["slot"], self.settings.slots - 1)
         if name == "estimates" or self.settings.csi == "perfect":
             matrices = self.radio.estimates[index]
@@ -110,24 +114,24 @@ class FlatEpisodes(CellEpisodes):
         return [matrix[:rows, :columns].copy() for matrix, rows in zip(matrices, antennas, strict=True)]
 
     @staticmethod
-    def draw_start(settings: FlatSettings, key: int, drop: int | None) -> int | Track:
-        return Track.draw(settings, key, drop) if settings.source else key
+    def draw_start(settings: FlatSettings, key: int, drop: int | None) -> int | TimeSeries:
+        return TimeSeries.draw(settings, key, drop) if settings.source else key
 
     @staticmethod
     def episode_bytes(settings: FlatSettings) -> int:
         matrices = (piece_length(settings) if settings.source else PATHS) + 4
         return 16 * matrices * settings.num_users * settings.max_rx_antennas * padded(settings.tx_antennas)
 
-    def order_instance(self, indices: Indices, instance: Track) -> None:
+    def request_instance(self, indices: Indices, instance: TimeSeries) -> None:
         for index in map(int, indices):
             self._load_samples(index, instance, -1)
-            self.cell.episode[["key", "snr_db", "order"]][index] = instance.key, instance.snr_db, BEGIN
+            self.cell.episode[["key", "snr_db", "phase"]][index] = instance.key, instance.snr_db, BEGIN
             self.radio.links["path_gain"][index] = instance.path_gain
             self.radio.coherence[index], self._antennas[index] = instance.coherence, instance.antennas
-            self._tracks[index] = instance
+            self._series[index] = instance
 
-    def _load_samples(self, index: int, track: Track, first_slot: int) -> None:
-        piece = track.piece(self.settings, first_slot)
+    def _load_samples(self, index: int, series: TimeSeries, first_slot: int) -> None:
+        piece = series.piece(self.settings, first_slot)
         self.channels.paths[index, :, : piece.shape[1], : piece.shape[2], : piece.shape[3]] = piece
         self.cell.episode["first_sample"][index] = first_slot
 

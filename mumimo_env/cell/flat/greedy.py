@@ -37,7 +37,9 @@ def greedy_group(
     """
     for candidate in candidates:
         candidate.chosen = False
-    size, factored, free = 0, 0, len(work.members)
+    size = 0
+    factored = 0
+    free = len(work.members)
     while True:
         for k, candidate in enumerate(candidates):
             if candidate.chosen:
@@ -55,5 +57,7 @@ def greedy_group(
         best = choose(rule, size)
         if best < 0:
             return size
-        work.members[size], candidates[best].chosen = best, True
-        size, free = size + 1, free - eigenmodes.antennas[best]
+        work.members[size] = best
+        candidates[best].chosen = True
+        size = size + 1
+        free = free - eigenmodes.antennas[best]

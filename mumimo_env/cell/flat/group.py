@@ -24,9 +24,11 @@ def group(rules: RadioRules, action: NDArray, radio: Radio, work: Workspace) -> 
             candidate.weight = math.exp(WEIGHT_DECADES * math.log(10.0) * action[k])
         choose_by_weights(radio.eigenmodes, radio.candidates, rules.allocation, work)
         return False
-    overfull, free = False, len(work.members)
+    overfull = False
+    free = len(work.members)
     for k, candidate in enumerate(radio.candidates):
-        wanted, antennas = action[k] > 0.0 and candidate.backlog > 0.0, radio.eigenmodes.antennas[k]
+        wanted = action[k] > 0.0 and candidate.backlog > 0.0
+        antennas = radio.eigenmodes.antennas[k]
         candidate.chosen = wanted and antennas <= free
         if candidate.chosen:
             free -= antennas
@@ -69,5 +71,6 @@ def _best_if_it_rises(rule: _WeightedSumRate, size: int) -> int:
     best_score = rule.candidates[rule.work.members[size - 1]].score if size else 0.0
     for k, candidate in enumerate(rule.candidates):
         if not candidate.chosen and candidate.score > best_score * _LEAST_GAIN:
-            best_user, best_score = k, candidate.score
+            best_user = k
+            best_score = candidate.score
     return best_user

@@ -31,7 +31,7 @@ def check_model_snr(settings: SystemSettings) -> None:
         _warn(f"above snr_db={limit:.1f}, where the nearest users are too strong")
 
 
-def check_track_snr(samples: NDArray, snr_db: float) -> None:
+def check_series_snr(samples: NDArray, snr_db: float) -> None:
     """`samples` has the axes (users, R, M_T, time)."""
     gains = (np.abs(samples) ** 2).sum(axis=2).max(axis=1)  # of each user's best antenna
     stretches = np.array_split(gains, max(gains.shape[1] // _STRETCH, 1), axis=1)

@@ -27,10 +27,13 @@ def observe(
     rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, obs: Observation, index: int
 ) -> None:
     """Write the observation of the episode that has this index in the batch."""
-    slot, tx_antennas = cell.episode.slot, obs.estimates.shape[3]
+    slot = cell.episode.slot
+    tx_antennas = obs.estimates.shape[3]
     obs.progress[index, 0] = slot / rules.slots
     for k, user in enumerate(cell.users):
-        link, candidate, antennas = radio.links[k], radio.candidates[k], radio.eigenmodes.antennas[k]
+        link = radio.links[k]
+        candidate = radio.candidates[k]
+        antennas = radio.eigenmodes.antennas[k]
         if user.sounded or radio_rules.perfect_csi:
             _write_estimate(radio.estimates[k, :antennas], link.estimate_scale, obs.estimates[index, k])
             link.observed_strength = observed_db(radio.eigenmodes.strength[k] / (antennas * tx_antennas))

@@ -17,15 +17,18 @@ from mumimo_env.kernel.workspace import Workspace
 @inlined
 def predict(rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, work: Workspace) -> None:
     """Fill the candidates for the coming slot."""
-    slot, per_rate = cell.episode.slot, 1.0 / rules.bits_per_rate
+    slot = cell.episode.slot
+    per_rate = 1.0 / rules.bits_per_rate
     for k, user in enumerate(cell.users):
-        link, candidate, age = radio.links[k], radio.candidates[k], slot - user.sounded_slot
+        link = radio.links[k]
+        candidate = radio.candidates[k]
+        age = slot - user.sounded_slot
         link.sounded_trust = _trust(radio_rules, link, radio.coherence[k], 1)
         candidate.trust = link.sounded_trust if age <= 1 else link.next_trust
         link.next_trust = _trust(radio_rules, link, radio.coherence[k], age + 1)
         candidate.backlog = user.queued_bits * per_rate if rules.traffic.bits else math.inf
         if radio_rules.aware_link:
-            candidate.backoff = backoff(user.offset_db)
+            candidate.backoff = backoff(user.olla_db)
 
         floors_alone(radio.eigenmodes, work, k)
         share_power(work, 1, radio_rules.allocation)

@@ -11,7 +11,7 @@ import math
 from typing import NamedTuple
 
 from mumimo_env.cell.flat.settings import POWER_ALLOCATIONS
-from mumimo_env.cell.link import EFFICIENCIES, NEEDED_SINR, table_entry
+from mumimo_env.cell.link import MCS_EFFICIENCIES, MCS_SINR, choose_mcs
 from mumimo_env.kernel.jit import Record, compiled, inlined
 from mumimo_env.kernel.power import allocate
 from mumimo_env.kernel.workspace import Workspace
@@ -19,10 +19,10 @@ from mumimo_env.kernel.workspace import Workspace
 PER_USER, _EQUAL = map(POWER_ALLOCATIONS.index, ("per-user", "equal"))
 
 
-class Block(NamedTuple):
+class TransportBlock(NamedTuple):
     """What the link sends to one user in one slot."""
 
-    entry: int  # of the table
+    mcs: int  # of the table
     rate: float  # in bit/s/Hz, over all its streams
     needed_sinr: float
     expected_sinr: float  # before the backoff
@@ -36,7 +36,8 @@ def share_power(work: Workspace, size: int, allocation: int) -> None:
         return
     share = 1.0 / size
     for position in range(size):
-        start, stop = work.starts[position], work.starts[position + 1]
+        start = work.starts[position]
+        stop = work.starts[position + 1]
         if stop - start == 1:
             work.powers[start] = share if work.floors[start] < math.inf else 0.0
         else:
@@ -46,8 +47,10 @@ def share_power(work: Workspace, size: int, allocation: int) -> None:
 @inlined
 def expected_rate(candidate: Record, work: Workspace, position: int) -> tuple[float, int]:
     """One member's expected Shannon rate in bit/s/Hz, and how many of its streams have power."""
-    start, stop = work.starts[position], work.starts[position + 1]
-    others_share, streams = 1.0, 0
+    start = work.starts[position]
+    stop = work.starts[position + 1]
+    others_share = 1.0
+    streams = 0
     for stream in range(start, stop):
         others_share -= work.powers[stream]
         streams += work.powers[stream] > 0.0
@@ -59,7 +62,8 @@ def expected_rate(candidate: Record, work: Workspace, position: int) -> tuple[fl
         gain = candidate.trust / work.floors[stream] + error_power
         product *= 1.0 + work.powers[stream] * gain * per_noise
         if product > 1e200:
-            nats, product = nats + math.log(product), 1.0
+            nats = nats + math.log(product)
+            product = 1.0
     rate = (nats + math.log(product)) * (1.0 / math.log(2.0))
     return min(rate, candidate.max_stream_rate * max(streams, 1)), streams
 
@@ -71,24 +75,24 @@ def equivalent_sinr(rate: float, streams: int) -> float:
 
 
 @inlined
-def choose_block(expected: float, streams: int, backoff: float) -> Block:
+def choose_tb(expected: float, streams: int, backoff: float) -> TransportBlock:
     """The block for a user who is expected to have this Shannon rate."""
     sinr = equivalent_sinr(expected, streams)
-    entry = table_entry(sinr * backoff)
-    return Block(entry, streams * EFFICIENCIES[entry], NEEDED_SINR[entry], sinr)
+    mcs = choose_mcs(sinr * backoff)
+    return TransportBlock(mcs, streams * MCS_EFFICIENCIES[mcs], MCS_SINR[mcs], sinr)
 
 
 @inlined
-def aware_rate(block: Block) -> float:
+def aware_rate(tb: TransportBlock) -> float:
     """The aware link sends nothing below the table.
 
     The backoff cannot push a user off the table, or its offset could never recover.
     """
-    return block.rate if block.expected_sinr >= NEEDED_SINR[0] else 0.0
+    return tb.rate if tb.expected_sinr >= MCS_SINR[0] else 0.0
 
 
 @inlined
 def planned_rate(candidate: Record, work: Workspace, position: int) -> float:
     """The rate that the base station counts on: the expected one, or what the aware link would send."""
     rate, streams = expected_rate(candidate, work, position)
-    return aware_rate(choose_block(rate, streams, candidate.backoff)) if candidate.by_table else rate
+    return aware_rate(choose_tb(rate, streams, candidate.backoff)) if candidate.by_table else rate

@@ -7,7 +7,7 @@ from mumimo_env import checks
 from mumimo_env.cell.flat.link_warning import check_model_snr
 from mumimo_env.cell.flat.scenarios import CELL_SCENARIOS, DEFAULT_SCENARIO
 from mumimo_env.cell.settings import CellKeywords, CellSettings, choice_keyword, resolve_cell
-from mumimo_env.channels.drops import as_tracks
+from mumimo_env.channels.drops import as_time_series
 from mumimo_env.envs.keywords import Keyword, checked, defaults, one_of
 from mumimo_env.envs.system import SYSTEM
 
@@ -37,6 +37,8 @@ class FlatKeywords(CellKeywords, total=False):
 
 @dataclass(frozen=True, kw_only=True)
 class FlatSettings(CellSettings):
+    env_id = "MuMimoCell-v0"
+
     link: str
     power_allocation: str
 
@@ -51,7 +53,7 @@ def make_settings(scenario: str | None = None, **keywords: Any) -> FlatSettings:
     given = checked(FlatKeywords, keywords)
     name = checks.choice("scenario", DEFAULT_SCENARIO if scenario is None else scenario, CELL_SCENARIOS)
     settings = FlatSettings(
-        **{**defaults(FlatKeywords), **resolve_cell(CELL_SCENARIOS[name], given, as_tracks, lead=1)}
+        **{**defaults(FlatKeywords), **resolve_cell(CELL_SCENARIOS[name], given, as_time_series, lead=1)}
     )
     settings.check()
     return settings

@@ -10,7 +10,7 @@ from mumimo_env.cell.flat.predict import predict
 from mumimo_env.cell.flat.sound import sound
 from mumimo_env.cell.flat.state import Channels, Observation, Radio, RadioRules
 from mumimo_env.cell.flat.transmit import transmit
-from mumimo_env.cell.state import BEGIN, CHOOSE, DRAW, HOLD, SERVE, Cell, Rules
+from mumimo_env.cell.state import BEGIN, DRAW, HOLD, PRECODE, SCHEDULE, Cell, Rules
 from mumimo_env.cell.traffic import arrive
 from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.interrupts import between_episodes
@@ -43,23 +43,26 @@ def advance(
     cells, radios, all_channels = batch
     for index in range(start, stop):
         cell, radio = episode_of(cells, index), episode_of(radios, index)
-        episode, order, channels = cell.episode, cell.episode.order, episode_of(all_channels, index)
-        if order == HOLD:
+        episode = cell.episode
+        phase = cell.episode.phase
+        channels = episode_of(all_channels, index)
+        if phase == HOLD:
             continue
         if index + 1 < stop:
             prefetch_modes(radios.eigenmodes, index + 1)
         between_episodes(work.effort)
-        episode.order, episode.done = HOLD, True  # so that a slot which Ctrl-C interrupts ends its episode
+        episode.phase, episode.done = HOLD, True  # so that a slot which Ctrl-C interrupts ends its episode
 
-        if order == DRAW:
+        if phase == DRAW:
             draw_fading(radio_rules, model, episode, radio, channels, work)
-        if order == CHOOSE:
+        if phase == SCHEDULE:
             episode.invalid_action = group(radio_rules, cell.action, radio, work)
             if choose_only:
-                episode.order, episode.done = SERVE, False
+                episode.phase = PRECODE
+                episode.done = False
                 continue
         begin_slot(cell)
-        if order in (DRAW, BEGIN):
+        if phase in (DRAW, BEGIN):
             begin_episode(rules, cell, work.effort)
             _begin_links(radio_rules, episode.snr_db, radio)
         else:
@@ -82,5 +85,5 @@ def _begin_links(rules: RadioRules, snr_db: float, radio: Radio) -> None:
         mean_snr = radio.candidates[k].mean_snr = 10.0 ** (snr_db / 10.0) * link.path_gain
         link.pilot_quality = mean_snr * rules.pilot_gain / (1.0 + mean_snr * rules.pilot_gain)
         link.channel_slot = _NEVER
-        link.undecodable_blocks = link.paused_until = 0
+        link.hopeless_nacks = link.paused_until = 0
         link.expected_rate = link.mutual_information = 0.0

@@ -18,8 +18,11 @@ def sound(
     rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, channels: Channels, work: Workspace
 ) -> None:
     """With perfect knowledge nobody is sounded, and every estimate is the channel of the next slot."""
-    episode, users, antennas = cell.episode, cell.users, radio.eigenmodes.antennas
-    is_perfect, power = radio_rules.perfect_csi, 10.0 ** (episode.snr_db / 10.0)
+    episode = cell.episode
+    users = cell.users
+    antennas = radio.eigenmodes.antennas
+    is_perfect = radio_rules.perfect_csi
+    power = 10.0 ** (episode.snr_db / 10.0)
     if episode.slot < 0:
         for user in users:
             user.sounded = not is_perfect
@@ -29,7 +32,9 @@ def sound(
     for k, user in enumerate(users):
         if not (user.sounded or is_perfect):
             continue
-        link, estimate, channel = radio.links[k], radio.estimates[k], channels.current[k, : antennas[k]]
+        link = radio.links[k]
+        estimate = radio.estimates[k]
+        channel = channels.current[k, : antennas[k]]
         user.sounded_slot = episode.slot + 1 if is_perfect else episode.slot
         slot = min(user.sounded_slot, rules.slots - 1)
         update_channel(radio_rules.recorded, episode, link, channels, k, antennas[k], slot)

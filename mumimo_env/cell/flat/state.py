@@ -15,7 +15,7 @@ LINK = record_type(
     channel_slot=np.int64,  # which `Channels.current` holds
     estimate_scale=float,  # one over the norm of the estimate
     observed_strength=float,  # of the estimate
-    undecodable_blocks=np.int64,  # in a row; not even the lowest entry would have got through
+    hopeless_nacks=np.int64,  # in a row; not even the lowest entry would have got through
     paused_until=np.int64,  # the slot
     # Filled by `predict`
     next_trust=float,  # in the next slot, if it is not sounded in this one

@@ -1,9 +1,9 @@
 """The stage "transmit": the beams cross the true channels, and each member's block is decoded or lost."""
 
 from mumimo_env.cell.flat.fading import update_channel
-from mumimo_env.cell.flat.rates import Block, aware_rate, choose_block, equivalent_sinr, expected_rate
+from mumimo_env.cell.flat.rates import TransportBlock, aware_rate, choose_tb, equivalent_sinr, expected_rate
 from mumimo_env.cell.flat.state import Channels, Radio, RadioRules
-from mumimo_env.cell.link import NEEDED_SINR, adapted_offset, backoff
+from mumimo_env.cell.link import MCS_SINR, backoff, olla_update
 from mumimo_env.cell.state import Cell
 from mumimo_env.kernel.beams import mutual_information
 from mumimo_env.kernel.jit import Record, inlined
@@ -17,7 +17,8 @@ def transmit(
     rules: RadioRules, cell: Cell, radio: Radio, channels: Channels, work: Workspace, size: int
 ) -> None:
     """Fill each link's rates of this slot, from the group of this size that `precode` has left in `work`."""
-    episode, power = cell.episode, 10.0 ** (cell.episode.snr_db / 10.0)
+    episode = cell.episode
+    power = 10.0 ** (cell.episode.snr_db / 10.0)
     for link in radio.links:
         link.expected_rate = link.mutual_information = link.decoded_rate = 0.0
     for position, k in enumerate(work.members[:size]):
@@ -28,34 +29,34 @@ def transmit(
             channels.current[k, :antennas], power, work, size, position
         )
         link.expected_rate, streams = expected_rate(candidate, work, position)
-        block = choose_block(link.expected_rate, streams, backoff(user.offset_db))
+        tb = choose_tb(link.expected_rate, streams, backoff(user.olla_db))
         if rules.aware_link:
-            link.expected_rate = 0.0 if candidate.in_outage else aware_rate(block)
+            link.expected_rate = 0.0 if candidate.in_outage else aware_rate(tb)
         user.served = True
         if not streams or (rules.aware_link and link.expected_rate == 0.0):
             continue
-        user.blocks += 1
+        user.transmissions += 1
         if rules.ideal_link:
             link.decoded_rate = link.mutual_information
             continue
         sinr = equivalent_sinr(link.mutual_information, streams)
-        user.failed = sinr < block.needed_sinr
-        user.failures += user.failed
-        link.decoded_rate = 0.0 if user.failed else block.rate
+        user.failed = sinr < tb.needed_sinr
+        user.nacks += user.failed
+        link.decoded_rate = 0.0 if user.failed else tb.rate
         if rules.aware_link:
-            _adapt_aware_link(user, link, block, sinr, episode.slot)
+            _adapt_aware_link(user, link, tb, sinr, episode.slot)
         else:
-            user.offset_db = adapted_offset(user.offset_db, user.failed)
+            user.olla_db = olla_update(user.olla_db, user.failed)
 
 
 @inlined
-def _adapt_aware_link(user: Record, link: Record, block: Block, sinr: float, slot: int) -> None:
+def _adapt_aware_link(user: Record, link: Record, tb: TransportBlock, sinr: float, slot: int) -> None:
     """Learn only from a block for which another entry could have done better, and pause a deaf user."""
-    if sinr < NEEDED_SINR[0]:
-        link.paused_until = slot + 1 + _PAUSES[min(link.undecodable_blocks, len(_PAUSES) - 1)]
-        link.undecodable_blocks += 1
+    if sinr < MCS_SINR[0]:
+        link.paused_until = slot + 1 + _PAUSES[min(link.hopeless_nacks, len(_PAUSES) - 1)]
+        link.hopeless_nacks += 1
         return
-    link.undecodable_blocks = 0
-    is_at_the_top = block.entry == len(NEEDED_SINR) - 1 and not user.failed and user.offset_db <= 0.0
+    link.hopeless_nacks = 0
+    is_at_the_top = tb.mcs == len(MCS_SINR) - 1 and not user.failed and user.olla_db <= 0.0
     if not is_at_the_top:
-        user.offset_db = adapted_offset(user.offset_db, user.failed)
+        user.olla_db = olla_update(user.olla_db, user.failed)

@@ -55,7 +55,8 @@ class FlatReader:
 
     def eigenmodes(self, estimates: NDArray[np.complex64], antennas: NDArray) -> Users:
         if estimates.shape != self._estimates.shape:
-            self._estimates, self._eigenmodes = np.zeros_like(estimates), empty_users(estimates.shape)
+            self._estimates = np.zeros_like(estimates)
+            self._eigenmodes = empty_users(estimates.shape)
         effort = workspace(estimates.shape[-1]).effort
         _decompose_changed(self._eigenmodes, self._estimates, estimates, antennas, effort)
         return self._eigenmodes
@@ -74,7 +75,8 @@ class FlatView(View):
 
     def __init__(self, obs: Obs, reader: FlatReader) -> None:
         super().__init__(obs, reader.settings)
-        self._reader, self._observed = reader, obs["estimates"]
+        self._reader = reader
+        self._observed = obs["estimates"]
         self.tx_antennas = self._observed.shape[-2]
         self.in_outage = (self.settings.link == "mcs-aware") & (self.users.rate_alone == 0)
         """Those to whom the link would send nothing."""
@@ -88,13 +90,16 @@ class FlatView(View):
 
     def candidates(self, log_weights: NDArray | None = None) -> NDArray:
         """The environment's own CANDIDATE records, which a scheduler may change before it searches."""
-        users, candidates = self.users, neutral_candidates(self.users.trust.shape)
+        users = self.users
+        candidates = neutral_candidates(self.users.trust.shape)
         candidates["backlog"], candidates["mean_snr"] = users.backlog, users.path_gain
-        candidates["trust"], candidates["backoff"] = users.trust, backoff(users.link_offset)
+        candidates["trust"] = users.trust
+        candidates["backoff"] = backoff(users.link_offset)
         if log_weights is not None:
             candidates["weight"] = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
         if self.settings.link == "mcs-aware":
-            candidates["by_table"], candidates["in_outage"] = True, self.in_outage
+            candidates["by_table"] = True
+            candidates["in_outage"] = self.in_outage
         return candidates
 
     def greedy(self, candidates: NDArray) -> NDArray[np.bool_]:

@@ -7,7 +7,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 
 from mumimo_env.cell.nr.episodes import NREpisodes
-from mumimo_env.cell.nr.physics import Past, Transmission
+from mumimo_env.cell.nr.hooks import Past, Transmission
 from mumimo_env.cell.nr.settings import NRKeywords, make_nr_settings
 from mumimo_env.envs.driver import Driver
 from mumimo_env.envs.keywords import takes

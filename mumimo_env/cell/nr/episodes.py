@@ -10,12 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from mumimo_env import checks
 from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes, Layouts
-from mumimo_env.cell.nr.allocating import empty_radio, fading_of, radio_bytes, radio_rules_of, sizes_of
+from mumimo_env.cell.nr.buffers import empty_radio, fading_of, radio_bytes, radio_rules_of, sizes_of
 from mumimo_env.cell.nr.compact import SHARED_ACTIONS, expand_actions, nr_compact_box, observe_more
 from mumimo_env.cell.nr.fading import Drawn, draw_fading
-from mumimo_env.cell.nr.layout import lane_matrices, plain_matrices
-from mumimo_env.cell.nr.observe import boxes
-from mumimo_env.cell.nr.physics import (
+from mumimo_env.cell.nr.hooks import (
     Past,
     amplitudes,
     past_of,
@@ -24,13 +22,15 @@ from mumimo_env.cell.nr.physics import (
     transmission_of,
     true_channels_of,
 )
+from mumimo_env.cell.nr.observe import boxes
+from mumimo_env.cell.nr.packing import lane_matrices, plain_matrices
 from mumimo_env.cell.nr.scratch import scratch_for
-from mumimo_env.cell.nr.settings import FIRST_SOUNDING, NRSettings
+from mumimo_env.cell.nr.settings import FIRST_SRS_SLOT, NRSettings
 from mumimo_env.cell.nr.slot import advance
 from mumimo_env.cell.nr.state import Observation
-from mumimo_env.cell.nr.tracks import Track
+from mumimo_env.cell.nr.time_series import TimeSeries
 from mumimo_env.cell.paths import PATHS
-from mumimo_env.cell.state import BEGIN, DRAW, HOLD, OBSERVE, SERVE
+from mumimo_env.cell.state import BEGIN, DRAW, HOLD, OBSERVE, PRECODE
 from mumimo_env.cell.timeline import Timeline
 from mumimo_env.envs.batch import Indices, Obs, empty_observation
 from mumimo_env.kernel.jit import with_fixed_types
@@ -42,13 +42,14 @@ _LINK_INFOS = ("expected_rate", "mutual_information", "in_flight_bits")
 
 
 class NREpisodes(CellEpisodes):
-    env_id = "MuMimoNR-v0"
     envs_per_thread = 4
     settings: NRSettings
     _array_groups = (*CellEpisodes._array_groups, "radio", "_obs")
 
     def __init__(self, settings: NRSettings, size: int = 1, shown_slots: int = SHOWN_SLOTS) -> None:
-        size, users, full_boxes = checks.integer("num_envs", size, 1), settings.num_users, boxes(settings)
+        size = checks.integer("num_envs", size, 1)
+        users = settings.num_users
+        full_boxes = boxes(settings)
         self.radio = empty_radio(settings, size, shown_slots)
         no_estimates = {"estimates": np.zeros((size, 0, 0, 0, 0, 2), np.float32)}
         self._obs = Observation(**no_estimates | empty_observation(full_boxes, size, bytes_per_entry=8))
@@ -64,15 +65,12 @@ class NREpisodes(CellEpisodes):
             self._own_predictor = None
         if self._own_precoder or self._own_predictor:  # then one call of it serves the whole batch
             self.envs_per_thread = sys.maxsize
-        service, length = "a weight", 3 * users
+        service = "a weight"
+        length = 3 * users
         if settings.control == "direct":
-            service, length = (
-                "one for each subband of each user, then a rank",
-                (settings.subbands + 3) * users,
-            )
-        self.action_layout = (
-            f"{service} for each user, then a sounding priority for each, then a margin for each"
-        )
+            service = "one for each subband of each user, then a rank"
+            length = (settings.subbands + 3) * users
+        self.action_layout = f"{service} for each user, then an SRS priority for each, then a margin for each"
         if settings.interface == "compact":
             self.action_layout += f", then {SHARED_ACTIONS} for all users"
         super().__init__(
@@ -96,31 +94,32 @@ class NREpisodes(CellEpisodes):
         self._infos["retransmitted"] = self.cell.users["retransmitted"]
 
     def _advance(self, start: int, stop: int, choose_only: bool) -> None:
-        if np.count_nonzero(self._orders[start:stop] == DRAW):
+        if np.count_nonzero(self._phases[start:stop] == DRAW):
             self._draw(start, stop)
         if choose_only or self._own_precoder:
-            self._run_until(SERVE, start, stop)
+            self._run_until(PRECODE, start, stop)
         if choose_only:
             return
         try:
-            if self._own_precoder and len(waiting := self._waiting(SERVE, start, stop)):
+            if self._own_precoder and len(waiting := self._waiting(PRECODE, start, stop)):
                 precode_with(self._own_precoder, self.settings, self.radio, self.cell.episode, waiting)
             if self._own_predictor:
                 self._run_until(OBSERVE, start, stop)
                 if len(waiting := self._waiting(OBSERVE, start, stop)):
                     predict_with(self._own_predictor, self.settings, self.radio, self.cell.episode, waiting)
         except BaseException:  # the episodes cannot go on from the middle of a slot
-            self.terminated[start:stop] |= self._orders[start:stop] != HOLD
-            self._orders[start:stop] = HOLD
+            self.terminated[start:stop] |= self._phases[start:stop] != HOLD
+            self._phases[start:stop] = HOLD
             raise
         self._run_until(HOLD, start, stop)
 
     def _run_until(self, pause: int, start: int, stop: int) -> None:
-        batch, memory = (self.cell, self.radio, self._obs), scratch_for(self._sizes)
+        batch = (self.cell, self.radio, self._obs)
+        memory = scratch_for(self._sizes)
         _advance(self._rules, self._radio_rules, batch, memory, start, stop, pause)
 
-    def _waiting(self, order: int, start: int, stop: int) -> NDArray[np.intp]:
-        return start + np.flatnonzero(self._orders[start:stop] == order)
+    def _waiting(self, phase: int, start: int, stop: int) -> NDArray[np.intp]:
+        return start + np.flatnonzero(self._phases[start:stop] == phase)
 
     def _draw(self, start: int, stop: int) -> None:
         radio, settings = self.radio, self.settings
@@ -130,14 +129,14 @@ class NREpisodes(CellEpisodes):
             self._fading, drawn, matrices, np.zeros(PATHS), workspace(settings.tx_antennas), start, stop
         )
 
-    def order_reset(self, indices: Indices, keys: ArrayLike) -> None:
-        super().order_reset(indices, keys)
+    def request_reset(self, indices: Indices, keys: ArrayLike) -> None:
+        super().request_reset(indices, keys)
         if not self.settings.source:
             self._clear(indices)
 
     def _clear(self, indices: Indices) -> None:
         radio = self.radio
-        for array in (radio.links, radio.harq.blocks, radio.harq.acknowledged):
+        for array in (radio.links, radio.harq.processes, radio.harq.acknowledged):
             array[indices] = 0
         radio.allocation.streams[indices] = radio.allocation.sinr[indices] = 0
 
@@ -146,15 +145,17 @@ class NREpisodes(CellEpisodes):
 
     def _observe_compactly(self, start: int, stop: int) -> None:
         super()._observe_compactly(start, stop)
-        symbols, obs = self._radio_rules.symbols, self._obs
+        symbols = self._radio_rules.symbols
+        obs = self._obs
         observe_more(symbols, self._table, obs.frame, obs.harq, self._ranking, start, stop)
 
     def attribute(self, name: str, index: int) -> Any:
         if name == "prediction_example":
             return partial(self.prediction_example, [index])
         if name not in ("estimates", "true_channels", "transmission"):
-            raise AttributeError(f"{self.env_id} has no attribute {name!r}")
-        radio, antennas = self.radio, self._antennas_of(index)
+            raise AttributeError(f"{self.settings.env_id} has no attribute {name!r}")
+        radio = self.radio
+        antennas = self._antennas_of(index)
         if name == "transmission":
             return transmission_of(self.settings, radio, self.cell.episode["snr_db"][index], index)
         lanes = (radio.prediction.estimates if name == "estimates" else radio.channels.current)[index]
@@ -165,40 +166,43 @@ class NREpisodes(CellEpisodes):
     def prediction_example(self, indices: Indices) -> tuple[Past, NDArray[np.complex64]]:
         self._antennas_of(indices[0])  # it raises before the first reset
         if self.settings.csi == "perfect":
-            raise ValueError('with csi="perfect" nobody is sounded, so there is nothing to predict from')
+            raise ValueError('with csi="perfect" nobody sends SRS, so there is nothing to predict from')
         chosen = np.array(indices)
         past = past_of(self.settings, self.radio, self.cell.episode, chosen)
         return past, true_channels_of(self.settings, self.radio, chosen)
 
     def timeline(self, index: int) -> Timeline:
-        timeline, history = super().timeline(index), self.radio.allocation.history[index]
+        timeline = super().timeline(index)
+        history = self.radio.allocation.history[index]
         return replace(timeline, subbands=history[timeline.slots % len(history)], frame=self.settings.frame)
 
     @staticmethod
-    def draw_start(settings: NRSettings, key: int, drop: int | None) -> int | Track:
-        return Track.draw(settings, key, drop) if settings.source else key
+    def draw_start(settings: NRSettings, key: int, drop: int | None) -> int | TimeSeries:
+        return TimeSeries.draw(settings, key, drop) if settings.source else key
 
     @staticmethod
     def episode_bytes(settings: NRSettings) -> int:
         return radio_bytes(settings, SHOWN_SLOTS)
 
-    def order_instance(self, indices: Indices, instance: Track) -> None:
+    def request_instance(self, indices: Indices, instance: TimeSeries) -> None:
         for index in map(int, indices):
-            self._load_samples(index, instance, FIRST_SOUNDING)
+            self._load_samples(index, instance, FIRST_SRS_SLOT)
             self._clear([index])
-            self.cell.episode[["key", "snr_db", "order"]][index] = instance.key, instance.snr_db, BEGIN
+            self.cell.episode[["key", "snr_db", "phase"]][index] = instance.key, instance.snr_db, BEGIN
             links = self.radio.links[index]
             links["path_gain"], links["doppler"] = instance.path_gain, instance.doppler
-            self.radio.soundings.autocorrelation[index] = instance.autocorrelation
-            self._antennas[index], self._tracks[index] = instance.antennas, instance
+            self.radio.srs.autocorrelation[index] = instance.autocorrelation
+            self._antennas[index] = instance.antennas
+            self._series[index] = instance
 
-    def _load_samples(self, index: int, track: Track, first_slot: int) -> None:
-        channels, first = self.radio.channels, None
-        if first_slot != FIRST_SOUNDING:
+    def _load_samples(self, index: int, series: TimeSeries, first_slot: int) -> None:
+        channels = self.radio.channels
+        first = None
+        if first_slot != FIRST_SRS_SLOT:
             first = plain_matrices(channels.current[index], self.settings.subbands, np.ones(1))
         piece = (
-            track.piece(self.settings, first_slot, first)
-            / np.sqrt(track.path_gain)[:, None, None, None, None]
+            series.piece(self.settings, first_slot, first)
+            / np.sqrt(series.path_gain)[:, None, None, None, None]
         )
         channels.samples[index, :, : piece.shape[1]] = lane_matrices(piece, np.ones(1))
         self.cell.episode["first_sample"][index] = first_slot

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.nr.settings import FIRST_SOUNDING
+from mumimo_env.cell.nr.settings import FIRST_SRS_SLOT
 from mumimo_env.cell.nr.state import Channels
 from mumimo_env.cell.paths import PATHS, draw_paths
 from mumimo_env.cell.state import BEGIN, DELAYS, DRAW
@@ -25,6 +25,8 @@ from mumimo_env.kernel.workspace import Workspace
 
 
 class Fading(NamedTuple):
+    """The settings of the fading model."""
+
     model: Model
     doppler: tuple[float, float]  # the range of a user's, in radians per slot
     mean_delay: float  # in radians per subband
@@ -32,7 +34,7 @@ class Fading(NamedTuple):
 
 
 class Drawn(NamedTuple):
-    """What a draw fills, for a batch."""
+    """The arrays of a batch that drawing its episodes fills."""
 
     episode: NDArray
     links: NDArray
@@ -44,11 +46,11 @@ class Drawn(NamedTuple):
 def draw_fading(
     fading: Fading, batch: Drawn, matrices: NDArray, numbers: NDArray, work: Workspace, start: int, stop: int
 ) -> None:
-    """Draw the episodes that have that order. `matrices` (paths, R, M) and `numbers` (paths,) are scratch."""
+    """Draw the episodes whose phase is DRAW. `matrices` (paths, R, M) and `numbers` (paths,) are scratch."""
     model = fading.model
     for index in range(start, stop):
         episode, links, antennas, channels = episode_of(batch, index)
-        if episode.order != DRAW:
+        if episode.phase != DRAW:
             continue
         _, episode.snr_db = uniform(episode.key, model.snr_db[0], model.snr_db[1])
         for k, link in enumerate(links):
@@ -56,12 +58,12 @@ def draw_fading(
             scale = 1.0 / math.sqrt(link.path_gain) if link.path_gain > 1e-290 else 0.0
             for path in range(PATHS):
                 channels.phasor_steps[k, path] = cmath.exp(1j * numbers[path])
-                channels.phasors[k, path] = cmath.exp(1j * numbers[path] * FIRST_SOUNDING)
+                channels.phasors[k, path] = cmath.exp(1j * numbers[path] * FIRST_SRS_SLOT)
                 for row in range(antennas[k]):
                     for column in range(matrices.shape[2]):
                         channels.paths[k, row, column, path] = scale * matrices[path, row, column]
             _draw_delays(fading, stream(episode.key, DELAYS, k, 0), numbers, channels.delay_phasors[k])
-        episode.order = BEGIN
+        episode.phase = BEGIN
 
 
 @inlined
@@ -72,7 +74,8 @@ def _draw_delays(fading: Fading, rng: np.uint64, delays: NDArray, phasors: NDArr
         delays[path] = delays[int(place)]
         delays[int(place)] = -fading.mean_delay * math.log((PATHS - path - within_stratum) / PATHS)
     for path in range(PATHS):
-        phasor, step = 1.0 + 0j, cmath.exp(-1j * delays[path])
+        phasor = 1.0 + 0j
+        step = cmath.exp(-1j * delays[path])
         for subband in range(fading.subbands):
             lanes = phasors[subband // LANES, path]
             lanes.re[subband % LANES], lanes.im[subband % LANES] = phasor.real, phasor.imag
@@ -86,16 +89,16 @@ def fade(channels: Channels, antennas: NDArray, slots: int, factors: NDArray) ->
         for _ in range(slots):
             for path in range(PATHS):
                 channels.phasors[k, path] *= channels.phasor_steps[k, path]
-        for block in range(channels.current.shape[1]):
+        for pack in range(channels.current.shape[1]):
             for path in range(PATHS):
-                store(factors[path], channels.phasors[k, path] * load(channels.delay_phasors[k, block, path]))
+                store(factors[path], channels.phasors[k, path] * load(channels.delay_phasors[k, pack, path]))
             for row in range(antennas[k]):
-                _add_up_paths(channels.paths[k, row], factors, channels.current[k, block, row])
+                _add_up_paths(channels.paths[k, row], factors, channels.current[k, pack, row])
 
 
 @inlined
 def _add_up_paths(paths: NDArray, factors: NDArray, entries: NDArray) -> None:
-    """Two entries share each load of a factor. If there is no second, the last is computed twice."""
+    """Set a row of a channel to the sum of its paths. Two entries share each load of a factor."""
     for column in range(0, len(entries), 2):
         neighbour = min(column + 1, len(entries) - 1)
         first = second = spread(0j)
@@ -109,8 +112,8 @@ def _add_up_paths(paths: NDArray, factors: NDArray, entries: NDArray) -> None:
 
 @inlined
 def replay(channels: Channels, antennas: NDArray, sample: int) -> None:
-    """Take the channels from this one of the track's loaded samples."""
+    """Take the channels from this one of the recording's loaded samples."""
     for k in range(len(antennas)):
-        for block in range(channels.current.shape[1]):
+        for pack in range(channels.current.shape[1]):
             for row in range(antennas[k]):
-                set_scaled(channels.current[k, block, row], 1.0, channels.samples[k, sample, block, row])
+                set_scaled(channels.current[k, pack, row], 1.0, channels.samples[k, sample, pack, row])

@@ -1,30 +1,33 @@
-"""What the base station knows of its users' queues: it learns the outcome of each block five slots late."""
+"""HARQ feedback: each ACK or NACK comes five slots late, moves the OLLA offset, and frees or keeps a TB."""
 
 import math
 
 from numpy.typing import NDArray
 
 from mumimo_env.cell.accounting import count_slot
-from mumimo_env.cell.link import EFFICIENCIES, adapted_offset
+from mumimo_env.cell.link import MCS_EFFICIENCIES, olla_update
 from mumimo_env.cell.nr.segments import bits_before, count, tidy
-from mumimo_env.cell.nr.state import FAILED, FEEDBACK_SLOTS, FREE, IN_FLIGHT, QUEUED, Harq
+from mumimo_env.cell.nr.state import FEEDBACK_SLOTS, FREE, IN_FLIGHT, NACKED, QUEUED, Harq
 from mumimo_env.cell.state import Rules
 from mumimo_env.kernel.jit import Record, compiled, inlined
 
-_MOST_TRIES = 4
-_PAUSES = (0, 5, 10, 20, 40)  # in slots, after the first, second and later undecodable block in a row
+_MAX_TRANSMISSIONS = 4
+_PAUSES = (0, 5, 10, 20, 40)  # in slots, after the first, second and later hopeless NACK in a row
 
 
 @compiled
 def receive_feedback(rules: Rules, slot: int, users: NDArray, links: NDArray, harq: Harq) -> None:
     """Bring the acknowledged queues, and each user's demand, up to the start of this slot."""
     for k, user in enumerate(users):
-        link, known, blocks, segments = links[k], harq.acknowledged[k], harq.blocks[k], harq.segments[k]
+        link = links[k]
+        known = harq.acknowledged[k]
+        processes = harq.processes[k]
+        segments = harq.segments[k]
         known.delivered_bits = 0.0
-        for number, block in enumerate(blocks):
-            if block.state == IN_FLIGHT and slot >= block.last_slot + FEEDBACK_SLOTS:
-                _learn_outcome(slot, known, link, block)
-                _release(link, block, number, segments)
+        for number, process in enumerate(processes):
+            if process.state == IN_FLIGHT and slot >= process.last_slot + FEEDBACK_SLOTS:
+                _receive_ack_or_nack(slot, known, link, process)
+                _release(link, process, number, segments)
         if slot:
             count_slot(rules, known, slot - 1)
 
@@ -38,61 +41,67 @@ def receive_feedback(rules: Rules, slot: int, users: NDArray, links: NDArray, ha
         )
         if rules.traffic.bits:
             known.queued_bits, packets = count(in_use, True)
-            known.departed, known.first_time = known.arrived - packets, in_use[0].packet_time
+            known.departed = known.arrived - packets
+            known.first_time = in_use[0].packet_time
             known.first_bits = bits_before(in_use, in_use[0].packet_stop, True)
-        _set_demand(link, blocks, in_use)
+        _set_demand(link, processes, in_use)
 
 
 @inlined
-def _learn_outcome(slot: int, known: Record, link: Record, block: Record) -> None:
-    """Move the offset on first tries, but not further where the table has no entry to move to."""
-    is_lowest, is_highest = block.entry == 0, block.entry == len(EFFICIENCIES) - 1
-    if block.tries == 1:
-        winds_down = block.decoded and is_highest and known.offset_db <= 0.0
-        winds_up = not block.decoded and is_lowest and known.offset_db >= 0.0
+def _receive_ack_or_nack(slot: int, known: Record, link: Record, process: Record) -> None:
+    """Take in an ACK or a NACK. OLLA counts first transmissions, and does not wind up past the MCS table."""
+    is_lowest = process.mcs == 0
+    is_highest = process.mcs == len(MCS_EFFICIENCIES) - 1
+    if process.transmissions == 1:
+        winds_down = process.crc_ok and is_highest and known.olla_db <= 0.0
+        winds_up = not process.crc_ok and is_lowest and known.olla_db >= 0.0
         if not (winds_down or winds_up):
-            known.offset_db = adapted_offset(known.offset_db, not block.decoded)
-    if block.decoded:
-        known.delivered_bits += block.sent_bits
-        link.undecodable_blocks = 0
-    elif is_lowest or block.tries == _MOST_TRIES:  # its estimate is evidently wrong
-        link.paused_until = slot + _PAUSES[min(link.undecodable_blocks, len(_PAUSES) - 1)]
-        link.undecodable_blocks += 1
+            known.olla_db = olla_update(known.olla_db, not process.crc_ok)
+    if process.crc_ok:
+        known.delivered_bits += process.sent_bits
+        link.hopeless_nacks = 0
+    elif is_lowest or process.transmissions == _MAX_TRANSMISSIONS:  # its estimate is evidently wrong
+        link.paused_until = slot + _PAUSES[min(link.hopeless_nacks, len(_PAUSES) - 1)]
+        link.hopeless_nacks += 1
 
 
 @inlined
-def _release(link: Record, block: Record, number: int, segments: NDArray) -> None:
-    """Forget a decoded block's bits, and queue those of one that has had its last try."""
-    if not block.decoded and block.tries < _MOST_TRIES:
-        block.state = FAILED
+def _release(link: Record, process: Record, number: int, segments: NDArray) -> None:
+    """Free a process after an ACK, or after its last transmission, when its bits return to the queue."""
+    if not process.crc_ok and process.transmissions < _MAX_TRANSMISSIONS:
+        process.state = NACKED
         return
-    block.state = FREE
+    process.state = FREE
     for segment in segments[: link.segments]:
-        if segment.block == number:
-            segment.block = QUEUED
-            if block.decoded:
+        if segment.process == number:
+            segment.process = QUEUED
+            if process.crc_ok:
                 segment.stop = segment.start
     tidy(link, segments)
 
 
 @inlined
-def _set_demand(link: Record, blocks: NDArray, segments: NDArray) -> None:
-    link.next_block, link.demand_bits, link.failed_bits, link.unconfirmed_bits = -1, 0.0, 0.0, 0.0
+def _set_demand(link: Record, processes: NDArray, segments: NDArray) -> None:
+    """Find the process to retransmit, and the TB size that the user asks for."""
+    link.next_retx = -1
+    link.demand_bits = 0.0
+    link.nacked_bits = 0.0
+    link.unconfirmed_bits = 0.0
     for segment in segments:
-        if segment.block == QUEUED:
+        if segment.process == QUEUED:
             link.demand_bits += segment.stop - segment.start
-    for number, block in enumerate(blocks):
+    for number, process in enumerate(processes):
         bits = 0.0
         for segment in segments:
-            if segment.block == number:
+            if segment.process == number:
                 bits += segment.stop - segment.start
-        if block.state == IN_FLIGHT:
+        if process.state == IN_FLIGHT:
             link.unconfirmed_bits += bits
         elif not bits:  # its frames have expired
-            block.state = FREE
-        elif link.next_block < 0 or block.first_slot < blocks[link.next_block].first_slot:
-            link.next_block = number
-        if block.state == FAILED:
-            link.failed_bits += bits
-    if link.next_block >= 0:
-        link.demand_bits = blocks[link.next_block].bits / 2.0
+            process.state = FREE
+        elif link.next_retx < 0 or process.first_slot < processes[link.next_retx].first_slot:
+            link.next_retx = number
+        if process.state == NACKED:
+            link.nacked_bits += bits
+    if link.next_retx >= 0:
+        link.demand_bits = processes[link.next_retx].bits / 2.0  # the MI that it lacks is seldom more

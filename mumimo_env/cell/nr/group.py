@@ -1,11 +1,13 @@
-"""The stage "group": from the action to each user's streams on each subband."""
+"""User scheduling: from the action to each user's streams on each subband."""
 
 import math
 
 from numpy.typing import NDArray
 
 from mumimo_env.cell.link import backoff
-from mumimo_env.cell.nr.layers import build_groups
+from mumimo_env.cell.nr.action import MARGIN_DB, Action
+from mumimo_env.cell.nr.frame import data_symbols
+from mumimo_env.cell.nr.greedy_grouping import build_groups
 from mumimo_env.cell.nr.rates import best_rank
 from mumimo_env.cell.nr.scratch import Scratch, Search
 from mumimo_env.cell.nr.state import Allocation, Radio, RadioRules
@@ -14,39 +16,38 @@ from mumimo_env.kernel.jit import inlined
 from mumimo_env.kernel.lane_math import clear
 from mumimo_env.kernel.lanes import LANES, any_of, load, spread, store
 
-MARGIN_DB = 6.0
-"""A margin `a` makes the link `6 a` dB more careful."""
-
 
 @inlined
 def group(
-    rules: RadioRules, slot: int, action: NDArray, radio: Radio, search: Search, scratch: Scratch
+    rules: RadioRules, slot: int, action: Action, radio: Radio, search: Search, scratch: Scratch
 ) -> bool:
-    """Returns whether the action asked for more than a subband holds."""
-    links, streams, symbols = radio.links, radio.allocation.streams, rules.symbols[slot % len(rules.symbols)]
-    margins, overfull = action[-len(links) :], False
+    """Fill the streams and the places of their beams. Returns whether a subband was asked for too much."""
+    links = radio.links
+    streams = radio.allocation.streams
+    symbols = data_symbols(rules, slot)
+    overfull = False
     for k, link in enumerate(links):
         clear(streams[k])
-        link.backoff = backoff(radio.harq.acknowledged[k].offset_db + MARGIN_DB * margins[k])
+        link.backoff = backoff(radio.harq.acknowledged[k].olla_db + MARGIN_DB * action.margins[k])
         link.planned_bits = 0.0
     if symbols and rules.direct:
         overfull = _take_as_asked(rules, action, radio)
     elif symbols:
-        _weigh(rules, slot, action, radio)
+        _weigh(rules, slot, action.weights, radio)
         build_groups(
-            rules, symbols * rules.bits_per_symbol, links, radio.prediction, streams, search, scratch
+            rules, symbols * rules.elements_per_symbol, links, radio.prediction, streams, search, scratch
         )
     _place_beams(radio.allocation)
     return overfull
 
 
 @inlined
-def _weigh(rules: RadioRules, slot: int, action: NDArray, radio: Radio) -> None:
+def _weigh(rules: RadioRules, slot: int, weights: NDArray, radio: Radio) -> None:
     """Give each user its weight, or 0 if it cannot be served, and its rank."""
     busy = 0
     for k, link in enumerate(radio.links):
         can_be_served = link.demand_bits > 0.0 and slot >= link.paused_until
-        link.weight = math.exp(WEIGHT_DECADES * math.log(10.0) * action[k]) if can_be_served else 0.0
+        link.weight = math.exp(WEIGHT_DECADES * math.log(10.0) * weights[k]) if can_be_served else 0.0
         busy += can_be_served
     size = min(busy, rules.usual_group)
     for k, link in enumerate(radio.links):
@@ -57,39 +58,48 @@ def _weigh(rules: RadioRules, slot: int, action: NDArray, radio: Radio) -> None:
 
 
 @inlined
-def _take_as_asked(rules: RadioRules, action: NDArray, radio: Radio) -> bool:
-    """Each subband takes those who ask for it, by falling entries, as far as they fit."""
-    links, streams, subbands, overfull = radio.links, radio.allocation.streams, rules.subbands, False
+def _take_as_asked(rules: RadioRules, action: Action, radio: Radio) -> bool:
+    """Each subband takes those who ask for it, by falling requests, as far as they fit."""
+    links = radio.links
+    streams = radio.allocation.streams
+    subbands = rules.subbands
+    overfull = False
     for k, link in enumerate(links):
-        wants_two = action[len(links) * subbands + k] > 0.0
+        wants_two = action.rank_requests[k] > 0.0
         link.rank = min(2 if wants_two else 1, radio.antennas[k], rules.max_streams)
     for subband in range(subbands):
-        block, lane = divmod(subband, LANES)
-        places, free = rules.max_group, radio.allocation.beams.shape[2]
+        pack, lane = divmod(subband, LANES)
+        places = rules.max_group
+        free = radio.allocation.beams.shape[2]
         while True:
-            best, best_entry, is_left_out = -1, 0.0, False
+            best = -1
+            best_request = 0.0
+            is_left_out = False
             for k, link in enumerate(links):
-                entry = action[k * subbands + subband]
-                if entry > 0.0 and link.demand_bits > 0.0 and not streams[k, block].lanes[lane]:
+                request = action.subband_requests[k * subbands + subband]
+                if request > 0.0 and link.demand_bits > 0.0 and not streams[k, pack].lanes[lane]:
                     if not places or link.rank > free:
                         is_left_out = True
-                    elif entry > best_entry:
-                        best, best_entry = k, entry
+                    elif request > best_request:
+                        best, best_request = k, request
             if best < 0:
                 break
-            streams[best, block].lanes[lane] = links[best].rank
-            places, free = places - 1, free - links[best].rank
+            streams[best, pack].lanes[lane] = links[best].rank
+            places = places - 1
+            free = free - links[best].rank
         overfull = overfull or is_left_out
     return overfull
 
 
 @inlined
 def _place_beams(allocation: Allocation) -> None:
-    for block in range(len(allocation.beam_counts)):
-        used, most = spread(0.0), 0
+    """Number the beams of each subband, in the order of the users."""
+    for pack in range(len(allocation.beam_counts)):
+        used = spread(0.0)
+        most = 0
         for k in range(len(allocation.streams)):
-            store(allocation.first_beam[k, block], used)
-            used += load(allocation.streams[k, block])
+            store(allocation.first_beam[k, pack], used)
+            used += load(allocation.streams[k, pack])
         while any_of(used > most):
             most += 1
-        allocation.beam_counts[block] = most
+        allocation.beam_counts[pack] = most

@@ -1,4 +1,4 @@
-"""The stage "observe": what the base station knows, and nothing of the true channel or of coming feedback."""
+"""The observation: what the base station knows, and nothing of the true channel or of coming feedback."""
 
 import math
 
@@ -15,7 +15,7 @@ from mumimo_env.cell.columns import (
 from mumimo_env.cell.link import backoff
 from mumimo_env.cell.nr.rates import best_rank, orthogonal_rate
 from mumimo_env.cell.nr.settings import SYMBOLS, NRSettings
-from mumimo_env.cell.nr.state import Observation, Prediction, RadioRules
+from mumimo_env.cell.nr.state import Observation, Radio, RadioRules
 from mumimo_env.cell.state import Rules
 from mumimo_env.checks import MAX_TX_ANTENNAS
 from mumimo_env.envs.batch import Box
@@ -36,7 +36,7 @@ def boxes(settings: NRSettings) -> dict[str, Box]:
 
 
 def usual_boxes(users: int, subbands: int, frame_slots: int) -> dict[str, Box]:
-    """The keys that every observation has."""
+    """The boxes of the keys that every observation has."""
     return {
         "frame": Box((frame_slots,), 0, 1),
         "harq": Box((users, 2), 0, MOST_AMOUNT),
@@ -50,32 +50,31 @@ def usual_boxes(users: int, subbands: int, frame_slots: int) -> dict[str, Box]:
 
 @compiled
 def observe(
-    rules: Rules,
-    radio_rules: RadioRules,
-    slot: int,
-    links: NDArray,
-    antennas: NDArray,
-    acknowledged: NDArray,
-    prediction: Prediction,
-    obs: Observation,
-    scratch: NDArray,
+    rules: Rules, radio_rules: RadioRules, slot: int, radio: Radio, obs: Observation, scratch: NDArray
 ) -> None:
+    """Write one episode's observation of the coming slot."""
+    antennas = radio.antennas
+    acknowledged = radio.harq.acknowledged
+    prediction = radio.prediction
     tx_antennas = prediction.estimates.shape[3]
-    obs.progress[0], obs.tx_antennas[0] = slot / rules.slots, tx_antennas / MAX_TX_ANTENNAS
+    obs.progress[0] = slot / rules.slots
+    obs.tx_antennas[0] = tx_antennas / MAX_TX_ANTENNAS
     for place in range(len(obs.frame)):
         obs.frame[place] = place == slot % len(obs.frame)
     # The bit/s/Hz of a D slot at 1 bit per symbol
-    efficiency = _FULL_SLOT * radio_rules.bits_per_symbol * radio_rules.subbands / rules.bits_per_rate
-    for k, link in enumerate(links):
+    efficiency = _FULL_SLOT * radio_rules.elements_per_symbol * radio_rules.subbands / rules.bits_per_rate
+    for k, link in enumerate(radio.links):
         scale = efficiency if slot >= link.paused_until else 0.0
-        factor, gains = backoff(acknowledged[k].offset_db), prediction.gains[k]
-        rank, rate_sum = best_rank(radio_rules, link, gains, antennas[k], 1, factor), 0.0
-        for block in range(gains.shape[1]):
-            rates = scale * orthogonal_rate(link, gains[:, block], rank, 1, factor)
-            rate_sum += total(rates * load(radio_rules.is_subband[block]))
+        factor = backoff(acknowledged[k].olla_db)
+        gains = prediction.gains[k]
+        rank = best_rank(radio_rules, link, gains, antennas[k], 1, factor)
+        rate_sum = 0.0
+        for pack in range(gains.shape[1]):
+            rates = scale * orthogonal_rate(link, gains[:, pack], rank, 1, factor)
+            rate_sum += total(rates * load(radio_rules.is_subband[pack]))
             store(scratch[0], observed_amounts(rates))
-            for subband in range(block * LANES, min((block + 1) * LANES, radio_rules.subbands)):
-                obs.subband_rates[k, subband] = scratch[0].lanes[subband - block * LANES]
+            for subband in range(pack * LANES, min((pack + 1) * LANES, radio_rules.subbands)):
+                obs.subband_rates[k, subband] = scratch[0].lanes[subband - pack * LANES]
         columns = ChannelColumns(
             antennas=antennas[k] / tx_antennas,
             strength=observed_db(link.strength * link.mean_snr),
@@ -87,7 +86,7 @@ def observe(
             rate_alone=rate_sum / radio_rules.subbands,
         )
         write_user(rules, acknowledged[k], columns, slot, obs.users[k])
-        obs.harq[k, 0] = observed_amount(link.failed_bits / rules.bits_per_rate)
+        obs.harq[k, 0] = observed_amount(link.nacked_bits / rules.bits_per_rate)
         obs.harq[k, 1] = observed_amount(link.unconfirmed_bits / rules.bits_per_rate)
         if len(obs.estimates):
             _write_estimate(link, antennas[k], prediction.estimates[k], obs.estimates[k])
@@ -99,20 +98,21 @@ def _write_overlaps(subbands: int, directions: NDArray, overlap: NDArray) -> Non
     for k in range(len(overlap)):
         for other in range(k + 1):
             squared_cosines = 0.0
-            for block in range(directions.shape[2]):
-                squared_cosines += total(abs2(inner(directions[k, 0, block], directions[other, 0, block])))
+            for pack in range(directions.shape[2]):
+                squared_cosines += total(abs2(inner(directions[k, 0, pack], directions[other, 0, pack])))
             overlap[k, other] = overlap[other, k] = min(squared_cosines / subbands, 1.0)
 
 
 @inlined
 def _write_estimate(link: Record, antennas: int, estimate: NDArray, observed: NDArray) -> None:
-    """Over its norm on all subbands."""
+    """Write a user's estimate, divided by its norm over all subbands."""
     subbands, rows, columns, _ = observed.shape
     scale = 1.0 / math.sqrt(link.strength * subbands * antennas * columns) if link.strength else 0.0
     for subband in range(subbands):
-        block, lane = divmod(subband, LANES)
+        pack, lane = divmod(subband, LANES)
         for row in range(rows):
             for column in range(columns):
-                entry, factor = estimate[block, row, column], scale if row < antennas else 0.0
+                entry = estimate[pack, row, column]
+                factor = scale if row < antennas else 0.0
                 observed[subband, row, column, 0] = min(max(entry.re[lane] * factor, -1.0), 1.0)
                 observed[subband, row, column, 1] = min(max(entry.im[lane] * factor, -1.0), 1.0)

@@ -1,4 +1,4 @@
-"""The stage "precode": regularised zero forcing on the streams of each subband.
+"""Precoding: regularised zero forcing on the streams of each subband.
 
 With the directions as the rows of `V`, the beams are the columns of `V^H (V V^H + D)^-1`, where `D` is
 diagonal. Gram-Schmidt on `[V | I]`, whose right part counts with the weights `D`, leaves `[Q | W]`, and the
@@ -30,11 +30,13 @@ _LEAST_LOADING, _MOST_LOADING = 1e-12, 1e8  # the least also serves for zero for
 def precode(
     regularised: bool, links: NDArray, prediction: Prediction, allocation: Allocation, scratch: Scratch
 ) -> None:
-    """Fill the beams."""
-    for block, count in enumerate(allocation.beam_counts):
-        rows, inverse, beams = scratch.rows[:count], scratch.square, allocation.beams[block]
+    """Fill `allocation.beams` for the streams that have been scheduled."""
+    for pack, count in enumerate(allocation.beam_counts):
+        rows = scratch.rows[:count]
+        inverse = scratch.square
+        beams = allocation.beams[pack]
         loadings, shares = scratch.reals[0], scratch.reals[1]
-        _stack(regularised, links, prediction, allocation, block, rows, loadings, shares)
+        _stack(regularised, links, prediction, allocation, pack, rows, loadings, shares)
         _orthonormalise(rows, inverse, loadings)
         for beam in range(count):
             for column in range(rows.shape[1]):
@@ -52,7 +54,7 @@ def _stack(
     links: NDArray,
     prediction: Prediction,
     allocation: Allocation,
-    block: int,
+    pack: int,
     rows: NDArray,
     loadings: NDArray,
     shares: NDArray,
@@ -60,26 +62,26 @@ def _stack(
     """Write each beam's direction, its entry of `D` and its share of the power."""
     size = spread(0.0)
     for k in range(len(links)):
-        size += where(load(allocation.streams[k, block]) > 0.0, 1.0, 0.0)
+        size += where(load(allocation.streams[k, pack]) > 0.0, 1.0, 0.0)
     for beam in range(len(rows)):
         clear(rows[beam])
         store(loadings[beam], 1.0)
         store(shares[beam], 0.0)
     for k, link in enumerate(links):
-        is_served = load(allocation.streams[k, block]) > 0.0
+        is_served = load(allocation.streams[k, pack]) > 0.0
         if not any_of(is_served):
             continue
         share = 1.0 / (maximum(size, 1.0) * link.rank)
         for stream in range(link.rank):
-            place = where(is_served, load(allocation.first_beam[k, block]) + stream, -1.0)
+            place = where(is_served, load(allocation.first_beam[k, pack]) + stream, -1.0)
             loading = spread(_LEAST_LOADING)
             if regularised:
-                loading = (1.0 + link.error_power) / (share * load(prediction.gains[k, stream, block]) + TINY)
+                loading = (1.0 + link.error_power) / (share * load(prediction.gains[k, stream, pack]) + TINY)
                 loading = minimum(maximum(loading, _LEAST_LOADING), _MOST_LOADING)
             for beam in range(len(rows)):
                 is_here = place == beam
                 if any_of(is_here):
-                    copy_where(is_here, rows[beam], prediction.directions[k, stream, block])
+                    copy_where(is_here, rows[beam], prediction.directions[k, stream, pack])
                     store(loadings[beam], where(is_here, loading, load(loadings[beam])))
                     store(shares[beam], where(is_here, share, load(shares[beam])))
 

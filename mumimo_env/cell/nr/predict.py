@@ -1,7 +1,7 @@
-"""The stage "predict": from a user's last soundings to the estimate of its channel in the coming slot.
+"""Channel prediction: from a user's last SRS to the estimate of its channel in the coming slot.
 
-With `C` the covariance of the soundings and `c` their correlation with that channel, the Wiener prediction
-weighs them by `c^H C^-1`, and explains the share `q = c^H C^-1 c` of the channel's power.
+With `C` the covariance of the SRS and `c` their correlation with that channel, the Wiener prediction weighs
+them by `c^H C^-1`. It explains the share `q = c^H C^-1 c` of the channel's power, which is the trust.
 """
 
 import math
@@ -9,38 +9,33 @@ import math
 from numpy.typing import NDArray
 
 from mumimo_env.cell.bessel import precise_j0
-from mumimo_env.cell.nr.state import SOUNDINGS, Channels, RadioRules, Soundings
+from mumimo_env.cell.nr.state import SRS_DEPTH, Radio, RadioRules, SrsHistory
 from mumimo_env.cell.state import Cell
 from mumimo_env.kernel.jit import Record, compiled, inlined
 from mumimo_env.kernel.lane_math import set_scaled
 from mumimo_env.kernel.lanes import load, store
 from mumimo_env.kernel.rows import abs2
 
-_LEAST_NOISE = 1e-10  # of a sounding, over the channel's power; it keeps the covariance well conditioned
+_LEAST_NOISE = 1e-10  # of an SRS, over the channel's power; it keeps the covariance well conditioned
 
 
 @compiled
-def predict(
-    rules: RadioRules,
-    slot: int,
-    links: NDArray,
-    antennas: NDArray,
-    soundings: Soundings,
-    estimates: NDArray,
-    numbers: NDArray,
-) -> None:
-    """Fill the estimates and each link's three trusts."""
+def predict(rules: RadioRules, slot: int, radio: Radio, numbers: NDArray) -> None:
+    """Fill the estimates and each link's three trusts. `numbers` is scratch."""
+    srs = radio.srs
     now, later = numbers[0], numbers[1]
-    for k, link in enumerate(links):
-        count, factor = min(link.soundings, rules.prediction_order), soundings.factors[k]
-        autocorrelation, slots = soundings.autocorrelation[k], soundings.slots[k]
+    for k, link in enumerate(radio.links):
+        count = min(link.srs_count, rules.prediction_order)
+        factor = srs.factors[k]
+        autocorrelation, slots = srs.autocorrelation[k], srs.slots[k]
         for i in range(count):
             now[i] = _correlation(rules, link, autocorrelation, slot - slots[i]).conjugate()
             later[i] = _correlation(rules, link, autocorrelation, slot + 1 - slots[i]).conjugate()
         link.trust, link.next_trust = _whiten(factor, now[:count]), _whiten(factor, later[:count])
 
-        # A sounding in this slot would join all but the oldest, and tell what those do not.
-        explained, unknown = 0.0, 1.0 + _pilot_noise(rules, link)
+        # An SRS in this slot would join all but the oldest, and tell what those do not.
+        explained = 0.0
+        unknown = 1.0 + _srs_noise(rules, link)
         news = _correlation(rules, link, autocorrelation, 1).conjugate()
         for i in range(min(count, rules.prediction_order - 1)):
             explained += abs2(later[i])
@@ -52,22 +47,22 @@ def predict(
             for j in range(i + 1, count):
                 now[i] -= factor[j, i].conjugate() * now[j]
             now[i] /= factor[i, i].real
-        for i in range(count, SOUNDINGS):
+        for i in range(count, SRS_DEPTH):
             now[i] = 0.0
-        _combine(soundings.matrices[k], link.soundings, now, antennas[k], estimates[k])
+        _combine(srs.matrices[k], link.srs_count, now, radio.antennas[k], radio.prediction.estimates[k])
 
 
 @inlined
 def _combine(matrices: NDArray, count: int, weights: NDArray, antennas: int, estimate: NDArray) -> None:
-    """The conjugates of the weights, newest first, times the soundings."""
-    a, b = weights[(count - 1) % SOUNDINGS].conjugate(), weights[(count - 2) % SOUNDINGS].conjugate()
-    c, d = weights[(count - 3) % SOUNDINGS].conjugate(), weights[(count - 4) % SOUNDINGS].conjugate()
-    for block in range(len(estimate)):
+    """Set the estimate to the sum of the SRS, each times the conjugate of its weight. The newest is first."""
+    a, b = weights[(count - 1) % SRS_DEPTH].conjugate(), weights[(count - 2) % SRS_DEPTH].conjugate()
+    c, d = weights[(count - 3) % SRS_DEPTH].conjugate(), weights[(count - 4) % SRS_DEPTH].conjugate()
+    for pack in range(len(estimate)):
         for row in range(antennas):
             for column in range(estimate.shape[2]):
-                first = a * load(matrices[0, block, row, column]) + b * load(matrices[1, block, row, column])
-                second = c * load(matrices[2, block, row, column]) + d * load(matrices[3, block, row, column])
-                store(estimate[block, row, column], first + second)
+                first = a * load(matrices[0, pack, row, column]) + b * load(matrices[1, pack, row, column])
+                second = c * load(matrices[2, pack, row, column]) + d * load(matrices[3, pack, row, column])
+                store(estimate[pack, row, column], first + second)
 
 
 @inlined
@@ -83,13 +78,15 @@ def _whiten(factor: NDArray, vector: NDArray) -> float:
 
 
 @inlined
-def factor_covariance(rules: RadioRules, link: Record, soundings: Soundings, k: int) -> None:
-    """Once user k has a new sounding."""
-    factor, slots, noise = soundings.factors[k], soundings.slots[k], _pilot_noise(rules, link)
-    for i in range(min(link.soundings, rules.prediction_order)):
+def factor_covariance(rules: RadioRules, link: Record, srs: SrsHistory, k: int) -> None:
+    """Renew the Cholesky factor of the covariance of user k's SRS, once it has a new one."""
+    factor = srs.factors[k]
+    slots = srs.slots[k]
+    noise = _srs_noise(rules, link)
+    for i in range(min(link.srs_count, rules.prediction_order)):
         unknown = 1.0 + noise
         for j in range(i):
-            entry = _correlation(rules, link, soundings.autocorrelation[k], slots[j] - slots[i]).conjugate()
+            entry = _correlation(rules, link, srs.autocorrelation[k], slots[j] - slots[i]).conjugate()
             for earlier in range(j):
                 entry -= factor[i, earlier] * factor[j, earlier].conjugate()
             factor[i, j] = entry * (1.0 / factor[j, j].real)
@@ -98,25 +95,25 @@ def factor_covariance(rules: RadioRules, link: Record, soundings: Soundings, k: 
 
 
 @inlined
-def _pilot_noise(rules: RadioRules, link: Record) -> float:
+def _srs_noise(rules: RadioRules, link: Record) -> float:
     return max(1.0 / (link.mean_snr * rules.pilot_gain), _LEAST_NOISE)
 
 
 @inlined
 def _correlation(rules: RadioRules, link: Record, table: NDArray, lag: int) -> complex:
-    """The mean of `h(t + lag) conj(h(t))`."""
+    """The channel's autocorrelation: the mean of `h(t + lag) conj(h(t))`."""
     if lag < len(table):
         return table[lag]
     return 0j if rules.recorded else complex(precise_j0(link.doppler * lag))
 
 
 @inlined
-def know_perfectly(
-    cell: Cell, links: NDArray, antennas: NDArray, channels: Channels, estimates: NDArray
-) -> None:
-    for k, link in enumerate(links):
+def know_perfectly(cell: Cell, radio: Radio) -> None:
+    """Take the true channels as the estimates, for `csi="perfect"`."""
+    estimates = radio.prediction.estimates
+    for k, link in enumerate(radio.links):
         link.trust = link.next_trust = link.sounded_trust = 1.0
         cell.users[k].sounded_slot = cell.episode.slot
-        for block in range(estimates.shape[1]):
-            for row in range(antennas[k]):
-                set_scaled(estimates[k, block, row], 1.0, channels.current[k, block, row])
+        for pack in range(estimates.shape[1]):
+            for row in range(radio.antennas[k]):
+                set_scaled(estimates[k, pack, row], 1.0, radio.channels.current[k, pack, row])

@@ -9,21 +9,23 @@ where `e` is the power of the estimate's error, and `1 / g` is what zero forcing
 
 from numpy.typing import NDArray
 
-from mumimo_env.cell.link import EFFICIENCIES, GAP_DB, NEEDED_SINR
+from mumimo_env.cell.link import GAP_DB, MCS_EFFICIENCIES, MCS_SINR
 from mumimo_env.cell.nr.state import RadioRules
 from mumimo_env.kernel.jit import Record, inlined
 from mumimo_env.kernel.lane_math import log2, maximum, minimum
 from mumimo_env.kernel.lanes import Lanes, load, total, where
 
 GAP = 10 ** (GAP_DB / 10)
-_LOWEST_SINR, _LOWEST_RATE, _HIGHEST_RATE = NEEDED_SINR[0], EFFICIENCIES[0], EFFICIENCIES[-1]
+_LOWEST_SINR = MCS_SINR[0]
+_LOWEST_RATE = MCS_EFFICIENCIES[0]
+_HIGHEST_RATE = MCS_EFFICIENCIES[-1]
 
 
 @inlined
 def sent_rate(sinr: Lanes, backoff: Lanes) -> Lanes:
-    """What the link would send at this expected SINR. Below the table, that is nothing.
+    """The rate that link adaptation would choose at this expected SINR. Below the lowest MCS it is 0.
 
-    The backoff cannot push a user off the table, or its offset could never recover.
+    The backoff cannot push a user off the MCS table, or its OLLA offset could never recover.
     """
     rate = minimum(log2(1.0 + sinr * (backoff * (1.0 / GAP))), _HIGHEST_RATE)
     return where(sinr < _LOWEST_SINR, 0.0, maximum(rate, _LOWEST_RATE))
@@ -31,13 +33,13 @@ def sent_rate(sinr: Lanes, backoff: Lanes) -> Lanes:
 
 @inlined
 def signal_scale(error_power: Lanes, group_size: Lanes, rank: Lanes) -> Lanes:
-    """The SINR over `lambda / g + e`."""
+    """A stream's expected SINR, divided by `lambda / g + e`."""
     return 1.0 / (rank * (group_size + error_power * (group_size - 1.0)))
 
 
 @inlined
 def orthogonal_rate(link: Record, gains: NDArray, rank: int, group_size: int, backoff: float) -> Lanes:
-    """Of all a user's streams, if the other members took nothing of their gains. `gains` is (2,)."""
+    """A user's rate over all its streams, if other members took nothing of its gains. `gains` is (2,)."""
     scale = signal_scale(link.error_power, float(group_size), float(rank))
     rate = sent_rate((load(gains[0]) + link.error_power) * scale, backoff)
     if rank == 2:
@@ -49,12 +51,12 @@ def orthogonal_rate(link: Record, gains: NDArray, rank: int, group_size: int, ba
 def best_rank(
     rules: RadioRules, link: Record, gains: NDArray, antennas: int, group_size: int, backoff: float
 ) -> int:
-    """A second stream must bring a quarter more, since it takes room from others, or anything if alone."""
+    """A user's rank. A second stream must bring a quarter more, since it costs others, or any if alone."""
     if min(antennas, rules.max_streams) < 2:
         return 1
     one = two = 0.0
-    for block in range(gains.shape[1]):
-        real = load(rules.is_subband[block])
-        one += total(real * orthogonal_rate(link, gains[:, block], 1, group_size, backoff))
-        two += total(real * orthogonal_rate(link, gains[:, block], 2, group_size, backoff))
+    for pack in range(gains.shape[1]):
+        real = load(rules.is_subband[pack])
+        one += total(real * orthogonal_rate(link, gains[:, pack], 1, group_size, backoff))
+        two += total(real * orthogonal_rate(link, gains[:, pack], 2, group_size, backoff))
     return 2 if two > (1.0 if group_size == 1 else 1.25) * one else 1

@@ -6,6 +6,7 @@ Givens rotations without square roots. Forming that matrix would lose the noise 
 
 from numpy.typing import NDArray
 
+from mumimo_env.cell.nr.scratch import Scratch
 from mumimo_env.kernel.jit import compiled, inlined
 from mumimo_env.kernel.lane_math import clear
 from mumimo_env.kernel.lanes import Lanes, abs2, conj, load, spread, sqrt, store, where
@@ -13,20 +14,16 @@ from mumimo_env.kernel.lanes import Lanes, abs2, conj, load, spread, sqrt, store
 
 @compiled
 def receive(
-    channel: NDArray,
-    beams: NDArray,
-    first_beam: Lanes,
-    rank: int,
-    snr: Lanes,
-    factors: NDArray,
-    vectors: NDArray,
-    pivots: NDArray,
+    channel: NDArray, beams: NDArray, first_beam: Lanes, rank: int, snr: Lanes, scratch: Scratch
 ) -> tuple[Lanes, Lanes]:
     """The SINRs of one user's two streams, whose beams start at this place.
 
-    `channel` is (antennas, M), and `snr` is the factor on its power. The last three are scratch.
+    `channel` is (antennas, M), and `snr` is the factor on its power. `scratch.reals[1]` is left as it is.
     """
     antennas = len(channel)
+    factors = scratch.square
+    vectors = scratch.vectors
+    pivots = scratch.reals[0]
     heard, first, second = vectors[0, :antennas], vectors[1, :antennas], vectors[2, :antennas]
     clear(first)
     clear(second)
@@ -47,7 +44,8 @@ def receive(
         return first_power, spread(0.0)
     second_power = _whiten(second, snr, factors, pivots)
     # By Lagrange's identity, the part of each that is orthogonal to the other needs no subtraction of powers.
-    scale, orthogonal = 1.0 / sqrt(1.0 + first_power + second_power), spread(0.0)
+    scale = 1.0 / sqrt(1.0 + first_power + second_power)
+    orthogonal = spread(0.0)
     for i in range(antennas):
         for j in range(i):
             orthogonal += abs2((load(first[i]) * load(second[j]) - load(first[j]) * load(second[i])) * scale)
@@ -60,7 +58,7 @@ def receive(
 
 @inlined
 def _multiply(channel: NDArray, beam: NDArray, heard: NDArray) -> None:
-    """Two rows share each load of the beam."""
+    """Set `heard` to the channel times the beam. Two rows share each load of the beam."""
     for row in range(0, len(channel) - 1, 2):
         upper = lower = spread(0j)
         for column in range(len(beam)):
@@ -70,7 +68,8 @@ def _multiply(channel: NDArray, beam: NDArray, heard: NDArray) -> None:
         store(heard[row], upper)
         store(heard[row + 1], lower)
     if len(channel) % 2:
-        last, total = len(channel) - 1, spread(0j)
+        last = len(channel) - 1
+        total = spread(0j)
         for column in range(len(beam)):
             total += load(channel[last, column]) * load(beam[column])
         store(heard[last], total)
@@ -84,10 +83,12 @@ def _add_interference(heard: NDArray, power: Lanes, factors: NDArray, pivots: ND
         after = before + power * abs2(entry)
         store(pivots[i], after)
         inverse = 1.0 / after
-        kept, gain = before * inverse, conj(entry) * (power * inverse)
+        kept = before * inverse
+        gain = conj(entry) * (power * inverse)
         power *= kept
         for j in range(i + 1, len(heard)):
-            factor, later = load(factors[i, j]), load(heard[j])
+            factor = load(factors[i, j])
+            later = load(heard[j])
             store(factors[i, j], kept * factor + gain * later)
             store(heard[j], later - entry * factor)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 DEFAULT_SCENARIO = "nr-fair"
 
 
-class Scenario(NamedTuple):
+class NRScenario(NamedTuple):
     traffic: str
     num_users: int
     tx_antennas: int
@@ -20,12 +20,12 @@ class Scenario(NamedTuple):
     """The first of consecutive seeds for published scores."""
 
 
-NR_SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
+NR_SCENARIOS: Mapping[str, NRScenario] = MappingProxyType(
     {
-        "nr-fair": Scenario("full-buffer", 16, 16, 4, 16, 8, 31 * 10**9, 41 * 10**9),
-        "nr-xr": Scenario("xr", 12, 16, 4, 16, 8, 32 * 10**9, 42 * 10**9),
-        "nr-files": Scenario("files", 16, 16, 4, 16, 8, 33 * 10**9, 43 * 10**9),
-        "nr-massive": Scenario("full-buffer", 32, 64, 4, 32, 12, 34 * 10**9, 44 * 10**9),
+        "nr-fair": NRScenario("full-buffer", 16, 16, 4, 16, 8, 31 * 10**9, 41 * 10**9),
+        "nr-xr": NRScenario("xr", 12, 16, 4, 16, 8, 32 * 10**9, 42 * 10**9),
+        "nr-files": NRScenario("files", 16, 16, 4, 16, 8, 33 * 10**9, 43 * 10**9),
+        "nr-massive": NRScenario("full-buffer", 32, 64, 4, 32, 12, 34 * 10**9, 44 * 10**9),
     }
 )
 """The scenarios of `MuMimoNR-v0` by name, each with its traffic, its sizes and its first seeds."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.nr.state import SOUNDINGS
+from mumimo_env.cell.nr.state import SRS_DEPTH
 from mumimo_env.cell.paths import PATHS
 from mumimo_env.kernel.lanes import COMPLEX, LANES, REAL
 from mumimo_env.kernel.simd import zero_rows
@@ -15,28 +15,28 @@ from mumimo_env.kernel.simd import zero_rows
 _MEMBER_COLUMNS = 9
 
 
-class Sizes(NamedTuple):
+class ScratchSizes(NamedTuple):
     users: int
-    blocks: int
+    packs: int
     rx_antennas: int
     tx_antennas: int
     beams: int
-    """Twice the largest group."""
+    """The most beams on a subband, which is twice the largest group."""
 
 
 class Scratch(NamedTuple):
-    """For any stage. The rows have room for the antennas of a user, and for the beams of a subband."""
+    """Scratch for any stage. Its rows have room for a user's antennas, and for a subband's beams."""
 
     rows: NDArray  # (rows, M) of COMPLEX
     square: NDArray  # (rows, rows) of COMPLEX
     vectors: NDArray  # (3, rows or paths) of COMPLEX
     reals: NDArray  # (2, rows) of REAL
-    numbers: NDArray[np.complex128]  # (2, soundings)
+    numbers: NDArray[np.complex128]  # (2, SRS_DEPTH)
     effort: NDArray[np.int64]  # (1,): work done since Ctrl-C was last looked for
 
 
 class Search(NamedTuple):
-    """For building groups. A subband's member streams fill its first places."""
+    """Scratch for greedy grouping. A subband's member streams fill its first places."""
 
     members: NDArray  # (B, places, M) of COMPLEX: their directions
     member_table: NDArray  # (B, places, columns) of REAL
@@ -51,37 +51,37 @@ class Search(NamedTuple):
     lane_numbers: NDArray  # (1,) of REAL: 0, 1, 2, ...
 
 
-def block_count(subbands: int) -> int:
+def pack_count(subbands: int) -> int:
     return -(-subbands // LANES)
 
 
-def scratch_for(sizes: Sizes) -> tuple[Scratch, Search]:
-    """The calling thread's own."""
+def scratch_for(sizes: ScratchSizes) -> tuple[Scratch, Search]:
+    """The scratch memory of the calling thread."""
     return _scratch(sizes, threading.get_ident())
 
 
 @lru_cache(maxsize=16)
-def _scratch(sizes: Sizes, _thread: int) -> tuple[Scratch, Search]:
-    users, blocks, rx_antennas, tx_antennas, places = sizes
+def _scratch(sizes: ScratchSizes, _thread: int) -> tuple[Scratch, Search]:
+    users, packs, rx_antennas, tx_antennas, places = sizes
     rows = max(rx_antennas, places)
     scratch = Scratch(
         rows=zero_rows(rows, tx_antennas, dtype=COMPLEX),
         square=zero_rows(rows, rows, dtype=COMPLEX),
         vectors=zero_rows(3, max(rows, PATHS), dtype=COMPLEX),
         reals=zero_rows(2, rows, dtype=REAL),
-        numbers=np.zeros((2, SOUNDINGS), np.complex128),
+        numbers=np.zeros((2, SRS_DEPTH), np.complex128),
         effort=np.zeros(1, np.int64),
     )
     search = Search(
-        members=zero_rows(blocks, places, tx_antennas, dtype=COMPLEX),
-        member_table=zero_rows(blocks, places, _MEMBER_COLUMNS, dtype=REAL),
-        places=np.zeros(blocks, np.int64),
-        loads=zero_rows(blocks, 2, dtype=REAL),
-        combinations=zero_rows(blocks, users, 2, places, dtype=COMPLEX),
-        residuals=zero_rows(blocks, users, 2, dtype=REAL),
-        couplings=zero_rows(blocks, users, dtype=COMPLEX),
-        offers=zero_rows(blocks, users, 2, dtype=REAL),
-        picks=zero_rows(blocks, dtype=REAL),
+        members=zero_rows(packs, places, tx_antennas, dtype=COMPLEX),
+        member_table=zero_rows(packs, places, _MEMBER_COLUMNS, dtype=REAL),
+        places=np.zeros(packs, np.int64),
+        loads=zero_rows(packs, 2, dtype=REAL),
+        combinations=zero_rows(packs, users, 2, places, dtype=COMPLEX),
+        residuals=zero_rows(packs, users, 2, dtype=REAL),
+        couplings=zero_rows(packs, users, dtype=COMPLEX),
+        offers=zero_rows(packs, users, 2, dtype=REAL),
+        picks=zero_rows(packs, dtype=REAL),
         lane_numbers=np.arange(LANES, dtype=np.float32).view(REAL),
     )
     return scratch, search

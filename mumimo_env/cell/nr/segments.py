@@ -1,4 +1,4 @@
-"""Which of a user's bits are queued, and which block carries each of the others.
+"""Which of a user's bits are queued, and which HARQ process carries each of the others.
 
 A user's bits are numbered in the order of their arrival, and those not yet acknowledged form a few runs, the
 segments. Packets are drawn again from their numbers when they are needed, so a long queue takes no memory.
@@ -27,9 +27,12 @@ class Packets(NamedTuple):
 
 @inlined
 def open_segment(user: Record, segment: Record) -> None:
-    """The first one, of an empty queue."""
+    """Make the first segment, that of an empty queue."""
     segment.start = segment.stop = segment.packet_start = 0.0
-    segment.block, segment.decoded, segment.packet, segment.last_packet = QUEUED, False, 0, -1
+    segment.process = QUEUED
+    segment.decoded = False
+    segment.packet = 0
+    segment.last_packet = -1
     segment.packet_time, segment.packet_stop = user.first_time, user.first_bits
 
 
@@ -42,24 +45,26 @@ def move_start(packets: Packets, segment: Record, position: float) -> None:
         segment.packet_time, bits = draw_packet(
             packets.traffic, packets.key, packets.k, segment.packet, segment.packet_time
         )
-        segment.packet_start, segment.packet_stop = segment.packet_stop, segment.packet_stop + bits
+        segment.packet_start = segment.packet_stop
+        segment.packet_stop = segment.packet_stop + bits
 
 
 @inlined
-def fill_block(packets: Packets, link: Record, segments: NDArray, block: int, room: float) -> float:
-    """Put the oldest queued bits into a block, and return how many."""
-    bits, place = 0.0, 0
-    while place < link.segments and bits < room:
+def fill_tb(packets: Packets, link: Record, segments: NDArray, process: int, tb_bits: float) -> float:
+    """Put the oldest queued bits into a process's transport block, and return how many."""
+    bits = 0.0
+    place = 0
+    while place < link.segments and bits < tb_bits:
         segment = segments[place]
-        stop = min(segment.stop, segment.start + (room - bits))
-        if segment.block == QUEUED and stop > segment.start:
+        stop = min(segment.stop, segment.start + (tb_bits - bits))
+        if segment.process == QUEUED and stop > segment.start:
             # The last segment always stays behind, to take in what arrives.
             if stop < segment.stop or place + 1 == link.segments:
                 if link.segments == len(segments):
                     break
                 _split(packets, link, segments, place, stop)
-                room = 0.0
-            segment.block = block
+                tb_bits = 0.0
+            segment.process = process
             bits += segment.stop - segment.start
         place += 1
     return bits
@@ -70,7 +75,8 @@ def _split(packets: Packets, link: Record, segments: NDArray, place: int, positi
     for later in range(link.segments, place, -1):
         segments[later] = segments[later - 1]
     link.segments += 1
-    first, rest = segments[place], segments[place + 1]
+    first = segments[place]
+    rest = segments[place + 1]
     move_start(packets, rest, position)
     first.stop = position
     first.last_packet = rest.packet if rest.packet_start < position else rest.packet - 1
@@ -85,7 +91,12 @@ def tidy(link: Record, segments: NDArray) -> None:
         if segment.stop <= segment.start and place + 1 < link.segments:
             continue
         previous = segments[max(kept - 1, 0)]
-        if kept and previous.block == QUEUED and segment.block == QUEUED and previous.stop == segment.start:
+        if (
+            kept
+            and previous.process == QUEUED
+            and segment.process == QUEUED
+            and previous.stop == segment.start
+        ):
             previous.stop, previous.last_packet = segment.stop, segment.last_packet
         else:
             if kept != place:
@@ -96,8 +107,10 @@ def tidy(link: Record, segments: NDArray) -> None:
 
 @compiled
 def count(segments: NDArray, with_decoded: bool) -> tuple[float, int]:
-    """Their bits, and the packets that have any of them."""
-    bits, packets, last_packet = 0.0, 0, -1
+    """The bits of the segments, and the number of packets that have any of them."""
+    bits = 0.0
+    packets = 0
+    last_packet = -1
     for segment in segments:
         if segment.stop > segment.start and (with_decoded or not segment.decoded):
             bits += segment.stop - segment.start
@@ -118,7 +131,9 @@ def bits_before(segments: NDArray, position: float, with_decoded: bool) -> float
 @compiled
 def count_delays(packets: Packets, segments: NDArray, place: int, slot: int, delays: NDArray) -> int:
     """Mark a segment as decoded in this slot. Counts the delays of the packets that it ends."""
-    segment, time, finished = segments[place], segments[place].packet_time, 0
+    segment = segments[place]
+    time = segments[place].packet_time
+    finished = 0
     segment.decoded = True
     for packet in range(segment.packet, segment.last_packet + 1):
         is_finished = True

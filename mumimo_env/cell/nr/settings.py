@@ -17,8 +17,8 @@ from mumimo_env.cell.settings import (
     resolve_cell,
 )
 from mumimo_env.channels.axes import FREQUENCY_NAMES, axis_names
-from mumimo_env.channels.drops import subband_count, track_length
-from mumimo_env.channels.frequencies import as_wideband_tracks
+from mumimo_env.channels.drops import series_length, subband_count
+from mumimo_env.channels.frequencies import as_wideband_series
 from mumimo_env.envs.keywords import Keyword, checked, defaults, within
 from mumimo_env.envs.system import Range
 from mumimo_env.user_code.functions import UserFunction, built_in_or_function
@@ -26,19 +26,22 @@ from mumimo_env.user_code.functions import UserFunction, built_in_or_function
 NR = "The 5G cell"
 """The heading of these keywords in the command's help."""
 SYMBOLS = {"D": 14, "S": 10, "U": 0}
-"""Those that carry data in each kind of slot."""
-FIRST_SOUNDING = -2
-"""The slot in which everyone is sounded."""
+"""The number of data symbols in each kind of slot."""
+FIRST_SRS_SLOT = -2
+"""The slot before an episode in which every user sends SRS."""
 
-_SUBBANDS, _MOST_SUBBANDS, _LONGEST_FRAME, _LARGEST_GROUP = 16, 128, 80, 32
+_SUBBANDS = 16
+_MOST_SUBBANDS = 128
+_LONGEST_FRAME = 80
+_LARGEST_GROUP = 32
 _FILES_MBPS = 15.0
-_ENOUGH_SAMPLES = 200  # of a track, to measure its autocorrelation over the age of four soundings
+_ENOUGH_SAMPLES = 200  # of a time series, to measure its autocorrelation over the age of four SRS
 
 
 def _frame(name: str, value: object) -> str:
     if not isinstance(value, str) or not set(value.upper()) <= set(SYMBOLS) or len(value) > _LONGEST_FRAME:
         raise ValueError(f"{name} must be up to {_LONGEST_FRAME} of the letters D, S and U, got {value!r}")
-    for kind, purpose in (("D", "to carry data"), ("S", "for sounding")):
+    for kind, purpose in (("D", "to carry data"), ("S", "for SRS")):
         if kind not in value.upper():
             raise ValueError(f'{name}={value!r} has no {kind} slot, and needs one {purpose}, as in "DDDSU"')
     return value.upper()
@@ -76,9 +79,9 @@ class NRKeywords(CellKeywords, total=False):
         Keyword("The mean delay of a path, up to 100000.", within(checks.number, 0, 1e5), 100, NR),
     ]
     frame: Annotated[
-        str | None, Keyword("The downlink, special and uplink slots that repeat.", _frame, "DDDSU", NR)
+        str | None, Keyword("The TDD pattern of downlink, special and uplink slots.", _frame, "DDDSU", NR)
     ]
-    max_streams: Annotated[int | None, _count_keyword("The most streams of a user", 2, 2)]
+    max_streams: Annotated[int | None, _count_keyword("The highest rank, or most streams, of a user", 2, 2)]
     max_group: Annotated[int | None, _count_keyword("The most users on a subband", _LARGEST_GROUP, None)]
     predictor: Annotated[
         str | Callable[..., Any] | None,
@@ -94,8 +97,10 @@ class NRKeywords(CellKeywords, total=False):
 
 @dataclass(frozen=True, kw_only=True)
 class NRSettings(CellSettings):
+    env_id = "MuMimoNR-v0"
+
     subbands: int
-    delay_spread_ns: float | None  # None on a track
+    delay_spread_ns: float | None  # None with recorded channels
     frame: str
     max_streams: int
     max_group: int
@@ -109,12 +114,12 @@ class NRSettings(CellSettings):
 
     @property
     def most_streams(self) -> int:
-        """Of one user."""
+        """The highest rank that a user can have."""
         return min(self.max_streams, self.max_rx_antennas)
 
 
 def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings:
-    """A scenario with keywords laid over it."""
+    """The checked settings of a scenario with keywords laid over it."""
     given = checked(NRKeywords, keywords)
     named = NR_SCENARIOS[
         checks.choice("scenario", DEFAULT_SCENARIO if scenario is None else scenario, NR_SCENARIOS)
@@ -126,26 +131,26 @@ def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings
         raise ValueError(f"split_axis={given['split_axis']} holds frequencies, which the cell plays whole")
     # Here `fairness_ms` suits any traffic, since it also sets the smoothed throughput.
     fairness_ms = given.pop("fairness_ms", defaults(NRKeywords)["fairness_ms"])
-    as_tracks = partial(as_wideband_tracks, subbands=given.get("subbands"), default=_SUBBANDS)
+    as_time_series = partial(as_wideband_series, subbands=given.get("subbands"), default=_SUBBANDS)
     values = {**defaults(NRKeywords), "max_group": named.max_group}
-    values |= resolve_cell(named, given, as_tracks, lead=-FIRST_SOUNDING) | {"fairness_ms": fairness_ms}
+    values |= resolve_cell(named, given, as_time_series, lead=-FIRST_SRS_SLOT) | {"fairness_ms": fairness_ms}
     if values["traffic"] == "files":
         values["offered_mbps"] = given.get("offered_mbps", _FILES_MBPS)
     if values["source"]:
-        values |= _fitted_to_tracks(subband_count(values["source"].channels), given)
+        values |= _fitted_to_recordings(subband_count(values["source"].channels), given)
     settings = NRSettings(**values)
     settings.check()
-    is_short = settings.source and track_length(settings.tracks) < _ENOUGH_SAMPLES
+    is_short = settings.source and series_length(settings.recordings) < _ENOUGH_SAMPLES
     if is_short and isinstance(settings.predictor, UserFunction):
         warnings.warn(
-            f'these tracks have under {_ENOUGH_SAMPLES} samples, so "wiener" knows their autocorrelation '
+            f'these recordings have under {_ENOUGH_SAMPLES} samples, so "wiener" knows their autocorrelation '
             "only roughly, and is a weak rival for your predictor",
             stacklevel=2,
         )
     return settings
 
 
-def _fitted_to_tracks(subbands: int, given: dict[str, Any]) -> dict[str, Any]:
+def _fitted_to_recordings(subbands: int, given: dict[str, Any]) -> dict[str, Any]:
     if "delay_spread_ns" in given:
         raise ValueError("delay_spread_ns sets the model's fading, which `channels` replaces; give only one")
     if subbands > _MOST_SUBBANDS:

@@ -1,8 +1,9 @@
 """The state of the 5G radio: one named record for what each stage fills.
 
-There are K users with at most R antennas, and M transmit antennas. Each subband is a vector lane, so the S
-subbands come in B blocks of 16. A user's matrices are stored over the root of its path gain, which keeps
-them within single precision. Every shape is of one episode, and a batch puts one more axis before it.
+There are K users with at most R antennas, and M transmit antennas. Compiled code works on 16 subbands at
+once, one in each vector lane, so the S subbands come in B packs of 16. A user's matrices are stored over the
+root of its path gain, which keeps them within single precision. Every shape is of one episode, and a batch
+puts one more axis before it. TB stands for transport block, and MI for mutual information.
 """
 
 from typing import NamedTuple
@@ -12,73 +13,76 @@ from numpy.typing import NDArray
 
 from mumimo_env.kernel.jit import record_type
 
-SOUNDINGS = 4
-"""How many of a user's are kept."""
+SRS_DEPTH = 4
+"""The number of a user's SRS measurements that are kept."""
 FEEDBACK_SLOTS = 5
-"""After this long, the base station learns whether a block was decoded."""
+"""The slots after a transmission until the base station has its ACK or NACK."""
 MOST_SEGMENTS = 32
 
 LINK = record_type(
     path_gain=float,
     mean_snr=float,
     doppler=float,  # the highest shift, in radians per slot
-    soundings=np.int64,  # so far
-    # Filled by `predict`
+    srs_count=np.int64,  # so far
+    # Filled by `predict`. The trust is the expected 1 - NMSE of the estimate.
     trust=float,
-    next_trust=float,  # in the next slot, if it is not sounded in this one
-    sounded_trust=float,  # in the next slot, if it is
+    next_trust=float,  # in the next slot, if the user sends no SRS in this one
+    sounded_trust=float,  # in the next slot, if it does
     # Filled by `find_streams`
     strength=float,  # the mean squared magnitude of the estimate's entries
-    error_power=float,  # over the noise
+    error_power=float,  # of the estimate's error, over the noise
     # Filled by `receive_feedback`
-    segments=np.int64,  # that are in use
-    next_block=np.int64,  # the one to retransmit, or -1
-    demand_bits=float,  # the room that it asks for
-    failed_bits=float,  # that wait for a retransmission
-    unconfirmed_bits=float,  # whose feedback has not come
-    undecodable_blocks=np.int64,  # in a row
-    paused_until=np.int64,  # the slot
+    segments=np.int64,  # the number that are in use
+    next_retx=np.int64,  # the HARQ process to retransmit, or -1
+    demand_bits=float,  # the TB size that the user asks for
+    nacked_bits=float,  # that wait for a retransmission
+    unconfirmed_bits=float,  # whose ACK or NACK has not come
+    hopeless_nacks=np.int64,  # in a row, at the lowest MCS or on a TB's last transmission
+    paused_until=np.int64,  # the first slot in which the user is scheduled again
     # Filled by `group`
     rank=np.int64,  # its streams on each of its subbands
     weight=float,
-    backoff=float,  # the factor that the offset and the margin put on an expected SINR
-    planned_bits=float,
-    # Filled by `transmit`
-    entry=np.int64,  # of the table
-    room_bits=float,
-    information_bits=float,
+    backoff=float,  # the factor that the OLLA offset and the margin put on an expected SINR
+    planned_bits=float,  # that its subbands so far are expected to carry
+    # Filled by `transmit`. The first three are sums over its subbands.
+    streams=float,
+    expected_mi=float,  # in bits for each resource element, after the backoff
+    true_mi=float,  # likewise, at the true SINRs
+    mcs=np.int64,  # the MCS index
+    tb_bits=float,  # the TB size
+    mi_bits=float,  # the MI that this transmission brings
     # For `info`
     expected_rate=float,
     mutual_information=float,
     in_flight_bits=float,
     # The episode so far
-    error_energy=float,
+    error_energy=float,  # over `channel_energy`, it is the NMSE
     channel_energy=float,
     retransmissions=np.int64,
-    first_failures=np.int64,
+    first_nacks=np.int64,  # of first transmissions
     stream_count=float,  # over all subbands
 )
 """One user's channel and link."""
 
-FREE, IN_FLIGHT, FAILED = range(3)
-BLOCK = record_type(
+FREE, IN_FLIGHT, NACKED = range(3)
+HARQ_PROCESS = record_type(
     state=np.int64,  # as the base station knows it
-    bits=float,
-    sent_bits=float,  # those that had not expired at its last try
-    information_bits=float,  # of all its tries
-    entry=np.int64,
-    tries=np.int64,
+    bits=float,  # of its TB
+    sent_bits=float,  # those that had not expired at its last transmission
+    mi_bits=float,  # of all its transmissions
+    mcs=np.int64,  # of its first transmission
+    transmissions=np.int64,
     first_slot=np.int64,
     last_slot=np.int64,
-    decoded=bool,
+    crc_ok=bool,  # whether the user has decoded it, which the feedback will say by an ACK or a NACK
 )
-"""A transport block. Each slot frees or fails the block of five slots ago, so a user has at most five."""
+"""A HARQ process, which holds one TB. Feedback takes five slots, so a user needs at most five."""
 
 QUEUED = -1
 SEGMENT = record_type(
     start=float,
     stop=float,
-    block=np.int64,  # that carries it, or QUEUED
+    process=np.int64,  # the HARQ process that carries it, or QUEUED
     decoded=bool,
     last_packet=np.int64,
     # The packet that holds its first bit
@@ -93,10 +97,10 @@ SEGMENT = record_type(
 class RadioRules(NamedTuple):
     """The settings that the radio's compiled code reads."""
 
-    symbols: NDArray[np.int64]  # that carry data, in each slot of the frame
-    is_subband: NDArray  # (B,) of REAL: 0 in the lanes that only pad the last block
+    symbols: NDArray[np.int64]  # that carry data, in each slot of the TDD frame
+    is_subband: NDArray  # (B,) of REAL: 0 in the lanes that only pad the last pack
     subbands: int
-    bits_per_symbol: float  # on one subband, at 1 bit in each of its resource elements
+    elements_per_symbol: float  # the resource elements of one symbol on one subband
     max_streams: int
     max_group: int
     usual_group: int  # the size that a user's rank is chosen for
@@ -117,18 +121,22 @@ class Channels(NamedTuple):
     phasors: NDArray[np.complex128]  # (K, paths): of the Doppler shift, in the slot of `current`
     phasor_steps: NDArray[np.complex128]  # (K, paths): from one slot to the next
     delay_phasors: NDArray  # (K, B, paths) of COMPLEX
-    samples: NDArray  # (K, samples, B, R, M) of COMPLEX: a piece of a track
+    samples: NDArray  # (K, samples, B, R, M) of COMPLEX: a piece of a recorded time series
     current: NDArray  # (K, B, R, M) of COMPLEX: of the coming slot
 
 
-class Soundings(NamedTuple):
-    matrices: NDArray  # (K, 4, B, R, M) of COMPLEX: a user's n-th sounding is at n modulo 4
+class SrsHistory(NamedTuple):
+    """Each user's last SRS measurements, and what the Wiener predictor needs to weigh them."""
+
+    matrices: NDArray  # (K, 4, B, R, M) of COMPLEX: a user's n-th SRS is at n modulo 4
     slots: NDArray[np.int64]  # (K, 4): newest first
     factors: NDArray[np.complex128]  # (K, 4, 4): Cholesky's, of their covariance
     autocorrelation: NDArray[np.complex128]  # (K, lags)
 
 
 class Prediction(NamedTuple):
+    """What the base station takes the channels of the coming slot to be."""
+
     estimates: NDArray  # (K, B, R, M) of COMPLEX
     directions: NDArray  # (K, 2, B, M) of COMPLEX: the strongest right singular vectors, conjugated
     gains: NDArray  # (K, 2, B) of REAL: the received SNR of each at full power
@@ -146,7 +154,9 @@ class Allocation(NamedTuple):
 
 
 class Harq(NamedTuple):
-    blocks: NDArray  # (K, 5) of BLOCK
+    """Where each user's bits are, from their arrival to their ACK."""
+
+    processes: NDArray  # (K, 5) of HARQ_PROCESS
     segments: NDArray  # (K, most) of SEGMENT, in order; the last in use holds the bits that were never sent
     acknowledged: NDArray  # (K,) of USER: its queue and its throughput, as the base station knows them
 
@@ -155,14 +165,14 @@ class Radio(NamedTuple):
     links: NDArray  # (K,) of LINK
     antennas: NDArray[np.int64]  # (K,)
     channels: Channels
-    soundings: Soundings
+    srs: SrsHistory
     prediction: Prediction
     allocation: Allocation
     harq: Harq
 
 
 class Observation(NamedTuple):
-    """The fields are the keys that an agent sees."""
+    """One episode's observation. The fields are the keys that an agent sees."""
 
     estimates: NDArray[np.float32]  # (K, S, R, M, 2), or empty
     frame: NDArray[np.float32]  # (slots of the frame,)

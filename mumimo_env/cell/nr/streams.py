@@ -1,4 +1,4 @@
-"""From a user's estimate to its two strongest streams on each subband.
+"""Singular value decomposition: from a user's estimate to its two strongest streams on each subband.
 
 The estimate is factored as `L Q`, and the rows of the small matrix `L` are rotated until they are orthogonal
 (one-sided Jacobi). Forming `H H^H` would lose the weaker stream in single precision.
@@ -23,16 +23,19 @@ def find_streams(
 ) -> None:
     """Fill the directions and the gains, and each link's `strength` and `error_power`."""
     for k, link in enumerate(links):
-        rows, energy = antennas[k], 0.0
-        basis, lower = scratch.rows[:rows], scratch.square
-        for block in range(prediction.estimates.shape[1]):
-            power = _factor(prediction.estimates[k, block], basis, lower)
+        rows = antennas[k]
+        energy = 0.0
+        basis = scratch.rows[:rows]
+        lower = scratch.square
+        for pack in range(prediction.estimates.shape[1]):
+            power = _factor(prediction.estimates[k, pack], basis, lower)
             _orthogonalise(lower, rows, scratch.reals[0])
             for stream in range(min(rows, 2)):
                 strongest = scratch.vectors[0, :rows]
                 share = _take_longest(lower, scratch.reals[0], strongest)
-                store(prediction.gains[k, stream, block], share * power * link.mean_snr)
-                direction, scale = prediction.directions[k, stream, block], 1.0 / sqrt(share + TINY)
+                store(prediction.gains[k, stream, pack], share * power * link.mean_snr)
+                direction = prediction.directions[k, stream, pack]
+                scale = 1.0 / sqrt(share + TINY)
                 set_scaled(direction, load(strongest[0]) * scale, basis[0])
                 for row in range(1, rows):
                     add_scaled(direction, load(strongest[row]) * scale, basis[row])
@@ -79,7 +82,9 @@ def _orthogonalise(matrix: NDArray, size: int, squares: NDArray) -> None:
 @inlined
 def _rotate(x: NDArray, y: NDArray, squares: NDArray, i: int, j: int) -> bool:
     """Make two rows orthogonal; False if they are already, in every lane."""
-    product, a, b = inner(x, y), load(squares[i]), load(squares[j])
+    product = inner(x, y)
+    a = load(squares[i])
+    b = load(squares[j])
     coupling = abs2(product)
     if not any_of(coupling > _SETTLED * (a + _NEGLIGIBLE) * (b + _NEGLIGIBLE)):
         return False
@@ -101,10 +106,12 @@ def _rotate(x: NDArray, y: NDArray, squares: NDArray, i: int, j: int) -> bool:
 @inlined
 def _take_longest(matrix: NDArray, squares: NDArray, longest: NDArray) -> Lanes:
     """Copy each lane's longest row that is not yet taken, and return its squared norm."""
-    best, best_row = spread(-1.0), spread(0.0)
+    best = spread(-1.0)
+    best_row = spread(0.0)
     for row in range(len(longest)):
         is_longer = load(squares[row]) > best
-        best, best_row = where(is_longer, load(squares[row]), best), where(is_longer, row, best_row)
+        best = where(is_longer, load(squares[row]), best)
+        best_row = where(is_longer, row, best_row)
         copy_where(is_longer, longest, matrix[row])
     for row in range(len(longest)):
         store(squares[row], where(best_row == row, -1.0, load(squares[row])))

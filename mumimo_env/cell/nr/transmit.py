@@ -1,12 +1,12 @@
-"""The stage "transmit": each user's table entry from its estimate, and its information from its channel."""
+"""Link adaptation and reception: each user's MCS from its estimate, and its SINRs from its true channel."""
 
 from numpy.typing import NDArray
 
-from mumimo_env.cell.link import EFFICIENCIES, table_entry
+from mumimo_env.cell.link import MCS_EFFICIENCIES, choose_mcs
 from mumimo_env.cell.nr.rates import GAP
 from mumimo_env.cell.nr.receive import receive
 from mumimo_env.cell.nr.scratch import Scratch
-from mumimo_env.cell.nr.state import Allocation
+from mumimo_env.cell.nr.state import Radio
 from mumimo_env.kernel.jit import compiled, inlined
 from mumimo_env.kernel.lane_math import log2, minimum, squared_norm
 from mumimo_env.kernel.lanes import Lanes, any_of, load, spread, store, total, where
@@ -15,55 +15,52 @@ _MOST_BITS = 8.0  # in a symbol of 256-QAM
 
 
 @compiled
-def transmit(
-    bits_per_rate: float,
-    links: NDArray,
-    antennas: NDArray,
-    estimates: NDArray,
-    channels: NDArray,
-    allocation: Allocation,
-    scratch: Scratch,
-) -> None:
-    """Fill the SINRs, and each link's `entry`, `room_bits` and `information_bits`.
+def transmit(elements: float, radio: Radio, scratch: Scratch) -> None:
+    """Fill the SINRs, and each link's `mcs`, `tb_bits` and `mi_bits`.
 
-    `bits_per_rate` is what one stream carries on one subband in this slot, at 1 bit per symbol.
+    `elements` is the number of resource elements that one stream has on one subband in this slot.
     """
-    for link in links:  # until the last loop, these three are sums over the streams and subbands
-        link.room_bits = link.planned_bits = link.information_bits = 0.0
-    factors, vectors, pivots, powers = scratch.square, scratch.vectors, scratch.reals[0], scratch.reals[1]
-    for block, count in enumerate(allocation.beam_counts):
-        beams = allocation.beams[block, :count]
+    allocation = radio.allocation
+    for link in radio.links:
+        link.streams = link.expected_mi = link.true_mi = 0.0
+    powers = scratch.reals[1]
+    for pack, count in enumerate(allocation.beam_counts):
+        beams = allocation.beams[pack, :count]
         for place, beam in enumerate(beams):
             store(powers[place], squared_norm(beam))
-        for k, link in enumerate(links):
-            streams = load(allocation.streams[k, block])
+        for k, link in enumerate(radio.links):
+            streams = load(allocation.streams[k, pack])
             first = second = spread(0.0)
             if any_of(streams > 0.0):
-                place = where(streams > 0.0, load(allocation.first_beam[k, block]), -2.0)
+                link.streams += total(streams)
+                place = where(streams > 0.0, load(allocation.first_beam[k, pack]), -2.0)
+
+                # What the base station expects. It takes the estimate's error for noise.
                 noise = 1.0 + link.error_power * _others_share(powers[:count], place, link.rank)
-                estimate, snr = estimates[k, block, : antennas[k]], link.mean_snr / noise
-                first, second = receive(estimate, beams, place, link.rank, snr, factors, vectors, pivots)
-                link.planned_bits += total(
-                    _information(first * link.backoff) + _information(second * link.backoff)
-                )
+                estimate = radio.prediction.estimates[k, pack, : radio.antennas[k]]
+                first, second = receive(estimate, beams, place, link.rank, link.mean_snr / noise, scratch)
+                link.expected_mi += total(_mi(first * link.backoff) + _mi(second * link.backoff))
 
-                channel, snr = channels[k, block, : antennas[k]], spread(link.mean_snr)
-                first, second = receive(channel, beams, place, link.rank, snr, factors, vectors, pivots)
-                link.information_bits += total(_information(first) + _information(second))
-                link.room_bits += total(streams)
-            store(allocation.sinr[k, 0, block], first)
-            store(allocation.sinr[k, 1, block], second)
+                # What the user really receives
+                channel = radio.channels.current[k, pack, : radio.antennas[k]]
+                first, second = receive(channel, beams, place, link.rank, spread(link.mean_snr), scratch)
+                link.true_mi += total(_mi(first) + _mi(second))
+            store(allocation.sinr[k, 0, pack], first)
+            store(allocation.sinr[k, 1, pack], second)
 
-    for link in links:
-        if link.room_bits:
-            link.stream_count += link.room_bits
-            link.entry = table_entry(GAP * (2.0 ** (link.planned_bits / link.room_bits) - 1.0))
-            link.room_bits *= bits_per_rate * EFFICIENCIES[link.entry]
-            link.information_bits *= bits_per_rate
+    for link in radio.links:
+        link.tb_bits = link.mi_bits = 0.0
+        if link.streams:
+            link.stream_count += link.streams
+            effective_sinr = GAP * (2.0 ** (link.expected_mi / link.streams) - 1.0)
+            link.mcs = choose_mcs(effective_sinr)
+            link.tb_bits = link.streams * (elements * MCS_EFFICIENCIES[link.mcs])
+            link.mi_bits = link.true_mi * elements
 
 
 @inlined
 def _others_share(powers: NDArray, first_beam: Lanes, rank: int) -> Lanes:
+    """The share of the power that goes to other users than the one whose beams start here."""
     share = spread(0.0)
     for place in range(len(powers)):
         power = where(first_beam == place, 0.0, load(powers[place]))
@@ -72,5 +69,6 @@ def _others_share(powers: NDArray, first_beam: Lanes, rank: int) -> Lanes:
 
 
 @inlined
-def _information(sinr: Lanes) -> Lanes:
+def _mi(sinr: Lanes) -> Lanes:
+    """The mutual information of a resource element, in bits."""
     return minimum(log2(1.0 + sinr * (1.0 / GAP)), _MOST_BITS)

@@ -32,6 +32,6 @@ def _log_odds(trust: Any) -> Any:
 
 
 @inlined
-def olla_margin_db(offset_db: Any) -> Any:
+def olla_margin_db(olla_db: Any) -> Any:
     """The margin that cancels most of a user's OLLA offset."""
-    return -_CANCELLED_OLLA_SHARE * offset_db
+    return -_CANCELLED_OLLA_SHARE * olla_db

@@ -52,14 +52,15 @@ class NRView(View):
     def __init__(self, obs: Obs, settings: NRSettings) -> None:
         super().__init__(obs, settings)
         self.obs = obs
-        self.failed_bits, self.unconfirmed_bits = read_amounts(np.moveaxis(obs["harq"], -1, 0).astype(float))
-        """Those that wait for a retransmission, and those in flight."""
+        self.nacked_bits, self.unconfirmed_bits = read_amounts(np.moveaxis(obs["harq"], -1, 0).astype(float))
+        """(N, K): the bits that wait for a retransmission, and those whose ACK or NACK has not come."""
         self.slot_kinds = np.array(list(settings.frame))[obs["frame"].argmax(axis=1), None]
-        """(N, 1): "D", "S" or "U"."""
+        """(N, 1): the kind of the coming slot, "D", "S" or "U"."""
 
     def problem(self, index: int, chosen: NDArray) -> Problem:
-        """It is of the middle subband."""
-        users, subbands = self.users, self.settings.subbands
+        """The estimates of some users on the middle subband, as an instance of grouping."""
+        users = self.users
+        subbands = self.settings.subbands
         antennas, path_gain = users.antennas[index, chosen], users.path_gain[index, chosen]
         norms = np.sqrt(users.strength[index, chosen] * antennas * self.settings.tx_antennas * subbands)
         observed = self.obs["estimates"][index, chosen, subbands // 2].astype(float)

@@ -15,7 +15,7 @@ from mumimo_env.channels.formats.matlab import MATLAB_NUMBERS
 from mumimo_env.channels.formats.records import with_fields
 from mumimo_env.channels.readers import RefusedError, Stamp, check_loadable, reading
 from mumimo_env.channels.stores import Index
-from mumimo_env.channels.tree import Array, Cell, Node, Struct, entry_name, kind_of
+from mumimo_env.channels.tree import Array, CellArray, Node, Struct, entry_name, kind_of
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class _Reader:
             check_loadable(f"the cell array {place.name}", 16 * item.size)
             references = item[...].T
             shape = references.shape
-            return Cell(
+            return CellArray(
                 place.name, shape, lambda at: self._entry(entry_name(place.name, shape, at), references, at)
             )
         array = self._array(place, item, True)
@@ -141,7 +141,7 @@ class _Reader:
                 name, {each: partial(self._entry, f"{name}.{each}", fields[each], at) for each in fields}
             )
 
-        return Cell(place.name, shape, element) if several else element(0)
+        return CellArray(place.name, shape, element) if several else element(0)
 
     def _array(self, place: _Place, dataset: Any, reversed_axes: bool) -> Array:
         def read() -> NDArray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.channels.tree import NUMBERS, Array, Cell, Node, Struct, entry_name, kind_of
+from mumimo_env.channels.tree import NUMBERS, Array, CellArray, Node, Struct, entry_name, kind_of
 
 
 def in_memory(source: Any) -> Struct:
@@ -33,11 +33,13 @@ def node_of(name: str, value: Any, from_matlab: bool) -> Node:
     if array.dtype.names and kind not in NUMBERS:
         if array.size == 1:
             return _struct(name, array.flat[0], from_matlab)
-        return Cell(
+        return CellArray(
             name, shape, lambda at: _struct(entry_name(name, shape, at, "()"), array.flat[at], from_matlab)
         )
     if array.dtype == object and array.ndim:
-        return Cell(name, shape, lambda at: node_of(entry_name(name, shape, at), array.flat[at], from_matlab))
+        return CellArray(
+            name, shape, lambda at: node_of(entry_name(name, shape, at), array.flat[at], from_matlab)
+        )
     if array.dtype == object:
         kind = "sparse" if hasattr(value, "toarray") else type(array.item()).__name__
     return Array(name, shape, kind, lambda: array, None if from_matlab else lambda: array, from_matlab)

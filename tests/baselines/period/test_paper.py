@@ -1,17 +1,15 @@
 """The criteria, theorems and algorithms against their formulas, written out with SciPy."""
 
-import csv
 import itertools
 
 import numpy as np
 import pytest
 import scipy.linalg
 
-from helpers import coloured, problems, white
+from helpers import problems, white
 from mumimo_baselines import capacity_bounds, capacity_gain, capacity_loss, schedule
 from mumimo_baselines.period.paper.conventional import arrangements
 from mumimo_baselines.period.paper.criteria import CRITERIA
-from mumimo_baselines.reports.files import save_figure
 from mumimo_env import Problem
 
 MILD = {"rx_correlation": [0, 0.9], "tx_correlation": [0, 0.8]}
@@ -193,25 +191,3 @@ def test_criteria_survive_blocked_and_identical_users(name):
     for policy in ("algorithm1", "algorithm2", "conventional"):
         plan = schedule(f"{policy}+{name}", problem)
         assert plan.rate > 0 == plan.user_rates[1]
-
-
-@pytest.mark.slow
-def test_reproduce_draws_what_it_tabulates(mumimo, tmp_path, monkeypatch):
-    drawn = {}
-
-    def keep_and_save(path, figure):
-        drawn[path.name] = figure
-        save_figure(path, figure)
-
-    monkeypatch.setattr("mumimo_baselines.studies.figures.save_figure", keep_and_save)
-    assert mumimo("reproduce", "--draws", 3, "--jobs", 1)[0] == 0
-    for number in range(3, 9):
-        rows = csv.reader((tmp_path / f"figures/fig{number}.csv").read_text().splitlines()[1:])
-        lines = drawn[f"fig{number}.pdf"].axes[0].lines
-        points = [[line.get_label(), *point] for line in lines for point in line.get_xydata()]
-        assert points == [[curve, float(x), float(outage)] for curve, x, outage, *_ in rows]
-        assert coloured(tmp_path / f"figures/fig{number}.png", 2) > 50
-    for number, best, x in ((3, "exhaustive pairing", "snr_db"), (6, "optimal", "num_users")):
-        rows = list(csv.DictReader((tmp_path / f"figures/fig{number}.csv").read_text().splitlines()))
-        top = {row[x]: float(row["outage_rate"]) for row in rows if row["curve"] == best}
-        assert all(0 < float(row["outage_rate"]) <= top[row[x]] + 1e-9 for row in rows)

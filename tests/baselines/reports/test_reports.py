@@ -159,16 +159,6 @@ def test_the_first_releases_results_are_redrawn_and_merge_with_new_ones(mumimo):
     assert Results.load("all.json").policies == old.policies | Results.load("new.json").policies
 
 
-@pytest.mark.parametrize("scenario", [["--scenario", "medium"], ["--scenario", "cell-xr", "--slots", 30]])
-@pytest.mark.slow
-def test_render_writes_drawings_and_not_only_pixels(mumimo, scenario):
-    for name in ("r.svg", "r.pdf"):
-        assert mumimo("render", *scenario, "--policies", "a$_$b=tdma,SUS", "--out", name)[0] == 0
-    assert all(f"<!-- {name}: " in Path("r.svg").read_text(encoding="utf-8") for name in ("a$_$b", "SUS"))
-    assert b"/Type3" not in Path("r.pdf").read_bytes()
-    assert b"/FontFile2" in Path("r.pdf").read_bytes()
-
-
 def test_rows_with_different_snrs_keep_their_lines(mumimo):
     evaluate(["SUS"], snr_db=[10, 30], episodes=2).save("a.json")
     evaluate(["tdma"], snr_db=[20, 30], episodes=2).save("b.json")

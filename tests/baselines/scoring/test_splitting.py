@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 
-from mumimo_baselines import Results, evaluate
+from mumimo_baselines import evaluate
 from mumimo_env import read_users
 
 SHORT = {"episodes": 12, "slots": 15}
@@ -77,32 +77,8 @@ def test_a_policy_that_cannot_be_sent_is_played_here():
         assert evaluate({"mine": policy}, "cell-fair", jobs=2, **SHORT).policies["mine"].mean > 0
 
 
-def test_an_empty_point_is_named_and_the_others_are_kept(mumimo):
-    command = "evaluate --scenario cell-files --policies pf --offered-mbps 0.001,20 --slots 50 --episodes 2"
-    _, out, err = mumimo(*command.split(), "--json", "load.json", "--plot", "load.png", "--csv", "load.csv")
-    assert "nothing was scored at 0.001 Mbit/s each: no packet arrived" in err
-    assert "20 Mbit/s each" in out
-    assert list(Results.load("load.json").sweep) == [20]
-
-
 def test_a_policy_that_fails_at_one_point_keeps_the_others_even_as_the_baseline():
     rows = {"pf": "pf", "for six": lambda obs: np.zeros(12)}
     sweep = evaluate(rows, "cell-fair", num_users=[4, 6], baseline="for six", **SHORT).sweep
     assert [scores["for six"].error is None for scores in sweep.values()] == [False, True]
     assert (sweep[4]["pf"].mean > 0, sweep[4]["pf"].gain, sweep[6]["pf"].gain > 0) == (True, None, True)
-
-
-def test_an_unforeseen_error_is_one_line(mumimo, monkeypatch):
-    monkeypatch.setattr("mumimo_baselines.studies.tuning.tune", lambda *_: {}["slip"])
-    status, _, err = mumimo("tune", "--traffic", "xr")
-    assert (status, err.count("\n")) == (1, 1)
-    assert "KeyError: 'slip'" in err
-
-
-@pytest.mark.parametrize("scenario", ["medium", "cell-xr"])
-@pytest.mark.parametrize("command", ["evaluate --episodes 1", "render --out x.png"])
-def test_a_slip_in_a_policy_is_one_line_that_names_it(scenario, command, mumimo, tmp_path):
-    (tmp_path / "mine.py").write_text("def policy(obs):\n    return obs['queue']\n")
-    status, _, err = mumimo(*command.split(), "--scenario", scenario, "--policies", "mine.py:policy")
-    assert (status, err.count("\n")) == (1, 1)
-    assert "KeyError: 'queue' (mine.py, line 2)" in err

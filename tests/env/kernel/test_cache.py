@@ -1,6 +1,5 @@
 """The compilation cache is only an optimisation. A toy kernel in two folders stands for the real ones."""
 
-import json
 import os
 import shutil
 import subprocess
@@ -71,10 +70,10 @@ def test_processes_can_compile_at_once_and_a_change_in_another_folder_is_noticed
     ("place", "value", "recompiles"),
     [
         ("kernel.rows._MAX_SWEEPS", 41, True),
-        ("cell.link.NEEDED_SINR", np.ones(28), True),
+        ("cell.link.MCS_SINR", np.ones(28), True),
         ("kernel.power.allocate.__code__", (lambda: None).__code__, True),
         ("kernel.simd._Emitter.spread", lambda: None, True),
-        ("channels.drops.read_track", None, False),
+        ("channels.drops.read_series", None, False),
         ("channels.load._MAX_CHECKED_NUMBERS", 0, False),
     ],
 )
@@ -90,19 +89,11 @@ def test_a_real_kernel_has_the_same_key_in_another_process():
     assert found.stdout.strip() == slot.advance._cache._code
 
 
-def test_only_what_no_installation_can_use_is_dropped(toy):
+def test_another_installations_code_is_left_alone(toy):
+    """It may be in use on another machine that shares the cache."""
     assert run(toy, "import numba; numba.__version__ = '0.1'") == COMPILED
-    [of_the_older_numba] = toy.glob("cache/*/*")
-    root = of_the_older_numba.parent
-    for name, package in (("installed", toy), ("removed", toy / "gone")):
-        (root / name).mkdir()
-        (root / name / "owner.json").write_text(json.dumps([sys.prefix, str(package)]))
-    for name in ("recent.nbc", "old.nbc", "notes.txt"):
-        (root / name).touch()
-    os.utime(root / "old.nbc", (0, 0))
-    before = set(root.iterdir())
     assert run(toy) == COMPILED
-    assert before - set(root.iterdir()) == {of_the_older_numba, root / "removed", root / "old.nbc"}
+    assert run(toy, "import numba; numba.__version__ = '0.1'") == LOADED
 
 
 @pytest.mark.skipif(os.name == "nt", reason="it limits the size of files through `resource`")

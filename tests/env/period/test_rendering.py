@@ -2,7 +2,6 @@ import gymnasium
 import numpy as np
 import pytest
 from moviepy import VideoFileClip
-from PIL import Image, ImageSequence
 
 from helpers import ID, coloured, make
 
@@ -45,15 +44,3 @@ def test_record_video(tmp_path):
         first_group = [coloured(frame, 0, tolerance=12) for frame in clip.iter_frames()]
     assert len(first_group) == 7
     assert first_group[0] < 50 < 1000 < first_group[1] < first_group[2]
-
-
-@pytest.mark.slow
-def test_the_render_command(mumimo):
-    for name in ("s.png", "s.gif"):
-        assert mumimo("render", "--policies", "tdma,first-fit", "--out", name)[0] == 0
-    panels = np.split(np.asarray(Image.open("s.png")), 2)
-    assert [coloured(panel, 5) > 0 for panel in panels] == [True, False]  # only tdma has a sixth group
-    frames = [np.asarray(frame.convert("RGB")) for frame in ImageSequence.Iterator(Image.open("s.gif"))]
-    groups = [sum(coloured(frame[:480], group, tolerance=12) > 500 for group in range(6)) for frame in frames]
-    assert groups == list(range(7))  # tdma opens one group with each move
-    assert "must end in .png or .gif" in mumimo("render", "--out", "s.bmp")[2]

@@ -15,7 +15,8 @@ def choose_option(scores: NDArray, rng: np.uint64, explore: bool) -> tuple[np.ui
 
     When exploring, each score is replaced by the gradient in it of the choice's log-probability.
     """
-    best, top = -1, -math.inf
+    best = -1
+    top = -math.inf
     for option, score in enumerate(scores):
         if score > top:
             best, top = option, score
@@ -29,6 +30,7 @@ def choose_option(scores: NDArray, rng: np.uint64, explore: bool) -> tuple[np.ui
     for option, odds in enumerate(scores):
         if 0.0 <= left < odds:
             best = option
-        left, scores[option] = left - odds, -odds / total
+        left = left - odds
+        scores[option] = -odds / total
     scores[best] += 1.0
     return rng, best

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from mumimo_agents.cell.flat.grouping import GROUP_COEFFICIENTS
 from mumimo_agents.cell.flat.sounding import COEFFICIENTS
-from mumimo_agents.cell.network import FRESH, HAS_DATA, POOLS, Network
+from mumimo_agents.cell.network import FRESH, HAS_DATA, POOLS, CellNetwork
 from mumimo_env.kernel.jit import compiled, inlined, vectorised_entry_point
 
 _GROUP_SCALE, _SOUNDING_SCALE, _TERM_SCALE = 30.0, 4.0, 0.3  # they set how widely a new network explores
@@ -24,7 +24,7 @@ _USUAL_USERS = (
 _IDLE_PENALTY = 1e4
 
 
-def coefficients_of(network: Network, features: Tensor) -> Tensor:
+def coefficients_of(network: CellNetwork, features: Tensor) -> Tensor:
     """(N, K, coefficients). A user's first output is its log weight, which scales those for the group."""
     log_weights, terms, sounding = network(features).split(
         [1, GROUP_COEFFICIENTS - 1, COEFFICIENTS - GROUP_COEFFICIENTS], dim=2
@@ -44,7 +44,7 @@ class CompiledActor(NamedTuple):
     head: NDArray[np.float32]
 
     @classmethod
-    def of(cls, network: Network) -> Self:
+    def of(cls, network: CellNetwork) -> Self:
         def rows(layer: torch.nn.Module) -> NDArray:
             weight, *bias = (each.detach().cpu().numpy() for each in layer.parameters())
             return np.vstack([weight.T, *(bias or [np.zeros(len(weight))])], dtype=np.float32)
@@ -56,10 +56,8 @@ class CompiledActor(NamedTuple):
     def coefficients(self, features: NDArray[np.float32]) -> NDArray[np.float32]:
         """What `coefficients_of` gives."""
         size, count, width = *features.shape[:2], self.embed.shape[1]
-        coefficients, states = (
-            np.empty((size, count, COEFFICIENTS), np.float32),
-            np.empty((count + 2, width), np.float32),
-        )
+        coefficients = np.empty((size, count, COEFFICIENTS), np.float32)
+        states = np.empty((count + 2, width), np.float32)
         _set_coefficients(
             self, features, states, np.empty(self.context.shape[1] - 1, np.float32), coefficients
         )
@@ -70,7 +68,9 @@ class CompiledActor(NamedTuple):
 def _set_coefficients(
     actor: CompiledActor, features: NDArray, scratch: NDArray, means: NDArray, coefficients: NDArray
 ) -> None:
-    states, context, own = scratch[:-2], scratch[-2], scratch[-1]
+    states = scratch[:-2]
+    context = scratch[-2]
+    own = scratch[-1]
     for index, table in enumerate(features):
         for user, state in enumerate(states):
             _apply(actor.embed, table[user], state)
@@ -102,7 +102,8 @@ def _apply(layer: NDArray, inputs: NDArray, outputs: NDArray) -> None:
 def _pool(table: NDArray, states: NDArray, means: NDArray) -> None:
     shared = len(means) // POOLS
     for pool, column in enumerate((-1, HAS_DATA, FRESH)):
-        mean, count = means[pool * shared : (pool + 1) * shared], 0
+        mean = means[pool * shared : (pool + 1) * shared]
+        count = 0
         for unit in range(shared):
             mean[unit] = 0.0
         for user, state in enumerate(states):
@@ -117,7 +118,8 @@ def _pool(table: NDArray, states: NDArray, means: NDArray) -> None:
 @inlined
 def _scale(table: NDArray, coefficients: NDArray) -> None:
     """Turn one episode's outputs into coefficients."""
-    top, square = -math.inf, 0.0
+    top = -math.inf
+    square = 0.0
     for user, row in enumerate(coefficients):
         row[0] -= _IDLE_PENALTY * (1.0 - table[user, HAS_DATA])
         top = max(top, row[0])

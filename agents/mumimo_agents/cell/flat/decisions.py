@@ -80,7 +80,8 @@ def _decide(
     batch: _Batch, ports: float, passes: int, decisions: Decisions, scratch: _Scratch, work: Workspace
 ) -> None:
     for index, candidates in enumerate(batch.candidates):
-        eigenmodes, user_stats = episode_of(batch.eigenmodes, index), batch.user_stats[index]
+        eigenmodes = episode_of(batch.eigenmodes, index)
+        user_stats = batch.user_stats[index]
         search = Search(
             antennas=eigenmodes.antennas,
             candidates=candidates,

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_agents.cell.flat.user_stats import SlotStats
-from mumimo_agents.cell.network import Network
+from mumimo_agents.cell.network import CellNetwork
 from mumimo_env.cell.api import Columns
 from mumimo_env.kernel.jit import Record, entry_point, inlined, record_type
 
@@ -40,7 +40,7 @@ _LONGEST = 150.0  # slots
 _LEAST_RATE = 0.05
 
 
-class FlatNetwork(Network):
+class FlatNetwork(CellNetwork):
     inputs = len(_NAMES)
 
 
@@ -55,7 +55,8 @@ class _Cells(NamedTuple):
 
 def describe(slot: SlotStats) -> NDArray[np.float32]:
     """(N, K, features)"""
-    view, blocks = slot.view, slot.user_stats["block_alone"] + _LEAST_RATE
+    view = slot.view
+    blocks = slot.user_stats["block_alone"] + _LEAST_RATE
     needed = view.users.first_bits / blocks * ~slot.full_buffers
     cells = _Cells(view.tx_antennas, view.progress, slot.full_buffers, blocks, needed, slot.overlaps)
     rows = np.empty(blocks.shape, _ROW)
@@ -110,7 +111,8 @@ def _log_interference(trust: float, mean_snr: float) -> float:
 
 @inlined
 def _service(row: Record, users: Columns, stats: Record, cells: _Cells, n: int, k: int) -> None:
-    progress, turn = cells.progress[n, 0], cells.blocks[n, k] / cells.blocks.shape[1]
+    progress = cells.progress[n, 0]
+    turn = cells.blocks[n, k] / cells.blocks.shape[1]
     turns = users.throughput[n, k] / turn  # 1 for a user who has had an equal share of the slots alone
     row.just_served = 2.0 * stats.just_served
     row.served_before_that = 1.0 * (cells.full_buffers[n, 0] and users.first_wait[n, k] == 1.0)
@@ -124,7 +126,8 @@ def _service(row: Record, users: Columns, stats: Record, cells: _Cells, n: int, 
 def _packet(row: Record, users: Columns, cells: _Cells, n: int, k: int) -> None:
     slots, slack = cells.slots_needed[n, k], users.first_slack[n, k]
     frames = users.since_arrival[n, k] / _FRAME_SLOTS
-    queued, timed = users.has_data[n, k] and not cells.full_buffers[n, 0], slack > 0.0
+    queued = users.has_data[n, k] and not cells.full_buffers[n, 0]
+    timed = slack > 0.0
     work = 0.0  # the slots needed by frames that are due no later, and can still be saved
     for j, needed in enumerate(cells.slots_needed[n]):
         work += np.ceil(needed) * (needed <= users.first_slack[n, j] <= slack)
@@ -142,15 +145,18 @@ def _packet(row: Record, users: Columns, cells: _Cells, n: int, k: int) -> None:
 
 @inlined
 def _cell(row: Record, users: Columns, cells: _Cells, n: int, k: int) -> None:
-    progress, count = cells.progress[n, 0], cells.blocks.shape[1]
+    progress = cells.progress[n, 0]
+    count = cells.blocks.shape[1]
     all_slots = busy = fresh = near_busy = near_fresh = busy_antennas = fresh_antennas = 0.0
     for j, overlap in enumerate(cells.overlaps[n, k]):
         all_slots += min(cells.slots_needed[n, j], 20.0)
         if users.has_data[n, j]:
-            busy, near_busy = busy + (j != k), near_busy + overlap
+            busy = busy + (j != k)
+            near_busy = near_busy + overlap
             busy_antennas += users.antennas[n, j]
         if users.age[n, j] <= 1.0:
-            fresh, near_fresh = fresh + (j != k), near_fresh + overlap
+            fresh = fresh + (j != k)
+            near_fresh = near_fresh + overlap
             fresh_antennas += users.antennas[n, j]
     row.all_slots_needed = math.log(1.0 + all_slots) / 1.5
     row.overlap_with_busy = math.log(near_busy / max(busy, 1.0) * cells.tx_antennas + 0.3)

@@ -63,14 +63,20 @@ class Search(NamedTuple):
 @inlined
 def best_group(eigenmodes: Users, search: Search, work: Workspace, passes: int) -> None:
     """Build groups, each from another first user, and note the best in `user_stats`."""
-    user_stats, step, best = search.user_stats, search.step, -math.inf
+    user_stats = search.user_stats
+    step = search.step
+    best = -math.inf
     for stats in user_stats:
         stats.has_led = stats.served = False
         stats.sent = stats.finishes = stats.last_gain = 0.0
     for _ in range(passes):
-        step.score, step.relative_rate, step.antennas, step.may_stop = 0.0, 0.0, 0, False
+        step.score = 0.0
+        step.relative_rate = 0.0
+        step.antennas = 0
+        step.may_stop = False
         for user, stats in enumerate(user_stats):
-            stats.dropped, stats.gain = search.candidates[user].backlog <= 0.0, 0.0
+            stats.dropped = search.candidates[user].backlog <= 0.0
+            stats.gain = 0.0
         size = greedy_group(eigenmodes, search.candidates, work, (search, work), _admits, _try_user, _choose)
         if size == 0:
             return
@@ -78,7 +84,8 @@ def best_group(eigenmodes: Users, search: Search, work: Workspace, passes: int) 
         if step.score > best + _TIE:
             best = step.score
             for user, stats in enumerate(user_stats):
-                stats.served, stats.last_gain = search.candidates[user].chosen, stats.gain
+                stats.served = search.candidates[user].chosen
+                stats.last_gain = stats.gain
                 stats.sent = stats.finishes = 0.0
             for position, member in enumerate(work.members[:size]):
                 user_stats[member].sent = search.terms[-1, position, _SENT]
@@ -94,7 +101,8 @@ def _admits(rule: tuple[Search, Workspace], size: int, user: int) -> bool:
 @inlined
 def _try_user(rule: tuple[Search, Workspace], size: int, user: int) -> float:
     search, work = rule
-    stats, step = search.user_stats[user], search.step
+    stats = search.user_stats[user]
+    step = search.step
     trial = fill_terms(search.candidates, search.user_stats, work, size + 1, search.terms[user])
     stats.gain = trial.relative_rate - step.relative_rate
     if stats.gain < -_SLACK * max(size - 1, 0):
@@ -113,13 +121,16 @@ def _try_user(rule: tuple[Search, Workspace], size: int, user: int) -> float:
 @inlined
 def _choose(rule: tuple[Search, Workspace], size: int) -> int:
     search, work = rule
-    step, stop, is_sampled = search.step, len(search.candidates), len(search.gradients) > 0
+    step = search.step
+    stop = len(search.candidates)
+    is_sampled = len(search.gradients) > 0
     for user, candidate in enumerate(search.candidates):
         stats = search.user_stats[user]
         search.scores[user] = -math.inf if candidate.chosen else candidate.score
         fits = step.antennas + search.antennas[user] <= len(work.members)
         if not (fits or candidate.chosen or stats.dropped):
-            stats.dropped, stats.gain = True, -math.inf
+            stats.dropped = True
+            stats.gain = -math.inf
     search.scores[stop] = step.score if step.may_stop else -math.inf
     step.rng, taken = choose_option(search.scores, step.rng, is_sampled)
     if taken >= 0 and is_sampled:

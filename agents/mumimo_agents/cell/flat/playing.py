@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 
 from mumimo_agents.cell.flat.coefficients import CompiledActor
 from mumimo_agents.cell.flat.decisions import decide
-from mumimo_agents.cell.flat.features import describe
+from mumimo_agents.cell.flat.features import FlatNetwork, describe
 from mumimo_agents.cell.flat.policy import OUTPUTS, action_parameters
 from mumimo_agents.cell.flat.sounding import COEFFICIENTS
 from mumimo_agents.cell.flat.user_stats import SlotStats, make_reader, stats_of
-from mumimo_agents.cell.network import Network
+from mumimo_agents.cell.network import CellNetwork
 from mumimo_agents.cell.playing import CellAgentPolicy
 from mumimo_agents.cell.traffic import traffic_of
+from mumimo_agents.training.checkpoint import Checkpoint, network_of
 from mumimo_agents.training.inference import for_task, inference
 from mumimo_env.cell.api import CellSettings, FlatSettings
 from mumimo_env.envs.batch import Obs
@@ -23,10 +24,14 @@ _LARGE, _LARGE_FROM = "full-buffer-large", 24  # users, and as many transmit ant
 NETWORKS = (_LARGE, "full-buffer", "xr", "files")
 """The shipped ones. With full buffers, a large cell has a network of its own."""
 
-Actor = CompiledActor | Network
+Actor = CompiledActor | CellNetwork
 
 
-def actor_of(network: Network) -> Actor:
+def load_actor(checkpoint: Checkpoint) -> Actor:
+    return actor_of(network_of(FlatNetwork, checkpoint))
+
+
+def actor_of(network: CellNetwork) -> Actor:
     """A network that sets coefficients plays compiled. One from PPO gives the actions themselves."""
     return network if network.size["outputs"] == OUTPUTS else CompiledActor.of(network)
 
@@ -42,12 +47,13 @@ class AgentPolicy(CellAgentPolicy):
 
     def __init__(self, networks: Mapping[str, Actor], settings: CellSettings | None = None) -> None:
         super().__init__(networks, settings)
-        self._ports, self._reader = None, make_reader()
+        self._ports = None
+        self._reader = make_reader()
         if settings:
             if not isinstance(settings, FlatSettings):
                 raise ValueError("this agent plays MuMimoCell-v0, and cannot play MuMimoNR-v0")
             network = for_task(networks, settings.traffic)
-            if settings.control == "direct" and isinstance(network, Network):
+            if settings.control == "direct" and isinstance(network, CellNetwork):
                 raise ValueError('this agent was trained by PPO for control="weights", not "direct"')
             self._ports = settings.sounding_ports if settings.control == "direct" else None
 
@@ -56,13 +62,14 @@ class AgentPolicy(CellAgentPolicy):
 
     def _act(self, obs: Obs, deterministic: bool) -> NDArray:
         slot = stats_of(self._reader.view(obs))
-        features, traffic = describe(slot), self._traffic(slot)
+        features = describe(slot)
+        traffic = self._traffic(slot)
         coefficients = np.empty((*features.shape[:2], COEFFICIENTS), np.float32)
         is_large = _LARGE in self._networks and min(features.shape[1], slot.view.tx_antennas) >= _LARGE_FROM
         for name in np.unique(traffic).tolist():
             network = for_task(self._networks, _LARGE if is_large and name == "full-buffer" else name)
             rows = traffic == name
-            if isinstance(network, Network):
+            if isinstance(network, CellNetwork):
                 return _gaussian_actions(network, features, deterministic)
             coefficients[rows] = network.coefficients(features[rows])
         keys = None if deterministic else torch.randint(2**62, (len(coefficients),)).numpy().astype(np.uint64)
@@ -75,7 +82,7 @@ class AgentPolicy(CellAgentPolicy):
         return traffic_of(slot.view.users, self._networks)
 
 
-def _gaussian_actions(network: Network, features: NDArray, deterministic: bool) -> NDArray:
+def _gaussian_actions(network: CellNetwork, features: NDArray, deterministic: bool) -> NDArray:
     with inference():
         means, log_stds = action_parameters(network(torch.from_numpy(features)))
         return (means if deterministic else torch.normal(means, log_stds.exp())).clamp(-1, 1).numpy()

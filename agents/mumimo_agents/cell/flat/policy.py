@@ -32,7 +32,7 @@ def action_parameters(outputs: Tensor) -> tuple[Tensor, Tensor]:
     return _ACTION_PER_NAT * means, math.log(_ACTION_PER_NAT * _FIRST_NOISE) + log_stds.clamp(-8, 8) / 4
 
 
-class _Extractor(BaseFeaturesExtractor):
+class _UserExtractor(BaseFeaturesExtractor):
     """Runs the whole network: its "features" are each user's outputs, then the value."""
 
     def __init__(self, observation_space: spaces.Dict, width: int, depth: int) -> None:
@@ -77,7 +77,7 @@ class CellSchedulerPolicy(OnPolicyOnly, ActorCriticPolicy):
         self._size = {"width": width, "depth": depth}
         own = {
             "net_arch": [],
-            "features_extractor_class": _Extractor,
+            "features_extractor_class": _UserExtractor,
             "features_extractor_kwargs": self._size,
         }
         super().__init__(observation_space, action_space, lr_schedule, **{**keywords, **own})
@@ -107,3 +107,6 @@ class CellSchedulerPolicy(OnPolicyOnly, ActorCriticPolicy):
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self._size
+
+
+_Extractor = _UserExtractor  # the name in policies that releases 0.2.0 and 0.3.0 saved alone

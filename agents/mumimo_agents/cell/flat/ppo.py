@@ -12,7 +12,7 @@ from torch.optim import Optimizer
 
 from mumimo_agents.cell.flat.policy import CellSchedulerPolicy
 from mumimo_agents.cell.flat.reinforce import GAE_LAMBDA, MOST_SLOTS, batch_size
-from mumimo_agents.cell.network import Network
+from mumimo_agents.cell.network import CellNetwork
 from mumimo_agents.vec_env import MuMimoVecEnv
 from mumimo_env.cell.api import make_settings, no_link_warning
 from mumimo_env.envs.batch import Observed
@@ -28,7 +28,11 @@ class _ScaledRewards(MuMimoVecEnv):
 
 
 def ppo_update(
-    network: Network, optimizer: Optimizer, keywords: dict[str, Any], gamma: float, rng: np.random.Generator
+    network: CellNetwork,
+    optimizer: Optimizer,
+    keywords: dict[str, Any],
+    gamma: float,
+    rng: np.random.Generator,
 ) -> Iterator[int]:
     """Play fresh episodes and learn at the optimizer's rate. It yields the slots played in each piece."""
     with no_link_warning():

@@ -19,7 +19,7 @@ from torch.optim import Optimizer
 
 from mumimo_agents.cell.flat.coefficients import coefficients_of
 from mumimo_agents.cell.flat.rollout import Rollout, roll_out
-from mumimo_agents.cell.network import Network
+from mumimo_agents.cell.network import CellNetwork
 from mumimo_agents.cell.rewards import discounted_sums, rewards_of
 from mumimo_env.cell.api import FlatEpisodes, FlatSettings
 
@@ -47,7 +47,7 @@ class Samples(NamedTuple):
         for rows in np.array_split(rng.permutation(slots), count):
             yield Samples(*(tensor[rows] for tensor in self))
 
-    def loss(self, network: Network) -> Tensor:
+    def loss(self, network: CellNetwork) -> Tensor:
         shifts = (self.gradients * (coefficients_of(network, self.features) - self.coefficients)).sum(
             dim=(1, 2)
         )
@@ -61,7 +61,7 @@ def batch_size(settings: FlatSettings) -> int:
 
 
 def reinforce_update(
-    network: Network, optimizer: Optimizer, settings: FlatSettings, gamma: float, rng: np.random.Generator
+    network: CellNetwork, optimizer: Optimizer, settings: FlatSettings, gamma: float, rng: np.random.Generator
 ) -> Iterator[int]:
     """Play fresh episodes and learn from them. It yields the slots played in each piece."""
     plays = _PLAYS[settings.traffic]
@@ -79,7 +79,7 @@ def reinforce_update(
         yield episodes.size * len(piece)
 
 
-def _samples_of(network: Network, episodes: FlatEpisodes, rollout: Rollout, gamma: float) -> Samples:
+def _samples_of(network: CellNetwork, episodes: FlatEpisodes, rollout: Rollout, gamma: float) -> Samples:
     device = network.actor.head.weight.device
     rewards = rewards_of(rollout.amounts, rollout.smoothed_bits, episodes.settings)
     features, coefficients, gradients = (
@@ -102,5 +102,5 @@ def _samples_of(network: Network, episodes: FlatEpisodes, rollout: Rollout, gamm
 
 def _generalised_advantages(rewards: NDArray, values: NDArray, gamma: float, ended: bool) -> NDArray:
     """How far each slot's return lies above its value, by generalised advantage estimation."""
-    surprises = rewards - values + gamma * np.vstack([values[1:], values[-1:] * (not ended)])
-    return discounted_sums(surprises, gamma * GAE_LAMBDA)
+    td_errors = rewards - values + gamma * np.vstack([values[1:], values[-1:] * (not ended)])
+    return discounted_sums(td_errors, gamma * GAE_LAMBDA)

@@ -10,7 +10,7 @@ from mumimo_agents.cell.flat.coefficients import coefficients_of
 from mumimo_agents.cell.flat.decisions import decide
 from mumimo_agents.cell.flat.features import describe
 from mumimo_agents.cell.flat.user_stats import make_reader, stats_of
-from mumimo_agents.cell.network import Network
+from mumimo_agents.cell.network import CellNetwork
 from mumimo_agents.cell.rewards import slot_amounts
 from mumimo_env.cell.api import FlatEpisodes
 
@@ -28,17 +28,21 @@ class Rollout(NamedTuple):
     """(slots, N, K), after each slot."""
 
 
-def roll_out(network: Network, episodes: FlatEpisodes, slots: int, rng: np.random.Generator) -> Rollout:
+def roll_out(network: CellNetwork, episodes: FlatEpisodes, slots: int, rng: np.random.Generator) -> Rollout:
     """Play on for some slots, under `control="direct"`."""
-    reader, rows, device = make_reader(), [], network.actor.head.weight.device
-    users, running, settings = episodes.cell.users, np.ones(episodes.size, bool), episodes.settings
+    reader = make_reader()
+    rows = []
+    device = network.actor.head.weight.device
+    users = episodes.cell.users
+    running = np.ones(episodes.size, bool)
+    settings = episodes.settings
     for keys in rng.integers(2**64, size=(slots, episodes.size), dtype=np.uint64):
         slot = stats_of(reader.view(episodes.observation))
         features = describe(slot)
         with torch.inference_mode():
             coefficients = coefficients_of(network, torch.from_numpy(features).to(device)).cpu().numpy()
         decisions = decide(slot, coefficients, settings.sounding_ports, keys, passes=1)
-        episodes.order_actions(decisions.direct_actions(), running)
+        episodes.request_actions(decisions.direct_actions(), running)
         episodes.run(0, episodes.size)
         amounts = slot_amounts(settings.traffic, users)
         rows.append((features, coefficients, decisions.gradients, amounts, users["smoothed_bits"].copy()))

@@ -42,8 +42,11 @@ def rank_users(search: Search, overlaps: NDArray, terms: NDArray, ports: float, 
 
     `terms` is scratch memory, (K, terms).
     """
-    count, coefficients, gradients = len(ranks), search.coefficients, search.gradients
-    scores, first = search.scores[:count], -1
+    count = len(ranks)
+    coefficients = search.coefficients
+    gradients = search.gradients
+    scores = search.scores[:count]
+    first = -1
     for user in range(count):
         ranks[user] = 0.0
     for place in range(count):
@@ -62,7 +65,8 @@ def rank_users(search: Search, overlaps: NDArray, terms: NDArray, ports: float, 
         for user in range(len(gradients)):
             for column in range(terms.shape[1]):
                 gradients[user, GROUP_COEFFICIENTS + column] += scores[user] * terms[user, column]
-        ranks[taken], ports = 1.0 - place / count, ports - search.antennas[taken]
+        ranks[taken] = 1.0 - place / count
+        ports = ports - search.antennas[taken]
         first = taken if place == 0 else first
 
 
@@ -71,10 +75,14 @@ def _terms(search: Search, overlaps: NDArray, user: int, first: int) -> Sounding
     others = others_finish = overlap = 0.0
     for member, stats in enumerate(search.user_stats):
         if stats.served and member != user:
-            others, others_finish = others + 1.0, others_finish + stats.finishes
+            others = others + 1.0
+            others_finish = others_finish + stats.finishes
             overlap += overlaps[user, member]
-    own, per_other = search.user_stats[user], 1.0 / max(others, 1.0)
-    served, follows, first = 1.0 * own.served, 1.0 * (first >= 0), max(first, 0)
+    own = search.user_stats[user]
+    per_other = 1.0 / max(others, 1.0)
+    served = 1.0 * own.served
+    follows = 1.0 * (first >= 0)
+    first = max(first, 0)
     return SoundingTerms(
         always=1.0,
         served=served,

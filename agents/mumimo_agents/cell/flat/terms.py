@@ -5,7 +5,7 @@ from typing import NamedTuple
 from numpy.typing import NDArray
 
 from mumimo_agents.cell.flat.user_stats import TINY
-from mumimo_env.cell.api import PER_USER, choose_block, expected_rate, share_power
+from mumimo_env.cell.api import PER_USER, choose_tb, expected_rate, share_power
 from mumimo_env.kernel.jit import Record, compiled, inlined
 from mumimo_env.kernel.workspace import Workspace
 
@@ -44,7 +44,9 @@ def useful(rate: float, candidate: Record) -> float:
 def fill_terms(candidates: NDArray, user_stats: NDArray, work: Workspace, size: int, table: NDArray) -> Trial:
     """Write a row of `Terms` for each of `work.members[:size]`, whose floors are in `work`."""
     share_power(work, size, PER_USER)
-    relative_rate, all_cleared, others_share = 0.0, True, 1.0 - 1.0 / size
+    relative_rate = 0.0
+    all_cleared = True
+    others_share = 1.0 - 1.0 / size
     repeated = 0
     for member in work.members[:size]:
         repeated += user_stats[member].just_served
@@ -54,7 +56,7 @@ def fill_terms(candidates: NDArray, user_stats: NDArray, work: Workspace, size: 
         relative_rate += useful(rate, candidate) / useful(stats.rate_alone, candidate)
         all_cleared &= position == size - 1 or rate >= candidate.backlog
 
-        block = choose_block(rate, streams, candidate.backoff)
+        block = choose_tb(rate, streams, candidate.backoff)
         sent = useful(block.rate, candidate) / useful(stats.block_alone, candidate)
         sinr_margin = max(1.0 - block.needed_sinr / (block.expected_sinr * candidate.backoff + TINY), -1.0)
         interference = (1.0 - candidate.trust) * candidate.mean_snr * others_share

@@ -2,36 +2,36 @@
 
 import copy
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import torch
 
 from mumimo_agents.cell.flat.features import FlatNetwork
-from mumimo_agents.cell.flat.mixtures import CELL_MIXTURES
 from mumimo_agents.cell.flat.playing import AgentPolicy, actor_of
 from mumimo_agents.cell.flat.policy import OUTPUTS
 from mumimo_agents.cell.flat.ppo import ppo_update
 from mumimo_agents.cell.flat.reinforce import reinforce_update
 from mumimo_agents.cell.flat.sounding import COEFFICIENTS
-from mumimo_agents.cell.validation import Validation
+from mumimo_agents.cell.validation import CellValidation
 from mumimo_agents.training.checkpoint import Checkpoint, network_of, optimizer_tensors, restore_optimizer
+from mumimo_agents.training.trainer import TrainerSettings
 from mumimo_baselines.cell.flat.benchmark import FlatBenchmark
 from mumimo_env.cell.api import make_settings, no_link_warning
 
 _OUTPUTS = {"reinforce": COEFFICIENTS, "ppo": OUTPUTS}
 _GAMMAS = {"full-buffer": 0.97, "xr": 0.97, "files": 0.985}
-_LEARNING_RATE, _RAMP_UPDATES = 1e-3, 5
+_LEARNING_RATE = 1e-3
+_RAMP_UPDATES = 5
 _FINE_TUNING = 0.25  # of the learning rate, for a network that is good already
 _EPISODES, _EPISODES_OF_MIXTURES = 32, 64  # to validate on; a mixture's long run can afford more
 
 
-class CellTrainer:
-    """`settings` are a `TrainingSettings`. With no checkpoint to start from, the network is new."""
+class FlatTrainer:
+    """A `Trainer`. With no checkpoint to start from, the network is new."""
 
     reference = "index"
 
-    def __init__(self, settings: Any, start: Checkpoint | None, device: torch.device) -> None:
+    def __init__(self, settings: TrainerSettings, start: Checkpoint | None, device: torch.device) -> None:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(settings.seed)
             network = network_of(FlatNetwork, start) if start else FlatNetwork(_OUTPUTS[settings.algo])
@@ -41,18 +41,18 @@ class CellTrainer:
                 f"init={settings.init!r} was not trained with algo={settings.algo!r}; the two methods give a "
                 "cell's network different outputs, so use the other"
             )
-        self._task, self._algo = settings.task(), settings.algo
+        self._task, self._algo = settings.task, settings.algo
         self._gamma = _GAMMAS[self._task] if settings.gamma is None else settings.gamma
         self._learning_rate = _LEARNING_RATE * (1.0 if settings.init is None else _FINE_TUNING)
         self._optimizer = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99), foreach=True)
         restore_optimizer(self._optimizer, start.optimizer if start else {})
-        weights, self._keywords = zip(*settings.environments(), strict=True)
+        weights, self._keywords = zip(*settings.environments, strict=True)
         with no_link_warning():  # validation warns of what the user chose, and a mixture is ours
             self._environments = [make_settings(**keywords) for keywords in self._keywords]
         self._probabilities = np.array(weights) / sum(weights)
-        episodes = _EPISODES_OF_MIXTURES if settings.scenario in CELL_MIXTURES else _EPISODES
+        episodes = _EPISODES_OF_MIXTURES if settings.is_mixture else _EPISODES
         self._validations = [
-            Validation(FlatBenchmark, each, episodes) for each in settings.validation_environments()
+            CellValidation(FlatBenchmark, each, episodes) for each in settings.validation_environments
         ]
         self.rivals = {"index": 1.0, "pf": float(np.mean([each.pf_share for each in self._validations]))}
 

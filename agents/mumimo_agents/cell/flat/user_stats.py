@@ -10,7 +10,7 @@ from mumimo_env.cell.api import (
     PER_USER,
     FlatReader,
     FlatView,
-    choose_block,
+    choose_tb,
     expected_rate,
     make_settings,
     share_power,
@@ -61,7 +61,8 @@ def make_reader() -> FlatReader:
 
 
 def stats_of(view: FlatView) -> SlotStats:
-    users, candidates = view.users, view.candidates()
+    users = view.users
+    candidates = view.candidates()
     full_buffers = has_full_buffers(users)
     user_stats = np.empty(candidates.shape, USER_STATS)
     user_stats["first_bits"] = users.first_bits
@@ -91,14 +92,15 @@ def _fill_alone(users: Users, user: int, candidate: Record, stats: Record, work:
     share_power(work, 1, PER_USER)
     rate, streams = expected_rate(candidate, work, 0)
     stats.rate_alone = rate + TINY
-    stats.block_alone = choose_block(rate, streams, candidate.backoff).rate + TINY
+    stats.block_alone = choose_tb(rate, streams, candidate.backoff).rate + TINY
     antennas, gains = users.antennas[user], users.gains[user]
     stats.weakest_mode = gains[antennas - 1] / gains[0] if users.rank[user] == antennas else 0.0
 
 
 @inlined
 def _neighbour_correlation(users: Users, user: int) -> float:
-    modes, total = users.modes[user], 0j
+    modes = users.modes[user]
+    total = 0j
     for mode in range(users.rank[user]):
         for column in range(1, modes.shape[1]):
             total += users.gains[user, mode] * modes[mode, column] * modes[mode, column - 1].conjugate()

@@ -9,7 +9,8 @@ from mumimo_env.kernel.users import Users
 from mumimo_env.kernel.workspace import Workspace
 
 _LEAST_RATE = 0.05  # it keeps the members' weights well above those of the others
-_ATTEMPTS, _BOOST = 6, 1.3
+_ATTEMPTS = 6
+_BOOST = 1.3
 
 
 @inlined
@@ -28,6 +29,7 @@ def weights_for_group(users: Users, candidates: NDArray, user_stats: NDArray, wo
         complete = True
         for candidate in candidates:
             if candidate.weight > 0.0 and not candidate.chosen:
-                candidate.weight, complete = _BOOST * candidate.weight, False
+                candidate.weight = _BOOST * candidate.weight
+                complete = False
         if complete:
             return

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import layer_norm
 
-from mumimo_agents.cell.network import DEPTH, WIDTH, Network, Tower
+from mumimo_agents.cell.network import DEPTH, WIDTH, CellNetwork, Tower
 from mumimo_agents.cell.traffic import has_full_buffers
 from mumimo_baselines.cell.policy import weight_actions
-from mumimo_env.cell.api import Columns
+from mumimo_env.cell.api import Columns, joined_actions
 
 FEATURES = 34
 HIDDEN = 3
@@ -26,7 +26,7 @@ FULL_MARGIN = 2.0
 """The output that asks for the largest margin."""
 
 
-class NRNetwork(Network):
+class NRNetwork(CellNetwork):
     """An actor that gives each user a log weight, a priority for sounding and a margin, and its critic."""
 
     inputs = FEATURES
@@ -45,7 +45,8 @@ class NRNetwork(Network):
 def describe(obs: Mapping[str, NDArray], users: Columns[NDArray]) -> NDArray[np.float32]:
     """(N, K, FEATURES), from a batch and its `read_users`. The constants bring each to about unit size."""
     failed, in_flight = np.expm1(5 * obs["harq"][..., 0]), np.expm1(5 * obs["harq"][..., 1])
-    has_data, rate = users.has_data, users.rate_alone + 0.1
+    has_data = users.has_data
+    rate = users.rate_alone + 0.1
     is_queued = ~has_full_buffers(users)
     unsent = np.maximum(users.backlog - in_flight, 0)
     # The noise and interference that a user hears, if half of the power goes to others
@@ -105,6 +106,9 @@ def describe(obs: Mapping[str, NDArray], users: Columns[NDArray]) -> NDArray[np.
 
 def actions_of(outputs: NDArray, has_data: NDArray[np.bool_]) -> NDArray[np.float32]:
     """(N, 3 K) for `control="weights"`, from the network's outputs (N, K, 3)."""
-    priorities, margins = outputs[..., PRIORITY], outputs[..., MARGIN] / FULL_MARGIN
+    priorities = outputs[..., PRIORITY]
+    margins = outputs[..., MARGIN] / FULL_MARGIN
     weights = weight_actions(outputs[..., LOG_WEIGHT], has_data)
-    return np.hstack([weights, priorities / (1 + np.abs(priorities)), margins.clip(-1, 1)], dtype=np.float32)
+    return joined_actions(
+        weights=weights, srs_priorities=priorities / (1 + np.abs(priorities)), margins=margins.clip(-1, 1)
+    )

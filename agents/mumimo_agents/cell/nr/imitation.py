@@ -21,9 +21,12 @@ from mumimo_agents.cell.nr.rollout import make_batch, training_seeds
 from mumimo_baselines.cell.nr.policy import NR_POLICIES
 from mumimo_baselines.cell.policy import NATS_PER_ACTION
 from mumimo_env import read_users
+from mumimo_env.cell.api import split_action
 
-_EPISODES, _MOST_SLOTS = 8, 150
-_STEPS, _SLOTS_PER_STEP = 120, 96
+_EPISODES = 8
+_MOST_SLOTS = 150
+_STEPS = 120
+_SLOTS_PER_STEP = 96
 _RANK_SPREAD = PRIORITY_SPREAD * 12**0.5  # the priorities of `index` are uniform from 0 to 1
 
 
@@ -45,15 +48,18 @@ def imitate(
 def _watch(keywords: dict[str, Any], rng: np.random.Generator) -> tuple[Tensor, Tensor]:
     """The features (slots, K, FEATURES) that `index` met, and its actions (slots, K, 3)."""
     envs, settings = make_batch(keywords, _EPISODES)
-    teacher, features, actions = NR_POLICIES.policy("index", settings), [], []
+    teacher = NR_POLICIES.policy("index", settings)
+    features = []
+    actions = []
     obs, _ = envs.reset(seed=training_seeds(envs.num_envs, rng))
     for _ in range(min(settings.slots, _MOST_SLOTS)):
         features.append(describe(obs, read_users(obs)))
         actions.append(teacher(obs))
         obs, *_ = envs.step(actions[-1])
     envs.close()
-    by_user = torch.from_numpy(np.vstack(actions)).unflatten(1, (3, -1)).mT
-    return torch.from_numpy(np.vstack(features)), by_user
+    parts = split_action(np.vstack(actions).T, settings.num_users)
+    by_user = np.stack([parts.weights, parts.srs_priorities, parts.margins]).T
+    return torch.from_numpy(np.vstack(features)), torch.from_numpy(by_user)
 
 
 def _loss(outputs: Tensor, actions: Tensor, has_data: Tensor) -> Tensor:

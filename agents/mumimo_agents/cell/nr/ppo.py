@@ -72,9 +72,9 @@ def _samples_of(network: NRNetwork, rollout: Rollout, gamma: float) -> tuple[_Sa
         parts = [network.user_values(part) for part in features.flatten(0, 1).split(256)]
     values = torch.cat(parts).cpu().numpy().reshape(features.shape[:3])
     # The actor does not see the time, so an episode's end counts as a cut, after which it would go on.
-    surprises = rollout.rewards + gamma * values[1:] - values[:-1]
-    estimates = discounted_sums(surprises, gamma * _CRITIC_LAMBDA)
-    by_seed = discounted_sums(surprises.sum(axis=2), gamma * _GAE_LAMBDA).reshape(len(estimates), -1, PLAYS)
+    td_errors = rollout.rewards + gamma * values[1:] - values[:-1]
+    estimates = discounted_sums(td_errors, gamma * _CRITIC_LAMBDA)
+    by_seed = discounted_sums(td_errors.sum(axis=2), gamma * _GAE_LAMBDA).reshape(len(estimates), -1, PLAYS)
     advantages = (by_seed - by_seed.mean(axis=2, keepdims=True)).reshape(len(estimates), -1)
     advantages /= advantages.std() + _LEAST_STD
     rest = rollout.means, rollout.noise, rollout.matters, advantages, values[:-1] + estimates

@@ -15,7 +15,8 @@ from mumimo_env.cell.api import NRSettings, make_nr_settings
 
 PLAYS = 4
 """Each seed is played this often, so that the luck of its channels and arrivals can be taken out."""
-_EPISODES, _TRAINING_SEEDS = 24, 2**32
+_EPISODES = 24
+_TRAINING_SEEDS = 2**32
 _USUAL_SIZE = 16 * 16  # users and transmit antennas
 _UTILITY_SCALE, _WAITING_SCALE = 4.0, 0.05  # they bring the returns to about unit size
 _MOST_SLOTS = 1000  # a longer episode is learned from a piece at a time
@@ -46,8 +47,10 @@ def training_seeds(count: int, rng: np.random.Generator) -> list[int]:
 def roll_out(network: NRNetwork, keywords: dict[str, Any], rng: np.random.Generator) -> Iterator[Rollout]:
     envs, settings = make_batch(keywords, _EPISODES)
     obs, info = envs.reset(seed=np.repeat(training_seeds(envs.num_envs // PLAYS, rng), PLAYS).tolist())
-    truth, device = _Truth(settings, envs.num_envs), network.actor.head.weight.device
-    features, slots = describe(obs, read_users(obs)), []
+    truth = _Truth(settings, envs.num_envs)
+    device = network.actor.head.weight.device
+    features = describe(obs, read_users(obs))
+    slots = []
     described = [np.dstack([features, truth.features(info)])]
     for slot in range(1, settings.slots + 1):
         with inference():
@@ -66,7 +69,8 @@ def roll_out(network: NRNetwork, keywords: dict[str, Any], rng: np.random.Genera
             if settings.traffic == "full-buffer":  # so that the critic need not learn each user's usual level
                 rollout.rewards[:] -= rollout.rewards[len(slots) // 4 :].mean(axis=0)
             yield rollout
-            described, slots = described[-1:], []
+            described = described[-1:]
+            slots = []
     envs.close()
 
 
@@ -79,7 +83,8 @@ class _Truth:
 
     def rewards(self, info: dict[str, NDArray]) -> NDArray:
         """(N, K): what a slot adds to a user's log throughput, or minus its late frames or waiting files."""
-        settings, before = self._settings, np.log1p(self._mbps)
+        settings = self._settings
+        before = np.log1p(self._mbps)
         delivered_mbps = info["delivered_bits"] / (1000 * settings.slot_ms)
         self._mbps = settings.smoothing * self._mbps + (1 - settings.smoothing) * delivered_mbps
         if settings.traffic == "full-buffer":

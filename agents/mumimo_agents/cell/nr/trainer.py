@@ -9,13 +9,13 @@ import torch
 
 from mumimo_agents.cell.nr.features import NRNetwork
 from mumimo_agents.cell.nr.imitation import imitate
-from mumimo_agents.cell.nr.mixtures import NR_MIXTURES
 from mumimo_agents.cell.nr.playing import NRAgentPolicy
 from mumimo_agents.cell.nr.ppo import ppo_update
 from mumimo_agents.cell.nr.rollout import roll_out
-from mumimo_agents.cell.validation import Validation
+from mumimo_agents.cell.validation import CellValidation
 from mumimo_agents.training.checkpoint import Checkpoint, network_of, optimizer_tensors, restore_optimizer
 from mumimo_agents.training.soap import Soap
+from mumimo_agents.training.trainer import TrainerSettings
 from mumimo_baselines.cell.nr.benchmark import NRBenchmark
 from mumimo_baselines.reports.files import plain
 from mumimo_env.cell.api import make_nr_settings
@@ -24,32 +24,35 @@ _GAMMAS = {"nr-full-buffer": 0.99, "nr-xr": 0.98, "nr-files": 0.99}
 _LEARNING_RATE, _IMITATION_RATE = 1.3e-3, 4e-3
 _FINE_TUNING = 0.5  # of the learning rate, for a network that is good already
 # Imitation takes this many updates for each cell, up to a limit, or this share of a short budget.
-_IMITATIONS_PER_CELL, _MOST_IMITATIONS, _IMITATION_SHARE = 12, 50, 0.5
+_IMITATIONS_PER_CELL = 12
+_MOST_IMITATIONS = 50
+_IMITATION_SHARE = 0.5
 _CRITIC_ALONE = 0.3  # for this share of the time that imitation took
 _CELLS_PER_IMITATION = 3
 _EPISODES, _EPISODES_OF_MIXTURES = 96, 192  # to validate on, were the cell as small as the flat one
 
 
 class NRTrainer:
-    """`settings` are a `TrainingSettings`. With no checkpoint to start from, the network is new."""
+    """A `Trainer`. With no checkpoint to start from, the network is new."""
 
     reference = "index"
 
-    def __init__(self, settings: Any, start: Checkpoint | None, device: torch.device) -> None:
+    def __init__(self, settings: TrainerSettings, start: Checkpoint | None, device: torch.device) -> None:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(settings.seed)
             self.network = (network_of(NRNetwork, start) if start else NRNetwork()).to(device)
-        self._task, self._is_new = settings.task(), settings.init is None
+        self._task = settings.task
+        self._is_new = settings.init is None
         self._gamma = _GAMMAS[self._task] if settings.gamma is None else settings.gamma
         self._optimizer = Soap(self.network.parameters(), _LEARNING_RATE)
         restore_optimizer(self._optimizer, start.optimizer if start else {})
-        weights, self._cells = zip(*settings.environments(), strict=True)
+        weights, self._cells = zip(*settings.environments, strict=True)
         cell = make_nr_settings(**self._cells[0])
         self._functions = plain([cell.predictor, cell.precoder])
         self._probabilities = np.array(weights) / sum(weights)
-        episodes = _EPISODES_OF_MIXTURES if settings.scenario in NR_MIXTURES else _EPISODES
+        episodes = _EPISODES_OF_MIXTURES if settings.is_mixture else _EPISODES
         self._validations = [
-            Validation(NRBenchmark, each, episodes) for each in settings.validation_environments()
+            CellValidation(NRBenchmark, each, episodes) for each in settings.validation_environments
         ]
         self.rivals = {"index": 1.0, "pf": float(np.mean([each.pf_share for each in self._validations]))}
 
@@ -75,5 +78,6 @@ class NRTrainer:
         return {each.name: each.share(policy.for_cell(each.settings)) for each in self._validations}
 
     def state(self) -> Checkpoint:
-        run, optimizer = {"functions": self._functions}, optimizer_tensors(self._optimizer)
+        run = {"functions": self._functions}
+        optimizer = optimizer_tensors(self._optimizer)
         return Checkpoint(self._task, self.network.size, self.network.state_dict(), run, optimizer)

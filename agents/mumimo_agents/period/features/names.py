@@ -29,7 +29,7 @@ class Pair(NamedTuple):
     other_lead: float
 
 
-class Progress(NamedTuple):
+class EpisodeProgress(NamedTuple):
     value: float
     waiting_rate: float  # of the users who can still be placed
     waiting_antennas: float
@@ -78,4 +78,4 @@ class FollowUp(NamedTuple):
 USER_FEATURES, PAIR_FEATURES = len(User._fields) + 2 * MODES, len(Pair._fields)
 LOSS, HARM = map(Pair._fields.index, ("loss", "harm"))
 ALONE, TYPICAL = map(User._fields.index, ("rate_alone", "typical_rate"))
-CELL_FEATURES = USER_FEATURES + sum(len(part._fields) for part in (Progress, Column, Move, FollowUp))
+CELL_FEATURES = USER_FEATURES + sum(len(part._fields) for part in (EpisodeProgress, Column, Move, FollowUp))

@@ -19,9 +19,9 @@ from mumimo_agents.period.features.names import (
     PAIR_FEATURES,
     USER_FEATURES,
     Column,
+    EpisodeProgress,
     FollowUp,
     Move,
-    Progress,
 )
 from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.groups import group_rate
@@ -115,7 +115,7 @@ def _any(flags: NDArray) -> bool:
 
 
 @compiled
-def _progress(seen: _Seen, episode: int, rows: NDArray, scale: float) -> Progress:
+def _progress(seen: _Seen, episode: int, rows: NDArray, scale: float) -> EpisodeProgress:
     users, groups = seen.users[episode], seen.groups[episode]
     load = waiting = opened = total = room = promise = 0.0  # antennas are in units of M_T
     for user in range(len(users)):
@@ -133,7 +133,7 @@ def _progress(seen: _Seen, episode: int, rows: NDArray, scale: float) -> Progres
         )
     fewest = float(min(math.ceil(load - 1e-3), len(groups)))
     final = max(opened, fewest)  # the fewest groups that the episode can still end with
-    return Progress(
+    return EpisodeProgress(
         value=total / final,
         waiting_rate=min(promise / final, 4.0) / 2.0,
         waiting_antennas=min(waiting / final, 4.0),
@@ -156,7 +156,7 @@ def _fill_column(
     episode: int,
     group: int,
     rows: NDArray,
-    progress: Progress,
+    progress: EpisodeProgress,
     cells: NDArray,
     actions: NDArray,
 ) -> None:

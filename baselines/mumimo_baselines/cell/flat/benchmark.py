@@ -1,8 +1,10 @@
 """The `Benchmark` of `MuMimoCell-v0`."""
 
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
-from mumimo_baselines.cell.benchmark import CellBenchmark
+from mumimo_baselines.cell.benchmark import CellBenchmark, Tuning
+from mumimo_baselines.cell.flat.index import FIRST_GUESSES, index
 from mumimo_baselines.cell.flat.policy import FLAT_POLICIES, cell_policy_names
 from mumimo_env.cell import api
 
@@ -14,10 +16,10 @@ _RIVALS = {
 
 
 class FlatBenchmark(CellBenchmark):
-    keywords: ClassVar[type] = api.FlatKeywords
-    make_settings = staticmethod(api.make_settings)
     episodes_type = api.FlatEpisodes
     registry = FLAT_POLICIES
     policy_names = cell_policy_names()
     rivals = _RIVALS
     usual_size = 12 * 8
+    warm_up_keywords: ClassVar[Mapping[str, Any]] = {"control": "direct"}
+    tuning = Tuning("flat", index, FIRST_GUESSES)

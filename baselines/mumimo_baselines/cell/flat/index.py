@@ -17,7 +17,7 @@ from mumimo_baselines.cell.features import (
     weighted_sum,
 )
 from mumimo_baselines.cell.rules import Decision
-from mumimo_env.cell.api import EFFICIENCIES, GAP_DB, FlatView
+from mumimo_env.cell.api import GAP_DB, MCS_EFFICIENCIES, FlatView
 
 _NATS_PER_DB = math.log(10) / 10
 _SHARED_GUESSES = {
@@ -79,7 +79,8 @@ FIRST_GUESSES = {
 
 
 def index(constants: Constants, view: FlatView) -> Decision:
-    users, queued = view.users, view.settings.traffic != "full-buffer"
+    users = view.users
+    queued = view.settings.traffic != "full-buffer"
     features = channel_features(view)
     features |= queue_features(view, constants) if queued else fairness_features(view)
     log_weights = weighted_sum(constants, features)
@@ -91,7 +92,7 @@ def index(constants: Constants, view: FlatView) -> Decision:
         candidates["by_table"] = False  # its tuned gap stands for the table
         gap_db = GAP_DB + constants["offset_in_gap"] * users.link_offset
         candidates["snr_gap"] = np.exp(_NATS_PER_DB * gap_db + constants["gap"])
-        candidates["max_stream_rate"] = EFFICIENCIES[-1]
+        candidates["max_stream_rate"] = MCS_EFFICIENCIES[-1]
     group = view.greedy(candidates)
 
     log_weighted_rates = log_weights + features["rate_alone"]  # how likely a user is to be served next

@@ -13,9 +13,9 @@ from mumimo_baselines.cell.flat.sus import sus
 from mumimo_baselines.cell.policy import (
     NATS_PER_ACTION,
     WEIGHT_POLICIES,
-    BuiltIn,
     CellPolicy,
     Registry,
+    Scheduler,
     weight_actions,
 )
 from mumimo_baselines.cell.rounds import Rounds
@@ -67,16 +67,16 @@ def _tuned(name: str) -> dict[str, dict[str, float]]:
     return json.loads(Path(__file__).with_name("tuned.json").read_text())[name]
 
 
-_INDEX = BuiltIn(lambda settings: partial(index, _tuned("index")[settings.goal]), gives_weights=True)
+_INDEX = Scheduler(lambda settings: partial(index, _tuned("index")[settings.goal]), gives_weights=True)
 FLAT_POLICIES = Registry(
     {
-        "tdma": BuiltIn(lambda _: RoundRobin(alone=True)),
-        "round-robin": BuiltIn(lambda _: RoundRobin(alone=False)),
-        "algorithm1": BuiltIn(lambda _: Rounds("algorithm1")),
-        "algorithm2": BuiltIn(lambda _: Rounds("algorithm2")),
-        "su-pf": BuiltIn(lambda _: su_pf),
-        "sus": BuiltIn(lambda settings: partial(sus, _tuned("sus")[settings.goal])),
-        "pf-trusting": BuiltIn(lambda _: pf_trusting),
+        "tdma": Scheduler(lambda _: RoundRobin(alone=True)),
+        "round-robin": Scheduler(lambda _: RoundRobin(alone=False)),
+        "algorithm1": Scheduler(lambda _: Rounds("algorithm1")),
+        "algorithm2": Scheduler(lambda _: Rounds("algorithm2")),
+        "su-pf": Scheduler(lambda _: su_pf),
+        "sus": Scheduler(lambda settings: partial(sus, _tuned("sus")[settings.goal])),
+        "pf-trusting": Scheduler(lambda _: pf_trusting),
         **WEIGHT_POLICIES,
         "index": _INDEX,
         "genie": _INDEX,

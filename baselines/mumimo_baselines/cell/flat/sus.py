@@ -21,7 +21,8 @@ from mumimo_env.kernel.workspace import Workspace, workspace
 
 def sus(constants: Mapping[str, float | NDArray], view: FlatView) -> Decision:
     """Each constant is a number, or (N, 1). `group_share` is the most members over the transmit antennas."""
-    candidates, for_each_episode = view.candidates(pf(view)), np.ones(len(view.progress))
+    candidates = view.candidates(pf(view))
+    for_each_episode = np.ones(len(view.progress))
     thresholds = for_each_episode * np.ravel(constants["threshold"])
     sizes = for_each_episode * np.maximum(np.rint(np.ravel(constants["group_share"]) * view.tx_antennas), 1)
     _select(view.eigenmodes, candidates, thresholds, sizes, workspace(view.tx_antennas))
@@ -61,8 +62,10 @@ def _weighted_rate(rule: _Selection, size: int, k: int) -> float:
 
 @inlined
 def _best(rule: _Selection, _size: int) -> int:
-    best_user, best_score = -1, 0.0
+    best_user = -1
+    best_score = 0.0
     for k, candidate in enumerate(rule.candidates):
         if not candidate.chosen and candidate.score > best_score:
-            best_user, best_score = k, candidate.score
+            best_user = k
+            best_score = candidate.score
     return best_user

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from mumimo_baselines.cell.benchmark import CellBenchmark
+from mumimo_baselines.cell.benchmark import CellBenchmark, Tuning
 from mumimo_baselines.cell.nr import metrics
+from mumimo_baselines.cell.nr.index import FIRST_GUESSES, index
 from mumimo_baselines.cell.nr.policy import NR_POLICIES, nr_policy_names
 from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.benchmark import Measures
@@ -22,8 +23,6 @@ _RIVALS = {
 
 
 class NRBenchmark(CellBenchmark):
-    keywords: ClassVar[type] = api.NRKeywords
-    make_settings = staticmethod(api.make_nr_settings)
     episodes_type = api.NREpisodes
     registry = NR_POLICIES
     policy_names = nr_policy_names()
@@ -32,6 +31,8 @@ class NRBenchmark(CellBenchmark):
     score_type: ClassVar[type] = metrics.NRScore
     format_version = 5
     compared: ClassVar[tuple[str, ...]] = ("predictor", "precoder")
+    tuning = Tuning("nr", index, FIRST_GUESSES)
+    with_sweep_metrics = staticmethod(metrics.with_capacity)
     totals = staticmethod(metrics.totals)
 
     def score(self, measures: Measures) -> metrics.NRScore:

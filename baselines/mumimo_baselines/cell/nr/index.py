@@ -51,7 +51,8 @@ FIRST_GUESSES = {
 
 
 def index(constants: Constants, view: NRView) -> NRDecision:
-    users, is_queued = view.users, view.settings.traffic != "full-buffer"
+    users = view.users
+    is_queued = view.settings.traffic != "full-buffer"
     features = channel_features(view) | _harq_features(view)
     features |= queue_features(view, constants) if is_queued else _fairness_features(view)
     log_weights = weighted_sum(constants, features)
@@ -84,7 +85,7 @@ def _harq_features(view: NRView) -> Features:
     others = view.obs["overlap"] @ users.has_data[..., None].astype(np.float32)
     busy = np.maximum(users.has_data.sum(axis=1, keepdims=True), 1)
     return {
-        "retransmits": view.failed_bits > 0,
+        "retransmits": view.nacked_bits > 0,
         "overlap": np.log(np.maximum(others[..., 0] - users.has_data, 0) / busy + 0.02),
         "unsent": np.log1p(np.maximum(users.backlog - view.unconfirmed_bits, 0)),
     }

@@ -36,7 +36,8 @@ def totals(episodes: NREpisodes) -> Measures:
     links = episodes.radio.links
     with np.errstate(invalid="ignore", divide="ignore"):
         errors_db = 10 * np.log10(links["error_energy"] / links["channel_energy"])
-    counts = {name: links[name].sum(axis=1) for name in ("retransmissions", "first_failures", "stream_count")}
+    counts = {name: links[name].sum(axis=1) for name in ("retransmissions", "stream_count")}
+    counts["first_failures"] = links["first_nacks"].sum(axis=1)
     return metrics.totals(episodes) | counts | {"errors_db": errors_db}
 
 
@@ -80,8 +81,7 @@ def with_capacity(
 
 
 def _shows_capacity(settings: Mapping[str, Any]) -> bool:
-    is_xr = settings["env"].get("traffic") == "xr"
-    return is_xr and "subbands" in settings["env"] and settings.get("swept") == "num_users"
+    return settings["env"]["traffic"] == "xr" and settings.get("swept") == "num_users"
 
 
 _COLUMNS = (

@@ -14,15 +14,15 @@ from mumimo_baselines.cell.nr.index import far_from_tuning, index
 from mumimo_baselines.cell.nr.tuned_rules import tuned
 from mumimo_baselines.cell.policy import (
     WEIGHT_POLICIES,
-    BuiltIn,
     CellPolicy,
     Registry,
+    Scheduler,
     weight_actions,
     weight_rule,
 )
 from mumimo_baselines.cell.rounds import Rounds
 from mumimo_baselines.cell.rules import Decision, RoundRobin, Rule, pf, su_pf
-from mumimo_env.cell.api import CellSettings, NRReader, NRSettings, NRView, nr_compact_box
+from mumimo_env.cell.api import CellSettings, NRReader, NRSettings, NRView, joined_actions, nr_compact_box
 from mumimo_env.envs.batch import Box
 
 _TWO_STREAMS_FROM = 3.0  # the rate alone, in bit/s/Hz, above which a rule that chooses groups asks for two
@@ -53,20 +53,25 @@ class NRPolicy(CellPolicy):
         users = view.users
         if isinstance(decision, NRDecision):
             ranks = decision.priorities.argsort(axis=1).argsort(axis=1)
-            priorities, margins = ranks / ranks.shape[1], decision.margins.clip(-1, 1)
+            priorities = ranks / ranks.shape[1]
+            margins = decision.margins.clip(-1, 1)
         else:
-            priorities, margins = users.has_data, np.zeros_like(users.backlog)
+            priorities = users.has_data
+            margins = np.zeros_like(users.backlog)
         if decision.log_weights is not None:
-            service = [weight_actions(decision.log_weights, users.has_data & (users.rate_alone > 0))]
-        else:
-            assert decision.group is not None
-            whole_band = decision.group.repeat(self.settings.subbands, axis=1)
-            service = [whole_band, users.rate_alone > _TWO_STREAMS_FROM]
-        return np.hstack([*service, priorities, margins], dtype=np.float32)
+            weights = weight_actions(decision.log_weights, users.has_data & (users.rate_alone > 0))
+            return joined_actions(weights=weights, srs_priorities=priorities, margins=margins)
+        assert decision.group is not None
+        return joined_actions(
+            subband_requests=decision.group.repeat(self.settings.subbands, axis=1),
+            rank_requests=users.rate_alone > _TWO_STREAMS_FROM,
+            srs_priorities=priorities,
+            margins=margins,
+        )
 
 
 def _pf_retx_first(view: NRView) -> NDArray:
-    return pf(view) + _RETRANSMISSION_LEAD * (view.failed_bits > 0)
+    return pf(view) + _RETRANSMISSION_LEAD * (view.nacked_bits > 0)
 
 
 def _in_downlink(rule: Rule, view: NRView) -> Decision:
@@ -76,11 +81,11 @@ def _in_downlink(rule: Rule, view: NRView) -> Decision:
     return rule(view)
 
 
-def _paper(algorithm: str) -> BuiltIn:
-    return BuiltIn(lambda _: partial(_in_downlink, Rounds(algorithm)), needs={"observe_estimates": True})
+def _paper(algorithm: str) -> Scheduler:
+    return Scheduler(lambda _: partial(_in_downlink, Rounds(algorithm)), needs={"observe_estimates": True})
 
 
-def _tuned(entry: BuiltIn) -> BuiltIn:
+def _tuned(entry: Scheduler) -> Scheduler:
     return entry._replace(make_rule=lambda settings: partial(tuned, entry.make_rule(settings)))
 
 
@@ -89,7 +94,7 @@ def _index_constants() -> dict[str, dict[str, float]]:
     return json.loads(Path(__file__).with_name("tuned.json").read_text())["index"]
 
 
-_INDEX = BuiltIn(
+_INDEX = Scheduler(
     lambda settings: partial(index, _index_constants()[settings.goal]), "weights", gives_weights=True
 )
 _BY_WEIGHTS = {
@@ -99,10 +104,10 @@ _BY_WEIGHTS = {
     "genie": _INDEX,
     **{f"{name}-tuned": _tuned(WEIGHT_POLICIES[name]) for name in ("pf", "max-rate", "m-lwdf")},
 }
-_SU_PF = BuiltIn(lambda _: su_pf)
+_SU_PF = Scheduler(lambda _: su_pf)
 NR_POLICIES = Registry(
     {
-        "round-robin": BuiltIn(lambda _: partial(_in_downlink, RoundRobin(alone=False))),
+        "round-robin": Scheduler(lambda _: partial(_in_downlink, RoundRobin(alone=False))),
         "algorithm1": _paper("algorithm1"),
         "algorithm2": _paper("algorithm2"),
         "su-pf": _SU_PF,

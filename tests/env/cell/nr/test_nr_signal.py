@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mumimo_env import read_users
-from mumimo_env.cell.link import EFFICIENCIES
+from mumimo_env.cell.link import MCS_EFFICIENCIES
 from nr_helpers import BITS_PER_RATE, SMALL, fading_track, make, matched, track
 
 GAP = 10**0.25
@@ -123,8 +123,8 @@ def test_a_plain_slot_gives_the_same_precoders_sinrs_and_bits(case):
         per_stream = 0.77 * SYMBOLS[slot % 5] / 14 * BITS_PER_RATE / settings.subbands
         for k in np.flatnonzero(info["served"]):
             streams = sent.streams[k].sum()
-            entry = max(np.searchsorted(EFFICIENCIES, hoped[k] / streams, side="right") - 1, 0)
-            room, gained = EFFICIENCIES[entry] * streams * per_stream, information(sinr)[k] * per_stream
+            entry = max(np.searchsorted(MCS_EFFICIENCIES, hoped[k] / streams, side="right") - 1, 0)
+            room, gained = MCS_EFFICIENCIES[entry] * streams * per_stream, information(sinr)[k] * per_stream
             assert info["delivered_bits"][k] == pytest.approx(links.send(k, slot, room, gained))
             blocks += 1
         assert not info["delivered_bits"][~info["served"]].any()
@@ -161,9 +161,9 @@ def plain_group(estimates, users, weights, ranks, power):
             error, share = (1 - users.trust[k]) * users.path_gain[k], 1 / (len(members) * ranks[k])
             sinr = share * (power * parts[k][1][i] ** 2 / loss + error) / (1 + error * (1 - 1 / len(members)))
             rate = np.clip(
-                np.log2(1 + sinr / GAP / 10 ** (users.link_offset[k] / 10)), *EFFICIENCIES[[0, -1]]
+                np.log2(1 + sinr / GAP / 10 ** (users.link_offset[k] / 10)), *MCS_EFFICIENCIES[[0, -1]]
             )
-            total += weights[k] * rate * (np.log2(1 + sinr / GAP) >= EFFICIENCIES[0])
+            total += weights[k] * rate * (np.log2(1 + sinr / GAP) >= MCS_EFFICIENCIES[0])
         return total
 
     members, best = [], 0.0

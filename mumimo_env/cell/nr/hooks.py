@@ -1,4 +1,4 @@
-"""What a user's own predictor or precoder is given, and what becomes of its answer.
+"""The hooks for a user's own predictor or precoder: what each is given, and what becomes of its answer.
 
 Each record is of N episodes, with K users, S subbands, at most R receive antennas and M transmit antennas.
 Matrices include the path gain but not the transmit power, and are padded with zeros.
@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.nr.layout import lane_matrices, plain_matrices, plain_reals
+from mumimo_env.cell.nr.packing import lane_matrices, plain_matrices, plain_reals
 from mumimo_env.cell.nr.settings import NRSettings
-from mumimo_env.cell.nr.state import SOUNDINGS, Radio
+from mumimo_env.cell.nr.state import SRS_DEPTH, Radio
 from mumimo_env.envs.batch import SlotError
 from mumimo_env.user_code.functions import UserFunction
 
@@ -27,32 +27,32 @@ class Past(NamedTuple):
     """What a predictor is given."""
 
     soundings: NDArray[np.complex64]
-    """(N, K, 4, S, R, M), newest first."""
+    """(N, K, 4, S, R, M): the SRS measurements, newest first."""
     ages: NDArray[np.int64]
-    """(N, K, 4), in slots before the one to predict. It is 0 for a sounding that does not exist."""
+    """(N, K, 4): their ages, in slots before the one to predict. It is 0 for an SRS that does not exist."""
     count: NDArray[np.int64]  # type: ignore[assignment]
     """(N, K): how many of the four exist."""
     pilot_snr: NDArray[np.float64]
-    """(N, K): the path gain over the noise in each entry of a sounding."""
+    """(N, K): the path gain over the noise in each entry of an SRS measurement."""
     doppler: NDArray[np.float64]
-    """(N, K), in cycles per slot. On a track it is that of the J0 which fits best."""
+    """(N, K): the highest Doppler shift in cycles per slot. On recorded channels it is fitted by J0."""
     path_gain: NDArray[np.float64]
     """(N, K): the mean squared magnitude of a channel's entries."""
     antennas: NDArray[np.int64]
-    """(N, K)"""
+    """(N, K): each user's receive antennas."""
 
 
 class Plan(NamedTuple):
     """What a precoder is given."""
 
     estimates: NDArray[np.complex64]
-    """(N, K, S, R, M)"""
+    """(N, K, S, R, M): the predicted channels."""
     streams: NDArray[np.int64]
-    """(N, K, S): 0, 1 or 2."""
+    """(N, K, S): each user's streams (layers) on each subband, 0, 1 or 2."""
     power: NDArray[np.float64]
     """(N,): the transmit power over the noise, on each subband."""
     trust: NDArray[np.float64]
-    """(N, K)"""
+    """(N, K): the expected 1 - NMSE of each estimate."""
     error: NDArray[np.float64]
     """(N, K): the power of an estimate's error over the noise, at full transmit power."""
 
@@ -61,11 +61,11 @@ class Transmission(NamedTuple):
     """The slot that one episode has just played."""
 
     streams: NDArray[np.int64]
-    """(K, S): 0, 1 or 2."""
+    """(K, S): each user's streams (layers) on each subband, 0, 1 or 2."""
     precoders: NDArray[np.complex128]
-    """(K, S, M, 2), with their power. They are zero where there is no stream."""
+    """(K, S, M, 2): the beams, with their power. They are zero where there is no stream."""
     sinr: NDArray[np.float64]
-    """(K, S, 2), linear."""
+    """(K, S, 2): each stream's true SINR, linear."""
 
 
 def amplitudes(radio: Radio, indices: Any) -> NDArray[np.float64]:
@@ -80,15 +80,14 @@ def true_channels_of(settings: NRSettings, radio: Radio, indices: NDArray) -> ND
 
 
 def past_of(settings: NRSettings, radio: Radio, episodes: NDArray, indices: NDArray) -> Past:
-    links, scales = radio.links[indices], amplitudes(radio, indices)
-    exists = np.arange(SOUNDINGS) < links["soundings"][..., None]
-    places = (links["soundings"][..., None] - 1 - np.arange(SOUNDINGS)) % SOUNDINGS
-    matrices = radio.soundings.matrices[
-        indices[:, None, None], np.arange(settings.num_users)[:, None], places
-    ]
+    links = radio.links[indices]
+    scales = amplitudes(radio, indices)
+    exists = np.arange(SRS_DEPTH) < links["srs_count"][..., None]
+    places = (links["srs_count"][..., None] - 1 - np.arange(SRS_DEPTH)) % SRS_DEPTH
+    matrices = radio.srs.matrices[indices[:, None, None], np.arange(settings.num_users)[:, None], places]
     return Past(
         soundings=plain_matrices(matrices, settings.subbands, exists[..., None] * scales[:, :, None]),
-        ages=exists * (episodes["slot"][indices, None, None] - radio.soundings.slots[indices]),
+        ages=exists * (episodes["slot"][indices, None, None] - radio.srs.slots[indices]),
         count=exists.sum(axis=2),
         pilot_snr=links["mean_snr"] * 10 ** (settings.pilot_gain_db / 10),
         doppler=links["doppler"] / (2 * math.pi),
@@ -100,10 +99,12 @@ def past_of(settings: NRSettings, radio: Radio, episodes: NDArray, indices: NDAr
 def predict_with(
     predictor: UserFunction, settings: NRSettings, radio: Radio, episodes: NDArray, indices: NDArray
 ) -> None:
-    """Replace these episodes' estimates, and perhaps their trusts."""
-    links, scales = radio.links[indices], amplitudes(radio, indices)
+    """Have a user's predictor replace these episodes' estimates, and perhaps their trusts."""
+    links = radio.links[indices]
+    scales = amplitudes(radio, indices)
     past = past_of(settings, radio, episodes, indices)
-    shape, source = past.soundings[:, :, 0].shape, f"the predictor {predictor.name}"
+    shape = past.soundings[:, :, 0].shape
+    source = f"the predictor {predictor.name}"
     answer = _call(source, predictor, past)
     estimates, trust = answer if isinstance(answer, tuple | list) and len(answer) == 2 else (answer, None)
     estimates = _checked(source, "estimates", estimates, shape, "(N, K, S, R, M)")
@@ -125,7 +126,7 @@ def predict_with(
 def precode_with(
     precoder: UserFunction, settings: NRSettings, radio: Radio, episodes: NDArray, indices: NDArray
 ) -> None:
-    """Fill these episodes' beams. The function is not called in a slot that has no stream."""
+    """Have a user's precoder fill these episodes' beams. It is not called in a slot that has no stream."""
     allocation, subbands = radio.allocation, settings.subbands
     streams = plain_reals(allocation.streams[indices], subbands).astype(np.int64)
     if not streams.any():
@@ -139,9 +140,11 @@ def precode_with(
     )
     source = f"the precoder {precoder.name}"
     shape = (*streams.shape, settings.tx_antennas, 2)
-    is_planned, given = np.arange(2) < streams[..., None], _call(source, precoder, plan)
+    is_planned = np.arange(2) < streams[..., None]
+    given = _call(source, precoder, plan)
     if settings.most_streams == 1 and getattr(given, "shape", ())[-1:] == (1,):  # an SVD may have no second
-        shape, is_planned = (*shape[:-1], 1), is_planned[..., :1]
+        shape = (*shape[:-1], 1)
+        is_planned = is_planned[..., :1]
     given = _checked(source, "beams", given, shape, "(N, K, S, M, 2)", is_used=is_planned[..., None, :])
     episode, user, subband, stream = np.nonzero(is_planned)
     places = plain_reals(allocation.first_beam[indices], subbands).astype(np.int64)[episode, user, subband]

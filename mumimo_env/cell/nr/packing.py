@@ -1,9 +1,9 @@
-"""Between the kernels' lanes and plain arrays, in which the subband is an axis like any other."""
+"""Packing for SIMD: between the kernels' packs of 16 subbands, and plain arrays with a subband axis."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.nr.scratch import block_count
+from mumimo_env.cell.nr.scratch import pack_count
 from mumimo_env.kernel.jit import entry_point
 from mumimo_env.kernel.lanes import COMPLEX, LANES
 
@@ -22,9 +22,9 @@ def plain_matrices(lanes: NDArray, subbands: int, row_scales: NDArray) -> NDArra
 
 
 def lane_matrices(plain: NDArray, row_scales: NDArray) -> NDArray:
-    """The other way round. Lanes past the last subband are zero."""
+    """The inverse of `plain_matrices`. Lanes past the last subband are zero."""
     *outer, subbands, rows, columns = plain.shape
-    lanes = np.zeros((*outer, block_count(subbands), rows, columns), COMPLEX)
+    lanes = np.zeros((*outer, pack_count(subbands), rows, columns), COMPLEX)
     _pack(
         _stacked(plain.astype(np.complex64, copy=False)), _scales(row_scales, (*outer, rows)), _stacked(lanes)
     )
@@ -44,10 +44,12 @@ def _unpack(lanes: NDArray, scales: NDArray, plain: NDArray) -> None:
     count, subbands, rows, columns = plain.shape
     for i in range(count):
         for subband in range(subbands):
-            block, lane = subband // LANES, subband % LANES
+            pack = subband // LANES
+            lane = subband % LANES
             for row in range(rows):
                 for column in range(columns):
-                    entry, scale = lanes[i, block, row, column], scales[i, row]
+                    entry = lanes[i, pack, row, column]
+                    scale = scales[i, row]
                     plain[i, subband, row, column] = complex(scale * entry.re[lane], scale * entry.im[lane])
 
 
@@ -56,8 +58,9 @@ def _pack(plain: NDArray, scales: NDArray, lanes: NDArray) -> None:
     count, subbands, rows, columns = plain.shape
     for i in range(count):
         for subband in range(subbands):
-            block, lane = subband // LANES, subband % LANES
+            pack = subband // LANES
+            lane = subband % LANES
             for row in range(rows):
                 for column in range(columns):
-                    entry, value = lanes[i, block, row, column], plain[i, subband, row, column]
+                    entry, value = lanes[i, pack, row, column], plain[i, subband, row, column]
                     entry.re[lane], entry.im[lane] = scales[i, row] * value.real, scales[i, row] * value.imag

@@ -8,7 +8,7 @@ import scipy.optimize
 from cell_helpers import BITS_PER_RATE, constant_track, make, random_slots
 from helpers import white
 from mumimo_env import bd_rate
-from mumimo_env.cell.link import EFFICIENCIES
+from mumimo_env.cell.link import MCS_EFFICIENCIES
 
 GAP = 10**0.25
 
@@ -78,7 +78,9 @@ def test_delivered_bits_match_a_plain_computation(keywords):
             if keywords.get("link") != "ideal":
                 streams, offset = np.count_nonzero(share), 10 ** (offsets_db[user] / 10)
                 hoped, real = (2 ** (each / streams) - 1 for each in (info["expected_rate"][user], rate))
-                entry = EFFICIENCIES[np.log2(1 + hoped / (GAP * offset)) >= EFFICIENCIES].max(initial=0.2344)
+                entry = MCS_EFFICIENCIES[np.log2(1 + hoped / (GAP * offset)) >= MCS_EFFICIENCIES].max(
+                    initial=0.2344
+                )
                 arrives = entry <= np.log2(1 + real / GAP)
                 offsets_db[user] = np.clip(offsets_db[user] + (-1 / 9 if arrives else 1), -20, 20)
                 assert info["failed"][user] == (not arrives)

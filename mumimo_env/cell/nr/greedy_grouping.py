@@ -1,4 +1,4 @@
-"""Building every subband's group from the users' weights, one layer of members at a time.
+"""Greedy grouping: building every subband's group from the users' weights, one layer of members at a time.
 
 Let `V` hold the members' directions. Zero forcing leaves member `i` the share `1 / g_i` of its gain, where
 `g` is the diagonal of `(V V^H)^-1`. A candidate's direction is `x V` plus a residual of squared norm `r`. If
@@ -31,25 +31,25 @@ def build_groups(
     search: Search,
     scratch: Scratch,
 ) -> None:
-    """Fill `streams`, which start at zero. `bits_per_rate` is the room on one subband in this slot."""
-    for block in range(len(search.places)):
-        search.places[block] = 0
-        clear(search.loads[block])
+    """Fill `streams`, which start at zero. `bits_per_rate` is a subband's bits at a rate of 1."""
+    for pack in range(len(search.places)):
+        search.places[pack] = 0
+        clear(search.loads[pack])
         for k in range(len(links)):
-            store(search.residuals[block, k, 0], 1.0)
-            store(search.residuals[block, k, 1], 1.0)
-            store(search.couplings[block, k], 0.0)
+            store(search.residuals[pack, k, 0], 1.0)
+            store(search.residuals[pack, k, 1], 1.0)
+            store(search.couplings[pack, k], 0.0)
     for _ in range(rules.max_group):
-        for block in range(len(search.places)):
-            _make_offers(links, prediction, streams, search, block)
+        for pack in range(len(search.places)):
+            _make_offers(links, prediction, streams, search, pack)
         if not _pick(rules.subbands, bits_per_rate, links, streams, search):
             return
         for link in links:
             link.planned_bits = 0.0
-        for block in range(len(search.places)):
+        for pack in range(len(search.places)):
             for stream in range(rules.max_streams):
-                _add_members(links, prediction, search, scratch, block, stream)
-            _update_rates(bits_per_rate, links, streams, search, block)
+                _add_members(links, prediction, search, scratch, pack, stream)
+            _update_rates(bits_per_rate, links, streams, search, pack)
 
 
 @inlined
@@ -58,30 +58,31 @@ def _is_offered(link: Record) -> bool:
 
 
 @inlined
-def _make_offers(
-    links: NDArray, prediction: Prediction, streams: NDArray, search: Search, block: int
-) -> None:
-    members, tx_antennas = search.member_table[block, : search.places[block]], search.members.shape[2]
-    size, used = load(search.loads[block, 0]) + 1.0, load(search.loads[block, 1])
+def _make_offers(links: NDArray, prediction: Prediction, streams: NDArray, search: Search, pack: int) -> None:
+    """Work out what each user would add to each subband's weighted sum rate, and its own rate there."""
+    members = search.member_table[pack, : search.places[pack]]
+    tx_antennas = search.members.shape[2]
+    size = load(search.loads[pack, 0]) + 1.0
+    used = load(search.loads[pack, 1])
     for member in members:
         store(member[_SCALE], signal_scale(load(member[_ERROR_POWER]), size, load(member[_RANK])))
     for k, link in enumerate(links):
         if not _is_offered(link):
-            store(search.offers[block, k, 0], 0.0)
+            store(search.offers[pack, k, 0], 0.0)
             continue
-        first, second = search.combinations[block, k, 0], search.combinations[block, k, 1]
+        first, second = search.combinations[pack, k, 0], search.combinations[pack, k, 1]
         scale = signal_scale(link.error_power, size, link.rank)
-        first_loss = 1.0 / maximum(load(search.residuals[block, k, 0]), _LEAST_RESIDUAL)
+        first_loss = 1.0 / maximum(load(search.residuals[pack, k, 0]), _LEAST_RESIDUAL)
         second_loss, along_first, rate = spread(0.0), spread(0j), spread(0.0)
         if link.rank == 2:  # the second stream joins after the first
-            coupling = load(search.couplings[block, k])
+            coupling = load(search.couplings[pack, k])
             along_first = coupling * first_loss
-            residual = load(search.residuals[block, k, 1]) - abs2(coupling) * first_loss
+            residual = load(search.residuals[pack, k, 1]) - abs2(coupling) * first_loss
             second_loss = 1.0 / maximum(residual, _LEAST_RESIDUAL)
-            signal = load(prediction.gains[k, 1, block]) / second_loss + link.error_power
+            signal = load(prediction.gains[k, 1, pack]) / second_loss + link.error_power
             rate = sent_rate(signal * scale, link.backoff)
         own_loss = first_loss + abs2(along_first) * second_loss
-        signal = load(prediction.gains[k, 0, block]) / own_loss + link.error_power
+        signal = load(prediction.gains[k, 0, pack]) / own_loss + link.error_power
         rate += sent_rate(signal * scale, link.backoff)
 
         rise = rate * link.weight
@@ -91,9 +92,9 @@ def _make_offers(
                 loss += abs2(load(second[place]) - along_first * load(first[place])) * second_loss
             rise += load(member[_WEIGHT]) * (_member_rate(member, loss) - load(member[_RATE]))
         rise = where(used + link.rank > tx_antennas, 0.0, rise)
-        rise = where(load(streams[k, block]) > 0.0, 0.0, rise)
-        store(search.offers[block, k, 0], where(rate > 0.0, rise, 0.0))
-        store(search.offers[block, k, 1], rate)
+        rise = where(load(streams[k, pack]) > 0.0, 0.0, rise)
+        store(search.offers[pack, k, 0], where(rate > 0.0, rise, 0.0))
+        store(search.offers[pack, k, 1], rate)
 
 
 @inlined
@@ -104,50 +105,52 @@ def _member_rate(member: NDArray, loss: Lanes) -> Lanes:
 
 @inlined
 def _pick(subbands: int, bits_per_rate: float, links: NDArray, streams: NDArray, search: Search) -> bool:
-    """The subbands choose in turn, so that a user is not offered once its demand is covered."""
+    """Let each subband in turn pick its best offer. A user is not offered once its demand is covered."""
     has_picked = False
-    for block in range(len(search.picks)):
-        _find_best(links, search, block, 0)
+    for pack in range(len(search.picks)):
+        _find_best(links, search, pack, 0)
         for lane in range(LANES):
-            picks = search.picks[block].lanes
-            if block * LANES + lane >= subbands:
+            picks = search.picks[pack].lanes
+            if pack * LANES + lane >= subbands:
                 picks[lane] = -1
             elif picks[lane] >= 0:
-                k, has_picked = int(picks[lane]), True
-                streams[k, block].lanes[lane] = links[k].rank
-                links[k].planned_bits += bits_per_rate * search.offers[block, k, 1].lanes[lane]
+                k = int(picks[lane])
+                has_picked = True
+                streams[k, pack].lanes[lane] = links[k].rank
+                links[k].planned_bits += bits_per_rate * search.offers[pack, k, 1].lanes[lane]
                 if not _is_offered(links[k]):
-                    _find_best(links, search, block, lane + 1)
+                    _find_best(links, search, pack, lane + 1)
     return has_picked
 
 
 @inlined
-def _find_best(links: NDArray, search: Search, block: int, first_lane: int) -> None:
-    """Set the picks from this lane on."""
-    best_rise, best_user = spread(0.0), spread(-1.0)
+def _find_best(links: NDArray, search: Search, pack: int, first_lane: int) -> None:
+    """Set each subband's pick to its best offer, from this lane on."""
+    best_rise = spread(0.0)
+    best_user = spread(-1.0)
     for k, link in enumerate(links):
         if _is_offered(link):
-            rise = load(search.offers[block, k, 0])
+            rise = load(search.offers[pack, k, 0])
             best_user = where(rise > best_rise, k, best_user)
             best_rise = maximum(rise, best_rise)
     store(
-        search.picks[block],
-        where(load(search.lane_numbers[0]) < first_lane, load(search.picks[block]), best_user),
+        search.picks[pack],
+        where(load(search.lane_numbers[0]) < first_lane, load(search.picks[pack]), best_user),
     )
 
 
 @inlined
 def _add_members(
-    links: NDArray, prediction: Prediction, search: Search, scratch: Scratch, block: int, stream: int
+    links: NDArray, prediction: Prediction, search: Search, scratch: Scratch, pack: int, stream: int
 ) -> None:
     """Give this stream of each subband's pick a new place, and project all candidates away from it."""
-    place, picks = search.places[block], load(search.picks[block])
-    member, direction, combination = (
-        search.member_table[block, place],
-        search.members[block, place],
-        scratch.vectors[0, :place],
-    )
-    residual, has_members = spread(1.0), False
+    place = search.places[pack]
+    picks = load(search.picks[pack])
+    member = search.member_table[pack, place]
+    direction = search.members[pack, place]
+    combination = scratch.vectors[0, :place]
+    residual = spread(1.0)
+    has_members = False
     clear(member)
     clear(direction)
     clear(combination)
@@ -157,56 +160,56 @@ def _add_members(
         joins = picks == k
         if link.rank > stream and any_of(joins):
             has_members = True
-            copy_where(joins, direction, prediction.directions[k, stream, block])
-            copy_where(joins, combination, search.combinations[block, k, stream])
-            residual = where(joins, load(search.residuals[block, k, stream]), residual)
+            copy_where(joins, direction, prediction.directions[k, stream, pack])
+            copy_where(joins, combination, search.combinations[pack, k, stream])
+            residual = where(joins, load(search.residuals[pack, k, stream]), residual)
             values = (float(k), link.weight, link.backoff, float(link.rank), link.error_power)
             for column in range(len(values)):
                 store(member[column], where(joins, values[column], load(member[column])))
-            store(member[_GAIN], where(joins, load(prediction.gains[k, stream, block]), load(member[_GAIN])))
+            store(member[_GAIN], where(joins, load(prediction.gains[k, stream, pack]), load(member[_GAIN])))
     if not has_members:
         return
-    search.places[block] += 1
+    search.places[pack] += 1
     residual = maximum(residual, _LEAST_RESIDUAL)
-    loss, remainder = 1.0 / residual, scratch.rows[0]
+    loss = 1.0 / residual
+    remainder = scratch.rows[0]
     store(member[_LOSS], loss)
     set_scaled(remainder, 1.0, direction)
     for earlier in range(place):
-        table = search.member_table[block, earlier]
+        table = search.member_table[pack, earlier]
         store(table[_LOSS], load(table[_LOSS]) + abs2(load(combination[earlier])) * loss)
-        add_scaled(remainder, 0.0 - load(combination[earlier]), search.members[block, earlier])
+        add_scaled(remainder, 0.0 - load(combination[earlier]), search.members[pack, earlier])
 
     for k, link in enumerate(links):
         for own in range(link.rank if link.weight > 0.0 else 0):
-            along = inner(prediction.directions[k, own, block], remainder) * loss
-            add_scaled(search.combinations[block, k, own, :place], 0.0 - along, combination)
-            store(search.combinations[block, k, own, place], along)
+            along = inner(prediction.directions[k, own, pack], remainder) * loss
+            add_scaled(search.combinations[pack, k, own, :place], 0.0 - along, combination)
+            store(search.combinations[pack, k, own, place], along)
             store(
-                search.residuals[block, k, own],
-                load(search.residuals[block, k, own]) - abs2(along) * residual,
+                search.residuals[pack, k, own], load(search.residuals[pack, k, own]) - abs2(along) * residual
             )
             if own == 1:
-                shared = along * conj(load(search.combinations[block, k, 0, place])) * residual
-                store(search.couplings[block, k], load(search.couplings[block, k]) - shared)
+                shared = along * conj(load(search.combinations[pack, k, 0, place])) * residual
+                store(search.couplings[pack, k], load(search.couplings[pack, k]) - shared)
 
 
 @inlined
-def _update_rates(bits_per_rate: float, links: NDArray, streams: NDArray, search: Search, block: int) -> None:
-    """Count the block's members again, and add what they now expect to their `planned_bits`."""
-    members = search.member_table[block, : search.places[block]]
+def _update_rates(bits_per_rate: float, links: NDArray, streams: NDArray, search: Search, pack: int) -> None:
+    """Count the pack's members again, and add what they now expect to their `planned_bits`."""
+    members = search.member_table[pack, : search.places[pack]]
     size = used = spread(0.0)
     for k in range(len(links)):
-        used += load(streams[k, block])
-        size += where(load(streams[k, block]) > 0.0, 1.0, 0.0)
-    store(search.loads[block, 0], size)
-    store(search.loads[block, 1], used)
+        used += load(streams[k, pack])
+        size += where(load(streams[k, pack]) > 0.0, 1.0, 0.0)
+    store(search.loads[pack, 0], size)
+    store(search.loads[pack, 1], used)
     for member in members:
         store(
             member[_SCALE], signal_scale(load(member[_ERROR_POWER]), maximum(size, 1.0), load(member[_RANK]))
         )
         store(member[_RATE], _member_rate(member, load(member[_LOSS])))
     for k, link in enumerate(links):
-        if link.demand_bits < math.inf and any_of(load(streams[k, block]) > 0.0):
+        if link.demand_bits < math.inf and any_of(load(streams[k, pack]) > 0.0):
             rate = spread(0.0)
             for member in members:
                 rate += where(load(member[_USER]) == k, load(member[_RATE]), 0.0)

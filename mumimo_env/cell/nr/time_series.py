@@ -1,4 +1,4 @@
-"""Recorded wideband channels in place of the fading model. A track is one drop over time."""
+"""Recorded wideband channels in place of the fading model: each drop is a channel time series."""
 
 import math
 from dataclasses import dataclass
@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from scipy.special import j0
 
 from mumimo_env import checks
-from mumimo_env.cell.nr.phases import PHASE_AXES, in_phase, unpredictable_share
-from mumimo_env.cell.nr.settings import FIRST_SOUNDING, NRSettings
+from mumimo_env.cell.nr.receiver_phases import PHASE_AXES, in_phase, unpredictable_share
+from mumimo_env.cell.nr.settings import FIRST_SRS_SLOT, NRSettings
 from mumimo_env.cell.samples import MEASURED_SAMPLES, measured_times, read_samples
-from mumimo_env.channels.drops import track_length
+from mumimo_env.channels.drops import series_length
 
 _MEASURED_ENTRIES = 256  # of a user's matrices, evenly spread, for its autocorrelation
-_PIECE_NUMBERS, _PIECE_SAMPLES = 2**18, 512  # the most of a track that an episode holds at once
+_PIECE_NUMBERS, _PIECE_SAMPLES = 2**18, 512  # the most of a series that an episode holds at once
 _FITTED_LAGS = 16
 _LEAST_SNR = 1e-6  # it stands for a user who is silent while it is measured
 _CLEAR_GAIN = 2.5  # taking out more phases can halve the NMSE of a channel that has no jitter
@@ -32,15 +32,15 @@ class _Measured(NamedTuple):
 
 def piece_length(settings: NRSettings) -> int:
     numbers = settings.num_users * settings.subbands * settings.max_rx_antennas * settings.tx_antennas
-    return min(max(_PIECE_NUMBERS // numbers, 3), _PIECE_SAMPLES, settings.slots - FIRST_SOUNDING)
+    return min(max(_PIECE_NUMBERS // numbers, 3), _PIECE_SAMPLES, settings.slots - FIRST_SRS_SLOT)
 
 
 def lag_count(settings: NRSettings) -> int:
-    return min(track_length(settings.tracks), MEASURED_SAMPLES)
+    return min(series_length(settings.recordings), MEASURED_SAMPLES)
 
 
 @dataclass(frozen=True)
-class Track:
+class TimeSeries:
     """The users that one episode takes from a drop, and what the base station knows of them in advance."""
 
     key: int
@@ -59,7 +59,7 @@ class Track:
         snr_db = rng.uniform(*settings.snr_db)
         drop, users = settings.source.choose(rng, drop)
         most_rows = settings.rx_antennas or [settings.max_rx_antennas] * len(users)
-        times = measured_times(settings, drop, users, snr_db, lead=-FIRST_SOUNDING)
+        times = measured_times(settings, drop, users, snr_db, lead=-FIRST_SRS_SLOT)
         measured = [
             _measure(settings, drop, user, most_rows[k], snr_db, times[k]) for k, user in enumerate(users)
         ]
@@ -77,17 +77,15 @@ class Track:
 
     @property
     def doppler(self) -> NDArray[np.float64]:
-        """(K,): in radians per slot, of the J0 whose magnitude fits the first lags best."""
-        measured, shifts = (
-            np.abs(self.autocorrelation[:, :_FITTED_LAGS]),
-            np.linspace(0, 1, 600) ** 3 * math.pi,
-        )
+        """(K,): the Doppler shift, in radians per slot, whose J0 fits the first lags' magnitudes best."""
+        measured = np.abs(self.autocorrelation[:, :_FITTED_LAGS])
+        shifts = np.linspace(0, 1, 600) ** 3 * math.pi
         fits = np.abs(j0(shifts[:, None] * np.arange(measured.shape[1])))
         return shifts[((measured[:, None] - fits) ** 2).sum(axis=2).argmin(axis=1)]
 
     def piece(self, settings: NRSettings, first_slot: int, first: NDArray | None) -> NDArray[np.complex128]:
-        """(K, samples, S, R, M) from this slot on. `first` is that slot as the last piece had it."""
-        times = range(first_slot - FIRST_SOUNDING, first_slot - FIRST_SOUNDING + piece_length(settings))
+        """The channels (K, samples, S, R, M) from this slot on. `first` is that slot in the last piece."""
+        times = range(first_slot - FIRST_SRS_SLOT, first_slot - FIRST_SRS_SLOT + piece_length(settings))
         samples = _read(settings, self.drop, self.users, self.snr_db, times)
         samples *= (np.arange(samples.shape[3]) < self.antennas[:, None])[:, None, None, :, None]
         return np.array(
@@ -124,11 +122,14 @@ def _measure_with(
     phase_axes: tuple[int, ...],
 ) -> _Measured:
     step = piece_length(settings) * settings.num_users
-    row_energies, series, last = np.zeros(most_rows), [], None
+    row_energies = np.zeros(most_rows)
+    series = []
+    last = None
     for start in range(0, len(times), step):
         [samples] = _read(settings, drop, [user], snr_db, times[start : start + step])
         samples = in_phase(samples[:, :, :most_rows], last, phase_axes)
-        last, entries = samples[-1], samples.reshape(len(samples), -1)
+        last = samples[-1]
+        entries = samples.reshape(len(samples), -1)
         row_energies[: samples.shape[2]] += (np.abs(samples) ** 2).sum(axis=(0, 1, 3))
         # A step that shares no factor with the sizes visits all antennas alike.
         series.append(
@@ -144,7 +145,7 @@ def _measure_with(
 
 
 def _autocorrelation(series: NDArray) -> NDArray[np.complex128]:
-    """Of (samples, entries). With a smooth window it is positive definite, as a Wiener predictor needs."""
+    """The autocorrelation of (samples, entries). A smooth window keeps it positive definite, for Wiener."""
     count = len(series)
     window = np.sin(np.pi * (np.arange(count) + 0.5) / count)
     spectrum = (np.abs(np.fft.fft(series * window[:, None], 2 * count, axis=0)) ** 2).sum(axis=1)
@@ -153,5 +154,5 @@ def _autocorrelation(series: NDArray) -> NDArray[np.complex128]:
 
 
 def _read(settings: NRSettings, drop: int, users: list[int], snr_db: float, times: range) -> NDArray:
-    """(users, samples, S, R, M), which ends where the track does."""
+    """The recorded channels (users, samples, S, R, M), as far as the series has these times."""
     return read_samples(settings, drop, users, snr_db, times).transpose(0, 3, 4, 1, 2)

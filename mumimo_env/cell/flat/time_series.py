@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from mumimo_env import checks
 from mumimo_env.cell.flat.coherence import coherence_of
-from mumimo_env.cell.flat.link_warning import check_track_snr
+from mumimo_env.cell.flat.link_warning import check_series_snr
 from mumimo_env.cell.flat.settings import FlatSettings
 from mumimo_env.cell.samples import measured_times, read_samples
-from mumimo_env.channels.drops import track_length
+from mumimo_env.channels.drops import series_length
 
 _MOST_LAGS = 256
 _PIECE_NUMBERS, _PIECE_SAMPLES = 2**16, 512  # the most of a track that an episode holds at once
@@ -25,11 +25,11 @@ def piece_length(settings: FlatSettings) -> int:
 
 def lag_count(settings: FlatSettings) -> int:
     """Lags from 0 whose autocorrelation is measured: up to half of the samples."""
-    return min(track_length(settings.tracks) // 2, _MOST_LAGS) + 1
+    return min(series_length(settings.recordings) // 2, _MOST_LAGS) + 1
 
 
 @dataclass(frozen=True)
-class Track:
+class TimeSeries:
     """The users that one episode takes from a drop, and what the base station knows of them in advance."""
 
     key: int
@@ -69,5 +69,5 @@ def _read(settings: FlatSettings, drop: int, users: list[int], snr_db: float, ti
     """(users, R, M_T, samples), which ends where the track does."""
     samples = read_samples(settings, drop, users, snr_db, times)[..., 0]
     if settings.link == "mcs":
-        check_track_snr(samples, snr_db)
+        check_series_snr(samples, snr_db)
     return samples

@@ -1,4 +1,4 @@
-"""The arrays and the constants of a batch, from its settings."""
+"""The buffers and the constants of a batch, made from its settings."""
 
 import math
 from collections.abc import Callable
@@ -8,9 +8,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from mumimo_env.cell.nr import state
 from mumimo_env.cell.nr.fading import Fading
-from mumimo_env.cell.nr.scratch import Sizes, block_count
+from mumimo_env.cell.nr.scratch import ScratchSizes, pack_count
 from mumimo_env.cell.nr.settings import SYMBOLS, NRSettings
-from mumimo_env.cell.nr.tracks import lag_count, piece_length
+from mumimo_env.cell.nr.time_series import lag_count, piece_length
 from mumimo_env.cell.paths import PATHS
 from mumimo_env.cell.state import USER
 from mumimo_env.envs.system import channel_model
@@ -23,10 +23,10 @@ _TABULATED_LAGS = 64
 _MOST_GIB = 16
 
 
-def sizes_of(settings: NRSettings) -> Sizes:
-    blocks = block_count(settings.subbands)
-    return Sizes(
-        settings.num_users, blocks, settings.max_rx_antennas, settings.tx_antennas, 2 * settings.largest_group
+def sizes_of(settings: NRSettings) -> ScratchSizes:
+    packs = pack_count(settings.subbands)
+    return ScratchSizes(
+        settings.num_users, packs, settings.max_rx_antennas, settings.tx_antennas, 2 * settings.largest_group
     )
 
 
@@ -54,10 +54,14 @@ def empty_radio(settings: NRSettings, size: int, shown_slots: int) -> state.Radi
 
 
 def _radio(settings: NRSettings, shown_slots: int, zeros: Callable[..., NDArray]) -> state.Radio:
-    users, blocks, rows, columns, beams = sizes_of(settings)
-    paths, samples, lags = PATHS, 0, _TABULATED_LAGS
+    users, packs, rows, columns, beams = sizes_of(settings)
+    paths = PATHS
+    samples = 0
+    lags = _TABULATED_LAGS
     if settings.source:
-        paths, samples, lags = 0, piece_length(settings), lag_count(settings)
+        paths = 0
+        samples = piece_length(settings)
+        lags = lag_count(settings)
     return state.Radio(
         links=zeros(state.LINK, users),
         antennas=zeros(np.int64, users),
@@ -65,31 +69,31 @@ def _radio(settings: NRSettings, shown_slots: int, zeros: Callable[..., NDArray]
             paths=zeros(np.complex64, users, rows, columns, paths),
             phasors=zeros(np.complex128, users, paths),
             phasor_steps=zeros(np.complex128, users, paths),
-            delay_phasors=zeros(COMPLEX, users, blocks, paths),
-            samples=zeros(COMPLEX, users, samples, blocks, rows, columns),
-            current=zeros(COMPLEX, users, blocks, rows, columns),
+            delay_phasors=zeros(COMPLEX, users, packs, paths),
+            samples=zeros(COMPLEX, users, samples, packs, rows, columns),
+            current=zeros(COMPLEX, users, packs, rows, columns),
         ),
-        soundings=state.Soundings(
-            matrices=zeros(COMPLEX, users, state.SOUNDINGS, blocks, rows, columns),
-            slots=zeros(np.int64, users, state.SOUNDINGS),
-            factors=zeros(np.complex128, users, state.SOUNDINGS, state.SOUNDINGS),
+        srs=state.SrsHistory(
+            matrices=zeros(COMPLEX, users, state.SRS_DEPTH, packs, rows, columns),
+            slots=zeros(np.int64, users, state.SRS_DEPTH),
+            factors=zeros(np.complex128, users, state.SRS_DEPTH, state.SRS_DEPTH),
             autocorrelation=zeros(np.complex128, users, lags),
         ),
         prediction=state.Prediction(
-            estimates=zeros(COMPLEX, users, blocks, rows, columns),
-            directions=zeros(COMPLEX, users, 2, blocks, columns),
-            gains=zeros(REAL, users, 2, blocks),
+            estimates=zeros(COMPLEX, users, packs, rows, columns),
+            directions=zeros(COMPLEX, users, 2, packs, columns),
+            gains=zeros(REAL, users, 2, packs),
         ),
         allocation=state.Allocation(
-            streams=zeros(REAL, users, blocks),
-            first_beam=zeros(REAL, users, blocks),
-            beam_counts=zeros(np.int64, blocks),
-            beams=zeros(COMPLEX, blocks, min(beams, columns), columns),
-            sinr=zeros(REAL, users, 2, blocks),
+            streams=zeros(REAL, users, packs),
+            first_beam=zeros(REAL, users, packs),
+            beam_counts=zeros(np.int64, packs),
+            beams=zeros(COMPLEX, packs, min(beams, columns), columns),
+            sinr=zeros(REAL, users, 2, packs),
             history=zeros(bool, min(shown_slots, settings.slots), users, settings.subbands),
         ),
         harq=state.Harq(
-            blocks=zeros(state.BLOCK, users, state.FEEDBACK_SLOTS),
+            processes=zeros(state.HARQ_PROCESS, users, state.FEEDBACK_SLOTS),
             segments=zeros(state.SEGMENT, users, state.MOST_SEGMENTS),
             acknowledged=zeros(USER, users),
         ),
@@ -97,16 +101,16 @@ def _radio(settings: NRSettings, shown_slots: int, zeros: Callable[..., NDArray]
 
 
 def radio_rules_of(settings: NRSettings) -> state.RadioRules:
-    lanes = np.arange(block_count(settings.subbands) * LANES)
+    lanes = np.arange(pack_count(settings.subbands) * LANES)
     return state.RadioRules(
         symbols=np.array([SYMBOLS[kind] for kind in settings.frame], np.int64),
         is_subband=(lanes < settings.subbands).astype(np.float32).view(REAL),
         subbands=settings.subbands,
-        bits_per_symbol=_DATA_SHARE * settings.bits_per_rate / (SYMBOLS["D"] * settings.subbands),
+        elements_per_symbol=_DATA_SHARE * settings.bits_per_rate / (SYMBOLS["D"] * settings.subbands),
         max_streams=settings.most_streams,
         max_group=settings.largest_group,
         usual_group=min(settings.largest_group, max(settings.tx_antennas // 4, 2)),
-        prediction_order=1 if settings.predictor == "hold" else state.SOUNDINGS,
+        prediction_order=1 if settings.predictor == "hold" else state.SRS_DEPTH,
         pilot_gain=10 ** (settings.pilot_gain_db / 10),
         recorded=settings.source is not None,
         perfect_csi=settings.csi == "perfect",

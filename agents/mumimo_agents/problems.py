@@ -1,0 +1,106 @@
+"""The table of problems: how our networks are trained and played in each environment."""
+
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import torch
+
+from mumimo_agents.cell.flat import playing as flat
+from mumimo_agents.cell.flat.mixtures import CELL_MIXTURES
+from mumimo_agents.cell.flat.trainer import FlatTrainer
+from mumimo_agents.cell.nr import playing as nr
+from mumimo_agents.cell.nr.features import NRNetwork
+from mumimo_agents.cell.nr.mixtures import NR_MIXTURES
+from mumimo_agents.cell.nr.trainer import NRTrainer
+from mumimo_agents.period.mixtures import MIXTURES
+from mumimo_agents.period.network import Network
+from mumimo_agents.period.play import PeriodAgentPolicy
+from mumimo_agents.period.trainer import PeriodTrainer
+from mumimo_agents.training.checkpoint import Checkpoint, network_of
+from mumimo_agents.training.trainer import Mixture, Trainer, TrainerSettings
+from mumimo_env import checks
+from mumimo_env.cell.api import TRAFFIC
+
+
+class Learner(NamedTuple):
+    """A problem has one network for each of its tasks."""
+
+    networks: Collection[str]
+    """The names of the shipped ones."""
+    task_keyword: str
+    tasks: Mapping[str, str]
+    """For each value of that keyword, the name of its network."""
+    load: Callable[[Checkpoint], Any]
+    """It gives a network that is ready to play."""
+    policy: Callable[..., Any]
+    """It takes the networks by their names, and perhaps the settings that they will play under."""
+    observed_key: str
+    """A key of the observation that no problem further down the table has."""
+    trainer: Callable[[TrainerSettings, Checkpoint | None, torch.device], Trainer]
+    mixtures: Mapping[str, Mixture]
+    algos: tuple[str, ...]
+    """The methods of training. The first is the default."""
+    is_cell: bool
+    """Whether an episode is a run of slots, whose rewards are discounted and whose optimum is unknown."""
+    rivals: str
+    """The policies that a trained network is best scored beside."""
+
+
+LEARNERS = {
+    "MuMimoNR-v0": Learner(
+        networks=tuple(nr.NR_TASKS.values()),
+        task_keyword="traffic",
+        tasks=nr.NR_TASKS,
+        load=partial(network_of, NRNetwork),
+        policy=nr.NRAgentPolicy,
+        observed_key="harq",
+        trainer=NRTrainer,
+        mixtures=NR_MIXTURES,
+        algos=("ppo",),
+        is_cell=True,
+        rivals="pf-tuned,index",
+    ),
+    "MuMimoCell-v0": Learner(
+        networks=flat.NETWORKS,
+        task_keyword="traffic",
+        tasks={traffic: traffic for traffic in TRAFFIC},
+        load=flat.load_actor,
+        policy=flat.AgentPolicy,
+        observed_key="estimates",
+        trainer=FlatTrainer,
+        mixtures=CELL_MIXTURES,
+        algos=("reinforce", "ppo"),
+        is_cell=True,
+        rivals="pf,index",
+    ),
+    "MuMimoSched-v0": Learner(
+        networks=checks.TASKS,
+        task_keyword="task",
+        tasks={task: task for task in checks.TASKS},
+        load=partial(network_of, Network),
+        policy=PeriodAgentPolicy,
+        observed_key="channels",
+        trainer=PeriodTrainer,
+        mixtures=MIXTURES,
+        algos=("reinforce", "ppo"),
+        is_cell=False,
+        rivals="local-search",
+    ),
+}
+"""By the id of the environment."""
+
+
+def env_id_of_network(name: str) -> str:
+    """The environment that a network of this name plays."""
+    for env_id, learner in LEARNERS.items():
+        if name in learner.networks:
+            return env_id
+    raise ValueError(f"this release has no network {name!r}; upgrade mumimo-sched")
+
+
+def check_environment(networks: Collection[str], env_id: str) -> None:
+    """Raise unless one of these networks plays this environment."""
+    if env_id not in (played := dict.fromkeys(map(env_id_of_network, networks))):
+        trained = f"{' and '.join(networks)} in {' and '.join(played)}"
+        raise ValueError(f"this agent was trained for {trained}, and cannot play {env_id}")

@@ -1,0 +1,103 @@
+"""The third part of a slot: time moves on, and the base station learns what it can of the next slot."""
+
+from numpy.typing import NDArray
+
+from mumimo_env.cell.accounting import begin_episode, begin_slot
+from mumimo_env.cell.bessel import precise_j0
+from mumimo_env.cell.nr.fading import fade, replay
+from mumimo_env.cell.nr.feedback import receive_feedback
+from mumimo_env.cell.nr.frame import data_symbols
+from mumimo_env.cell.nr.observe import observe
+from mumimo_env.cell.nr.predict import know_perfectly, predict
+from mumimo_env.cell.nr.scratch import Scratch
+from mumimo_env.cell.nr.segments import open_segment
+from mumimo_env.cell.nr.settings import FIRST_SRS_SLOT
+from mumimo_env.cell.nr.srs import receive_srs
+from mumimo_env.cell.nr.state import Observation, Radio, RadioRules
+from mumimo_env.cell.nr.streams import find_streams
+from mumimo_env.cell.state import ADVANCE, HOLD, OBSERVE, Cell, Rules
+from mumimo_env.cell.traffic import arrive
+from mumimo_env.kernel.jit import Record, inlined
+from mumimo_env.kernel.lanes import abs2, load, spread, total
+
+_LEAST_SNR = 1e-12  # a weaker user would leave single precision
+
+
+@inlined
+def advance_and_observe(
+    rules: Rules,
+    radio_rules: RadioRules,
+    cell: Cell,
+    radio: Radio,
+    obs: Observation,
+    scratch: Scratch,
+    pause: int,
+) -> None:
+    """Take in the ending slot's SRS, and the next slot's packets and HARQ feedback, and observe that slot."""
+    episode = cell.episode
+    if episode.phase == ADVANCE:
+        receive_srs(radio_rules, episode, cell.users, radio, scratch.reals[0])
+        _move_to(rules, radio_rules, episode, radio, max(episode.slot + 1, 0), scratch)
+        arrive(rules.traffic, cell)
+        if radio_rules.perfect_csi:
+            know_perfectly(cell, radio)
+        else:
+            predict(radio_rules, episode.slot, radio, scratch.numbers)
+        receive_feedback(rules, episode.slot, cell.users, radio.links, radio.harq)
+        episode.phase = OBSERVE
+    if pause == OBSERVE:
+        return
+    find_streams(radio_rules.subbands, radio.links, radio.antennas, radio.prediction, scratch)
+    observe(rules, radio_rules, episode.slot, radio, obs, scratch.reals[0])
+    episode.phase = HOLD
+    episode.done = episode.slot == rules.slots
+    if not episode.done and data_symbols(radio_rules, episode.slot):
+        _count_nmse(radio.links, radio.antennas, radio.prediction.estimates, radio.channels.current)
+
+
+@inlined
+def begin(rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, scratch: Scratch) -> None:
+    """Start an episode in the slot in which everyone sends SRS. Python has cleared the radio's counts."""
+    episode = cell.episode
+    episode.phase = HOLD  # so that an episode has ended if Ctrl-C interrupts its start
+    episode.done = True
+    begin_slot(cell)
+    begin_episode(rules, cell, scratch.effort)
+    episode.slot = FIRST_SRS_SLOT
+    _move_to(rules, radio_rules, episode, radio, FIRST_SRS_SLOT, scratch)
+    for k, link in enumerate(radio.links):
+        link.mean_snr = max(10.0 ** (episode.snr_db / 10.0) * link.path_gain, _LEAST_SNR)
+        link.segments = 1
+        cell.users[k].sounded = not radio_rules.perfect_csi
+        open_segment(cell.users[k], radio.harq.segments[k, 0])
+        if not radio_rules.recorded:
+            for lag in range(radio.srs.autocorrelation.shape[1]):
+                radio.srs.autocorrelation[k, lag] = precise_j0(link.doppler * lag)
+    episode.phase = ADVANCE
+
+
+@inlined
+def _move_to(
+    rules: Rules, radio_rules: RadioRules, episode: Record, radio: Radio, slot: int, scratch: Scratch
+) -> None:
+    """Have the true channels be those of this slot. Recorded ones stay at the episode's last sample."""
+    if radio_rules.recorded:
+        replay(radio.channels, radio.antennas, min(slot, rules.slots - 1) - episode.first_sample)
+    else:
+        fade(radio.channels, radio.antennas, slot - episode.slot, scratch.vectors[0])
+    episode.slot = slot
+
+
+@inlined
+def _count_nmse(links: NDArray, antennas: NDArray, estimates: NDArray, channels: NDArray) -> None:
+    """Add this slot to the two sums whose ratio is each user's NMSE."""
+    for k, link in enumerate(links):
+        errors = powers = spread(0.0)
+        for pack in range(channels.shape[1]):
+            for row in range(antennas[k]):
+                for column in range(channels.shape[3]):
+                    entry = load(channels[k, pack, row, column])
+                    errors += abs2(load(estimates[k, pack, row, column]) - entry)
+                    powers += abs2(entry)
+        link.error_energy += total(errors)
+        link.channel_energy += total(powers)

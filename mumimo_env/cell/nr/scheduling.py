@@ -1,0 +1,26 @@
+"""The first part of a slot: who is served on each subband, and with which beams."""
+
+from mumimo_env.cell.nr.action import split_action
+from mumimo_env.cell.nr.group import group
+from mumimo_env.cell.nr.precode import precode
+from mumimo_env.cell.nr.scratch import Scratch, Search
+from mumimo_env.cell.nr.state import Radio, RadioRules
+from mumimo_env.cell.state import PRECODE, SCHEDULE, TRANSMIT, Cell
+from mumimo_env.kernel.jit import inlined
+
+
+@inlined
+def schedule_and_precode(
+    rules: RadioRules, cell: Cell, radio: Radio, search: Search, scratch: Scratch, pause: int
+) -> None:
+    """Fill `radio.allocation` from the action. It uses only what the base station knows."""
+    episode = cell.episode
+    if episode.phase == SCHEDULE:
+        action = split_action(cell.action, len(radio.links))
+        episode.invalid_action = group(rules, episode.slot, action, radio, search, scratch)
+        episode.phase = PRECODE
+    if pause == PRECODE:
+        return
+    if not rules.own_precoder:
+        precode(rules.regularised, radio.links, radio.prediction, radio.allocation, scratch)
+    episode.phase = TRANSMIT
