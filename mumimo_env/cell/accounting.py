@@ -1,4 +1,4 @@
-"""What a slot adds to the users' totals, to the delays and to the episode's value, whatever the radio."""
+"""Per-slot accounting for every radio: the users' totals, the packet delays and the episode's score."""
 
 import math
 
@@ -30,7 +30,7 @@ def begin_episode(rules: Rules, cell: Cell, effort: NDArray) -> None:
 
 @inlined
 def begin_slot(cell: Cell) -> None:
-    """Forget what happened in the last slot."""
+    """Clear each user's results of the last slot."""
     for user in cell.users:
         user.waiting = user.arrived - user.departed
         user.finished = 0
@@ -63,7 +63,7 @@ def _smoothed(before: float, bits: float, kept: float) -> float:
 
 @inlined
 def give_reward(rules: Rules, cell: Cell) -> None:
-    """Once every user's slot is counted."""
+    """Set the slot's reward and update the score. Call it once every user's slot is counted."""
     if not rules.traffic.bits:
         _reward_throughput(rules, cell.episode, cell.users)
     elif rules.traffic.deadline:
@@ -90,7 +90,7 @@ def _reward_throughput(rules: Rules, episode: Record, users: NDArray) -> None:
 
 @inlined
 def _reward_frames_on_time(rules: Rules, episode: Record, users: NDArray) -> None:
-    if not episode.packets:  # then none was late, and the last slot earns the whole value
+    if not episode.packets:  # then none was late, and the last slot earns the whole score
         episode.value = episode.reward = 1.0 if episode.slot + 1 == rules.slots else 0.0
         return
     finished = 0
@@ -127,14 +127,14 @@ def record_history(rules: Rules, cell: Cell) -> None:
 
 @inlined
 def delay_bin(slots: int) -> int:
-    """The place in `Cell.delays` that counts this delay."""
+    """The index of the bin of `Cell.delays` that counts this delay."""
     if slots <= _EXACT_DELAYS:
         return slots
     return _EXACT_DELAYS + int(_BINS_PER_NAT * math.log(slots / _EXACT_DELAYS) + 0.5)
 
 
 def delay_of_bin(index: int) -> float:
-    """In slots."""
+    """The delay, in slots, that this bin of `Cell.delays` stands for."""
     if index <= _EXACT_DELAYS:
         return index
     return _EXACT_DELAYS * math.exp((index - _EXACT_DELAYS) / _BINS_PER_NAT)

@@ -35,7 +35,7 @@ __all__ = [  # noqa: RUF022
     "Columns",
     "FULL_BUFFER",
     "compact_box",
-    # The same of the flat cell
+    # The flat cell: its settings, its episodes, and its observation
     "FlatSettings",
     "FlatKeywords",
     "make_settings",
@@ -43,7 +43,7 @@ __all__ = [  # noqa: RUF022
     "FlatEpisodes",
     "FlatReader",
     "FlatView",
-    # The same of the 5G cell
+    # The 5G cell: its settings, its episodes, its observation, and its action
     "NRSettings",
     "NRKeywords",
     "make_nr_settings",

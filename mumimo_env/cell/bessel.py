@@ -27,7 +27,7 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
 
 @compiled
 def precise_j0(x: float) -> float:
-    """Good to 1e-12 up to 12, by the power series. A Wiener predictor at high SNR needs that much."""
+    """J0 by its power series, good to 1e-12 for x up to 12, as a Wiener predictor needs at high SNR."""
     if x > 12.0:
         return bessel_j0(x)
     total = term = 1.0

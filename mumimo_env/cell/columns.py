@@ -25,18 +25,18 @@ class Columns(NamedTuple, Generic[Value]):
     antennas: Value
     strength: Value  # of the estimate, as a received SNR
     path_gain: Value  # as a mean SNR
-    trust: Value
-    next_trust: Value  # if it is not sounded in this slot
-    sounded_trust: Value  # in the next slot, if it is
-    link_offset: Value
+    trust: Value  # the expected 1 - NMSE of the channel estimate
+    next_trust: Value  # the trust in the next slot, if the user is not sounded in this one
+    sounded_trust: Value  # the trust in the next slot, if the user is sounded in this one
+    link_offset: Value  # the OLLA offset
     has_data: Value
     # An amount `x` from here on is observed as `ln(1 + x) / 5`.
-    rate_alone: Value
-    age: Value
+    rate_alone: Value  # the expected single-user rate
+    age: Value  # the time since the user was last sounded
     backlog: Value
     packets: Value
-    first_bits: Value
-    first_wait: Value
+    first_bits: Value  # the bits left of the head-of-line packet
+    first_wait: Value  # the head-of-line delay
     first_slack: Value  # the slots left for the first frame, this one included
     since_arrival: Value
     throughput: Value
@@ -83,8 +83,9 @@ def read_users(obs: Mapping[str, NDArray]) -> Columns[NDArray]:
 
     Returns:
         A named tuple of arrays, (K,) or (N, K). `antennas` is a count, `has_data` is true or false,
-        `strength` and `path_gain` are linear SNRs, and `link_offset` is in dB. Rates are in bit/s/Hz, times
-        are in slots, and bits are in units of what one slot carries at 1 bit/s/Hz.
+        `strength` and `path_gain` are linear SNRs, and `link_offset` is the OLLA offset in dB. `trust` is the
+        expected 1 - NMSE of the channel estimate. Rates are in bit/s/Hz, times are in slots, and bits are in
+        units of what one slot carries at 1 bit/s/Hz.
 
     Examples:
         >>> obs, _ = gymnasium.make("MuMimoCell-v0", rx_antennas=[1, 2, 4]).reset(seed=0)
@@ -106,12 +107,12 @@ def read_users(obs: Mapping[str, NDArray]) -> Columns[NDArray]:
 
 
 def read_amounts(observed: NDArray) -> NDArray:
-    """It undoes `observed_amount`."""
+    """The amounts in plain units: the inverse of `observed_amount`."""
     return np.expm1(_LOG_UNIT * observed)
 
 
 def _tx_antennas(obs: Mapping[str, NDArray]) -> NDArray | int:
-    """An observation either states them, or shows them in the shape of its estimates."""
+    """The number of transmit antennas, which an observation states or shows in the shape of its estimates."""
     if "tx_antennas" in obs:
         return np.rint(np.asarray(obs["tx_antennas"], float) * MAX_TX_ANTENNAS)
     return np.shape(obs["estimates"])[-2]

@@ -24,7 +24,7 @@ _IDLE_SCORE = -1e12  # users without data come last
 
 
 class Summary(NamedTuple):
-    """The whole cell. The throughputs are 0 with queues, and the last three are 0 with full buffers."""
+    """The cell-wide entries. Throughputs are 0 with queues, and the last three are 0 with full buffers."""
 
     progress: float
     mean_rate_alone: float
@@ -36,7 +36,7 @@ class Summary(NamedTuple):
 
 
 class LinkEntries(NamedTuple):
-    """A user with data."""
+    """The entries that describe the link of a user with data."""
 
     has_data: float
     rate_alone: float
@@ -44,18 +44,18 @@ class LinkEntries(NamedTuple):
     path_gain: float
     staleness: float
     sounding_gain: float
-    link_offset: float
+    link_offset: float  # the OLLA offset
 
 
 class Service(NamedTuple):
-    """A user with a full buffer, against the mean of all users."""
+    """The throughput entries of a user with a full buffer, relative to the mean of all users."""
 
     throughput: float
     smoothed_throughput: float
 
 
 class Queue(NamedTuple):
-    """A user with packets."""
+    """The entries that describe the queue of a user with packets."""
 
     slots_needed: float
     packets: float
@@ -63,7 +63,7 @@ class Queue(NamedTuple):
 
 
 class Deadline(NamedTuple):
-    """A user whose packets have deadlines."""
+    """The entries of a user whose packets have deadlines."""
 
     slack: float
     urgency: float
@@ -75,7 +75,7 @@ _SERVICE, _QUEUE, _DEADLINE = (USER_ENTRIES.index(part._fields[0]) for part in (
 
 
 def compact_box(users: int, more_entries: Sequence[str] = ()) -> Box:
-    """A radio may add entries at the end, none of which is negative."""
+    """The bounds of the compact observation. A radio may append entries, none of which is negative."""
     never_negative = {"has_data", "antennas", "packets", "urgency", "next_frame", *more_entries}
     return flat_box([*Summary._fields, *users * USER_ENTRIES, *more_entries], never_negative)
 
@@ -129,7 +129,7 @@ def observe_compactly(
 
 @inlined
 def _score(traffic: Traffic, user: Columns[float]) -> float:
-    """The freshest estimate or the shortest job comes first. A near deadline makes a job seem shorter."""
+    """A user's sort key: the freshest estimate or shortest job leads; a near deadline shortens a job."""
     if not traffic.bits:
         return -_staleness(user)
     if not user.has_data:
@@ -139,13 +139,13 @@ def _score(traffic: Traffic, user: Columns[float]) -> float:
 
 @inlined
 def _slots_needed(user: Columns[float]) -> float:
-    """For its first packet, if it is served alone."""
+    """The slots that a user's head-of-line packet needs if the user is served alone."""
     return user.first_bits / (user.rate_alone + LEAST_RATE)
 
 
 @inlined
 def _log_interference(user: Columns[float], trust: float) -> float:
-    """Of the noise and interference that a user hears if half of the power goes to others."""
+    """The log of a user's noise plus interference, if half of the power goes to others."""
     return math.log(1.0 + (1.0 - trust) * user.path_gain / 2.0)
 
 

@@ -32,7 +32,7 @@ class Layouts(NamedTuple):
 
 
 class CellEpisodes(ABC):
-    """`size` independent episodes of one kind. `Batch` describes the methods that say nothing here.
+    """A batch of `size` independent episodes of one kind. `Batch` describes the methods with no docstring.
 
     A picture shows the last `shown_slots`.
     """
@@ -82,11 +82,11 @@ class CellEpisodes(ABC):
 
     @abstractmethod
     def _load_samples(self, index: int, series: Any, first_slot: int) -> None:
-        """Have an episode hold `_held_samples` of its track, from this slot on."""
+        """Load `_held_samples` of an episode's channel time series, from this slot on."""
 
     @abstractmethod
     def _expand_actions(self, start: int, stop: int) -> None:
-        """Write the full interface's action for each compact action that has been ordered."""
+        """Write the full interface's action for each compact action that is pending."""
 
     @property
     @abstractmethod
@@ -95,7 +95,7 @@ class CellEpisodes(ABC):
     @property
     @abstractmethod
     def _antennas(self) -> NDArray[np.int64]:
-        """(N, K). They are zero before an episode's first reset."""
+        """The users' antenna counts, (N, K), which are zero before an episode's first reset."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Take own copies: joblib and Dask deliver arrays read-only, and kernels write in place."""
@@ -157,7 +157,7 @@ class CellEpisodes(ABC):
         self._phases[running] = SCHEDULE
 
     def _load_next_samples(self, running: Sequence[bool] | NDArray[np.bool_]) -> None:
-        """An episode on a track must hold the coming slot and the one after it."""
+        """Load more of each channel time series that does not cover the coming slot and the one after it."""
         for index, series in self._series.items():
             slot, first = self.cell.episode[["slot", "first_sample"]][index].item()
             if running[index] and min(slot + 1, self.settings.slots - 1) >= first + self._held_samples:
@@ -177,7 +177,7 @@ class CellEpisodes(ABC):
         return np.maximum(np.minimum(actions, 1.0), -1.0)
 
     def run(self, start: int, stop: int, choose_only: bool = False) -> None:
-        """`choose_only` stops once the groups are chosen, so that this part of a decision can be timed."""
+        """Advance these episodes. `choose_only` stops once the groups are chosen, to time that step."""
         if self._is_compact:
             self._expand_actions(start, stop)
         self._advance(start, stop, choose_only)
@@ -218,7 +218,7 @@ class CellEpisodes(ABC):
 
 
 def _copied(arrays: Any) -> Any:
-    """Of a named tuple of arrays, and of other such tuples."""
+    """A deep copy of a named tuple of arrays, which may hold other such tuples."""
     return arrays._make(_copied(each) if isinstance(each, tuple) else np.array(each) for each in arrays)
 
 

@@ -1,4 +1,4 @@
-"""The table of modulation and coding schemes, and the outer loop that adapts a user's offset."""
+"""The MCS table, MCS selection, and outer-loop link adaptation (OLLA)."""
 
 import math
 from typing import Any
@@ -15,19 +15,19 @@ MCS_EFFICIENCIES = np.array(
         *(6.5703, 6.9141, 7.1602, 7.4063),
     ]
 )
-"""Bits per symbol of NR's 256-QAM table: 3GPP TS 38.214, table 5.1.3.1-2."""
+"""The spectral efficiency of each MCS index, in bits per symbol: TS 38.214, table 5.1.3.1-2 (256-QAM)."""
 
 GAP_DB = 2.5
-"""How far above Shannon's SINR these codes reach 10% block errors."""
+"""The SNR gap to Shannon's capacity at which an MCS reaches a BLER of 10%."""
 MAX_OLLA_DB = 20.0
 
 MCS_SINR = 10 ** (GAP_DB / 10) * (2**MCS_EFFICIENCIES - 1)
-_NACK_STEP_DB, _ACK_STEP_DB = 1.0, 1.0 / 9.0  # they balance when one block in ten fails
+_NACK_STEP_DB, _ACK_STEP_DB = 1.0, 1.0 / 9.0  # they balance at a BLER of 10%
 
 
 @inlined
 def choose_mcs(sinr: float) -> int:
-    """The highest entry that this SINR allows, or else the lowest."""
+    """The highest MCS index that this SINR allows, or else the lowest."""
     mcs = 0
     for step in (16, 8, 4, 2, 1):  # a binary search
         higher = min(mcs + step, len(MCS_SINR) - 1)
@@ -37,12 +37,12 @@ def choose_mcs(sinr: float) -> int:
 
 @inlined
 def backoff(olla_db: float | NDArray) -> Any:
-    """The factor on an expected SINR."""
+    """The linear factor that an OLLA offset puts on an expected SINR."""
     return np.exp(olla_db * (-math.log(10.0) / 10.0))
 
 
 @inlined
 def olla_update(olla_db: float, is_nack: bool) -> float:
-    """A user's offset after a block."""
+    """A user's OLLA offset after an ACK or a NACK."""
     step_db = _NACK_STEP_DB if is_nack else -_ACK_STEP_DB
     return min(max(olla_db + step_db, -MAX_OLLA_DB), MAX_OLLA_DB)

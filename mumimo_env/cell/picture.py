@@ -20,7 +20,7 @@ _MOST_LABELLED_USERS = 16
 
 
 def draw(timeline: Timeline, heading: str, top: float, figure: SubFigure) -> None:
-    """A panel whose lower scale reaches at least `top`."""
+    """Draw a timeline as a panel whose lower scale reaches at least `top`."""
     title = f"{heading}: {timeline.result}" if heading else timeline.result
     figure.text(0.02, 0.94, title, size=14, weight="bold", color=_INK, parse_math=False)
     figure.text(0.02, 0.895, timeline.system, size=10, color=_FAINT)

@@ -15,7 +15,7 @@ from mumimo_env.envs.system import INTERFACE, Range, SystemKeywords, SystemSetti
 TRAFFIC = ("full-buffer", "xr", "files")
 CONTROLS = ("weights", "direct")
 SHORT_TERM_MS = 25.0
-"""The time over which tables show the short-term value, whatever `fairness_ms` is."""
+"""The averaging time of the short-term throughput in tables, whatever `fairness_ms` is."""
 WEIGHT_DECADES = 3.0
 """An action `a` gives a user the weight `10^(3 a)`."""
 CELL = "The cell"
@@ -109,7 +109,7 @@ class CellSettings(SystemSettings):
     slots: int
     slot_ms: float
     bandwidth_mhz: float
-    carrier_ghz: float | None  # None on a track, like the speed
+    carrier_ghz: float | None  # None with recorded channels, like the speed
     speed_kmh: tuple[float, float] | None
     pilot_gain_db: float
     csi: str
@@ -137,7 +137,7 @@ class CellSettings(SystemSettings):
 
     @property
     def goal(self) -> str:
-        """What the value measures: that of the traffic, or the short-term value of full buffers."""
+        """What the score measures: the traffic's own goal, or the short-term throughput of full buffers."""
         return "short-term" if self.fairness_ms and self.traffic == "full-buffer" else self.traffic
 
     @property
@@ -164,7 +164,7 @@ class CellSettings(SystemSettings):
 
     @property
     def doppler(self) -> tuple[float, float]:
-        """The range of a user's highest Doppler shift, in radians per slot. It is zero on a track."""
+        """The range of a user's maximum Doppler shift, in radians per slot; zero with recorded channels."""
         if self.carrier_ghz is None or self.speed_kmh is None:
             return 0.0, 0.0
         wavelength_m = _LIGHT_M_PER_S / (1e9 * self.carrier_ghz)
@@ -174,7 +174,7 @@ class CellSettings(SystemSettings):
 
     @property
     def recordings(self) -> Drops:
-        """The recorded channels, of settings that have some."""
+        """The recorded channels. The settings must have some."""
         assert self.source
         assert isinstance(self.source.channels, Drops)
         return self.source.channels
@@ -214,7 +214,7 @@ class CellSettings(SystemSettings):
 def resolve_cell(scenario: CellScenario, given: Mapping[str, Any], view: View, lead: int) -> dict[str, Any]:
     """Checked keywords, with all that follows from the scenario and from recorded channels filled in.
 
-    `view` reads drops as tracks, whose first `lead` samples come before the episode.
+    `view` reads drops as channel time series, whose first `lead` samples come before the episode.
     """
     traffic = given.get("traffic", scenario.traffic)
     for keyword, kinds in _TRAFFIC_OF_KEYWORD.items():

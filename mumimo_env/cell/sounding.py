@@ -1,4 +1,4 @@
-"""Who is sounded in a slot."""
+"""The choice of the users who are sounded in a slot."""
 
 from numpy.typing import NDArray
 

@@ -25,25 +25,25 @@ EPISODE = record_type(
     key=np.uint64,
     snr_db=float,
     slot=np.int64,  # the coming one
-    first_sample=np.int64,  # on a track, the slot of the first sample that is loaded
-    packets=np.int64,  # that will have arrived by the end
+    first_sample=np.int64,  # with recorded channels, the slot of the first sample that is loaded
+    packets=np.int64,  # the number that will have arrived by the end
     on_time=np.int64,  # frames so far
-    value=float,  # so far
-    short_term_value=float,  # so far, over `SHORT_TERM_MS`
+    value=float,  # the score so far
+    short_term_value=float,  # the short-term score so far, over `SHORT_TERM_MS`
     reward=float,
-    credit=float,  # what the rewards so far have paid of the value to come
+    credit=float,  # the part of the future score that the rewards so far have paid
     invalid_action=bool,
     done=bool,
 )
 
 USER = record_type(
     sounded_slot=np.int64,
-    olla_db=float,  # of its link
+    olla_db=float,  # the OLLA offset
     # Its queue holds the packets numbered from `departed` up to `arrived`. Times are in slots.
     departed=np.int64,
     arrived=np.int64,
     first_time=float,
-    first_bits=float,  # that are left of it
+    first_bits=float,  # the bits left of the head-of-line packet
     next_time=float,
     next_bits=float,
     last_arrival=np.int64,
@@ -66,7 +66,7 @@ USER = record_type(
     dropped_bits=float,
     served=bool,
     retransmitted=bool,
-    failed=bool,
+    failed=bool,  # its TB was not decoded: a NACK
     sounded=bool,
 )
 
@@ -77,13 +77,13 @@ MARK = record_type(
 
 
 class Traffic(NamedTuple):
-    """Times are in slots."""
+    """The parameters of the packet arrivals. Times are in slots."""
 
     bits: float  # of a packet, on average; 0 for a full buffer
     spacing: float  # between one user's packets, on average
     jitter: float
     deadline: int  # 0 for none
-    last_slot: int  # in which a packet may arrive
+    last_slot: int  # the last in which a packet may arrive
 
 
 class Rules(NamedTuple):
@@ -92,7 +92,7 @@ class Rules(NamedTuple):
     traffic: Traffic
     slots: int
     slot_ms: float
-    bits_per_rate: float  # that a slot carries at 1 bit/s/Hz
+    bits_per_rate: float  # the bits that a slot carries at 1 bit/s/Hz
     smoothing: float
     short_term_smoothing: float
     rewards_short_term: bool
@@ -100,7 +100,7 @@ class Rules(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """One episode. A batch puts one more axis before every shape."""
+    """The state of one episode that every radio shares. A batch puts one more axis before every shape."""
 
     episode: Record  # an EPISODE
     users: NDArray  # (K,) of USER

@@ -21,12 +21,12 @@ _RESULTS = {
 class Timeline:
     settings: CellSettings
     antennas: NDArray[np.int64]  # (K,)
-    slots: NDArray[np.int64]  # (T,): those shown
+    slots: NDArray[np.int64]  # (T,): the slots that are shown
     marks: NDArray  # (T, K) of MARK
     subbands: NDArray[np.bool_]  # (T, K, S): where each user was served
     length: int  # the most slots that are ever shown
     value: float
-    frame: str = "D"  # the kinds of slot that repeat
+    frame: str = "D"  # the TDD pattern
 
     @property
     def played(self) -> int:
@@ -45,7 +45,7 @@ class Timeline:
 
     @property
     def levels(self) -> tuple[NDArray, str, str]:
-        """(T, K) of each user's queue or smoothed throughput, with its name and its unit."""
+        """Each user's queue or smoothed throughput, (T, K), with its name and its unit."""
         if self.settings.traffic == "full-buffer":
             return self.marks["bits"] / (1000 * self.settings.slot_ms), "smoothed throughput", "Mbit/s"
         return self.marks["bits"] / 8000, "queue", "kB"

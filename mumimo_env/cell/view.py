@@ -26,20 +26,20 @@ def checked_as_batch(obs: Obs, boxes: Mapping[str, Box], bounded: Collection[str
 
 
 class View(ABC):
-    """One slot of N episodes, as far as it is the same for every radio. Arrays have the shape (N, K)."""
+    """The part of one slot's observation that every radio shares, for N episodes. Arrays are (N, K)."""
 
     def __init__(self, obs: Obs, settings: CellSettings) -> None:
         self.settings = settings
         self.users = read_users(obs)
         self.progress = obs["progress"].astype(float)
-        """(N, 1): the share of each episode that is gone."""
+        """The share of each episode that has been played, (N, 1)."""
 
     @abstractmethod
     def problem(self, index: int, chosen: NDArray) -> Problem:
         """The estimates of some users of one episode, as an instance of grouping."""
 
     def sounded(self, priorities: NDArray) -> NDArray[np.bool_]:
-        """Those whom the environment would sound, given these priorities."""
+        """A mask of the users whom the environment would sound, given these priorities."""
         users = np.zeros(priorities.shape, USER)
         antennas = self.users.antennas
         users["sounded_slot"] = -self.users.age

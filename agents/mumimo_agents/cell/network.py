@@ -9,11 +9,11 @@ WIDTH = 64
 DEPTH = 2
 POOLS = 3
 HAS_DATA, FRESH, PACKETS = range(3)
-"""The first features of a user. `FRESH` is whether it has just been sounded, and `PACKETS` is half a log."""
+"""The indices of a user's first features. `FRESH`: it has just been sounded. `PACKETS`: half a log count."""
 
 
 class Tower(nn.Module):
-    """From each user's features to its outputs, (N, K, outputs). They all start at zero.
+    """The layers that map each user's features to its outputs, (N, K, outputs), which all start at zero.
 
     Each layer also reads three means of the users' states: over everyone, over those with data, and over
     those who have just been sounded.
@@ -41,7 +41,7 @@ class CellNetwork(nn.Module):
     """An actor with `outputs` numbers for each user, and a critic. Each radio has a subclass."""
 
     inputs: int
-    """The features of each user."""
+    """The number of features of each user."""
 
     def __init__(self, outputs: int, width: int = WIDTH, depth: int = DEPTH) -> None:
         super().__init__()
@@ -55,16 +55,16 @@ class CellNetwork(nn.Module):
         return self.actor(features, _pools(features))
 
     def value(self, features: Tensor) -> Tensor:
-        """(N,)"""
+        """The critic's value of each episode's state, (N,)."""
         return self.user_values(features).sum(dim=1) / 4
 
     def user_values(self, features: Tensor) -> Tensor:
-        """(N, K), in which a longer queue counts for more."""
+        """The critic's value for each user, (N, K), in which a longer queue counts for more."""
         return self.critic(features, _pools(features))[..., 0] * torch.exp(2 * features[..., PACKETS])
 
 
 def _pools(features: Tensor) -> Tensor:
-    """(N, pools, K): each user's weight in each mean."""
+    """Each user's weight in each pooled mean, (N, pools, K)."""
     has_data = features[..., HAS_DATA]
     among = torch.stack([torch.ones_like(has_data), has_data, features[..., FRESH]], dim=1)
     return among / among.sum(dim=2, keepdim=True).clamp(min=1)

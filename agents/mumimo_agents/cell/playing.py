@@ -25,7 +25,7 @@ class CellAgentPolicy(ABC):
     def _act(self, obs: Obs, deterministic: bool) -> NDArray: ...
 
     def for_cell(self, settings: CellSettings) -> Self:
-        """`evaluate` makes it again in this way, for the settings that it is scored under."""
+        """A policy with the same networks for these settings, which `evaluate` makes before it scores."""
         return type(self)(self._networks, settings)
 
     def __call__(self, obs: Mapping[str, NDArray]) -> NDArray:

@@ -1,4 +1,4 @@
-"""The rewards that an agent learns from. They have the gradient of the value, but give credit sooner."""
+"""The rewards that an agent learns from. They have the gradient of the score, but give credit sooner."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,7 +7,7 @@ from mumimo_env.cell.api import CellSettings
 
 
 def slot_amounts(traffic: str, users: NDArray) -> NDArray[np.float64]:
-    """(N, K): each user's bits delivered, frames dropped, or files left waiting, in the last slot."""
+    """Each user's bits delivered, frames dropped, or files left waiting in the last slot, (N, K)."""
     if traffic == "full-buffer":
         return users["delivered_bits"].copy()
     return (users["dropped_bits"] > 0 if traffic == "xr" else users["waiting"] - users["finished"]).astype(
@@ -16,9 +16,9 @@ def slot_amounts(traffic: str, users: NDArray) -> NDArray[np.float64]:
 
 
 def rewards_of(amounts: NDArray, smoothed_bits: NDArray, settings: CellSettings) -> NDArray[np.float64]:
-    """(slots, N), from two arrays of the shape (slots, N, K).
+    """The reward of each slot, (slots, N), from two arrays of the shape (slots, N, K).
 
-    With full buffers, a bit is worth the gradient of the value at the throughput that its user ends up with.
+    With full buffers, a bit is worth the gradient of the score at the throughput that its user ends up with.
     Under `fairness_ms`, it is worth the mean gradient over the later slots in which it still counts.
     """
     if settings.traffic == "full-buffer":

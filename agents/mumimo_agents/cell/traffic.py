@@ -11,12 +11,12 @@ _LONGEST_PAUSE = 50  # slots between a user's XR frames, at the default length o
 
 
 def has_full_buffers(users: Columns[NDArray]) -> NDArray[np.bool_]:
-    """(N, 1)"""
+    """Whether each episode has full buffers, (N, 1)."""
     return (np.abs(users.first_bits / FULL_BUFFER - 1) < 0.01).all(axis=1, keepdims=True)
 
 
 def traffic_of(users: Columns[NDArray], playable: Collection[str]) -> NDArray[np.str_]:
-    """Each episode's, as far as its observation tells. An idle cell may have either kind of packet."""
+    """Each episode's traffic, as far as its observation tells. An idle cell may have XR or files."""
     idle = ~users.backlog.any(axis=1)
     is_xr = users.first_slack.any(axis=1)
     if "xr" in playable and "files" in playable:

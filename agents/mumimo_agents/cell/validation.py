@@ -10,7 +10,7 @@ _USUAL_WORK = 12 * 8 * 400  # users, transmit antennas and slots
 
 
 class CellValidation:
-    """One cell's validation episodes, and the mean values of `index` and `pf` on them.
+    """One cell's validation episodes, and the mean scores of `index` and `pf` on them.
 
     A cell of the usual size gets `episodes` of them, and a larger one fewer.
     """
@@ -26,18 +26,18 @@ class CellValidation:
         self.pf_share = self._share(self._built_in("pf"))
 
     def share(self, policy: Act) -> float:
-        """The policy's mean value over that of `index`; for delays, the other way up."""
-        return self._share(self._value(policy, self.settings))
+        """The policy's mean score over that of `index`; for delays, the inverse."""
+        return self._share(self._mean_score(policy, self.settings))
 
-    def _share(self, value: float) -> float:
-        ours, theirs = (self._index, value) if self.settings.traffic == "files" else (value, self._index)
+    def _share(self, score: float) -> float:
+        ours, theirs = (self._index, score) if self.settings.traffic == "files" else (score, self._index)
         return (ours + 1e-6) / (theirs + 1e-6)
 
     def _built_in(self, name: str) -> float:
         settings = self._benchmark.registry.settings_for(name, self.settings)
-        return self._value(self._benchmark.registry.policy(name, settings), settings)
+        return self._mean_score(self._benchmark.registry.policy(name, settings), settings)
 
-    def _value(self, act: Act, settings: CellSettings) -> float:
+    def _mean_score(self, act: Act, settings: CellSettings) -> float:
         episodes: CellEpisodes = self._benchmark.episodes_type(settings, len(self._starts))
         episodes.begin(self._starts)
         play(act, episodes, settings.slots)

@@ -33,13 +33,13 @@ class Tuning(NamedTuple):
 
 
 class CellBenchmark(Benchmark):
-    """`Benchmark` describes the methods."""
+    """The benchmark of any cell. `Benchmark` describes the methods."""
 
     episodes_type: ClassVar[Any]
-    """A kind of `CellEpisodes`."""
+    """The radio's subclass of `CellEpisodes`."""
     registry: ClassVar[Registry]
     rivals: ClassVar[Mapping[str, list[str]]]
-    """For each kind of traffic, the default rows that come before `index`."""
+    """The default rows that come before `index`, for each kind of traffic."""
     usual_size: ClassVar[int]
     """Users times transmit antennas. A larger cell gets fewer episodes by default."""
 
@@ -124,7 +124,7 @@ class CellBenchmark(Benchmark):
         return Animation(min(map(len, played.values())), panels)
 
     def _timelines(self, policy: CheckedPolicy, start: object) -> list[Any]:
-        """One episode, seen at even intervals up to its end."""
+        """The timelines of one episode, taken at even intervals up to its end."""
         episodes: CellEpisodes = self.episodes_type(policy.settings, shown_slots=_SHOWN_SLOTS)
         episodes.begin([start])
         act = policy.start(episodes)

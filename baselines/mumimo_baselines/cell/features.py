@@ -9,7 +9,7 @@ from mumimo_env.cell.api import View
 
 Features = dict[str, NDArray]
 Constants = Mapping[str, float | NDArray]
-"""Each is a number, or (N, 1) to give each episode its own."""
+"""A rule's constants by name. Each is a number, or (N, 1) to give each episode its own."""
 
 # The other numbers in the features only bring them to a like size, which helps the tuning.
 _SMALL = 0.01  # added before a logarithm, to an amount that is usually near one
@@ -34,12 +34,12 @@ def channel_features(view: View) -> Features:
 
 
 def log_interference(view: View, trust: NDArray) -> NDArray:
-    """The log of the noise and interference that a user would hear in a group, at this trust."""
+    """The log of a user's noise plus interference in a group, at this trust (the expected 1 - NMSE)."""
     return np.log1p((1 - trust) * view.users.path_gain / 2)
 
 
 def fairness_features(view: View) -> Features:
-    """The value's slope in a user's throughput is one over that throughput plus 1 Mbit/s."""
+    """The features for full buffers. The score's slope in a throughput is 1 / (throughput + 1 Mbit/s)."""
     users = view.users
     if view.settings.fairness_ms:
         recent = np.log(users.smoothed_throughput + 1 / view.settings.bandwidth_mhz)
@@ -50,7 +50,7 @@ def fairness_features(view: View) -> Features:
 
 
 def queue_features(view: View, constants: Constants) -> Features:
-    """A user with no data is described by the packet that it will get next."""
+    """The features for packet traffic. A user with no data is described by its next packet."""
     users, settings = view.users, view.settings
     bits = np.where(users.has_data, users.first_bits, settings.packet_bits / settings.bits_per_rate)
     features = {

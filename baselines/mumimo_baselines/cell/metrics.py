@@ -19,46 +19,47 @@ _BATCH_BYTES = 2 * 2**30
 
 @dataclass(frozen=True)
 class CellScore:
-    """One policy on the cell. Shares are fractions, and intervals are 95%.
+    """The scores of one policy on the cell. Shares are fractions, and intervals are 95%.
 
     What does not suit the traffic is None. If the policy failed, only `error` and `failed_seed` are set.
     """
 
     mean: float | None = None
-    """The mean value: Mbit/s for a full buffer, the share of frames on time for XR, and ms for files."""
+    """The mean score: Mbit/s for a full buffer, the share of frames on time for XR, and ms for files."""
     mean_interval: Interval = None
     gain: float | None = None
-    """The mean value less that of the baseline. For files, a negative gain is better."""
+    """The mean score less that of the baseline. For files, a negative gain is better."""
     gain_interval: Interval = None
     share: float | None = None
-    """The mean value over the reference's, if one was named."""
+    """The mean score over the reference's, if one was named."""
     share_interval: Interval = None
     cell_mbps: float | None = None
     edge_mbps: float | None = None
     """The 5th percentile of user throughput: a user's bits over the time in which it had data."""
     fairness: float | None = None
-    """Jain's index of those throughputs, averaged over the episodes."""
+    """Jain's index of the users' throughputs, averaged over the episodes."""
     median_delay_ms: float | None = None
     tail_delay_ms: float | None = None
-    """The 95th percentile, like the median of all files or of the frames that were on time."""
+    """The 95th percentile of delay. Like the median, it covers all files or the frames that were on time."""
     satisfied: float | None = None
     """The share of users with 99% of their frames on time."""
     block_failures: float | None = None
+    """The BLER: the share of transport blocks (TBs) that got a NACK."""
     users_per_slot: float | None = None
     repaired: int | None = None
-    """Overfull groups in all."""
+    """The number of actions that asked for a larger group than fits."""
     seconds: float | None = None
     """The time per decision, with the environment's greedy step."""
     error: str | None = None
     failed_seed: int | None = None
     values: list[float | None] = field(default_factory=list, repr=False)
-    """One per episode. An episode in which no packet arrived has None, and is in no mean of values."""
+    """The score of each episode. One in which no packet arrived has None, and is left out of the mean."""
     run_means: list[float] = field(default_factory=list, repr=False)
-    """If the row pools training runs, the mean of each. Every other field is then taken over the runs too."""
+    """The mean of each training run, if the row pools runs. Every other field is then taken over them too."""
     longest_gap_ms: float | None = None
-    """With full buffers, the longest time in which a user got no bit. It is the median over all users."""
+    """The median over users of the longest time in which a user got no bit, with full buffers."""
     short_term_mbps: float | None = None
-    """With full buffers, the mean value that `fairness_ms=25` defines."""
+    """The mean score that `fairness_ms=25` defines, with full buffers."""
     unfinished: float | None = None
     """The share of all files that were still queued when their episode ended."""
 
@@ -107,14 +108,15 @@ def totals(episodes: CellEpisodes) -> Measures:
 
 
 def score(settings: CellSettings, measures: Measures) -> CellScore:
-    counted, blocks = measures["had_data"], measures["blocks"].sum()  # the same episodes for every policy
+    counted = measures["had_data"]  # the same episodes for every policy
+    transmissions = measures["blocks"].sum()
     if not counted.any():
         raise NoEpisodeCountsError("no packet arrived in any episode; raise offered_mbps, slots or episodes")
     found: dict[str, Any] = {
         "mean": float(measures["value"][counted].mean()),
         "cell_mbps": float(measures["cell_mbps"].mean()),
-        "block_failures": float(measures["failures"].sum() / max(blocks, 1)),
-        "users_per_slot": float(blocks / (len(counted) * settings.slots)),
+        "block_failures": float(measures["failures"].sum() / max(transmissions, 1)),
+        "users_per_slot": float(transmissions / (len(counted) * settings.slots)),
         "repaired": int(measures["repaired"].sum()),
         "seconds": float(np.median(measures["seconds"])),
         "values": [
@@ -127,7 +129,7 @@ def score(settings: CellSettings, measures: Measures) -> CellScore:
 
 
 def _starvation_and_overload(settings: CellSettings, measures: Measures) -> dict[str, Any]:
-    """A run that goes on from the journal of release 0.2.0 lacks these measures."""
+    """The starvation and overload metrics. A run that resumes a journal of release 0.2.0 lacks them."""
     if settings.traffic == "full-buffer" and "short_term" in measures:
         return {
             "longest_gap_ms": float(settings.slot_ms * np.median(measures["longest_gaps"])),

@@ -16,20 +16,20 @@ from mumimo_env.cell.api import CellEpisodes, CellSettings
 from mumimo_env.envs.batch import Obs, as_given
 
 Act = Callable[[Obs], NDArray]
-"""From a batch of observations to its actions."""
+"""A function from a batch of observations to their actions."""
 
 
 class CheckedPolicy(NamedTuple):
     """A policy that fits the cell. It can be sent to another process."""
 
     settings: CellSettings
-    """Those to play it under."""
+    """The settings to play the policy under."""
     start: Callable[[CellEpisodes], Act]
     plays_batches: bool = True
 
 
 def checked_policy(policy: object, settings: CellSettings, registry: Registry) -> CheckedPolicy:
-    """From any kind of policy that `evaluate` lists."""
+    """Load any kind of policy that `evaluate` lists, and check that it fits the cell."""
     loaded = load_policy(policy, registry.entries)
     if isinstance(loaded, str):
         return _built_in(loaded, registry.settings_for(loaded, settings), registry)

@@ -65,21 +65,21 @@ class CellPolicy(ABC):
 
 
 def weight_actions(log_weights: NDArray, eligible: NDArray[np.bool_]) -> NDArray:
-    """Only ratios matter, so the heaviest user who may be served gets the top of the action's range."""
+    """Turn log weights into actions. Only ratios matter, so the heaviest eligible user gets the action 1."""
     top = np.where(eligible, log_weights, log_weights.min()).max(axis=1, keepdims=True)
     return np.where(eligible, np.maximum(1 + (log_weights - top) / NATS_PER_ACTION, -1), -1)
 
 
 class Scheduler(NamedTuple):
     make_rule: Callable[[Any], Rule]
-    """It takes the settings."""
+    """A function that makes the rule from the settings."""
     control: str = "direct"
-    """The one that it is scored under."""
+    """The control that the scheduler is scored under."""
     gives_weights: bool = False
     needs: Mapping[str, object] = {}
-    """Other keywords that it must be played under."""
+    """Other keywords that the scheduler must be played under."""
     caveat: Callable[[Any], str | None] = lambda _: None
-    """From the settings, to what its user should be warned of."""
+    """A function from the settings to a warning for the user, or to None."""
 
 
 def _by_weights(weigh: Callable[[View], NDArray], view: View) -> Decision:
@@ -95,7 +95,7 @@ WEIGHT_POLICIES = {name: weight_rule(weigh) for name, weigh in WEIGHT_RULES.item
 
 @dataclass(frozen=True)
 class Registry:
-    """One radio's built-in policies. Its "genie" is its `index` with perfect knowledge."""
+    """One radio's built-in policies. Its "genie" is its `index` with perfect CSI."""
 
     entries: Mapping[str, Scheduler]
     policy_type: type[CellPolicy]
@@ -103,7 +103,7 @@ class Registry:
     """The keywords that a trained agent must be played under."""
 
     def settings_for(self, name: str, settings: CellSettings) -> CellSettings:
-        """Those that a policy is scored under. They give the same channels and arrivals."""
+        """The settings that a policy is scored under. They give the same channels and arrivals."""
         entry = self.entries[checks.choice("policy", name, self.entries)]
         csi = "perfect" if name == "genie" else settings.csi
         return settings.changed(**{"control": entry.control, "interface": "full", "csi": csi, **entry.needs})

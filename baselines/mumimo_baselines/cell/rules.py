@@ -15,16 +15,16 @@ _STEEPNESS = 4  # `edf` is nearly a strict priority, yet 30 slots of slack fit i
 
 
 class Decision(NamedTuple):
-    """What a rule wants in a slot. Each is (N, K), and it gives a group, or weights, or both."""
+    """A rule's decision for one slot: a group, or weights, or both. Each field is (N, K)."""
 
     group: NDArray[np.bool_] | None = None
     log_weights: NDArray | None = None
     sounded: NDArray[np.bool_] | None = None
-    """None sounds the oldest estimates among users with data."""
+    """The users to sound. None sounds the oldest estimates among users with data."""
 
 
 Rule = Callable[[Any], Any]
-"""From the `View` of its radio to a `Decision`, or to what else that radio's policies take."""
+"""A function from its radio's `View` to a `Decision`, or to what else that radio's policies take."""
 
 
 def max_rate(view: View) -> NDArray:
@@ -52,7 +52,7 @@ def exp_pf(view: View) -> NDArray:
 
 
 def edf(view: View) -> NDArray:
-    """A power of one over the slots left; or, with no deadlines, of the wait."""
+    """Earliest deadline first: a power of one over the slots left; or, with no deadlines, of the wait."""
     if view.settings.deadline_slots:
         return -_STEEPNESS * np.log(np.maximum(view.users.first_slack, 1))
     return _STEEPNESS * np.log1p(view.users.first_wait)
@@ -66,11 +66,11 @@ WEIGHT_RULES = {
     "exp-pf": exp_pf,
     "edf": edf,
 }
-"""Each is a built-in policy of every cell."""
+"""The weight rules by name. Each is a built-in policy of every cell."""
 
 
 def su_pf(view: View) -> Decision:
-    """The one user with the highest weighted rate."""
+    """Single-user proportional fairness: serve only the user with the highest weighted rate."""
     users = view.users
     weighted_rates = np.exp(pf(view)) * np.minimum(users.rate_alone, users.backlog)
     best = np.where(users.has_data, weighted_rates, -1).argmax(axis=1, keepdims=True)
@@ -78,7 +78,7 @@ def su_pf(view: View) -> Decision:
 
 
 class RoundRobin:
-    """The next users with data, for as long as they fit, or only the next one if `alone`.
+    """Round robin: serve the next users with data for as long as they fit, or only the next one if `alone`.
 
     It remembers each episode's place by its position in the batch.
     """

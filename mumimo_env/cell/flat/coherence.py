@@ -1,4 +1,4 @@
-"""How long a recorded channel stays like itself."""
+"""The autocorrelation over time of a recorded channel."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ _MOST_CHANCE_OVERLAP = 0.7  # one fading number has 0.62, so more than this show
 
 
 def coherence_of(entries: NDArray, lags: int) -> NDArray[np.float64]:
-    """For each lag, the squared correlation between the samples and those that much later.
+    """The squared correlation, at each lag, between the samples and those that much later.
 
     `entries` is (entries of one user's matrix, samples). A random phase that a sample's entries share
     changes no rate, so it is taken out first.
@@ -27,7 +27,7 @@ def coherence_of(entries: NDArray, lags: int) -> NDArray[np.float64]:
 
 
 def _has_random_phase(entries: NDArray) -> bool:
-    """Fading that makes the common phase jump also changes the rest of the channel. A receiver does not."""
+    """Whether the common phase jumps more than the rest of the channel changes, as a receiver's does."""
     steps = _products(entries, 1)
     bends = steps[1:] * steps[:-1].conj()
     if not bends.any():

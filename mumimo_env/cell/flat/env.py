@@ -40,7 +40,7 @@ class MuMimoCellEnv(SingleEnv):
 
     @property
     def estimates(self) -> list[NDArray[np.complex128]]:
-        """What the base station believes for the coming slot: K matrices, (antennas, transmit antennas)."""
+        """The base station's channel estimates for the coming slot: K of (antennas, transmit antennas)."""
         return self._batch.attribute("estimates", 0)
 
     @property
@@ -51,7 +51,7 @@ class MuMimoCellEnv(SingleEnv):
 
 @takes(FlatKeywords)
 class MuMimoCellVectorEnv(BatchVectorEnv, VectorEnv):
-    """What `SyncVectorEnv` gives over `num_envs` of `MuMimoCellEnv`, in one compiled call.
+    """A batch of `num_envs` `MuMimoCellEnv`s, as `SyncVectorEnv` would give, stepped in one compiled call.
 
     Args:
         num_threads: Threads that share the batch; results do not depend on it. The default is

@@ -18,7 +18,7 @@ _LEAST_GAIN = 1.0 + 1e-12  # a new member must beat rounding error to count
 
 @inlined
 def group(rules: RadioRules, action: NDArray, radio: Radio, work: Workspace) -> bool:
-    """Returns whether the action asked for more than fits. The later users are then left out."""
+    """Choose the group, and return whether the action asked for more than fits; later users are left out."""
     if not rules.direct:
         for k, candidate in enumerate(radio.candidates):
             candidate.weight = math.exp(WEIGHT_DECADES * math.log(10.0) * action[k])

@@ -1,6 +1,6 @@
 """The stage "observe": what the base station knows, and nothing of the true channel or the future.
 
-It knows each user's path gain and autocorrelation. On a recorded track, both are measured.
+It knows each user's path gain and autocorrelation. With recorded channels, both are measured.
 """
 
 from numpy.typing import NDArray

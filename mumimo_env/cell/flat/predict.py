@@ -1,4 +1,4 @@
-"""The stage "predict": from the age of each estimate to the trust in it, and to the user's rate alone."""
+"""The stage "predict": each estimate's trust (the expected 1 - NMSE), and each single-user rate."""
 
 import math
 
@@ -38,7 +38,7 @@ def predict(rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, wor
 
 @inlined
 def _trust(rules: RadioRules, link: Record, coherence: NDArray, age: int) -> float:
-    """The share of the channel's power that an estimate of this age accounts for."""
+    """The expected 1 - NMSE of an estimate of this age."""
     if rules.perfect_csi:
         return 1.0
     if rules.recorded:

@@ -1,4 +1,4 @@
-"""The rates that a base station expects from its estimates, and the block that it would send.
+"""The rates that a base station expects from its estimates, and the transport block (TB) that it would send.
 
 With trust `q` and mean SNR `b`, a stream of estimated gain `g` and power share `p` is expected to have
 
@@ -20,17 +20,17 @@ PER_USER, _EQUAL = map(POWER_ALLOCATIONS.index, ("per-user", "equal"))
 
 
 class TransportBlock(NamedTuple):
-    """What the link sends to one user in one slot."""
+    """The transport block (TB) that is sent to one user in one slot."""
 
-    mcs: int  # of the table
+    mcs: int  # the MCS index
     rate: float  # in bit/s/Hz, over all its streams
     needed_sinr: float
-    expected_sinr: float  # before the backoff
+    expected_sinr: float  # before the OLLA offset is applied
 
 
 @compiled
 def share_power(work: Workspace, size: int, allocation: int) -> None:
-    """From the floors of a group's streams to their powers."""
+    """Allocate power to a group's streams, from their water-filling floors."""
     if allocation != PER_USER:
         allocate(work.floors, work.starts[size], allocation == _EQUAL, 1.0, work.powers)
         return
@@ -76,7 +76,7 @@ def equivalent_sinr(rate: float, streams: int) -> float:
 
 @inlined
 def choose_tb(expected: float, streams: int, backoff: float) -> TransportBlock:
-    """The block for a user who is expected to have this Shannon rate."""
+    """The TB for a user who is expected to have this Shannon rate."""
     sinr = equivalent_sinr(expected, streams)
     mcs = choose_mcs(sinr * backoff)
     return TransportBlock(mcs, streams * MCS_EFFICIENCIES[mcs], MCS_SINR[mcs], sinr)
@@ -84,15 +84,15 @@ def choose_tb(expected: float, streams: int, backoff: float) -> TransportBlock:
 
 @inlined
 def aware_rate(tb: TransportBlock) -> float:
-    """The aware link sends nothing below the table.
+    """The rate that `link="mcs-aware"` sends: the TB's, or 0 if the SINR is below the lowest MCS.
 
-    The backoff cannot push a user off the table, or its offset could never recover.
+    The OLLA offset cannot push a user below the lowest MCS, or the offset could never recover.
     """
     return tb.rate if tb.expected_sinr >= MCS_SINR[0] else 0.0
 
 
 @inlined
 def planned_rate(candidate: Record, work: Workspace, position: int) -> float:
-    """The rate that the base station counts on: the expected one, or what the aware link would send."""
+    """The rate that the base station plans for: the expected one, or what `link="mcs-aware"` would send."""
     rate, streams = expected_rate(candidate, work, position)
     return aware_rate(choose_tb(rate, streams, candidate.backoff)) if candidate.by_table else rate

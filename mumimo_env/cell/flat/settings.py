@@ -1,4 +1,4 @@
-"""From the keywords of `gymnasium.make` to the checked settings of `MuMimoCell-v0`."""
+"""The keywords of `gymnasium.make` for `MuMimoCell-v0`, and the checked settings that they give."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any

@@ -34,7 +34,7 @@ def advance(
     stop: int,
     choose_only: bool,
 ) -> None:
-    """Carry out the orders of the episodes from `start` to `stop`.
+    """Advance each episode from `start` to `stop` as its phase says.
 
     A slot is: arrive, predict, observe, group, precode, transmit, account, sound. An agent acts between
     observe and group, so a step ends one slot and begins the next. A reset (DRAW or BEGIN) plays slot -1, in

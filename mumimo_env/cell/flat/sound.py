@@ -17,7 +17,7 @@ from mumimo_env.kernel.workspace import Workspace
 def sound(
     rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, channels: Channels, work: Workspace
 ) -> None:
-    """With perfect knowledge nobody is sounded, and every estimate is the channel of the next slot."""
+    """Update the sounded users' estimates. With perfect CSI, every estimate is the next slot's channel."""
     episode = cell.episode
     users = cell.users
     antennas = radio.eigenmodes.antennas

@@ -11,15 +11,15 @@ from mumimo_env.kernel.users import Users
 LINK = record_type(
     path_gain=float,
     doppler=float,  # the highest shift, in radians per slot
-    pilot_quality=float,  # the trust in an estimate that has no age
-    channel_slot=np.int64,  # which `Channels.current` holds
+    pilot_quality=float,  # the expected 1 - NMSE of an estimate of age zero
+    channel_slot=np.int64,  # the slot that `Channels.current` holds
     estimate_scale=float,  # one over the norm of the estimate
     observed_strength=float,  # of the estimate
-    hopeless_nacks=np.int64,  # in a row; not even the lowest entry would have got through
-    paused_until=np.int64,  # the slot
+    hopeless_nacks=np.int64,  # NACKs in a row of TBs that even the lowest MCS would have lost
+    paused_until=np.int64,  # the first slot in which the user is scheduled again
     # Filled by `predict`
-    next_trust=float,  # in the next slot, if it is not sounded in this one
-    sounded_trust=float,  # in the next slot, if it is
+    next_trust=float,  # the trust in the next slot, if the user is not sounded in this one
+    sounded_trust=float,  # the trust in the next slot, if the user is sounded in this one
     rate_alone=float,
     # Filled by `transmit`
     expected_rate=float,
@@ -31,9 +31,9 @@ LINK = record_type(
 CANDIDATE = record_type(
     backlog=float,  # the rate that would empty its queue in one slot
     mean_snr=float,
-    trust=float,
-    backoff=float,  # the factor that the link's offset puts on its SINR
-    # Under the aware link, rates are those of the table, and a user in outage is sent nothing.
+    trust=float,  # the expected 1 - NMSE of its estimate
+    backoff=float,  # the factor that the OLLA offset puts on its SINR
+    # Under `link="mcs-aware"`, rates are those of the MCS table, and a user in outage is sent nothing.
     by_table=bool,
     in_outage=bool,
     # The environment keeps these at 1, 1 and infinity. A scheduler may know better.
@@ -51,7 +51,7 @@ CANDIDATE = record_type(
 class RadioRules(NamedTuple):
     """The settings that the radio's compiled code reads."""
 
-    doppler: tuple[float, float]  # the range of a user's, in radians per slot
+    doppler: tuple[float, float]  # the range of a user's maximum Doppler shift, in radians per slot
     pilot_gain: float
     allocation: int
     recorded: bool
@@ -64,23 +64,23 @@ class RadioRules(NamedTuple):
 class Channels(NamedTuple):
     """The true channels, which the base station does not see."""
 
-    paths: NDArray[np.complex128]  # (K, paths, R, padded M_T); or a run of a track's samples
+    paths: NDArray[np.complex128]  # (K, paths, R, padded M_T); or a piece of a recorded time series
     doppler_shifts: NDArray[np.float64]  # (K, paths): in radians per slot
     current: NDArray[np.complex128]  # (K, R, padded M_T): computed when they are needed
 
 
 class Radio(NamedTuple):
-    """One episode. A batch puts one more axis before every shape."""
+    """The radio's state in one episode. A batch puts one more axis before every shape."""
 
     links: NDArray  # (K,) of LINK
     candidates: NDArray  # (K,) of CANDIDATE
-    coherence: NDArray[np.float64]  # (K, lags): of a track, the squared magnitude of the autocorrelation
+    coherence: NDArray[np.float64]  # (K, lags): the squared magnitude of a recording's autocorrelation
     estimates: NDArray[np.complex128]  # (K, R, padded M_T)
     eigenmodes: Users  # of the estimates
 
 
 class Observation(NamedTuple):
-    """Of a batch. The fields are the keys that an agent sees."""
+    """The observations of a batch. The fields are the keys that an agent sees."""
 
     estimates: NDArray[np.float32]  # (N, K, R, M_T, 2)
     progress: NDArray[np.float32]  # (N, 1)

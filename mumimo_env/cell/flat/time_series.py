@@ -1,4 +1,4 @@
-"""Recorded channels in place of the fading model. A track is one drop over time."""
+"""Recorded channels in place of the fading model. A channel time series is one drop over time."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from mumimo_env.cell.samples import measured_times, read_samples
 from mumimo_env.channels.drops import series_length
 
 _MOST_LAGS = 256
-_PIECE_NUMBERS, _PIECE_SAMPLES = 2**16, 512  # the most of a track that an episode holds at once
+_PIECE_NUMBERS, _PIECE_SAMPLES = 2**16, 512  # the most of a time series that an episode holds at once
 
 
 def piece_length(settings: FlatSettings) -> int:
@@ -24,7 +24,7 @@ def piece_length(settings: FlatSettings) -> int:
 
 
 def lag_count(settings: FlatSettings) -> int:
-    """Lags from 0 whose autocorrelation is measured: up to half of the samples."""
+    """The number of lags, from 0, whose autocorrelation is measured: up to half of the samples."""
     return min(series_length(settings.recordings) // 2, _MOST_LAGS) + 1
 
 
@@ -60,13 +60,13 @@ class TimeSeries:
         return cls(key, drop, users, snr_db, np.array(antennas), np.array(gains), np.array(coherences))
 
     def piece(self, settings: FlatSettings, first_slot: int) -> NDArray[np.complex128]:
-        """(K, samples, R, M_T) from this slot on."""
+        """The piece of the time series that begins at this slot, (K, samples, R, M_T)."""
         times = range(first_slot + 1, first_slot + 1 + piece_length(settings))
         return np.moveaxis(_read(settings, self.drop, self.users, self.snr_db, times), -1, 1)
 
 
 def _read(settings: FlatSettings, drop: int, users: list[int], snr_db: float, times: range) -> NDArray:
-    """(users, R, M_T, samples), which ends where the track does."""
+    """Read these times of a recording as (users, R, M_T, samples), stopping where the recording ends."""
     samples = read_samples(settings, drop, users, snr_db, times)[..., 0]
     if settings.link == "mcs":
         check_series_snr(samples, snr_db)

@@ -1,4 +1,4 @@
-"""The stage "transmit": the beams cross the true channels, and each member's block is decoded or lost."""
+"""The stage "transmit": the beams cross the true channels, and each member's TB gets an ACK or a NACK."""
 
 from mumimo_env.cell.flat.fading import update_channel
 from mumimo_env.cell.flat.rates import TransportBlock, aware_rate, choose_tb, equivalent_sinr, expected_rate
@@ -9,7 +9,7 @@ from mumimo_env.kernel.beams import mutual_information
 from mumimo_env.kernel.jit import Record, inlined
 from mumimo_env.kernel.workspace import Workspace
 
-_PAUSES = (0, 2, 4, 8)  # in slots, after the first, second, third and any later undecodable block in a row
+_PAUSES = (0, 2, 4, 8)  # in slots, after the first, second, third and any later undecodable TB in a row
 
 
 @inlined
@@ -51,12 +51,12 @@ def transmit(
 
 @inlined
 def _adapt_aware_link(user: Record, link: Record, tb: TransportBlock, sinr: float, slot: int) -> None:
-    """Learn only from a block for which another entry could have done better, and pause a deaf user."""
+    """Update the OLLA offset only if another MCS could have done better; pause a user below the lowest."""
     if sinr < MCS_SINR[0]:
         link.paused_until = slot + 1 + _PAUSES[min(link.hopeless_nacks, len(_PAUSES) - 1)]
         link.hopeless_nacks += 1
         return
     link.hopeless_nacks = 0
-    is_at_the_top = tb.mcs == len(MCS_SINR) - 1 and not user.failed and user.olla_db <= 0.0
-    if not is_at_the_top:
+    is_at_highest_mcs = tb.mcs == len(MCS_SINR) - 1 and not user.failed and user.olla_db <= 0.0
+    if not is_at_highest_mcs:
         user.olla_db = olla_update(user.olla_db, user.failed)

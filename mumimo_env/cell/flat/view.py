@@ -50,7 +50,7 @@ class FlatReader:
         return obs, single
 
     def view(self, obs: Obs) -> "FlatView":
-        """Of a batch that is known to be sound. It serves until the next one is made."""
+        """The view of a batch that is known to be valid. It holds until the next view is made."""
         return FlatView(obs, self)
 
     def eigenmodes(self, estimates: NDArray[np.complex64], antennas: NDArray) -> Users:
@@ -79,7 +79,7 @@ class FlatView(View):
         self._observed = obs["estimates"]
         self.tx_antennas = self._observed.shape[-2]
         self.in_outage = (self.settings.link == "mcs-aware") & (self.users.rate_alone == 0)
-        """Those to whom the link would send nothing."""
+        """A mask of the users to whom the link would send nothing."""
 
     @cached_property
     def eigenmodes(self) -> Users:

@@ -25,7 +25,7 @@ _IDLE_PENALTY = 1e4
 
 
 def coefficients_of(network: CellNetwork, features: Tensor) -> Tensor:
-    """(N, K, coefficients). A user's first output is its log weight, which scales those for the group."""
+    """The coefficients, (N, K, coefficients). A user's first output, its log weight, scales the group's."""
     log_weights, terms, sounding = network(features).split(
         [1, GROUP_COEFFICIENTS - 1, COEFFICIENTS - GROUP_COEFFICIENTS], dim=2
     )
@@ -54,7 +54,7 @@ class CompiledActor(NamedTuple):
         return cls(*(np.array(each, order="C") for each in layers))
 
     def coefficients(self, features: NDArray[np.float32]) -> NDArray[np.float32]:
-        """What `coefficients_of` gives."""
+        """The coefficients that `coefficients_of` gives, computed in compiled code."""
         size, count, width = *features.shape[:2], self.embed.shape[1]
         coefficients = np.empty((size, count, COEFFICIENTS), np.float32)
         states = np.empty((count + 2, width), np.float32)

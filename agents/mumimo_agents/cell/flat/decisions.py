@@ -1,4 +1,4 @@
-"""From the network's coefficients to a slot's group and soundings."""
+"""Choosing a slot's group and the users to sound, from the network's coefficients."""
 
 import math
 from typing import NamedTuple

@@ -48,38 +48,38 @@ class _Cells(NamedTuple):
     tx_antennas: int
     progress: NDArray[np.float64]  # (N, 1)
     full_buffers: NDArray[np.bool_]  # (N, 1)
-    blocks: NDArray[np.float64]  # (N, K): the rate that each user would be sent alone
+    tb_rates: NDArray[np.float64]  # (N, K): the rate of the TB that each user would be sent alone
     slots_needed: NDArray[np.float64]  # (N, K): for its first packet, at that rate
     overlaps: NDArray[np.float32]  # (N, K, K)
 
 
 def describe(slot: SlotStats) -> NDArray[np.float32]:
-    """(N, K, features)"""
+    """The network's input features, (N, K, features)."""
     view = slot.view
-    blocks = slot.user_stats["block_alone"] + _LEAST_RATE
-    needed = view.users.first_bits / blocks * ~slot.full_buffers
-    cells = _Cells(view.tx_antennas, view.progress, slot.full_buffers, blocks, needed, slot.overlaps)
-    rows = np.empty(blocks.shape, _ROW)
+    tb_rates = slot.user_stats["block_alone"] + _LEAST_RATE
+    needed = view.users.first_bits / tb_rates * ~slot.full_buffers
+    cells = _Cells(view.tx_antennas, view.progress, slot.full_buffers, tb_rates, needed, slot.overlaps)
+    rows = np.empty(tb_rates.shape, _ROW)
     _describe(rows, view.users, slot.user_stats, cells)
     return rows[..., None].view(np.float32).clip(-_LIMIT, _LIMIT)
 
 
 @entry_point
 def _describe(rows: NDArray, users: Columns, user_stats: NDArray, cells: _Cells) -> None:
-    """Everywhere here, `n` is an episode and `k` is a user."""
+    """Fill each user's row of features. Here and below, `n` is an episode and `k` is a user."""
     for n in range(len(rows)):
         for k, row in enumerate(rows[n]):
             row.has_data = users.has_data[n, k]
             row.fresh = users.age[n, k] <= 1.0
             row.packets = math.log(1.0 + users.packets[n, k]) / 2.0
-            _channel(row, users, user_stats[n, k], cells.blocks[n, k], n, k)
+            _channel(row, users, user_stats[n, k], cells.tb_rates[n, k], n, k)
             _service(row, users, user_stats[n, k], cells, n, k)
             _packet(row, users, cells, n, k)
             _cell(row, users, cells, n, k)
 
 
 @inlined
-def _channel(row: Record, users: Columns, stats: Record, block: float, n: int, k: int) -> None:
+def _channel(row: Record, users: Columns, stats: Record, tb_rate: float, n: int, k: int) -> None:
     snr = users.path_gain[n, k]
     now = _log_interference(users.trust[n, k], snr)
     unsounded = _log_interference(users.next_trust[n, k], snr)
@@ -89,7 +89,7 @@ def _channel(row: Record, users: Columns, stats: Record, block: float, n: int, k
     row.fading = 2.0 * math.log((users.strength[n, k] + 1.0) / (snr + 1.0))
     row.weakest_mode = math.log(stats.weakest_mode + 1e-3) / 2.0 + 1.0
     row.tx_correlation = 4.0 * stats.tx_correlation - 2.0
-    row.block_alone = 1.5 * math.log(block) - 3.5
+    row.block_alone = 1.5 * math.log(tb_rate) - 3.5
     row.rate_per_antenna = 2.0 * math.log(users.rate_alone[n, k] / users.antennas[n, k] + _LEAST_RATE) - 3.0
     row.link_offset = users.link_offset[n, k] / 3.0
     row.trust = 2.0 * users.trust[n, k] - 1.0
@@ -112,7 +112,7 @@ def _log_interference(trust: float, mean_snr: float) -> float:
 @inlined
 def _service(row: Record, users: Columns, stats: Record, cells: _Cells, n: int, k: int) -> None:
     progress = cells.progress[n, 0]
-    turn = cells.blocks[n, k] / cells.blocks.shape[1]
+    turn = cells.tb_rates[n, k] / cells.tb_rates.shape[1]
     turns = users.throughput[n, k] / turn  # 1 for a user who has had an equal share of the slots alone
     row.just_served = 2.0 * stats.just_served
     row.served_before_that = 1.0 * (cells.full_buffers[n, 0] and users.first_wait[n, k] == 1.0)
@@ -146,7 +146,7 @@ def _packet(row: Record, users: Columns, cells: _Cells, n: int, k: int) -> None:
 @inlined
 def _cell(row: Record, users: Columns, cells: _Cells, n: int, k: int) -> None:
     progress = cells.progress[n, 0]
-    count = cells.blocks.shape[1]
+    count = cells.tb_rates.shape[1]
     all_slots = busy = fresh = near_busy = near_fresh = busy_antennas = fresh_antennas = 0.0
     for j, overlap in enumerate(cells.overlaps[n, k]):
         all_slots += min(cells.slots_needed[n, j], 20.0)

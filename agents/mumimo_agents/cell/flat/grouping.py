@@ -54,7 +54,7 @@ class Search(NamedTuple):
     user_stats: NDArray  # (K,)
     coefficients: NDArray[np.float32]  # (K, coefficients)
     gradients: NDArray[np.float32]
-    """If it has rows, choices are sampled, and the gradient of their log-probability is added to it."""
+    """The sum of the gradients of the choices' log-probability. Choices are sampled only if it has rows."""
     scores: NDArray[np.float64]  # (K + 1,)
     terms: NDArray[np.float64]  # (K + 1, most members, terms)
     step: Record
@@ -169,7 +169,7 @@ def _score(coefficients: NDArray, terms: NDArray, members: NDArray) -> float:
 
 @inlined
 def _add_gradients(search: Search, members: NDArray, size: int) -> None:
-    """`search.scores` holds the gradient in each option's score."""
+    """Add one step's gradients to `search.gradients`, from those in each option's score, `search.scores`."""
     gradients = search.gradients
     for option, gradient in enumerate(search.scores):
         if gradient == 0.0:

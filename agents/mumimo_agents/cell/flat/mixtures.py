@@ -23,7 +23,7 @@ _ELSEWHERE: tuple[dict[str, Any], ...] = (
 
 
 def _mixture(traffic: str, own: dict[str, float], *more: dict[str, Any]) -> Mixture:
-    """`own` are the scenarios and their weights. Each other cell has the weight 1."""
+    """A mixture of the weighted scenarios `own`, and of other cells that each have the weight 1."""
     others = [(1.0, {"scenario": next(iter(own)), **keywords}) for keywords in (*_ELSEWHERE, *more)]
     return Mixture(
         traffic, tuple(own), (*((weight, {"scenario": name}) for name, weight in own.items()), *others)

@@ -22,7 +22,7 @@ from mumimo_env.envs.batch import Obs
 
 _LARGE, _LARGE_FROM = "full-buffer-large", 24  # users, and as many transmit antennas
 NETWORKS = (_LARGE, "full-buffer", "xr", "files")
-"""The shipped ones. With full buffers, a large cell has a network of its own."""
+"""The names of the shipped networks. With full buffers, a large cell has a network of its own."""
 
 Actor = CompiledActor | CellNetwork
 
@@ -32,7 +32,7 @@ def load_actor(checkpoint: Checkpoint) -> Actor:
 
 
 def actor_of(network: CellNetwork) -> Actor:
-    """A network that sets coefficients plays compiled. One from PPO gives the actions themselves."""
+    """The form in which a network plays: compiled if it sets coefficients, and unchanged if it is PPO's."""
     return network if network.size["outputs"] == OUTPUTS else CompiledActor.of(network)
 
 
@@ -43,7 +43,7 @@ class AgentPolicy(CellAgentPolicy):
     """
 
     passes = 3
-    """The groups that it builds in each slot, each from another first user."""
+    """The number of groups that are built in each slot, each from another first user."""
 
     def __init__(self, networks: Mapping[str, Actor], settings: CellSettings | None = None) -> None:
         super().__init__(networks, settings)

@@ -21,7 +21,7 @@ from mumimo_agents.training.on_policy import OnPolicyOnly
 from mumimo_env.cell.api import WEIGHT_DECADES, FlatReader
 
 OUTPUTS = 4
-"""For each user: its log weight, its priority for sounding, and the log of the noise on each."""
+"""The outputs for each user: its log weight, its sounding priority, and the log of the noise on each."""
 _ACTION_PER_NAT = 1 / (WEIGHT_DECADES * math.log(10))
 _FIRST_NOISE = 0.4  # on the log of a weight
 
@@ -52,7 +52,7 @@ class _UserExtractor(BaseFeaturesExtractor):
 
 
 class CellSchedulerPolicy(OnPolicyOnly, ActorCriticPolicy):
-    """Use as `PPO(CellSchedulerPolicy, env)` or with `A2C`, under either control. SAC cannot use it.
+    """A policy for `PPO(CellSchedulerPolicy, env)` or `A2C`, under either control. SAC cannot use it.
 
     It is equivariant to the order of users, and its weights fit any size of cell. It needs observations
     as the environment gives them, so leave `norm_obs` off in `VecNormalize`. `policy_kwargs` may set
@@ -85,7 +85,7 @@ class CellSchedulerPolicy(OnPolicyOnly, ActorCriticPolicy):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[NDArray, tuple[NDArray, ...] | None]:
-        """As in Stable-Baselines3, but for any numbers of users and antennas."""
+        """Predict as Stable-Baselines3 does, but for any numbers of users and antennas."""
         twin = resized(self, observation)
         if twin is not None:
             size = 2 * twin.observation_space["users"].shape[0]

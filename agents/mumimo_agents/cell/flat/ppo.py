@@ -17,7 +17,7 @@ from mumimo_agents.vec_env import MuMimoVecEnv
 from mumimo_env.cell.api import make_settings, no_link_warning
 from mumimo_env.envs.batch import Observed
 
-_REWARD_SCALES = {"full-buffer": 10.0, "xr": 100.0, "files": 50.0}  # they bring the values near 1
+_REWARD_SCALES = {"full-buffer": 10.0, "xr": 100.0, "files": 50.0}  # they bring the returns near 1
 _SLOTS_PER_MINIBATCH = 8  # of each episode
 
 
@@ -34,7 +34,7 @@ def ppo_update(
     gamma: float,
     rng: np.random.Generator,
 ) -> Iterator[int]:
-    """Play fresh episodes and learn at the optimizer's rate. It yields the slots played in each piece."""
+    """Play fresh episodes and learn at the optimizer's rate, yielding the slots played in each piece."""
     with no_link_warning():
         settings = make_settings(**keywords)
         env = _ScaledRewards(max(batch_size(settings), 2), num_threads=1, **keywords)

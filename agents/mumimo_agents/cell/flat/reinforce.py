@@ -63,7 +63,7 @@ def batch_size(settings: FlatSettings) -> int:
 def reinforce_update(
     network: CellNetwork, optimizer: Optimizer, settings: FlatSettings, gamma: float, rng: np.random.Generator
 ) -> Iterator[int]:
-    """Play fresh episodes and learn from them. It yields the slots played in each piece."""
+    """Play fresh episodes and learn from them, yielding the number of slots played in each piece."""
     plays = _PLAYS[settings.traffic]
     keys = rng.integers(2**64, size=math.ceil(batch_size(settings) / plays), dtype=np.uint64).repeat(plays)
     episodes = FlatEpisodes(settings.changed(control="direct"), len(keys))

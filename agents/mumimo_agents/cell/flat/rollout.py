@@ -16,16 +16,16 @@ from mumimo_env.cell.api import FlatEpisodes
 
 
 class Rollout(NamedTuple):
-    """Each has the shape (slots, N, ...)."""
+    """The slots that training has played. Each field has the shape (slots, N, ...)."""
 
     features: NDArray[np.float32]
     coefficients: NDArray[np.float32]
     gradients: NDArray[np.float32]
-    """Of the log-probability of the slot's decisions, in each coefficient."""
+    """The gradient of the log-probability of the slot's decisions in each coefficient."""
     amounts: NDArray[np.float64]
-    """(slots, N, K), as `slot_amounts` gives them."""
+    """Each user's `slot_amounts`, (slots, N, K)."""
     smoothed_bits: NDArray[np.float64]
-    """(slots, N, K), after each slot."""
+    """Each user's smoothed throughput after each slot, (slots, N, K)."""
 
 
 def roll_out(network: CellNetwork, episodes: FlatEpisodes, slots: int, rng: np.random.Generator) -> Rollout:

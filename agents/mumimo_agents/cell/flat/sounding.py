@@ -15,7 +15,7 @@ from mumimo_env.kernel.jit import inlined
 
 
 class SoundingTerms(NamedTuple):
-    """Each is near unit scale."""
+    """The terms of a user's score for sounding. Each is near unit scale."""
 
     always: float
     served: float

@@ -13,13 +13,13 @@ _MOST_SLOTS_SAVED = 8.0  # for a longer packet, one slot more or less does not c
 
 
 class Terms(NamedTuple):
-    """Each is near unit scale."""
+    """One member's terms in a group's score. Each is near unit scale."""
 
-    sent: float  # the bits of its block, over those that it could be sent alone
+    sent: float  # its TB size, over the TB size that it would have alone
     sent_squared: float
     sent_if_interfered: float  # times the share of interference in what disturbs it
     sent_if_crowded: float  # times the others' share of the power
-    sent_if_safe: float  # times how far its SINR is above what the block needs
+    sent_if_safe: float  # times how far its SINR is above what the MCS needs
     sent_if_repeated: float  # times the share of the others who, like it, were served in the last slot
     expected: float  # its expected rate, over that alone
     served: float
@@ -56,13 +56,13 @@ def fill_terms(candidates: NDArray, user_stats: NDArray, work: Workspace, size: 
         relative_rate += useful(rate, candidate) / useful(stats.rate_alone, candidate)
         all_cleared &= position == size - 1 or rate >= candidate.backlog
 
-        block = choose_tb(rate, streams, candidate.backoff)
-        sent = useful(block.rate, candidate) / useful(stats.block_alone, candidate)
-        sinr_margin = max(1.0 - block.needed_sinr / (block.expected_sinr * candidate.backoff + TINY), -1.0)
+        tb = choose_tb(rate, streams, candidate.backoff)
+        sent = useful(tb.rate, candidate) / useful(stats.block_alone, candidate)
+        sinr_margin = max(1.0 - tb.needed_sinr / (tb.expected_sinr * candidate.backoff + TINY), -1.0)
         interference = (1.0 - candidate.trust) * candidate.mean_snr * others_share
-        finishes = block.rate >= stats.first_bits
+        finishes = tb.rate >= stats.first_bits
         slots_alone = stats.first_bits / stats.block_alone
-        covers_last_slot = block.rate / stats.block_alone + 1e-3 >= slots_alone % 1.0
+        covers_last_slot = tb.rate / stats.block_alone + 1e-3 >= slots_alone % 1.0
         # The constant factors only bring the terms to a like size.
         terms = Terms(
             sent=sent,

@@ -27,7 +27,7 @@ _EPISODES, _EPISODES_OF_MIXTURES = 32, 64  # to validate on; a mixture's long ru
 
 
 class FlatTrainer:
-    """A `Trainer`. With no checkpoint to start from, the network is new."""
+    """The flat cell's `Trainer`. With no checkpoint to start from, the network is new."""
 
     reference = "index"
 

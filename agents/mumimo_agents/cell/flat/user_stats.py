@@ -27,8 +27,8 @@ _DEFAULTS = make_settings()
 
 USER_STATS = record_type(
     first_bits=float,
-    rate_alone=float,  # that is expected
-    block_alone=float,  # the rate of the block that the link would send
+    rate_alone=float,  # the expected single-user rate
+    block_alone=float,  # the rate of the transport block (TB) that it would be sent alone
     weakest_mode=float,  # its gain over that of the strongest
     tx_correlation=float,  # of its estimate, between neighbouring transmit antennas
     just_served=bool,
@@ -42,11 +42,11 @@ USER_STATS = record_type(
     finishes=float,
     last_gain=float,
 )
-"""Bits are in what a slot carries at 1 bit/s/Hz."""
+"""One user's statistics in one slot. Bits are in units of what a slot carries at 1 bit/s/Hz."""
 
 
 class SlotStats(NamedTuple):
-    """One slot of N episodes."""
+    """The agent's statistics of one slot of N episodes."""
 
     view: FlatView
     candidates: NDArray  # (N, K) of the environment's records
@@ -56,7 +56,7 @@ class SlotStats(NamedTuple):
 
 
 def make_reader() -> FlatReader:
-    """For any size of cell. The agent always plans for the default link and power allocation."""
+    """A reader for any size of cell. The agent always plans for the default link and power allocation."""
     return FlatReader(_DEFAULTS, fixed_sizes=False)
 
 

@@ -1,4 +1,4 @@
-"""Saying a group in weights, for `control="weights"`."""
+"""Turning a chosen group into weights, for `control="weights"`."""
 
 from numpy.typing import NDArray
 

@@ -21,13 +21,13 @@ LOG_WEIGHT, PRIORITY, MARGIN = range(OUTPUTS)
 NOISE = np.array([0.15, 0.8, 0.1], np.float32)
 """The standard deviation of the noise on each output in training. More would change what is best."""
 PRIORITY_SPREAD = 1.75
-"""The standard deviation of the users' priorities."""
+"""The standard deviation of the users' SRS priorities."""
 FULL_MARGIN = 2.0
 """The output that asks for the largest margin."""
 
 
 class NRNetwork(CellNetwork):
-    """An actor that gives each user a log weight, a priority for sounding and a margin, and its critic."""
+    """An actor that gives each user a log weight, an SRS priority and a margin, and its critic."""
 
     inputs = FEATURES
 
@@ -36,15 +36,15 @@ class NRNetwork(CellNetwork):
         self.critic = Tower(FEATURES + HIDDEN, 1, width, depth)
 
     def forward(self, features: Tensor) -> Tensor:
-        """Priorities get a fixed spread, or training would only learn to drown the noise on them."""
+        """The actor's outputs. SRS priorities get a fixed spread, or training would drown their noise."""
         log_weights, priorities, margins = super().forward(features).unbind(dim=2)
         priorities = PRIORITY_SPREAD * layer_norm(priorities, priorities.shape[1:], eps=0.1)
         return torch.stack([log_weights, priorities, margins], dim=2)
 
 
 def describe(obs: Mapping[str, NDArray], users: Columns[NDArray]) -> NDArray[np.float32]:
-    """(N, K, FEATURES), from a batch and its `read_users`. The constants bring each to about unit size."""
-    failed, in_flight = np.expm1(5 * obs["harq"][..., 0]), np.expm1(5 * obs["harq"][..., 1])
+    """The input features, (N, K, FEATURES), of a batch and its `read_users`, each at about unit size."""
+    nacked, in_flight = np.expm1(5 * obs["harq"][..., 0]), np.expm1(5 * obs["harq"][..., 1])
     has_data = users.has_data
     rate = users.rate_alone + 0.1
     is_queued = ~has_full_buffers(users)
@@ -54,13 +54,13 @@ def describe(obs: Mapping[str, NDArray], users: Columns[NDArray]) -> NDArray[np.
         np.log1p((1 - trust) * users.path_gain / 2)
         for trust in (users.trust, users.next_trust, users.sounded_trust)
     )
-    since_sounding = users.age.min(axis=1, keepdims=True)
+    since_srs = users.age.min(axis=1, keepdims=True)
     busy = has_data.sum(axis=1, keepdims=True)
     overlap = (obs["overlap"] @ has_data[..., None].astype(np.float32))[..., 0] - has_data
     log_throughput = np.log(users.smoothed_throughput + 0.02 * in_flight + 0.025)
     columns = [
         has_data,
-        users.age == since_sounding,
+        users.age == since_srs,
         np.log(np.maximum(users.packets, 1)) / 2,
         # The channel
         np.log(rate) - 1.5,
@@ -78,9 +78,9 @@ def describe(obs: Mapping[str, NDArray], users: Columns[NDArray]) -> NDArray[np.
         np.log(np.maximum(later - if_sounded, 0) + 0.01) / 2,
         np.log(1.001 - users.sounded_trust) / 2 + 1.5,
         np.log1p(users.age) - 2,
-        # Its blocks and its queue
-        failed > 0,
-        np.log1p(failed / rate),
+        # Its HARQ state and its queue
+        nacked > 0,
+        np.log1p(nacked / rate),
         np.log1p(in_flight / rate),
         is_queued * np.log1p(unsent) / 2,
         is_queued * np.log(unsent / rate + 0.1) / 2,
@@ -95,8 +95,8 @@ def describe(obs: Mapping[str, NDArray], users: Columns[NDArray]) -> NDArray[np.
         # The whole cell
         np.log((has_data * users.antennas).sum(axis=1, keepdims=True) / (256 * obs["tx_antennas"]) + 0.1),
         np.log2(256 * obs["tx_antennas"]) / 2 - 2,
-        np.minimum(since_sounding, 5) / 2 - 1.5,
-        since_sounding >= obs["frame"].shape[1],  # it is time to sound again
+        np.minimum(since_srs, 5) / 2 - 1.5,
+        since_srs >= obs["frame"].shape[1],  # the next SRS is due
     ]
     features = np.empty((*has_data.shape, FEATURES), np.float32)
     for place, column in enumerate(columns):
@@ -105,7 +105,7 @@ def describe(obs: Mapping[str, NDArray], users: Columns[NDArray]) -> NDArray[np.
 
 
 def actions_of(outputs: NDArray, has_data: NDArray[np.bool_]) -> NDArray[np.float32]:
-    """(N, 3 K) for `control="weights"`, from the network's outputs (N, K, 3)."""
+    """The actions, (N, 3 K), for `control="weights"`, from the network's outputs (N, K, 3)."""
     priorities = outputs[..., PRIORITY]
     margins = outputs[..., MARGIN] / FULL_MARGIN
     weights = weight_actions(outputs[..., LOG_WEIGHT], has_data)

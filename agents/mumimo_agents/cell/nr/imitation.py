@@ -63,7 +63,7 @@ def _watch(keywords: dict[str, Any], rng: np.random.Generator) -> tuple[Tensor, 
 
 
 def _loss(outputs: Tensor, actions: Tensor, has_data: Tensor) -> Tensor:
-    """A number that is added to every log weight, or to every priority, changes nothing and costs nothing."""
+    """The imitation loss, which ignores a constant that is added to every log weight or every priority."""
     has_weight = actions[..., LOG_WEIGHT] > -1
     weights = (outputs[..., LOG_WEIGHT] - NATS_PER_ACTION * actions[..., LOG_WEIGHT]) * has_weight
     weights = (weights - weights.sum(1, True) / has_weight.sum(1, True).clamp(min=1)) * has_weight

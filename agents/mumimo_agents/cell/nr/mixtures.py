@@ -23,7 +23,7 @@ _ELSEWHERE: tuple[dict[str, Any], ...] = (
 
 
 def _mixture(traffic: str, scenario: str, *more: tuple[float, dict[str, Any]]) -> Mixture:
-    """`more` are changes to the scenario, with their weights. Each cell elsewhere has the weight 1."""
+    """A mixture of the scenario's weighted variants `more`, and of other cells that each have weight 1."""
     parts = (*more, *((1.0, keywords) for keywords in _ELSEWHERE))
     return Mixture(
         NR_TASKS[traffic],

@@ -19,7 +19,7 @@ NR_TASKS = {"full-buffer": "nr-full-buffer", "xr": "nr-xr", "files": "nr-files"}
 
 
 class NRAgentPolicy(CellAgentPolicy):
-    """It plays `control="weights"`."""
+    """The trained agent's policy for the 5G cell, which plays `control="weights"`."""
 
     def __init__(self, networks: Mapping[str, NRNetwork], settings: CellSettings | None = None) -> None:
         super().__init__(networks, settings)

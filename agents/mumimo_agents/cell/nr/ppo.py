@@ -40,7 +40,7 @@ def ppo_update(
     critic_alone: bool,
     rng: np.random.Generator,
 ) -> None:
-    """One pass over the slots."""
+    """Train the network by one pass of PPO over the rollout's slots."""
     samples, return_std = _samples_of(network, rollout, gamma)
     slots, users = samples.features.shape[:2]
     minibatches = np.clip(slots * users // _USERS_PER_MINIBATCH, 1, slots)
@@ -65,7 +65,7 @@ def _clipped_gain(network: NRNetwork, batch: _Samples) -> Tensor:
 
 
 def _samples_of(network: NRNetwork, rollout: Rollout, gamma: float) -> tuple[_Samples, float]:
-    """They come with the standard deviation of the returns about the critic's values."""
+    """A rollout's training samples, and the standard deviation of the returns about the critic's values."""
     device = network.actor.head.weight.device
     features = torch.from_numpy(rollout.features).to(device)
     with torch.no_grad():

@@ -23,7 +23,7 @@ _MOST_SLOTS = 1000  # a longer episode is learned from a piece at a time
 
 
 class Rollout(NamedTuple):
-    """T slots of N episodes."""
+    """T slots of N training episodes."""
 
     features: NDArray  # (T + 1, N, K, FEATURES + HIDDEN), with the slot that comes next
     means: NDArray  # (T, N, K, 3)
@@ -33,7 +33,7 @@ class Rollout(NamedTuple):
 
 
 def make_batch(keywords: dict[str, Any], episodes: int) -> tuple[Any, NRSettings]:
-    """This many episodes of the usual size, or fewer of a larger cell."""
+    """A vector environment and its settings: this many episodes of the usual size, or fewer if larger."""
     settings = make_nr_settings(**keywords)
     fitting = episodes * _USUAL_SIZE // (settings.num_users * settings.tx_antennas)
     size = PLAYS * max(min(fitting, episodes) // PLAYS, 1)
@@ -75,14 +75,14 @@ def roll_out(network: NRNetwork, keywords: dict[str, Any], rng: np.random.Genera
 
 
 class _Truth:
-    """What `info` tells at once, and the base station only five slots later. The actor never sees it."""
+    """What `info` tells at once, and HARQ feedback only five slots later. The actor never sees it."""
 
     def __init__(self, settings: NRSettings, episodes: int) -> None:
         self._settings = settings
         self._mbps: NDArray = np.zeros((episodes, settings.num_users))  # each user's smoothed throughput
 
     def rewards(self, info: dict[str, NDArray]) -> NDArray:
-        """(N, K): what a slot adds to a user's log throughput, or minus its late frames or waiting files."""
+        """Each user's reward, (N, K): its gain in log throughput, or minus late frames or waiting files."""
         settings = self._settings
         before = np.log1p(self._mbps)
         delivered_mbps = info["delivered_bits"] / (1000 * settings.slot_ms)
@@ -94,7 +94,7 @@ class _Truth:
         return -_WAITING_SCALE * np.ceil(info["queued_bits"] / settings.packet_bits - 1e-9)
 
     def features(self, info: dict[str, NDArray]) -> NDArray[np.float32]:
-        """(N, K, HIDDEN), for the critic."""
+        """The features that only the critic reads, (N, K, HIDDEN)."""
         queued, in_flight = (
             info[key] / self._settings.bits_per_rate for key in ("queued_bits", "in_flight_bits")
         )

@@ -33,7 +33,7 @@ _EPISODES, _EPISODES_OF_MIXTURES = 96, 192  # to validate on, were the cell as s
 
 
 class NRTrainer:
-    """A `Trainer`. With no checkpoint to start from, the network is new."""
+    """The 5G cell's `Trainer`. With no checkpoint to start from, the network is new."""
 
     reference = "index"
 

@@ -29,7 +29,7 @@ _SHARED_GUESSES = {
     "link_offset": 0.3,
     "caution": -0.3,  # the log of the factor on expected interference
     "gap": -0.2,  # the log of a factor on the coding gap
-    "offset_in_gap": 0.7,  # how much of the link offset counts as gap
+    "offset_in_gap": 0.7,  # how much of the OLLA offset counts as SNR gap
     "sound_mean_snr": -0.4,
     "sound_age": 0.7,
     "sound_restored": 0.8,
@@ -64,7 +64,7 @@ _SHORT_TERM_GUESSES = {
 _QUEUE_GUESSES = {
     "first_bits": -0.7,
     "packets": 0.0,
-    "margin": 0.4,  # the log of a factor on the backlog, so that a last block has room to spare
+    "margin": 0.4,  # the log of a factor on the backlog, so that the last TB is larger than needed
     "sound_idle": -1.7,
     "sound_finishing": -1.1,
 }
@@ -75,7 +75,7 @@ FIRST_GUESSES = {
     "files": {**_SHARED_GUESSES, **_QUEUE_GUESSES, "rate_alone": 0.5, "wait": 0.0},
     "xr": {**_SHARED_GUESSES, **_QUEUE_GUESSES, **_DEADLINE_GUESSES, "rate_alone": -0.2},
 }
-"""Where tuning starts, for each goal. Most constants multiply the feature of their name."""
+"""The constants that tuning starts from, for each goal. Most multiply the feature of their name."""
 
 
 def index(constants: Constants, view: FlatView) -> Decision:
@@ -89,7 +89,7 @@ def index(constants: Constants, view: FlatView) -> Decision:
     candidates["interference_factor"] = np.exp(constants["caution"])
     candidates["backlog"] *= np.exp(constants.get("margin", 0.0))
     if view.settings.link != "ideal":
-        candidates["by_table"] = False  # its tuned gap stands for the table
+        candidates["by_table"] = False  # its tuned SNR gap stands for the MCS table
         gap_db = GAP_DB + constants["offset_in_gap"] * users.link_offset
         candidates["snr_gap"] = np.exp(_NATS_PER_DB * gap_db + constants["gap"])
         candidates["max_stream_rate"] = MCS_EFFICIENCIES[-1]

@@ -20,7 +20,10 @@ from mumimo_env.kernel.workspace import Workspace, workspace
 
 
 def sus(constants: Mapping[str, float | NDArray], view: FlatView) -> Decision:
-    """Each constant is a number, or (N, 1). `group_share` is the most members over the transmit antennas."""
+    """Choose a semi-orthogonal group. `group_share` is its largest size over the transmit antennas.
+
+    Each constant is a number, or (N, 1).
+    """
     candidates = view.candidates(pf(view))
     for_each_episode = np.ones(len(view.progress))
     thresholds = for_each_episode * np.ravel(constants["threshold"])

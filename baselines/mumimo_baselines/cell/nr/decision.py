@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 
 class NRDecision(NamedTuple):
-    """Each is (N, K). It gives either weights, or a group for the whole band."""
+    """A 5G rule's decision for one slot: weights, or a group for the whole band. Each field is (N, K)."""
 
     priorities: NDArray  # for SRS; only their order counts
     margins: NDArray  # as in an action

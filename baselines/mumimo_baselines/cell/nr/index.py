@@ -1,6 +1,6 @@
 """`index`: the strongest rule that we could write by hand. `mumimo tune --cell nr` sets its constants.
 
-A user's log weight is a weighted sum of features, and so are its priority for sounding and its margin.
+A user's log weight is a weighted sum of features, and so are its SRS priority and its margin.
 """
 
 import numpy as np
@@ -17,9 +17,9 @@ from mumimo_baselines.cell.features import (
 from mumimo_baselines.cell.nr.decision import NRDecision
 from mumimo_env.cell.api import NRSettings, NRView, granted_throughput
 
-_RETRY_SLOTS = 6  # with no more slots left than this, a block that fails cannot be sent again in time
-# It was tuned with pilots at 30 dB, a mean speed of 16.5 km/h, and a sounding port for each user.
-_LEAST_PILOT_SNR_DB = 22.0
+_RETX_SLOTS = 6  # with no more slots left than this, a NACKed TB cannot be retransmitted in time
+# `index` was tuned at an SRS SNR of 30 dB, a mean speed of 16.5 km/h, and one SRS port for each user.
+_LEAST_SRS_SNR_DB = 22.0
 _MOST_DOPPLER = 0.4  # in radians per slot, which is 40 km/h at 3.5 GHz
 _LEAST_PORTS_PER_USER = 0.4
 _SHARED_GUESSES = {
@@ -47,7 +47,7 @@ FIRST_GUESSES = {
     "files": {**_SHARED_GUESSES, **_QUEUE_GUESSES, "packets": 0.0, "wait": 0.2},
     "xr": {**_SHARED_GUESSES, **_QUEUE_GUESSES, **_DEADLINE_GUESSES},
 }
-"""Where tuning starts, for each goal. Most constants multiply the feature of their name."""
+"""The constants that tuning starts from, for each goal. Most multiply the feature of their name."""
 
 
 def index(constants: Constants, view: NRView) -> NRDecision:
@@ -57,18 +57,18 @@ def index(constants: Constants, view: NRView) -> NRDecision:
     features |= queue_features(view, constants) if is_queued else _fairness_features(view)
     log_weights = weighted_sum(constants, features)
 
-    sounding = sounding_features(view, view.unconfirmed_bits > 0)
-    sounding["sound_weight"] = log_weights + features["rate_alone"]
-    sounding["sound_speed"] = np.log(1.001 - users.sounded_trust) / 2
+    srs_features = sounding_features(view, view.unconfirmed_bits > 0)
+    srs_features["sound_weight"] = log_weights + features["rate_alone"]
+    srs_features["sound_speed"] = np.log(1.001 - users.sounded_trust) / 2
     margins = weighted_sum(constants, _margin_features(view, features)) / 2
-    return NRDecision(weighted_sum(constants, sounding), margins, log_weights)
+    return NRDecision(weighted_sum(constants, srs_features), margins, log_weights)
 
 
 def far_from_tuning(settings: NRSettings) -> str | None:
     """A warning for settings in which estimates are so much worse that the shipped constants do harm."""
     ports_per_user = settings.sounding_ports / settings.num_users
     causes = {
-        "pilots this weak": settings.snr_db[0] + settings.pilot_gain_db < _LEAST_PILOT_SNR_DB,
+        "pilots this weak": settings.snr_db[0] + settings.pilot_gain_db < _LEAST_SRS_SNR_DB,
         "channels that change this fast": np.mean(settings.doppler) > _MOST_DOPPLER,
         "so few sounding ports": ports_per_user < _LEAST_PORTS_PER_USER,
     }
@@ -92,7 +92,7 @@ def _harq_features(view: NRView) -> Features:
 
 
 def _fairness_features(view: NRView) -> Features:
-    """The bits in flight will most likely count towards the throughput."""
+    """The features for full buffers. Bits that await an ACK count as throughput, as most will get one."""
     users, settings = view.users, view.settings
     throughput = granted_throughput(users.smoothed_throughput, view.unconfirmed_bits, settings.smoothing)
     return {
@@ -116,5 +116,5 @@ def _margin_features(view: NRView, features: Features) -> Features:
         "margin_rate": features["rate_alone"] - 2,
         "margin_finishing": unsent < users.rate_alone,
         "margin_load": np.broadcast_to(np.minimum(load, 2) - 0.5, unsent.shape),
-        "margin_last": users.first_slack <= _RETRY_SLOTS,
+        "margin_last": users.first_slack <= _RETX_SLOTS,
     }

@@ -18,44 +18,44 @@ _ENOUGH_FRAMES, _FRAMES_PER_MS = 100, 0.06
 
 @dataclass(frozen=True)
 class NRScore(CellScore):
-    """One policy on the 5G cell. Here `block_failures` is of first tries."""
+    """The scores of one policy on the 5G cell. Here `block_failures` is the BLER of first transmissions."""
 
     spectral_efficiency: float | None = None
     """The delivered bit/s/Hz, over all slots and the whole band."""
     streams_per_subband: float | None = None
-    """In the D and S slots."""
+    """The mean number of streams (MIMO layers) on a subband, in the D and S slots."""
     retransmissions: float | None = None
-    """Their share of all blocks."""
+    """The share of all transmissions that are HARQ retransmissions."""
     prediction_error_db: float | None = None
-    """Each user's squared error over its channel's power in an episode's D and S slots, as a mean in dB."""
+    """The NMSE of each user's predicted channel over an episode's D and S slots, as a mean in dB."""
     xr_capacity: float | None = None
-    """In a sweep of XR over the users, the largest number of whom 90% are satisfied, or else 0."""
+    """The most users of whom 90% are satisfied, or else 0, in a sweep of XR over the number of users."""
 
 
 def totals(episodes: NREpisodes) -> Measures:
     links = episodes.radio.links
     with np.errstate(invalid="ignore", divide="ignore"):
-        errors_db = 10 * np.log10(links["error_energy"] / links["channel_energy"])
+        nmse_db = 10 * np.log10(links["error_energy"] / links["channel_energy"])
     counts = {name: links[name].sum(axis=1) for name in ("retransmissions", "stream_count")}
     counts["first_failures"] = links["first_nacks"].sum(axis=1)
-    return metrics.totals(episodes) | counts | {"errors_db": errors_db}
+    return metrics.totals(episodes) | counts | {"errors_db": nmse_db}
 
 
 def score(settings: NRSettings, measures: Measures) -> NRScore:
     common = metrics.score(settings, measures)
-    blocks, retransmissions = measures["blocks"].sum(), measures["retransmissions"].sum()
+    transmissions, retransmissions = measures["blocks"].sum(), measures["retransmissions"].sum()
     data_slots = sum(settings.frame[slot % len(settings.frame)] != "U" for slot in range(settings.slots))
-    errors_db = measures["errors_db"][np.isfinite(measures["errors_db"])]  # perfect knowledge has none
+    nmse_db = measures["errors_db"][np.isfinite(measures["errors_db"])]  # perfect CSI has no NMSE
     on_time = measures["on_time"][~np.isnan(measures["on_time"])]
     own: dict[str, Any] = {
-        "block_failures": float(measures["first_failures"].sum() / max(blocks - retransmissions, 1)),
+        "block_failures": float(measures["first_failures"].sum() / max(transmissions - retransmissions, 1)),
         "satisfied": float(np.mean(on_time > SATISFIED)) if settings.traffic == "xr" else None,
         "spectral_efficiency": float(measures["cell_mbps"].mean() / settings.bandwidth_mhz),
         "streams_per_subband": float(
             measures["stream_count"].mean() / max(data_slots * settings.subbands, 1)
         ),
-        "retransmissions": float(retransmissions / max(blocks, 1)),
-        "prediction_error_db": float(errors_db.mean()) if len(errors_db) else None,
+        "retransmissions": float(retransmissions / max(transmissions, 1)),
+        "prediction_error_db": float(nmse_db.mean()) if len(nmse_db) else None,
     }
     return NRScore(**vars(common) | own)
 

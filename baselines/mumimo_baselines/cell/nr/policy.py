@@ -25,8 +25,8 @@ from mumimo_baselines.cell.rules import Decision, RoundRobin, Rule, pf, su_pf
 from mumimo_env.cell.api import CellSettings, NRReader, NRSettings, NRView, joined_actions, nr_compact_box
 from mumimo_env.envs.batch import Box
 
-_TWO_STREAMS_FROM = 3.0  # the rate alone, in bit/s/Hz, above which a rule that chooses groups asks for two
-_RETRANSMISSION_LEAD = math.log(1000.0)  # of the weights, whose whole range is a million
+_TWO_STREAMS_FROM = 3.0  # the single-user rate, in bit/s/Hz, above which a group rule asks for rank 2
+_RETRANSMISSION_LEAD = math.log(1000.0)  # the log of a factor on the weight; all weights span a million
 
 
 class NRPolicy(CellPolicy):
@@ -75,7 +75,7 @@ def _pf_retx_first(view: NRView) -> NDArray:
 
 
 def _in_downlink(rule: Rule, view: NRView) -> Decision:
-    """For a rule that takes turns, so that nobody's turn falls on an uplink slot."""
+    """Skip a turn-taking rule in uplink slots, so that nobody's turn falls on one."""
     if (view.slot_kinds == "U").all() and view.progress.all():
         return Decision(np.zeros_like(view.users.has_data))
     return rule(view)
