@@ -8,7 +8,7 @@ from typer.core import TyperCommand
 
 
 class Command(TyperCommand):
-    """Options that take lists add up. Of any other, the last counts, and a warning says so."""
+    """A command whose repeated list options add up. For any other option the last counts, with a warning."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         values, _, order = self.make_parser(ctx).parse_args(list(args))

@@ -143,7 +143,7 @@ def _play(evaluation: Evaluation, autosave: Autosave | None, jobs: int, schedule
 
 
 def _show_partial(results: Results, autosave: Autosave | None) -> None:
-    """The other outputs are not written, so that no table of a part is mistaken for the whole."""
+    """Print and autosave partial results. No other file is written, lest a part be mistaken for the whole."""
     if autosave:
         autosave.save_partial(results)
     present([results], [], "summary")

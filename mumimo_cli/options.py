@@ -35,7 +35,7 @@ POLICY_HELP = (
 
 
 def one_or_all(files: list[str]) -> str | list[str]:
-    """A list of files gets an axis of its own, and a lone file does not."""
+    """A lone file's name, or else the list, since only a list of files gets an axis of its own."""
     return files if len(files) > 1 else files[0]
 
 
@@ -153,7 +153,7 @@ def check_problem(scenario: str, env: Mapping[str, Any]) -> None:
 
 
 def one_snr(env: dict[str, Any]) -> dict[str, Any]:
-    """`env` for a command that takes no list of SNRs."""
+    """`env` with a single checked SNR, for a command that takes no list of SNRs."""
     return {**env, "snr_db": checks.number("snr_db", env.get("snr_db", 30.0), *checks.SNR_DB_LIMITS)}
 
 

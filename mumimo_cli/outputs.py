@@ -11,11 +11,11 @@ from mumimo_env.channels.files import find_files
 class Output(NamedTuple):
     path: Path
     suffix: str
-    """Its format. An option such as --csv sets that, whatever the file is called."""
+    """The file's format. An option such as --csv sets that, whatever the file is called."""
 
     @classmethod
     def named(cls, path: Path, suffixes: Sequence[str], for_a_stream: str | None = None) -> "Output":
-        """In the format of its own suffix, which must be one of these."""
+        """An output in the format of its path's suffix, which must be one of `suffixes`."""
         if for_a_stream and not path.suffix and not path.is_dir() and is_stream(path):
             return cls(path, for_a_stream)
         check_writable(path, suffixes)
@@ -39,7 +39,7 @@ def check_outputs(paths: Iterable[Path | None], inputs: Iterable[Path]) -> None:
 
 
 def write_each(writers: Mapping[Any, Callable[[], None]]) -> dict[Any, str]:
-    """Call them all. Returns the errors of those that failed."""
+    """Call every writer, and return the errors of those that failed."""
     errors = {}
     for key, write in writers.items():
         try:

@@ -24,7 +24,7 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 2.0, 60.0
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[..., None]]:
-    """Gives `update(fraction, label=...)`."""
+    """Show progress during the block, which receives `update(fraction, label=...)`."""
     console = Console(stderr=True)
     if not console.is_terminal:
         with event.install_listener("numba:compiler_lock", compiling := event.TimingListener()):
@@ -43,7 +43,7 @@ def progress(label: str) -> Iterator[Callable[..., None]]:
 
 
 class _Lines:
-    """A line whenever the label changes, and otherwise after ever longer pauses."""
+    """Progress for a log: a line whenever the label changes, and otherwise after ever longer pauses."""
 
     def __init__(self, label: str, compiling: event.TimingListener) -> None:
         self._compiling = compiling

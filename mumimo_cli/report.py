@@ -53,6 +53,6 @@ def report(
 
 
 def _matching(file: Path) -> list[Path]:
-    """Not every shell expands a glob."""
+    """The files that a glob matches, since not every shell expands one."""
     matches = [] if file.exists() else sorted(glob.glob(str(file)), key=natural_key)
     return [Path(match) for match in matches] or [file]

@@ -22,7 +22,7 @@ _IN_ASCII = str.maketrans({"±": "+/-", "µ": "u", "…": "...", "─": "-", "�
 
 
 def note(message: str) -> None:
-    """One line."""
+    """Print a message as one line on standard error."""
     print(" ".join(message.split()), file=sys.stderr, flush=True)
 
 
@@ -60,7 +60,7 @@ codecs.register_error(_ERROR_HANDLER, _spelled_in_ascii)
 
 
 def forgive_encodings() -> None:
-    """A character that the console or a log's encoding lacks is spelled out, and is no error."""
+    """Make the output streams spell out a character that their encoding lacks, and not raise."""
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # it was closed before the command began
             setattr(sys, name, io.StringIO())
@@ -71,7 +71,7 @@ def forgive_encodings() -> None:
 
 @contextmanager
 def terminating_as_interrupt() -> Iterator[None]:
-    """A job scheduler that ends a run gets what Ctrl-C gets."""
+    """Treat SIGTERM, with which a job scheduler ends a run, like Ctrl-C."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -99,7 +99,7 @@ def announcing_compilation() -> Any:
 
 
 class _Notes(logging.Handler):
-    """Each message once, since a command may load the same channels several times."""
+    """Prints each logged message once, since a command may load the same channels several times."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -113,7 +113,7 @@ def _check_not_moved(env: dict[str, Any]) -> None:
 
 
 def _absolute(channels: str) -> str:
-    """So that the run resumes from any folder."""
+    """Make the paths of the channels absolute, so that the run resumes from any folder."""
     listed = [channels] if os.path.exists(os.path.expanduser(channels)) else channels.split(",")
     return ",".join(str(Path(each.strip()).expanduser().resolve()) for each in listed)
 

@@ -22,7 +22,7 @@ _UNITS = {  # by the end of a keyword's name
 
 
 def numbers(name: str, text: str, kind: type = float) -> list[Any]:
-    """Separated by commas or spaces, each perhaps with the keyword's unit. 0:5:40 is as in MATLAB."""
+    """Parse numbers between commas or spaces, each perhaps with the keyword's unit. 0:5:40 is MATLAB's."""
     plain = text.replace("\N{MINUS SIGN}", "-").replace("[", " ").replace("]", " ")
     if unit := _UNITS.get(name.rpartition("_")[2]):
         plain = re.sub(rf"(?i)(?<=[\d.])\s*(?:{unit})(?![a-z/])", "", plain)
@@ -75,5 +75,5 @@ def number_option(help: str, kind: type = int, name: str = "it") -> Any:
 
 
 def names(texts: list[str]) -> list[str]:
-    """From an option that may be repeated, each time with a list. A name may have commas in parentheses."""
+    """The names in a repeatable option's comma-separated lists. A name may have commas in parentheses."""
     return [name.strip() for text in texts for name in re.split(r",(?![^()]*\))", text) if name.strip()]

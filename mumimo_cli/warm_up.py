@@ -53,7 +53,7 @@ class _Helper(event.Listener):
 
 
 def _compile_policies(scenario: str, policies: Sequence[str]) -> None:
-    """Have each act once on a made-up observation, which needs no kernel of the environment."""
+    """Have each policy act once on a made-up observation, which needs no kernel of the environment."""
     kind = benchmark_for(scenario)
     batch = make_batch(
         1, scenario, num_users=2, tx_antennas=1, max_rx_antennas=1, **kind.warm_up_keywords or {}

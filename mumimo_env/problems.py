@@ -16,15 +16,15 @@ from mumimo_env.period.scenarios import DEFAULT_SCENARIO, SCENARIOS
 
 class ProblemType(NamedTuple):
     label: str
-    """What messages call it."""
+    """The problem's name in messages."""
     scenarios: Mapping[str, Any]
-    """By name. Each has a `validation_seed` and a `test_seed`."""
+    """The problem's scenarios by name. Each has a `validation_seed` and a `test_seed`."""
     keywords: type
     """The `TypedDict` that declares the keywords of its environment."""
     make_settings: Callable[..., SystemSettings]
-    """From a scenario's name and keywords."""
+    """A function that makes settings from a scenario's name and keywords."""
     make_batch: Callable[[Any, int], Batch]
-    """From settings and a number of episodes."""
+    """A function that makes a batch from settings and a number of episodes."""
 
 
 PROBLEMS: dict[str, ProblemType] = {
@@ -38,7 +38,7 @@ PROBLEMS: dict[str, ProblemType] = {
         "the 5G cell", NR_SCENARIOS, cell.NRKeywords, cell.make_nr_settings, cell.NREpisodes
     ),
 }
-"""By the id of the environment, which its settings also have as `env_id`."""
+"""Each problem by the id of its environment, which its settings also have as `env_id`."""
 
 
 def env_ids() -> dict[str, str]:

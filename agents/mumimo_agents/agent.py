@@ -64,9 +64,9 @@ class Agent:
         self.runs = runs["MuMimoSched-v0"]
         """For each task of `MuMimoSched-v0`, the settings and history of the run that trained it."""
         self.cell_runs = runs["MuMimoCell-v0"]
-        """The same for each kind of traffic in `MuMimoCell-v0`, and for the shipped "full-buffer-large"."""
+        """The runs' settings and history for `MuMimoCell-v0`, by traffic, and for "full-buffer-large"."""
         self.nr_runs = runs["MuMimoNR-v0"]
-        """The same for `MuMimoNR-v0`, whose networks are "nr-full-buffer", "nr-xr" and "nr-files"."""
+        """The runs' settings and history for `MuMimoNR-v0`: "nr-full-buffer", "nr-xr" and "nr-files"."""
 
     def predict(
         self,
@@ -76,7 +76,7 @@ class Agent:
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[NDArray, None]:
-        """(action, None) for one observation or a batch, as an SB3 model gives. It is always legal.
+        """Return (action, None) for one observation or a batch, as SB3 does. The action is always legal.
 
         In a cell it is for `control="weights"`. In the flat one, `for_cell` plays either control.
         """

@@ -24,17 +24,17 @@ from mumimo_env.cell.api import TRAFFIC
 
 
 class Learner(NamedTuple):
-    """A problem has one network for each of its tasks."""
+    """How one problem's networks are trained and played. It has one network for each of its tasks."""
 
     networks: Collection[str]
-    """The names of the shipped ones."""
+    """The names of the shipped networks."""
     task_keyword: str
     tasks: Mapping[str, str]
-    """For each value of that keyword, the name of its network."""
+    """The name of the network for each value of `task_keyword`."""
     load: Callable[[Checkpoint], Any]
-    """It gives a network that is ready to play."""
+    """A function from a checkpoint to a network that is ready to play."""
     policy: Callable[..., Any]
-    """It takes the networks by their names, and perhaps the settings that they will play under."""
+    """Makes a policy from the networks by name, and optionally the settings that they will play under."""
     observed_key: str
     """A key of the observation that no problem further down the table has."""
     trainer: Callable[[TrainerSettings, Checkpoint | None, torch.device], Trainer]
@@ -88,7 +88,7 @@ LEARNERS = {
         rivals="local-search",
     ),
 }
-"""By the id of the environment."""
+"""Each problem's `Learner`, by the id of its environment."""
 
 
 def env_id_of_network(name: str) -> str:

@@ -100,7 +100,7 @@ def _check_has_run(folder: Path) -> None:
 
 
 def _check_same_settings(settings: TrainingSettings, last: Checkpoint) -> None:
-    """Functions and channels may have moved, since they are known by their content."""
+    """Raise if the settings are not the checkpoint's. Functions and channels, known by content, may move."""
     saved = TrainingSettings(**last.run["settings"])
     may_move = {*FUNCTION_KEYWORDS, *["channels"] * ("channels_content" in last.run)}
     env = settings.env | {name: saved.env[name] for name in may_move & settings.env.keys() & saved.env.keys()}

@@ -27,14 +27,14 @@ class TrainingSettings:
     scenario: str = DEFAULT_SCENARIO
     """A scenario of any environment, or a mixture such as "grouping-mix" or "xr-mix"."""
     algo: str = _DEFAULT_ALGO
-    """"reinforce" or "ppo". The 5G cell has only "ppo", and takes that if none is given."""
+    """The method: "reinforce" or "ppo". The 5G cell has only "ppo", and takes that if none is given."""
     warm_start: bool = False
     """Whether to spend the first part of the budget imitating the exact solver."""
     init: str | None = None
     """Weights to fine-tune: "default", a checkpoint or a run's folder."""
     minutes: float | None = None
     steps: int | None = None
-    """The budget is one of these two, and 5 minutes if neither is given."""
+    """The budget is given in either steps or minutes, and is 5 minutes if neither is given."""
     seed: int = 0
     device: str = "cpu"
     env: dict[str, Any] = field(default_factory=dict)
@@ -79,7 +79,7 @@ class TrainingSettings:
             raise ValueError(f"training sets {', '.join(sorted(fixed))} itself; leave it out of env")
 
     def as_json(self) -> dict[str, Any]:
-        """What a checkpoint records. Channels that are not a file leave only their type's name."""
+        """The settings as a checkpoint records them. Channels not in a file leave only their type's name."""
         return plain(vars(self))
 
     def checked_device(self) -> torch.device:
@@ -94,7 +94,7 @@ class TrainingSettings:
 
     @property
     def name(self) -> str:
-        """What it trains on, for titles and folders."""
+        """A name for what the run trains on, for titles and folders."""
         if "channels" not in self.env:
             return self.scenario
         return f"{self.scenario}-channels" if self.is_cell else "channels"
@@ -142,7 +142,7 @@ class TrainingSettings:
 
 
 def env_id_of(settings: TrainingSettings) -> str:
-    """The environment that a scenario or a mixture is of."""
+    """The id of the environment that a scenario or a mixture belongs to."""
     known = env_ids() | {name: env_id for env_id, learner in LEARNERS.items() for name in learner.mixtures}
     return known[checks.choice("scenario", settings.scenario, known)]
 

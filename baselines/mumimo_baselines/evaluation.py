@@ -130,7 +130,7 @@ class Evaluation:
         return self._sweep.describe(self._scoreboard.comparisons) | ({"runs": plain(runs)} if runs else {})
 
     def results(self) -> Results:
-        """So far. They are marked as partial until every episode has been played."""
+        """The results so far. They are marked as partial until every episode has been played."""
         settings, sweep = self.settings | ({} if self._is_finished else {"partial": True}), {}
         lost = dict(self.log.lost_points)
         for point, (value, benchmark) in enumerate(zip(self._sweep.values, self._sweep.points, strict=True)):
@@ -150,7 +150,7 @@ class Evaluation:
         return Results(settings, self._sweep.benchmark.with_sweep_metrics(settings, begun))
 
     def journal(self, path: Path) -> Journal:
-        """For policies that were all given by name."""
+        """The journal that lets this evaluation resume. All its policies must have been given by name."""
         settings = self._sweep.describe({}, most=100) | {"values": plain(self._sweep.values)}
         del settings["keywords"]  # what they settle is in "env", however they were written
         names = self._sweep.benchmark.policy_names

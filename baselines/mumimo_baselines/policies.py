@@ -12,7 +12,7 @@ from mumimo_env.envs.system import SystemSettings
 
 
 class Policy(Protocol):
-    """What `make_policy` gives."""
+    """A built-in policy, as `make_policy` returns it."""
 
     def __call__(self, obs: Mapping[str, NDArray]) -> int | NDArray:
         """The action for one observation."""

@@ -51,11 +51,11 @@ class Autosave:
                 write_atomically(self._path, json_text(results))
 
     def stamped(self, results: Results) -> Results:
-        """With what tells a later `--resume` whether the policies are still the same."""
+        """The results with the policies' digests, which tell a later `--resume` whether they have changed."""
         return replace(results, settings=results.settings | {"policy_digests": self._row_digests()})
 
     def forget(self) -> None:
-        """Once the whole results are safe. If a policy failed, the others' work is kept for its next try."""
+        """Delete the journal once the results are safe. If a policy failed, keep it for the next try."""
         if not self._evaluation.log.failures and not self._evaluation.log.lost_points:
             self._journal.path.unlink(missing_ok=True)
 

@@ -15,7 +15,7 @@ from mumimo_env.loading import loaded_once
 from mumimo_env.problems import problem_of
 
 NO_RANGE_OF_TWO = ("snr_db", "speed_kmh")
-"""For these, a list of two numbers is a sweep. For other keywords that take a range, it is that range."""
+"""The keywords for which a list of two numbers is a sweep. For others that take a range, it is that range."""
 
 
 class Sweep:
@@ -56,7 +56,7 @@ class Sweep:
         """If a compared keyword is a list, each choice by its label. The points have the first."""
 
     def describe(self, comparisons: dict[str, str | None], most: int | None = None) -> dict[str, Any]:
-        """What saved results say of it. `most` shortens the lists that grow with the episodes."""
+        """The sweep's settings for saved results. `most` shortens the lists that grow with the episodes."""
         instances = self.benchmark.instances.describe(self.indices[:most]) | {"episodes": len(self.indices)}
         settings: dict[str, Any] = {
             **instances,

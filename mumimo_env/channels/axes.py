@@ -9,7 +9,7 @@ from mumimo_env.channels.readers import RefusedError
 
 FREQUENCY_NAMES = ("subband", "subcarrier")
 DROP_NAMES = ("drop", "time", *FREQUENCY_NAMES)
-"""Those that separate instances, unless a cell plays them whole."""
+"""The names of the axes that separate instances, unless a cell plays those axes whole."""
 NAMES = ("user", "rx", "tx", "reim", *DROP_NAMES)
 BRACKETS = 'Brackets split one stored axis into several, as in "(user tx=N)" for N transmit antennas'
 _OF_A_PANEL = re.compile(r"([rt]x[-_]?)?(rows?|cols?|columns?|pols?|polari[sz]ations?|panels?)")
@@ -37,7 +37,7 @@ class Axis(NamedTuple):
         return f"({' '.join(words)})" if len(words) > 1 else words[0]
 
     def lengths(self, length: int) -> tuple[int, ...]:
-        """What an axis of this length is split into."""
+        """The lengths that an axis of this length is split into."""
         sizes = [2 if name == "reim" else size for name, size in zip(*self, strict=True)]
         known = math.prod(size for size in sizes if size)
         if length % known or (None not in sizes and length != known):
@@ -47,12 +47,12 @@ class Axis(NamedTuple):
 
 
 def axis_names(axes: Any) -> list[str]:
-    """The names alone, whether or not they make sense."""
+    """The names in `axes`, whether or not they make sense."""
     return [word.partition("=")[0] for word in _words(axes) if word not in "()"]
 
 
 def first_names(axes: Any) -> list[str]:
-    """Those of the first stored axis, whether or not they make sense."""
+    """The names of the first stored axis, whether or not they make sense."""
     words = _words(axes)
     return axis_names(words[: words.index(")") if words[:1] == ["("] and ")" in words else 1])
 
@@ -66,7 +66,7 @@ def quoted(axes: Sequence[Axis]) -> str:
 
 
 def parse_axes(axes: Any) -> list[Axis]:
-    """From names in any case, separated by commas or spaces, or given as a list."""
+    """Parse the axes from names in any letter case, separated by commas or spaces, or given as a list."""
     parsed: list[Axis] = []
     group: list[str] | None = None
     for word in _words(axes):

@@ -53,7 +53,7 @@ class Contents:
         return ". ".join([f"Found in {self._where}: {listing}", *remarks])
 
     def named(self, variable: str | Sequence[str]) -> Variable:
-        """By its path, or stacked from a list of paths."""
+        """The variable at a path, or the variables at a list of paths, stacked."""
         if isinstance(variable, str) and variable in self._root.fields:
             return gather(self._root.fields[variable]())
         names = split_names(variable)
@@ -70,7 +70,7 @@ class Contents:
         return gather(follow(self._root, path or repr(path)))
 
     def _matching(self, pattern: str) -> Variable:
-        """Each `*` makes an axis. It stands for any letters of one name."""
+        """The variables that match a pattern. Each `*` matches any letters of one name, and makes an axis."""
         matches = self._matches(pattern)
         return self._nested(pattern, matches) if matches else self._at(pattern)
 
@@ -117,7 +117,7 @@ class Contents:
         return best[0]
 
     def likeliest(self, axes: list[Axis], fit: Fit) -> list[Variable]:
-        """Of those that fit, tables come before vectors, and complex numbers before real ones."""
+        """The likeliest variables that fit: tables before vectors, and complex numbers before real ones."""
         has_reim = "reim" in names_of(axes)
         fitting = [each for variable in self.candidates for each in _fitting(variable, axes, fit)]
         singles = [each for each in fitting if each.is_table and (has_reim or each.kind == "complex")]
@@ -177,7 +177,7 @@ class Contents:
 
 
 def _once_each(variables: list[Variable]) -> list[Variable]:
-    """An array that links give several names keeps its own."""
+    """The variables without duplicates. An array that links give several names keeps its own."""
     kept: dict[Any, Variable] = {}
     for variable in variables:
         array = None if variable.levels or not variable.arrays else variable.arrays[0]

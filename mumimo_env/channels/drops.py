@@ -59,7 +59,7 @@ class Drops:
         return self._read(index, range(self.num_users))
 
     def _read(self, index: int, wanted: range) -> list[NDArray[np.complex128]]:
-        """Some users' matrices without their last rows of zeros. Of a track, they are its first sample."""
+        """Some users' matrices without their last rows of zeros. A recording gives its first sample."""
         matrices = (samples[..., 0, 0] for samples in self._samples(index, wanted, range(1)))
         return [matrix[: np.flatnonzero(matrix.any(axis=1)).max(initial=0) + 1] for matrix in matrices]
 
@@ -129,7 +129,7 @@ class Drops:
         return number
 
     def _place(self, index: int) -> str:
-        """A drop in words. With a time axis, that is its track and, if it has only one, its sample."""
+        """A drop in words. With a time axis, that is its recording and, if it has only one, its sample."""
         position = self._position(index)
         if self._time_axis not in position:
             return f"drop {self.number(index)}"
@@ -228,12 +228,12 @@ def series_length(recordings: Drops) -> int:
 
 
 def first_and_last(recordings: Drops) -> range:
-    """Those of their times."""
+    """The indices of the recordings' first and last samples."""
     return range(0, series_length(recordings), max(series_length(recordings) - 1, 1))
 
 
 def read_series(recordings: Drops, index: int, users: list[int], times: range) -> NDArray[np.complex128]:
-    """(users, most antennas, transmit antennas, times, subbands), as far as the track has those times."""
+    """Read a recording, up to its end, as (users, most antennas, transmit antennas, times, subbands)."""
     times = range(times.start, min(times.stop, series_length(recordings)), times.step)
     shape = (
         len(users),

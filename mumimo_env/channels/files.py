@@ -18,17 +18,17 @@ _SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".csv", ".tsv", ".t
 class Files:
     paths: list[Path]
     joined: bool
-    """Whether they stand along a new axis. A folder has that axis even if it holds one file."""
+    """Whether the files stand along a new axis. A folder has that axis even if it holds one file."""
 
     @cached_property
     def labels(self) -> list[str]:
-        """Their names, with as much of their folders as tells them apart."""
+        """The files' names, with as much of their folders as tells them apart."""
         shared = os.path.commonpath([path.parent for path in self.paths])
         return [path.relative_to(shared).as_posix() for path in self.paths]
 
 
 def find_files(source: Any, names: Sequence[str] = ()) -> Files | None:
-    """None for channels in memory. `names` are those of the files' axis."""
+    """The files that `source` names, or None for channels in memory. `names` are those of the files' axis."""
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         if os.path.isfile(path):
@@ -70,7 +70,7 @@ def _expand(path: Path) -> list[Path]:
 
 
 def _in_folder(folder: Path) -> list[Path]:
-    """Its files of one kind. Notes and settings that stand beside a numbered series are left out."""
+    """A folder's files of one kind. Notes and settings that stand beside a numbered series are left out."""
     files = [
         path
         for path in folder.iterdir()

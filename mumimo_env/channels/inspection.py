@@ -27,7 +27,7 @@ class Listing(NamedTuple):
 
 
 def list_file(path: Path, files: int | None) -> Listing:
-    """`files` says how many like it stand along a first axis."""
+    """List a file's variables. `files` says how many files like it stand along a first axis."""
     first = () if files is None else (Level((files,), "list"),)
 
     def fit_among_files(variable: Variable, axes: list[Axis]) -> Layout:
@@ -43,7 +43,7 @@ def list_file(path: Path, files: int | None) -> Listing:
 
 
 class UserSample(NamedTuple):
-    """Of users from all over a file."""
+    """The antennas and gains of a sample of users from all over a file."""
 
     antennas: NDArray
     gains_db: NDArray
@@ -66,7 +66,7 @@ def _spread_users(drops: Drops) -> Iterator[NDArray]:
 
 
 def series_of(drops: Drops) -> Drops | None:
-    """As a cell plays them, if they have a time axis."""
+    """The drops as the channel time series that a cell plays, or None if they have no time axis."""
     return None if drops._time_axis is None else as_wideband_series(drops, None, 1)
 
 

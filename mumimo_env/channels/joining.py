@@ -21,7 +21,7 @@ _KEPT_BYTES = 2**26  # of the files that were last loaded whole
 
 
 def is_lazy(variable: Variable) -> bool:
-    """Whether it can be read a piece at a time. Cells cannot."""
+    """Whether a variable can be read a piece at a time. Cell arrays cannot."""
     return all(array.store for array in variable.arrays) and all(
         role != "cell" for _, role in variable.levels
     )
@@ -51,7 +51,7 @@ def _dtype(variable: Variable) -> type:
 
 
 def check_empty_arrays(variable: Variable, layout: Layout) -> None:
-    """An empty array is a user who has no channel. A drop with nobody in it was never filled in."""
+    """Raise if a whole drop is empty, as it was never filled in. An empty array is a user with no channel."""
     empty = np.reshape([not array.size for array in variable.arrays], layout.outer)
     if not empty.any():
         return
@@ -77,7 +77,7 @@ class FileParts(Sequence[Any]):
     sources: list[tuple[Stamp, Any]]
     """Each file, and its variable."""
     layout: Layout
-    """Of one file."""
+    """The layout of one file."""
     keeps_all: bool
     _kept: dict[int, Any] = field(default_factory=dict)
     _kept_bytes: int = 0

@@ -17,7 +17,7 @@ _OUTER_NAMES = {"user", "drop", "time", "reim"}  # what the axes of cells and li
 
 class Layout(NamedTuple):
     axes: list[Axis]
-    """With any that went without saying."""
+    """The axes, including those that the user left implicit."""
     outer: tuple[int, ...]
     """The lengths of the axes along which the arrays stand."""
     inner: tuple[int, ...]
@@ -51,7 +51,7 @@ Fit = Callable[[Variable, list[Axis]], Layout]
 
 
 def fit(variable: Variable, axes: list[Axis], stacked: bool) -> Layout:
-    """Raises if the axes cannot describe it. `stacked` says that each user's rows have been listed."""
+    """Fit the axes to a variable, or raise. `stacked` says that each user's rows have been listed."""
     if variable.fault:
         raise RefusedError(f"{variable.name} cannot be read as one array: {variable.fault}")
     if variable.kind == "sparse":
@@ -109,7 +109,7 @@ def _readings(variable: Variable, axes: list[Axis]) -> Iterator[Layout]:
 
 
 def _reading(variable: Variable, axes: list[Axis], shapes: list[tuple[int, ...]], as_vectors: bool) -> Layout:
-    """`reim` goes without saying for two named parts, and `user` for a lone row of matrices."""
+    """One candidate layout. `reim` is implied by two named parts, and `user` by a lone row of matrices."""
     outer, names, roles = sum(shapes, ()), names_of(axes), [role for _, role in variable.levels]
     if "parts" in roles and "reim" not in names:
         position = sum(map(len, shapes[: roles.index("parts")]))
@@ -171,7 +171,7 @@ def _check(variable: Variable, layout: Layout, stacked: bool) -> None:
 
 
 def _check_own_names(variable: Variable, layout: Layout) -> None:
-    """A long table's header names its axes. Drops, time and frequencies may serve as each other."""
+    """Raise if the axes contradict a long table's header. Drops, time and frequencies may swap roles."""
     own = variable.filled[0].axis_names
     for axis, name in zip(layout.axes[len(layout.outer) :], own, strict=False):
         if name in NAMES and name not in axis.names and not {name, *axis.names} <= set(DROP_NAMES):

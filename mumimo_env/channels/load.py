@@ -89,7 +89,7 @@ class _Request:
     variable: Any
     rx_antennas: Any
     files: Files | None = None
-    """Those that the variable is one of."""
+    """The files that the variable's own file is one of."""
 
     def load(self, contents: Contents) -> _Loaded:
         variable, layout = self._select(contents)
@@ -97,7 +97,7 @@ class _Request:
         return _Loaded(variable, layout, join(variable, layout), self._rows(contents))
 
     def load_each(self, files: Files) -> _Loaded:
-        """The files are opened one at a time, and only their shapes are kept."""
+        """Load the files one at a time, and keep only their shapes."""
         members: list[Variable] = []
         sources, are_lazy, rows, have_others = [], True, None, False
         for path, label in zip(files.paths, files.labels, strict=True):
@@ -229,7 +229,7 @@ def _stacked_rows(rx_antennas: Any, lengths: dict[str, int]) -> tuple[int, ...] 
 
 
 def _split_axis(split_axis: Any, names: list[str], given: list[str]) -> int | None:
-    """Its position among `names`. A `reim` that went without saying is not counted by the user."""
+    """The position of the split axis among `names`. The user does not count an implicit `reim`."""
     counted = [at for at, name in enumerate(names) if name != "reim" or name in given]
     positions = {place: at for place, at in enumerate(counted) if names[at] == "drop"}
     if split_axis is None:

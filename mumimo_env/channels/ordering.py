@@ -16,7 +16,7 @@ def natural_key(name: str) -> list[Any]:
 
 
 def pattern_of(name: str) -> str:
-    """What a numbered series shares."""
+    """The pattern that a numbered series shares: the name with `*` for each number."""
     return _NUMBER.sub("*", name)
 
 
@@ -41,7 +41,7 @@ def real_parts(names: Sequence[str]) -> dict[str, str]:
 
 
 def in_natural_order(names: Sequence[str], real_parts_first: bool = False) -> list[str]:
-    """Each imaginary part follows its own real part, or else they all follow all the real parts."""
+    """Sort names. Each imaginary part follows its own real part, or else all follow all the real parts."""
     real = real_parts(names)
     ordered = sorted(names, key=lambda name: (natural_key(real.get(name) or name), name in real, name))
     return sorted(ordered, key=lambda name: real_parts_first and name in real)

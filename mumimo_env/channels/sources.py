@@ -21,7 +21,7 @@ from mumimo_env.user_code.digest import content_of
 
 ChannelModel = Callable[[np.random.Generator], Sequence[ArrayLike]]
 View = Callable[[Drops], Drops]
-"""How a problem reads drops, if not as they were loaded."""
+"""A function that gives drops as a problem reads them, if that is not as they were loaded."""
 
 _PROBES = 16  # instances looked at to learn a source's sizes and level
 _TOO_WEAK_DB = -30.0  # the strongest user's received SNR, below which all rates are nearly zero
@@ -37,7 +37,7 @@ class Sizes(NamedTuple):
 
 @dataclass(frozen=True)
 class Source:
-    """Own channels, and how many of their users and antennas an episode keeps."""
+    """The user's own channels, and how many of their users and antennas an episode keeps."""
 
     channels: Drops | ChannelModel
     sizes: Sizes
@@ -91,7 +91,7 @@ class Source:
 
     @property
     def _can_split_users(self) -> bool:
-        """The test part, which is a fifth, must leave a choice of users."""
+        """Whether a pool can be split by user. The test part, a fifth, must leave a choice of users."""
         return isinstance(self.channels, Drops) and self.channels.num_users // 5 > self.sizes.num_users
 
     def _probes(self) -> list[NDArray]:
@@ -109,7 +109,7 @@ class Source:
 
     @cached_property
     def digest(self) -> str:
-        """That of a few instances. Saved work of release 0.3.0 and before has no other."""
+        """The digest of a few instances. Saved work of release 0.3.0 and before has no other."""
         entries = np.concatenate([np.ravel(h) for h in self._probes()])
         return hashlib.sha256(entries.astype(np.complex64).tobytes()).hexdigest()[:16]
 
@@ -151,7 +151,7 @@ class Source:
         }
 
     def _check_draw(self, pool: list[NDArray]) -> None:
-        """A model may give other sizes than it did at first."""
+        """Check the sizes of a model's draw, since it may give other sizes than it did at first."""
         sizes = self.sizes
         if len(pool) < sizes.num_users or pool[0].shape[1] < sizes.tx_antennas:
             raise ValueError(

@@ -102,7 +102,7 @@ class SplitStore:
         return self._read(ranges).reshape(_kept_lengths(index, ranges))
 
     def _read(self, ranges: list[range]) -> NDArray:
-        """Evenly spaced positions are one slice. Others are read in turn, and not what lies between."""
+        """Read evenly spaced positions as one slice, and others in turn, without what lies between them."""
         slices, first = [], 0
         for lengths in self.groups:
             own = ranges[first : first + len(lengths)]

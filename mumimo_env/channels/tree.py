@@ -24,14 +24,14 @@ class Array:
     name: str
     shape: tuple[int, ...]
     kind: str
-    """One of `NUMBERS`, or what else it is."""
+    """The kind of the array's entries: one of `NUMBERS`, or what else they are."""
     read: Callable[[], NDArray] | None = None
-    """Gives all of it, while its file is open."""
+    """A function that reads the whole array, while its file is open."""
     store: Callable[[], Any] | None = None
-    """Gives a store of it, if it can be read a piece at a time."""
+    """A function that gives a store of the array, if it can be read a piece at a time."""
     from_matlab: bool = False
     sealed: int = 0
-    """If it could not be looked into: the fewest numbers that it may be hiding."""
+    """The fewest numbers that the item may be hiding, if it could not be looked into."""
     identity: Any = None
     """What the names of one array share, where a format has links."""
     is_linked: bool = False
@@ -61,7 +61,7 @@ class CellArray:
     name: str
     shape: tuple[int, ...]
     entry: Callable[[int], "Node"]
-    """From a position in C order."""
+    """A function from a position in C order to the entry there."""
 
     @property
     def size(self) -> int:
@@ -84,7 +84,7 @@ def is_empty(node: Node) -> bool:
 
 
 def entry_name(name: str, shape: tuple[int, ...], position: int, brackets: str = "{}") -> str:
-    """As MATLAB writes it, counting from 1."""
+    """The name of a cell array's entry as MATLAB writes it, counting from 1."""
     index = [position] if math.prod(shape) == max(shape) else np.unravel_index(position, shape)
     return name + brackets[0] + ",".join(str(each + 1) for each in index) + brackets[1]
 
@@ -112,7 +112,7 @@ def follow(node: Node, path: str) -> Node:
 
 
 def _first_field(struct: Struct, path: str) -> tuple[str, str]:
-    """A name may itself hold dots or brackets, so the longest that is there wins."""
+    """The field that a path starts with. A name may hold dots or brackets, so the longest match wins."""
     for text in (path, path[1:]) if path[0] in "./" else (path,):
         ends = [match.start() for match in re.finditer(r"[./{(]|$", text)]
         for end in reversed(ends):
@@ -123,7 +123,7 @@ def _first_field(struct: Struct, path: str) -> tuple[str, str]:
 
 
 def _position(cell: CellArray, text: str) -> int:
-    """One number runs down the columns, as in MATLAB."""
+    """The position that an index into a cell array names. One number runs down the columns, as in MATLAB."""
     if ":" in text:
         raise RefusedError(
             f"{{{text}}} is a range; name one entry of {cell.name}, list some, or take them all"

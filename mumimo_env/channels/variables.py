@@ -19,16 +19,16 @@ class Level(NamedTuple):
 
     shape: tuple[int, ...]
     role: Literal["cell", "list", "parts"]
-    """"parts" is a list whose names say that it is a real part and an imaginary part."""
+    """What holds the arrays. "parts" is a list whose names say that it is a real and an imaginary part."""
 
 
 @dataclass(frozen=True)
 class Variable:
     name: str
     levels: tuple[Level, ...]
-    """Outermost first. A plain array has none."""
+    """The variable's levels, outermost first. A plain array has none."""
     arrays: list[Array]
-    """In C order. A sampled variable has only the first few."""
+    """The variable's arrays, in C order. A sampled variable has only the first few."""
     fault: str | None = None
     """Why its arrays cannot stand side by side, whatever the axes."""
     node: Node | None = None
@@ -48,7 +48,7 @@ class Variable:
 
     @property
     def lengths(self) -> tuple[int, ...]:
-        """Those of its levels, then those of its largest array."""
+        """The lengths of the variable's levels, then those of its largest array."""
         largest = max(self.arrays, key=lambda array: array.size, default=None)
         return (
             *(length for level in self.levels for length in level.shape),
@@ -61,7 +61,7 @@ class Variable:
 
     @property
     def is_table(self) -> bool:
-        """Whether it is more than a row or a column of numbers."""
+        """Whether the variable is more than a row or a column of numbers."""
         are_parts = any(role == "parts" for _, role in self.levels)
         return sum(length > 1 for length in self.lengths) > 1 + are_parts
 
@@ -179,7 +179,7 @@ def _sort_of(node: Node) -> Any:
 
 
 def without_data(variable: Variable, label: str) -> Variable:
-    """Its shapes alone, named after their file, so that the file's content can be forgotten."""
+    """A variable with shapes alone, named after its file, so that the file's content can be forgotten."""
     arrays = [
         replace(
             each, name=label if each.name == "array" else f"{each.name} in {label}", read=None, store=None

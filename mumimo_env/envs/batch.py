@@ -40,18 +40,18 @@ class Box(NamedTuple):
 
 
 Moment = Literal["always", "after a step", "at the end"]
-"""When an entry is in `info`."""
+"""The moments at which an entry can be in `info`."""
 
 
 class Batch(Protocol):
     """`size` independent episodes of one problem.
 
-    Episodes are first given orders, and `run` then carries all of those out. An order that is
+    Requests are first made of episodes, and `run` then carries them all out. A request that is
     refused changes nothing. The arrays are the live ones, with the episode as their first axis.
     """
 
     envs_per_thread: int
-    """With fewer, waking a thread costs more than it saves."""
+    """The fewest episodes for each thread. With fewer, waking a thread costs more than it saves."""
     size: int
     boxes: dict[str, Box]
     observation: Obs
@@ -64,7 +64,7 @@ class Batch(Protocol):
 
     @property
     def terminated(self) -> NDArray[np.bool_]:
-        """It is also true before an episode's first reset."""
+        """Whether each episode has ended. This is also true before an episode's first reset."""
 
     def action_space(self) -> spaces.Space: ...
 
@@ -84,13 +84,13 @@ class Batch(Protocol):
         """Have the running episodes take their actions. The others' actions are ignored."""
 
     def run(self, start: int, stop: int) -> None:
-        """Carry out the orders of a range of episodes. Threads may run separate ranges at once."""
+        """Carry out the requests of a range of episodes. Threads may run separate ranges at once."""
 
     def infos(self, moment: Moment) -> dict[str, NDArray]:
         """The entries of `info` that belong to this moment."""
 
     def attribute(self, name: str, index: int) -> Any:
-        """What is particular to this problem's single environment. It may raise AttributeError."""
+        """An attribute particular to this problem's single environment. It may raise AttributeError."""
 
     def text(self, index: int) -> str: ...
 
@@ -125,7 +125,7 @@ def as_given(obs: Obs) -> Observed:
 
 
 def advance(batch: Batch, threads: int = 1) -> Observed:
-    """Carry out the orders, and return every episode's observation in new arrays."""
+    """Carry out the requests, and return every episode's observation in new arrays."""
     if threads == 1:
         batch.run(0, batch.size)
         return as_given({key: array.copy() for key, array in batch.observation.items()})

@@ -9,7 +9,7 @@ from mumimo_env.envs.batch import Box
 from mumimo_env.kernel.jit import compiled, inlined
 
 LIMIT = 5.0
-"""No entry of a compact observation is larger than this."""
+"""The bound on every entry of a compact observation."""
 
 
 def flat_box(entries: list[str], never_negative: set[str]) -> Box:

@@ -16,7 +16,7 @@ from mumimo_env import checks
 
 Class = TypeVar("Class", bound=type)
 Check = Callable[[str, Any], Any]
-"""From a keyword's name and value, to the value in its settled form. It raises ValueError."""
+"""A function from a keyword's name and value to the value in its settled form. It raises ValueError."""
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class Keyword:
     check: Check | None = None
     default: Any = None
     panel: str | None = None
-    """Its heading in the command's help, or None if the command does not offer it."""
+    """The keyword's heading in the command's help, or None if the command does not offer it."""
     kind: Any = None
-    """The type of its field, which `declared` fills in."""
+    """The type of the keyword's field, which `declared` fills in."""
 
     @property
     def is_numeric(self) -> bool:
@@ -52,7 +52,7 @@ def within(check: Callable[..., Any], low: float, high: float = math.inf) -> Che
 
 
 class UnknownKeywordError(TypeError, ValueError):
-    """Python's own error is a TypeError, whose words TorchRL looks for; programs also catch ValueError."""
+    """An unknown keyword: a TypeError in Python's words, which TorchRL looks for, and also a ValueError."""
 
 
 @cache

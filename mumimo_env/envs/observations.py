@@ -52,7 +52,7 @@ def check_boxes(obs: Obs, boxes: Mapping[str, Box], batch: tuple[int, ...], boun
 
 
 def check_antennas(shares: NDArray, most: int, tx_antennas: int) -> None:
-    """Kernels index by each user's antennas, which are observed as a share of the transmit antennas."""
+    """Check users' antennas, observed as a share of the transmit antennas, since kernels index by them."""
     antennas = np.rint(shares.astype(float) * tx_antennas)
     is_whole = np.abs(shares - antennas / tx_antennas) < _ROUNDING
     if not (is_whole & (antennas >= 1) & (antennas <= most)).all():

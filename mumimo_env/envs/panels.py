@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Panel = Callable[[Any], None]
-"""It draws on one of matplotlib's subfigures, of 9.6 by 4.8 inches."""
+"""A function that draws on one of matplotlib's subfigures, of 9.6 by 4.8 inches."""
 
 
 def stack(panels: Sequence[Panel]) -> "Figure":

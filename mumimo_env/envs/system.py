@@ -28,7 +28,7 @@ INTERFACE = Keyword(
     "full",
     SYSTEM,
 )
-"""Each problem lists it among its own keywords."""
+"""The `interface` keyword, which each problem lists among its own."""
 
 
 def _counts(_name: str, value: Any) -> Any:
@@ -109,7 +109,7 @@ class SystemSettings:
     max_rx_antennas: int
     rx_antennas: tuple[int, ...] | None
     source: Source | None
-    """It stands for the keywords of a file."""
+    """The user's own channels, which stand in for the keywords of a file."""
     interface: str
     info: str | None = None
 

@@ -7,7 +7,7 @@ from mumimo_env.kernel.jit import inlined
 DB_UNIT = 50.0
 """An observed strength or path gain of 1 is this many dB above the noise."""
 DB_BOUNDS = (-150.0 / DB_UNIT, 175.0 / DB_UNIT)
-"""What can be observed. The top leaves room for fading above the highest SNR accepted."""
+"""The range of observed powers in dB. The top leaves room for fading above the highest SNR accepted."""
 
 
 @inlined

@@ -18,7 +18,7 @@ Infos = dict[str, Any]
 
 
 class BatchVectorEnv(VectorEnv):
-    """What `SyncVectorEnv` gives over single environments.
+    """A batch as a vector environment that gives what `SyncVectorEnv` gives over single environments.
 
     A subclass names `VectorEnv` as a parent too, since skrl knows an environment by its direct parents.
     """
@@ -106,7 +106,7 @@ class BatchVectorEnv(VectorEnv):
         return obs
 
     def _infos(self, moment: Moment, present: NDArray[np.bool_]) -> Infos:
-        """Each entry and its mask. It is empty where it is absent, and left out if absent everywhere."""
+        """Each entry of `info` and its mask: empty where it is absent, and left out if absent everywhere."""
         infos, count = {}, np.count_nonzero(present)
         for key, array in self._driver.batch.infos(moment).items() if count else ():
             infos[key], infos[f"_{key}"] = array.copy(), present.copy()

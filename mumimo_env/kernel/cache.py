@@ -67,7 +67,7 @@ class KernelCache:
             self._drop_older_code(path.parent)
 
     def _place(self, signature: Any, context: Any) -> tuple[Path, str]:
-        """The file, and in full what its name stands for."""
+        """The path of a signature's cache file, and the full key that its name abbreviates."""
         if (folder := self.cache_path) is None:
             raise OSError("there is no cache")
         settings = [getattr(numba.config, name, None) for name in _CODE_SETTINGS]

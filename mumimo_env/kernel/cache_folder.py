@@ -15,7 +15,7 @@ import numpy as np
 
 
 def short_digest(text: str) -> str:
-    """Short, since a path on Windows may have only 260 characters."""
+    """A digest that is short, since a path on Windows may have only 260 characters."""
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:7]
 
 
@@ -25,7 +25,7 @@ def draft_in(folder: Path) -> Path:
 
 @cache
 def cache_folder() -> Path | None:
-    """In the first writable place. Each is tried once: `tempfile` retries almost for ever on Windows."""
+    """The first writable cache folder. Each is tried once: `tempfile` retries almost for ever on Windows."""
     versions = [version("mumimo-sched"), sys.version, numba.__version__, llvmlite.__version__, np.__version__]
     name = short_digest(repr([sys.prefix, str(Path(__file__).absolute().parent), versions]))
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")

@@ -18,13 +18,13 @@ def fingerprint(*functions: Callable[..., object]) -> str:
 
 
 class _Walk:
-    """It enters this project and one more package, and notes only the names of other libraries' objects."""
+    """A walk through this project's code and one more package's. Of other libraries it notes only names."""
 
     def __init__(self, package: str) -> None:
         self._package, self._visited = package, set[int]()
 
     def describe(self, value: object, attributes: tuple[str, ...] = ()) -> Iterator[str]:
-        """Of a module, only these attributes count."""
+        """Describe a value for the digest. Of a module, only these attributes count."""
         value = value if isinstance(value, ModuleType) else getattr(value, "__wrapped__", value)
         if isinstance(value, ModuleType):
             yield value.__name__

@@ -22,7 +22,7 @@ from mumimo_env.kernel.lanes import (
 from mumimo_env.kernel.random import uniform_pair
 
 TINY = 1e-30
-"""It is added to what may be zero before a division."""
+"""A number to add, before a division, to a divisor that may be zero."""
 
 
 @inlined
@@ -37,7 +37,7 @@ def maximum(a: Lanes, b: Lanes) -> Lanes:
 
 @inlined
 def log2(x: Lanes) -> Lanes:
-    """Of positive numbers, by the series of the inverse hyperbolic tangent."""
+    """The base-2 logarithm of positive numbers, by the series of the inverse hyperbolic tangent."""
     ratio = (mantissa(x) - 1.0) / (mantissa(x) + 1.0)
     square = ratio * ratio
     series = 1.0 + square * (1.0 / 3.0 + square * (1.0 / 5.0 + square * (1.0 / 7.0)))

@@ -80,7 +80,7 @@ class _LaneEmitter:
         return parts[0] if len(parts) == 1 else cgutils.pack_array(self.builder, parts)
 
     def widened(self, *values: list[Any]) -> list[tuple[Any, ...]]:
-        """Part by part. If one is complex, a real one gets an imaginary part of zero."""
+        """Pair up the values part by part. If one is complex, a real one gets an imaginary part of zero."""
         count = max(map(len, values))
         return list(zip(*([*parts, _FLOATS(None)][:count] for parts in values), strict=True))
 
@@ -194,7 +194,7 @@ def load(_typing: Any, record: Any) -> Any:
 
 @intrinsic
 def store(_typing: Any, record: Any, value: Any) -> Any:
-    """The value may be a plain number."""
+    """Write lanes into a record. The value may be a plain number."""
     return types.void(record, value), _generator("store")
 
 

@@ -25,7 +25,7 @@ def private_options(vectorise: bool = False) -> dict[str, Any]:
 
         class CompileOnce(Compiler):
             def compile_extra(self, function: Any) -> Any:
-                """numba would compile a function again for each of our decorators that a caller has."""
+                """Compile a function once. numba would do so for each of our decorators that a caller has."""
                 key = (function, *self.state.args)
                 if key not in results:
                     with _no_garbage_collection():
@@ -43,7 +43,7 @@ def private_options(vectorise: bool = False) -> dict[str, Any]:
 
 @contextmanager
 def _no_garbage_collection() -> Iterator[None]:
-    """Compiling makes millions of objects that stay, and Python would search them all again and again."""
+    """Pause the collector, which would search the millions of lasting objects of a compilation repeatedly."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -54,7 +54,7 @@ def _no_garbage_collection() -> Iterator[None]:
 
 
 def _library_that_optimises_once(state: Any, vectorise: bool) -> Any:
-    """It optimises and emits each entry point as a whole, with private copies of what that calls.
+    """A library that optimises and emits each entry point as a whole, with private copies of its callees.
 
     numba otherwise does both again at every level of the call tree, which makes the first
     compilation several times as long.

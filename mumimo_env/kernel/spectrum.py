@@ -35,7 +35,7 @@ def eigenvalues4(
     top: tuple[complex, complex, complex],
     rest: tuple[complex, complex, complex],
 ) -> tuple[float, float, float, float]:
-    """`top` is (g01, g02, g03) and `rest` is (g12, g13, g23)."""
+    """The eigenvalues of a 4 x 4 matrix. `top` is (g01, g02, g03) and `rest` is (g12, g13, g23)."""
     d0, d1, d2, d3 = diagonal
     g01, g02, g03 = top
     g12, g13, g23 = rest

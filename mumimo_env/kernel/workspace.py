@@ -28,7 +28,7 @@ class Workspace(NamedTuple):
 
 
 def workspace(tx_antennas: int) -> Workspace:
-    """The calling thread's own. It keeps nothing between calls of an entry point."""
+    """The calling thread's own workspace. It keeps nothing between calls of an entry point."""
     work = _workspace(tx_antennas, threading.get_ident())
     # A signal's handler must not overwrite the memory of the kernel that it interrupted.
     if work.effort.item() == IN_HANDLER:

@@ -12,7 +12,7 @@ from mumimo_env.period.state import HOLD
 
 
 class CompactEpisodes(Episodes):
-    """It runs the full interface's rules, and reads only the full interface's observation."""
+    """Episodes with the compact interface. They run the full one's rules, and read only its observation."""
 
     def __init__(self, settings: Settings, size: int = 1) -> None:
         super().__init__(settings, size)

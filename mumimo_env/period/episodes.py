@@ -75,7 +75,7 @@ class Episodes:
 
     @classmethod
     def playing(cls, problem: Problem, size: int = 1, lookahead: bool = True) -> "Episodes":
-        """A batch whose episodes have all been ordered to begin on `problem`."""
+        """A batch whose episodes all have a request to begin on `problem`."""
         episodes = cls(Settings.for_problem(problem, lookahead), size)
         episodes.request_instance(range(size), problem)
         return episodes

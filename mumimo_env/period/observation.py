@@ -55,7 +55,7 @@ def checked_observation(observation: Any, read: Collection[str]) -> Obs:
 
 
 def check_offers(mask: NDArray) -> None:
-    """For those who must choose from a mask, or from a batch of them."""
+    """Raise unless a mask, or each of a batch of masks, holds only 0 and 1 and offers an action."""
     if (mask * mask != mask).any() or not mask.any(axis=-1).all():
         raise not_as_given("action_mask", "must hold only 0 and 1, and offer an action")
 

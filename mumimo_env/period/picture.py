@@ -47,7 +47,7 @@ def _user_styles(scene: Scene) -> list[tuple[Any, Any, str]]:
 
 
 def _draw_cell(axes: Axes, scene: Scene, styles: list[tuple[Any, Any, str]]) -> None:
-    """Distance shows the received SNR. Directions only keep the users apart."""
+    """Draw the users on a map. Distance shows the received SNR, and directions only keep them apart."""
     problem, count = scene.problem, scene.problem.num_users
     gains = np.array([np.mean(np.abs(channel) ** 2) for channel in problem.channels])
     heard = problem.snr_db + 10 * np.log10(gains[gains > 0]) if gains.any() else np.zeros(1)

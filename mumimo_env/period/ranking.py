@@ -95,14 +95,14 @@ class MoveRanking(NamedTuple):
     action_mask: NDArray[np.int8]  # (N, A)
     moves: NDArray[np.int64]  # (N, A): the full interface's action for each, or for its repair
     scores: NDArray[np.float64]  # (N, K): what the groups or the users are ranked by
-    actions: NDArray[np.int64]  # (N,): those that have been ordered, or HOLD
+    actions: NDArray[np.int64]  # (N,): the requested actions, or HOLD
     masked: NDArray[np.bool_]  # (N,): whether the last action was
-    outdated: NDArray[np.bool_]  # (N,): whether the episode has had an order since it was observed
+    outdated: NDArray[np.bool_]  # (N,): whether the episode has had a request since it was observed
 
 
 @entry_point
 def order_moves(ranking: MoveRanking, orders: NDArray, start: int, stop: int) -> None:
-    """Order the move that each compact action stands for."""
+    """Request the move that each compact action stands for."""
     for episode in range(start, stop):
         action, ranking.actions[episode] = ranking.actions[episode], HOLD
         ranking.masked[episode] = False
@@ -116,7 +116,7 @@ def order_moves(ranking: MoveRanking, orders: NDArray, start: int, stop: int) ->
 def observe(
     rules: PeriodRules, state: State, seen: PeriodObservation, ranking: MoveRanking, start: int, stop: int
 ) -> None:
-    """Once the orders have been carried out, charge for masked actions, and rank the next moves."""
+    """Once the requests have been carried out, charge for masked actions, and rank the next moves."""
     for episode in range(start, stop):
         if not ranking.outdated[episode]:
             continue
@@ -167,7 +167,7 @@ def _next_user(users: NDArray, tx_antennas: int) -> int:
 
 @compiled
 def _observe_grouping(seen: PeriodObservation, ranking: MoveRanking, episode: int) -> int:
-    """Returns how many open groups the next user fits into."""
+    """Write the observation for grouping, and return how many open groups the next user fits into."""
     users, groups, gains = seen.users[episode], seen.groups[episode], ranking.scores[episode]
     user, unit = _next_user(users, seen.channels.shape[3]), _mean_rate_alone(users)
     first_move, ranked = user * len(groups), ranking.moves[episode, 1:]
@@ -248,7 +248,7 @@ def _describe_group(
 
 @compiled
 def _observe_selection(seen: PeriodObservation, ranking: MoveRanking, episode: int) -> int:
-    """Returns how many users fit. They are ranked by their gain per antenna."""
+    """Write the observation for selection, ranking users by gain per antenna. Returns how many users fit."""
     users, group, per_antenna = seen.users[episode], seen.groups[episode, 0], ranking.scores[episode]
     unit, tx_antennas, ranked = _mean_rate_alone(users), seen.channels.shape[3], ranking.moves[episode, 1:]
     offered, members, helpful, total_gain = 0, 0.0, 0.0, 0.0

@@ -28,7 +28,7 @@ def advance(
     start: int,
     stop: int,
 ) -> None:
-    """Carry out `state.order` in the episodes from `start` to `stop`.
+    """Carry out the requests in `state.order` for the episodes from `start` to `stop`.
 
     An episode that Ctrl-C interrupts halfway through a step counts as ended.
     """

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 UNPLACED = -1
 
-# An order tells one episode what to do next. Zero or more is an action.
+# `State.order` holds the request that each episode carries out next. Zero or more is an action.
 HOLD = -1
 DRAW = -2  # draw an instance from the episode's key, and begin
 BEGIN = -3  # begin on the instance already written into the state
@@ -40,7 +40,7 @@ class State(NamedTuple):
 
 
 class PeriodObservation(NamedTuple):
-    """Kept up to date move by move. The fields are the keys that an agent sees."""
+    """The observation's arrays, kept up to date move by move. The fields are the keys that an agent sees."""
 
     action_mask: NDArray[np.int8]  # (N, A)
     assignment: NDArray[np.float32]  # (N, K, G)

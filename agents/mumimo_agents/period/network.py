@@ -26,12 +26,12 @@ class _Layout(NamedTuple):
     follow_ups: Tensor  # (C, n, 1, P)
 
     def row_means(self, cells: Tensor) -> Tensor:
-        """(C, n, d) -> (B, n, d)"""
+        """Average each row over its state's columns: (C, n, d) -> (B, n, d)."""
         totals = cells.new_zeros(len(self.per_row), *cells.shape[1:])
         return totals.index_add(0, self.owner, cells) * self.per_column
 
     def row_average(self, rows: Tensor) -> Tensor:
-        """(B, n, d) -> (B, 1, d)"""
+        """Average over each state's rows: (B, n, d) -> (B, 1, d)."""
         return (rows * self.per_row).sum(dim=1, keepdim=True)
 
 

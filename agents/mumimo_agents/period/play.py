@@ -19,7 +19,7 @@ from mumimo_env.period.observation import check_offers, checked_observation, tas
 from mumimo_env.period.state import PeriodObservation
 
 Chooser = Callable[[Tensor, NDArray], Tensor]
-"""From the log-probabilities of the running episodes, and their indices, to their actions."""
+"""A function from the running episodes' log-probabilities and indices to their actions."""
 
 
 def check_observation_keys(keys: Collection[str]) -> None:
@@ -49,7 +49,7 @@ def evaluate_observations(network: Network, obs: Obs) -> tuple[Tensor, Tensor]:
 
 
 def play(network: Network, episodes: Episodes, choose: Chooser) -> NDArray[np.float64]:
-    """Play episodes that have been ordered to begin, to their ends. Returns their values."""
+    """Play episodes whose reset has been requested to their ends, and return their scores."""
     episodes.run(0, episodes.size)
     obs, actions = episodes.observation, np.zeros(episodes.size, np.int64)
     fixed = describe_episodes(obs)

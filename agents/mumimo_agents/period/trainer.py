@@ -79,7 +79,7 @@ class PeriodTrainer:
 
 
 def _teachable(environments: list[Settings]) -> np.ndarray:
-    """Where to imitate: the environments that are quick to solve, or failing that, any that can be."""
+    """A mask of the environments to imitate in: those that are quick to solve, or else any solvable one."""
     quick = np.array([each.num_users <= _QUICK_TO_SOLVE[each.task] for each in environments])
     possible = quick if quick.any() else np.array([solvable(each) for each in environments])
     if not possible.any():

@@ -27,7 +27,7 @@ class PeriodValidation:
         self._episodes = Episodes(benchmark.settings, len(self._problems))
 
     def share(self, network: Network) -> float:
-        """The network's mean rate in one pass, over the reference's."""
+        """The network's mean rate in one pass, divided by the best solver's."""
         for index, problem in enumerate(self._problems):
             self._episodes.request_instance([index], problem)
         with torch.no_grad():

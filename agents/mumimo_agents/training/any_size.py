@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 
 def resized(policy: Any, observation: Any) -> Any | None:
-    """A twin with the same weights for the shapes of this observation, or None if none is needed."""
+    """A twin of the policy, with its weights, for this observation's shapes, or None if none is needed."""
     space = policy.observation_space
     if not isinstance(observation, Mapping) or not set(space) <= set(observation):
         return None  # the policy itself says what is wrong

@@ -31,7 +31,7 @@ class Checkpoint:
     run: dict[str, Any] = field(default_factory=dict)
     """The settings and progress of the run that made it."""
     optimizer: dict[str, Tensor] = field(default_factory=dict)
-    """Empty unless the run can be resumed from here."""
+    """The optimizer's state. It is empty unless the run can be resumed from here."""
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:

@@ -10,7 +10,7 @@ Part = TypeVar("Part")
 
 
 def for_task(by_task: Mapping[str, Part], task: str) -> Part:
-    """What is kept for one task, such as its network."""
+    """Look up one task's item, such as its network. Raises if the agent was not trained for that task."""
     if task not in by_task:
         raise ValueError(f"this agent was trained for {' and '.join(by_task)}, and cannot do {task}")
     return by_task[task]
@@ -18,7 +18,7 @@ def for_task(by_task: Mapping[str, Part], task: str) -> Part:
 
 @contextmanager
 def inference() -> Iterator[None]:
-    """No gradients, and one thread: it is faster at this size, and rounds alike in every worker."""
+    """Run torch without gradients on one thread, which is faster at this size and rounds alike everywhere."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

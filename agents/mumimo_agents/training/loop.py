@@ -29,7 +29,7 @@ class Run:
     folder: Path
     title: str
     settings: dict[str, Any]
-    """What the checkpoints record. The loop reads `seed`, and the budget in `steps` or `minutes`."""
+    """The settings that checkpoints record. The loop reads `seed`, and the budget in `steps` or `minutes`."""
     contents: dict[str, str]
     """The digests that the checkpoints record."""
     progress: Progress
@@ -46,7 +46,7 @@ class Run:
 
     @property
     def _is_validation_due(self) -> bool:
-        """The history alone tells, so a resumed run makes up for one that was cut short."""
+        """Whether to validate now. The history alone decides, so a resumed run makes up a missed one."""
         if not self.progress.history:
             return True
         last = self.progress.history[-1]
@@ -119,7 +119,7 @@ class Run:
         self._settled = replace(state, weights=weights, optimizer=optimizer, run=run)
 
     def _save(self) -> None:
-        """The best network goes first, so that the last one never records a best that was not written."""
+        """Write the best checkpoint before the last, so that the last never records an unwritten best."""
         if Progress(**self._settled.run["progress"]).is_at_its_best:
             write_checkpoint(self.folder / BEST, replace(self._settled, optimizer={}))
         write_checkpoint(self.folder / LAST, self._settled)
@@ -127,7 +127,7 @@ class Run:
 
 
 def check_unused(folder: Path) -> None:
-    """What a run leaves if it is killed before its first checkpoint does not count."""
+    """Raise if the folder is in use. Leftovers of a run killed before its first checkpoint do not count."""
     entries = folder.iterdir() if folder.is_dir() else ()
     if folder.is_file() or any(each.name != LOCK and not is_draft(each) for each in entries):
         raise FileExistsError(

@@ -6,7 +6,7 @@ from torch import nn
 
 
 class OnPolicyOnly(nn.Module):
-    """SAC, TD3 and DQN ask a new policy for a part that ours lack, and would end in a bare error."""
+    """A mixin that refuses SAC, TD3 and DQN clearly. They ask a policy for a part that ours lack."""
 
     def __getattr__(self, name: str) -> Any:
         if name in ("actor", "q_net", "quantile_net"):

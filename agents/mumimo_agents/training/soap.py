@@ -46,5 +46,5 @@ def _direction(gradient: Tensor, state: dict[str, Tensor]) -> Tensor:
 
 
 def _eigenvectors(covariance: Tensor) -> Tensor:
-    """In single precision the search may fail to converge, and not every device has double."""
+    """Eigenvectors in double precision on the CPU: single may not converge, and a device may lack double."""
     return torch.linalg.eigh(covariance.cpu().double())[1].to(covariance).contiguous()

@@ -28,7 +28,7 @@ _MAX_ANNEALED_USERS = 64
 
 
 class PeriodBenchmark(Benchmark):
-    """`Benchmark` describes the methods."""
+    """The instances, policies and metrics of one period. `Benchmark` describes the methods."""
 
     score_type = metrics.Score
     values_field = "rates"
@@ -115,7 +115,7 @@ class PeriodBenchmark(Benchmark):
 
 
 def _in_order(policy: Any, settings: Settings) -> Planner:
-    """An agent's `schedule` gives only the result, so its `predict` is used to show the order."""
+    """A planner that shows the order of moves. It uses an agent's `predict`, as `schedule` hides that."""
     if hasattr(policy, "predict") and hasattr(policy, "schedule"):
         return as_planner(lambda obs: policy.predict(obs)[0], settings.changed(interface="full"))
     return as_planner(policy, settings)

@@ -37,7 +37,7 @@ class Score:
     mean_interval: Interval = None
     outage: float | None = None
     share: float | None = None
-    """The mean rate over the reference's."""
+    """The mean rate divided by the reference's."""
     share_interval: Interval = None
     gain: float | None = None
     """The mean rate less that of the baseline."""
@@ -48,13 +48,13 @@ class Score:
     starved: float | None = None
     """The share of scheduled users whose rate is zero."""
     repaired: int | None = None
-    """Masked actions in all."""
+    """The total number of masked actions that the environment replaced."""
     seconds: float | None = None
     """The median time per schedule."""
     error: str | None = None
     failed_seed: int | None = None
     rates: list[float] = field(default_factory=list, repr=False)
-    """One value per episode."""
+    """The rate of each episode."""
     run_means: list[float] = field(default_factory=list, repr=False)
     """If the row pools training runs, the mean of each. Every other field is then taken over the runs too."""
 

@@ -25,9 +25,9 @@ class Plan:
     """A schedule of `MuMimoSched-v0`, with the rates that it earns."""
 
     groups: list[list[int]]
-    """Sorted lists of users, ordered by their first user. Selection has one."""
+    """The groups, as sorted lists of users, ordered by their first user. Selection has one group."""
     rate: float
-    """The value in bit/s/Hz: the mean of the groups' sum rates."""
+    """The schedule's score in bit/s/Hz: the mean of the groups' sum rates."""
     user_rates: NDArray[np.float64]
     """(K,) each user's rate within its own group; 0 for a user who is not selected."""
 

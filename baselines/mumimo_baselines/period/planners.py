@@ -28,7 +28,7 @@ Planner = Callable[[Problem, int], Played]
 
 
 def as_planner(policy: Any, settings: Settings) -> Planner:
-    """From any kind of policy that `evaluate` lists. The result can be sent to another process."""
+    """Make a picklable planner from any kind of policy that `evaluate` lists."""
     policy = load_policy(policy, policy_names())
     if isinstance(policy, str):
         built_in = BuiltIn.named(policy, settings.task)

@@ -12,7 +12,7 @@ from mumimo_env.period.episodes import Episodes
 
 
 def tdma(problem: Problem) -> Moves:
-    """Everyone alone."""
+    """Put every user in a group of its own."""
     return {user: user for user in range(problem.num_users)}
 
 
@@ -36,7 +36,7 @@ def random(problem: Problem, rng: np.random.Generator) -> Moves:
 
 
 def play_episode(episodes: Episodes, act: Callable[[Any], Any]) -> Played:
-    """Play a batch of one that has been ordered to begin."""
+    """Play a batch of one whose reset has been requested."""
     obs, state = advance_unbatched(episodes), episodes.state
     moves: Moves = {}
     repaired = 0

@@ -17,7 +17,7 @@ _FRAME_MS, _LAST_FRAME_MS = 600, 3000
 class Animation(NamedTuple):
     frames: int
     panels: Callable[[int], Sequence[Panel]]
-    """From the number of a frame to each policy's picture in it."""
+    """A function from the number of a frame to each policy's picture in it."""
 
 
 def save_animation(path: Path, animation: Animation) -> None:

@@ -41,7 +41,7 @@ def check_writable(path: Path, suffixes: Sequence[str] = ()) -> None:
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """Afterwards the file holds either all of `content`, or what it held before."""
+    """Write a file so that it holds either all of `content`, or what it held before."""
     data = content.encode(errors="replace") if isinstance(content, str) else content
     try:
         _append(path, data) if is_stream(path) else _write(path.resolve(), data)
@@ -81,12 +81,12 @@ def _draft(path: Path) -> Path:
 
 
 def is_draft(path: Path) -> bool:
-    """Whether it is what a run leaves if it is killed while it writes."""
+    """Whether a path is the temporary file that a run leaves if it is killed while it writes."""
     return bool(re.fullmatch(r"\.[0-9a-f]{8}\.tmp", path.name))
 
 
 def _replace(draft: Path, path: Path) -> None:
-    """Windows refuses to replace a file while a reader has it open, so wait a little for the reader."""
+    """Move the draft onto `path`, with retries: Windows refuses while a reader has the file open."""
     for pause in _PAUSES_S:
         try:
             os.replace(draft, path)
@@ -111,7 +111,7 @@ def newer_format(path: str | os.PathLike, found: int, known: int) -> ValueError:
 
 
 def save_figure(path: Path, figure: "Figure") -> None:
-    """In the format of the file's extension."""
+    """Save a figure in the format of the file's extension."""
     write_atomically(path, figure_bytes(figure, path.suffix))
 
 
@@ -135,7 +135,7 @@ def csv_text(rows: list[dict[str, Any]]) -> str:
 
 
 def _no_formula(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula. An apostrophe keeps it text."""
+    """Put an apostrophe before text that starts like a formula, so that a spreadsheet does not run it."""
     return (
         f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
     )
@@ -157,7 +157,7 @@ def plain(value: Any) -> Any:
 
 
 def is_stream(path: Path) -> bool:
-    """A pipe, a device or an open file such as /dev/stdout, which must be added to and not replaced."""
+    """Whether a path is a pipe, a device or an open file like /dev/stdout, to append to and not replace."""
     is_descriptor = re.fullmatch(r"/(dev|proc/\w+)/fd/\d+", path.as_posix())
     return bool(is_descriptor or _standard_stream(path) or (path.exists() and not path.is_file()))
 

@@ -14,7 +14,7 @@ PLOT_KINDS = ("summary", "mean", "gain", "gap", "distribution", "time")
 
 
 def warn_of_unused_columns(suffixes: Collection[str], kind: str) -> None:
-    """For outputs of a report whose columns were chosen."""
+    """Warn if columns were chosen for a report, but one of its outputs ignores the choice."""
     if whole := sorted({".csv", ".json"}.intersection(suffixes)):
         warnings.warn(f"a {' or '.join(whole)} file holds every column, whichever are chosen", stacklevel=3)
     if kind != "summary" and set(PICTURES).intersection(suffixes):
@@ -24,7 +24,7 @@ def warn_of_unused_columns(suffixes: Collection[str], kind: str) -> None:
 
 
 def content(reports: Sequence[Report], suffix: str, kind: str = "summary") -> str | bytes:
-    """Tables follow each other. A picture shows one report, and only a PNG has a title."""
+    """A file's content: every report's tables in turn, or a picture of one report. Only a PNG has a title."""
     if suffix == ".csv":
         return tables.csv(reports)
     if suffix in TABLES:

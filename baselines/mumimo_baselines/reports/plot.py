@@ -29,7 +29,7 @@ _CAUTION_STYLE: dict[str, Any] = {
 
 
 def plot(report: Report, kind: str = "summary", titled: bool = True) -> Figure:
-    """`kind` is one of `PLOT_KINDS`. Partial results always get their title, which says so."""
+    """Plot a report as one of `PLOT_KINDS`. Partial results always get their title, which says so."""
     points = sorted(report.sweep)
     is_per_point = kind in ("distribution", "time")
     names = (report.columns or report.layout.plotted) if kind == "summary" else [kind]
@@ -65,7 +65,7 @@ def plot(report: Report, kind: str = "summary", titled: bool = True) -> Figure:
 
 
 def _readings(report: Report, metric: Metric, name: str, points: list[float]) -> tuple[NDArray, NDArray]:
-    """Values, and the lengths of their bars. A policy that failed or was not played gives NaN."""
+    """A policy's values and the lengths of their error bars, with NaN where it failed or was not played."""
     readings: Iterable[tuple[Any, Any]] = (
         report.read(metric, at, name) if name in report.sweep[at] else (None, None) for at in points
     )

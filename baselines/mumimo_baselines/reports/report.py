@@ -9,7 +9,7 @@ from mumimo_env import checks
 
 Interval = list[float] | None
 Format = Callable[[float, Interval], str]
-"""From a value and its interval to the text of a cell."""
+"""A function from a value and its interval to the text of a table's cell."""
 
 
 _AXES = {
@@ -21,12 +21,12 @@ _AXES = {
     "max_rx_antennas": ("Most antennas of a user", "max_rx_antennas={:g}"),
 }
 _UNITS = {"db": "dB", "ms": "ms", "ns": "ns", "mhz": "MHz", "ghz": "GHz", "kb": "kB", "m": "m"}
-"""By the end of a keyword's name."""
+"""The unit that each ending of a keyword's name stands for."""
 
 
 class Metric(NamedTuple):
     name: str
-    """The field of a score that holds it. Its interval, if it has one, is in `<name>_interval`."""
+    """The field of a score that holds the metric. Its interval, if it has one, is in `<name>_interval`."""
     label: str
     format: Format
     unit: str = ""
@@ -45,14 +45,14 @@ class Metric(NamedTuple):
 
 
 class Caution(NamedTuple):
-    """A score's mean misleads once one of its fields passes a limit."""
+    """A warning that a score's mean misleads, shown once one of its fields passes a limit."""
 
     field: str
     limit: float
     label: str
-    """For a plot's legend."""
+    """The warning in a plot's legend."""
     sentence: str
-    """For a table's legend, with places for the `names` of the rows and the `most` that the field reaches."""
+    """The warning under a table, with places for the rows' `names` and the `most` that the field reaches."""
 
     def applies(self, score: dict[str, Any]) -> bool:
         return (score.get(self.field) or 0) > self.limit
@@ -66,9 +66,9 @@ class Layout(NamedTuple):
     plotted: Sequence[str]
     """The names of the metrics that get a panel."""
     episode_label: str
-    """What the value of one episode is called."""
+    """What the score of one episode is called."""
     timed: str
-    """What a time is of."""
+    """The unit of work that a reported time refers to, such as "decision"."""
     legend: str
     caution: Caution | None = None
 
@@ -85,9 +85,9 @@ class Report:
     sweep: dict[float, dict[str, dict[str, Any]]]
     """For each point and policy, the fields of its score."""
     provenance: dict[str, Any]
-    """What every line of a CSV file ends with."""
+    """The fields that every line of a CSV file ends with."""
     values_field: str
-    """The field of a score that lists each episode's value."""
+    """The field of a policy's score that lists each episode's score."""
     partial: bool
     lost_points: dict[float, str]
     """The points of the sweep that could not be scored, with the cause."""
@@ -98,7 +98,7 @@ class Report:
 
     @property
     def names(self) -> list[str]:
-        """The rows, of any point."""
+        """The names of the rows that occur at any point of the sweep."""
         return list(dict.fromkeys(name for scores in self.sweep.values() for name in scores))
 
     @property
@@ -163,7 +163,7 @@ class Report:
         return found
 
     def only(self, point: float) -> "Report":
-        """That of one point of the sweep."""
+        """The report of one point of the sweep."""
         ties = [tie for tie in self.ties if tie[0] == point]
         return replace(self, sweep={point: self.sweep[point]}, ties=ties)
 
@@ -176,7 +176,7 @@ class Report:
         return (point, name, "share" if metric.name == "gap" else metric.name) in self.ties
 
     def metric(self, name: str) -> Metric:
-        """One of the layout's by its name or heading, or "gap", which is the share's distance from 100%."""
+        """A metric of the layout by name or heading, or "gap", which is the share's distance from 100%."""
         metrics = {metric.name: metric for metric in self.layout.metrics}
         if name != "gap":
             headed = {metric.label.lower(): metric for metric in self.layout.metrics}
@@ -213,19 +213,19 @@ class Report:
 
 
 def are_alike(one: list[float | None], other: list[float | None]) -> bool:
-    """Of two rows' episodes. Processors of different kinds may differ in the last digits."""
+    """Whether two rows' episodes score alike. Processors of different kinds may differ in the last digits."""
     return len(one) == len(other) and all(
         abs((a or 0) - (b or 0)) <= 1e-9 * abs(b or 0) for a, b in zip(one, other, strict=True)
     )
 
 
 def number(template: str) -> Format:
-    """The value alone, as `template.format` writes it."""
+    """A `Format` that shows the value alone, as `template.format` writes it."""
     return lambda value, _: template.format(value)
 
 
 def with_margin(template: str) -> Format:
-    """An interval that reaches further on one side is shown by its ends."""
+    """A `Format` for a value and its margin, or the interval's ends if it reaches further on one side."""
 
     def written(value: float, ends: Interval) -> str:
         if ends and not math.isclose(value - ends[0], ends[1] - value, abs_tol=1e-9):
@@ -236,7 +236,7 @@ def with_margin(template: str) -> Format:
 
 
 def with_ends(value: float, ends: Interval) -> str:
-    """The reference's own share is exact, and has no interval to show."""
+    """Format a value with its interval's ends. The reference's own share is exact, and shows none."""
     return f"{value:.2f}" + (f" [{ends[0]:.2f}, {ends[1]:.2f}]" if ends and ends[0] < ends[1] else "")
 
 

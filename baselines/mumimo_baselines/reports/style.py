@@ -29,7 +29,7 @@ def paper_style() -> AbstractContextManager[Any]:
 
 
 def curve_style(number: int, **changes: Any) -> dict[str, Any]:
-    """Without colours, the first 231 differ from each other, and the first 33 by their markers alone."""
+    """A numbered curve's style. Without colours the first 231 differ, and the first 33 by marker alone."""
     dashes = _DASHES[number % len(_DASHES)]
     return {
         "color": f"C{number % 10}",
@@ -44,7 +44,7 @@ def curve_style(number: int, **changes: Any) -> dict[str, Any]:
 
 
 def column_figure(height: float, title: str | None, legend: Sequence[tuple[Any, str]] = ()) -> Figure:
-    """`height` is that of the panels in inches. The title and the legend add their own."""
+    """A figure one column wide, with panels `height` inches high. The title and the legend add to that."""
     figure = Figure(dpi=300, layout="constrained")
     if title:
         title = textwrap.fill(title, 54)

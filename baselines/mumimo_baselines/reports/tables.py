@@ -26,7 +26,7 @@ def _cell(report: Report, metric: Metric, point: float, name: str) -> str:
 
 
 def failures(report: Report) -> list[str]:
-    """Of policies and of whole points, one line each."""
+    """One line for each policy that failed, and for each point of the sweep that was left out."""
     of_policies = [
         f"{name} failed on seed {score['failed_seed']} at {report.at(point)}: {score['error']}"
         for point, scores in report.sweep.items()
@@ -55,7 +55,7 @@ def markdown(report: Report) -> str:
 
 
 def _as_text(text: str) -> str:
-    """Markdown's marks lose their meaning. An underscore inside a word has none."""
+    """Escape Markdown's marks in a text. An underscore inside a word needs no escape."""
     text = " ".join(text.split()).replace("&", "&amp;").replace("<", "&lt;")
     return re.sub(r"[\\`*|~$]|\[(?=.*\][(\[])|(?<![^\W_])_|_(?![^\W_])|^[#>]", r"\\\g<0>", text)
 
@@ -73,7 +73,7 @@ def csv(reports: Sequence[Report]) -> str:
 
 
 def _line(report: Report, point: float, name: str, score: dict[str, Any]) -> dict[str, Any]:
-    """Fields after `run_means` come last, so that the columns of earlier formats keep their places."""
+    """One CSV line. Fields after `run_means` come last, so that older formats' columns keep their places."""
     fields, later = list(score.items()), list(score).index("run_means")
     return (
         {"policy": name, report.axis: point, **_flat(dict(fields[:later])), **report.provenance}

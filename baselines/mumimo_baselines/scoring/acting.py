@@ -22,24 +22,24 @@ def can_act(policy: Any) -> bool:
 
 
 def takes_batches(policy: Any) -> bool:
-    """Whether it is a policy of Stable-Baselines3 that remembers nothing between steps."""
+    """Whether a policy is one of Stable-Baselines3 that remembers nothing between steps."""
     return getattr(
         policy, "takes_batches", hasattr(policy, "obs_to_tensor") and not hasattr(policy, "lstm_actor")
     )
 
 
 def plays_batches(policy: Any) -> bool:
-    """Anyone else's policy may remember things between steps, so it plays one episode at a time."""
+    """Whether a policy may play batches. An unknown one may remember things, so it plays episodes singly."""
     return isinstance(policy, str) or is_agent(policy) or takes_batches(policy)
 
 
 def is_agent(policy: Any) -> bool:
-    """Whether it is an `Agent` of `mumimo_agents`, which makes its own policy for a cell."""
+    """Whether a policy is an `Agent` of `mumimo_agents`, which makes its own policy for a cell."""
     return hasattr(policy, "for_cell")
 
 
 def interface_of(policy: Any, compact_boxes: Collection[Box], default: str) -> str:
-    """A model shows by its observation space which interface it was trained on. A function cannot.
+    """The interface that a model was trained on, as its observation space shows. A function shows none.
 
     A wrapper may have changed the shape or the bounds, so either is enough.
     """
@@ -97,7 +97,7 @@ def accepted_options(function: Callable[..., Any], **options: Any) -> dict[str, 
 
 @contextmanager
 def seeded_globals(seed: int) -> Iterator[None]:
-    """Let a policy that draws from a global generator score alike however work is split."""
+    """Seed the global generators, so that a policy that uses them scores alike however work is split."""
     states, torch = (random.getstate(), np.random.get_state()), sys.modules.get("torch")
     random.seed(seed)
     np.random.seed(np.random.SeedSequence(seed).generate_state(2))

@@ -24,17 +24,17 @@ Measures = dict[str, NDArray]
 
 
 def concatenated(parts: list[Measures]) -> Measures:
-    """A measure is left out unless every part has it. The journal of an earlier release may lack some."""
+    """Join the parts' measures, leaving out any that a part lacks, as an earlier release's journal may."""
     names = [name for name in parts[0] if all(name in part for part in parts)]
     return {name: np.concatenate([part[name] for part in parts]) for name in names}
 
 
 class NoEpisodeCountsError(ValueError):
-    """No episode has a value to score."""
+    """No episode has a score that counts."""
 
 
 class Failure(NamedTuple):
-    """A policy raised."""
+    """The record of an error that a policy raised."""
 
     seed: int
     error: str
@@ -74,7 +74,7 @@ class Benchmark(ABC):
     score_type: ClassVar[type]
     """A dataclass with the metrics' fields, and `error` and `failed_seed` for a policy that raised."""
     values_field: ClassVar[str]
-    """The field of a score that lists each episode's value."""
+    """The field of a policy's score that lists each episode's score."""
     policy_names: ClassVar[list[str]]
     format_version: ClassVar[int]
     """The first version of the results' files that could hold this problem's."""
@@ -83,7 +83,7 @@ class Benchmark(ABC):
     compared: ClassVar[tuple[str, ...]] = ()
     """The keywords for which a list gives each policy several rows."""
     playing_keywords: ClassVar[tuple[str, ...]] = ()
-    """The keywords that change how a policy plays an instance, but not the instance or its value."""
+    """The keywords that change how a policy plays an instance, but not the instance or how it is scored."""
     agents: ClassVar[tuple[str, ...]] = ()
     """The trained agents that the command scores by default."""
     warm_up_keywords: ClassVar[Mapping[str, Any] | None] = None
@@ -155,7 +155,7 @@ class Benchmark(ABC):
 
     @staticmethod
     def distribution(settings: Mapping[str, Any]) -> Distribution:
-        """How the episodes' values are distributed under these saved settings, which their intervals need."""
+        """How the episodes' scores are distributed under these saved settings, which their intervals need."""
         return "normal"
 
     @staticmethod

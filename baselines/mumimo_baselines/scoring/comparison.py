@@ -39,7 +39,7 @@ def pooled(runs: Sequence[Any], field: str) -> Any:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Adds to scores that were played on the instances of these settings."""
+    """Adds intervals, shares and gains to scores that were played on the instances of these settings."""
 
     settings: Mapping[str, Any]
     field: str
@@ -95,7 +95,7 @@ class Comparison:
         return {"share": share, "share_interval": ends}
 
     def ties(self, score: Any) -> list[str]:
-        """Those of "gain" and "share" that are against a policy with the same value in every episode.
+        """Which of "gain" and "share" are against a policy with the same score in every episode.
 
         That policy may be no row. But only a tie gives the interval that a row has against its own copy.
         A share of the optimum is left out: whoever claims to reach it must allow for rare losses.
@@ -114,7 +114,7 @@ class Comparison:
         ]
 
     def _episodes(self, score: Any) -> tuple[NDArray, Sampling]:
-        """The episodes that have a value. They are the same for every policy."""
+        """The episodes that have a score. They are the same for every policy."""
         values, settings = np.array(getattr(score, self.field), float), self.settings
         clusters = np.arange(len(values))
         if (

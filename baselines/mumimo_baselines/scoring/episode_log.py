@@ -24,23 +24,23 @@ class TaskResult(NamedTuple):
 
 
 class EpisodeLog:
-    """Each policy run has its first so many episodes, or a failure."""
+    """The results of each policy run: its first episodes, without gaps, or a failure."""
 
     def __init__(self) -> None:
         self._parts: dict[tuple[int, PolicyRun], list[Measures]] = defaultdict(list)
         self.counts: Counter[tuple[int, PolicyRun]] = Counter()
         self.failures: dict[tuple[int, PolicyRun], Failure] = {}
         self.lost_points: dict[int, ValueError] = {}
-        """Those of a sweep at which nobody can be scored, with the cause."""
+        """The points of a sweep at which no policy can be scored, with the cause."""
 
     def wanted(self, point: int, run: PolicyRun, episodes: range) -> range:
-        """Those of these episodes that are still to be played."""
+        """The episodes among these that are still to be played."""
         if point in self.lost_points or (point, run) in self.failures:
             return range(0)
         return range(max(episodes.start, self.counts[point, run]), episodes.stop)
 
     def add(self, result: TaskResult) -> None:
-        """A result that does not follow on from the last is ignored."""
+        """Record a task's result, unless it does not follow on from the last."""
         key = result.point, result.run
         if key in self.failures or result.start != self.counts[key]:
             return

@@ -33,7 +33,7 @@ class Instances:
         split: str | None,
         **keywords: Any,
     ) -> Self:
-        """`split` picks the drops of a channel file, or else the scenario's fixed seeds."""
+        """Make a scenario's instances. `split` picks the drops of a channel file, or else the fixed seeds."""
         channels = keywords.get("channels")
         if channels is None or callable(channels):
             settings = make_settings(scenario, **keywords)
@@ -56,7 +56,7 @@ class Instances:
         return None if self.drops is None else index % len(self.drops)
 
     def usual_count(self, of_a_model: int) -> int:
-        """Every drop once. A pool with no drops to split gets at least as many as a model does."""
+        """The default number of episodes: one per drop, and at least `of_a_model` in a pool split by user."""
         if self.drops is None:
             return of_a_model
         by_user = self.settings.source.is_pool and not can_split(self.drops)
@@ -112,7 +112,7 @@ class Instances:
 
 
 def _describe_drops(drops: Drops, indices: Sequence[int], pool: range | None) -> dict[str, Any]:
-    """Episodes that share a label in "clusters" are not independent, and nor are those of a pool."""
+    """Describe the drops played. Episodes of one label in "clusters", or of a pool, are not independent."""
     numbers = {index: drops.number(index) for index in indices[: len(drops)]}
     described: dict[str, Any] = {"drops": [numbers[index % len(drops)] for index in indices]}
     if pool:

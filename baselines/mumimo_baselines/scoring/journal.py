@@ -26,13 +26,13 @@ FORMAT, FORMAT_VERSION = "mumimo-sched journal", 1
 class Journal:
     path: Path
     settings: dict[str, Any]
-    """What settles the instances."""
+    """The settings that determine the instances."""
     digests: Mapping[PolicyRun, str]
-    """What settles each policy. The results of one that has changed since are played again."""
+    """The digest of each policy. A policy that has changed since is played again."""
     _is_broken: bool = False
 
     def results(self) -> Iterator[TaskResult]:
-        """What an earlier run finished."""
+        """The results of the tasks that an earlier run finished."""
         changed, unsure = set(), set()
         with self.path.open("rb") as file:
             self._check_header(file.readline())
@@ -88,7 +88,7 @@ class Journal:
         warn_if_unsure(self.settings, settings, self.path)
 
     def add(self, result: TaskResult) -> None:
-        """A full disk costs the journal, and not the run. A failure is not kept, since its cause may pass."""
+        """Append a result, but no failure, whose cause may pass. A full disk stops only the journal."""
         if self._is_broken or isinstance(result.outcome, Failure):
             return
         measures = {name: array.tolist() for name, array in result.outcome.items()}

@@ -16,7 +16,7 @@ from mumimo_env.user_code.importing import import_named
 
 BEST_OF_32 = "-best32"
 AGENTS = ("agent", f"agent{BEST_OF_32}")
-"""These entry points also take the path of a checkpoint."""
+"""The agents' entry points, which also take the path of a checkpoint."""
 _SCORES_SINCE = "0.2.0"
 """The last release that changed what any policy scores. Work saved before it is played again on resuming."""
 
@@ -29,7 +29,7 @@ def agents_installed() -> bool:
 
 
 def load_policy(policy: Any, built_in: Collection[str]) -> Any:
-    """What a name or a path stands for. A built-in name stays a name, in lower case."""
+    """The policy that a name or a path stands for. A built-in name stays a name, in lower case."""
     if not isinstance(policy, str | os.PathLike):
         return as_trained_policy(policy)
     text = os.fspath(policy)
@@ -51,7 +51,7 @@ def load_policy(policy: Any, built_in: Collection[str]) -> Any:
 
 
 def digest_of(text: str, policy: Any, built_in: Collection[str]) -> str:
-    """It changes with the files that `text` names, and with the content of the policy that they gave."""
+    """A digest of the files that `text` names, and of the content of the policy that they gave."""
     is_ours = isinstance(policy, str) or _known_name(text, built_in) in AGENTS
     return _file_digest(text, built_in) + ("" if is_ours else f"+{content_of(policy).digest}")
 
@@ -75,7 +75,7 @@ def _file_digest(text: str, built_in: Collection[str]) -> str:
 
 
 def _known_name(text: str, built_in: Collection[str]) -> str | None:
-    """In any case, unless a file is called exactly that."""
+    """The known policy name that `text` spells in any letter case, unless a file is called exactly that."""
     name = text.lower()
     is_known = _is_built_in(name, built_in) or name in plugins() or name in AGENTS
     return name if is_known and (name == text or text not in os.listdir()) else None

@@ -13,7 +13,7 @@ from mumimo_env.user_code.pickling import pickled
 
 
 def can_reset(policy: Any) -> bool:
-    """A `reset` that needs arguments is meant for something else."""
+    """Whether the policy has a `reset` without arguments. One that needs them is meant for something else."""
     try:
         inspect.signature(policy.reset).bind()
     except (AttributeError, TypeError, ValueError):
@@ -22,7 +22,7 @@ def can_reset(policy: Any) -> bool:
 
 
 def reset_policy(policy: Any) -> None:
-    """To be called before each episode."""
+    """Call the policy's `reset`, if it has one. This is done before each episode."""
     if can_reset(policy):
         policy.reset()
 

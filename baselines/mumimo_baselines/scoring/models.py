@@ -26,7 +26,7 @@ def split_statistics(text: str) -> tuple[str, str | None]:
 
 
 def model_files(text: str) -> list[Path]:
-    """The zip, and its statistics if they are given. Those are first looked for beside it."""
+    """The paths of a model's zip and of any given statistics, which are first looked for beside the zip."""
     model, statistics = (each and Path(each).expanduser() for each in split_statistics(text))
     assert isinstance(model, Path)
     if not statistics:
@@ -60,7 +60,7 @@ def as_trained_policy(model: Any, statistics: Any = None, name: str = "this mode
 
 
 def _check_not_normalised(model: Any, name: str) -> None:
-    """A model keeps its last observations from training, and a normalised one leaves the space's bounds.
+    """Raise if a model's last observations from training are out of bounds, as normalised ones are.
 
     It also keeps an original if it had a `VecNormalize` of any kind, or if it is off-policy.
     """
@@ -118,7 +118,7 @@ class _Normalising:
 
 
 def _load_statistics(path: Path, model: Any) -> Any:
-    """What `VecNormalize.save` wrote. Like the zip, it is a pickle."""
+    """Load the statistics that `VecNormalize.save` wrote. Like the zip, the file is a pickle."""
     from stable_baselines3.common.vec_env import VecNormalize
 
     if not path.is_file():

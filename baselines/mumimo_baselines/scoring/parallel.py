@@ -9,14 +9,14 @@ from mumimo_baselines.scoring.parcels import NotReproducedError, do, parcel_of, 
 from mumimo_env import checks
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-"""Like `map`: it takes its items lazily and gives the results in order."""
+"""A function like `map`: it takes its items lazily and gives the results in order."""
 
 _DASK_BACKLOG = 256
 
 
 @contextmanager
 def mapper(jobs: int = 1, scheduler: str | None = None) -> Iterator[Mapper]:
-    """`jobs` is a number of processes, or -1 for one per core; `scheduler` is a Dask address."""
+    """Yield a `Mapper` on `jobs` processes (-1 for one per core), or on the Dask address `scheduler`."""
     if jobs != -1:
         checks.integer("jobs (or -1 for all cores)", jobs, 1)
     if scheduler is not None:

@@ -9,7 +9,7 @@ GROUP = "mumimo_sched.policies"
 
 @cache
 def plugins() -> dict[str, list[EntryPoint]]:
-    """By name, in lower case. Nothing is imported until a policy is asked for."""
+    """The policies' entry points by name, in lower case. Nothing is imported until a policy is asked for."""
     found: dict[str, list[EntryPoint]] = {}
     for entry in dict.fromkeys(entry_points(group=GROUP)):
         found.setdefault(entry.name.lower(), []).append(entry)

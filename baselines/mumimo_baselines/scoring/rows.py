@@ -12,7 +12,7 @@ from mumimo_env.channels.ordering import natural_key
 
 
 def rows_of(policies: Any) -> dict[str, list[Any]]:
-    """A dict names the rows itself. In a list, "name=policy" does, and a name that is repeated pools."""
+    """Each row's runs by name: a dict's key, or "name=policy" in a list, where a repeated name pools runs."""
     rows: dict[str, list[Any]] = defaultdict(list)
     if isinstance(policies, Mapping):
         for name, given in policies.items():
@@ -54,7 +54,7 @@ def _is_a_path(text: str) -> bool:
 
 
 def _readable(name: str) -> str:
-    """Bytes of a command line that the locale could not decode are most likely UTF-8."""
+    """Decode as UTF-8, their likeliest encoding, the bytes of a command line that the locale could not."""
     return name.encode(errors="surrogateescape").decode(errors="replace")
 
 
@@ -66,7 +66,7 @@ def _split(text: str) -> tuple[str, str]:
 
 
 def _runs(policy: Any) -> list[Any]:
-    """A glob stands for the run folders, checkpoints and models that it matches."""
+    """Expand a glob into the run folders, checkpoints and models that it matches."""
     if not _is_text(policy):
         return [policy]
     pattern, suffix = _split(os.fspath(policy))

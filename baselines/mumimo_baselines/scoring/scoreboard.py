@@ -61,7 +61,7 @@ class Scoreboard:
             )
 
     def _row_of_built_in(self, role: str, name: str) -> _Row:
-        """One that is played already, or else a new one that is not shown."""
+        """The row of a built-in policy: one that is played already, or else a new one that is not shown."""
         for row in (*self._rows.values(), *self._compared.values()):
             if self._is_built_in(row, name):
                 return row
@@ -78,7 +78,7 @@ class Scoreboard:
     def scores(
         self, point: int, benchmark: Benchmark, log: EpisodeLog, comparison: Comparison
     ) -> dict[str, Any]:
-        """Of the rows that have begun, on the episodes that they have all played."""
+        """The scores of the rows that have begun, on the episodes that they have all played."""
         scores, played = {}, {}
         for row in dict.fromkeys([*self._rows.values(), *self._compared.values()]):
             if failed := _failed_score(row, point, benchmark, log):

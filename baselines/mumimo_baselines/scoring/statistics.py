@@ -22,7 +22,7 @@ class Sampling(NamedTuple):
 
     clusters: NDArray
     pool_users: int = 0
-    """If all draw from one pool of users, its size."""
+    """The size of the pool of users, if all episodes draw from one."""
     drawn_users: int = 0
 
 
@@ -40,7 +40,7 @@ def jain(user_rates: NDArray) -> float:
 def pool_margin(values: NDArray, sampling: Sampling) -> float:
     """How far the mean of a pool may lie from that of all users like its own. More episodes do not shrink it.
 
-    Exact if each user adds its own part to an episode's value, and too wide otherwise.
+    Exact if each user adds its own part to an episode's score, and too wide otherwise.
     """
     if not sampling.pool_users or len(values) < 2:
         return 0.0
@@ -72,7 +72,7 @@ def skewed_interval(values: NDArray, clusters: NDArray, other_margin: float = 0.
 
 
 def fraction_interval(values: NDArray, clusters: NDArray, other_margin: float = 0.0) -> Interval:
-    """For values from 0 to 1. If nearly all lie at one end, it allows for others that have not been seen."""
+    """The interval for a mean of values from 0 to 1. If nearly all are at one end, it allows for others."""
     if (ends := skewed_interval(values, clusters, other_margin)) is None:
         return None
     above_zero, below_one = (_differs(values, np.full_like(values, end), clusters) for end in (0, 1))
@@ -130,7 +130,7 @@ def _residuals(values: NDArray, clusters: NDArray) -> NDArray:
 
 
 def _margin(residuals: NDArray) -> float:
-    """Student's, for the sum of the clusters' residuals."""
+    """Student's margin of error for the sum of the clusters' residuals."""
     count = len(residuals)
     return _student(count) * np.sqrt((residuals**2).sum() * count / (count - 1))
 
@@ -146,7 +146,7 @@ def _differs(values: NDArray, other: NDArray, clusters: NDArray) -> NDArray[np.b
 
 
 def _unseen(differs: NDArray[np.bool_]) -> float:
-    """The share of the reference's value that differences which were not seen may amount to.
+    """The share of the reference's score that differences which were not seen may amount to.
 
     If none was seen, it is the exact binomial bound on episodes that lose everything. It fades as more
     are seen, by a square that simulations of the built-in policies show to be enough.

@@ -33,7 +33,7 @@ def slot_timer(scenario: str, num_envs: int | None, seconds: float, **keywords: 
 
 
 def compact_slot_timer(scenario: str, num_envs: int, seconds: float) -> Timer:
-    """The same on the compact interface, with the action zero. With full buffers that has `pf`'s weights."""
+    """Seconds per slot on the compact interface, with action zero: `pf`'s weights if buffers are full."""
     envs: Any = gymnasium.make_vec(env_id_of(scenario), num_envs, scenario=scenario, interface="compact")
     envs.reset(seed=0)
     return _replay_timer(envs, _SLOTS * [np.zeros(envs.action_space.shape, np.float32)], seconds)
@@ -62,7 +62,7 @@ def decision_timer(scenario: str, policy: Any) -> Timer:
 
 
 def evaluation_seconds(scenario: str, jobs: int = 1) -> float:
-    """Of `evaluate` with its default policies and episodes, once kernels are loaded and workers run."""
+    """Seconds of `evaluate` with default policies and episodes, once kernels are loaded and workers run."""
     evaluate(scenario=scenario, split="validation", episodes=1, jobs=jobs)
     start = time.perf_counter()
     evaluate(scenario=scenario, split="validation", jobs=jobs)

@@ -38,7 +38,7 @@ class Row(NamedTuple):
 
 
 def speed_figures(quick: bool) -> Iterator[Row]:
-    """`quick` times one short round of each, and leaves out compilation and the largest sizes."""
+    """Measure the speed figures. `quick` times one short round, without compilation or the largest sizes."""
     rounds, seconds = (1, 0.05) if quick else (_ROUNDS, 0.4)
     compare = partial(side_by_side, rounds=rounds)
 

@@ -23,7 +23,7 @@ ENV_ID = "MuMimoSched-v0"
 _LARGE_SEARCHES = 2
 
 Timer = Callable[[], float]
-"""Gives seconds per unit of work."""
+"""A function that times one round, and returns seconds per unit of work."""
 
 
 def repeat(work: Callable[[], int], seconds: float) -> float:

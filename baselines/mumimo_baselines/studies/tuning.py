@@ -62,7 +62,7 @@ def tune(
     guesses = kind.tuning.first_guesses[settings.goal]
 
     def fitness(run: Mapper, rule: Callable[..., Any], names: list[str], candidates: NDArray) -> NDArray:
-        """All candidates play the same fresh episodes, so that their differences are not luck."""
+        """Score all candidates on the same fresh episodes, so that their differences are not luck."""
         episodes = [
             (each, rng.integers(_TRAINING_SEEDS, size=_EPISODES[name]).tolist())
             for name, each in scenarios.items()
@@ -90,7 +90,7 @@ def tune(
 
 
 def _fitness(trial: _Trial) -> NDArray:
-    """For each candidate, the log of its mean value added up over the scenarios. Higher is better."""
+    """For each candidate, the log of its mean score added up over the scenarios. Higher is better."""
     total, policy_type = np.zeros(len(trial.candidates)), trial.benchmark.registry.policy_type
     for settings, seeds in trial.episodes:
         episodes = trial.benchmark.episodes_type(settings, len(total) * len(seeds))

@@ -60,7 +60,7 @@ def opened(path: Path) -> Iterator[Struct]:
 
 
 def _has_hdf5_magic(file: IO[bytes], size: int) -> bool:
-    """It stands at 0, or after a user block of 512, 1024, 2048 or more bytes."""
+    """Whether HDF5's signature stands at byte 0, or after a user block of 512, 1024, 2048 or more bytes."""
     for offset in (0, *(2**power for power in range(9, size.bit_length()))):
         file.seek(offset)
         if file.read(len(_HDF5_MAGIC)) == _HDF5_MAGIC:

@@ -18,7 +18,7 @@ _TOWERING = 20
 
 
 def warn_of_extras(kind: str, lines: NDArray, names: list[str], places: list[int] | range) -> None:
-    """`lines` are the rows or the columns, which is their `kind`. `places` are their numbers in the file."""
+    """Warn of suspect `lines`: rows or columns, as `kind` says, whose numbers in the file are `places`."""
     found = dict.fromkeys(_totals(lines), "is the sum or the mean of those before it")
     if names:
         found |= dict.fromkeys(_named_apart(names), "is named unlike the others")
@@ -34,7 +34,7 @@ def warn_of_extras(kind: str, lines: NDArray, names: list[str], places: list[int
 
 
 def _named_apart(names: list[str]) -> list[int]:
-    """If many names are of one series, such as re1, im1, re2 and im2, those that are of a shorter one."""
+    """The positions of names outside the main series, if many names form one, such as re1, im1, re2, im2."""
     real = real_parts(names)
     series = [re.sub(r"[\d\s._-]", "", real.get(name, name).casefold()) for name in names]
     lengths = Counter(series)
@@ -43,7 +43,7 @@ def _named_apart(names: list[str]) -> list[int]:
 
 
 def _totals(lines: NDArray) -> list[int]:
-    """Among the last two, since a mean often follows a sum."""
+    """The positions of sums or means among the last two lines, since a mean often follows a sum."""
     if lines.shape[1] * (1 + np.iscomplexobj(lines)) < _FEWEST_LINES or not np.isfinite(lines).all():
         return []
     found = []

@@ -24,7 +24,7 @@ class Hdf5Store:
     name: str
     shape: tuple[int, ...]
     reversed_axes: bool
-    """MATLAB writes its axes to HDF5 last first. `shape` and indices are in MATLAB's order."""
+    """Whether the axes are stored last first, as MATLAB does. `shape` and indices are in MATLAB's order."""
 
     def __getitem__(self, index: Index) -> NDArray:
         self.file.check()
@@ -59,7 +59,7 @@ class _Place:
 
     name: str
     links: str | None
-    """The way there by names, or None inside a cell."""
+    """The names that lead to the item, or None inside a cell array."""
     open: Callable[[], Any]
     ancestors: tuple[Any, ...] = ()
     is_linked: bool = False
@@ -180,7 +180,7 @@ def _identity(item: Any) -> tuple[str, int]:
 
 
 def _missing_source(dataset: Any) -> str | None:
-    """A virtual dataset reads as zeros where one of its files is missing."""
+    """Find a missing source file of a virtual dataset, which would otherwise read as zeros."""
     folder = Path(dataset.file.filename).parent
     names = [source.file_name for source in dataset.virtual_sources()] if dataset.is_virtual else []
     places = {

@@ -32,7 +32,7 @@ def labels_the_columns(row: Row, others: list[Row]) -> bool:
 
 
 def first_column(header: list[str], body: list[Row], width: int) -> int:
-    """The first that is not empty, and does not name or count the rows."""
+    """The first column that is not empty, and does not name or count the rows."""
     columns = [list(each) for each in zip(*(cells for _, cells in body if len(cells) == width), strict=True)]
     first = next((at for at, column in enumerate(columns) if any(column)), 0)
     if width - first < 2:
@@ -57,7 +57,7 @@ def first_column(header: list[str], body: list[Row], width: int) -> int:
 
 
 def _counts(cells: list[str]) -> bool:
-    """Whether they are 0, 1, 2 and so on, or 1, 2, 3."""
+    """Whether the cells are 0, 1, 2 and so on, or 1, 2, 3."""
     return any(cells == [str(first + at) for at in range(len(cells))] for first in (0, 1))
 
 

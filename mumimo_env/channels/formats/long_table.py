@@ -20,13 +20,13 @@ class Index(NamedTuple):
     column: int
     name: str
     labels: list[str]
-    """Each once, in order."""
+    """The column's distinct labels, in order."""
     positions: NDArray[np.int64]
-    """Of each line's label among them."""
+    """The position of each line's label in `labels`."""
 
 
 def value_columns(header: list[str], columns: list[list[str]]) -> list[int]:
-    """Those that hold channels: the real and imaginary parts if the header names them, or else no labels."""
+    """The columns of channels: the real and imaginary parts if the header names them, or all but labels."""
     parts = real_parts(header)
     if len(parts) == 1:
         [(imaginary, real)] = parts.items()
@@ -77,7 +77,7 @@ def _index(column: int, name: str, cells: list[str]) -> Index:
 
 
 def check_grid(indices: Sequence[Index], places: list[int]) -> None:
-    """Every entry must have one line. Only a user's last antennas may be missing, and they stay zero."""
+    """Raise unless every entry has one line. Only a user's last antennas may be missing; they stay zero."""
     shape, names = [len(index.labels) for index in indices], [index.name for index in indices]
     if math.prod(shape) > 1000 * len(places):
         named = ", ".join(map(_title, indices))

@@ -23,7 +23,7 @@ class _Element(NamedTuple):
     start: bytes
     """The start of a file that holds this variable alone."""
     size_in_bytes: int
-    """Once it is unpacked. The shape of a cell or a struct does not tell this."""
+    """The variable's size once it is unpacked. The shape of a cell or a struct does not tell this."""
     is_complex: bool
 
 
@@ -58,7 +58,7 @@ def _variable(path: Path, element: _Element, name: str, shape: tuple[int, ...], 
 
 
 def _elements(path: Path, byte_order: str) -> Iterator[_Element]:
-    """Objects such as strings and tables are left out, because SciPy cannot list a file that has any."""
+    """The file's variables, less objects such as strings and tables, with which SciPy cannot list a file."""
     position, end = 128, path.stat().st_size
     with path.open("rb") as file:
         header = file.read(position)

@@ -24,7 +24,7 @@ def _as_cell(entries: Any) -> NDArray:
 
 
 def node_of(name: str, value: Any, from_matlab: bool) -> Node:
-    """Arrays of objects are cells, and arrays of records are structs."""
+    """The tree node of a value. Arrays of objects are cells, and arrays of records are structs."""
     try:
         array = np.asarray(value)
     except ValueError:

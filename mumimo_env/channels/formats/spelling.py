@@ -41,7 +41,7 @@ class Spelling(NamedTuple):
 
 
 def number(cell: str) -> complex | None:
-    """As MATLAB, NumPy, Julia or a spreadsheet writes one. A comma is a decimal mark."""
+    """Parse a number as MATLAB, NumPy, Julia or a spreadsheet writes one. A comma is a decimal mark."""
     if "_" in cell or (cell.startswith("(") and not cell.endswith(("j)", "i)"))):
         return None  # in a spreadsheet, (0.5) may be negative
     try:
@@ -56,12 +56,12 @@ def number(cell: str) -> complex | None:
 
 
 def is_name(cell: str) -> bool:
-    """Numbers are ASCII, so this also holds for a name in a code page that was not understood."""
+    """Whether a cell is a name. Numbers are ASCII, so a name in a misread code page counts too."""
     return (cell[:1].isalpha() or not cell.isascii()) and number(cell) is None
 
 
 def spelling_of(lines: list[Line]) -> Spelling:
-    """The one under which most digits of these lines belong to numbers, or to names such as `UE 1`."""
+    """The spelling under which most digits of these lines belong to numbers, or to names such as `UE 1`."""
     lines = lines[len(lines) // 2 :]  # titles come first
     digits = {each: _digits_in_numbers(Spelling(each), lines) for each in _SEPARATORS}
     separator = max(_SEPARATORS, key=lambda each: digits[each])
@@ -86,7 +86,7 @@ def _digits_in_numbers(spelling: Spelling, lines: list[Line]) -> int:
 
 
 def _is_one_name(cell: str) -> bool:
-    """It is no name with a row's numbers still joined to it."""
+    """Whether a cell is a name alone, without a row's numbers still joined to it."""
     return is_name(cell) and not re.search(r"[;|,\t]|\d\.\d|\d\s+[-+\d]", cell)
 
 
@@ -100,7 +100,7 @@ def _check_commas_separate(lines: list[Line]) -> None:
 
 
 def check_decimal_marks(rows: list[tuple[int, list[str]]]) -> None:
-    """A comma inside a number is a decimal mark, unless it may as well separate thousands."""
+    """Raise if a comma inside a number may as well separate thousands as be a decimal mark."""
     commas = [(place, cell) for place, cells in rows for cell in cells if "," in cell]
     has_points = any("." in cell for _, cells in rows for cell in cells)
     if commas and (has_points or all(_THOUSANDS.fullmatch(cell) for _, cell in commas)):

@@ -46,7 +46,7 @@ _NOTHING = re.compile(r'[\s,;|"]*$|\s*"?(?:%|#(?!N/A|[A-Z/0]+[!?]))')
 
 
 def encoding_of(start: bytes) -> str | None:
-    """None if this is no text. Numbers are ASCII, so a wrong code page can only garble names."""
+    """A file's encoding, or None if it is no text. Numbers are ASCII, so a wrong guess only garbles names."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -69,9 +69,9 @@ class _Table:
     """A name for every column, or none."""
     width: int
     columns: Sequence[int] = ()
-    """Those that hold channels. The others are empty, or label the rows."""
+    """The columns that hold channels. The others are empty, or label the rows."""
     indices: Sequence[Index] = ()
-    """Those that are axes of a long table."""
+    """The columns that are axes of a long table."""
 
     def lines(self) -> Iterator[Line]:
         return (line for line in _lines(self.path, self.encoding) if line[0] >= self.first_line)
@@ -121,7 +121,7 @@ def table(path: Path, start: bytes) -> Struct:
 
 
 def _values(found: _Table, places: list[int], is_complex: bool) -> NDArray:
-    """(lines, columns of channels)"""
+    """The table's numbers, as (lines, columns of channels)."""
     values: NDArray = np.empty((len(places), len(found.columns)), np.complex128)
     labels = []
     for target, (place, cells) in zip(values, found.rows(), strict=True):
@@ -136,7 +136,7 @@ def _values(found: _Table, places: list[int], is_complex: bool) -> NDArray:
 
 @contextmanager
 def _naming(path: Path, encoding: str | None) -> Iterator[None]:
-    """An error gets the file's name, and the stray line that may be its cause."""
+    """Add to an error the file's name, and the stray line that may be its cause."""
     try:
         yield
     except RefusedError as error:
@@ -153,7 +153,7 @@ def _stray_row(path: Path, encoding: str | None) -> str:
 
 
 def _lines(path: Path, encoding: str | None) -> Iterator[Line]:
-    """Without empty rows and comments."""
+    """The file's numbered lines, without empty rows and comments."""
     # Names in another code page must stay different from each other, so their bytes are kept.
     with path.open(encoding=encoding, errors="surrogateescape" if encoding == "utf-8" else "replace") as file:
         for place, text in enumerate(file, 1):
@@ -221,7 +221,7 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _is_data(cells: list[str]) -> bool:
-    """Whether at least half of its cells are numbers, or a long table's names lead up to an entry."""
+    """Whether at least half of a row's cells are numbers, or a long table's names lead up to an entry."""
     filled = [cell for cell in cells if cell]
     return bool(filled) and (
         2 * sum(number(cell) is not None for cell in filled) >= len(filled) or _ends_in_an_entry(cells)
@@ -229,13 +229,13 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _ends_in_an_entry(cells: list[str]) -> bool:
-    """One complex number, or its two parts."""
+    """Whether a row ends in one complex number, or in its two parts."""
     *_, before, last = [None, *map(number, cells[-2:])]
     return last is not None and len(cells[-1]) > 1 and (last.imag != 0 or before is not None)
 
 
 def _is_heading(cells: list[str], width: int) -> bool:
-    """A row of numbers with a slip in it is no heading, and must not be skipped."""
+    """Whether a row is a heading. A row of numbers with a typo in it is not, and must not be skipped."""
     values = {cell: number(cell) for cell in cells if cell}
     if None not in values.values() or any(
         each and each.imag for cell, each in values.items() if len(cell) > 1

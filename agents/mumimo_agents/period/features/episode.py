@@ -29,7 +29,7 @@ _STREAM_SHARE = 1.5  # a typical stream's power, in units of 1 / M_T
 
 
 class Fixed(NamedTuple):
-    """What stays the same throughout B episodes."""
+    """The features that stay the same throughout B episodes."""
 
     users: NDArray[np.float32]  # (B, K, USER_FEATURES)
     pairs: NDArray[np.float32]  # (B, K, K, PAIR_FEATURES)
@@ -73,7 +73,7 @@ def write(target: NDArray, start: int, values: tuple[float, ...]) -> int:
 
 @inlined
 def _typical_rate(work: Workspace, start: int, stop: int) -> float:
-    """What some of the group's streams would carry, each at a typical stream's power."""
+    """The rate that some of the group's streams would carry, each at a typical stream's power."""
     product = 1.0
     for stream in range(start, stop):
         product = min(product * (1.0 + _STREAM_SHARE / (len(work.members) * work.floors[stream])), 1e250)
@@ -102,7 +102,7 @@ def _fill_episodes(
 def _fill_user(
     users: Users, work: Workspace, user: int, columns: NDArray, per_bit: float, features: NDArray
 ) -> None:
-    """Leaves the user factored, as the first member of the group in `work`."""
+    """Write one user's features, and leave the user factored as the first member of the group in `work`."""
     antennas, rank = float(users.antennas[user]), users.rank[user]
     alone = rate_with(users, work, 0, user, False) * per_bit
     typical, stronger = _typical_rate(work, 0, rank) * per_bit, 0.0

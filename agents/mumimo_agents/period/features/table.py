@@ -34,7 +34,7 @@ _NO_PARTNER = -100.0
 
 
 class Table(NamedTuple):
-    """B states, with at most n rows each. Their C columns are packed one state after another."""
+    """The tables of moves of B states, with at most n rows each. Their C columns are packed by state."""
 
     cells: NDArray[np.float32]  # (C, n, CELL_FEATURES)
     actions: NDArray[np.int64]  # (C, n): the cell's action, or -1 if that is masked

@@ -117,7 +117,7 @@ class _Searcher:
         return [self.improved(start.group_of, descend=True) for start in starts]
 
     def _tabu_search(self, starts: list[_Candidate], groups: int) -> _Candidate:
-        """Fuller groups gain more from a search, so a short trial first compares with one group fewer."""
+        """Run the tabu search, after a short trial against one group fewer, since fuller groups gain more."""
         problem, ranked = self.problem, sorted(starts, key=lambda start: start.value)
         best_by_groups = {start.groups: start for start in ranked if groups - 1 <= start.groups <= groups}
         trials = [
