@@ -45,7 +45,10 @@ def _understood(drops: Drops) -> Iterator[tuple[str, str]]:
     too_many = f" (an episode has at most {checks.MAX_USERS}, so give --num-users to draw from them)"
     yield "axes", ", ".join(f"{name} = {length}" for name, length in axis_lengths(drops))
     if recordings := series_of(drops):
-        yield "tracks", f"{_counted(recordings)}, of {series_length(recordings)} samples each, for a cell"
+        yield (
+            "time series",
+            f"{_counted(recordings)}, of {series_length(recordings)} samples each, for a cell",
+        )
         yield "samples", f"{_counted(drops)}, each of which is a drop of MuMimoSched-v0"
     else:
         yield "drops", _counted(drops)

@@ -18,7 +18,7 @@ def tune(
     seed: Annotated[int, number_option("The same seed repeats a run.")] = 0,
     jobs: Jobs = 2,
     fairness_ms: Annotated[
-        float | None, number_option("With full buffers, tune for the short-term value over this time.", float)
+        float | None, number_option("With full buffers, tune for the short-term score over this time.", float)
     ] = None,
     cell: Annotated[str, Option(help="Which cell: flat for MuMimoCell-v0, or nr for MuMimoNR-v0.")] = "flat",
 ) -> None:

@@ -83,8 +83,8 @@ def _headline_period() -> str:
     return _markdown(["policy", *(f"`{each}`" for each in scenarios)], *rows)
 
 
-def _headline_cell(prefix: str, *names: str) -> str:
-    formats = {f"{prefix}-fair": "{:.1f} Mbit/s", f"{prefix}-xr": "{:.1%}", f"{prefix}-files": "{:.1f} ms"}
+def _headline_cell() -> str:
+    formats = {"cell-fair": "{:.1f} Mbit/s", "cell-xr": "{:.1%}", "cell-files": "{:.1f} ms"}
     meanings = {
         "pf": "proportional fairness",
         "edf": "earliest deadline first",
@@ -96,7 +96,7 @@ def _headline_cell(prefix: str, *names: str) -> str:
             f"`{name}`, {meanings[name]}",
             *(text.format(_saved(each).policies[name].mean) for each, text in formats.items()),
         ]
-        for name in names
+        for name in meanings
     ]
     return _markdown(["scheduler", *(f"`{each}`" for each in formats)], *rows)
 

@@ -105,10 +105,10 @@ def predictor_rows(saved: Callable[[str], Results]) -> list[list[str]]:
             for name in ("untrained", "learned")
         ),
         ("`nr-xr`", "learned", xr, "pf", saved("nr-xr-learned").policies["pf"]),
-        ("Sionna's tracks", "untrained", tracks, "pf (wiener)", tracks.policies["pf (untrained)"]),
-        ("Sionna's tracks", "learned", tracks, "pf (wiener)", tracks.policies["pf (learned)"]),
+        ("Sionna's channels", "untrained", tracks, "pf (wiener)", tracks.policies["pf (untrained)"]),
+        ("Sionna's channels", "learned", tracks, "pf (wiener)", tracks.policies["pf (learned)"]),
     ]
-    rows = [["channels", "predictor", "its error in dB", "Wiener's", "% gained"]]
+    rows = [["channels", "predictor", "its NMSE in dB", "Wiener's", "% gained"]]
     for channels, predictor, results, wiener_row, score in trials:
         wiener = results.policies[wiener_row]
         errors = (f"{each.prediction_error_db:.1f}" for each in (score, wiener))

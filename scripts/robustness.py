@@ -40,7 +40,7 @@ _CELLS = {
     "flat": ("cell", _FLAT_CHANGES, {"link": "mcs-aware"}, "drop user rx tx time"),
     "nr": ("nr", _NR_CHANGES, {}, "drop user rx tx time subband"),
 }
-"""For each radio: how its scenarios' names start, the changes, all rows' keywords, and a track's axes."""
+"""For each radio: how its scenarios' names start, the changes, all rows' keywords, and a recording's axes."""
 
 
 def main(cell: str = "flat", tracks: Path | None = None, episodes: int = 48) -> None:
@@ -52,7 +52,7 @@ def main(cell: str = "flat", tracks: Path | None = None, episodes: int = 48) -> 
     scenarios = [f"{prefix}-{traffic}" for traffic in ("fair", "xr", "files")]
     if tracks:
         recorded = {"axes": axes, "snr_db": 130, "split": "all", "episodes": None}
-        changes = changes | {"recorded tracks": {"channels": tracks, **recorded}}
+        changes = changes | {"recorded channels": {"channels": tracks, **recorded}}
     print("| change | " + " | ".join(f"`{name}`" for name in scenarios) + " |")
     print("|---" + "|---:" * len(scenarios) + "|")
     for name, keywords in changes.items():

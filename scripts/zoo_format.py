@@ -8,7 +8,10 @@ from torch import nn, optim
 
 _SCHEDULES = ("learning_rate", "clip_range", "clip_range_vf")
 _PYTHON_TEXT = ("policy_kwargs", "normalize", "replay_buffer_kwargs")
-_WHOLE_NUMBERS = ("n_timesteps", "n_envs", "buffer_size", "learning_starts")
+_WHOLE_NUMBERS = (
+    *("n_timesteps", "n_envs", "n_steps", "n_epochs"),
+    *("batch_size", "buffer_size", "learning_starts", "gradient_steps"),
+)
 _ONLY_IN_THE_ZOO = (
     *("env_wrapper", "vec_env_wrapper", "frame_stack", "callback", "monitor_kwargs", "env_kwargs"),
     *("noise_type", "noise_std", "replay_buffer_class"),
@@ -33,6 +36,8 @@ def read_zoo_format(settings: dict[str, Any]) -> dict[str, Any]:
 def _value(name: str, value: Any) -> Any:
     if name in _WHOLE_NUMBERS:
         return int(float(value))
+    if name == "clip_range_vf" and isinstance(value, int | float) and value < 0:
+        return None
     if name == "train_freq" and isinstance(value, list):
         return tuple(value)
     if not isinstance(value, str):
@@ -62,4 +67,6 @@ def _literal(node: ast.expr) -> Any:
             if isinstance(found := getattr(_CLASSES.get(module), name, None), type):
                 return found
             raise ValueError(f"{module}.{name} is no class of torch.nn or torch.optim")
+        case ast.Name() | ast.Call():
+            raise ValueError(f"{ast.unparse(node)} is no literal, and no class of torch.nn or torch.optim")
     return ast.literal_eval(node)

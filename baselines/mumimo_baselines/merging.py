@@ -9,7 +9,7 @@ from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports.report import are_alike
 from mumimo_baselines.results import Results
 from mumimo_baselines.scoring.comparison import Comparison
-from mumimo_baselines.scoring.identity import first_difference, warn_if_unsure
+from mumimo_baselines.scoring.identity import agree, first_difference, warn_if_unsure
 from mumimo_env import checks
 
 
@@ -74,8 +74,10 @@ def _merge(group: dict[str, Results]) -> Results:
     comparisons = {role: next(filter(None, names), None) for role, names in named.items()}
     sweep: dict[float, dict[str, Any]] = {}
     runs: dict[str, list[str]] = {}
+    digests: dict[str, list[str]] = {}
     for file, results in group.items():
-        names = _row_names(file, results, sweep, kind.values_field)
+        names = _row_names(file, results, sweep, digests, kind.values_field)
+        digests |= {names[name]: each for name, each in _policy_digests(results).items()}
         runs |= {names[name]: each for name, each in results.settings.get("runs", {}).items()}
         # A row keeps a share or a gain only if it is measured against the same policy as the others.
         stale = [
@@ -103,17 +105,30 @@ def _merge(group: dict[str, Results]) -> Results:
     return _filled_in(Results(settings, dict(sorted(sweep.items())), versions))
 
 
-def _row_names(file: str, results: Results, sweep: dict[float, dict[str, Any]], field: str) -> dict[Any, str]:
-    """A row that is there already with other values gets its file's name added."""
-    clashing = {
-        name
-        for point, scores in results.sweep.items()
-        for name, score in scores.items()
-        if name in sweep.get(point, {})
-        and not are_alike(getattr(score, field), getattr(sweep[point][name], field))
-    }
-    rows = [name for scores in results.sweep.values() for name in scores]
-    return {name: f"{name} ({file})" if name in clashing else name for name in rows}
+def _policy_digests(results: Results) -> dict[str, list[str]]:
+    """The digests that the command saved of each row's policies."""
+    rows = {name for scores in results.sweep.values() for name in scores}
+    return {name: each for name, each in results.settings.get("policy_digests", {}).items() if name in rows}
+
+
+def _row_names(
+    file: str, results: Results, sweep: dict[float, dict[str, Any]], digests: dict[str, list[str]], field: str
+) -> dict[Any, str]:
+    """Each row's name in the merged results. One that clashes with another policy gets its file's added.
+
+    Rows of one name are compared by their values, or by their digests if they share no point.
+    """
+    names, own_digests = {}, _policy_digests(results)
+    for name in dict.fromkeys(name for scores in results.sweep.values() for name in scores):
+        alike = [
+            are_alike(getattr(scores[name], field), getattr(sweep[point][name], field))
+            for point, scores in results.sweep.items()
+            if name in scores and name in sweep.get(point, {})
+        ]
+        if not alike and name in digests and name in own_digests:
+            alike = [agree(digests[name], own_digests[name])]
+        names[name] = name if all(alike) else f"{name} ({file})"
+    return names
 
 
 def _without(score: Any, roles: list[str]) -> Any:

@@ -86,7 +86,7 @@ class Results:
         if suffix not in ("", *SUFFIXES):
             warnings.warn(f"{path} gets JSON, since it ends in none of {', '.join(SUFFIXES)}", stacklevel=2)
         is_report = suffix in (*TABLES, *PICTURES)
-        report = report_of(self, [columns] if isinstance(columns, str) else columns)
+        report = report_of(self, columns.split(",") if isinstance(columns, str) else columns)
         if report.columns:
             warn_of_unused_columns([suffix if is_report else ".json"], kind)
         write_atomically(Path(path), content([report], suffix, kind) if is_report else json_text(self))

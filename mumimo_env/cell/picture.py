@@ -14,7 +14,7 @@ _FILLS = {
     "busy": ("waiting", "#e6e6e6"),
     "served": ("served", "#6baed6"),
     "retransmitted": ("retransmitted", "#7b3294"),
-    "failed": ("block failed", "#ffa640"),
+    "failed": ("NACK", "#ffa640"),
 }
 _MOST_LABELLED_USERS = 16
 

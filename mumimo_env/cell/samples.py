@@ -1,7 +1,9 @@
-"""Reading a recorded track's samples, for any radio."""
+"""Reading the samples of a recorded time series, for any radio."""
 
 import math
 import warnings
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,17 +13,18 @@ from mumimo_env.cell.settings import CellSettings
 from mumimo_env.channels.drops import read_series, series_length
 
 MEASURED_SAMPLES = 1024
-"""The samples of a track from which a user's path gain and autocorrelation are measured."""
+"""The samples of a time series from which a user's path gain and autocorrelation are measured."""
 _FADING_DB = 25.0  # how far a sample may rise above the limit on the received SNR
 _PROBES = 64
 _FEWEST_MEASURED = 16
 _BLOCKED_SHARE, _BLOCKED_SNR = 0.01, 10.0  # a blocked user is below both: of its highest SNR, and linear
-_SHORT_BLOCKAGE = 1 / 8  # of the measured samples; one that is shorter hardly changes what is measured
-_NO_PATH_SNR, _WEAKEST_PATH_SNR = 1e-6, 1e-3
+_EARLY = 1 / 16  # of the measured samples. A blockage counts if it lasts from this share to twice as much
+_MOST_BLOCKAGES = 3
+_NO_PATH_SNR, _USABLE_SNR = 0.01, 1.0
 
 
 def read_samples(settings: CellSettings, drop: int, users: list[int], snr_db: float, times: range) -> NDArray:
-    """(users, R, M, samples, S), which ends where the track does."""
+    """The recorded channels (users, R, M, samples, S), as far as the series has these times."""
     samples = read_series(settings.recordings, drop, users, times)
     samples = samples[:, : settings.max_rx_antennas, : settings.tx_antennas]
     peak_db = 20 * math.log10(np.abs(samples).max() or 1e-300)
@@ -38,20 +41,18 @@ def measured_times(
     """
     length = series_length(settings.recordings)
     played = range(settings.slots + lead)
+    early = int(_EARLY * min(length, MEASURED_SAMPLES))
     starts, peaks = [], []
     for user in users:
-        snrs = _probe(settings, drop, user, snr_db, played)
+        probe = partial(_probe, settings, drop, user, snr_db)
+        snrs = probe(played)
         peaks.append(max(snrs.values()))
-        level = min(_BLOCKED_SHARE * peaks[-1], _BLOCKED_SNR)
-        while (clear := _first_clear(snrs, level)) and clear - 1 not in snrs:
-            before = max(time for time in snrs if time < clear)
-            snrs |= _probe(settings, drop, user, snr_db, range(before + 1, clear))
-        is_long = clear > _SHORT_BLOCKAGE * min(length, MEASURED_SAMPLES)
-        starts.append(max(min(clear, length - _FEWEST_MEASURED), 0) if is_long else 0)
-    if min(peaks) == 0 or (min(peaks) < _NO_PATH_SNR and max(peaks) > _WEAKEST_PATH_SNR):
+        clear = _first_clear(probe, snrs, early, min(_BLOCKED_SHARE * peaks[-1], _BLOCKED_SNR))
+        starts.append(max(min(clear, length - _FEWEST_MEASURED), 0) if clear > 2 * early + 1 else 0)
+    if min(peaks) == 0 or (min(peaks) < _NO_PATH_SNR and max(peaks) > _USABLE_SNR):
         warnings.warn(
-            "some users of these channels have no path: their channel is zero, or nearly so, for a whole "
-            "episode. They get nothing under any scheduler, which lowers the score and can decide it; leave "
+            "some users of these channels have no path: their channel is zero, or 20 dB under the noise, for "
+            "a whole episode. They get nothing under any scheduler, which can decide the score; leave "
             "them out of the file, unless you mean to count the outage",
             stacklevel=1,
         )
@@ -65,5 +66,23 @@ def _probe(settings: CellSettings, drop: int, user: int, snr_db: float, times: r
     return dict(zip(probed, (10 ** (snr_db / 10) * powers).tolist(), strict=True))
 
 
-def _first_clear(snrs: dict[int, float], level: float) -> int:
-    return min(time for time, snr in snrs.items() if snr >= level)
+def _first_clear(
+    probe: Callable[[range], dict[int, float]], snrs: dict[int, float], since: int, level: float
+) -> int:
+    """The first time from `since` on at which the SNR reaches this level, or 0. `snrs` are those probed."""
+    while clear := min((time for time, snr in snrs.items() if time >= since and snr >= level), default=0):
+        unprobed = range(max(since, 1 + max(time for time in snrs if time < clear)), clear)
+        if not unprobed:
+            break
+        snrs = snrs | probe(unprobed)
+    return clear
+
+
+def warn_of_lost_samples(is_zero: NDArray[np.bool_]) -> None:
+    """Warn if a user's samples, of which these are zero, have more gaps than a blockage would leave."""
+    if np.count_nonzero(is_zero[1:] & ~is_zero[:-1]) > _MOST_BLOCKAGES:
+        warnings.warn(
+            "these channels are zero now and then, as lost samples are. Those are played as outages, which "
+            "lowers every score; fill them in by interpolation",
+            stacklevel=1,
+        )

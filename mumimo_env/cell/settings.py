@@ -93,8 +93,7 @@ class CellKeywords(SystemKeywords, total=False):
     ]
     deadline_ms: Annotated[float | None, number_keyword("How long an XR frame may take", 0.01, 10_000, 10)]
     fairness_ms: Annotated[
-        float | None,
-        number_keyword("With full buffers, score the short-term value over this time", 0.01, 100_000),
+        float | None, number_keyword("With full buffers, score the throughputs over this time", 0.01, 100_000)
     ]
     control: Annotated[str | None, choice_keyword('With "direct", the action is the group itself.', CONTROLS)]
     interface: Annotated[str | None, INTERFACE]

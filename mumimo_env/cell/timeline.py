@@ -11,7 +11,7 @@ _TEXT_SLOTS = 60
 _SYMBOLS = {"late": "!", "failed": "x", "retransmitted": "r", "served": "#", "sounded": "o", "busy": "."}
 _RESULTS = {
     "full-buffer": "{:.1f} Mbit/s geometric mean",
-    "short-term": "{:.1f} Mbit/s short-term value",
+    "short-term": "{:.1f} Mbit/s short-term score",
     "xr": "{:.1%} of all frames on time",
     "files": "{:.2f} ms of mean delay",
 }
@@ -59,7 +59,7 @@ class Timeline:
         for user, level in enumerate(levels[-1] if len(levels) else np.zeros(len(self.antennas))):
             row = "".join(symbols[:, user])
             lines.append(f"user {user:<3}({self.antennas[user]}) [{row}] {name} {level:.1f} {unit}")
-        legend = "# served, x block failed, ! frame late, o only sounded, . waiting"
+        legend = "# served, x NACK, ! frame late, o only sounded, . waiting"
         if marks["retransmitted"].any():
             legend += ", r retransmitted"
         return "\n".join([*lines, legend]) + "\n"

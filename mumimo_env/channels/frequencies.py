@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mumimo_env.channels.axes import FREQUENCY_NAMES
 from mumimo_env.channels.drops import Drops, as_time_series, evenly, first_and_last
 
-_NULL = 1e-3  # of a channel's mean power over the band
+_NULL = 0.01  # of a channel's mean power over the band
 _PROBED_DROPS, _PROBED_USERS = 3, 8
 _NEGLIGIBLE_SHARE = 0.05  # of the band
 
@@ -33,7 +33,7 @@ def as_wideband_series(drops: Drops, subbands: int | None, default: int) -> Drop
         return replace(recordings, _frequencies=_thinned(in_use, subbands or min(default, len(in_use))))
     if len(in_use) < length:
         warnings.warn(
-            f"{length - len(in_use)} of the {length} subbands are null for every user, as guard and DC bins "
+            f"{length - len(in_use)} of the {length} subbands are null for the users, as guard and DC bins "
             "are, and playing them lowers every score; name that axis subcarrier to have them skipped",
             stacklevel=2,
         )
@@ -53,15 +53,17 @@ def _with_whole_band(recordings: Drops, axis: int) -> Drops:
 
 
 def _in_use(recordings: Drops, length: int) -> NDArray[np.intp]:
-    """The frequencies that are not null for all of a sample of the file's users, whatever the split."""
-    whole, is_used = replace(recordings, split_name=None), np.zeros(length, bool)
-    times = first_and_last(recordings)
+    """The frequencies that are not null for most of a sample of the file's users, whatever the split."""
+    whole, spectra = replace(recordings, split_name=None), []
     for drop in evenly(len(whole), _PROBED_DROPS):
         for user in evenly(whole.num_users, _PROBED_USERS):
-            [samples] = whole._unchecked_samples(drop, range(user, user + 1), times, range(length))
-            peaks = np.nan_to_num(np.abs(samples), posinf=0).max(axis=(0, 1, 2))
-            powers = (peaks / (peaks.max() or 1.0)) ** 2
-            is_used |= powers > _NULL * powers.mean()
+            [samples] = whole._unchecked_samples(
+                drop, range(user, user + 1), first_and_last(whole), range(length)
+            )
+            if (magnitudes := np.nan_to_num(np.abs(samples), posinf=0)).any():
+                powers = ((magnitudes / magnitudes.max()) ** 2).mean(axis=(0, 1, 2))
+                spectra.append(powers / powers.mean())
+    is_used = np.median(spectra or [np.ones(length)], axis=0) > _NULL
     return np.flatnonzero(is_used) if is_used.any() else np.arange(length)
 
 

@@ -1,5 +1,6 @@
 """A batch that behaves as that many single environments: what the two batched adapters share."""
 
+import inspect
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -115,13 +116,11 @@ class Driver:
 
     def set_attributes(self, name: str, indices: Iterable[int], values: Iterable[Any]) -> None:
         """Keep a value with each of these environments. Their own attributes and settings cannot be set."""
-        if name in self._shared or hasattr(self.batch.settings, name) or hasattr(self._single_type, name):
+        single = load_env_creator(str(gymnasium.spec(self.batch.settings.env_id).entry_point))
+        keywords = (*inspect.signature(single).parameters, "max_episode_steps", "num_threads")
+        if name in self._shared or name in keywords or hasattr(single, name):
             raise AttributeError(f"cannot set {name!r}: a batch's settings are fixed when it is made")
         self._notes.setdefault(name, {}).update(zip(indices, values, strict=True))
-
-    @property
-    def _single_type(self) -> type:
-        return load_env_creator(gymnasium.spec(self.batch.settings.env_id).entry_point)  # type: ignore
 
     def _note(self, name: str, index: int) -> Any:
         if index not in self._notes[name]:

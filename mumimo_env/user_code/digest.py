@@ -6,7 +6,7 @@ been done to them since. The code of installed libraries counts only by its name
 
 import dis
 import hashlib
-import inspect
+import os
 import random
 import sys
 import sysconfig
@@ -16,21 +16,23 @@ from functools import cache
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import cloudpickle
 import numpy as np
 
 UNSURE = "?"
 """A digest ends in this if a part of what it stands for could not be read."""
-GLOBAL_GENERATORS: dict[str, Any] = {
+PROCESS_STATE: dict[str, Any] = {
     "random": random.random.__self__,  # type: ignore[attr-defined]
     "numpy": np.random.normal.__self__,  # type: ignore[attr-defined]
+    "environ": os.environ,
 }
-"""Scoring seeds these, so their state is no part of anyone's code."""
+"""The two global generators, which scoring seeds, and the environment's variables. They are nobody's code."""
 
 _OUR_PACKAGES = ("mumimo_env", "mumimo_baselines", "mumimo_agents", "mumimo_cli")
 _REACH_ANY_GLOBAL = {"globals", "eval", "exec"}
+_IMPORT_BY_TEXT = {"import_module", "__import__"}
 _BOOKKEEPING_OF_CLASSES = {
     *("__dict__", "__weakref__", "__doc__", "__module__", "__firstlineno__", "__slotnames__"),
     *("__annotations__", "__dataclass_fields__", "__dataclass_params__", "_abc_impl"),
@@ -102,7 +104,7 @@ class _ContentWalk:
         if not is_users and _is_named_in_a_library(function):
             yield f"{function.__module__}.{function.__qualname__}"
             return
-        if _is_users_module(function.__module__):
+        if is_users_module(function.__module__):
             self.modules.add(function.__module__)
         yield from (function.__code__, function.__defaults__, function.__kwdefaults__, vars(function))
         yield function.__closure__
@@ -110,10 +112,13 @@ class _ContentWalk:
             instructions = list(_instructions(function.__code__))
             names = {each.argval for each in instructions if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
             yield _entries(space) if names & _REACH_ANY_GLOBAL else _entries(space, names)
+            self.is_unsure |= any(
+                each.argval in _IMPORT_BY_TEXT for each in instructions if each.opcode in dis.hasname
+            )
             yield list(_imported_inside(instructions, space))
 
     def _class_parts(self, kind: type) -> Iterator[object]:
-        if not _is_users_module(kind.__module__):
+        if not is_users_module(kind.__module__):
             yield f"{kind.__module__}.{kind.__qualname__}"
             return
         self.modules.add(kind.__module__)
@@ -136,21 +141,27 @@ def _code_parts(code: CodeType) -> list[object]:
 def _object_parts(value: Any) -> Iterable[object]:
     """As a rule, these are what pickle would store."""
     kind, torch = type(value), sys.modules.get("torch")
-    if names := [name for name, generator in GLOBAL_GENERATORS.items() if value is generator]:
-        return ["the global generator", *names]
+    if names := [name for name, state in PROCESS_STATE.items() if value is state]:
+        return names
     if _is_unseeded(value):
         return ["an unseeded generator"]
     if torch and isinstance(value, torch.Tensor):  # its pickle holds its address
         entries = value.detach().cpu().to_dense().resolve_conj().reshape(-1).contiguous()
         return [str(value.dtype), tuple(value.shape), entries.view(torch.uint8).numpy()]
-    wrapped = inspect.getattr_static(value, "__wrapped__", None)
-    if isinstance(wrapped, FunctionType) and not _is_users_module(kind.__module__):  # a cache or a compiler
-        return [kind, wrapped]
+    if isinstance(value, TypeVar):
+        return [value.__name__]
+    if is_cached(value) or (kind.__module__.startswith("numba.") and hasattr(value, "__wrapped__")):
+        return [kind, value.__wrapped__]
     reducer = cloudpickle.Pickler.dispatch_table.get(kind)
     reduced = reducer(value) if reducer else value.__reduce_ex__(4)
     if isinstance(reduced, str):
         return [getattr(value, "__module__", None), reduced]
     return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+
+
+def is_cached(value: object) -> bool:
+    """Whether it is a function under `functools.cache` or `lru_cache`."""
+    return type(value) is type(_is_installed)
 
 
 def _is_unseeded(value: object) -> bool:
@@ -190,10 +201,10 @@ def _is_named_in_a_library(function: FunctionType) -> bool:
     found: Any = sys.modules.get(function.__module__)
     for name in function.__qualname__.split("."):
         found = getattr(found, name, None)
-    return found is function and not _is_users_module(function.__module__)
+    return found is function and not is_users_module(function.__module__)
 
 
-def _is_users_module(name: str) -> bool:
+def is_users_module(name: str) -> bool:
     return name not in sys.modules or _is_users(vars(sys.modules[name]))  # a file that was run is not there
 
 

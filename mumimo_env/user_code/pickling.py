@@ -4,11 +4,12 @@ import io
 import sys
 import threading
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import cloudpickle
 
-from mumimo_env.user_code.digest import GLOBAL_GENERATORS
+from mumimo_env.user_code.digest import PROCESS_STATE, is_cached, is_users_module
 
 _REGISTRY = threading.RLock()  # cloudpickle has one list of the modules that it pickles by value
 
@@ -29,13 +30,18 @@ def pickled(value: object, by_value: Iterable[str] = ()) -> bytes:
 
 
 class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, value: object) -> Any:
-        """A copy of a global generator would not be seeded with the original."""
-        for name, generator in GLOBAL_GENERATORS.items():
-            if value is generator:
-                return _global_generator, (name,)
+    def reducer_override(self, value: Any) -> Any:
+        for name, state in PROCESS_STATE.items():
+            if value is state:  # a copy of a global generator would not be seeded with the original
+                return _process_state, (name,)
+        if is_cached(value) and is_users_module(value.__module__):  # a worker's own cache may be stale
+            return _cached, (value.__wrapped__, value.cache_parameters())
         return super().reducer_override(value)
 
 
-def _global_generator(name: str) -> object:
-    return GLOBAL_GENERATORS[name]
+def _process_state(name: str) -> object:
+    return PROCESS_STATE[name]
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> object:
+    return lru_cache(**parameters)(function)

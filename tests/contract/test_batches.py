@@ -229,7 +229,7 @@ def test_a_batch_keeps_attributes_and_names_gymnasium_as_a_parent(env_id):
     envs.set_attr("level", [1, 2])
     envs.set_attr("scaled", lambda x, by: x * by)
     assert (envs.get_attr("level"), envs.call("scaled", 2, by=3)) == ((1, 2), (6, 6))
-    for name in ("snr_db", "action_space", "reset"):
+    for name in ("snr_db", "channels", "max_episode_steps", "action_space", "reset"):
         with pytest.raises(AttributeError, match=f"cannot set '{name}'"):
             envs.set_attr(name, 1)
     with pytest.raises(ValueError, match="num_envs=2"):

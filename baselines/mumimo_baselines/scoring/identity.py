@@ -22,7 +22,8 @@ def first_difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str 
         if agree(one, other) or (name == "channels_content" and None in (one, other)):
             continue
         if name in _CHANNELS:
-            return "the channels differ"
+            is_older = None in (ours.get("channels_content"), theirs.get("channels_content"))
+            return "the channels differ" + ", or release 0.3.0 chose other subcarriers of them" * is_older
         if _CONTENT.search(f"{one} {other}"):
             return f"the {name} is {one} in one and {other} in the other, so its code or its data differ"
         return f"{name} is {one!r:.60} in one and {other!r:.60} in the other"
@@ -60,7 +61,7 @@ def warn_if_unsure(ours: Mapping[str, Any], theirs: Mapping[str, Any], where: ob
 def warn_of_doubt(what: str, where: object) -> None:
     warnings.warn(
         f"a change to {what} since {where} was saved may have gone unnoticed. Either release 0.3.0 or "
-        "earlier saved it, or a part is too large to read or cannot be pickled. If in doubt, start anew",
+        "earlier saved it, or a part of it cannot be read whole. If in doubt, start anew",
         stacklevel=2,
     )
 

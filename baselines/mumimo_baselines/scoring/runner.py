@@ -95,7 +95,10 @@ class Runner:
             if all((point, each) in self.log.failures for each in plays if each.is_row):
                 return
             policy, functions = self.policies[run], self._functions(point, run)
-            user_code = (*functions.values(), *([] if isinstance(policy, str) else [policy]))
+            user_code = (
+                *(each.function for each in functions.values()),
+                *([] if isinstance(policy, str) else [policy]),
+            )
             # A policy that cannot play a batch at once is spread over the workers.
             is_spread = benchmark.batch_size > 1 and not plays_batches(policy)
             for part in _cut(chunk, _FEW_EPISODES) if is_spread else [chunk]:

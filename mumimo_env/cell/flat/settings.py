@@ -20,7 +20,7 @@ class FlatKeywords(CellKeywords, total=False):
     link: Annotated[
         str | None,
         choice_keyword(
-            '"mcs-aware" expects only what the table can send, and "ideal" delivers the mutual information.',
+            '"mcs-aware" expects only what an MCS can send, and "ideal" delivers the mutual information.',
             ("mcs", "mcs-aware", "ideal"),
         ),
     ]

@@ -12,7 +12,7 @@ from scipy.special import j0
 from mumimo_env import checks
 from mumimo_env.cell.nr.receiver_phases import PHASE_AXES, in_phase, unpredictable_share
 from mumimo_env.cell.nr.settings import FIRST_SRS_SLOT, NRSettings
-from mumimo_env.cell.samples import MEASURED_SAMPLES, measured_times, read_samples
+from mumimo_env.cell.samples import MEASURED_SAMPLES, measured_times, read_samples, warn_of_lost_samples
 from mumimo_env.channels.drops import series_length
 
 _MEASURED_ENTRIES = 256  # of a user's matrices, evenly spread, for its autocorrelation
@@ -138,7 +138,9 @@ def _measure_with(
     antennas = int(np.flatnonzero(row_energies).max(initial=0)) + 1
     gain = row_energies.sum() / (len(times) * settings.subbands * antennas * settings.tx_antennas)
     gain = max(gain, _LEAST_SNR / 10 ** (snr_db / 10))
-    autocorrelation = _autocorrelation(np.concatenate(series) / math.sqrt(gain))
+    whole = np.concatenate(series)
+    warn_of_lost_samples(~whole.any(axis=1))
+    autocorrelation = _autocorrelation(whole / math.sqrt(gain))
     return _Measured(
         antennas, gain, np.pad(autocorrelation, (0, lag_count(settings) - len(times))), phase_axes
     )

@@ -44,6 +44,9 @@ WAYS_TO_HOLD_A_NUMBER = {
     "weights": "import torch\nN = torch.nn.Linear(1, 1, False)\nN.weight.data[:] = {}\nf = lambda x: N(x)",
     "seed": "import numpy\nR = numpy.random.default_rng({})\nf = lambda x: R.random() * x",
     "looked up": "A = {}\nf = lambda x: globals()['A'] * x",
+    "renamed partial": "import functools\ng = lambda a, x: a * x\n"
+    "f = functools.update_wrapper(functools.partial(g, {}), g)",
+    "generic": "import typing\nclass F(typing.Generic[typing.TypeVar('T')]):\n    a = {}\nf = F()",
     "compiled": "import numba\n@numba.njit\ndef f(x):\n    return {} * x",
 }
 
@@ -74,10 +77,13 @@ def test_a_digest_follows_the_content_and_not_the_place(way, folder):
 def test_what_differs_in_every_run_of_the_same_code_is_left_out_of_a_digest():
     def digest():
         np.random.rand()
-        return content_of(partial(max, np.random.default_rng(), np.random.normal, threading.Lock())).digest
+        return content_of(
+            partial(max, np.random.default_rng(), np.random.normal, os.environ, threading.Lock())
+        ).digest
 
     assert digest() == digest()
     assert content_of(partial(max, (x for x in "what cannot be pickled"))).digest.endswith("?")
+    assert content_of(lambda name: importlib.import_module(name)).digest.endswith("?")
 
 
 @pytest.mark.parametrize("statement", ["from helper import A", "import helper\n    A = helper.A"])
@@ -110,12 +116,14 @@ def policy(obs):
 """
 
 
-def values(policy, jobs, monkeypatch, waits=True):
+def values(policy, jobs, monkeypatch, waits=True, **keywords):
     """With two jobs, this one waits until the other has played."""
     for file in Path().glob("pid-*"):
         file.unlink()
     monkeypatch.setenv("WAITS", str(os.getpid() * (jobs > 1 and waits)))
-    score = evaluate({"mine": policy}, "nr-fair", episodes=12, jobs=jobs, **TINY).policies["mine"]
+    score = evaluate({"mine": policy}, "nr-fair", jobs=jobs, **TINY | {"episodes": 12} | keywords).policies[
+        "mine"
+    ]
     assert (score.error, len(list(Path().glob("pid-*"))) == jobs or not waits) == (None, True)
     return score.values
 
@@ -124,7 +132,9 @@ def values(policy, jobs, monkeypatch, waits=True):
 @pytest.mark.filterwarnings("error")
 def test_workers_play_what_is_in_memory_whatever_is_on_the_disk(folder, monkeypatch):
     def write(margin):
-        Path("mine.py").write_text(MARGIN_POLICY.format(holder=f"def margin():\n    return {margin}"))
+        Path("mine.py").write_text(
+            MARGIN_POLICY.format(holder=f"@functools.cache\ndef margin():\n    return {margin}")
+        )
 
     write(1.0)
     mine = importlib.import_module("mine")
@@ -135,9 +145,36 @@ def test_workers_play_what_is_in_memory_whatever_is_on_the_disk(folder, monkeypa
     assert values(mine.policy, 2, monkeypatch) == values(mine.policy, 1, monkeypatch) != old
 
 
+WAITING_PREDICTOR = """
+import os, pathlib, time
+
+def predict(past):
+    pathlib.Path(f"pid-{{os.getpid()}}").touch()
+    for _ in range(300 * (os.environ["WAITS"] == str(os.getpid()))):
+        if len(list(pathlib.Path().glob("pid-*"))) > 1:
+            break
+        time.sleep(0.1)
+    return {} * past.soundings[:, :, 0]
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("by_name", [False, True])
+def test_workers_play_the_predictor_that_is_in_memory(by_name, folder, monkeypatch):
+    found = []
+    for factor in (1.0, 0.001):
+        Path("guess.py").write_text(WAITING_PREDICTOR.format(factor))
+        predictor = (
+            "guess.py:predict" if by_name else importlib.reload(importlib.import_module("guess")).predict
+        )
+        found += [values("pf", jobs, monkeypatch, predictor=predictor, episodes=96) for jobs in (2, 1)]
+    assert found[0] == found[1] != found[2] == found[3]
+
+
 @pytest.mark.slow
 def test_code_that_a_worker_would_get_wrong_is_played_here(folder, monkeypatch):
-    holder = "@functools.cache\ndef margin():\n    return {}"  # pickle can only name it
+    holder = "A = {}\ndef margin():\n    return globals()['A']"  # pickle does not see what it needs
     Path("cached.py").write_text(MARGIN_POLICY.format(holder=holder.format(1.0)))
     policy = importlib.import_module("cached").policy
     alone = values(policy, 1, monkeypatch)
@@ -181,6 +218,14 @@ def test_results_of_two_predictors_from_one_file_are_not_merged(mumimo):
         evaluate(name, "nr-fair", episodes=2, predictor=predictor, **TINY).save(f"{name}.json")
     assert "not merged with pf.json: the predictor is" in mumimo("report", "pf.json", "index.json")[2]
     assert mumimo("report", "index.json", "edf.json", "--out", "both.json")[::2] == (0, "")
+
+
+def test_two_versions_of_a_policy_are_not_joined_into_one_curve(mumimo):
+    for snr, margin in ((10, 1), (20, 1), (30, -1)):
+        Path("mine.py").write_text(f"import numpy\nf = lambda obs: numpy.full(9, {margin})")
+        mumimo("evaluate", *OPTIONS, "--policies", "m=mine.py:f", "--snr-db", snr, "--json", f"{snr}.json")
+    mumimo("report", "10.json", "20.json", "30.json", "--out", "all.json")
+    assert [list(rows) for rows in Results.load("all.json").sweep.values()] == [["m"], ["m"], ["m (30.json)"]]
 
 
 def test_resuming_notices_a_change_in_a_file_that_a_policy_loads(mumimo):

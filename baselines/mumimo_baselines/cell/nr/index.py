@@ -68,9 +68,9 @@ def far_from_tuning(settings: NRSettings) -> str | None:
     """A warning for settings in which estimates are so much worse that the shipped constants do harm."""
     ports_per_user = settings.sounding_ports / settings.num_users
     causes = {
-        "pilots this weak": settings.snr_db[0] + settings.pilot_gain_db < _LEAST_SRS_SNR_DB,
+        "SRS this weak": settings.snr_db[0] + settings.pilot_gain_db < _LEAST_SRS_SNR_DB,
         "channels that change this fast": np.mean(settings.doppler) > _MOST_DOPPLER,
-        "so few sounding ports": ports_per_user < _LEAST_PORTS_PER_USER,
+        "so few SRS ports": ports_per_user < _LEAST_PORTS_PER_USER,
     }
     if settings.csi == "perfect" or not any(causes.values()):
         return None

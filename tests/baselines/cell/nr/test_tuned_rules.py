@@ -61,8 +61,8 @@ def test_the_other_tuned_rules_keep_their_own_weights_or_group():
 @pytest.mark.parametrize(
     ("keywords", "cause"),
     [
-        ({"pilot_gain_db": -20}, "pilots"),
-        ({"snr_db": [12, 30]}, "pilots"),
+        ({"pilot_gain_db": -20}, "weak"),
+        ({"snr_db": [12, 30]}, "weak"),
         ({"speed_kmh": 70}, "fast"),
         ({"carrier_ghz": 28}, "fast"),
         ({"sounding_ports": 4}, "ports"),

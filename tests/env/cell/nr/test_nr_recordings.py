@@ -65,7 +65,7 @@ def test_thinned_subcarriers_span_the_band(count):
     assert np.abs(played - ((np.arange(16) + 0.5) * count / 16 - 0.5)).max() <= 0.5 + 0.025 * count
 
 
-@pytest.mark.parametrize("leak", [0, 1])
+@pytest.mark.parametrize("leak", [0, 50])
 def test_null_subcarriers_are_skipped_and_null_subbands_are_warned_of(leak):
     tones = np.arange(-32, 32)
     used = (abs(tones) <= 26) & (tones != 0)
@@ -77,20 +77,23 @@ def test_null_subcarriers_are_skipped_and_null_subbands_are_warned_of(leak):
 
 
 @pytest.mark.parametrize("env_id", ["MuMimoNR-v0", "MuMimoCell-v0"])
-@pytest.mark.parametrize(("samples", "blocked", "loss"), [(1500, 1100, 0), (1400, 1010, 1e-4), (500, 200, 0)])
+@pytest.mark.parametrize(
+    ("samples", "blocked", "loss"),
+    [(1500, slice(3, 1100), 0), (1400, slice(1010), 1e-4), (500, slice(200), 0)],
+)
 def test_a_user_who_starts_out_blocked_comes_back(env_id, samples, blocked, loss):
     channels = fading_track(3, 1, 4, samples, 1, shift=0.02)[..., 0]
     flat = {"link": "mcs-aware"} if "Cell" in env_id else {}
     late = []
     for start in (1, loss):
-        channels[0, ..., :blocked] *= start
+        channels[0, ..., blocked] *= start
         env = gymnasium.make(env_id, channels=channels, axes="user rx tx time", slots=samples - 2, **flat)
         late.append(infos_of(env, make_policy("pf", env))["delivered_bits"][-150:, 0].sum())
     assert late[1] > 0.7 * late[0]
 
 
 @pytest.mark.parametrize("scenario", ["nr-fair", "cell-fair"])
-@pytest.mark.parametrize("loss", [0, 1e-12])
+@pytest.mark.parametrize("loss", [0, 1e-4])
 def test_users_without_a_path_are_warned_of(scenario, loss):
     pool = fading_track(20, 1, 4, 12, 1)[..., 0]
     pool[13] *= loss
@@ -98,12 +101,17 @@ def test_users_without_a_path_are_warned_of(scenario, loss):
         evaluate("pf", scenario, channels=pool, axes="user rx tx time", num_users=4, split="all", episodes=24)
 
 
+def test_lost_samples_are_warned_of():
+    with pytest.warns(UserWarning, match="lost samples.*interpolation"):
+        make(**track(CLEAN * (np.arange(202) % 30 != 7)[:, None])).reset(seed=0)
+
+
 def test_near_copies_of_a_drop_count_as_one(recwarn):
     drops = np.stack([fading_track(3, 1, 4, 14, 2, shift=0.02, seed=seed) for seed in range(4)])
     keywords = {"axes": "drop user rx tx time subband", "split": "all"}
     assert evaluate("pf", "nr-fair", channels=drops, **keywords).settings["independent_drops"] == 4
     assert not recwarn.list
-    copies = np.concatenate([drops[..., :-1, :], 1j * drops[..., 1:, :]])
+    copies = np.concatenate([drops[..., :-1, :], phases(4, 3, 1, 1, 13, 2) * drops[..., 1:, :]])
     with pytest.warns(UserWarning, match="8 entries of the split axis are near copies of 4.*split_axis"):
         results = evaluate("pf", "nr-fair", channels=copies, **keywords)
     assert results.settings["clusters"] == [0, 1, 2, 3] * 2
