@@ -43,6 +43,6 @@ def backoff(olla_db: float | NDArray) -> Any:
 
 @inlined
 def olla_update(olla_db: float, is_nack: bool) -> float:
-    """A user's OLLA offset after an ACK or a NACK."""
+    """A user's OLLA offset after an ACK or a NACK. A NACK raises it, which lowers the MCS."""
     step_db = _NACK_STEP_DB if is_nack else -_ACK_STEP_DB
     return min(max(olla_db + step_db, -MAX_OLLA_DB), MAX_OLLA_DB)

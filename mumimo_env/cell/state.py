@@ -38,7 +38,7 @@ EPISODE = record_type(
 
 USER = record_type(
     sounded_slot=np.int64,
-    olla_db=float,  # the OLLA offset
+    olla_db=float,  # its OLLA offset; the 5G cell keeps that in `Harq.known_users`
     # Its queue holds the packets numbered from `departed` up to `arrived`. Times are in slots.
     departed=np.int64,
     arrived=np.int64,

@@ -66,7 +66,7 @@ def arrive(traffic: Traffic, cell: Cell) -> None:
     key, slot = cell.episode.key, cell.episode.slot
     for k, user in enumerate(cell.users):
         while user.next_time < min(slot, traffic.last_slot) + 1:
-            user.arrived = user.arrived + 1
+            user.arrived += 1
             user.last_arrival = slot
             user.arrived_bits += user.next_bits
             user.queued_bits += user.next_bits

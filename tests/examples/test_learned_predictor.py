@@ -36,7 +36,7 @@ def test_there_is_no_example_without_soundings():
         make(**SMALL).prediction_example()
     env = make(**SMALL, csi="perfect")
     env.reset(seed=0)
-    with pytest.raises(ValueError, match="nobody is sounded"):
+    with pytest.raises(ValueError, match="nobody sends SRS"):
         env.prediction_example()
 
 

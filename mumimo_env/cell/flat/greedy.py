@@ -59,5 +59,5 @@ def greedy_group(
             return size
         work.members[size] = best
         candidates[best].chosen = True
-        size = size + 1
+        size += 1
         free = free - eigenmodes.antennas[best]

@@ -95,7 +95,7 @@ def _radio(settings: NRSettings, shown_slots: int, zeros: Callable[..., NDArray]
         harq=state.Harq(
             processes=zeros(state.HARQ_PROCESS, users, state.FEEDBACK_SLOTS),
             segments=zeros(state.SEGMENT, users, state.MOST_SEGMENTS),
-            acknowledged=zeros(USER, users),
+            known_users=zeros(USER, users),
         ),
     )
 
@@ -112,9 +112,9 @@ def radio_rules_of(settings: NRSettings) -> state.RadioRules:
         usual_group=min(settings.largest_group, max(settings.tx_antennas // 4, 2)),
         prediction_order=1 if settings.predictor == "hold" else state.SRS_DEPTH,
         pilot_gain=10 ** (settings.pilot_gain_db / 10),
-        recorded=settings.source is not None,
+        recorded_channels=settings.source is not None,
         perfect_csi=settings.csi == "perfect",
-        direct=settings.control == "direct",
+        direct_control=settings.control == "direct",
         regularised=settings.precoder == "rzf",
         credits_early=settings.interface == "compact" and settings.traffic == "full-buffer",
         own_precoder=isinstance(settings.precoder, UserFunction),

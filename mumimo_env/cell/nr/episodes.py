@@ -53,11 +53,9 @@ class NREpisodes(CellEpisodes):
         self.radio = empty_radio(settings, size, shown_slots)
         no_estimates = {"estimates": np.zeros((size, 0, 0, 0, 0, 2), np.float32)}
         self._obs = Observation(**no_estimates | empty_observation(full_boxes, size, bytes_per_entry=8))
-        self._radio_rules, self._fading, self._sizes = (
-            radio_rules_of(settings),
-            fading_of(settings),
-            sizes_of(settings),
-        )
+        self._radio_rules = radio_rules_of(settings)
+        self._fading = fading_of(settings)
+        self._sizes = sizes_of(settings)
         self._held_samples = self.radio.channels.samples.shape[2]
         self._own_precoder = settings.precoder if isinstance(settings.precoder, UserFunction) else None
         self._own_predictor = settings.predictor if isinstance(settings.predictor, UserFunction) else None
@@ -136,7 +134,7 @@ class NREpisodes(CellEpisodes):
 
     def _clear(self, indices: Indices) -> None:
         radio = self.radio
-        for array in (radio.links, radio.harq.processes, radio.harq.acknowledged):
+        for array in (radio.links, radio.harq.processes, radio.harq.known_users):
             array[indices] = 0
         radio.allocation.streams[indices] = radio.allocation.sinr[indices] = 0
 

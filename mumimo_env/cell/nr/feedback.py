@@ -20,7 +20,7 @@ def receive_feedback(rules: Rules, slot: int, users: NDArray, links: NDArray, ha
     """Bring the acknowledged queues, and each user's demand, up to the start of this slot."""
     for k, user in enumerate(users):
         link = links[k]
-        known = harq.acknowledged[k]
+        known = harq.known_users[k]
         processes = harq.processes[k]
         segments = harq.segments[k]
         known.delivered_bits = 0.0
@@ -34,11 +34,9 @@ def receive_feedback(rules: Rules, slot: int, users: NDArray, links: NDArray, ha
         in_use = segments[: link.segments]
         in_use[-1].stop = user.total_arrived_bits if rules.traffic.bits else math.inf
         in_use[-1].last_packet = user.arrived - 1
-        known.arrived, known.last_arrival, known.sounded_slot = (
-            user.arrived,
-            user.last_arrival,
-            user.sounded_slot,
-        )
+        known.arrived = user.arrived
+        known.last_arrival = user.last_arrival
+        known.sounded_slot = user.sounded_slot
         if rules.traffic.bits:
             known.queued_bits, packets = count(in_use, True)
             known.departed = known.arrived - packets

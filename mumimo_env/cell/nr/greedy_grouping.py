@@ -80,10 +80,10 @@ def _make_offers(links: NDArray, prediction: Prediction, streams: NDArray, searc
             residual = load(search.residuals[pack, k, 1]) - abs2(coupling) * first_loss
             second_loss = 1.0 / maximum(residual, _LEAST_RESIDUAL)
             signal = load(prediction.gains[k, 1, pack]) / second_loss + link.error_power
-            rate = sent_rate(signal * scale, link.backoff)
+            rate = sent_rate(signal * scale, link.sinr_factor)
         own_loss = first_loss + abs2(along_first) * second_loss
         signal = load(prediction.gains[k, 0, pack]) / own_loss + link.error_power
-        rate += sent_rate(signal * scale, link.backoff)
+        rate += sent_rate(signal * scale, link.sinr_factor)
 
         rise = rate * link.weight
         for place, member in enumerate(members):
@@ -163,7 +163,7 @@ def _add_members(
             copy_where(joins, direction, prediction.directions[k, stream, pack])
             copy_where(joins, combination, search.combinations[pack, k, stream])
             residual = where(joins, load(search.residuals[pack, k, stream]), residual)
-            values = (float(k), link.weight, link.backoff, float(link.rank), link.error_power)
+            values = (float(k), link.weight, link.sinr_factor, float(link.rank), link.error_power)
             for column in range(len(values)):
                 store(member[column], where(joins, values[column], load(member[column])))
             store(member[_GAIN], where(joins, load(prediction.gains[k, stream, pack]), load(member[_GAIN])))

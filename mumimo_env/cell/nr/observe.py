@@ -54,7 +54,7 @@ def observe(
 ) -> None:
     """Write one episode's observation of the coming slot."""
     antennas = radio.antennas
-    acknowledged = radio.harq.acknowledged
+    known_users = radio.harq.known_users
     prediction = radio.prediction
     tx_antennas = prediction.estimates.shape[3]
     obs.progress[0] = slot / rules.slots
@@ -65,7 +65,7 @@ def observe(
     efficiency = _FULL_SLOT * radio_rules.elements_per_symbol * radio_rules.subbands / rules.bits_per_rate
     for k, link in enumerate(radio.links):
         scale = efficiency if slot >= link.paused_until else 0.0
-        factor = backoff(acknowledged[k].olla_db)
+        factor = backoff(known_users[k].olla_db)
         gains = prediction.gains[k]
         rank = best_rank(radio_rules, link, gains, antennas[k], 1, factor)
         rate_sum = 0.0
@@ -85,7 +85,7 @@ def observe(
             has_data=link.demand_bits > 0.0,
             rate_alone=rate_sum / radio_rules.subbands,
         )
-        write_user(rules, acknowledged[k], columns, slot, obs.users[k])
+        write_user(rules, known_users[k], columns, slot, obs.users[k])
         obs.harq[k, 0] = observed_amount(link.nacked_bits / rules.bits_per_rate)
         obs.harq[k, 1] = observed_amount(link.unconfirmed_bits / rules.bits_per_rate)
         if len(obs.estimates):

@@ -104,7 +104,7 @@ def _correlation(rules: RadioRules, link: Record, table: NDArray, lag: int) -> c
     """The channel's autocorrelation: the mean of `h(t + lag) conj(h(t))`."""
     if lag < len(table):
         return table[lag]
-    return 0j if rules.recorded else complex(precise_j0(link.doppler * lag))
+    return 0j if rules.recorded_channels else complex(precise_j0(link.doppler * lag))
 
 
 @inlined

@@ -4,11 +4,11 @@ An agent acts between the observation and the scheduling, so a step ends one slo
 plain NumPy slot in tests/env/cell/nr/test_nr_signal.py is the clearest statement of the physics.
 """
 
-from mumimo_env.cell.nr.advancing import advance_and_observe, begin
-from mumimo_env.cell.nr.scheduling import schedule_and_precode
 from mumimo_env.cell.nr.scratch import Scratch, Search
+from mumimo_env.cell.nr.slot_advance import advance_and_observe, begin
+from mumimo_env.cell.nr.slot_schedule import schedule_and_precode
+from mumimo_env.cell.nr.slot_transmit import transmit_and_account
 from mumimo_env.cell.nr.state import Observation, Radio, RadioRules
-from mumimo_env.cell.nr.transmitting import transmit_and_account
 from mumimo_env.cell.state import ADVANCE, BEGIN, HOLD, OBSERVE, PRECODE, SCHEDULE, TRANSMIT, Cell, Rules
 from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.interrupts import spend

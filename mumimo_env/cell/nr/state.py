@@ -42,25 +42,25 @@ LINK = record_type(
     # Filled by `group`
     rank=np.int64,  # its streams on each of its subbands
     weight=float,
-    backoff=float,  # the factor that the OLLA offset and the margin put on an expected SINR
+    sinr_factor=float,  # on an expected SINR; a higher OLLA offset or margin lowers it
     planned_bits=float,  # that its subbands so far are expected to carry
-    # Filled by `transmit`. The first three are sums over its subbands.
-    streams=float,
-    expected_mi=float,  # in bits for each resource element, after the backoff
+    # Filled by `transmit`. The first three are sums over its streams on all its subbands.
+    layer_subbands=float,
+    expected_mi=float,  # in bits for each resource element, with `sinr_factor`
     true_mi=float,  # likewise, at the true SINRs
-    mcs=np.int64,  # the MCS index
-    tb_bits=float,  # the TB size
+    mcs=np.int64,  # the MCS index of this slot's grant
+    tb_bits=float,  # the grant's TB size. A retransmitted TB keeps its own `bits`
     mi_bits=float,  # the MI that this transmission brings
     # For `info`
-    expected_rate=float,
-    mutual_information=float,
+    expected_rate=float,  # `tb_bits` in bit/s/Hz
+    mutual_information=float,  # `mi_bits` in bit/s/Hz
     in_flight_bits=float,
     # The episode so far
     error_energy=float,  # over `channel_energy`, it is the NMSE
     channel_energy=float,
     retransmissions=np.int64,
     first_nacks=np.int64,  # of first transmissions
-    stream_count=float,  # over all subbands
+    total_layer_subbands=float,
 )
 """One user's channel and link."""
 
@@ -105,10 +105,10 @@ class RadioRules(NamedTuple):
     max_group: int
     usual_group: int  # the size that a user's rank is chosen for
     prediction_order: int
-    pilot_gain: float
-    recorded: bool
+    pilot_gain: float  # the SNR of an SRS over that of the downlink, linear
+    recorded_channels: bool
     perfect_csi: bool
-    direct: bool
+    direct_control: bool
     regularised: bool
     own_precoder: bool
     credits_early: bool  # as the compact interface does with full buffers
@@ -149,7 +149,7 @@ class Allocation(NamedTuple):
     first_beam: NDArray  # (K, B) of REAL: its place in `beams`
     beam_counts: NDArray[np.int64]  # (B,): the most on one subband
     beams: NDArray  # (B, beams, M) of COMPLEX: their powers add up to 1
-    sinr: NDArray  # (K, 2, B) of REAL: filled by `transmit`
+    sinr: NDArray  # (K, 2, B) of REAL: the true SINRs, linear, from `transmit`
     history: NDArray[np.bool_]  # (length, K, S): where each user was served, like `Cell.history`
 
 
@@ -158,7 +158,7 @@ class Harq(NamedTuple):
 
     processes: NDArray  # (K, 5) of HARQ_PROCESS
     segments: NDArray  # (K, most) of SEGMENT, in order; the last in use holds the bits that were never sent
-    acknowledged: NDArray  # (K,) of USER: its queue and its throughput, as the base station knows them
+    known_users: NDArray  # (K,) of USER: the base station's view of each user, with its OLLA offset
 
 
 class Radio(NamedTuple):

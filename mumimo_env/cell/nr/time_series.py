@@ -139,7 +139,7 @@ def _measure_with(
     gain = row_energies.sum() / (len(times) * settings.subbands * antennas * settings.tx_antennas)
     gain = max(gain, _LEAST_SNR / 10 ** (snr_db / 10))
     whole = np.concatenate(series)
-    warn_of_lost_samples(~whole.any(axis=1))
+    warn_of_lost_samples(np.count_nonzero(whole, axis=1) == 0)
     autocorrelation = _autocorrelation(whole / math.sqrt(gain))
     return _Measured(
         antennas, gain, np.pad(autocorrelation, (0, lag_count(settings) - len(times))), phase_axes

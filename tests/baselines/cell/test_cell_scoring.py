@@ -186,7 +186,7 @@ def test_a_built_in_policy_is_scored_alike_whatever_it_was_made_for():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--speed-kmh", "3"], "--speed-kmh is for the cell"),
+        (["--speed-kmh", "3"], "--speed-kmh is for the flat cell"),
         (["--scenario", "cell-xr", "--offered-mbps", "10..50"], "separated by commas"),
         (["--scenario", "cell-xr", "--snr-db", "10..50"], "snr_db must be a finite number"),
         (["--scenario", "cell-xr", "--policies", "agent-best32"], "made for MuMimoSched-v0"),

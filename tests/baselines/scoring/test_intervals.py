@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mumimo_baselines import CellScore, Score, evaluate
+from mumimo_baselines.cell.flat.benchmark import FlatBenchmark
 from mumimo_baselines.scoring import statistics
 from mumimo_baselines.scoring.comparison import Comparison, pooled
 
@@ -92,7 +93,7 @@ def queues(request):
 @pytest.mark.parametrize("episodes", [10, 24, 100])
 @pytest.mark.slow
 def test_every_interval_of_a_cell_with_queues_covers(queues, episodes):
-    pool, comparison = queues.policies["pf"], Comparison(queues.settings, "values")
+    pool, comparison = queues.policies["pf"], Comparison.at(30, queues.settings, FlatBenchmark)
     values = np.array([score.values for score in queues.policies.values()])
     covered = []
     for draw in np.random.default_rng(episodes).integers(values.shape[1], size=(TRIALS, episodes)):

@@ -228,9 +228,8 @@ def test_a_few_users_from_a_pool_of_thousands(tmp_path):
     npy(path := tmp_path / "pool.npy", pool)
     with pytest.raises(ValueError, match=r"num_users=3000.*keep fewer by passing num_users"):
         make(channels=path, axes="user rx tx drop")
-    problem, users = PeriodBenchmark.make(channels=path, axes="user rx tx drop", num_users=9).draw_from_pool(
-        0
-    )
+    benchmark = PeriodBenchmark.make("paper-grouping", channels=path, axes="user rx tx drop", num_users=9)
+    problem, users = benchmark.draw_from_pool(0)
     assert_same(problem.channels, [pool[user, : 2 if user % 3 else 1, :, 0] for user in users])
     assert max(users) > 256
 

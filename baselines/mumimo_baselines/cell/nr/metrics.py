@@ -36,8 +36,11 @@ def totals(episodes: NREpisodes) -> Measures:
     links = episodes.radio.links
     with np.errstate(invalid="ignore", divide="ignore"):
         nmse_db = 10 * np.log10(links["error_energy"] / links["channel_energy"])
-    counts = {name: links[name].sum(axis=1) for name in ("retransmissions", "stream_count")}
-    counts["first_failures"] = links["first_nacks"].sum(axis=1)
+    counts = {
+        "retransmissions": links["retransmissions"].sum(axis=1),
+        "first_failures": links["first_nacks"].sum(axis=1),
+        "stream_count": links["total_layer_subbands"].sum(axis=1),
+    }
     return metrics.totals(episodes) | counts | {"errors_db": nmse_db}
 
 

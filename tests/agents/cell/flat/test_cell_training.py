@@ -103,7 +103,7 @@ def test_the_command_fine_tunes_on_tracks_and_says_how_to_score(mumimo, monkeypa
         (["--scenario", "cell-xr", "--warm-start"], "the cell has none"),
         (["--scenario", "cell-xr", "--gamma", 1.5], "gamma must be"),
         (["--gamma", 0.5], "gamma is for the cell"),
-        (["--speed-kmh", 3], "--speed-kmh is for the cell"),
+        (["--speed-kmh", 3], "--speed-kmh is for the flat cell"),
         (["--scenario", "xr-mix", "--slots", 50], "sets its own environments"),
         (["--scenario", "cell-xr", "--algo", "ppo", "--init", "default"], "not trained with algo='ppo'"),
         (["--scenario", "cell-files", "--offered-mbps", 0.001, "--slots", 2], "no packet arrived"),
@@ -193,7 +193,7 @@ def test_the_script_trains_a_stock_model(tmp_path, request):
 
 @pytest.mark.parametrize(
     "place",
-    ["mumimo_agents.cell.flat.trainer.Validation.share", "mumimo_agents.training.loop.write_checkpoint"],
+    ["mumimo_agents.cell.flat.trainer.CellValidation.share", "mumimo_agents.training.loop.write_checkpoint"],
 )
 @pytest.mark.slow
 def test_an_interrupt_in_the_last_validation_or_save_loses_no_best_network(place, tmp_path, monkeypatch):

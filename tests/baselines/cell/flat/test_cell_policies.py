@@ -187,11 +187,11 @@ def test_index_also_plays_through_weights():
 
 
 def test_tuning_improves_a_poor_start_and_uses_only_training_seeds(mumimo, monkeypatch):
-    make_settings, first_key, seeds = FlatBenchmark.make_settings, tuning.first_key, []
+    make, first_key, seeds = FlatBenchmark.make, tuning.first_key, []
     monkeypatch.setattr(
         FlatBenchmark,
-        "make_settings",
-        lambda *given, **more: make_settings(*given, slots=40, num_users=6, offered_mbps=150, **more),
+        "make",
+        lambda *given, **more: make(*given, slots=40, num_users=6, offered_mbps=150, **more),
     )
     monkeypatch.setattr(tuning, "first_key", lambda seed: seeds.append(seed) or first_key(seed))
     monkeypatch.setitem(tuning._EPISODES, "cell-files", 4)

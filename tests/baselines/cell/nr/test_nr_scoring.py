@@ -175,7 +175,7 @@ def test_stock_models_and_functions_are_scored_on_their_own_interface():
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["--scenario", "nr-xr", "--link", "ideal"], "--link is for the cell"),
+        (["--scenario", "nr-xr", "--link", "ideal"], "--link is for the flat cell"),
         (["--scenario", "cell-xr", "--subbands", 4], "--subbands is for the 5G cell"),
         (["--scenario", "nr-xr", "--policies", "tdma"], "unknown policy 'tdma'"),
         (["--scenario", "nr-xr", "--frame", "DDD"], "no S slot"),

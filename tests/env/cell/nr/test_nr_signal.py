@@ -54,12 +54,12 @@ class PlainLinks:
     def __init__(self, users):
         self.failed = [[] for _ in range(users)]
 
-    def send(self, k, slot, room, gained):
+    def send(self, k, slot, tb_bits, mi_bits):
         """The bits that are delivered."""
         due = [block for block in self.failed[k] if slot >= block["slot"] + 5]
-        block = due[0] if due else {"bits": room, "information": 0.0, "tries": 0}
+        block = due[0] if due else {"bits": tb_bits, "information": 0.0, "tries": 0}
         self.failed[k] += [] if due else [block]
-        block.update(slot=slot, information=block["information"] + gained, tries=block["tries"] + 1)
+        block.update(slot=slot, information=block["information"] + mi_bits, tries=block["tries"] + 1)
         decoded = block["information"] >= block["bits"]
         if decoded or block["tries"] == 4:
             self.failed[k].remove(block)
@@ -117,15 +117,15 @@ def test_a_plain_slot_gives_the_same_precoders_sinrs_and_bits(case):
 
         noise = 1 + errors[:, None] * (powers.sum(axis=0) - powers) / power
         backoff = 10 ** (-(users.link_offset + 6 * action[-count:]) / 10)
-        hoped = information(
+        expected_mi = information(
             plain_sinr(estimates, sent.precoders, sent.streams, noise) * backoff[:, None, None]
         )
         per_stream = 0.77 * SYMBOLS[slot % 5] / 14 * BITS_PER_RATE / settings.subbands
         for k in np.flatnonzero(info["served"]):
             streams = sent.streams[k].sum()
-            entry = max(np.searchsorted(MCS_EFFICIENCIES, hoped[k] / streams, side="right") - 1, 0)
-            room, gained = MCS_EFFICIENCIES[entry] * streams * per_stream, information(sinr)[k] * per_stream
-            assert info["delivered_bits"][k] == pytest.approx(links.send(k, slot, room, gained))
+            mcs = max(np.searchsorted(MCS_EFFICIENCIES, expected_mi[k] / streams, side="right") - 1, 0)
+            tb_bits, mi_bits = MCS_EFFICIENCIES[mcs] * streams * per_stream, information(sinr)[k] * per_stream
+            assert info["delivered_bits"][k] == pytest.approx(links.send(k, slot, tb_bits, mi_bits))
             blocks += 1
         assert not info["delivered_bits"][~info["served"]].any()
     assert blocks > 20
@@ -168,11 +168,11 @@ def plain_group(estimates, users, weights, ranks, power):
 
     members, best = [], 0.0
     while len(members) < 4:
-        room = estimates[0].shape[1] - ranks[members].sum()
+        tb_bits = estimates[0].shape[1] - ranks[members].sum()
         offers = {
             k: weighted_rate([*members, k])
             for k in range(len(ranks))
-            if k not in members and ranks[k] <= room
+            if k not in members and ranks[k] <= tb_bits
         }
         if not offers or max(offers.values()) <= best:
             break
@@ -214,8 +214,8 @@ def test_a_small_backlog_takes_only_the_subbands_that_cover_it():
         obs, _, _, _, info = env.step(np.zeros(3))
         if info["served"][0]:
             subbands = np.count_nonzero(env.transmission.streams)
-            room = info["expected_rate"][0] * BITS_PER_RATE
-            assert room * (subbands - 1) / subbands < 1.05 * backlog
+            tb_bits = info["expected_rate"][0] * BITS_PER_RATE
+            assert tb_bits * (subbands - 1) / subbands < 1.05 * backlog
             used.append(subbands)
     assert len(used) > 5
     assert max(used) < 12

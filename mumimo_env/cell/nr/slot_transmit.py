@@ -1,12 +1,12 @@
 """The second part of a slot: the transport blocks cross the true channels, and earn the reward."""
 
 from mumimo_env.cell.accounting import begin_slot, record_history
-from mumimo_env.cell.nr.account import account, credit_early
 from mumimo_env.cell.nr.action import split_action
 from mumimo_env.cell.nr.frame import data_symbols, is_special_slot
+from mumimo_env.cell.nr.link_adaptation import transmit
 from mumimo_env.cell.nr.scratch import Scratch
 from mumimo_env.cell.nr.state import Allocation, Radio, RadioRules
-from mumimo_env.cell.nr.transmit import transmit
+from mumimo_env.cell.nr.transport_blocks import account, credit_early
 from mumimo_env.cell.sounding import choose_sounded
 from mumimo_env.cell.state import ADVANCE, Cell, Rules
 from mumimo_env.kernel.jit import inlined

@@ -77,7 +77,7 @@ def _send(
         new.first_slot = slot
     process = processes[number]
     process.state = IN_FLIGHT
-    process.transmissions = process.transmissions + 1
+    process.transmissions += 1
     process.last_slot = slot
     process.mi_bits += link.mi_bits
     process.crc_ok = process.mi_bits >= process.bits

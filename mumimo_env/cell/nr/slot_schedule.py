@@ -1,7 +1,7 @@
 """The first part of a slot: who is served on each subband, and with which beams."""
 
 from mumimo_env.cell.nr.action import split_action
-from mumimo_env.cell.nr.group import group
+from mumimo_env.cell.nr.allocate import group
 from mumimo_env.cell.nr.precode import precode
 from mumimo_env.cell.nr.scratch import Scratch, Search
 from mumimo_env.cell.nr.state import Radio, RadioRules

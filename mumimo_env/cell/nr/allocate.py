@@ -28,9 +28,9 @@ def group(
     overfull = False
     for k, link in enumerate(links):
         clear(streams[k])
-        link.backoff = backoff(radio.harq.acknowledged[k].olla_db + MARGIN_DB * action.margins[k])
+        link.sinr_factor = backoff(radio.harq.known_users[k].olla_db + MARGIN_DB * action.margins[k])
         link.planned_bits = 0.0
-    if symbols and rules.direct:
+    if symbols and rules.direct_control:
         overfull = _take_as_asked(rules, action, radio)
     elif symbols:
         _weigh(rules, slot, action.weights, radio)
@@ -53,7 +53,7 @@ def _weigh(rules: RadioRules, slot: int, weights: NDArray, radio: Radio) -> None
     for k, link in enumerate(radio.links):
         if link.weight > 0.0:
             link.rank = best_rank(
-                rules, link, radio.prediction.gains[k], radio.antennas[k], size, link.backoff
+                rules, link, radio.prediction.gains[k], radio.antennas[k], size, link.sinr_factor
             )
 
 
@@ -85,9 +85,9 @@ def _take_as_asked(rules: RadioRules, action: Action, radio: Radio) -> bool:
             if best < 0:
                 break
             streams[best, pack].lanes[lane] = links[best].rank
-            places = places - 1
-            free = free - links[best].rank
-        overfull = overfull or is_left_out
+            places -= 1
+            free -= links[best].rank
+        overfull |= is_left_out
     return overfull
 
 

@@ -22,7 +22,7 @@ def transmit(elements: float, radio: Radio, scratch: Scratch) -> None:
     """
     allocation = radio.allocation
     for link in radio.links:
-        link.streams = link.expected_mi = link.true_mi = 0.0
+        link.layer_subbands = link.expected_mi = link.true_mi = 0.0
     powers = scratch.reals[1]
     for pack, count in enumerate(allocation.beam_counts):
         beams = allocation.beams[pack, :count]
@@ -32,14 +32,16 @@ def transmit(elements: float, radio: Radio, scratch: Scratch) -> None:
             streams = load(allocation.streams[k, pack])
             first = second = spread(0.0)
             if any_of(streams > 0.0):
-                link.streams += total(streams)
+                link.layer_subbands += total(streams)
                 place = where(streams > 0.0, load(allocation.first_beam[k, pack]), -2.0)
 
                 # What the base station expects. It takes the estimate's error for noise.
                 noise = 1.0 + link.error_power * _others_share(powers[:count], place, link.rank)
                 estimate = radio.prediction.estimates[k, pack, : radio.antennas[k]]
-                first, second = receive(estimate, beams, place, link.rank, link.mean_snr / noise, scratch)
-                link.expected_mi += total(_mi(first * link.backoff) + _mi(second * link.backoff))
+                expected = receive(estimate, beams, place, link.rank, link.mean_snr / noise, scratch)
+                link.expected_mi += total(
+                    _mi(expected[0] * link.sinr_factor) + _mi(expected[1] * link.sinr_factor)
+                )
 
                 # What the user really receives
                 channel = radio.channels.current[k, pack, : radio.antennas[k]]
@@ -50,11 +52,11 @@ def transmit(elements: float, radio: Radio, scratch: Scratch) -> None:
 
     for link in radio.links:
         link.tb_bits = link.mi_bits = 0.0
-        if link.streams:
-            link.stream_count += link.streams
-            effective_sinr = GAP * (2.0 ** (link.expected_mi / link.streams) - 1.0)
+        if link.layer_subbands:
+            link.total_layer_subbands += link.layer_subbands
+            effective_sinr = GAP * (2.0 ** (link.expected_mi / link.layer_subbands) - 1.0)
             link.mcs = choose_mcs(effective_sinr)
-            link.tb_bits = link.streams * (elements * MCS_EFFICIENCIES[link.mcs])
+            link.tb_bits = link.layer_subbands * (elements * MCS_EFFICIENCIES[link.mcs])
             link.mi_bits = link.true_mi * elements
 
 
@@ -70,5 +72,5 @@ def _others_share(powers: NDArray, first_beam: Lanes, rank: int) -> Lanes:
 
 @inlined
 def _mi(sinr: Lanes) -> Lanes:
-    """The mutual information of a resource element, in bits."""
+    """The mutual information of a resource element in bits, with the SNR gap and up to that of 256-QAM."""
     return minimum(log2(1.0 + sinr * (1.0 / GAP)), _MOST_BITS)

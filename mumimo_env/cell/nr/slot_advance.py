@@ -14,7 +14,7 @@ from mumimo_env.cell.nr.segments import open_segment
 from mumimo_env.cell.nr.settings import FIRST_SRS_SLOT
 from mumimo_env.cell.nr.srs import receive_srs
 from mumimo_env.cell.nr.state import Observation, Radio, RadioRules
-from mumimo_env.cell.nr.streams import find_streams
+from mumimo_env.cell.nr.svd import find_streams
 from mumimo_env.cell.state import ADVANCE, HOLD, OBSERVE, Cell, Rules
 from mumimo_env.cell.traffic import arrive
 from mumimo_env.kernel.jit import Record, inlined
@@ -37,7 +37,8 @@ def advance_and_observe(
     episode = cell.episode
     if episode.phase == ADVANCE:
         receive_srs(radio_rules, episode, cell.users, radio, scratch.reals[0])
-        _move_to(rules, radio_rules, episode, radio, max(episode.slot + 1, 0), scratch)
+        next_slot = max(episode.slot + 1, 0)  # a new episode jumps from its first SRS to slot 0
+        _move_to(rules, radio_rules, episode, radio, next_slot, scratch)
         arrive(rules.traffic, cell)
         if radio_rules.perfect_csi:
             know_perfectly(cell, radio)
@@ -70,7 +71,7 @@ def begin(rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, scrat
         link.segments = 1
         cell.users[k].sounded = not radio_rules.perfect_csi
         open_segment(cell.users[k], radio.harq.segments[k, 0])
-        if not radio_rules.recorded:
+        if not radio_rules.recorded_channels:
             for lag in range(radio.srs.autocorrelation.shape[1]):
                 radio.srs.autocorrelation[k, lag] = precise_j0(link.doppler * lag)
     episode.phase = ADVANCE
@@ -81,7 +82,7 @@ def _move_to(
     rules: Rules, radio_rules: RadioRules, episode: Record, radio: Radio, slot: int, scratch: Scratch
 ) -> None:
     """Have the true channels be those of this slot. Recorded ones stay at the episode's last sample."""
-    if radio_rules.recorded:
+    if radio_rules.recorded_channels:
         replay(radio.channels, radio.antennas, min(slot, rules.slots - 1) - episode.first_sample)
     else:
         fade(radio.channels, radio.antennas, slot - episode.slot, scratch.vectors[0])
