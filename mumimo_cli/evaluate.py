@@ -16,9 +16,19 @@ from mumimo_baselines.reports.locking import sole_writer
 from mumimo_baselines.results import report_of
 from mumimo_baselines.resuming import Autosave
 from mumimo_baselines.scoring.loading import AGENTS, agents_installed
-from mumimo_baselines.sweeps import NO_RANGE_OF_TWO, Sweep
+from mumimo_baselines.sweeps import Sweep
 from mumimo_cli import terminal, typed
-from mumimo_cli.options import ALL, POLICY_HELP, Jobs, Scenario, check_problem, environment_options
+from mumimo_cli.options import (
+    ALL,
+    POLICY_HELP,
+    Jobs,
+    Scenario,
+    Seed,
+    Split,
+    check_problem,
+    environment_options,
+    ranges_as_points,
+)
 from mumimo_cli.outputs import Output, channel_files, check_outputs
 from mumimo_cli.presenting import Kind, Out, outputs_of, present
 from mumimo_cli.progress import progress
@@ -55,15 +65,8 @@ def evaluate(
             "cell. For a file, it is every drop of the split."
         ),
     ] = None,
-    seed: Annotated[
-        int | None, number_option("The first episode's seed. The default is the split's first seed.")
-    ] = None,
-    split: Annotated[
-        str | None,
-        Option(
-            help="Which instances to play: test (the default) or validation. A file also has train and all."
-        ),
-    ] = None,
+    seed: Seed = None,
+    split: Split = None,
     reference: Annotated[
         str, Option(help="The built-in policy or row that counts as 100%, or none.")
     ] = "auto",
@@ -93,9 +96,7 @@ def evaluate(
         )
     checks.choice("kind", kind, PLOT_KINDS)
     check_problem(scenario, env)
-    for name in NO_RANGE_OF_TWO:
-        if isinstance(env.get(name), tuple):
-            env[name] = [env[name]]  # a range, where a list would be a sweep
+    env = ranges_as_points(env)
 
     with sole_writer(kept.path) if kept else nullcontext():
         sweep = Sweep(scenario, episodes, seed, split, {**env, "snr_db": env.get("snr_db", 30.0)})

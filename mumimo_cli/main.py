@@ -19,6 +19,7 @@ from mumimo_cli.report import report
 from mumimo_cli.reproduce import reproduce
 from mumimo_cli.schedule import schedule
 from mumimo_cli.speed import speed
+from mumimo_cli.trace import trace
 from mumimo_cli.train import train
 from mumimo_cli.tune import tune
 
@@ -27,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (evaluate, report, train, inspect, schedule, render, reproduce, tune, speed):
+for command in (evaluate, report, trace, train, inspect, schedule, render, reproduce, tune, speed):
     app.command(cls=Command)(command)
 
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, get_args
 import numpy as np
 import typer
 
-from mumimo_baselines.sweeps import can_sweep
+from mumimo_baselines.sweeps import NO_RANGE_OF_TWO, can_sweep
 from mumimo_cli.typed import names, number_option, numbers, one_number
 from mumimo_env import checks
 from mumimo_env.envs.keywords import Keyword, declared
@@ -22,6 +22,15 @@ Scenario = Annotated[
     typer.Option(help=f"One of {', '.join(env_ids())}.", parser=lambda text: text.lower(), metavar="NAME"),
 ]
 Jobs = Annotated[int, number_option("The number of processes to use, or -1 for one per core.")]
+Seed = Annotated[
+    int | None, number_option("The first episode's seed. The default is the split's first seed.")
+]
+Split = Annotated[
+    str | None,
+    typer.Option(
+        help="Which instances to play: test (the default) or validation. A file also has train and all."
+    ),
+]
 ChannelFiles = Annotated[
     list[str],
     typer.Argument(help="A .npy, .npz, .mat, HDF5 or text file; or a folder, a glob or several files."),
@@ -76,6 +85,8 @@ def keywords_of(*env_ids: str) -> dict[str, Keyword]:
 ALL = keywords_of(*PROBLEMS)
 for _name, _note in {
     "power_allocation": 'In the flat cell the default is "per-user".',
+    "link": 'The 5G cell has "simple", its default, and "3gpp".',
+    "control": 'The 5G cell also has "assignments".',
     "speed_kmh": "In the 5G cell the default is [3, 30].",
     "offered_mbps": "In the 5G cell, files have 15.",
     "fairness_ms": "In the 5G cell the default is 25, with any traffic.",
@@ -150,6 +161,11 @@ def check_problem(scenario: str, env: Mapping[str, Any]) -> None:
                 option = name.replace("_", "-")
                 scenarios = ", ".join(problem.scenarios)
                 raise ValueError(f"--{option} is for {problem.label}; give --scenario as one of {scenarios}")
+
+
+def ranges_as_points(env: dict[str, Any]) -> dict[str, Any]:
+    """`env` for a `Sweep`, which would take some keywords' ranges for two points."""
+    return env | {name: [env[name]] for name in NO_RANGE_OF_TWO if isinstance(env.get(name), tuple)}
 
 
 def one_snr(env: dict[str, Any]) -> dict[str, Any]:

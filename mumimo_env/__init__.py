@@ -5,10 +5,11 @@ from importlib.metadata import version
 
 import gymnasium
 
-from mumimo_env.cell.columns import CELL_COLUMNS, read_users
+from mumimo_env.cell.columns import CELL_COLUMNS, read_estimates, read_users
 from mumimo_env.cell.flat.env import MuMimoCellEnv, MuMimoCellVectorEnv
 from mumimo_env.cell.flat.scenarios import CELL_SCENARIOS
 from mumimo_env.cell.nr import hooks
+from mumimo_env.cell.nr.assignments.state import CANDIDATE_COLUMNS
 from mumimo_env.cell.nr.env import MuMimoNREnv, MuMimoNRVectorEnv
 from mumimo_env.cell.nr.scenarios import NR_SCENARIOS
 from mumimo_env.channels.drops import Drops
@@ -24,6 +25,7 @@ from mumimo_env.problems import PROBLEMS
 
 __version__ = version("mumimo-sched")
 __all__ = [
+    "CANDIDATE_COLUMNS",
     "CELL_COLUMNS",
     "CELL_SCENARIOS",
     "GROUP_COLUMNS",
@@ -45,6 +47,7 @@ __all__ = [
     "principal_angles",
     "problem_from_observation",
     "projected_gains",
+    "read_estimates",
     "read_users",
 ]
 

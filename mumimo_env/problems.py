@@ -23,7 +23,7 @@ class ProblemType(NamedTuple):
     """The `TypedDict` that declares the keywords of its environment."""
     make_settings: Callable[..., SystemSettings]
     """A function that makes settings from a scenario's name and keywords."""
-    make_batch: Callable[[Any, int], Batch]
+    make_batch: Callable[..., Batch]
     """A function that makes a batch from settings and a number of episodes."""
 
 
@@ -35,7 +35,7 @@ PROBLEMS: dict[str, ProblemType] = {
         "the flat cell", CELL_SCENARIOS, cell.FlatKeywords, cell.make_settings, cell.FlatEpisodes
     ),
     "MuMimoNR-v0": ProblemType(
-        "the 5G cell", NR_SCENARIOS, cell.NRKeywords, cell.make_nr_settings, cell.NREpisodes
+        "the 5G cell", NR_SCENARIOS, cell.NRKeywords, cell.make_nr_settings, cell.make_nr_episodes
     ),
 }
 """Each problem by the id of its environment, which its settings also have as `env_id`."""

@@ -75,7 +75,7 @@ class TrainingSettings:
                 f"our networks read the full observation, not interface={self.env['interface']!r}; "
                 "docs/train.md shows how to train a stock learner on the compact one"
             )
-        if fixed := {"scenario", "split", "lookahead", "control"} & set(self.env):
+        if fixed := {"scenario", "split", "lookahead", "control", "margin_db"} & set(self.env):
             raise ValueError(f"training sets {', '.join(sorted(fixed))} itself; leave it out of env")
 
     def as_json(self) -> dict[str, Any]:

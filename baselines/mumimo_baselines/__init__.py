@@ -14,6 +14,7 @@ from mumimo_baselines.period.plan import Plan
 from mumimo_baselines.period.registry import policy_names, schedule
 from mumimo_baselines.policies import Policy, make_policy
 from mumimo_baselines.results import Results
+from mumimo_baselines.tracing import Trace, trace
 
 __all__ = [
     "CellScore",
@@ -21,6 +22,7 @@ __all__ = [
     "Policy",
     "Results",
     "Score",
+    "Trace",
     "capacity_bounds",
     "capacity_gain",
     "capacity_loss",
@@ -31,6 +33,7 @@ __all__ = [
     "nr_policy_names",
     "policy_names",
     "schedule",
+    "trace",
 ]
 
 # Where release 0.1.0 kept these. Its pickles, and imports by the full path, still find them there.

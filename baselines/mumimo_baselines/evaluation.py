@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +45,9 @@ def evaluate(
             "module:callable", a callable `policy(obs)`, an object with SB3's `predict` or with
             `schedule(problem)`, or the path of a saved SB3 model. Loading such a .zip can run any code
             in it. A glob, or a list in the dict, pools several training runs in one row. If a policy has a
-            method `reset()`, it is called before each episode.
+            method `reset()`, it is called before each episode. In a cell, one with the attribute
+            `batched = True` gets the observations of many episodes along a leading axis, and one with the
+            attribute `control` is played under that control.
         scenario: One of `SCENARIOS`, `CELL_SCENARIOS` or `NR_SCENARIOS`. It picks the environment.
         episodes: The default is 100, or 20 where there is no optimum. For the cell it is 24, or fewer
             if the cell is large. For a file it is every drop.
@@ -97,16 +98,12 @@ class Evaluation:
 
     def __init__(self, sweep: Sweep, policies: Any, reference: str, baseline: str) -> None:
         self._sweep, self.log = sweep, EpisodeLog()
-        self.rows = rows_of(sweep.benchmark.default_policies() if policies is None else policies)
-        self._changes: dict[str, dict[str, Any]] = {}  # to the settings, for some of the rows
-        if sweep.variants:
-            plain_rows, first, self.rows = self.rows, next(iter(sweep.variants)), {}
-            for (name, runs), (label, changes) in product(plain_rows.items(), sweep.variants.items()):
-                self.rows[f"{name} ({label})"] = runs
-                if label != first:
-                    self._changes[f"{name} ({label})"] = changes
-            if baseline == "auto" or baseline in plain_rows:
-                baseline = next(iter(self.rows)) if baseline == "auto" else f"{baseline} ({first})"
+        plain_rows = rows_of(sweep.benchmark.default_policies() if policies is None else policies)
+        self.rows, self._changes = sweep.with_variants(plain_rows)
+        if sweep.variants and baseline == "auto":
+            baseline = next(iter(self.rows))
+        elif sweep.variants and baseline in plain_rows:
+            baseline = f"{baseline} ({next(iter(sweep.variants))})"
         self._scoreboard = Scoreboard(sweep.benchmark, self.rows, reference, baseline, self._changes)
         self._is_finished = False
 
@@ -158,4 +155,4 @@ class Evaluation:
         digests = {run: digest_of(text, loaded[run], names) for run, text in given.items()}
         for run in digests:
             digests[run] += "".join(f" {each}" for each in plain(self._changes.get(run.name, {})).values())
-        return Journal(path, settings, digests)
+        return Journal(path, settings, digests, self._sweep.benchmark.with_later_keywords)

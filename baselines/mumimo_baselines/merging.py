@@ -47,8 +47,10 @@ def _difference(one: Results, other: Results) -> str | None:
 def _instances(one: Results, other: Results) -> list[dict[str, Any]]:
     """For each of the two, the settings that settle its instances, as far as both have them."""
     have_digests = all("channels_digest" in each.settings for each in (one, other))
-    of_play = benchmark_for(one.settings["scenario"]).playing_keywords
-    shared = [name for name in one.settings["env"] if name in other.settings["env"] and name not in of_play]
+    kind = benchmark_for(one.settings["scenario"])
+    ours = kind.with_later_keywords(one.settings)
+    theirs = kind.with_later_keywords(other.settings)
+    shared = [name for name in ours["env"] if name in theirs["env"] and name not in kind.playing_keywords]
     shared.append("fairness_ms")  # results from before that keyword have the value that it has without
 
     def instances(settings: dict[str, Any]) -> dict[str, Any]:
@@ -62,7 +64,7 @@ def _instances(one: Results, other: Results) -> list[dict[str, Any]]:
             | {name: settings["keywords"].get(name) for name in files}
         )
 
-    return [instances(one.settings), instances(other.settings)]
+    return [instances(ours), instances(theirs)]
 
 
 def _merge(group: dict[str, Results]) -> Results:

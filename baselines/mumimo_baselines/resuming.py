@@ -5,7 +5,6 @@ import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from mumimo_baselines.evaluation import Evaluation
 from mumimo_baselines.reports.files import write_atomically
@@ -81,7 +80,8 @@ class Autosave:
     def _is_current(self, saved: Results) -> bool:
         """Whether these finished results are what this run would give. Those of other settings raise."""
         ours = self._evaluation.settings | {"policies": list(self._evaluation.rows)}
-        theirs: dict[str, Any] = saved.settings | {"policies": list(next(iter(saved.sweep.values())))}
+        theirs = self._journal.with_later_keywords(saved.settings)
+        theirs["policies"] = list(next(iter(saved.sweep.values())))
         digests = theirs.pop("policy_digests", {})
         theirs.pop("left_out", None)
         if difference := first_difference(ours, theirs):

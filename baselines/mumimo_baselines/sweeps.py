@@ -55,6 +55,18 @@ class Sweep:
         self.variants = _variants({name: values for name, values in compared.items() if len(values) > 1})
         """If a compared keyword is a list, each choice by its label. The points have the first."""
 
+    def with_variants(self, rows: dict[str, Any]) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+        """Each row once for each variant, and the changes to the settings for the rows that need some."""
+        if not self.variants:
+            return rows, {}
+        varied = {}
+        changes = {}
+        for name, (place, label) in product(rows, enumerate(self.variants)):
+            varied[f"{name} ({label})"] = rows[name]
+            if place:
+                changes[f"{name} ({label})"] = self.variants[label]
+        return varied, changes
+
     def describe(self, comparisons: dict[str, str | None], most: int | None = None) -> dict[str, Any]:
         """The sweep's settings for saved results. `most` shortens the lists that grow with the episodes."""
         instances = self.benchmark.instances.describe(self.indices[:most]) | {"episodes": len(self.indices)}

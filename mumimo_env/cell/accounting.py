@@ -1,4 +1,4 @@
-"""Per-slot accounting for every radio: the users' totals, the packet delays and the episode's score."""
+"""Per-slot accounting for every radio: the users' totals, the reward and the episode's score."""
 
 import math
 
@@ -7,8 +7,6 @@ from numpy.typing import NDArray
 from mumimo_env.cell.state import Cell, Rules
 from mumimo_env.cell.traffic import open_queue
 from mumimo_env.kernel.jit import Record, inlined
-
-_EXACT_DELAYS, _BINS_PER_NAT = 512, 200  # longer delays share bins that are 0.5% wide
 
 
 @inlined
@@ -24,8 +22,9 @@ def begin_episode(rules: Rules, cell: Cell, effort: NDArray) -> None:
         cell.delays[delay] = 0
     for k, user in enumerate(cell.users):
         user.olla_db = user.total_bits = user.smoothed_bits = user.short_term_bits = 0.0
-        user.longest_gap = user.busy_slots = user.on_time = user.transmissions = user.nacks = 0
-        episode.packets += open_queue(rules.traffic, episode.key, k, user, effort)
+        user.gap = user.longest_gap = user.busy_slots = user.on_time = user.transmissions = user.nacks = 0
+        user.packets = open_queue(rules.traffic, episode.key, k, user, effort)
+        episode.packets += user.packets
 
 
 @inlined
@@ -44,16 +43,17 @@ def count_slot(rules: Rules, user: Record, slot: int) -> None:
     bits = user.delivered_bits
     user.total_bits += bits
     user.smoothed_bits = _smoothed(user.smoothed_bits, bits, rules.smoothing)
+    is_busy = user.waiting > 0 or not rules.traffic.bits
+    user.busy_slots += is_busy
+    user.gap = user.gap + 1 if is_busy and not bits else 0
+    user.longest_gap = max(user.longest_gap, user.gap)
     if rules.traffic.bits:
-        user.busy_slots += user.waiting > 0
         user.on_time += user.finished
         return
-    user.busy_slots += 1
     user.arrived_bits = bits
     user.short_term_bits = _smoothed(user.short_term_bits, bits, rules.short_term_smoothing)
     if bits:  # a full buffer has waited since it last moved
         user.first_time = slot + 1
-    user.longest_gap = max(user.longest_gap, slot + 1 - int(user.first_time))
 
 
 @inlined
@@ -123,18 +123,3 @@ def record_history(rules: Rules, cell: Cell) -> None:
         mark.served, mark.failed, mark.sounded = user.served, user.failed, user.sounded
         mark.retransmitted = user.retransmitted
         mark.bits = user.queued_bits if has_packets else user.smoothed_bits
-
-
-@inlined
-def delay_bin(slots: int) -> int:
-    """The index of the bin of `Cell.delays` that counts this delay."""
-    if slots <= _EXACT_DELAYS:
-        return slots
-    return _EXACT_DELAYS + int(_BINS_PER_NAT * math.log(slots / _EXACT_DELAYS) + 0.5)
-
-
-def delay_of_bin(index: int) -> float:
-    """The delay, in slots, that this bin of `Cell.delays` stands for."""
-    if index <= _EXACT_DELAYS:
-        return index
-    return _EXACT_DELAYS * math.exp((index - _EXACT_DELAYS) / _BINS_PER_NAT)

@@ -1,9 +1,9 @@
 """All that other packages may use of the cell. `lint-imports` keeps them out of its other modules."""
 
-from mumimo_env.cell.accounting import delay_of_bin
-from mumimo_env.cell.columns import FULL_BUFFER, Columns
+from mumimo_env.cell.columns import FULL_BUFFER, Columns, read_amounts
 from mumimo_env.cell.compact import compact_box
-from mumimo_env.cell.episodes import CellEpisodes
+from mumimo_env.cell.delays import delay_of_bin
+from mumimo_env.cell.episodes import CellEpisodes, TransportBlocks
 from mumimo_env.cell.flat.episodes import FlatEpisodes
 from mumimo_env.cell.flat.greedy import greedy_group
 from mumimo_env.cell.flat.group import choose_by_weights
@@ -12,10 +12,12 @@ from mumimo_env.cell.flat.rates import PER_USER, choose_tb, expected_rate, share
 from mumimo_env.cell.flat.settings import FlatKeywords, FlatSettings, make_settings
 from mumimo_env.cell.flat.view import FlatReader, FlatView
 from mumimo_env.cell.link import GAP_DB, MCS_EFFICIENCIES
-from mumimo_env.cell.nr.action import MARGIN_DB, joined_actions, split_action
+from mumimo_env.cell.nr.action import joined_actions, split_action
+from mumimo_env.cell.nr.assignment_episodes import make_nr_episodes
+from mumimo_env.cell.nr.assignments.state import Candidate
 from mumimo_env.cell.nr.compact import nr_compact_box
 from mumimo_env.cell.nr.episodes import NREpisodes
-from mumimo_env.cell.nr.settings import NRKeywords, NRSettings, make_nr_settings
+from mumimo_env.cell.nr.settings import MARGIN_DB, NR_CONTROLS, NRKeywords, NRSettings, make_nr_settings
 from mumimo_env.cell.nr.tuned import granted_throughput, olla_margin_db, srs_priority
 from mumimo_env.cell.nr.view import NRReader, NRView, checked_nr_batch
 from mumimo_env.cell.settings import SHORT_TERM_MS, TRAFFIC, WEIGHT_DECADES, CellSettings
@@ -30,9 +32,11 @@ __all__ = [  # noqa: RUF022
     "MCS_EFFICIENCIES",
     "GAP_DB",
     "CellEpisodes",
+    "TransportBlocks",
     "delay_of_bin",
     "View",
     "Columns",
+    "read_amounts",
     "FULL_BUFFER",
     "compact_box",
     # The flat cell: its settings, its episodes, and its observation
@@ -46,10 +50,13 @@ __all__ = [  # noqa: RUF022
     # The 5G cell: its settings, its episodes, its observation, and its action
     "NRSettings",
     "NRKeywords",
+    "NR_CONTROLS",
     "make_nr_settings",
     "NREpisodes",
+    "make_nr_episodes",
     "NRReader",
     "NRView",
+    "Candidate",
     "checked_nr_batch",
     "nr_compact_box",
     "split_action",

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mumimo_env.cell.link import MAX_OLLA_DB
 from mumimo_env.cell.state import Rules
+from mumimo_env.cell.traffic import expiry_slot
 from mumimo_env.checks import MAX_TX_ANTENNAS
 from mumimo_env.envs.batch import Box
 from mumimo_env.envs.units import DB_BOUNDS, DB_UNIT
@@ -106,6 +107,35 @@ def read_users(obs: Mapping[str, NDArray]) -> Columns[NDArray]:
     )
 
 
+def read_estimates(obs: Mapping[str, NDArray]) -> NDArray[np.complex128]:
+    """The channel estimates of `obs["estimates"]` at their true scale, for a noise and a total power of 1.
+
+    Args:
+        obs: An observation of a cell's full interface, or a batch of N. The 5G cell needs
+            `observe_estimates=True`.
+
+    Returns:
+        A complex array, (K, S, R, M) in the 5G cell and (K, R, M) in the flat one, or with N before that.
+        Its rows past a user's antennas are zero.
+
+    Examples:
+        >>> obs, _ = gymnasium.make("MuMimoNR-v0", observe_estimates=True).reset(seed=0)
+        >>> read_estimates(obs).shape  # users, subbands, receive antennas and transmit antennas
+        (16, 16, 4, 16)
+    """
+    if not isinstance(obs, Mapping) or "estimates" not in obs:
+        raise ValueError(
+            'the observation has no estimates; use interface="full", with observe_estimates=True in 5G'
+        )
+    users = read_users(obs)
+    observed = np.asarray(obs["estimates"], float)
+    estimates = observed[..., 0] + 1j * observed[..., 1]
+    own_axes = estimates.shape[users.strength.ndim :]
+    entries = users.antennas * math.prod(own_axes) / own_axes[-2]
+    norms = np.sqrt(users.strength * entries)  # an observed estimate has unit norm
+    return estimates * norms.reshape(norms.shape + (1,) * len(own_axes))
+
+
 def read_amounts(observed: NDArray) -> NDArray:
     """The amounts in plain units: the inverse of `observed_amount`."""
     return np.expm1(_LOG_UNIT * observed)
@@ -170,6 +200,7 @@ def write_user(rules: Rules, user: Record, channel: ChannelColumns, slot: int, r
         first_bits = is_waiting * user.first_bits * per_rate
         since_arrival = slot - user.last_arrival
     wait = is_waiting * (slot - int(user.first_time))
+    slots_left = expiry_slot(traffic, user.first_time) - slot if traffic.deadline else 0
     columns = Columns(
         antennas=channel.antennas,
         strength=channel.strength,
@@ -185,7 +216,7 @@ def write_user(rules: Rules, user: Record, channel: ChannelColumns, slot: int, r
         packets=float(packets),
         first_bits=first_bits,
         first_wait=wait,
-        first_slack=is_waiting * max(traffic.deadline - wait, 0.0),
+        first_slack=is_waiting * max(slots_left, 0),
         since_arrival=float(since_arrival),
         throughput=user.total_bits * per_rate / max(slot, 1),
         smoothed_throughput=user.smoothed_bits * per_rate,

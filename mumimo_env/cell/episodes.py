@@ -9,12 +9,12 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from mumimo_env.cell.accounting import delay_bin
 from mumimo_env.cell.compact import FullObservation, empty_ranking, observe_compactly
+from mumimo_env.cell.delays import bin_count
 from mumimo_env.cell.settings import SHORT_TERM_MS, CellSettings
 from mumimo_env.cell.state import DRAW, EPISODE, MARK, SCHEDULE, USER, Cell, Rules
 from mumimo_env.cell.timeline import Timeline
-from mumimo_env.cell.traffic import traffic_of
+from mumimo_env.cell.traffic import draw_packets, traffic_of
 from mumimo_env.envs.batch import FLAT, Box, Indices, Moment, Obs
 from mumimo_env.envs.panels import Panel, pixels
 
@@ -29,6 +29,18 @@ class Layouts(NamedTuple):
     action_length: int
     compact_box: Box
     compact_action_length: int
+
+
+class TransportBlocks(NamedTuple):
+    """Each user's TB of the last step. The fields are (N, K), and mean nothing where the rank is 0."""
+
+    mcs: NDArray[np.int64]
+    rank: NDArray[np.int64]
+    subbands: NDArray[np.int64]
+    sinr: NDArray[np.float64]  # linear: the one that would give all its streams their true mean MI
+    retransmission: NDArray[np.bool_]
+    decoded: NDArray[np.bool_]
+    bits: NDArray[np.float64]
 
 
 class CellEpisodes(ABC):
@@ -49,7 +61,8 @@ class CellEpisodes(ABC):
             episode=np.zeros(size, EPISODE),
             users=np.zeros((size, users), USER),
             action=np.zeros((size, layouts.action_length)),
-            delays=np.zeros((size, delay_bin(settings.slots) + 1), np.int64),
+            delays=np.zeros((size, bin_count(settings)), np.int64),
+            finish_slots=np.zeros((size, users, 0), np.int64),
             history=np.zeros((size, min(shown_slots, settings.slots), users), MARK),
         )
         self.cell.episode["done"] = True
@@ -77,6 +90,14 @@ class CellEpisodes(ABC):
     def attribute(self, name: str, index: int) -> Any: ...
 
     @abstractmethod
+    def transport_blocks(self) -> TransportBlocks: ...
+
+    @property
+    @abstractmethod
+    def mean_snrs(self) -> NDArray[np.float64]:
+        """(N, K): each user's path gain times the transmit power, over the noise."""
+
+    @abstractmethod
     def _advance(self, start: int, stop: int, choose_only: bool) -> None:
         """Run the radio's slot."""
 
@@ -94,7 +115,7 @@ class CellEpisodes(ABC):
 
     @property
     @abstractmethod
-    def _antennas(self) -> NDArray[np.int64]:
+    def antennas(self) -> NDArray[np.int64]:
         """The users' antenna counts, (N, K), which are zero before an episode's first reset."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -108,7 +129,7 @@ class CellEpisodes(ABC):
         episode = self.cell.episode
         full = self._full_observation
         self.observation = {FLAT: self._ranking.observation} if self._is_compact else full
-        self._actions = self._ranking.actions if self._is_compact else self.cell.action
+        self._actions: NDArray = self._ranking.actions if self._is_compact else self.cell.action
         self._table = FullObservation(full["users"], full["progress"], self.settings.tx_antennas)
         self.rewards, self.terminated, self._phases = episode["reward"], episode["done"], episode["phase"]
         self._infos = {name: self.cell.users[name] for name in _USER_INFOS}
@@ -142,6 +163,18 @@ class CellEpisodes(ABC):
                 self.request_reset([index], np.array([start], np.uint64))
         self.run(0, self.size)
 
+    def follow_packets(self) -> tuple[NDArray, NDArray]:
+        """Have these episodes, which have just begun, fill `cell.finish_slots`. They cannot be reset again.
+
+        Returns each packet's arrival time in slots, or NaN past a user's last, and its bits, as (N, K, most).
+        """
+        shape = (*self.cell.users.shape, self.cell.users["packets"].max())
+        times = np.zeros(shape)
+        bits = np.zeros(shape)
+        draw_packets(self._rules.traffic, self.cell.episode["key"].copy(), times, bits)
+        self.cell = self.cell._replace(finish_slots=np.full(shape, -1, np.int64))
+        return times, bits
+
     def request_action(self, action: Any) -> None:
         self._actions[0] = self._checked(np.asarray(action), self._actions.shape[1:])
         self._load_next_samples([True])
@@ -150,8 +183,8 @@ class CellEpisodes(ABC):
     def request_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
         actions = np.asarray(actions)
         shape = self._actions.shape
-        if actions.shape == shape and actions.dtype.kind == "f" and not running.all():
-            actions = np.where(running[:, None], actions, 0.0)
+        if actions.shape == shape and actions.dtype.kind in "iuf" and not running.all():
+            actions = np.where(running[:, None], actions, 0)
         self._actions[:] = self._checked(actions, shape)
         self._load_next_samples(running)
         self._phases[running] = SCHEDULE
@@ -212,9 +245,9 @@ class CellEpisodes(ABC):
         return pixels([self.panel(self.timeline(index))])
 
     def _antennas_of(self, index: int) -> NDArray[np.int64]:
-        if not self._antennas[index].all():
+        if not self.antennas[index].all():
             raise RuntimeError("there is no episode before the first reset(); call it first")
-        return self._antennas[index].copy()
+        return self.antennas[index].copy()
 
 
 def _copied(arrays: Any) -> Any:

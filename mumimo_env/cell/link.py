@@ -16,13 +16,17 @@ MCS_EFFICIENCIES = np.array(
     ]
 )
 """The spectral efficiency of each MCS index, in bits per symbol: TS 38.214, table 5.1.3.1-2 (256-QAM)."""
+MODULATION_ORDERS = np.repeat([2.0, 4.0, 6.0, 8.0], [5, 6, 9, 8])
+"""The bits in a symbol of each MCS index, from QPSK to 256-QAM."""
 
 GAP_DB = 2.5
 """The SNR gap to Shannon's capacity at which an MCS reaches a BLER of 10%."""
 MAX_OLLA_DB = 20.0
+OLLA_STEP_DB = 1.0
+"""The usual rise of the OLLA offset after a NACK."""
+BLER_TARGET = 0.1
 
 MCS_SINR = 10 ** (GAP_DB / 10) * (2**MCS_EFFICIENCIES - 1)
-_NACK_STEP_DB, _ACK_STEP_DB = 1.0, 1.0 / 9.0  # they balance at a BLER of 10%
 
 
 @inlined
@@ -42,7 +46,7 @@ def backoff(olla_db: float | NDArray) -> Any:
 
 
 @inlined
-def olla_update(olla_db: float, is_nack: bool) -> float:
+def olla_update(olla_db: float, is_nack: bool, step_db: float, bler_target: float) -> float:
     """A user's OLLA offset after an ACK or a NACK. A NACK raises it, which lowers the MCS."""
-    step_db = _NACK_STEP_DB if is_nack else -_ACK_STEP_DB
-    return min(max(olla_db + step_db, -MAX_OLLA_DB), MAX_OLLA_DB)
+    change_db = step_db if is_nack else -step_db / (1.0 / bler_target - 1.0)  # they balance at the target
+    return min(max(olla_db + change_db, -MAX_OLLA_DB), MAX_OLLA_DB)

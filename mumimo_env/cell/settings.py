@@ -131,6 +131,11 @@ class CellSettings(SystemSettings):
         return math.floor(self.deadline_ms / self.slot_ms + 1e-9) if self.traffic == "xr" else 0
 
     @property
+    def has_exact_arrivals(self) -> bool:
+        """Whether a packet waits for the next slot to begin, and its delay counts from its true arrival."""
+        return False
+
+    @property
     def largest_group(self) -> int:
         return min(self.num_users, self.tx_antennas)
 

@@ -40,6 +40,7 @@ USER = record_type(
     sounded_slot=np.int64,
     olla_db=float,  # its OLLA offset; the 5G cell keeps that in `Harq.known_users`
     # Its queue holds the packets numbered from `departed` up to `arrived`. Times are in slots.
+    packets=np.int64,  # the number that will have arrived by the end
     departed=np.int64,
     arrived=np.int64,
     first_time=float,
@@ -53,7 +54,8 @@ USER = record_type(
     total_bits=float,
     smoothed_bits=float,
     short_term_bits=float,  # smoothed over `SHORT_TERM_MS`
-    longest_gap=np.int64,  # the most slots in a row in which its full buffer did not move
+    gap=np.int64,  # the slots in a row, up to now, in which it had data and got no bit
+    longest_gap=np.int64,
     busy_slots=np.int64,
     on_time=np.int64,
     transmissions=np.int64,
@@ -84,6 +86,8 @@ class Traffic(NamedTuple):
     jitter: float
     deadline: int  # 0 for none
     last_slot: int  # the last in which a packet may arrive
+    exact_times: bool  # False moves each arrival back to the start of its slot
+    deadline_fraction: float  # with exact times, the part of a slot that `deadline` leaves out
 
 
 class Rules(NamedTuple):
@@ -106,4 +110,5 @@ class Cell(NamedTuple):
     users: NDArray  # (K,) of USER
     action: NDArray[np.float64]
     delays: NDArray[np.int64]  # (bins,): how many packets took how long
+    finish_slots: NDArray[np.int64]  # (K, packets): where each was delivered, or -1; empty unless traced
     history: NDArray  # (length, K) of MARK: slot t is at t modulo the length

@@ -9,10 +9,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from mumimo_env.cell.delays import count_delay
 from mumimo_env.cell.settings import CellSettings
-from mumimo_env.cell.state import FRAME_PHASES, PACKETS, Cell, Traffic
+from mumimo_env.cell.state import FRAME_PHASES, PACKETS, Cell, Rules, Traffic
 from mumimo_env.kernel.interrupts import spend
-from mumimo_env.kernel.jit import Record, compiled, inlined
+from mumimo_env.kernel.jit import Record, compiled, entry_point, inlined
 from mumimo_env.kernel.random import stream, truncated_normal, uniform
 
 _JITTER_MS, _MOST_JITTER_MS = 2.0, 4.0
@@ -21,18 +22,44 @@ _EFFORT_PER_PACKET = 50
 
 
 def traffic_of(settings: CellSettings) -> Traffic:
-    bits, spacing, deadline = settings.packet_bits, settings.packet_spacing, settings.deadline_slots
-    if settings.traffic == "xr":
-        return Traffic(bits, spacing, _JITTER_MS / settings.slot_ms, deadline, settings.slots - deadline)
-    last_slot = settings.slots - 1 if settings.traffic == "files" else -1
-    return Traffic(bits, spacing, 0.0, 0, last_slot)
+    traffic = Traffic(
+        bits=settings.packet_bits,
+        spacing=settings.packet_spacing,
+        jitter=0.0,
+        deadline=settings.deadline_slots,
+        last_slot=settings.slots - 1 if settings.traffic == "files" else -1,
+        exact_times=settings.has_exact_arrivals,
+        deadline_fraction=0.0,
+    )
+    if settings.traffic != "xr":
+        return traffic
+    fraction = 0.0
+    if traffic.exact_times:
+        fraction = max(round(settings.deadline_ms / settings.slot_ms - traffic.deadline, 8), 0.0)
+    return traffic._replace(
+        jitter=_JITTER_MS / settings.slot_ms,
+        last_slot=settings.slots - traffic.deadline - math.ceil(fraction),  # every deadline is in the episode
+        deadline_fraction=fraction,
+    )
+
+
+@inlined
+def first_slot(traffic: Traffic, arrival_time: float) -> int:
+    """The first slot in which a packet can be sent."""
+    return math.ceil(arrival_time) if traffic.exact_times else int(arrival_time)
+
+
+@inlined
+def expiry_slot(traffic: Traffic, arrival_time: float) -> int:
+    """The first slot that is too late for an XR frame."""
+    return int(arrival_time + traffic.deadline_fraction) + traffic.deadline
 
 
 @compiled
 def draw_packet(
     traffic: Traffic, key: np.uint64, k: int, number: int, previous_time: float
 ) -> tuple[float, float]:
-    """The time and the bits of user k's packet. It can be sent from the slot that its time rounds down to."""
+    """The time and the bits of user k's packet."""
     rng = stream(key, PACKETS, k, number)
     if not traffic.deadline:
         _, share = uniform(rng, 0.0, 1.0)
@@ -61,14 +88,40 @@ def open_queue(traffic: Traffic, key: np.uint64, k: int, user: Record, effort: N
 
 
 @inlined
-def arrive(traffic: Traffic, cell: Cell) -> None:
+def arrive(rules: Rules, cell: Cell) -> None:
     """Queue the packets that have arrived by the start of the coming slot."""
-    key, slot = cell.episode.key, cell.episode.slot
+    traffic = rules.traffic
+    key = cell.episode.key
+    slot = cell.episode.slot
     for k, user in enumerate(cell.users):
-        while user.next_time < min(slot, traffic.last_slot) + 1:
+        while user.next_time < traffic.last_slot + 1 and first_slot(traffic, user.next_time) <= slot:
+            if traffic.exact_times and not traffic.deadline:
+                _charge_first_wait(rules, cell, user.next_time)
             user.arrived += 1
             user.last_arrival = slot
             user.arrived_bits += user.next_bits
             user.queued_bits += user.next_bits
             user.total_arrived_bits += user.next_bits
             user.next_time, user.next_bits = draw_packet(traffic, key, k, user.arrived, user.next_time)
+
+
+@inlined
+def _charge_first_wait(rules: Rules, cell: Cell, arrival_time: float) -> None:
+    """Add to the mean delay the time that a file has waited for the coming slot to begin."""
+    episode = cell.episode
+    wait_ms = rules.slot_ms * (episode.slot - arrival_time)
+    episode.reward -= wait_ms / episode.packets
+    episode.value += wait_ms / episode.packets
+    if episode.slot == rules.slots:  # it stays unfinished
+        count_delay(rules.traffic, cell.delays, arrival_time, rules.slots - 1)
+
+
+@entry_point
+def draw_packets(traffic: Traffic, keys: NDArray, times: NDArray, bits: NDArray) -> None:
+    """Fill the (N, K, most) arrays with each user's first packets. A time is NaN if it is past the last."""
+    for episode, key in enumerate(keys):
+        for k in range(times.shape[1]):
+            time = 0.0
+            for number in range(times.shape[2]):
+                time, bits[episode, k, number] = draw_packet(traffic, key, k, number, time)
+                times[episode, k, number] = time if time < traffic.last_slot + 1 else math.nan

@@ -106,7 +106,7 @@ def observation_space(batch: Batch) -> spaces.Space:
 def action_masks(batch: Batch) -> NDArray[np.bool_] | None:
     """The legal actions, (size, actions), or None if the problem has no masks."""
     masks = batch.infos("always").get("action_mask")
-    return None if masks is None else masks.astype(bool)
+    return None if masks is None else masks.astype(bool).reshape(batch.size, -1)
 
 
 def empty_observation(boxes: Mapping[str, Box], size: int, bytes_per_entry: int) -> Obs:

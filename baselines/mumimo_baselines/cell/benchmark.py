@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
-from mumimo_baselines.cell import metrics
-from mumimo_baselines.cell.play import CheckedPolicy, checked_policy, play
+from mumimo_baselines.cell import metrics, trace_tables
+from mumimo_baselines.cell.play import CheckedPolicy, checked_policy, new_episodes, play
 from mumimo_baselines.cell.policy import CellPolicy, Registry
 from mumimo_baselines.reports.animation import Animation
 from mumimo_baselines.reports.report import Layout
-from mumimo_baselines.scoring.benchmark import Benchmark, Distribution, Measures, Play, naming_errors
-from mumimo_env.cell.api import CellEpisodes, CellSettings
+from mumimo_baselines.scoring.benchmark import Benchmark, Distribution, Measures, Play, Tracer, naming_errors
+from mumimo_env.cell.api import CellSettings
 from mumimo_env.envs.panels import Panel
 from mumimo_env.envs.seeding import first_key
 
@@ -106,6 +106,13 @@ class CellBenchmark(Benchmark):
         cls.registry.warn_if_unsuited(name, settings)
         return policy
 
+    def tracer(self, policy: object) -> Tracer:
+        checked = checked_policy(policy, self.settings, self.registry)
+        return partial(trace_tables.record, checked, self.episodes_type.episode_bytes(checked.settings))
+
+    def most_trace_rows(self) -> float:
+        return trace_tables.most_rows(self.settings)
+
     def animation(self, index: int, policies: Mapping[str, Any]) -> Animation:
         policies = policies or {name: name for name in ("pf", "index")}
         checked = {
@@ -125,13 +132,13 @@ class CellBenchmark(Benchmark):
 
     def _timelines(self, policy: CheckedPolicy, start: object) -> list[Any]:
         """The timelines of one episode, taken at even intervals up to its end."""
-        episodes: CellEpisodes = self.episodes_type(policy.settings, shown_slots=_SHOWN_SLOTS)
+        episodes = new_episodes(policy.settings, 1, shown_slots=_SHOWN_SLOTS)
         episodes.begin([start])
         act = policy.start(episodes)
         timelines = []
         slots = policy.settings.slots
         stride = math.ceil(slots / _FRAMES)
         for done in range(0, slots, stride):
-            play(act, episodes, min(stride, slots - done))
+            play(act, episodes, min(done + stride, slots))
             timelines.append(episodes.timeline(0))
         return timelines

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mumimo_baselines.cell.play import CheckedPolicy, play
+from mumimo_baselines.cell.play import CheckedPolicy, batches, new_episodes, play
 from mumimo_baselines.reports.report import Caution, Interval, Layout, Metric, number, with_ends, with_margin
 from mumimo_baselines.scoring import statistics
 from mumimo_baselines.scoring.acting import seeded_globals
@@ -14,7 +14,6 @@ from mumimo_baselines.scoring.benchmark import Failure, Measures, NoEpisodeCount
 from mumimo_env.cell.api import SHORT_TERM_MS, CellEpisodes, CellSettings, delay_of_bin
 
 SATISFIED = 0.99  # the share of its frames that an XR user needs on time
-_BATCH_BYTES = 2 * 2**30
 
 
 @dataclass(frozen=True)
@@ -47,9 +46,9 @@ class CellScore:
     """The BLER: the share of transport blocks (TBs) that got a NACK."""
     users_per_slot: float | None = None
     repaired: int | None = None
-    """The number of actions that asked for a larger group than fits."""
+    """The number of actions that asked for a larger group than fits, or that made a masked choice."""
     seconds: float | None = None
-    """The time per decision, with the environment's greedy step."""
+    """The time per slot's decision, with the environment's greedy step."""
     error: str | None = None
     failed_seed: int | None = None
     values: list[float | None] = field(default_factory=list, repr=False)
@@ -72,10 +71,8 @@ def measure(
 ) -> Measures | Failure:
     """Play the episode of each seed, in batches that fit into memory."""
     parts = []
-    all_seeds = list(starts)
-    size = max(_BATCH_BYTES // episodes_type.episode_bytes(policy.settings), 1) if policy.plays_batches else 1
-    for seeds in (all_seeds[first : first + size] for first in range(0, len(all_seeds), size)):
-        episodes = episodes_type(policy.settings, len(seeds))
+    for seeds in batches(policy, episodes_type.episode_bytes(policy.settings), list(starts)):
+        episodes = new_episodes(policy.settings, len(seeds))
         try:
             with seeded_globals(seeds[0]):
                 episodes.begin([starts[seed] for seed in seeds])
@@ -145,7 +142,8 @@ def _delays_and_fairness(settings: CellSettings, measures: Measures) -> dict[str
     delays = measures["delays"].sum(axis=0).cumsum()
     if delays[-1]:
         for name, share in (("median_delay_ms", 0.5), ("tail_delay_ms", 0.95)):
-            found[name] = settings.slot_ms * delay_of_bin(int(np.searchsorted(delays, share * delays[-1])))
+            index = int(np.searchsorted(delays, share * delays[-1]))
+            found[name] = settings.slot_ms * delay_of_bin(settings, index)
     name = "on_time" if settings.traffic == "xr" else "user_mbps"
     by_episode = [users[~np.isnan(users)] for users in measures[name] if not np.isnan(users).all()]
     if by_episode and settings.traffic == "xr":
@@ -211,7 +209,7 @@ def layout(settings: Mapping[str, Any]) -> Layout:
         label = "geometric mean over fairness_ms"
     legend = _LEGENDS[traffic].format(label=label)
     difference = "percentage points" if unit["unit"] == "%" else unit["unit"]
-    direct = settings["env"]["control"] == "direct"
+    may_be_invalid = settings["env"]["control"] != "weights"
     return Layout(
         subject=f"{str(channels)[:200]}, {traffic}" if channels else settings["scenario"],
         metrics=(
@@ -224,7 +222,7 @@ def layout(settings: Mapping[str, Any]) -> Layout:
             *_METRICS_BY_TRAFFIC[traffic],
             Metric("block_failures", "block failures", PERCENT, "%", "lower", 100),
             Metric("users_per_slot", "users per slot", number("{:.2f}")),
-            *([Metric("repaired", "repaired", number("{}"), better="lower")] if direct else []),
+            *([Metric("repaired", "repaired", number("{}"), better="lower")] if may_be_invalid else []),
             Metric("seconds", "time", number("{:.0f} µs"), "µs", "lower", 1e6),
         ),
         plotted=("mean", "gain"),

@@ -1,7 +1,7 @@
 """Playing any kind of policy on a cell's episodes."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,9 +12,12 @@ from numpy.typing import NDArray
 from mumimo_baselines.cell.policy import CellPolicy, Registry
 from mumimo_baselines.scoring.acting import can_act, interface_of, is_agent, policy_function, takes_batches
 from mumimo_baselines.scoring.loading import load_policy
+from mumimo_env import checks
 from mumimo_env.cell.api import CellEpisodes, CellSettings
 from mumimo_env.envs.batch import Obs, as_given
+from mumimo_env.problems import PROBLEMS
 
+_BATCH_BYTES = 2 * 2**30
 Act = Callable[[Obs], NDArray]
 """A function from a batch of observations to their actions."""
 
@@ -34,10 +37,11 @@ def checked_policy(policy: object, settings: CellSettings, registry: Registry) -
     if isinstance(loaded, str):
         return _built_in(loaded, registry.settings_for(loaded, settings), registry)
     if is_agent(loaded):
-        settings = settings.changed(interface="full", **registry.agent_needs)
+        settings = settings.changed(interface="full", **registry.scored_under, **registry.agent_needs)
         loaded.for_cell(settings)  # it raises if it cannot play them
         return CheckedPolicy(settings, lambda episodes: loaded.for_cell(episodes.settings))
-    _check_control(loaded, settings, registry)
+    _check_kind(loaded)
+    settings = settings.changed(control=_control_for(loaded, settings, registry))
     if isinstance(loaded, CellPolicy):  # it is made again, for the settings that it is scored under
         own = registry.settings_for(loaded.name, settings).changed(control=settings.control)
         return _built_in(loaded.name, own, registry)
@@ -46,6 +50,7 @@ def checked_policy(policy: object, settings: CellSettings, registry: Registry) -
         [registry.policy_type.compact_box(spaces.flatdim(space))] if isinstance(space, spaces.Box) else []
     )
     settings = settings.changed(interface=interface_of(loaded, compact, settings.interface))
+    settings.check()
     start = _act_on_batches if takes_batches(loaded) else _act_on_one
     return CheckedPolicy(settings, partial(start, loaded), takes_batches(loaded))
 
@@ -55,30 +60,35 @@ def _built_in(name: str, settings: CellSettings, registry: Registry) -> CheckedP
     return CheckedPolicy(settings, lambda episodes: registry.policy(name, episodes.settings))
 
 
-def _check_control(policy: object, settings: CellSettings, registry: Registry) -> None:
-    space = getattr(policy, "action_space", None)
-    control = settings.control
-    made_for = control
-    if isinstance(space, spaces.Discrete) or hasattr(policy, "schedule"):
+def _check_kind(policy: object) -> None:
+    if isinstance(getattr(policy, "action_space", None), spaces.Discrete) or hasattr(policy, "schedule"):
         raise ValueError("this policy was made for MuMimoSched-v0, and cannot play the cell")
     if not can_act(policy):
         raise ValueError(
             'a policy for the cell must be a built-in name, a .zip model, "module:callable", a callable '
             f"policy(obs), or an object with predict(obs); got {policy!r}"
         )
+
+
+def _control_for(policy: object, settings: CellSettings, registry: Registry) -> str:
+    """The control that a policy is played under: the one that it names, or else the run's."""
+    if isinstance(named := getattr(policy, "control", None), str):
+        return checks.choice("the policy's attribute control", named, registry.policy_type.controls)
+    made_for = settings.control
     if isinstance(policy, CellPolicy):
         made_for = policy.settings.control
-    elif isinstance(space, spaces.Space):
+    elif isinstance(space := getattr(policy, "action_space", None), spaces.Space):
         made_for = registry.policy_type.control_of(space, settings)
-    if made_for != control:
+    if {made_for, settings.control} == {"weights", "direct"}:  # other sizes could explain that too
         raise ValueError(
-            f'this policy was made for control="{made_for}", not "{control}"; '
+            f'this policy was made for control="{made_for}", not "{settings.control}"; '
             f'pass control="{made_for}" (--control {made_for})'
         )
+    return made_for
 
 
 def _act_on_batches(policy: Any, episodes: CellEpisodes) -> Act:
-    act = policy_function(policy, episodes)
+    act = policy_function(policy, episodes, batched=True)
     return lambda obs: act(as_given({key: array.copy() for key, array in obs.items()}))
 
 
@@ -98,19 +108,39 @@ def _act_on_one(policy: Any, episodes: CellEpisodes) -> Act:
     return act_on_one
 
 
-def play(act: Act, episodes: CellEpisodes, slots: int) -> tuple[NDArray, NDArray]:
-    """Play on for some slots. Returns each episode's seconds per decision, and its repaired actions.
+def play(
+    act: Act, episodes: CellEpisodes, until: int, after_step: Callable[[NDArray], None] | None = None
+) -> tuple[NDArray, NDArray]:
+    """Play on up to this slot. Returns each episode's seconds of deciding per slot, and its invalid actions.
 
-    The first of several slots is not timed, since a policy may load or compile its kernels there.
+    The first of several steps is not timed, since a policy may load or compile its kernels there.
+    `after_step` is given the slot that each episode was in, or -1 if it took no part.
     """
-    seconds = np.empty(slots)
+    slots = episodes.cell.episode["slot"]
+    slots_before = slots.sum()
+    seconds = []
     repaired = np.zeros(episodes.size, np.int64)
-    running = ~episodes.terminated
-    for slot in range(slots):
+    while (running := slots < until).any():
+        step_slots = np.where(running, slots, -1)
         start = time.perf_counter()
         episodes.request_actions(act(episodes.observation), running)
         episodes.run(0, episodes.size, choose_only=True)
-        seconds[slot] = time.perf_counter() - start
+        seconds.append(time.perf_counter() - start)
         episodes.run(0, episodes.size)
-        repaired += episodes.infos("always")["invalid_action"]
-    return np.full(episodes.size, seconds[min(1, slots - 1) :].mean() / episodes.size), repaired
+        repaired += episodes.infos("always")["invalid_action"] & running
+        if after_step:
+            after_step(step_slots)
+    total_seconds = len(seconds) * np.mean(seconds[1:] or seconds or 0.0)
+    return np.full(episodes.size, total_seconds / max(slots.sum() - slots_before, 1)), repaired
+
+
+def batches(policy: CheckedPolicy, episode_bytes: int, seeds: Sequence[int]) -> Iterator[Sequence[int]]:
+    """The seeds in batches that the policy can play together, and that fit into memory."""
+    size = max(_BATCH_BYTES // episode_bytes, 1) if policy.plays_batches else 1
+    return (seeds[first : first + size] for first in range(0, len(seeds), size))
+
+
+def new_episodes(settings: CellSettings, size: int, **options: Any) -> CellEpisodes:
+    episodes = PROBLEMS[settings.env_id].make_batch(settings, size, **options)
+    assert isinstance(episodes, CellEpisodes)
+    return episodes

@@ -24,6 +24,8 @@ class CellPolicy(ABC):
     """Turns a rule's decisions into the actions of one kind of environment."""
 
     takes_batches = True
+    controls: tuple[str, ...] = ("weights", "direct")
+    """Those of its environment."""
 
     def __init__(self, name: str, rule: Rule, settings: Any) -> None:
         self.name = name
@@ -101,12 +103,15 @@ class Registry:
     policy_type: type[CellPolicy]
     agent_needs: Mapping[str, object] = field(default_factory=dict)
     """The keywords that a trained agent must be played under."""
+    scored_under: Mapping[str, object] = field(default_factory=dict)
+    """The keywords under which built-in policies and agents are scored, so that their actions fit."""
 
     def settings_for(self, name: str, settings: CellSettings) -> CellSettings:
         """The settings that a policy is scored under. They give the same channels and arrivals."""
         entry = self.entries[checks.choice("policy", name, self.entries)]
         csi = "perfect" if name == "genie" else settings.csi
-        return settings.changed(**{"control": entry.control, "interface": "full", "csi": csi, **entry.needs})
+        own = {"control": entry.control, "interface": "full", "csi": csi}
+        return settings.changed(**{**own, **self.scored_under, **entry.needs})
 
     def warn_if_unsuited(self, name: str, settings: CellSettings) -> None:
         if caveat := self.entries[name].caveat(settings):
@@ -114,9 +119,10 @@ class Registry:
 
     def policy(self, name: str, settings: CellSettings) -> CellPolicy:
         entry = self.entries[checks.choice("policy", name, self.entries)]
-        if settings.control == "weights" and not entry.gives_weights:
+        if settings.control != entry.control and not entry.gives_weights:
             raise ValueError(
-                f'policy {name!r} chooses the group itself; make the environment with control="direct"'
+                f'policy {name!r} chooses the group itself; make the environment with '
+ f'control="{entry.control}"'
             )
         if name == "genie" and settings.csi != "perfect":
             raise ValueError(

@@ -8,7 +8,7 @@ import re
 import secrets
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STANDARD_OUTPUT = Path("-")
+_ROWS_PER_PIECE = 50_000
 _PAUSES_S = (0.01, 0.03, 0.1, 0.3, 0.5, 1.0, 1.0, 2.0, 0.0)
 
 
@@ -40,11 +41,12 @@ def check_writable(path: Path, suffixes: Sequence[str] = ()) -> None:
         raise ValueError(f"cannot write {path}: {error.strerror}") from None
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, content: str | bytes | Iterator[str]) -> None:
     """Write a file so that it holds either all of `content`, or what it held before."""
-    data = content.encode(errors="replace") if isinstance(content, str) else content
+    pieces = [content] if isinstance(content, str | bytes) else content
+    data = (piece.encode(errors="replace") if isinstance(piece, str) else piece for piece in pieces)
     try:
-        _append(path, data) if is_stream(path) else _write(path.resolve(), data)
+        _append(path, b"".join(data)) if is_stream(path) else _write(path.resolve(), data)
     except OSError as error:
         if error.errno is None:
             raise
@@ -61,12 +63,12 @@ def _append(path: Path, data: bytes) -> None:
             file.write(data)
 
 
-def _write(path: Path, data: bytes) -> None:
+def _write(path: Path, data: Iterable[bytes]) -> None:
     draft = _draft(path)
     file = draft.open("xb")
     try:
         with file:
-            file.write(data)
+            file.writelines(data)
             file.flush()
             os.fsync(file.fileno())
     except BaseException:
@@ -132,6 +134,22 @@ def csv_text(rows: list[dict[str, Any]]) -> str:
     writer.writeheader()
     writer.writerows({key: _no_formula(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
+
+
+def csv_pieces(table: Mapping[str, np.ndarray]) -> Iterator[str]:
+    """A long table of columns as CSV, a piece at a time. NaN is left empty."""
+    yield ",".join(table) + "\n"
+    for first in range(0, len(next(iter(table.values()))), _ROWS_PER_PIECE):
+        columns = [_cells(column[first : first + _ROWS_PER_PIECE]) for column in table.values()]
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(zip(*columns, strict=True))
+        yield text.getvalue()
+
+
+def _cells(column: np.ndarray) -> list[Any]:
+    if column.dtype.kind == "f":
+        return np.where(np.isnan(column), "", column.astype(object)).tolist()
+    return list(map(_no_formula, column)) if column.dtype == object else column.tolist()
 
 
 def _no_formula(value: Any) -> Any:

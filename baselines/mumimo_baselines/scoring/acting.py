@@ -22,7 +22,17 @@ def can_act(policy: Any) -> bool:
 
 
 def takes_batches(policy: Any) -> bool:
-    """Whether a policy is one of Stable-Baselines3 that remembers nothing between steps."""
+    """Whether a policy says that it takes batches, or is known to."""
+    return getattr(policy, "batched", None) is True or _is_known_to_take_batches(policy)
+
+
+def is_known(policy: Any) -> bool:
+    """Whether a policy is of a kind that carries nothing from one episode to the next."""
+    return isinstance(policy, str) or is_agent(policy) or _is_known_to_take_batches(policy)
+
+
+def _is_known_to_take_batches(policy: Any) -> bool:
+    """Ours are, and those of Stable-Baselines3 that remember nothing between steps."""
     return getattr(
         policy, "takes_batches", hasattr(policy, "obs_to_tensor") and not hasattr(policy, "lstm_actor")
     )
@@ -30,7 +40,7 @@ def takes_batches(policy: Any) -> bool:
 
 def plays_batches(policy: Any) -> bool:
     """Whether a policy may play batches. An unknown one may remember things, so it plays episodes singly."""
-    return isinstance(policy, str) or is_agent(policy) or takes_batches(policy)
+    return is_known(policy) or takes_batches(policy)
 
 
 def is_agent(policy: Any) -> bool:
@@ -52,7 +62,7 @@ def interface_of(policy: Any, compact_boxes: Collection[Box], default: str) -> s
     return "compact" if is_compact else "full"
 
 
-def policy_function(policy: Any, batch: Batch) -> Callable[[Any], Any]:
+def policy_function(policy: Any, batch: Batch, batched: bool = False) -> Callable[[Any], Any]:
     """A callable or an object with SB3's `predict`, as a function for the observations of one play."""
     reset_policy(policy)
     if not hasattr(policy, "predict"):
@@ -64,7 +74,7 @@ def policy_function(policy: Any, batch: Batch) -> Callable[[Any], Any]:
 
     def act(obs: Observed) -> Any:
         if "action_masks" in options and (legal := action_masks(batch)) is not None:
-            (options["action_masks"],) = legal  # a problem with masks is played one episode at a time
+            options["action_masks"] = legal if batched else legal[0]
         answer = policy.predict(as_trained(obs), **options)
         if isinstance(answer, tuple) and "state" in options:
             options["state"] = answer[1]

@@ -63,6 +63,11 @@ def naming_errors(policy: str) -> Iterator[None]:
 
 Play = Callable[[Mapping[int, Any]], Measures | Failure]
 """Plays one policy on instances, which are given by their seeds. It can be sent to another process."""
+Table = dict[str, NDArray]
+"""Equally long arrays, by the names of their columns."""
+Tracer = Callable[[Mapping[int, Any]], dict[str, Table]]
+"""Plays one policy as a `Play` does, and returns the tables of a trace."""
+_NO_TRACE = "a trace follows users over many slots, so it needs a scenario of a cell, such as nr-fair"
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,8 @@ class Benchmark(ABC):
     """The keywords for which a list gives each policy several rows."""
     playing_keywords: ClassVar[tuple[str, ...]] = ()
     """The keywords that change how a policy plays an instance, but not the instance or how it is scored."""
+    later_keywords: ClassVar[Mapping[str, Any]] = {}
+    """The keywords that an earlier release lacked, each with the value under which that one played."""
     agents: ClassVar[tuple[str, ...]] = ()
     """The trained agents that the command scores by default."""
     warm_up_keywords: ClassVar[Mapping[str, Any] | None] = None
@@ -135,6 +142,20 @@ class Benchmark(ABC):
     @abstractmethod
     def animation(self, index: int, policies: Mapping[str, Any]) -> Animation:
         """Pictures of policies on one instance. With none given, of two that are worth comparing."""
+
+    def tracer(self, policy: Any) -> Tracer:
+        """What `prepare` does, for a trace."""
+        raise ValueError(_NO_TRACE)
+
+    def most_trace_rows(self) -> float:
+        """About how many rows the trace of one policy on one instance can have."""
+        raise ValueError(_NO_TRACE)
+
+    @classmethod
+    def with_later_keywords(cls, saved: Mapping[str, Any]) -> dict[str, Any]:
+        """Saved settings, with the keywords filled in that the release which saved them did not have."""
+        env = saved.get("env")
+        return {**saved, "env": {**cls.later_keywords, **env} if isinstance(env, dict) else env}
 
     @classmethod
     @abstractmethod

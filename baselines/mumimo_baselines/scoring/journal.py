@@ -6,7 +6,7 @@ spoil the last one alone.
 
 import json
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from operator import index
 from pathlib import Path
@@ -29,6 +29,8 @@ class Journal:
     """The settings that determine the instances."""
     digests: Mapping[PolicyRun, str]
     """The digest of each policy. A policy that has changed since is played again."""
+    with_later_keywords: Callable[[Mapping[str, Any]], dict[str, Any]]
+    """The benchmark's method of this name, for a journal of an earlier release."""
     _is_broken: bool = False
 
     def results(self) -> Iterator[TaskResult]:
@@ -80,6 +82,7 @@ class Journal:
             raise ValueError(f"{self.path} is damaged; leave out --resume to start again") from None
         if version > FORMAT_VERSION:
             raise newer_format(self.path, version, FORMAT_VERSION)
+        settings = self.with_later_keywords(settings)
         if difference := first_difference(self.settings, settings):
             raise ValueError(
                 f"cannot resume, because this run is not the one in {self.path}: {difference}. Repeat the "

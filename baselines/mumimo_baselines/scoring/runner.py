@@ -10,7 +10,7 @@ from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
-from mumimo_baselines.scoring.acting import plays_batches
+from mumimo_baselines.scoring.acting import is_known, plays_batches
 from mumimo_baselines.scoring.benchmark import Benchmark, Failure, Play
 from mumimo_baselines.scoring.episode_log import EpisodeLog, PolicyRun, TaskResult
 from mumimo_baselines.scoring.memory import can_reset, plays_alike_again
@@ -139,7 +139,7 @@ class Runner:
 
 
 def _may_remember(policy: Any) -> bool:
-    return not (plays_batches(policy) or can_reset(policy))
+    return not (is_known(policy) or can_reset(policy))
 
 
 def _cut(episodes: range, size: int) -> Iterator[range]:

@@ -71,6 +71,12 @@ def speed_figures(quick: bool) -> Iterator[Row]:
         yield Row(
             "cell-fair, 64 batched, compact", f"{1 / time:,.0f} slots/s", f"{ratio:.2f}x the full interface"
         )
+        controls = ("assignments", "weights")
+        time, ratio = compare(
+            *(cell_timers.assignment_slot_timer("nr-fair", 64, seconds, each) for each in controls)
+        )
+        name = 'nr-fair, 64 batched, control="assignments", 1 thread'
+        yield Row(name, f"{1 / time:,.0f} slots/s", f'{1 / ratio:.2f}x the time under "weights"')
 
     for size, scenario in ((6, "paper-grouping"), (12, "paper-selection"), (12, "large")):
         time, ratio = compare(*timers.rate_timers(scenario, seconds))

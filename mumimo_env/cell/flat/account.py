@@ -2,9 +2,10 @@
 
 from numpy.typing import NDArray
 
-from mumimo_env.cell.accounting import count_slot, delay_bin, give_reward
+from mumimo_env.cell.accounting import count_slot, give_reward
+from mumimo_env.cell.delays import count_delay
 from mumimo_env.cell.state import Cell, Rules, Traffic
-from mumimo_env.cell.traffic import draw_packet
+from mumimo_env.cell.traffic import draw_packet, expiry_slot
 from mumimo_env.kernel.jit import inlined
 
 
@@ -12,7 +13,9 @@ from mumimo_env.kernel.jit import inlined
 def account(rules: Rules, cell: Cell, links: NDArray) -> None:
     for k, user in enumerate(cell.users):
         bits = rules.bits_per_rate * links[k].decoded_rate
+        links[k].sent_bits = rules.bits_per_rate * links[k].sent_rate
         if rules.traffic.bits:
+            links[k].sent_bits = min(links[k].sent_bits, user.queued_bits)
             _drain(rules.traffic, cell, k, bits)
             if cell.episode.slot + 1 == rules.slots:
                 _count_unfinished(rules, cell, k)
@@ -27,17 +30,19 @@ def _drain(traffic: Traffic, cell: Cell, k: int, bits: float) -> None:
     """Deliver up to this many bits to user k, then drop the frames whose time is up."""
     user = cell.users[k]
     key = cell.episode.key
+    slot = cell.episode.slot
     while user.departed < user.arrived:
         sent = min(bits, user.first_bits)
         bits -= sent
         user.first_bits -= sent
         user.queued_bits -= sent
         user.delivered_bits += sent
-        delay = cell.episode.slot + 1 - int(user.first_time)
         if user.first_bits == 0.0:
-            cell.delays[delay_bin(delay)] += 1
+            count_delay(traffic, cell.delays, user.first_time, slot)
+            if cell.finish_slots.size:
+                cell.finish_slots[k, user.departed] = slot
             user.finished += 1
-        elif delay == traffic.deadline:
+        elif traffic.deadline and slot + 1 == expiry_slot(traffic, user.first_time):
             user.dropped_bits += user.first_bits
             user.queued_bits -= user.first_bits
         else:
@@ -54,5 +59,5 @@ def _count_unfinished(rules: Rules, cell: Cell, k: int) -> None:
     user = cell.users[k]
     time = user.first_time
     for number in range(user.departed, user.arrived):
-        cell.delays[delay_bin(rules.slots - int(time))] += 1
+        count_delay(rules.traffic, cell.delays, time, rules.slots - 1)
         time, _ = draw_packet(rules.traffic, cell.episode.key, k, number + 1, time)

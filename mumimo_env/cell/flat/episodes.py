@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from mumimo_env import checks
 from mumimo_env.cell.compact import compact_box
-from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes, Layouts
+from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes, Layouts, TransportBlocks
 from mumimo_env.cell.flat.compact import expand_actions
 from mumimo_env.cell.flat.observe import boxes
 from mumimo_env.cell.flat.settings import POWER_ALLOCATIONS, FlatSettings
@@ -62,8 +62,24 @@ class FlatEpisodes(CellEpisodes):
         return self._obs._asdict()
 
     @property
-    def _antennas(self) -> NDArray[np.int64]:
+    def antennas(self) -> NDArray[np.int64]:
         return self.radio.eigenmodes.antennas
+
+    @property
+    def mean_snrs(self) -> NDArray[np.float64]:
+        return self.radio.candidates["mean_snr"]
+
+    def transport_blocks(self) -> TransportBlocks:
+        links = self.radio.links
+        return TransportBlocks(
+            mcs=links["mcs"],
+            rank=links["streams"],
+            subbands=np.ones_like(links["streams"]),
+            sinr=2 ** (links["mutual_information"] / np.maximum(links["streams"], 1)) - 1,
+            retransmission=self.cell.users["retransmitted"],
+            decoded=~self.cell.users["failed"],
+            bits=links["sent_bits"],
+        )
 
     def _make_views(self) -> None:
         super()._make_views()
@@ -127,7 +143,7 @@ class FlatEpisodes(CellEpisodes):
             self._load_samples(index, instance, -1)
             self.cell.episode[["key", "snr_db", "phase"]][index] = instance.key, instance.snr_db, BEGIN
             self.radio.links["path_gain"][index] = instance.path_gain
-            self.radio.coherence[index], self._antennas[index] = instance.coherence, instance.antennas
+            self.radio.coherence[index], self.antennas[index] = instance.coherence, instance.antennas
             self._series[index] = instance
 
     def _load_samples(self, index: int, series: TimeSeries, first_slot: int) -> None:

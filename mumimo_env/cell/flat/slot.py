@@ -73,7 +73,7 @@ def advance(
         record_history(rules, cell)
 
         episode.slot += 1
-        arrive(rules.traffic, cell)
+        arrive(rules, cell)
         predict(rules, radio_rules, cell, radio, work)
         observe(rules, radio_rules, cell, radio, obs, index)
         episode.done = episode.slot == rules.slots

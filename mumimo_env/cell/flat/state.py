@@ -25,6 +25,11 @@ LINK = record_type(
     expected_rate=float,
     mutual_information=float,
     decoded_rate=float,
+    # Of its TB, for traces
+    streams=np.int64,  # 0 if it got none
+    mcs=np.int64,
+    sent_rate=float,
+    sent_bits=float,
 )
 """One user's channel and link."""
 

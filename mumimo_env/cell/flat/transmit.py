@@ -3,7 +3,7 @@
 from mumimo_env.cell.flat.fading import update_channel
 from mumimo_env.cell.flat.rates import TransportBlock, aware_rate, choose_tb, equivalent_sinr, expected_rate
 from mumimo_env.cell.flat.state import Channels, Radio, RadioRules
-from mumimo_env.cell.link import MCS_SINR, backoff, olla_update
+from mumimo_env.cell.link import BLER_TARGET, MCS_SINR, OLLA_STEP_DB, backoff, olla_update
 from mumimo_env.cell.state import Cell
 from mumimo_env.kernel.beams import mutual_information
 from mumimo_env.kernel.jit import Record, inlined
@@ -20,7 +20,8 @@ def transmit(
     episode = cell.episode
     power = 10.0 ** (cell.episode.snr_db / 10.0)
     for link in radio.links:
-        link.expected_rate = link.mutual_information = link.decoded_rate = 0.0
+        link.expected_rate = link.mutual_information = link.decoded_rate = link.sent_rate = 0.0
+        link.streams = 0
     for position, k in enumerate(work.members[:size]):
         user, link, candidate = cell.users[k], radio.links[k], radio.candidates[k]
         antennas = radio.eigenmodes.antennas[k]
@@ -36,6 +37,9 @@ def transmit(
         if not streams or (rules.aware_link and link.expected_rate == 0.0):
             continue
         user.transmissions += 1
+        link.streams = streams
+        link.mcs = -1 if rules.ideal_link else tb.mcs
+        link.sent_rate = link.mutual_information if rules.ideal_link else tb.rate
         if rules.ideal_link:
             link.decoded_rate = link.mutual_information
             continue
@@ -46,7 +50,7 @@ def transmit(
         if rules.aware_link:
             _adapt_aware_link(user, link, tb, sinr, episode.slot)
         else:
-            user.olla_db = olla_update(user.olla_db, user.failed)
+            user.olla_db = olla_update(user.olla_db, user.failed, OLLA_STEP_DB, BLER_TARGET)
 
 
 @inlined
@@ -59,4 +63,4 @@ def _adapt_aware_link(user: Record, link: Record, tb: TransportBlock, sinr: floa
     link.hopeless_nacks = 0
     is_at_highest_mcs = tb.mcs == len(MCS_SINR) - 1 and not user.failed and user.olla_db <= 0.0
     if not is_at_highest_mcs:
-        user.olla_db = olla_update(user.olla_db, user.failed)
+        user.olla_db = olla_update(user.olla_db, user.failed, OLLA_STEP_DB, BLER_TARGET)

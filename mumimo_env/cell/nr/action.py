@@ -7,9 +7,6 @@ from numpy.typing import NDArray
 
 from mumimo_env.kernel.jit import inlined
 
-MARGIN_DB = 6.0
-"""A margin `a` makes the choice of the MCS `6 a` dB more careful."""
-
 
 class Action(NamedTuple):
     """The parts in their order, for K users and S subbands. Those of another control are empty."""

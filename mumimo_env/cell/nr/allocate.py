@@ -5,14 +5,14 @@ import math
 from numpy.typing import NDArray
 
 from mumimo_env.cell.link import backoff
-from mumimo_env.cell.nr.action import MARGIN_DB, Action
+from mumimo_env.cell.nr.action import Action
 from mumimo_env.cell.nr.frame import data_symbols
 from mumimo_env.cell.nr.greedy_grouping import build_groups
-from mumimo_env.cell.nr.rates import best_rank
+from mumimo_env.cell.nr.ranks import choose_ranks, raise_ranks
 from mumimo_env.cell.nr.scratch import Scratch, Search
 from mumimo_env.cell.nr.state import Allocation, Radio, RadioRules
 from mumimo_env.cell.settings import WEIGHT_DECADES
-from mumimo_env.kernel.jit import inlined
+from mumimo_env.kernel.jit import Record, inlined
 from mumimo_env.kernel.lane_math import clear
 from mumimo_env.kernel.lanes import LANES, any_of, load, spread, store
 
@@ -28,8 +28,9 @@ def group(
     overfull = False
     for k, link in enumerate(links):
         clear(streams[k])
-        link.sinr_factor = backoff(radio.harq.known_users[k].olla_db + MARGIN_DB * action.margins[k])
+        link.sinr_factor = backoff(radio.harq.known_users[k].olla_db + rules.margin_db * action.margins[k])
         link.planned_bits = 0.0
+        link.new_acks = link.new_nacks = 0
     if symbols and rules.direct_control:
         overfull = _take_as_asked(rules, action, radio)
     elif symbols:
@@ -37,24 +38,25 @@ def group(
         build_groups(
             rules, symbols * rules.elements_per_symbol, links, radio.prediction, streams, search, scratch
         )
-    _place_beams(radio.allocation)
+        if rules.raises_ranks:
+            raise_ranks(rules, radio)
+    place_beams(radio.allocation)
     return overfull
 
 
 @inlined
 def _weigh(rules: RadioRules, slot: int, weights: NDArray, radio: Radio) -> None:
     """Give each user its weight, or 0 if it cannot be served, and its rank."""
-    busy = 0
     for k, link in enumerate(radio.links):
-        can_be_served = link.demand_bits > 0.0 and slot >= link.paused_until
-        link.weight = math.exp(WEIGHT_DECADES * math.log(10.0) * weights[k]) if can_be_served else 0.0
-        busy += can_be_served
-    size = min(busy, rules.usual_group)
-    for k, link in enumerate(radio.links):
-        if link.weight > 0.0:
-            link.rank = best_rank(
-                rules, link, radio.prediction.gains[k], radio.antennas[k], size, link.sinr_factor
-            )
+        link.weight = (
+            math.exp(WEIGHT_DECADES * math.log(10.0) * weights[k]) if can_be_served(link, slot) else 0.0
+        )
+    choose_ranks(rules, radio)
+
+
+@inlined
+def can_be_served(link: Record, slot: int) -> bool:
+    return link.demand_bits > 0.0 and slot >= link.paused_until
 
 
 @inlined
@@ -92,7 +94,7 @@ def _take_as_asked(rules: RadioRules, action: Action, radio: Radio) -> bool:
 
 
 @inlined
-def _place_beams(allocation: Allocation) -> None:
+def place_beams(allocation: Allocation) -> None:
     """Number the beams of each subband, in the order of the users."""
     for pack in range(len(allocation.beam_counts)):
         used = spread(0.0)

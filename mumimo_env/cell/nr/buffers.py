@@ -6,10 +6,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from mumimo_env import checks
 from mumimo_env.cell.nr import state
+from mumimo_env.cell.nr.assignments.state import empty_assignments
 from mumimo_env.cell.nr.fading import Fading
+from mumimo_env.cell.nr.frame import frame_table
+from mumimo_env.cell.nr.resources import data_symbols_of, elements_per_symbol, harq_processes
 from mumimo_env.cell.nr.scratch import ScratchSizes, pack_count
-from mumimo_env.cell.nr.settings import SYMBOLS, NRSettings
+from mumimo_env.cell.nr.settings import NRSettings
 from mumimo_env.cell.nr.time_series import lag_count, piece_length
 from mumimo_env.cell.paths import PATHS
 from mumimo_env.cell.state import USER
@@ -18,7 +22,7 @@ from mumimo_env.kernel.lanes import COMPLEX, LANES, REAL
 from mumimo_env.kernel.simd import zero_rows
 from mumimo_env.user_code.functions import UserFunction
 
-_DATA_SHARE = 0.77  # 106 PRBs fill 95% of 40 MHz, less 7% of cyclic prefix and TS 38.306's 14% overhead
+_SEGMENTS_PER_PROCESS, _SPARE_SEGMENTS = 6, 2
 _TABULATED_LAGS = 64
 _MOST_GIB = 16
 
@@ -38,23 +42,27 @@ def radio_bytes(settings: NRSettings, shown_slots: int) -> int:
         sizes.append(math.prod(shape) * np.dtype(dtype).itemsize)
         return np.zeros(0, dtype)
 
-    _radio(settings, shown_slots, measure)
+    empty_radio(settings, shown_slots, measure)
+    if settings.control == "assignments":
+        empty_assignments(settings, sizes_of(settings), measure)
     return sum(sizes)
 
 
-def empty_radio(settings: NRSettings, size: int, shown_slots: int) -> state.Radio:
-    """Zeros for a batch, unless they would take too much memory."""
+def batch_zeros(settings: NRSettings, size: int, shown_slots: int) -> Callable[..., NDArray]:
+    """A function from a type and a shape to zeros for a batch. It raises if that takes too much memory."""
+    size = checks.integer("num_envs", size, 1)
     if (needed := size * radio_bytes(settings, shown_slots)) > _MOST_GIB * 2**30:
         what = "one episode" if size == 1 else f"num_envs={size}"
         raise ValueError(
             f"{what} would need about {needed / 2**30:.0f} GiB with {settings.num_users} users and "
             f"{settings.subbands} subbands; at most {_MOST_GIB} GiB is accepted"
         )
-    return _radio(settings, shown_slots, lambda dtype, *shape: zero_rows(size, *shape, dtype=dtype))
+    return lambda dtype, *shape: zero_rows(size, *shape, dtype=dtype)
 
 
-def _radio(settings: NRSettings, shown_slots: int, zeros: Callable[..., NDArray]) -> state.Radio:
+def empty_radio(settings: NRSettings, shown_slots: int, zeros: Callable[..., NDArray]) -> state.Radio:
     users, packs, rows, columns, beams = sizes_of(settings)
+    processes = harq_processes(settings)
     paths = PATHS
     samples = 0
     lags = _TABULATED_LAGS
@@ -88,13 +96,14 @@ def _radio(settings: NRSettings, shown_slots: int, zeros: Callable[..., NDArray]
             streams=zeros(REAL, users, packs),
             first_beam=zeros(REAL, users, packs),
             beam_counts=zeros(np.int64, packs),
-            beams=zeros(COMPLEX, packs, min(beams, columns), columns),
+            beams=zeros(COMPLEX, packs, min(beams, settings.most_layers), columns),
+            expected_sinr=zeros(REAL, users, 2, packs),
             sinr=zeros(REAL, users, 2, packs),
             history=zeros(bool, min(shown_slots, settings.slots), users, settings.subbands),
         ),
         harq=state.Harq(
-            processes=zeros(state.HARQ_PROCESS, users, state.FEEDBACK_SLOTS),
-            segments=zeros(state.SEGMENT, users, state.MOST_SEGMENTS),
+            processes=zeros(state.HARQ_PROCESS, users, processes),
+            segments=zeros(state.SEGMENT, users, _SEGMENTS_PER_PROCESS * processes + _SPARE_SEGMENTS),
             known_users=zeros(USER, users),
         ),
     )
@@ -103,15 +112,22 @@ def _radio(settings: NRSettings, shown_slots: int, zeros: Callable[..., NDArray]
 def radio_rules_of(settings: NRSettings) -> state.RadioRules:
     lanes = np.arange(pack_count(settings.subbands) * LANES)
     return state.RadioRules(
-        symbols=np.array([SYMBOLS[kind] for kind in settings.frame], np.int64),
+        frame=frame_table(settings),
+        downlink_symbols=data_symbols_of(settings)["D"],
         is_subband=(lanes < settings.subbands).astype(np.float32).view(REAL),
         subbands=settings.subbands,
-        elements_per_symbol=_DATA_SHARE * settings.bits_per_rate / (SYMBOLS["D"] * settings.subbands),
+        elements_per_symbol=elements_per_symbol(settings),
         max_streams=settings.most_streams,
         max_group=settings.largest_group,
+        max_layers=settings.most_layers,
         usual_group=min(settings.largest_group, max(settings.tx_antennas // 4, 2)),
         prediction_order=1 if settings.predictor == "hold" else state.SRS_DEPTH,
         pilot_gain=10 ** (settings.pilot_gain_db / 10),
+        olla_step_db=float(settings.olla_step_db),
+        bler_target=float(settings.bler_target),
+        margin_db=float(settings.margin_db),
+        caps_at_modulation=settings.link == "3gpp",
+        raises_ranks=settings.link == "3gpp",
         recorded_channels=settings.source is not None,
         perfect_csi=settings.csi == "perfect",
         direct_control=settings.control == "direct",

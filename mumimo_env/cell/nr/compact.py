@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from mumimo_env.cell.columns import read_amount, read_user
 from mumimo_env.cell.compact import LEAST_RATE, LEAST_THROUGHPUT, FullObservation, UserRanking, compact_box
-from mumimo_env.cell.nr.action import MARGIN_DB, split_action
-from mumimo_env.cell.nr.settings import SYMBOLS
+from mumimo_env.cell.nr.action import split_action
+from mumimo_env.cell.nr.frame import slot_kind
+from mumimo_env.cell.nr.settings import MARGIN_DB
+from mumimo_env.cell.nr.state import SPECIAL, UPLINK, RadioRules
 from mumimo_env.cell.settings import WEIGHT_DECADES
 from mumimo_env.cell.state import SCHEDULE, Cell
 from mumimo_env.envs.batch import Box
@@ -25,7 +27,6 @@ _PRIORITY_RANGE = 0.25
 _MARGIN_RANGE = 0.25
 _SHARED_RANGE = 1.5
 _USUAL_AGE = 10.0  # in slots
-_SPECIAL, _UPLINK = SYMBOLS["S"], SYMBOLS["U"]
 
 
 class Frame(NamedTuple):
@@ -53,7 +54,9 @@ def nr_compact_box(users: int) -> Box:
 
 
 @entry_point
-def expand_actions(obs: FullObservation, ranking: UserRanking, cells: Cell, start: int, stop: int) -> None:
+def expand_actions(
+    margin_db: float, obs: FullObservation, ranking: UserRanking, cells: Cell, start: int, stop: int
+) -> None:
     """Write the full action that each compact one stands for. An action of zero gives exactly `pf`'s."""
     users = ranking.users.shape[1]
     for episode in range(start, stop):
@@ -77,7 +80,7 @@ def expand_actions(obs: FullObservation, ranking: UserRanking, cells: Cell, star
             oldest_first = user.has_data + user.age / (user.age + _USUAL_AGE)
             action.srs_priorities[k] = oldest_first + _PRIORITY_RANGE * corrections.srs_priorities[rank]
             margin = _MARGIN_RANGE * corrections.margins[rank] - cancelled * user.link_offset / MARGIN_DB
-            action.margins[k] = min(max(margin, -1.0), 1.0)
+            action.margins[k] = min(max(margin, -1.0), 1.0) * (MARGIN_DB / margin_db)
         for k, log_weight in enumerate(log_weights):
             weight = np.float32(max(1.0 + (log_weight - top) / _NATS_PER_ACTION, -1.0))
             action.weights[k] = weight if log_weight > -math.inf else -1.0
@@ -85,7 +88,7 @@ def expand_actions(obs: FullObservation, ranking: UserRanking, cells: Cell, star
 
 @entry_point
 def observe_more(
-    symbols: NDArray,
+    rules: RadioRules,
     obs: FullObservation,
     frame: NDArray,
     harq: NDArray,
@@ -97,7 +100,7 @@ def observe_more(
     count = ranking.users.shape[1]
     for episode in range(start, stop):
         entries = ranking.observation[episode, -(_FRAME_ENTRIES + count * _HARQ_ENTRIES) :]
-        write_entries(_frame(symbols, frame[episode]), entries, 0)
+        write_entries(_frame(rules, frame[episode]), entries, 0)
         for rank, k in enumerate(ranking.users[episode]):
             user = read_user(obs.users[episode, k], obs.tx_antennas)
             failed, in_flight = read_amount(harq[episode, k, 0]), read_amount(harq[episode, k, 1])
@@ -112,14 +115,14 @@ def observe_more(
 
 
 @inlined
-def _frame(symbols: NDArray, one_hot: NDArray) -> Frame:
+def _frame(rules: RadioRules, one_hot: NDArray) -> Frame:
     place = wait = 0
     while not one_hot[place] and place + 1 < len(one_hot):
         place += 1
-    while symbols[(place + wait) % len(symbols)] != _SPECIAL:
+    while slot_kind(rules, place + wait) != SPECIAL:
         wait += 1
     return Frame(
-        sounding_slot=1.0 if symbols[place] == _SPECIAL else 0.0,
-        uplink_slot=1.0 if symbols[place] == _UPLINK else 0.0,
-        slots_to_sounding=2.0 * wait / len(symbols),
+        sounding_slot=1.0 if slot_kind(rules, place) == SPECIAL else 0.0,
+        uplink_slot=1.0 if slot_kind(rules, place) == UPLINK else 0.0,
+        slots_to_sounding=2.0 * wait / len(one_hot),
     )

@@ -1,11 +1,13 @@
 """`MuMimoNR-v0`, single and batched."""
 
+from collections.abc import Callable
 from typing import Unpack
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 
+from mumimo_env.cell.nr.assignment_episodes import make_nr_episodes
 from mumimo_env.cell.nr.episodes import NREpisodes
 from mumimo_env.cell.nr.hooks import Past, Transmission
 from mumimo_env.cell.nr.settings import NRKeywords, make_nr_settings
@@ -39,7 +41,7 @@ class MuMimoNREnv(SingleEnv):
     def __init__(
         self, scenario: str | None = None, *, render_mode: str | None = None, **keywords: Unpack[NRKeywords]
     ) -> None:
-        super().__init__(NREpisodes(make_nr_settings(scenario, **keywords)), render_mode)
+        super().__init__(make_nr_episodes(make_nr_settings(scenario, **keywords)), render_mode)
 
     @property
     def estimates(self) -> list[NDArray[np.complex128]]:
@@ -55,6 +57,11 @@ class MuMimoNREnv(SingleEnv):
     def transmission(self) -> Transmission:
         """The streams, precoders and SINRs of the slot just played."""
         return self._batch.attribute("transmission", 0)
+
+    @property
+    def action_masks(self) -> Callable[[], NDArray[np.bool_]]:
+        """Only under `control="assignments"`: `action_masks()` gives the legal choices, (S (K + 1),)."""
+        return self._batch.attribute("action_masks", 0)
 
     def prediction_example(self) -> tuple[Past, NDArray[np.complex64]]:
         """For training a predictor: the `past` of the coming slot, and its true channels (1, K, S, R, M)."""
@@ -83,9 +90,15 @@ class MuMimoNRVectorEnv(BatchVectorEnv, VectorEnv):
         render_mode: str | None = None,
         **keywords: Unpack[NRKeywords],
     ) -> None:
-        self._batch = NREpisodes(make_nr_settings(scenario, **keywords), num_envs)
+        self._batch = make_nr_episodes(make_nr_settings(scenario, **keywords), num_envs)
         single = {"scenario": scenario, "render_mode": render_mode, **keywords}
         super().__init__(Driver(self._batch, single, num_threads, max_episode_steps), autoreset_mode)
+
+    @property
+    def action_masks(self) -> Callable[[], NDArray[np.bool_]]:
+        """Only under `control="assignments"`: `action_masks()` gives the legal choices, (N, S (K + 1))."""
+        self._batch.attribute("action_masks", 0)  # it raises under another control
+        return self._driver.action_masks
 
     def prediction_example(self) -> tuple[Past, NDArray[np.complex64]]:
         """For training a predictor: the `past` of the coming slot, and its true channels (N, K, S, R, M)."""

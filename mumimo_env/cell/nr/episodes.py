@@ -9,8 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mumimo_env import checks
-from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes, Layouts
-from mumimo_env.cell.nr.buffers import empty_radio, fading_of, radio_bytes, radio_rules_of, sizes_of
+from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes, Layouts, TransportBlocks
+from mumimo_env.cell.nr.buffers import (
+    batch_zeros,
+    empty_radio,
+    fading_of,
+    radio_bytes,
+    radio_rules_of,
+    sizes_of,
+)
 from mumimo_env.cell.nr.compact import SHARED_ACTIONS, expand_actions, nr_compact_box, observe_more
 from mumimo_env.cell.nr.fading import Drawn, draw_fading
 from mumimo_env.cell.nr.hooks import (
@@ -23,11 +30,12 @@ from mumimo_env.cell.nr.hooks import (
     true_channels_of,
 )
 from mumimo_env.cell.nr.observe import boxes
-from mumimo_env.cell.nr.packing import lane_matrices, plain_matrices
+from mumimo_env.cell.nr.packing import lane_matrices, plain_matrices, plain_reals
+from mumimo_env.cell.nr.rates import GAP
 from mumimo_env.cell.nr.scratch import scratch_for
 from mumimo_env.cell.nr.settings import FIRST_SRS_SLOT, NRSettings
 from mumimo_env.cell.nr.slot import advance
-from mumimo_env.cell.nr.state import Observation
+from mumimo_env.cell.nr.state import Allocation, Observation
 from mumimo_env.cell.nr.time_series import TimeSeries
 from mumimo_env.cell.paths import PATHS
 from mumimo_env.cell.state import BEGIN, DRAW, HOLD, OBSERVE, PRECODE
@@ -38,7 +46,7 @@ from mumimo_env.kernel.workspace import workspace
 from mumimo_env.user_code.functions import UserFunction
 
 _advance = with_fixed_types(advance)
-_LINK_INFOS = ("expected_rate", "mutual_information", "in_flight_bits")
+_LINK_INFOS = ("expected_rate", "mutual_information", "in_flight_bits", "mcs")
 
 
 class NREpisodes(CellEpisodes):
@@ -50,9 +58,13 @@ class NREpisodes(CellEpisodes):
         size = checks.integer("num_envs", size, 1)
         users = settings.num_users
         full_boxes = boxes(settings)
-        self.radio = empty_radio(settings, size, shown_slots)
-        no_estimates = {"estimates": np.zeros((size, 0, 0, 0, 0, 2), np.float32)}
-        self._obs = Observation(**no_estimates | empty_observation(full_boxes, size, bytes_per_entry=8))
+        self.radio = empty_radio(settings, shown_slots, batch_zeros(settings, size, shown_slots))
+        own_boxes = {key: box for key, box in full_boxes.items() if key in Observation._fields}
+        absent = {
+            "estimates": np.zeros((size, 0, 0, 0, 0, 2), np.float32),
+            "feedback": np.zeros((size, 0, 4), np.float32),
+        }
+        self._obs = Observation(**absent | empty_observation(own_boxes, size, bytes_per_entry=8))
         self._radio_rules = radio_rules_of(settings)
         self._fading = fading_of(settings)
         self._sizes = sizes_of(settings)
@@ -83,12 +95,41 @@ class NREpisodes(CellEpisodes):
         return {key: array for key, array in self._obs._asdict().items() if array.size}
 
     @property
-    def _antennas(self) -> NDArray[np.int64]:
+    def antennas(self) -> NDArray[np.int64]:
         return self.radio.antennas
+
+    @property
+    def _sent(self) -> Allocation:
+        """The allocation of the last step."""
+        return self.radio.allocation
+
+    @property
+    def _sent_bits(self) -> NDArray[np.float64]:
+        return self.radio.links["sent_bits"]
+
+    @property
+    def mean_snrs(self) -> NDArray[np.float64]:
+        return self.radio.links["mean_snr"]
+
+    def transport_blocks(self) -> TransportBlocks:
+        infos = self._infos
+        streams = plain_reals(self._sent.streams, self.settings.subbands)
+        sinr = plain_reals(self._sent.sinr, self.settings.subbands).astype(float)
+        mean_mi = np.log1p(sinr / GAP).sum(axis=(2, 3)) / np.maximum(streams.sum(axis=2), 1)
+        return TransportBlocks(
+            mcs=infos["mcs"],
+            rank=infos["rank"],
+            subbands=np.count_nonzero(streams, axis=2),
+            sinr=GAP * np.expm1(mean_mi),
+            retransmission=infos["retransmitted"],
+            decoded=~infos["failed"],
+            bits=self._sent_bits,
+        )
 
     def _make_views(self) -> None:
         super()._make_views()
         self._infos |= {name: self.radio.links[name] for name in _LINK_INFOS}
+        self._infos["rank"] = self.radio.links["sent_rank"]
         self._infos["retransmitted"] = self.cell.users["retransmitted"]
 
     def _advance(self, start: int, stop: int, choose_only: bool) -> None:
@@ -100,7 +141,7 @@ class NREpisodes(CellEpisodes):
             return
         try:
             if self._own_precoder and len(waiting := self._waiting(PRECODE, start, stop)):
-                precode_with(self._own_precoder, self.settings, self.radio, self.cell.episode, waiting)
+                precode_with(self._own_precoder, self.settings, self.radio, self.cell, waiting)
             if self._own_predictor:
                 self._run_until(OBSERVE, start, stop)
                 if len(waiting := self._waiting(OBSERVE, start, stop)):
@@ -139,23 +180,23 @@ class NREpisodes(CellEpisodes):
         radio.allocation.streams[indices] = radio.allocation.sinr[indices] = 0
 
     def _expand_actions(self, start: int, stop: int) -> None:
-        expand_actions(self._table, self._ranking, self.cell, start, stop)
+        expand_actions(self._radio_rules.margin_db, self._table, self._ranking, self.cell, start, stop)
 
     def _observe_compactly(self, start: int, stop: int) -> None:
         super()._observe_compactly(start, stop)
-        symbols = self._radio_rules.symbols
         obs = self._obs
-        observe_more(symbols, self._table, obs.frame, obs.harq, self._ranking, start, stop)
+        observe_more(self._radio_rules, self._table, obs.frame, obs.harq, self._ranking, start, stop)
 
     def attribute(self, name: str, index: int) -> Any:
         if name == "prediction_example":
             return partial(self.prediction_example, [index])
         if name not in ("estimates", "true_channels", "transmission"):
-            raise AttributeError(f"{self.settings.env_id} has no attribute {name!r}")
+            hint = ', except under control="assignments"' * (name == "action_masks")
+            raise AttributeError(f"{self.settings.env_id} has no attribute {name!r}{hint}")
         radio = self.radio
         antennas = self._antennas_of(index)
         if name == "transmission":
-            return transmission_of(self.settings, radio, self.cell.episode["snr_db"][index], index)
+            return transmission_of(self.settings, self._sent, self.cell.episode["snr_db"][index], index)
         lanes = (radio.prediction.estimates if name == "estimates" else radio.channels.current)[index]
         matrices = plain_matrices(lanes, self.settings.subbands, np.ones(1)).astype(complex)
         matrices *= amplitudes(radio, index)[:, None, :, None]
@@ -190,7 +231,7 @@ class NREpisodes(CellEpisodes):
             links = self.radio.links[index]
             links["path_gain"], links["doppler"] = instance.path_gain, instance.doppler
             self.radio.srs.autocorrelation[index] = instance.autocorrelation
-            self._antennas[index] = instance.antennas
+            self.antennas[index] = instance.antennas
             self._series[index] = instance
 
     def _load_samples(self, index: int, series: TimeSeries, first_slot: int) -> None:

@@ -1,4 +1,4 @@
-"""HARQ feedback: each ACK or NACK comes five slots late, moves the OLLA offset, and frees or keeps a TB."""
+"""HARQ feedback: each ACK or NACK comes some slots late, moves the OLLA offset, and frees or keeps a TB."""
 
 import math
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from mumimo_env.cell.accounting import count_slot
 from mumimo_env.cell.link import MCS_EFFICIENCIES, olla_update
 from mumimo_env.cell.nr.segments import bits_before, count, tidy
-from mumimo_env.cell.nr.state import FEEDBACK_SLOTS, FREE, IN_FLIGHT, NACKED, QUEUED, Harq
+from mumimo_env.cell.nr.state import FREE, IN_FLIGHT, NACKED, QUEUED, Harq, RadioRules
 from mumimo_env.cell.state import Rules
 from mumimo_env.kernel.jit import Record, compiled, inlined
 
@@ -16,7 +16,9 @@ _PAUSES = (0, 5, 10, 20, 40)  # in slots, after the first, second and later hope
 
 
 @compiled
-def receive_feedback(rules: Rules, slot: int, users: NDArray, links: NDArray, harq: Harq) -> None:
+def receive_feedback(
+    rules: Rules, radio_rules: RadioRules, slot: int, users: NDArray, links: NDArray, harq: Harq
+) -> None:
     """Bring the acknowledged queues, and each user's demand, up to the start of this slot."""
     for k, user in enumerate(users):
         link = links[k]
@@ -24,10 +26,12 @@ def receive_feedback(rules: Rules, slot: int, users: NDArray, links: NDArray, ha
         processes = harq.processes[k]
         segments = harq.segments[k]
         known.delivered_bits = 0.0
-        for number, process in enumerate(processes):
-            if process.state == IN_FLIGHT and slot >= process.last_slot + FEEDBACK_SLOTS:
-                _receive_ack_or_nack(slot, known, link, process)
-                _release(link, process, number, segments)
+        while True:
+            number = _oldest_due(processes, slot)
+            if number < 0:
+                break
+            _receive_ack_or_nack(radio_rules, slot, known, link, processes[number])
+            _release(link, processes[number], number, segments)
         if slot:
             count_slot(rules, known, slot - 1)
 
@@ -46,15 +50,31 @@ def receive_feedback(rules: Rules, slot: int, users: NDArray, links: NDArray, ha
 
 
 @inlined
-def _receive_ack_or_nack(slot: int, known: Record, link: Record, process: Record) -> None:
+def _oldest_due(processes: NDArray, slot: int) -> int:
+    """The process of the earliest transmission whose ACK or NACK has come and is not yet taken in, or -1."""
+    oldest = -1
+    for number, process in enumerate(processes):
+        is_due = process.state == IN_FLIGHT and slot >= process.feedback_slot
+        if is_due and (oldest < 0 or process.last_slot < processes[oldest].last_slot):
+            oldest = number
+    return oldest
+
+
+@inlined
+def _receive_ack_or_nack(rules: RadioRules, slot: int, known: Record, link: Record, process: Record) -> None:
     """Take in an ACK or a NACK. OLLA counts first transmissions, and does not wind up past the MCS table."""
     is_lowest = process.mcs == 0
     is_highest = process.mcs == len(MCS_EFFICIENCIES) - 1
     if process.transmissions == 1:
+        link.new_acks += process.crc_ok
+        link.new_nacks += not process.crc_ok
+        link.newest_mcs = process.mcs
         winds_down = process.crc_ok and is_highest and known.olla_db <= 0.0
         winds_up = not process.crc_ok and is_lowest and known.olla_db >= 0.0
         if not (winds_down or winds_up):
-            known.olla_db = olla_update(known.olla_db, not process.crc_ok)
+            known.olla_db = olla_update(
+                known.olla_db, not process.crc_ok, rules.olla_step_db, rules.bler_target
+            )
     if process.crc_ok:
         known.delivered_bits += process.sent_bits
         link.hopeless_nacks = 0
@@ -88,7 +108,11 @@ def _set_demand(link: Record, processes: NDArray, segments: NDArray) -> None:
     for segment in segments:
         if segment.process == QUEUED:
             link.demand_bits += segment.stop - segment.start
+    has_free_process = False
     for number, process in enumerate(processes):
+        if process.state == FREE:
+            has_free_process = True
+            continue
         bits = 0.0
         for segment in segments:
             if segment.process == number:
@@ -97,9 +121,12 @@ def _set_demand(link: Record, processes: NDArray, segments: NDArray) -> None:
             link.unconfirmed_bits += bits
         elif not bits:  # its frames have expired
             process.state = FREE
+            has_free_process = True
         elif link.next_retx < 0 or process.first_slot < processes[link.next_retx].first_slot:
             link.next_retx = number
         if process.state == NACKED:
             link.nacked_bits += bits
     if link.next_retx >= 0:
         link.demand_bits = processes[link.next_retx].bits / 2.0  # the MI that it lacks is seldom more
+    elif not has_free_process:
+        link.demand_bits = 0.0

@@ -1,18 +1,35 @@
 """What the TDD frame says of a slot, for compiled code."""
 
-from mumimo_env.cell.nr.settings import SYMBOLS
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_env.cell.nr.resources import data_symbols_of, feedback_delays
+from mumimo_env.cell.nr.settings import SLOT_KINDS, NRSettings
 from mumimo_env.cell.nr.state import RadioRules
 from mumimo_env.kernel.jit import inlined
 
-_SPECIAL = SYMBOLS["S"]
+_KIND, _SYMBOLS, _FEEDBACK_DELAY = range(3)
+
+
+def frame_table(settings: NRSettings) -> NDArray[np.int64]:
+    """The table `RadioRules.frame`."""
+    kinds = [SLOT_KINDS.index(letter) for letter in settings.frame]
+    symbols = [data_symbols_of(settings)[letter] for letter in settings.frame]
+    return np.array(list(zip(kinds, symbols, feedback_delays(settings), strict=True)), np.int64)
+
+
+@inlined
+def slot_kind(rules: RadioRules, slot: int) -> int:
+    return rules.frame[slot % len(rules.frame), _KIND]
 
 
 @inlined
 def data_symbols(rules: RadioRules, slot: int) -> int:
     """The number of a slot's symbols that carry downlink data."""
-    return rules.symbols[slot % len(rules.symbols)]
+    return rules.frame[slot % len(rules.frame), _SYMBOLS]
 
 
 @inlined
-def is_special_slot(rules: RadioRules, slot: int) -> bool:
-    return data_symbols(rules, slot) == _SPECIAL
+def feedback_slot(rules: RadioRules, slot: int) -> int:
+    """The first slot whose scheduling knows the ACK or NACK of this slot's data."""
+    return slot + rules.frame[slot % len(rules.frame), _FEEDBACK_DELAY]

@@ -8,14 +8,18 @@ import math
 import os
 import threading
 import traceback
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mumimo_env.cell.nr.action import split_action
 from mumimo_env.cell.nr.packing import lane_matrices, plain_matrices, plain_reals
 from mumimo_env.cell.nr.settings import NRSettings
-from mumimo_env.cell.nr.state import SRS_DEPTH, Radio
+from mumimo_env.cell.nr.state import SRS_DEPTH, Allocation, Radio
+from mumimo_env.cell.settings import WEIGHT_DECADES
+from mumimo_env.cell.state import Cell
 from mumimo_env.envs.batch import SlotError
 from mumimo_env.user_code.functions import UserFunction
 
@@ -42,9 +46,7 @@ class Past(NamedTuple):
     """(N, K): each user's receive antennas."""
 
 
-class Plan(NamedTuple):
-    """What a precoder is given."""
-
+class _PlanFields(NamedTuple):
     estimates: NDArray[np.complex64]
     """(N, K, S, R, M): the predicted channels."""
     streams: NDArray[np.int64]
@@ -55,6 +57,20 @@ class Plan(NamedTuple):
     """(N, K): the expected 1 - NMSE of each estimate."""
     error: NDArray[np.float64]
     """(N, K): the power of an estimate's error over the noise, at full transmit power."""
+
+
+class Plan(_PlanFields):
+    """What a precoder is given. It unpacks into five fields, and has `weights` besides."""
+
+    @cached_property
+    def weights(self) -> NDArray[np.float64]:
+        """(N, K): the users' weights under `control="weights"`, and ones under the other controls."""
+        return np.ones(self.trust.shape)
+
+    def _replace(self, **fields: Any) -> "Plan":
+        plan = super()._replace(**fields)
+        plan.weights = self.weights
+        return plan
 
 
 class Transmission(NamedTuple):
@@ -124,7 +140,7 @@ def predict_with(
 
 
 def precode_with(
-    precoder: UserFunction, settings: NRSettings, radio: Radio, episodes: NDArray, indices: NDArray
+    precoder: UserFunction, settings: NRSettings, radio: Radio, cell: Cell, indices: NDArray
 ) -> None:
     """Have a user's precoder fill these episodes' beams. It is not called in a slot that has no stream."""
     allocation, subbands = radio.allocation, settings.subbands
@@ -134,10 +150,14 @@ def precode_with(
     plan = Plan(
         estimates=plain_matrices(radio.prediction.estimates[indices], subbands, amplitudes(radio, indices)),
         streams=streams.copy(),
-        power=10 ** (episodes["snr_db"][indices] / 10),
+        power=10 ** (cell.episode["snr_db"][indices] / 10),
         trust=radio.links["trust"][indices],
         error=radio.links["error_power"][indices],
     )
+    if settings.control == "weights":
+        plan.weights = 10 ** (
+            WEIGHT_DECADES * split_action(cell.action[indices].T, settings.num_users).weights.T
+        )
     source = f"the precoder {precoder.name}"
     shape = (*streams.shape, settings.tx_antennas, 2)
     is_planned = np.arange(2) < streams[..., None]
@@ -155,8 +175,8 @@ def precode_with(
     allocation.beams[indices] = lane_matrices(beams, np.ones(1))
 
 
-def transmission_of(settings: NRSettings, radio: Radio, snr_db: float, index: int) -> Transmission:
-    allocation, subbands = radio.allocation, settings.subbands
+def transmission_of(settings: NRSettings, allocation: Allocation, snr_db: float, index: int) -> Transmission:
+    subbands = settings.subbands
     streams, places = (
         plain_reals(each[index], subbands).astype(np.int64)
         for each in (allocation.streams, allocation.first_beam)

@@ -2,27 +2,77 @@
 
 from numpy.typing import NDArray
 
-from mumimo_env.cell.link import MCS_EFFICIENCIES, choose_mcs
+from mumimo_env.cell.link import MCS_EFFICIENCIES, MODULATION_ORDERS, choose_mcs
 from mumimo_env.cell.nr.rates import GAP
 from mumimo_env.cell.nr.receive import receive
 from mumimo_env.cell.nr.scratch import Scratch
-from mumimo_env.cell.nr.state import Radio
-from mumimo_env.kernel.jit import compiled, inlined
+from mumimo_env.cell.nr.state import Radio, RadioRules
+from mumimo_env.kernel.jit import Record, compiled, inlined
 from mumimo_env.kernel.lane_math import log2, minimum, squared_norm
 from mumimo_env.kernel.lanes import Lanes, any_of, load, spread, store, total, where
 
-_MOST_BITS = 8.0  # in a symbol of 256-QAM
+_MOST_BITS = MODULATION_ORDERS[-1]
 
 
 @compiled
-def transmit(elements: float, radio: Radio, scratch: Scratch) -> None:
+def transmit(rules: RadioRules, elements: float, radio: Radio, scratch: Scratch) -> None:
     """Fill the SINRs, and each link's `mcs`, `tb_bits` and `mi_bits`.
 
     `elements` is the number of resource elements that one stream has on one subband in this slot.
     """
+    _find_sinrs(radio, scratch)
+    for k, link in enumerate(radio.links):
+        link.tb_bits = link.mi_bits = 0.0
+        link.mcs = -1
+        link.sent_rank = 0
+        if link.layer_subbands:
+            link.total_layer_subbands += link.layer_subbands
+            link.sent_rank = link.rank
+            link.mcs = _best_mcs(rules, link, radio.allocation.expected_sinr[k])
+            link.tb_bits = link.layer_subbands * (elements * MCS_EFFICIENCIES[link.mcs])
+            link.mi_bits = _total_mi(radio.allocation.sinr[k], 1.0, _most_bits(rules, link.mcs)) * elements
+
+
+@inlined
+def _best_mcs(rules: RadioRules, link: Record, expected_sinr: NDArray) -> int:
+    """The highest MCS that the expected mutual information can carry, with the modulation of that MCS."""
+    most_bits = _MOST_BITS
+    while True:
+        mean_mi = _total_mi(expected_sinr, link.sinr_factor, most_bits) / link.layer_subbands
+        mcs = choose_mcs(GAP * (2.0**mean_mi - 1.0))
+        if _most_bits(rules, mcs) >= most_bits:
+            return mcs
+        most_bits = _most_bits(rules, mcs)
+
+
+@inlined
+def _most_bits(rules: RadioRules, mcs: int) -> float:
+    return MODULATION_ORDERS[mcs] if rules.caps_at_modulation else _MOST_BITS
+
+
+@inlined
+def _total_mi(sinr: NDArray, factor: float, most_bits: float) -> float:
+    """The bits of one resource element, summed over a user's streams and subbands. `sinr` is (2, B)."""
+    bits = 0.0
+    for pack in range(sinr.shape[1]):
+        first = _mi(load(sinr[0, pack]) * factor, most_bits)
+        second = _mi(load(sinr[1, pack]) * factor, most_bits)
+        bits += total(first + second)
+    return bits
+
+
+@inlined
+def _mi(sinr: Lanes, most_bits: float) -> Lanes:
+    """The mutual information of a resource element in bits, with the SNR gap."""
+    return minimum(log2(1.0 + sinr * (1.0 / GAP)), most_bits)
+
+
+@inlined
+def _find_sinrs(radio: Radio, scratch: Scratch) -> None:
+    """Fill the expected and the true SINRs, which are zero where there is no stream, and `layer_subbands`."""
     allocation = radio.allocation
     for link in radio.links:
-        link.layer_subbands = link.expected_mi = link.true_mi = 0.0
+        link.layer_subbands = 0.0
     powers = scratch.reals[1]
     for pack, count in enumerate(allocation.beam_counts):
         beams = allocation.beams[pack, :count]
@@ -30,7 +80,7 @@ def transmit(elements: float, radio: Radio, scratch: Scratch) -> None:
             store(powers[place], squared_norm(beam))
         for k, link in enumerate(radio.links):
             streams = load(allocation.streams[k, pack])
-            first = second = spread(0.0)
+            expected = true = (spread(0.0), spread(0.0))
             if any_of(streams > 0.0):
                 link.layer_subbands += total(streams)
                 place = where(streams > 0.0, load(allocation.first_beam[k, pack]), -2.0)
@@ -39,25 +89,13 @@ def transmit(elements: float, radio: Radio, scratch: Scratch) -> None:
                 noise = 1.0 + link.error_power * _others_share(powers[:count], place, link.rank)
                 estimate = radio.prediction.estimates[k, pack, : radio.antennas[k]]
                 expected = receive(estimate, beams, place, link.rank, link.mean_snr / noise, scratch)
-                link.expected_mi += total(
-                    _mi(expected[0] * link.sinr_factor) + _mi(expected[1] * link.sinr_factor)
-                )
 
                 # What the user really receives
                 channel = radio.channels.current[k, pack, : radio.antennas[k]]
-                first, second = receive(channel, beams, place, link.rank, spread(link.mean_snr), scratch)
-                link.true_mi += total(_mi(first) + _mi(second))
-            store(allocation.sinr[k, 0, pack], first)
-            store(allocation.sinr[k, 1, pack], second)
-
-    for link in radio.links:
-        link.tb_bits = link.mi_bits = 0.0
-        if link.layer_subbands:
-            link.total_layer_subbands += link.layer_subbands
-            effective_sinr = GAP * (2.0 ** (link.expected_mi / link.layer_subbands) - 1.0)
-            link.mcs = choose_mcs(effective_sinr)
-            link.tb_bits = link.layer_subbands * (elements * MCS_EFFICIENCIES[link.mcs])
-            link.mi_bits = link.true_mi * elements
+                true = receive(channel, beams, place, link.rank, spread(link.mean_snr), scratch)
+            for stream in range(2):
+                store(allocation.expected_sinr[k, stream, pack], expected[stream])
+                store(allocation.sinr[k, stream, pack], true[stream])
 
 
 @inlined
@@ -68,9 +106,3 @@ def _others_share(powers: NDArray, first_beam: Lanes, rank: int) -> Lanes:
         power = where(first_beam == place, 0.0, load(powers[place]))
         share += where(first_beam + (rank - 1) == place, 0.0, power)
     return share
-
-
-@inlined
-def _mi(sinr: Lanes) -> Lanes:
-    """The mutual information of a resource element in bits, with the SNR gap and up to that of 256-QAM."""
-    return minimum(log2(1.0 + sinr * (1.0 / GAP)), _MOST_BITS)

@@ -12,9 +12,12 @@ from mumimo_env.cell.columns import (
     users_box,
     write_user,
 )
-from mumimo_env.cell.link import backoff
-from mumimo_env.cell.nr.rates import best_rank, orthogonal_rate
-from mumimo_env.cell.nr.settings import SYMBOLS, NRSettings
+from mumimo_env.cell.link import MCS_EFFICIENCIES, backoff
+from mumimo_env.cell.nr.assignments.state import assignment_boxes
+from mumimo_env.cell.nr.ranks import best_rank
+from mumimo_env.cell.nr.rates import orthogonal_rate
+from mumimo_env.cell.nr.resources import MOST_HARQ_PROCESSES
+from mumimo_env.cell.nr.settings import NRSettings
 from mumimo_env.cell.nr.state import Observation, Radio, RadioRules
 from mumimo_env.cell.state import Rules
 from mumimo_env.checks import MAX_TX_ANTENNAS
@@ -24,15 +27,21 @@ from mumimo_env.kernel.jit import Record, compiled, inlined
 from mumimo_env.kernel.lane_math import inner
 from mumimo_env.kernel.lanes import LANES, abs2, load, store, total
 
-_FULL_SLOT = SYMBOLS["D"]
+_HIGHEST_MCS = len(MCS_EFFICIENCIES) - 1
 
 
 def boxes(settings: NRSettings) -> dict[str, Box]:
     """One episode's observation, key by key."""
     users, subbands = settings.num_users, settings.subbands
-    estimates = Box((users, subbands, settings.max_rx_antennas, settings.tx_antennas, 2), -1, 1)
-    usual = usual_boxes(users, subbands, len(settings.frame))
-    return {"estimates": estimates, **usual} if settings.observe_estimates else usual
+    found = usual_boxes(users, subbands, len(settings.frame))
+    if settings.observe_estimates:
+        found["estimates"] = Box((users, subbands, settings.max_rx_antennas, settings.tx_antennas, 2), -1, 1)
+    if settings.observe_feedback:
+        most = MOST_HARQ_PROCESSES
+        found["feedback"] = Box((users, 4), (0, 0, -1, 0), (most, most, 1, MOST_AMOUNT))
+    if settings.control == "assignments":
+        found |= assignment_boxes(settings)
+    return dict(sorted(found.items()))
 
 
 def usual_boxes(users: int, subbands: int, frame_slots: int) -> dict[str, Box]:
@@ -61,8 +70,9 @@ def observe(
     obs.tx_antennas[0] = tx_antennas / MAX_TX_ANTENNAS
     for place in range(len(obs.frame)):
         obs.frame[place] = place == slot % len(obs.frame)
+    elements = radio_rules.downlink_symbols * radio_rules.elements_per_symbol
     # The bit/s/Hz of a D slot at 1 bit per symbol
-    efficiency = _FULL_SLOT * radio_rules.elements_per_symbol * radio_rules.subbands / rules.bits_per_rate
+    efficiency = elements * radio_rules.subbands / rules.bits_per_rate
     for k, link in enumerate(radio.links):
         scale = efficiency if slot >= link.paused_until else 0.0
         factor = backoff(known_users[k].olla_db)
@@ -70,7 +80,7 @@ def observe(
         rank = best_rank(radio_rules, link, gains, antennas[k], 1, factor)
         rate_sum = 0.0
         for pack in range(gains.shape[1]):
-            rates = scale * orthogonal_rate(link, gains[:, pack], rank, 1, factor)
+            rates = scale * orthogonal_rate(link, gains[:, pack], rank, 1.0, factor)
             rate_sum += total(rates * load(radio_rules.is_subband[pack]))
             store(scratch[0], observed_amounts(rates))
             for subband in range(pack * LANES, min((pack + 1) * LANES, radio_rules.subbands)):
@@ -88,9 +98,20 @@ def observe(
         write_user(rules, known_users[k], columns, slot, obs.users[k])
         obs.harq[k, 0] = observed_amount(link.nacked_bits / rules.bits_per_rate)
         obs.harq[k, 1] = observed_amount(link.unconfirmed_bits / rules.bits_per_rate)
+        if len(obs.feedback):
+            _write_feedback(rules, link, radio.harq.processes[k], obs.feedback[k])
         if len(obs.estimates):
             _write_estimate(link, antennas[k], prediction.estimates[k], obs.estimates[k])
     _write_overlaps(radio_rules.subbands, prediction.directions, obs.overlap)
+
+
+@inlined
+def _write_feedback(rules: Rules, link: Record, processes: NDArray, row: NDArray) -> None:
+    row[0] = link.new_acks
+    row[1] = link.new_nacks
+    row[2] = link.newest_mcs / _HIGHEST_MCS if link.new_acks + link.new_nacks else -1.0
+    retx_bits = processes[link.next_retx].bits if link.next_retx >= 0 else 0.0
+    row[3] = observed_amount(retx_bits / rules.bits_per_rate)
 
 
 @inlined

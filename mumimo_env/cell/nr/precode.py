@@ -7,6 +7,7 @@ beams are then the columns of `Q^H W`. Forming `V V^H` would lose nearly depende
 
 from numpy.typing import NDArray
 
+from mumimo_env.cell.nr.ranks import group_loads
 from mumimo_env.cell.nr.scratch import Scratch
 from mumimo_env.cell.nr.state import Allocation, Prediction
 from mumimo_env.kernel.jit import compiled, inlined
@@ -60,9 +61,7 @@ def _stack(
     shares: NDArray,
 ) -> None:
     """Write each beam's direction, its entry of `D` and its share of the power."""
-    size = spread(0.0)
-    for k in range(len(links)):
-        size += where(load(allocation.streams[k, pack]) > 0.0, 1.0, 0.0)
+    size, _ = group_loads(allocation.streams, pack)
     for beam in range(len(rows)):
         clear(rows[beam])
         store(loadings[beam], 1.0)

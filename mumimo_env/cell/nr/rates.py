@@ -10,10 +10,9 @@ where `e` is the power of the estimate's error, and `1 / g` is what zero forcing
 from numpy.typing import NDArray
 
 from mumimo_env.cell.link import GAP_DB, MCS_EFFICIENCIES, MCS_SINR
-from mumimo_env.cell.nr.state import RadioRules
 from mumimo_env.kernel.jit import Record, inlined
 from mumimo_env.kernel.lane_math import log2, maximum, minimum
-from mumimo_env.kernel.lanes import Lanes, load, total, where
+from mumimo_env.kernel.lanes import Lanes, load, where
 
 GAP = 10 ** (GAP_DB / 10)
 _LOWEST_SINR = MCS_SINR[0]
@@ -38,25 +37,10 @@ def signal_scale(error_power: Lanes, group_size: Lanes, rank: Lanes) -> Lanes:
 
 
 @inlined
-def orthogonal_rate(link: Record, gains: NDArray, rank: int, group_size: int, backoff: float) -> Lanes:
+def orthogonal_rate(link: Record, gains: NDArray, rank: int, group_size: Lanes, backoff: float) -> Lanes:
     """A user's rate over all its streams, if other members took nothing of its gains. `gains` is (2,)."""
-    scale = signal_scale(link.error_power, float(group_size), float(rank))
+    scale = signal_scale(link.error_power, group_size, float(rank))
     rate = sent_rate((load(gains[0]) + link.error_power) * scale, backoff)
     if rank == 2:
         rate += sent_rate((load(gains[1]) + link.error_power) * scale, backoff)
     return rate
-
-
-@inlined
-def best_rank(
-    rules: RadioRules, link: Record, gains: NDArray, antennas: int, group_size: int, backoff: float
-) -> int:
-    """A user's rank. A second stream must bring a quarter more, since it costs others, or any if alone."""
-    if min(antennas, rules.max_streams) < 2:
-        return 1
-    one = two = 0.0
-    for pack in range(gains.shape[1]):
-        real = load(rules.is_subband[pack])
-        one += total(real * orthogonal_rate(link, gains[:, pack], 1, group_size, backoff))
-        two += total(real * orthogonal_rate(link, gains[:, pack], 2, group_size, backoff))
-    return 2 if two > (1.0 if group_size == 1 else 1.25) * one else 1

@@ -1,6 +1,7 @@
 """The scratch memory of the 5G cell's kernels. It keeps nothing from one episode's stage to the next."""
 
 import threading
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,11 +33,12 @@ class Scratch(NamedTuple):
     vectors: NDArray  # (3, rows or paths) of COMPLEX
     reals: NDArray  # (2, rows) of REAL
     numbers: NDArray[np.complex128]  # (2, SRS_DEPTH)
+    lane_numbers: NDArray  # (1,) of REAL: 0, 1, 2, ...
     effort: NDArray[np.int64]  # (1,): work done since Ctrl-C was last looked for
 
 
 class Search(NamedTuple):
-    """Scratch for greedy grouping. A subband's member streams fill its first places."""
+    """The groups so far, for `offers.py`. A subband's member streams fill its first places."""
 
     members: NDArray  # (B, places, M) of COMPLEX: their directions
     member_table: NDArray  # (B, places, columns) of REAL
@@ -48,7 +50,6 @@ class Search(NamedTuple):
     couplings: NDArray  # (B, K) of COMPLEX: the inner product of a user's second residual with its first
     offers: NDArray  # (B, K, 2) of REAL: what a candidate would add to the weighted rate, and its own rate
     picks: NDArray  # (B,) of REAL: the user who joins in this layer, or -1
-    lane_numbers: NDArray  # (1,) of REAL: 0, 1, 2, ...
 
 
 def pack_count(subbands: int) -> int:
@@ -62,26 +63,29 @@ def scratch_for(sizes: ScratchSizes) -> tuple[Scratch, Search]:
 
 @lru_cache(maxsize=16)
 def _scratch(sizes: ScratchSizes, _thread: int) -> tuple[Scratch, Search]:
-    users, packs, rx_antennas, tx_antennas, places = sizes
-    rows = max(rx_antennas, places)
+    rows = max(sizes.rx_antennas, sizes.beams)
     scratch = Scratch(
-        rows=zero_rows(rows, tx_antennas, dtype=COMPLEX),
+        rows=zero_rows(rows, sizes.tx_antennas, dtype=COMPLEX),
         square=zero_rows(rows, rows, dtype=COMPLEX),
         vectors=zero_rows(3, max(rows, PATHS), dtype=COMPLEX),
         reals=zero_rows(2, rows, dtype=REAL),
         numbers=np.zeros((2, SRS_DEPTH), np.complex128),
+        lane_numbers=np.arange(LANES, dtype=np.float32).view(REAL),
         effort=np.zeros(1, np.int64),
     )
-    search = Search(
-        members=zero_rows(packs, places, tx_antennas, dtype=COMPLEX),
-        member_table=zero_rows(packs, places, _MEMBER_COLUMNS, dtype=REAL),
-        places=np.zeros(packs, np.int64),
-        loads=zero_rows(packs, 2, dtype=REAL),
-        combinations=zero_rows(packs, users, 2, places, dtype=COMPLEX),
-        residuals=zero_rows(packs, users, 2, dtype=REAL),
-        couplings=zero_rows(packs, users, dtype=COMPLEX),
-        offers=zero_rows(packs, users, 2, dtype=REAL),
-        picks=zero_rows(packs, dtype=REAL),
-        lane_numbers=np.arange(LANES, dtype=np.float32).view(REAL),
+    return scratch, empty_search(sizes, lambda dtype, *shape: zero_rows(*shape, dtype=dtype))
+
+
+def empty_search(sizes: ScratchSizes, zeros: Callable[..., NDArray]) -> Search:
+    users, packs, _, tx_antennas, places = sizes
+    return Search(
+        members=zeros(COMPLEX, packs, places, tx_antennas),
+        member_table=zeros(REAL, packs, places, _MEMBER_COLUMNS),
+        places=zeros(np.int64, packs),
+        loads=zeros(REAL, packs, 2),
+        combinations=zeros(COMPLEX, packs, users, 2, places),
+        residuals=zeros(REAL, packs, users, 2),
+        couplings=zeros(COMPLEX, packs, users),
+        offers=zeros(REAL, packs, users, 2),
+        picks=zeros(REAL, packs),
     )
-    return scratch, search

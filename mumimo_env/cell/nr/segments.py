@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.accounting import delay_bin
+from mumimo_env.cell.delays import count_delay
 from mumimo_env.cell.nr.state import QUEUED
 from mumimo_env.cell.state import Traffic
 from mumimo_env.cell.traffic import draw_packet
@@ -129,8 +129,13 @@ def bits_before(segments: NDArray, position: float, with_decoded: bool) -> float
 
 
 @compiled
-def count_delays(packets: Packets, segments: NDArray, place: int, slot: int, delays: NDArray) -> int:
-    """Mark a segment as decoded in this slot. Counts the delays of the packets that it ends."""
+def count_delays(
+    packets: Packets, segments: NDArray, place: int, slot: int, delays: NDArray, finish_slots: NDArray
+) -> int:
+    """Mark a segment as decoded in this slot, and count the delays of the packets that it ends.
+
+    The slot is also noted for each in the user's `finish_slots`, unless those are empty.
+    """
     segment = segments[place]
     time = segments[place].packet_time
     finished = 0
@@ -141,7 +146,9 @@ def count_delays(packets: Packets, segments: NDArray, place: int, slot: int, del
             holds_some = other.packet <= packet <= other.last_packet and other.stop > other.start
             is_finished = is_finished and (other.decoded or not holds_some)
         if is_finished:
-            delays[delay_bin(slot + 1 - int(time))] += 1
+            count_delay(packets.traffic, delays, time, slot)
+            if len(finish_slots):
+                finish_slots[packet] = slot
             finished += 1
         if packet < segment.last_packet:
             time, _ = draw_packet(packets.traffic, packets.key, packets.k, packet + 1, time)

@@ -2,11 +2,12 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any
 
 from mumimo_env import checks
+from mumimo_env.cell.link import BLER_TARGET, OLLA_STEP_DB
 from mumimo_env.cell.nr.scenarios import DEFAULT_SCENARIO, NR_SCENARIOS
 from mumimo_env.cell.settings import (
     CELL,
@@ -19,14 +20,17 @@ from mumimo_env.cell.settings import (
 from mumimo_env.channels.axes import FREQUENCY_NAMES, axis_names
 from mumimo_env.channels.drops import series_length, subband_count
 from mumimo_env.channels.frequencies import as_wideband_series
-from mumimo_env.envs.keywords import Keyword, checked, defaults, within
+from mumimo_env.envs.keywords import Keyword, checked, defaults, one_of, within
 from mumimo_env.envs.system import Range
 from mumimo_env.user_code.functions import UserFunction, built_in_or_function
 
 NR = "The 5G cell"
 """The heading of these keywords in the command's help."""
-SYMBOLS = {"D": 14, "S": 10, "U": 0}
-"""The number of data symbols in each kind of slot."""
+NR_CONTROLS = ("weights", "direct", "assignments")
+SLOT_KINDS = "DSU"
+"""The letters of downlink, special and uplink slots."""
+MARGIN_DB = 6.0
+"""What a margin of 1 means by default. Built-in rules state their margins in this unit."""
 FIRST_SRS_SLOT = -2
 """The slot before an episode in which every user sends SRS."""
 
@@ -35,11 +39,14 @@ _MOST_SUBBANDS = 128
 _LONGEST_FRAME = 80
 _LARGEST_GROUP = 32
 _FILES_MBPS = 15.0
+_DMRS_PORTS = 12
+_OLLA_STEPS_DB = {"simple": OLLA_STEP_DB, "3gpp": 0.25}
+_LONGEST_DOWNLINK_RUN = 4  # of D slots in a row, beyond which the simple link's feedback is far too early
 _ENOUGH_SAMPLES = 200  # of a time series, to measure its autocorrelation over the age of four SRS
 
 
 def _frame(name: str, value: object) -> str:
-    if not isinstance(value, str) or not set(value.upper()) <= set(SYMBOLS) or len(value) > _LONGEST_FRAME:
+    if not isinstance(value, str) or not set(value.upper()) <= set(SLOT_KINDS) or len(value) > _LONGEST_FRAME:
         raise ValueError(f"{name} must be up to {_LONGEST_FRAME} of the letters D, S and U, got {value!r}")
     for kind, purpose in (("D", "to carry data"), ("S", "for SRS")):
         if kind not in value.upper():
@@ -49,6 +56,10 @@ def _frame(name: str, value: object) -> str:
 
 def _function_keyword(meaning: str, *built_in: str) -> Keyword:
     return Keyword(meaning, partial(built_in_or_function, built_in=built_in), built_in[0], NR)
+
+
+def _link_keyword(meaning: str, low: float, high: float, default: float | None = None) -> Keyword:
+    return replace(number_keyword(meaning, low, high, default), panel=NR)
 
 
 def _count_keyword(meaning: str, most: int, default: int | None) -> Keyword:
@@ -71,7 +82,11 @@ class NRKeywords(CellKeywords, total=False):
     ]
     control: Annotated[
         str | None,
-        choice_keyword('With "direct", the action asks for subbands and streams.', ("weights", "direct")),
+        choice_keyword(
+            'With "direct" the action asks for subbands and streams, and with "assignments" it adds one '
+            "user to each subband.",
+            NR_CONTROLS,
+        ),
     ]
     subbands: Annotated[int | None, _count_keyword("The number of subbands", _MOST_SUBBANDS, _SUBBANDS)]
     delay_spread_ns: Annotated[
@@ -93,6 +108,29 @@ class NRKeywords(CellKeywords, total=False):
     observe_estimates: Annotated[
         bool | None, Keyword("True adds the channel estimates to the observation.", checks.flag, False)
     ]
+    link: Annotated[
+        str | None,
+        Keyword(
+            '"3gpp" has the standard\'s HARQ timing, overhead and limits.',
+            one_of(*_OLLA_STEPS_DB),
+            "simple",
+            NR,
+        ),
+    ]
+    bler_target: Annotated[
+        float | None,
+        _link_keyword("The BLER that OLLA steers first transmissions to", 0.001, 0.5, BLER_TARGET),
+    ]
+    olla_step_db: Annotated[
+        float | None,
+        _link_keyword(
+            'The OLLA offset\'s rise after a NACK, which is 1 under "simple" and 0.25 under "3gpp"', 0, 10
+        ),
+    ]
+    margin_db: Annotated[float | None, _link_keyword("What a margin of 1 means", 0.01, 30, MARGIN_DB)]
+    observe_feedback: Annotated[
+        bool | None, Keyword("True adds the newest ACKs and NACKs to the observation.", checks.flag, False)
+    ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,15 +145,45 @@ class NRSettings(CellSettings):
     predictor: str | UserFunction
     precoder: str | UserFunction
     observe_estimates: bool
+    # What release 0.3.0 saved lacks these, and was played with their defaults.
+    link: str = "simple"
+    bler_target: float = BLER_TARGET
+    olla_step_db: float = OLLA_STEP_DB
+    margin_db: float = MARGIN_DB
+    observe_feedback: bool = False
+
+    @property
+    def has_exact_arrivals(self) -> bool:
+        return self.link == "3gpp"
+
+    @property
+    def most_layers(self) -> int:
+        """The most streams on one subband."""
+        return min(self.tx_antennas, _DMRS_PORTS) if self.link == "3gpp" else self.tx_antennas
 
     @property
     def largest_group(self) -> int:
-        return min(self.max_group, self.num_users, self.tx_antennas)
+        return min(self.max_group, self.num_users, self.most_layers)
 
     @property
     def most_streams(self) -> int:
         """The highest rank that a user can have."""
         return min(self.max_streams, self.max_rx_antennas)
+
+    def check(self) -> None:
+        super().check()
+        if self.link != "3gpp":
+            return
+        if "U" not in self.frame:
+            raise ValueError(
+                f'frame={self.frame!r} has no U slot, and link="3gpp" needs one for ACKs and NACKs, '
+                'as in "DDDSU"'
+            )
+        if self.deadline_slots == 1:
+            raise ValueError(
+                f"deadline_ms={self.deadline_ms:g} must be at least two slots ({2 * self.slot_ms:g} ms) "
+                'under link="3gpp", where a frame waits for the next slot to begin'
+            )
 
 
 def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings:
@@ -138,8 +206,15 @@ def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings
         values["offered_mbps"] = given.get("offered_mbps", _FILES_MBPS)
     if values["source"]:
         values |= _fitted_to_recordings(subband_count(values["source"].channels), given)
+    values["olla_step_db"] = given.get("olla_step_db", _OLLA_STEPS_DB[values["link"]])
     settings = NRSettings(**values)
     settings.check()
+    if settings.link == "simple" and "D" * (_LONGEST_DOWNLINK_RUN + 1) in 2 * settings.frame:
+        warnings.warn(
+            f'under link="simple" an ACK or a NACK takes five slots, which is far sooner than frame='
+            f'{settings.frame!r} could bring it; link="3gpp" waits for a U slot',
+            stacklevel=2,
+        )
     is_short = settings.source and series_length(settings.recordings) < _ENOUGH_SAMPLES
     if is_short and isinstance(settings.predictor, UserFunction):
         warnings.warn(

@@ -39,12 +39,12 @@ def advance_and_observe(
         receive_srs(radio_rules, episode, cell.users, radio, scratch.reals[0])
         next_slot = max(episode.slot + 1, 0)  # a new episode jumps from its first SRS to slot 0
         _move_to(rules, radio_rules, episode, radio, next_slot, scratch)
-        arrive(rules.traffic, cell)
+        arrive(rules, cell)
         if radio_rules.perfect_csi:
             know_perfectly(cell, radio)
         else:
             predict(radio_rules, episode.slot, radio, scratch.numbers)
-        receive_feedback(rules, episode.slot, cell.users, radio.links, radio.harq)
+        receive_feedback(rules, radio_rules, episode.slot, cell.users, radio.links, radio.harq)
         episode.phase = OBSERVE
     if pause == OBSERVE:
         return
@@ -69,6 +69,7 @@ def begin(rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, scrat
     for k, link in enumerate(radio.links):
         link.mean_snr = max(10.0 ** (episode.snr_db / 10.0) * link.path_gain, _LEAST_SNR)
         link.segments = 1
+        link.mcs = -1
         cell.users[k].sounded = not radio_rules.perfect_csi
         open_segment(cell.users[k], radio.harq.segments[k, 0])
         if not radio_rules.recorded_channels:

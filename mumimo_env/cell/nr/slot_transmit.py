@@ -2,10 +2,10 @@
 
 from mumimo_env.cell.accounting import begin_slot, record_history
 from mumimo_env.cell.nr.action import split_action
-from mumimo_env.cell.nr.frame import data_symbols, is_special_slot
+from mumimo_env.cell.nr.frame import data_symbols, feedback_slot, slot_kind
 from mumimo_env.cell.nr.link_adaptation import transmit
 from mumimo_env.cell.nr.scratch import Scratch
-from mumimo_env.cell.nr.state import Allocation, Radio, RadioRules
+from mumimo_env.cell.nr.state import SPECIAL, Allocation, Radio, RadioRules
 from mumimo_env.cell.nr.transport_blocks import account, credit_early
 from mumimo_env.cell.sounding import choose_sounded
 from mumimo_env.cell.state import ADVANCE, Cell, Rules
@@ -21,12 +21,12 @@ def transmit_and_account(
     episode = cell.episode
     begin_slot(cell)
     elements = data_symbols(radio_rules, episode.slot) * radio_rules.elements_per_symbol
-    transmit(elements, radio, scratch)
-    account(rules, cell, radio.links, radio.harq)
+    transmit(radio_rules, elements, radio, scratch)
+    account(rules, cell, radio.links, radio.harq, feedback_slot(radio_rules, episode.slot))
     if radio_rules.credits_early:
         credit_early(rules, episode)
 
-    if is_special_slot(radio_rules, episode.slot) and not radio_rules.perfect_csi:
+    if slot_kind(radio_rules, episode.slot) == SPECIAL and not radio_rules.perfect_csi:
         priorities = split_action(cell.action, len(radio.links)).srs_priorities
         choose_sounded(cell.users, priorities, radio.antennas, rules.sounding_ports)
     record_history(rules, cell)

@@ -15,9 +15,8 @@ from mumimo_env.kernel.jit import record_type
 
 SRS_DEPTH = 4
 """The number of a user's SRS measurements that are kept."""
-FEEDBACK_SLOTS = 5
-"""The slots after a transmission until the base station has its ACK or NACK."""
-MOST_SEGMENTS = 32
+DOWNLINK, SPECIAL, UPLINK = range(3)
+"""The kinds of slot, in the order of `SLOT_KINDS`."""
 
 LINK = record_type(
     path_gain=float,
@@ -39,19 +38,22 @@ LINK = record_type(
     unconfirmed_bits=float,  # whose ACK or NACK has not come
     hopeless_nacks=np.int64,  # in a row, at the lowest MCS or on a TB's last transmission
     paused_until=np.int64,  # the first slot in which the user is scheduled again
+    new_acks=np.int64,  # of first transmissions, since the agent last acted
+    new_nacks=np.int64,
+    newest_mcs=np.int64,  # of the last of those
     # Filled by `group`
     rank=np.int64,  # its streams on each of its subbands
     weight=float,
     sinr_factor=float,  # on an expected SINR; a higher OLLA offset or margin lowers it
     planned_bits=float,  # that its subbands so far are expected to carry
-    # Filled by `transmit`. The first three are sums over its streams on all its subbands.
-    layer_subbands=float,
-    expected_mi=float,  # in bits for each resource element, with `sinr_factor`
-    true_mi=float,  # likewise, at the true SINRs
-    mcs=np.int64,  # the MCS index of this slot's grant
+    # Filled by `transmit`
+    layer_subbands=float,  # its streams, summed over the subbands
+    mcs=np.int64,  # the MCS index of this slot's grant, or -1 with none
+    sent_rank=np.int64,  # 0 with no grant
     tb_bits=float,  # the grant's TB size. A retransmitted TB keeps its own `bits`
     mi_bits=float,  # the MI that this transmission brings
-    # For `info`
+    # For `info` and traces
+    sent_bits=float,  # the packets' bits in its TB
     expected_rate=float,  # `tb_bits` in bit/s/Hz
     mutual_information=float,  # `mi_bits` in bit/s/Hz
     in_flight_bits=float,
@@ -74,9 +76,10 @@ HARQ_PROCESS = record_type(
     transmissions=np.int64,
     first_slot=np.int64,
     last_slot=np.int64,
+    feedback_slot=np.int64,  # the first in which the base station has the ACK or NACK of that transmission
     crc_ok=bool,  # whether the user has decoded it, which the feedback will say by an ACK or a NACK
 )
-"""A HARQ process, which holds one TB. Feedback takes five slots, so a user needs at most five."""
+"""A HARQ process, which holds one TB."""
 
 QUEUED = -1
 SEGMENT = record_type(
@@ -97,15 +100,22 @@ SEGMENT = record_type(
 class RadioRules(NamedTuple):
     """The settings that the radio's compiled code reads."""
 
-    symbols: NDArray[np.int64]  # that carry data, in each slot of the TDD frame
+    frame: NDArray[np.int64]  # (slots of the TDD frame, 3): their kinds, data symbols and feedback delays
+    downlink_symbols: int  # that carry data in a D slot
     is_subband: NDArray  # (B,) of REAL: 0 in the lanes that only pad the last pack
     subbands: int
     elements_per_symbol: float  # the resource elements of one symbol on one subband
     max_streams: int
     max_group: int
+    max_layers: int  # on a subband
     usual_group: int  # the size that a user's rank is chosen for
     prediction_order: int
     pilot_gain: float  # the SNR of an SRS over that of the downlink, linear
+    olla_step_db: float
+    bler_target: float
+    margin_db: float
+    caps_at_modulation: bool  # the MI of a symbol is at most the modulation order of its MCS
+    raises_ranks: bool  # after the grouping
     recorded_channels: bool
     perfect_csi: bool
     direct_control: bool
@@ -149,6 +159,7 @@ class Allocation(NamedTuple):
     first_beam: NDArray  # (K, B) of REAL: its place in `beams`
     beam_counts: NDArray[np.int64]  # (B,): the most on one subband
     beams: NDArray  # (B, beams, M) of COMPLEX: their powers add up to 1
+    expected_sinr: NDArray  # (K, 2, B) of REAL: linear, from the estimates and the actual beams
     sinr: NDArray  # (K, 2, B) of REAL: the true SINRs, linear, from `transmit`
     history: NDArray[np.bool_]  # (length, K, S): where each user was served, like `Cell.history`
 
@@ -156,7 +167,7 @@ class Allocation(NamedTuple):
 class Harq(NamedTuple):
     """Where each user's bits are, from their arrival to their ACK."""
 
-    processes: NDArray  # (K, 5) of HARQ_PROCESS
+    processes: NDArray  # (K, processes) of HARQ_PROCESS
     segments: NDArray  # (K, most) of SEGMENT, in order; the last in use holds the bits that were never sent
     known_users: NDArray  # (K,) of USER: the base station's view of each user, with its OLLA offset
 
@@ -175,6 +186,7 @@ class Observation(NamedTuple):
     """One episode's observation. The fields are the keys that an agent sees."""
 
     estimates: NDArray[np.float32]  # (K, S, R, M, 2), or empty
+    feedback: NDArray[np.float32]  # (K, 4), or empty
     frame: NDArray[np.float32]  # (slots of the frame,)
     harq: NDArray[np.float32]  # (K, 2)
     overlap: NDArray[np.float32]  # (K, K)

@@ -9,11 +9,12 @@ from mumimo_env.cell.accounting import count_slot, give_reward
 from mumimo_env.cell.nr.segments import Packets, bits_before, count, count_delays, fill_tb, move_start, tidy
 from mumimo_env.cell.nr.state import FREE, IN_FLIGHT, QUEUED, Harq
 from mumimo_env.cell.state import Cell, Rules
+from mumimo_env.cell.traffic import expiry_slot
 from mumimo_env.kernel.jit import Record, compiled, inlined
 
 
 @compiled
-def account(rules: Rules, cell: Cell, links: NDArray, harq: Harq) -> None:
+def account(rules: Rules, cell: Cell, links: NDArray, harq: Harq, feedback_slot: int) -> None:
     """Deliver and drop each user's bits of this slot, and give the reward."""
     slot = cell.episode.slot
     for k, user in enumerate(cell.users):
@@ -23,7 +24,7 @@ def account(rules: Rules, cell: Cell, links: NDArray, harq: Harq) -> None:
         link.expected_rate = link.tb_bits / rules.bits_per_rate
         link.mutual_information = link.mi_bits / rules.bits_per_rate
         if link.tb_bits:
-            _send(packets, slot, user, link, harq.processes[k], segments, cell.delays)
+            _send(packets, cell, link, harq.processes[k], segments, feedback_slot)
         if rules.traffic.deadline:
             _drop_late_frames(packets, slot, user, link, segments)
         in_use = segments[: link.segments]
@@ -37,7 +38,7 @@ def account(rules: Rules, cell: Cell, links: NDArray, harq: Harq) -> None:
             if slot + 1 == rules.slots:  # each file that is still waiting gets its delay so far
                 for place, segment in enumerate(in_use):
                     if not segment.decoded and segment.stop > segment.start:
-                        count_delays(packets, in_use, place, slot, cell.delays)
+                        count_delays(packets, in_use, place, slot, cell.delays, cell.finish_slots[k, :0])
         count_slot(rules, user, slot)
     give_reward(rules, cell)
 
@@ -54,15 +55,11 @@ def credit_early(rules: Rules, episode: Record) -> None:
 
 @inlined
 def _send(
-    packets: Packets,
-    slot: int,
-    user: Record,
-    link: Record,
-    processes: NDArray,
-    segments: NDArray,
-    delays: NDArray,
+    packets: Packets, cell: Cell, link: Record, processes: NDArray, segments: NDArray, feedback_slot: int
 ) -> None:
     """Transmit the user's oldest NACKed TB, or else a new one. It is decoded once its MI reaches its bits."""
+    slot = cell.episode.slot
+    user = cell.users[packets.k]
     number = link.next_retx
     user.retransmitted = link.next_retx >= 0
     if not user.retransmitted:
@@ -79,6 +76,7 @@ def _send(
     process.state = IN_FLIGHT
     process.transmissions += 1
     process.last_slot = slot
+    process.feedback_slot = feedback_slot
     process.mi_bits += link.mi_bits
     process.crc_ok = process.mi_bits >= process.bits
     process.sent_bits = 0.0
@@ -88,8 +86,11 @@ def _send(
         if segment.process == number:
             process.sent_bits += segment.stop - segment.start
             if process.crc_ok and packets.traffic.bits:
-                user.finished += count_delays(packets, in_use, place, slot, delays)
+                user.finished += count_delays(
+                    packets, in_use, place, slot, cell.delays, cell.finish_slots[packets.k]
+                )
             segment.decoded = process.crc_ok
+    link.sent_bits = process.sent_bits
     user.served = True
     user.failed = not process.crc_ok
     user.delivered_bits = process.sent_bits if process.crc_ok else 0.0
@@ -103,7 +104,7 @@ def _send(
 def _drop_late_frames(packets: Packets, slot: int, user: Record, link: Record, segments: NDArray) -> None:
     """Drop the bits of the frames whose deadline has passed, those in flight too."""
     oldest = segments[0]
-    while oldest.stop > oldest.start and slot + 1 - int(oldest.packet_time) >= packets.traffic.deadline:
+    while oldest.stop > oldest.start and slot + 1 >= expiry_slot(packets.traffic, oldest.packet_time):
         stop = oldest.packet_stop
         in_use = segments[: link.segments]
         user.dropped_bits += bits_before(in_use, stop, False)

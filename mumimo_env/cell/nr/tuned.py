@@ -9,7 +9,7 @@ import numpy as np
 
 from mumimo_env.kernel.jit import inlined
 
-_CANCELLED_OLLA_SHARE = 0.75  # it leaves a quarter of OLLA's step of 1 dB
+_CALM_OLLA_STEP_DB = 0.25
 _TRUST_SLACK = 0.03  # it keeps the log odds of a trust of 0 or 1 finite
 _SLOTS_PER_NAT = 20.0  # waiting this long counts as much as a gain of 1 in the log odds, for each port
 
@@ -32,6 +32,7 @@ def _log_odds(trust: Any) -> Any:
 
 
 @inlined
-def olla_margin_db(olla_db: Any) -> Any:
-    """The margin that cancels most of a user's OLLA offset."""
-    return -_CANCELLED_OLLA_SHARE * olla_db
+def olla_margin_db(olla_db: Any, olla_step_db: float) -> Any:
+    """The margin that cancels so much of a user's OLLA offset that a step of 0.25 dB is left."""
+    cancelled_share = 1.0 - _CALM_OLLA_STEP_DB / max(olla_step_db, _CALM_OLLA_STEP_DB)
+    return -cancelled_share * olla_db

@@ -10,8 +10,9 @@ from torch.nn.functional import layer_norm
 
 from mumimo_agents.cell.network import DEPTH, WIDTH, CellNetwork, Tower
 from mumimo_agents.cell.traffic import has_full_buffers
+from mumimo_baselines.cell.nr.policy import action_margins
 from mumimo_baselines.cell.policy import weight_actions
-from mumimo_env.cell.api import Columns, joined_actions
+from mumimo_env.cell.api import MARGIN_DB, Columns, joined_actions
 
 FEATURES = 34
 HIDDEN = 3
@@ -104,11 +105,15 @@ def describe(obs: Mapping[str, NDArray], users: Columns[NDArray]) -> NDArray[np.
     return features
 
 
-def actions_of(outputs: NDArray, has_data: NDArray[np.bool_]) -> NDArray[np.float32]:
+def actions_of(
+    outputs: NDArray, has_data: NDArray[np.bool_], margin_db: float = MARGIN_DB
+) -> NDArray[np.float32]:
     """The actions, (N, 3 K), for `control="weights"`, from the network's outputs (N, K, 3)."""
     priorities = outputs[..., PRIORITY]
     margins = outputs[..., MARGIN] / FULL_MARGIN
     weights = weight_actions(outputs[..., LOG_WEIGHT], has_data)
     return joined_actions(
-        weights=weights, srs_priorities=priorities / (1 + np.abs(priorities)), margins=margins.clip(-1, 1)
+        weights=weights,
+        srs_priorities=priorities / (1 + np.abs(priorities)),
+        margins=action_margins(margins, margin_db),
     )

@@ -11,7 +11,7 @@ from mumimo_agents.cell.playing import CellAgentPolicy
 from mumimo_agents.cell.traffic import traffic_of
 from mumimo_agents.training.inference import for_task, inference
 from mumimo_env import read_users
-from mumimo_env.cell.api import CellSettings, NRSettings, checked_nr_batch
+from mumimo_env.cell.api import MARGIN_DB, CellSettings, NRSettings, checked_nr_batch
 from mumimo_env.envs.batch import Obs
 
 NR_TASKS = {"full-buffer": "nr-full-buffer", "xr": "nr-xr", "files": "nr-files"}
@@ -23,9 +23,11 @@ class NRAgentPolicy(CellAgentPolicy):
 
     def __init__(self, networks: Mapping[str, NRNetwork], settings: CellSettings | None = None) -> None:
         super().__init__(networks, settings)
+        self._margin_db = MARGIN_DB
         if settings:
             if not isinstance(settings, NRSettings):
                 raise ValueError("this agent plays MuMimoNR-v0, and no other environment")
+            self._margin_db = settings.margin_db
             for_task(networks, NR_TASKS[settings.traffic])
             if settings.control != "weights":
                 raise ValueError(
@@ -48,7 +50,7 @@ class NRAgentPolicy(CellAgentPolicy):
                 outputs[traffic == name] = self._outputs(name, features[traffic == name])
         if not deterministic:
             outputs = outputs + NOISE * torch.randn(outputs.shape).numpy()
-        return actions_of(outputs, users.has_data)
+        return actions_of(outputs, users.has_data, self._margin_db)
 
     def _outputs(self, traffic: str, features: NDArray) -> NDArray:
         with inference():

@@ -31,6 +31,14 @@ class NRBenchmark(CellBenchmark):
     score_type: ClassVar[type] = metrics.NRScore
     format_version = 5
     compared: ClassVar[tuple[str, ...]] = ("predictor", "precoder")
+    playing_keywords = (*CellBenchmark.playing_keywords, "observe_feedback", "margin_db")
+    later_keywords: ClassVar[Mapping[str, Any]] = {
+        "link": "simple",
+        "bler_target": 0.1,
+        "olla_step_db": 1.0,
+        "margin_db": 6.0,
+        "observe_feedback": False,
+    }
     tuning = Tuning("nr", index, FIRST_GUESSES)
     with_sweep_metrics = staticmethod(metrics.with_capacity)
     totals = staticmethod(metrics.totals)

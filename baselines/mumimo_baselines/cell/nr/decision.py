@@ -10,6 +10,6 @@ class NRDecision(NamedTuple):
     """A 5G rule's decision for one slot: weights, or a group for the whole band. Each field is (N, K)."""
 
     priorities: NDArray  # for SRS; only their order counts
-    margins: NDArray  # as in an action
+    margins: NDArray  # in units of `MARGIN_DB`
     log_weights: NDArray | None = None
     group: NDArray[np.bool_] | None = None

@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from mumimo_baselines.cell.nr.assignment_rules import first_fit, sus
 from mumimo_baselines.cell.nr.decision import NRDecision
 from mumimo_baselines.cell.nr.index import far_from_tuning, index
 from mumimo_baselines.cell.nr.tuned_rules import tuned
@@ -22,7 +23,16 @@ from mumimo_baselines.cell.policy import (
 )
 from mumimo_baselines.cell.rounds import Rounds
 from mumimo_baselines.cell.rules import Decision, RoundRobin, Rule, pf, su_pf
-from mumimo_env.cell.api import CellSettings, NRReader, NRSettings, NRView, joined_actions, nr_compact_box
+from mumimo_env.cell.api import (
+    MARGIN_DB,
+    NR_CONTROLS,
+    CellSettings,
+    NRReader,
+    NRSettings,
+    NRView,
+    joined_actions,
+    nr_compact_box,
+)
 from mumimo_env.envs.batch import Box
 
 _TWO_STREAMS_FROM = 3.0  # the single-user rate, in bit/s/Hz, above which a group rule asks for rank 2
@@ -30,6 +40,8 @@ _RETRANSMISSION_LEAD = math.log(1000.0)  # the log of a factor on the weight; al
 
 
 class NRPolicy(CellPolicy):
+    controls = NR_CONTROLS
+
     def __init__(self, name: str, rule: Rule, settings: NRSettings) -> None:
         super().__init__(name, rule, settings)
         self._reader = NRReader(self.settings)
@@ -37,6 +49,8 @@ class NRPolicy(CellPolicy):
     @staticmethod
     def control_of(space: spaces.Space, settings: CellSettings) -> str:
         assert isinstance(settings, NRSettings)
+        if isinstance(space, spaces.MultiDiscrete):
+            return "assignments"
         controls = {3: "weights", settings.subbands + 3: "direct"}
         per_user = spaces.flatdim(space) / settings.num_users
         return next((name for count, name in controls.items() if count == per_user), settings.control)
@@ -49,12 +63,14 @@ class NRPolicy(CellPolicy):
         obs, single = self._reader.checked_batch(observation)
         return self._reader.view(obs), single
 
-    def _actions(self, view: NRView, decision: Decision | NRDecision) -> NDArray:
+    def _actions(self, view: NRView, decision: Decision | NRDecision | NDArray) -> NDArray:
+        if isinstance(decision, np.ndarray):  # the choices of a rule for assignments
+            return decision
         users = view.users
         if isinstance(decision, NRDecision):
             ranks = decision.priorities.argsort(axis=1).argsort(axis=1)
             priorities = ranks / ranks.shape[1]
-            margins = decision.margins.clip(-1, 1)
+            margins = action_margins(decision.margins, self.settings.margin_db)
         else:
             priorities = users.has_data
             margins = np.zeros_like(users.backlog)
@@ -64,10 +80,25 @@ class NRPolicy(CellPolicy):
         assert decision.group is not None
         return joined_actions(
             subband_requests=decision.group.repeat(self.settings.subbands, axis=1),
-            rank_requests=users.rate_alone > _TWO_STREAMS_FROM,
+            rank_requests=_asks_for_two(view, decision.group),
             srs_priorities=priorities,
             margins=margins,
         )
+
+
+def action_margins(margins: NDArray, margin_db: float) -> NDArray:
+    """The action's entries for margins in units of `MARGIN_DB`, which keep their dB as far as they can."""
+    return (margins.clip(-1, 1) * (MARGIN_DB / margin_db)).clip(-1, 1)
+
+
+def _asks_for_two(view: NRView, group: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The members who ask for rank 2: those with a high rate, the highest first, while layers are left."""
+    users = view.users
+    wants_two = users.rate_alone > _TWO_STREAMS_FROM
+    rates = np.where(group & wants_two & (users.antennas > 1), users.rate_alone, 0)
+    places = (-rates).argsort(axis=1).argsort(axis=1)
+    spare_layers = view.settings.most_layers - group.sum(axis=1, keepdims=True)
+    return wants_two & ((rates == 0) | (places < spare_layers))
 
 
 def _pf_retx_first(view: NRView) -> NDArray:
@@ -114,9 +145,12 @@ NR_POLICIES = Registry(
         # Only the environment can turn weights into groups, since the observation has no estimates.
         **{name: entry._replace(needs={"control": "weights"}) for name, entry in _BY_WEIGHTS.items()},
         "su-pf-tuned": _tuned(_SU_PF),
+        "sus": Scheduler(lambda _: sus, "assignments"),
+        "first-fit": Scheduler(lambda _: first_fit, "assignments"),
     },
     NRPolicy,
     agent_needs={"control": "weights"},
+    scored_under={"margin_db": MARGIN_DB},
 )
 
 

@@ -23,5 +23,5 @@ def tuned(rule: Rule, view: NRView) -> NRDecision:
         group=decision.group,
         log_weights=decision.log_weights,
         priorities=priorities + lead_of_data * users.has_data,
-        margins=olla_margin_db(users.link_offset) / MARGIN_DB,
+        margins=olla_margin_db(users.link_offset, view.settings.olla_step_db) / MARGIN_DB,
     )

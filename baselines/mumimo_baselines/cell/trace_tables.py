@@ -1,0 +1,104 @@
+"""The tables of a cell's trace, read from its episodes as they are played."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_baselines.cell.play import CheckedPolicy, batches, new_episodes, play
+from mumimo_baselines.scoring.acting import seeded_globals
+from mumimo_baselines.scoring.benchmark import Table, concatenated
+from mumimo_env.cell.api import CellEpisodes, CellSettings
+
+_OUTCOMES = np.array(["delivered", "dropped", "unfinished"], object)
+
+
+def most_rows(settings: CellSettings) -> float:
+    """The rows of one episode if every user gets a block in every slot."""
+    packets = settings.slots / settings.packet_spacing if settings.packet_bits else 0.0
+    return settings.num_users * (1 + settings.slots + packets)
+
+
+def record(policy: CheckedPolicy, episode_bytes: int, starts: Mapping[int, Any]) -> dict[str, Table]:
+    """Play the episode of each seed just as `measure` does, and return the tables by their names."""
+    parts = []
+    played = 0
+    for seeds in batches(policy, episode_bytes, list(starts)):
+        parts.append(_record_batch(policy, seeds[0], [starts[seed] for seed in seeds]))
+        for table in parts[-1].values():
+            table["episode"] = played + table["episode"]
+        played += len(seeds)
+    return {name: concatenated([part[name] for part in parts]) for name in parts[0]}
+
+
+def _record_batch(policy: CheckedPolicy, first_seed: int, starts: list[Any]) -> dict[str, Table]:
+    episodes = new_episodes(policy.settings, len(starts))
+    steps: list[Table] = []
+    with seeded_globals(first_seed):
+        episodes.begin(starts)
+        arrivals = episodes.follow_packets()
+        act = policy.start(episodes)
+        play(act, episodes, policy.settings.slots, lambda slots: steps.append(_blocks(episodes, slots)))
+    blocks = concatenated(steps)
+    order = np.argsort(blocks["episode"], kind="stable")
+    return {
+        "users": _users(episodes),
+        "packets": _packets(episodes, *arrivals),
+        "blocks": {name: column[order] for name, column in blocks.items()},
+    }
+
+
+def _rows(is_row: NDArray[np.bool_], **columns: NDArray) -> Table:
+    """The entries where `is_row` holds. Its first axes are the episode and the user."""
+    episode, user, *_ = np.nonzero(is_row)
+    return {"episode": episode, "user": user} | {name: column[is_row] for name, column in columns.items()}
+
+
+def _blocks(episodes: CellEpisodes, slots: NDArray) -> Table:
+    blocks = episodes.transport_blocks()
+    with np.errstate(divide="ignore"):
+        sinr_db = 10 * np.log10(blocks.sinr)
+    return _rows(
+        (blocks.rank > 0) & (slots[:, None] >= 0),
+        slot=np.broadcast_to(slots[:, None], blocks.rank.shape),
+        mcs=blocks.mcs,
+        rank=blocks.rank,
+        subbands=blocks.subbands,
+        sinr_db=sinr_db,
+        retransmission=blocks.retransmission,
+        decoded=blocks.decoded,
+        bits=blocks.bits,
+    )
+
+
+def _users(episodes: CellEpisodes) -> Table:
+    users = episodes.cell.users
+    settings = episodes.settings
+    mbps = users["total_bits"] / (1000 * settings.slot_ms)  # if they were sent in one slot
+    with np.errstate(invalid="ignore", divide="ignore"):  # NaN marks a user who had no data
+        return _rows(
+            np.ones(users.shape, bool),
+            antennas=episodes.antennas,
+            snr_db=10 * np.log10(episodes.mean_snrs),
+            throughput_mbps=mbps / settings.slots,
+            busy_throughput_mbps=mbps / users["busy_slots"],
+            longest_gap_ms=settings.slot_ms * users["longest_gap"],
+        )
+
+
+def _packets(episodes: CellEpisodes, times: NDArray, bits: NDArray) -> Table:
+    settings = episodes.settings
+    finish_slots = episodes.cell.finish_slots
+    is_delivered = finish_slots >= 0
+    arrival_slots = times if settings.has_exact_arrivals else np.floor(times)
+    delivered, dropped, unfinished = range(3)
+    # Every frame's deadline is within the episode, and no file is ever dropped.
+    outcomes = np.where(is_delivered, delivered, dropped if settings.deadline_slots else unfinished)
+    return _rows(
+        ~np.isnan(times),
+        arrival_ms=settings.slot_ms * arrival_slots,
+        bits=bits,
+        delay_ms=np.where(is_delivered, settings.slot_ms * (finish_slots + 1 - arrival_slots), np.nan),
+        outcome=_OUTCOMES[outcomes],
+    )

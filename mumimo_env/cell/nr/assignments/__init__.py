@@ -1,0 +1,1 @@
+"""`control="assignments"`: the agent builds each slot's groups, one user on each subband at a time."""
