@@ -200,6 +200,7 @@ _GENERATORS: dict[str, Any] = {
     "table": _table,
     "keywords": _keywords,
     "output": _output,
+    "markdown": lambda name: (DOCS / "results" / f"{name}.txt").read_text(encoding="utf-8").rstrip(),
     "headline-period": _headline_period,
     "headline-cell": _headline_cell,
     "worth-of-the-parts": _worth_of_the_parts,

@@ -1,7 +1,7 @@
 import gymnasium
 import numpy as np
 
-import mumimo_env  # noqa: F401
+import mumimo_env
 
 NR = "MuMimoNR-v0"
 BITS_PER_RATE = 40e6 * 0.5e-3
@@ -46,3 +46,25 @@ def newest(past):
 
 def matched(plan):
     return np.linalg.svd(plan.estimates)[2][..., :2, :].conj().swapaxes(-1, -2)
+
+
+def feedback_slot(settings, slot):
+    """The first slot whose scheduler knows how this slot's data fared."""
+    if settings.link == "simple":
+        return slot + 5
+    uplink = slot + 2
+    while settings.frame[uplink % len(settings.frame)] != "U":
+        uplink += 1
+    return uplink + 1
+
+
+def random_choices(obs, rng, closing=0.15):
+    """A legal action under `control="assignments"`, for one observation or a batch."""
+    scores = rng.uniform(0.1, 1, obs["action_mask"].shape) * obs["action_mask"]
+    scores[..., -1] = np.where(rng.uniform(size=scores.shape[:-1]) < closing, 2, 0.05)
+    return scores.argmax(axis=-1)
+
+
+def highest_pf_gain(obs):
+    gains = obs["candidates"][..., mumimo_env.CANDIDATE_COLUMNS.index("pf_gain")]
+    return np.where(gains.max(axis=-1) > 0, gains.argmax(axis=-1), gains.shape[-1])

@@ -14,7 +14,7 @@ from mumimo_env.cell.flat.view import FlatReader, FlatView
 from mumimo_env.cell.link import GAP_DB, MCS_EFFICIENCIES
 from mumimo_env.cell.nr.action import joined_actions, split_action
 from mumimo_env.cell.nr.assignment_episodes import make_nr_episodes
-from mumimo_env.cell.nr.assignments.state import Candidate
+from mumimo_env.cell.nr.assignments.state import CandidateRow
 from mumimo_env.cell.nr.compact import nr_compact_box
 from mumimo_env.cell.nr.episodes import NREpisodes
 from mumimo_env.cell.nr.settings import MARGIN_DB, NR_CONTROLS, NRKeywords, NRSettings, make_nr_settings
@@ -56,7 +56,7 @@ __all__ = [  # noqa: RUF022
     "make_nr_episodes",
     "NRReader",
     "NRView",
-    "Candidate",
+    "CandidateRow",
     "checked_nr_batch",
     "nr_compact_box",
     "split_action",

@@ -121,8 +121,8 @@ class Registry:
         entry = self.entries[checks.choice("policy", name, self.entries)]
         if settings.control != entry.control and not entry.gives_weights:
             raise ValueError(
-                f'policy {name!r} chooses the group itself; make the environment with '
- f'control="{entry.control}"'
+                f"policy {name!r} chooses the group itself; make the environment with "
+                f'control="{entry.control}"'
             )
         if name == "genie" and settings.csi != "perfect":
             raise ValueError(

@@ -72,7 +72,7 @@ def _take_as_asked(rules: RadioRules, action: Action, radio: Radio) -> bool:
     for subband in range(subbands):
         pack, lane = divmod(subband, LANES)
         places = rules.max_group
-        free = radio.allocation.beams.shape[2]
+        free = rules.max_layers
         while True:
             best = -1
             best_request = 0.0

@@ -4,10 +4,8 @@ from itertools import count
 
 from mumimo_env.cell.nr.settings import NRSettings
 
-_DATA_SYMBOLS = {
-    "simple": {"D": 14, "S": 10, "U": 0},
-    "3gpp": {"D": 10, "S": 6, "U": 0},  # PDCCH and DM-RS take four
-}
+_DOWNLINK_SYMBOLS = {"D": 14, "S": 10, "U": 0}
+_DATA_SYMBOLS = {"D": 10, "S": 6, "U": 0}  # PDCCH and DM-RS take four
 _DATA_SHARE = 0.77  # 106 PRBs fill 95% of 40 MHz, less 7% of cyclic prefix and TS 38.306's 14% overhead
 _PRBS_AT_30_KHZ: dict[float, int] = {10: 24, 20: 51, 40: 106, 50: 133, 60: 162, 80: 217, 100: 273}
 """The PRBs of a band of so many MHz, from TS 38.101-1."""
@@ -20,13 +18,13 @@ MOST_HARQ_PROCESSES = 16
 
 def data_symbols_of(settings: NRSettings) -> dict[str, int]:
     """The number of symbols that carry data in each kind of slot."""
-    return _DATA_SYMBOLS[settings.link]
+    return _DATA_SYMBOLS if settings.link_rules.counts_prbs else _DOWNLINK_SYMBOLS
 
 
 def elements_per_symbol(settings: NRSettings) -> float:
     """The resource elements that carry data in one such symbol, on one subband."""
-    if settings.link == "simple":
-        return _DATA_SHARE * settings.bits_per_rate / (data_symbols_of(settings)["D"] * settings.subbands)
+    if not settings.link_rules.counts_prbs:
+        return _DATA_SHARE * settings.bits_per_rate / (_DOWNLINK_SYMBOLS["D"] * settings.subbands)
     spacing_khz = 15 / settings.slot_ms
     if spacing_khz == 30 and settings.bandwidth_mhz in _PRBS_AT_30_KHZ:
         return _SUBCARRIERS_PER_PRB * _PRBS_AT_30_KHZ[settings.bandwidth_mhz] / settings.subbands
@@ -36,7 +34,7 @@ def elements_per_symbol(settings: NRSettings) -> float:
 def feedback_delays(settings: NRSettings) -> list[int]:
     """For each slot of the frame, how many slots later the scheduler has the ACK or NACK of its data."""
     frame = settings.frame
-    if settings.link == "simple":
+    if not settings.link_rules.waits_for_uplink:
         return [_SIMPLE_FEEDBACK_SLOTS] * len(frame)
     return [
         1 + next(k1 for k1 in count(_LEAST_K1) if frame[(slot + k1) % len(frame)] == "U")
@@ -46,4 +44,4 @@ def feedback_delays(settings: NRSettings) -> list[int]:
 
 def harq_processes(settings: NRSettings) -> int:
     """How many a user has. The simple link never needs more than its feedback takes slots."""
-    return _SIMPLE_FEEDBACK_SLOTS if settings.link == "simple" else MOST_HARQ_PROCESSES
+    return MOST_HARQ_PROCESSES if settings.link_rules.waits_for_uplink else _SIMPLE_FEEDBACK_SLOTS

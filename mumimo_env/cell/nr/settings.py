@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from mumimo_env import checks
 from mumimo_env.cell.link import BLER_TARGET, OLLA_STEP_DB
+from mumimo_env.cell.nr.link_rules import LINKS, LinkRules
 from mumimo_env.cell.nr.scenarios import DEFAULT_SCENARIO, NR_SCENARIOS
 from mumimo_env.cell.settings import (
     CELL,
@@ -20,7 +21,7 @@ from mumimo_env.cell.settings import (
 from mumimo_env.channels.axes import FREQUENCY_NAMES, axis_names
 from mumimo_env.channels.drops import series_length, subband_count
 from mumimo_env.channels.frequencies import as_wideband_series
-from mumimo_env.envs.keywords import Keyword, checked, defaults, one_of, within
+from mumimo_env.envs.keywords import Keyword, checked, defaults, within
 from mumimo_env.envs.system import Range
 from mumimo_env.user_code.functions import UserFunction, built_in_or_function
 
@@ -39,8 +40,6 @@ _MOST_SUBBANDS = 128
 _LONGEST_FRAME = 80
 _LARGEST_GROUP = 32
 _FILES_MBPS = 15.0
-_DMRS_PORTS = 12
-_OLLA_STEPS_DB = {"simple": OLLA_STEP_DB, "3gpp": 0.25}
 _LONGEST_DOWNLINK_RUN = 4  # of D slots in a row, beyond which the simple link's feedback is far too early
 _ENOUGH_SAMPLES = 200  # of a time series, to measure its autocorrelation over the age of four SRS
 
@@ -112,7 +111,7 @@ class NRKeywords(CellKeywords, total=False):
         str | None,
         Keyword(
             '"3gpp" has the standard\'s HARQ timing, overhead and limits.',
-            one_of(*_OLLA_STEPS_DB),
+            partial(checks.choice, accepted=LINKS),
             "simple",
             NR,
         ),
@@ -153,13 +152,17 @@ class NRSettings(CellSettings):
     observe_feedback: bool = False
 
     @property
+    def link_rules(self) -> LinkRules:
+        return LINKS[self.link]
+
+    @property
     def has_exact_arrivals(self) -> bool:
-        return self.link == "3gpp"
+        return self.link_rules.has_exact_arrivals
 
     @property
     def most_layers(self) -> int:
         """The most streams on one subband."""
-        return min(self.tx_antennas, _DMRS_PORTS) if self.link == "3gpp" else self.tx_antennas
+        return int(min(self.tx_antennas, self.link_rules.dmrs_ports))
 
     @property
     def largest_group(self) -> int:
@@ -172,14 +175,12 @@ class NRSettings(CellSettings):
 
     def check(self) -> None:
         super().check()
-        if self.link != "3gpp":
-            return
-        if "U" not in self.frame:
+        if self.link_rules.waits_for_uplink and "U" not in self.frame:
             raise ValueError(
                 f'frame={self.frame!r} has no U slot, and link="3gpp" needs one for ACKs and NACKs, '
                 'as in "DDDSU"'
             )
-        if self.deadline_slots == 1:
+        if self.has_exact_arrivals and self.deadline_slots == 1:
             raise ValueError(
                 f"deadline_ms={self.deadline_ms:g} must be at least two slots ({2 * self.slot_ms:g} ms) "
                 'under link="3gpp", where a frame waits for the next slot to begin'
@@ -206,7 +207,7 @@ def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings
         values["offered_mbps"] = given.get("offered_mbps", _FILES_MBPS)
     if values["source"]:
         values |= _fitted_to_recordings(subband_count(values["source"].channels), given)
-    values["olla_step_db"] = given.get("olla_step_db", _OLLA_STEPS_DB[values["link"]])
+    values["olla_step_db"] = given.get("olla_step_db", LINKS[values["link"]].olla_step_db)
     settings = NRSettings(**values)
     settings.check()
     if settings.link == "simple" and "D" * (_LONGEST_DOWNLINK_RUN + 1) in 2 * settings.frame:

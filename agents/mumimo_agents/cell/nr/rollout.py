@@ -75,7 +75,7 @@ def roll_out(network: NRNetwork, keywords: dict[str, Any], rng: np.random.Genera
 
 
 class _Truth:
-    """What `info` tells at once, and HARQ feedback only five slots later. The actor never sees it."""
+    """What `info` tells at once, and HARQ feedback only some slots later. The actor never sees it."""
 
     def __init__(self, settings: NRSettings, episodes: int) -> None:
         self._settings = settings

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.api import Candidate, NRView, read_amounts
+from mumimo_env.cell.api import CandidateRow, NRView, read_amounts
 
 # They are the best of a grid on the validation seeds of nr-fair, under both links.
-_MOST_CORRELATION = 0.3
-_GROUP_SHARE = 0.375  # the largest group, over the transmit antennas
+_MOST_CORRELATION = 0.5
+_GROUP_SHARE = 0.3125  # the largest group, over the transmit antennas
 
 
 def sus(view: NRView) -> NDArray:
@@ -29,9 +29,9 @@ def first_fit(view: NRView) -> NDArray:
     return _best(pf_metrics * (candidates.sum_rate_gain > 0))
 
 
-def _candidates(view: NRView) -> Candidate[NDArray]:
+def _candidates(view: NRView) -> CandidateRow[NDArray]:
     """The columns, each (N, S, K). A masked user has no rate and no gain, so neither rule takes it."""
-    return Candidate(*np.moveaxis(view.obs["candidates"], -1, 0))
+    return CandidateRow(*np.moveaxis(view.obs["candidates"], -1, 0))
 
 
 def _best(scores: NDArray) -> NDArray:

@@ -4,7 +4,7 @@ import math
 
 from numpy.typing import NDArray
 
-from mumimo_env.cell.nr.assignments.state import CANDIDATE_COLUMNS, RATE_UNIT, Assignments, Candidate
+from mumimo_env.cell.nr.assignments.state import CANDIDATE_COLUMNS, RATE_UNIT, Assignments, CandidateRow
 from mumimo_env.cell.nr.offers import is_offered, offer, prepare_offers
 from mumimo_env.cell.nr.rates import orthogonal_rate
 from mumimo_env.cell.nr.state import Radio, RadioRules
@@ -53,7 +53,7 @@ def write_candidates(rules: RadioRules, radio: Radio, assignments: Assignments) 
             has_choice = True
             rate, sum_rate_rise, rise = offer(link, radio.prediction, search, pack, k)
             store(search.offers[pack, k, 1], rate)
-            candidate = Candidate(
+            candidate = CandidateRow(
                 rate=rate * (1.0 / RATE_UNIT),
                 sum_rate_gain=sum_rate_rise * (1.0 / RATE_UNIT),
                 pf_gain=rise * (1.0 / assignments.step.best_offer),

@@ -15,7 +15,7 @@ from mumimo_env.kernel.lanes import REAL
 Value = TypeVar("Value")
 
 
-class Candidate(NamedTuple, Generic[Value]):
+class CandidateRow(NamedTuple, Generic[Value]):
     """A row of `obs["candidates"]`: what is expected if this user joins this subband, or zero if masked."""
 
     rate: Value  # its own, in units of `RATE_UNIT`
@@ -28,7 +28,7 @@ class Candidate(NamedTuple, Generic[Value]):
     uncovered: Value  # the share of its demand that its subbands so far do not cover
 
 
-CANDIDATE_COLUMNS = Candidate._fields
+CANDIDATE_COLUMNS = CandidateRow._fields
 """The names of the columns of `obs["candidates"]` under `control="assignments"`, in order."""
 RATE_UNIT = 4.0
 """In bits for each resource element."""

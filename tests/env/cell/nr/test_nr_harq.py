@@ -1,5 +1,7 @@
 """Queues, blocks and feedback, against plain lists of packets."""
 
+import math
+
 import gymnasium
 import numpy as np
 import pytest
@@ -7,8 +9,9 @@ import pytest
 from helpers import assert_same
 from mumimo_baselines import evaluate, make_policy
 from mumimo_env import read_users
+from mumimo_env.cell.delays import delay_of_bin
 from mumimo_env.cell.traffic import draw_packet, traffic_of
-from nr_helpers import BITS_PER_RATE, SMALL, fading_track, infos_of, make, track, zero
+from nr_helpers import BITS_PER_RATE, SMALL, fading_track, feedback_slot, infos_of, make, track, zero
 
 
 def packets_of(env, k):
@@ -23,13 +26,16 @@ def packets_of(env, k):
 class PlainQueue:
     """One user's. A block is a dictionary from packets to the bits of each that it carries."""
 
-    def __init__(self, packets, deadline):
-        self.slots, self.deadline = [int(time) for time, _ in packets], deadline
+    def __init__(self, packets, settings):
+        self.settings, is_exact = settings, settings.link == "3gpp"
+        self.times = [time if is_exact else int(time) for time, _ in packets]
+        self.slots = [math.ceil(time) for time in self.times]
+        self.deadline = settings.deadline_ms / 0.5 if settings.traffic == "xr" else math.inf
         self.queued = {number: bits for number, (_, bits) in enumerate(packets)}
         self.undecoded, self.blocks, self.delays, self.out_of_order = dict(self.queued), [], [], 0
 
     def receive_feedback(self, slot):
-        for block in [each for each in self.blocks if slot == each["slot"] + 5]:
+        for block in [each for each in self.blocks if slot == each["feedback"]]:
             if block["decoded"] or block["tries"] == 4:
                 self.blocks.remove(block)
                 for number, bits in {} if block["decoded"] else block["parts"].items():
@@ -41,33 +47,37 @@ class PlainQueue:
         left = {number: bits for number, bits in self.queued.items() if self.slots[number] <= slot}
         harq = [0.0, 0.0]
         for block in self.blocks:
-            harq[slot < block["slot"] + 5] += sum(block["parts"].values())
+            harq[slot < block["feedback"]] += sum(block["parts"].values())
             left |= {number: left[number] + bits for number, bits in block["parts"].items()}
         left = {number: bits for number, bits in left.items() if bits > 1e-4}
         first = min(left, default=None)
-        wait = 0 if first is None else slot - self.slots[first]
+        wait = 0 if first is None else slot - int(self.times[first])
         return [sum(left.values()), len(left), left.get(first, 0), wait, *harq]
 
     def send(self, slot, room, information):
-        block = next((each for each in self.blocks if slot >= each["slot"] + 5), None)
+        block = next((each for each in self.blocks if slot >= each["feedback"]), None)
         if block is None:
             self.blocks.append(block := {"parts": {}, "information": 0.0, "tries": 0})
             for number, bits in self.queued.items():
                 if self.slots[number] <= slot and (taken := min(bits, room)) > 1e-4:
                     block["parts"][number], self.queued[number], room = taken, bits - taken, room - taken
             block["bits"] = sum(block["parts"].values())
-        block.update(slot=slot, tries=block["tries"] + 1, information=block["information"] + information)
+        assert len(self.blocks) <= 16
+        block["feedback"] = feedback_slot(self.settings, slot)
+        block.update(tries=block["tries"] + 1, information=block["information"] + information)
         block["decoded"] = block["information"] >= block["bits"]
         for number, bits in block["parts"].items() if block["decoded"] else ():
             self.undecoded[number] -= bits
             if self.undecoded[number] < 1e-4:
                 del self.undecoded[number]
-                self.delays.append(slot + 1 - self.slots[number])
+                self.delays.append(slot + 1 - self.times[number])
                 self.out_of_order += min(self.undecoded, default=number) < number
         return sum(block["parts"].values()) * block["decoded"]
 
     def drop(self, slot):
-        late = [number for number, first in enumerate(self.slots) if slot + 1 - first == self.deadline > 0]
+        late = [
+            number for number, first in enumerate(self.times) if slot + 1 <= first + self.deadline < slot + 2
+        ]
         for number in late:
             self.queued[number] = 0.0
             for block in self.blocks:
@@ -87,13 +97,18 @@ def boastful(past):
         ("nr-files", {"file_kb": 2, "offered_mbps": 25, "predictor": boastful}),
         ("nr-xr", {}),
         ("nr-xr", {"deadline_ms": 45, "offered_mbps": 20, "predictor": boastful}),
+        ("nr-files", {"link": "3gpp", "file_kb": 8, "offered_mbps": 35}),
+        ("nr-files", {"link": "3gpp", "file_kb": 2, "offered_mbps": 25, "frame": 25 * "D" + "SU"}),
+        ("nr-xr", {"link": "3gpp", "frame": "DDDDDDDSUU"}),
+        ("nr-xr", {"link": "3gpp", "deadline_ms": 7.3, "offered_mbps": 10}),
+        ("nr-xr", {"link": "3gpp", "deadline_ms": 45, "offered_mbps": 20, "predictor": boastful}),
     ],
 )
 def test_plain_lists_deliver_drop_and_show_the_same(scenario, keywords):
     env, rng = make(scenario, **SMALL, subbands=4, slots=220, **keywords), np.random.default_rng(0)
     obs, info = env.reset(seed=5)
     deadline = env.mumimo_settings.deadline_slots
-    queues = [PlainQueue(packets_of(env, k), deadline) for k in range(6)]
+    queues = [PlainQueue(packets_of(env, k), env.mumimo_settings) for k in range(6)]
     balance, rewards, most_tries = info["arrived_bits"].copy(), 0.0, 0
     for slot in range(220):
         users = read_users(obs)
@@ -126,9 +141,11 @@ def test_plain_lists_deliver_drop_and_show_the_same(scenario, keywords):
         sum(len(each.slots) for each in queues),
     )
     if not deadline:
-        delays += [220 - queue.slots[number] for queue in queues for number in queue.undecoded]
+        delays += [220 - queue.times[number] for queue in queues for number in queue.undecoded]
         assert sum(queue.out_of_order for queue in queues) > 5
-    assert np.bincount(delays, minlength=221).tolist() == env._batch.cell.delays[0].tolist()
+    counts = env._batch.cell.delays[0]
+    counted = np.repeat([delay_of_bin(env.mumimo_settings, index) for index in range(len(counts))], counts)
+    assert counted == pytest.approx(sorted(delays), rel=0.004, abs=0.003)
     value = len(delays) / count if deadline else 0.5 * np.mean(delays)
     assert (info["value"], abs(rewards)) == pytest.approx((value, value))
     assert most_tries >= (4 if "predictor" in keywords else 2)
@@ -149,10 +166,16 @@ def test_the_full_buffer_value_and_the_throughputs_that_are_shown():
     )
 
 
+@pytest.mark.parametrize(
+    ("link", "frame", "blind_slots"), [("simple", "DDDDDDDDDS", 4), ("3gpp", "DDDDDDDUUS", 7)]
+)
 @pytest.mark.parametrize("scenario", ["nr-fair", "nr-xr", "nr-files"])
-def test_the_observation_shows_no_true_channel_no_future_and_no_outcome_before_its_feedback(scenario):
+@pytest.mark.filterwarnings('ignore:under link="simple"')
+def test_the_observation_shows_no_true_channel_no_future_and_no_outcome_before_its_feedback(
+    scenario, link, frame, blind_slots
+):
     """One twin's channels are blocked just after an S slot, and its coming packets are changed."""
-    keywords = {**SMALL, "frame": "DDDDDDDDDS", "observe_estimates": True}
+    keywords = {**SMALL, "link": link, "frame": frame, "observe_estimates": True, "observe_feedback": True}
     keywords |= {} if scenario == "nr-fair" else {"offered_mbps": 200}
     env, twin = (make(scenario, **keywords) for _ in "ab")
     for each in (env, twin):
@@ -161,9 +184,9 @@ def test_the_observation_shows_no_true_channel_no_future_and_no_outcome_before_i
             each.step(zero(each))
     twin._batch.radio.channels.paths[:] *= 1e-3
     twin._batch.radio.channels.current[:] = 0
-    later = twin._batch.cell.users["next_time"] > 26
+    later = twin._batch.cell.users["next_time"] > 22 + blind_slots
     twin._batch.cell.users["next_bits"][later] *= 2
-    for _ in range(4):
+    for _ in range(blind_slots):
         (ours, *_, info), (theirs, *_, blocked) = env.step(zero(env)), twin.step(zero(env))
         assert_same(ours, theirs)
         assert info["delivered_bits"].any()

@@ -5,10 +5,14 @@ import pytest
 
 from mumimo_env import read_users
 from mumimo_env.cell.link import MCS_EFFICIENCIES
-from nr_helpers import BITS_PER_RATE, SMALL, fading_track, make, matched, track
+from nr_helpers import BITS_PER_RATE, SMALL, fading_track, feedback_slot, make, matched, random_choices, track
 
 GAP = 10**0.25
-SYMBOLS = [14, 14, 14, 10, 0]
+ELEMENTS = {  # of the whole band, in each slot of DDDSU
+    "simple": 0.77 * BITS_PER_RATE * np.array([14, 14, 14, 10, 0]) / 14,
+    "3gpp": 106 * 12 * np.array([10, 10, 10, 6, 0]),
+}
+MOST_BITS = {"simple": 28 * [8], "3gpp": 5 * [2] + 6 * [4] + 9 * [6] + 8 * [8]}  # of each MCS
 
 
 def plain_precoders(estimates, streams, power, errors, regularised):
@@ -44,19 +48,20 @@ def plain_sinr(channels, precoders, streams, noise=None):
     return sinr
 
 
-def information(sinr):
-    return np.minimum(np.log2(1 + sinr / GAP), 8).sum(axis=(1, 2))
+def information(sinr, most_bits):
+    return np.minimum(np.log2(1 + sinr / GAP), most_bits).sum()
 
 
 class PlainLinks:
     """The blocks of users with full buffers."""
 
-    def __init__(self, users):
+    def __init__(self, settings):
+        self.settings, users = settings, settings.num_users
         self.failed = [[] for _ in range(users)]
 
     def send(self, k, slot, tb_bits, mi_bits):
         """The bits that are delivered."""
-        due = [block for block in self.failed[k] if slot >= block["slot"] + 5]
+        due = [block for block in self.failed[k] if slot >= feedback_slot(self.settings, block["slot"])]
         block = due[0] if due else {"bits": tb_bits, "information": 0.0, "tries": 0}
         self.failed[k] += [] if due else [block]
         block.update(slot=slot, information=block["information"] + mi_bits, tries=block["tries"] + 1)
@@ -86,6 +91,18 @@ CASES = {
     "nearly dependent": twins(1e-2) | {"csi": "perfect"},
     "nearly dependent, 80 dB": twins(1e-3) | {"csi": "perfect", "snr_db": 80},
     "own precoder": {**SMALL, "precoder": matched, "subbands": 21},
+    "3gpp": {"link": "3gpp"},
+    "3gpp, 10 dB": {**SMALL, "link": "3gpp", "snr_db": 10, "subbands": 21, "margin_db": 15},
+    "3gpp, direct": {
+        "link": "3gpp",
+        "control": "direct",
+        "subbands": 3,
+        "rx_antennas": 16 * [2],
+        "max_group": 16,
+    },
+    "3gpp, many layers": {"link": "3gpp", "tx_antennas": 32, "subbands": 2, "csi": "perfect", "snr_db": 60},
+    "3gpp, raised ranks": {**SMALL, "link": "3gpp", "snr_db": 45, "speed_kmh": 120},
+    "3gpp, assignments": {**SMALL, "link": "3gpp", "control": "assignments", "subbands": 21},
 }
 
 
@@ -94,16 +111,23 @@ def test_a_plain_slot_gives_the_same_precoders_sinrs_and_bits(case):
     env = make(**{"slots": 24, **CASES[case]})
     settings, (obs, _) = env.mumimo_settings, env.reset(seed=1)
     power, count, rng = 10 ** (settings.snr_db[0] / 10), settings.num_users, np.random.default_rng(0)
-    links, blocks, is_own = PlainLinks(count), 0, case == "own precoder"
+    links, blocks, is_own = PlainLinks(settings), 0, case == "own precoder"
     for slot in range(settings.slots):
         users, estimates, channels = read_users(obs), env.estimates, env.true_channels
-        action = rng.uniform(-0.3, 0.3, env.action_space.shape)
-        obs, _, _, _, info = env.step(action)
+        if settings.control == "assignments":  # its margins are zero at OLLA's small step
+            if slot % 5 == 4:
+                continue
+            action, progress = np.zeros(count), obs["progress"]
+            while obs["progress"] == progress:
+                obs, _, _, _, info = env.step(random_choices(obs, rng))
+        else:
+            action = rng.uniform(-0.3, 0.3, env.action_space.shape)
+            obs, _, _, _, info = env.step(action)
         sent, errors = env.transmission, (1 - users.trust) * users.path_gain
         assert (sent.streams.any(axis=1) == info["served"]).all()
-        assert sent.streams.any() <= (SYMBOLS[slot % 5] > 0)
+        assert sent.streams.any() <= (slot % 5 < 4)
         assert (sent.streams > 0).sum(axis=0).max() <= settings.max_group
-        assert sent.streams.sum(axis=0).max() <= settings.tx_antennas
+        assert sent.streams.sum(axis=0).max() <= min(settings.tx_antennas, 12 if "3gpp" in case else 99)
         assert all(len(set(row) - {0}) <= 1 for row in sent.streams)
         powers = np.sum(np.abs(sent.precoders) ** 2, axis=(2, 3))
         assert powers.sum(axis=0) == pytest.approx(power * sent.streams.any(axis=0), rel=1e-5)
@@ -116,18 +140,25 @@ def test_a_plain_slot_gives_the_same_precoders_sinrs_and_bits(case):
         assert sent.sinr == pytest.approx(sinr, rel=5e-3, abs=1e-5)
 
         noise = 1 + errors[:, None] * (powers.sum(axis=0) - powers) / power
-        backoff = 10 ** (-(users.link_offset + 6 * action[-count:]) / 10)
-        expected_mi = information(
-            plain_sinr(estimates, sent.precoders, sent.streams, noise) * backoff[:, None, None]
+        backoff = 10 ** (-(users.link_offset + settings.margin_db * action[-count:]) / 10)
+        expected = plain_sinr(estimates, sent.precoders, sent.streams, noise) * backoff[:, None, None]
+        per_stream, most_bits = (
+            ELEMENTS[settings.link][slot % 5] / settings.subbands,
+            MOST_BITS[settings.link],
         )
-        per_stream = 0.77 * SYMBOLS[slot % 5] / 14 * BITS_PER_RATE / settings.subbands
         for k in np.flatnonzero(info["served"]):
             streams = sent.streams[k].sum()
-            mcs = max(np.searchsorted(MCS_EFFICIENCIES, expected_mi[k] / streams, side="right") - 1, 0)
-            tb_bits, mi_bits = MCS_EFFICIENCIES[mcs] * streams * per_stream, information(sinr)[k] * per_stream
+            carried = np.array([information(expected[k], bits) / streams for bits in most_bits])
+            mcs = max(np.flatnonzero(carried >= MCS_EFFICIENCIES), default=0)
+            tb_bits = MCS_EFFICIENCIES[mcs] * streams * per_stream
+            mi_bits = information(sinr[k], most_bits[mcs]) * per_stream
+            assert (info["mcs"][k], info["rank"][k]) == (mcs, sent.streams[k].max())
+            assert info["mutual_information"][k] * BITS_PER_RATE == pytest.approx(mi_bits, rel=2e-3)
             assert info["delivered_bits"][k] == pytest.approx(links.send(k, slot, tb_bits, mi_bits))
             blocks += 1
         assert not info["delivered_bits"][~info["served"]].any()
+        assert (info["mcs"][~info["served"]] == -1).all()
+        assert not info["rank"][~info["served"]].any()
     assert blocks > 20
 
 

@@ -1,0 +1,177 @@
+"""`link="3gpp"` and the keywords of link adaptation. The plain slot and the plain queues cover the rest."""
+
+import pickle
+import warnings
+
+import gymnasium
+import numpy as np
+import pytest
+
+from helpers import assert_same
+from mumimo_baselines import evaluate, make_policy
+from mumimo_env import read_estimates, read_users
+from mumimo_env.cell.link import MCS_EFFICIENCIES
+from nr_helpers import BITS_PER_RATE, SMALL, feedback_slot, infos_of, make, matched, zero
+
+
+@pytest.mark.parametrize("link", ["simple", "3gpp"])
+@pytest.mark.parametrize("frame", ["DDDSU", "DDSUU", "DSUDDDSUU"])
+def test_feedback_shows_each_first_transmission_in_its_slot_and_moves_olla(link, frame):
+    keywords = {"bler_target": 0.2, "olla_step_db": 0.4, "distance_m": [300, 500]}
+    env = make(**SMALL, **keywords, link=link, frame=frame, slots=80, observe_feedback=True)
+    infos = infos_of(env, lambda _: np.r_[np.zeros(12), np.full(6, -0.2)])
+    expected = np.zeros((100, 6, 3)) - [0, 0, 1]
+    for step, k in np.argwhere(infos["served"] & ~infos["retransmitted"]):
+        row = expected[feedback_slot(env.mumimo_settings, step - 1), k]
+        row[int(infos["failed"][step, k])] += 1
+        row[2] = infos["mcs"][step, k] / 27
+    assert infos["feedback"][..., :3] == pytest.approx(expected[:81])
+    assert expected[..., 1].sum() > 20
+    never_at_an_end = ~np.isin(infos["mcs"], (0, 27)).any(axis=0)
+    offsets = (expected[:81, :, :2] @ [-0.1, 0.4]).cumsum(axis=0)
+    assert never_at_an_end.any()
+    assert read_users(infos).link_offset[:, never_at_an_end] == pytest.approx(
+        offsets[:, never_at_an_end], abs=1e-4
+    )
+    retx_bits = BITS_PER_RATE * np.expm1(5 * infos["feedback"][:-1, :, 3])
+    is_decoded_retx = (infos["retransmitted"] & ~infos["failed"])[1:]
+    assert retx_bits[is_decoded_retx] == pytest.approx(infos["delivered_bits"][1:][is_decoded_retx], rel=1e-4)
+    assert not retx_bits[(infos["served"] & ~infos["retransmitted"])[1:]].any()
+
+
+def test_a_user_with_16_busy_harq_processes_has_nothing_to_send():
+    infos = infos_of(make(num_users=1, link="3gpp", frame=22 * "D" + "SU", slots=26, csi="perfect"))
+    assert infos["served"][1:, 0].tolist() == 16 * [True] + 8 * [False] + 2 * [True]
+    assert read_users(infos).has_data[:, 0].tolist() == 16 * [True] + 8 * [False] + 3 * [True]
+
+
+@pytest.mark.parametrize(
+    ("bandwidth_mhz", "slot_ms", "subcarriers"),
+    [
+        (10, 0.5, 24 * 12),
+        (100, 0.5, 273 * 12),
+        (30, 0.5, 950),
+        (20, 1, 19_000 / 15),
+        (100, 0.125, 95_000 / 120),
+    ],
+)
+def test_the_resource_elements_follow_from_the_band(bandwidth_mhz, slot_ms, subcarriers):
+    env = make(
+        rx_antennas=[1], link="3gpp", slots=5, csi="perfect", bandwidth_mhz=bandwidth_mhz, slot_ms=slot_ms
+    )
+    infos = infos_of(env)
+    elements = infos["delivered_bits"][1:5, 0] / MCS_EFFICIENCIES[infos["mcs"][1:5, 0]]
+    assert elements == pytest.approx(subcarriers * np.array([10, 10, 10, 6]))
+
+
+def test_with_perfect_knowledge_no_block_fails_though_the_modulation_caps_it():
+    infos = infos_of(
+        make(link="3gpp", csi="perfect", snr_db=12, olla_step_db=0, slots=40, delay_spread_ns=1000)
+    )
+    assert not infos["failed"].any()
+    assert {4, 10, 19} <= set(infos["mcs"].ravel())  # the highest of each modulation
+
+
+def test_a_second_stream_is_added_only_in_small_groups_and_within_the_layers():
+    keywords = {"snr_db": 45, "speed_kmh": 120, "slots": 150, "episodes": 2, "split": "validation"}
+    simple, standard = (
+        evaluate(["pf", "su-pf"], "nr-fair", link=link, **keywords) for link in ("simple", "3gpp")
+    )
+    assert simple.policies["pf"].cell_mbps < 0.8 * simple.policies["su-pf"].cell_mbps
+    assert standard.policies["pf"].cell_mbps > 0.9 * standard.policies["su-pf"].cell_mbps
+
+
+def test_rules_that_choose_groups_keep_within_the_layers():
+    results = evaluate(["round-robin", "algorithm1"], "nr-massive", link="3gpp", slots=10, episodes=1)
+    assert [score.repaired for score in results.policies.values()] == [0, 0]
+    assert results.policies["round-robin"].streams_per_subband == 12
+
+
+@pytest.mark.parametrize(("link", "target"), [("simple", 0.01), ("3gpp", 0.3)])
+def test_olla_reaches_its_target(link, target):
+    env = make(**SMALL, link=link, bler_target=target, slots=2400, subbands=4)
+    infos = {key: values[1000:] for key, values in infos_of(env, make_policy("pf", env)).items()}
+    assert infos["failed"][infos["served"] & ~infos["retransmitted"]].mean() == pytest.approx(target, rel=0.3)
+
+
+def test_without_olla_the_offset_stays_zero():
+    infos = infos_of(make(**SMALL, olla_step_db=0, slots=40))
+    assert infos["failed"].any()
+    assert not read_users(infos).link_offset.any()
+
+
+@pytest.mark.parametrize(("step_db", "share"), [(1, 0.75), (0.5, 0.5), (0.25, 0), (0.1, 0), (0, 0)])
+def test_the_tuned_rules_leave_a_step_of_a_quarter_of_a_decibel(step_db, share):
+    env = make(**SMALL, olla_step_db=step_db, slots=30, margin_db=10)
+    policy = make_policy("pf-tuned", env)
+    last = {key: infos_of(env, policy)[key][-2] for key in env.observation_space}
+    assert 10 * policy(last)[-6:] == pytest.approx(-share * read_users(last).link_offset, abs=1e-5)
+
+
+def test_built_in_rules_the_agent_and_the_compact_interface_keep_their_margins_in_db():
+    def values(**keywords):
+        results = evaluate(["pf-tuned", "index", "agent"], "nr-fair", episodes=1, slots=30, **keywords)
+        return [score.values for score in results.policies.values()]
+
+    assert values(margin_db=1) == values()
+    usual, wide = (make(**SMALL, interface="compact", slots=30, margin_db=db) for db in (6, 24))
+    action = np.full(usual.action_space.shape, 0.7)
+    assert_same(*([each.reset(seed=0), *(each.step(action) for _ in range(30))] for each in (usual, wide)))
+
+
+@pytest.mark.parametrize("control", ["weights", "direct"])
+def test_a_plan_has_the_weights_and_unpacks_as_before(control):
+    plans = []
+    env = make(**SMALL, control=control, precoder=lambda plan: plans.append(plan) or matched(plan))
+    env.reset(seed=0)
+    env.step(action := np.linspace(-0.3, 0.3, len(zero(env))))
+    (plan,) = plans
+    _, _, _, trust, _ = plan
+    assert trust is plan.trust
+    for each in (plan, plan._replace(trust=trust / 2), pickle.loads(pickle.dumps(plan))):
+        assert each.weights == pytest.approx(10 ** (3 * action[None, :6] * (control == "weights")))
+
+
+@pytest.mark.parametrize(
+    ("env_id", "keywords"), [("MuMimoNR-v0", {"observe_estimates": True}), ("MuMimoCell-v0", {})]
+)
+def test_estimates_are_read_at_their_true_scale(env_id, keywords):
+    env = gymnasium.make(env_id, snr_db=20, **keywords).unwrapped
+    obs, _ = env.reset(seed=2)
+    estimates = read_estimates(obs)
+    for read, own in zip(estimates, env.estimates, strict=True):
+        rows = own.shape[-2]
+        assert read[..., :rows, :] == pytest.approx(10 * own, rel=1e-4, abs=1e-5)
+        assert not read[..., rows:, :].any()
+    assert np.array_equal(read_estimates({key: value[None] for key, value in obs.items()})[0], estimates)
+    with pytest.raises(ValueError, match="observe_estimates=True"):
+        read_estimates(make().reset(seed=0)[0])
+
+
+@pytest.mark.parametrize(
+    ("frame", "warns"), [("DDDSU", False), ("DDDDSU", False), ("DDDDDDDSUU", True), ("DDDSUDD", True)]
+)
+def test_the_simple_link_warns_where_its_feedback_is_far_too_early(frame, warns):
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        make(frame=frame, link="3gpp")
+        make(frame=frame)
+    assert ['link="3gpp"' in str(each.message) for each in said] == [True] * warns
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"link": "3gpp", "frame": "DDDS"}, "has no U slot"),
+        ({"link": "mcs"}, "link.*simple.*3gpp"),
+        ({"link": "3gpp", "traffic": "xr", "deadline_ms": 0.7}, "at least two slots"),
+        ({"bler_target": 0.6}, "bler_target.*0.001.*0.5"),
+        ({"olla_step_db": -1}, "olla_step_db"),
+        ({"margin_db": 31}, "margin_db.*30"),
+        ({"observe_feedback": "maybe"}, "observe_feedback"),
+        ({"control": "assignments", "interface": "compact"}, 'cannot serve control="assignments"'),
+    ],
+)
+def test_bad_keywords_are_refused(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        make(**keywords)
