@@ -48,6 +48,7 @@ nav:
   - How-to:
       - train.md
       - policies.md
+      - nr-scheduler.md
       - physics.md
       - channels.md
       - scoring.md

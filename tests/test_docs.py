@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import manual
-from mumimo_env import CELL_COLUMNS
+from mumimo_env import CANDIDATE_COLUMNS, CELL_COLUMNS
 from mumimo_env.cell.compact import USER_ENTRIES, Summary
 from mumimo_env.cell.nr.compact import Frame, HarqEntries
 from mumimo_env.period.ranking import Candidate, Group, GroupingSummary, SelectionSummary
@@ -61,6 +61,7 @@ def test_links_lead_somewhere():
 
 def test_every_column_of_the_cell_is_described():
     assert all(f"| `{name}` |" in text(ROOT / "docs/cell.md") for name in CELL_COLUMNS)
+    assert all(f"| `{name}` |" in text(ROOT / "docs/nr.md") for name in CANDIDATE_COLUMNS)
 
 
 @pytest.mark.parametrize(

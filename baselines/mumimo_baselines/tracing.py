@@ -57,8 +57,8 @@ def trace(
 ) -> Trace:
     """Play policies on the episodes that `evaluate` would, and keep what happened to each user and packet.
 
-    The arguments are those of `evaluate`, for a scenario of either cell, and without a sweep. A trace that
-    could have more than 20 million rows is refused before it is played.
+    Each argument means what it does in `evaluate`. The scenario must be of a cell, and nothing can be swept.
+    A trace that could have more than 20 million rows is refused before it is played.
 
     Examples:
         >>> found = trace(["pf", "pf-tuned"], "nr-files", episodes=2)

@@ -22,7 +22,8 @@ def begin_episode(rules: Rules, cell: Cell, effort: NDArray) -> None:
         cell.delays[delay] = 0
     for k, user in enumerate(cell.users):
         user.olla_db = user.total_bits = user.smoothed_bits = user.short_term_bits = 0.0
-        user.gap = user.longest_gap = user.busy_slots = user.on_time = user.transmissions = user.nacks = 0
+        user.busy_slots = 0.0
+        user.gap = user.longest_gap = user.on_time = user.transmissions = user.nacks = 0
         user.packets = open_queue(rules.traffic, episode.key, k, user, effort)
         episode.packets += user.packets
 

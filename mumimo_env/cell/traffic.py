@@ -95,6 +95,8 @@ def arrive(rules: Rules, cell: Cell) -> None:
     slot = cell.episode.slot
     for k, user in enumerate(cell.users):
         while user.next_time < traffic.last_slot + 1 and first_slot(traffic, user.next_time) <= slot:
+            if traffic.exact_times and not (user.waiting or user.arrived_bits):  # it was idle until then
+                user.busy_slots += slot - user.next_time
             if traffic.exact_times and not traffic.deadline:
                 _charge_first_wait(rules, cell, user.next_time)
             user.arrived += 1

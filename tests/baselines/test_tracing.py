@@ -97,6 +97,20 @@ def test_the_rows_are_what_the_environment_shows():
     assert found.users["longest_gap_ms"].tolist() == [0.5 * run for run in runs]
 
 
+@pytest.mark.parametrize("link", ["simple", "3gpp"])
+def test_busy_time_is_the_time_from_arrival_to_delivery_of_any_packet(link):
+    found = trace("pf", "nr-files", **SHORT, link=link, file_kb=10, offered_mbps=15)
+    users, packets = found.users, found.packets
+    ends = np.nan_to_num(packets["arrival_ms"] + packets["delay_ms"], nan=60)
+    for row, (episode, user) in enumerate(zip(users["episode"], users["user"], strict=True)):
+        is_own = (packets["episode"] == episode) & (packets["user"] == user)
+        busy_until = np.maximum.accumulate(np.r_[0, ends[is_own]])
+        busy_ms = np.sum(busy_until[1:] - np.maximum(packets["arrival_ms"][is_own], busy_until[:-1]))
+        assert users["busy_throughput_mbps"][row] * busy_ms == pytest.approx(
+            users["throughput_mbps"][row] * 60
+        )
+
+
 def test_episodes_are_counted_on_through_the_batches_and_runs_and_variants_are_told_apart():
     rows = {"two": ["pf", "max-rate"]}
     users = trace(rows, "nr-fair", num_users=1, slots=2, episodes=26, predictor=["wiener", "hold"]).users

@@ -73,7 +73,7 @@ def _check_kind(policy: object) -> None:
 def _control_for(policy: object, settings: CellSettings, registry: Registry) -> str:
     """The control that a policy is played under: the one that it names, or else the run's."""
     if isinstance(named := getattr(policy, "control", None), str):
-        return checks.choice("the policy's attribute control", named, registry.policy_type.controls)
+        return checks.choice("policy.control", named, registry.policy_type.controls)
     made_for = settings.control
     if isinstance(policy, CellPolicy):
         made_for = policy.settings.control

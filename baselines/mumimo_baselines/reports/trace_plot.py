@@ -61,7 +61,7 @@ def _draw_cdf(panel: Axes, values: NDArray, number: int) -> None:
 
 
 def _label_cdf(panel: Axes, values: NDArray, label: str) -> None:
-    panel.set(xlabel=label, ylim=(0, 1.02))
+    panel.set(xlabel=label, ylim=(0, 1.05))
     finite = values[~np.isnan(values)]
     if len(finite) and finite.max() > _WIDE_RANGE * finite.min() > 0:
         panel.set_xscale("log")

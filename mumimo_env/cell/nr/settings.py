@@ -40,6 +40,7 @@ _MOST_SUBBANDS = 128
 _LONGEST_FRAME = 80
 _LARGEST_GROUP = 32
 _FILES_MBPS = 15.0
+_SETTLING_DB = 10.0  # unless NACKs at the target rate add up to this, OLLA's start outweighs them
 _LONGEST_DOWNLINK_RUN = 4  # of D slots in a row, beyond which the simple link's feedback is far too early
 _ENOUGH_SAMPLES = 200  # of a time series, to measure its autocorrelation over the age of four SRS
 
@@ -210,12 +211,7 @@ def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings
     values["olla_step_db"] = given.get("olla_step_db", LINKS[values["link"]].olla_step_db)
     settings = NRSettings(**values)
     settings.check()
-    if settings.link == "simple" and "D" * (_LONGEST_DOWNLINK_RUN + 1) in 2 * settings.frame:
-        warnings.warn(
-            f'under link="simple" an ACK or a NACK takes five slots, which is far sooner than frame='
-            f'{settings.frame!r} could bring it; link="3gpp" waits for a U slot',
-            stacklevel=2,
-        )
+    _warn_of_link(settings)
     is_short = settings.source and series_length(settings.recordings) < _ENOUGH_SAMPLES
     if is_short and isinstance(settings.predictor, UserFunction):
         warnings.warn(
@@ -224,6 +220,24 @@ def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings
             stacklevel=2,
         )
     return settings
+
+
+def _warn_of_link(settings: NRSettings) -> None:
+    if settings.link == "simple" and "D" * (_LONGEST_DOWNLINK_RUN + 1) in 2 * settings.frame:
+        warnings.warn(
+            'under link="simple" an ACK or a NACK takes five slots, which is far sooner than '
+            f'frame={settings.frame!r} could bring it; link="3gpp" waits for a U slot',
+            stacklevel=3,
+        )
+    if settings.olla_step_db and settings.bler_target < BLER_TARGET:
+        needed_slots = round(_SETTLING_DB / (settings.olla_step_db * settings.bler_target))
+        if settings.slots < needed_slots:
+            warnings.warn(
+                f"OLLA starts from an offset of 0, so over slots={settings.slots} the BLER may be well above "
+                f"bler_target={settings.bler_target:g}; use at least {needed_slots} slots, or a larger "
+                "olla_step_db",
+                stacklevel=3,
+            )
 
 
 def _fitted_to_recordings(subbands: int, given: dict[str, Any]) -> dict[str, Any]:

@@ -112,7 +112,7 @@ def test_a_damaged_line_of_a_journal_is_named(mumimo):
 def test_a_cell_too_large_for_one_batch_is_played_in_several(monkeypatch):
     whole = evaluate("round-robin", "nr-fair", **TINY).policies["round-robin"].values
     monkeypatch.setattr("mumimo_env.cell.nr.buffers._MOST_GIB", 1e5 / 2**30)
-    monkeypatch.setattr("mumimo_baselines.cell.metrics._BATCH_BYTES", 10**5)
+    monkeypatch.setattr("mumimo_baselines.cell.play._BATCH_BYTES", 10**5)
     assert evaluate("round-robin", "nr-fair", **TINY).policies["round-robin"].values == whole
     with pytest.raises(ValueError, match="one episode would need"):
         evaluate("pf", "nr-fair", episodes=5)

@@ -213,7 +213,7 @@ def test_the_command_fine_tunes_and_says_how_to_score(short_training, mumimo, mo
     [
         (["--scenario", "nr-xr", "--algo", "reinforce"], 'learns by algo="ppo"'),
         (["--scenario", "nr-xr", "--warm-start"], "the cell has none"),
-        (["--scenario", "nr-xr", "--link", "ideal"], "--link is for the flat cell"),
+        (["--scenario", "nr-xr", "--link", "ideal"], "choose from simple, 3gpp"),
         (["--scenario", "cell-xr", "--subbands", 2], "--subbands is for the 5G cell"),
         (["--scenario", "nr-xr", "--predictor", "wiener,hold"], "unknown predictor"),
         (["--scenario", "nr-xr-mix", "--slots", 50], "sets its own environments"),

@@ -53,7 +53,7 @@ def test_a_batched_policy_gets_a_leading_axis_in_any_cell(scenario):
 
 def test_a_control_that_does_not_exist_or_fit_is_refused():
     for scenario, control in (("nr-fair", "assign"), ("cell-fair", "assignments")):
-        with pytest.raises(ValueError, match="the policy's attribute control"):
+        with pytest.raises(ValueError, match="unknown policy\\.control"):
             evaluate(with_attributes(highest_pf_gain, control=control), scenario, **SHORT)
     with pytest.raises(ValueError, match='cannot serve control="assignments"'):
         evaluate(with_attributes(highest_pf_gain, control="assignments"), "nr-fair", interface="compact")

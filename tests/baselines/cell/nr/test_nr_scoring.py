@@ -21,6 +21,7 @@ CHOOSERS = ("round-robin", "algorithm1", "algorithm2", "su-pf", "su-pf-tuned")
 @pytest.mark.parametrize("name", nr_policy_names())
 def test_a_scheduler_plays_from_observations_as_evaluate_scores_it(name):
     own = {"control": "direct", "observe_estimates": "algorithm" in name} if name in CHOOSERS else {}
+    own |= {"control": "assignments"} if name in ("sus", "first-fit") else {}
     env = make("nr-files", **SHORT, max_group=3, **own, csi="perfect" if name == "genie" else None)
     infos = infos_of(env, make_policy(name, env), seed=11)
     score = evaluate(name, "nr-files", **SHORT, max_group=3, episodes=2, seed=10).policies[name]
@@ -175,7 +176,7 @@ def test_stock_models_and_functions_are_scored_on_their_own_interface():
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["--scenario", "nr-xr", "--link", "ideal"], "--link is for the flat cell"),
+        (["--scenario", "nr-xr", "--link", "ideal"], "choose from simple, 3gpp"),
         (["--scenario", "cell-xr", "--subbands", 4], "--subbands is for the 5G cell"),
         (["--scenario", "nr-xr", "--policies", "tdma"], "unknown policy 'tdma'"),
         (["--scenario", "nr-xr", "--frame", "DDD"], "no S slot"),

@@ -74,12 +74,13 @@ def test_candidates_and_masks_are_those_of_a_plain_search():
     while not done:
         if obs["progress"] != progress:
             progress, ranks = obs["progress"], columns_of(obs)["rank"][0].astype(int)
+            retransmits = obs["harq"][:, 0] > 0  # only then can a full buffer's demand be covered
             groups, closed = [[] for _ in range(18)], set()
             assert columns_of(obs)["pf_gain"].max() == pytest.approx(1)
         for subband, members in enumerate(groups):
             has_room = subband not in closed and len(members) < 3
             legal = [has_room and k not in members and ranks[[*members, k]].sum() <= 5 for k in range(6)]
-            is_covered = np.r_[obs["harq"][:, 0] > 0, False] & (obs["action_mask"][subband] == 0)  # a retransmission
+            is_covered = np.r_[retransmits, False] & (obs["action_mask"][subband] == 0)
             assert (obs["action_mask"][subband] == [*legal, True])[~is_covered].all()
         check_candidates(obs, groups, ranks)
         action = random_choices(obs, rng)
@@ -87,6 +88,15 @@ def test_candidates_and_masks_are_those_of_a_plain_search():
             closed.add(subband) if k == 6 else groups[subband].append(k)
         obs, reward, done, _, info = env.step(action)
         served = [np.flatnonzero(each).tolist() for each in env.transmission.streams.T]
+        sent = (
+            env._batch.radio.allocation.streams["lanes"][0].reshape(6, -1)
+            if obs["progress"] == progress
+            else env.transmission.streams
+        )
+        groups = [
+            [k for k in members if sent[k, subband] or not retransmits[k]]
+            for subband, members in enumerate(groups)
+        ]
         if obs["progress"] == progress:
             assert not np.any(
                 [reward, info["served"].any(), info["rank"].any(), info["delivered_bits"].any()]

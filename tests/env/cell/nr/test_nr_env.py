@@ -163,7 +163,7 @@ def test_extremes_stay_in_bounds(keywords, control):
         ({"subbands": 129}, "subbands must be a whole number from 1 to 128"),
         ({"max_streams": 3}, "max_streams"),
         ({"max_group": 0}, "max_group"),
-        ({"link": "ideal"}, "unknown keyword link='ideal'"),
+        ({"power_allocation": "equal"}, "unknown keyword power_allocation='equal'"),
         ({"scenario": "cell-xr"}, "choose from nr-fair"),
         ({"predictor": "weiner"}, "Did you mean 'wiener'"),
         ({"predictor": ["wiener", "hold"]}, "only evaluate compares a list"),

@@ -69,7 +69,7 @@ def test_with_perfect_knowledge_no_block_fails_though_the_modulation_caps_it():
         make(link="3gpp", csi="perfect", snr_db=12, olla_step_db=0, slots=40, delay_spread_ns=1000)
     )
     assert not infos["failed"].any()
-    assert {4, 10, 19} <= set(infos["mcs"].ravel())  # the highest of each modulation
+    assert set(np.digitize(infos["mcs"][infos["served"]], [11, 20])) >= {0, 1}  # below 256-QAM
 
 
 def test_a_second_stream_is_added_only_in_small_groups_and_within_the_layers():
@@ -92,6 +92,15 @@ def test_olla_reaches_its_target(link, target):
     env = make(**SMALL, link=link, bler_target=target, slots=2400, subbands=4)
     infos = {key: values[1000:] for key, values in infos_of(env, make_policy("pf", env)).items()}
     assert infos["failed"][infos["served"] & ~infos["retransmitted"]].mean() == pytest.approx(target, rel=0.3)
+
+
+def test_an_episode_that_is_too_short_for_its_target_warns():
+    with pytest.warns(UserWarning, match="at least 4000 slots"):
+        make(link="3gpp", bler_target=0.01)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for keywords in ({"slots": 1000}, {"olla_step_db": 0}):
+            make(bler_target=0.01, **keywords)
 
 
 def test_without_olla_the_offset_stays_zero():

@@ -1,0 +1,178 @@
+"""A learned scheduler for `MuMimoNR-v0` under `control="assignments"`. Copy this file, and change it.
+
+One small network scores every user on every subband, so it fits any number of either. Each subband takes
+its best user, and closes if no score is positive. The network first imitates `pf-tuned`. Then it learns
+from the episodes' rewards, by policy gradients with parameter-based exploration (Sehnke and others, 2010):
+the noise is put on its weights for a whole episode, since one choice among thousands shows too little.
+
+    python examples/learned_scheduler.py scheduler.pt --minutes 10
+"""
+
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import gymnasium
+import numpy as np
+import torch
+import typer
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from mumimo_baselines import evaluate
+from mumimo_env import CANDIDATE_COLUMNS, read_users
+
+CELL: dict[str, Any] = {"scenario": "nr-fair", "link": "3gpp"}
+FEATURES, WIDTH = 13, 12
+TRAINING_SEEDS = 2**32  # the validation and test seeds are all higher
+IMITATION_SHARE = 0.05  # of the time
+SHARPNESS = 100.0  # it turns scores into the logits of imitation
+IMITATION_STEPS = 600  # of each environment
+PAIRS = 8  # of episodes, in one RL update
+NOISE = 0.1
+LEARNING_RATE = 0.025
+
+Obs = dict[str, NDArray]
+
+
+def describe(obs: Obs) -> tuple[Tensor, Tensor]:
+    """The features (N, S, K, FEATURES) of a batch of observations, and who may join, (N, S, K)."""
+    candidates = dict(zip(CANDIDATE_COLUMNS, np.moveaxis(obs["candidates"], -1, 0), strict=True))
+    weighted_rates = 10 ** candidates["log_weight"] * candidates["rate"]
+    best = weighted_rates.max(axis=2, keepdims=True) + 1e-9
+    users = read_users(obs)
+    of_candidates = [
+        np.maximum(candidates["pf_gain"] / best, -1),
+        weighted_rates / best,
+        2 * candidates["rate"] - 1.5,
+        2 * candidates["sum_rate_gain"],
+        candidates["correlation"],
+        candidates["rank"] - 1.5,
+        2 * candidates["group_size"] - 1,
+    ]
+    of_users = [
+        np.log2(users.antennas) - 1,
+        np.log10(users.path_gain) - 2,
+        4 * users.trust - 3,
+        np.log(users.smoothed_throughput + 0.1) + 0.5,
+        users.link_offset / 3,
+        obs["harq"][..., 0] > 0,  # a retransmission waits
+    ]
+    features = np.empty((FEATURES, *weighted_rates.shape), np.float32)
+    for place, column in enumerate([*of_candidates, *(each[:, None] for each in of_users)]):
+        features[place] = column
+    return torch.from_numpy(features).movedim(0, -1), torch.from_numpy(obs["action_mask"][..., :-1] > 0)
+
+
+class Scheduler(nn.Module):
+    """A policy for `evaluate` and `trace`, which read its two attributes."""
+
+    control = "assignments"
+    batched = True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.layers = nn.Sequential(nn.Linear(FEATURES, WIDTH), nn.ReLU(), nn.Linear(WIDTH, 1))
+
+    def forward(self, features: Tensor, is_legal: Tensor) -> Tensor:
+        """The scores (..., K + 1). The last is that of closing the subband."""
+        scores = self.layers(features).squeeze(-1).masked_fill(~is_legal, -1e9)
+        return nn.functional.pad(scores, (0, 1))
+
+    @torch.no_grad()
+    def predict(self, obs: Obs) -> NDArray:
+        return self(*describe(obs)).argmax(-1).numpy()
+
+
+def teacher(obs: Obs) -> NDArray:
+    """The choices of `pf-tuned`: the largest gain in the weighted sum rate, while there is one."""
+    gains = obs["candidates"][..., CANDIDATE_COLUMNS.index("pf_gain")]
+    return np.where(gains.max(axis=2) > 0, gains.argmax(axis=2), gains.shape[2])
+
+
+def imitate(scheduler: Scheduler, envs: Any, seconds: float, rng: np.random.Generator) -> None:
+    """Fit the scores to the teacher's choices, on subbands that still have a choice."""
+    end = time.monotonic() + seconds
+    obs, _ = envs.reset(seed=rng.integers(TRAINING_SEEDS, size=envs.num_envs).tolist())
+    examples = []
+    for _ in range(IMITATION_STEPS):
+        features, is_legal = describe(obs)
+        actions = teacher(obs)
+        kept = is_legal.any(-1) & (torch.rand(actions.shape) < 0.25)
+        examples.append((features[kept], is_legal[kept], torch.from_numpy(actions)[kept]))
+        obs, *_ = envs.step(actions)
+    features, is_legal, choices = (torch.cat(each) for each in zip(*examples, strict=True))
+
+    optimiser = torch.optim.AdamW(scheduler.parameters(), 0.01, weight_decay=0.1)
+    while (left := end - time.monotonic()) > 0:
+        optimiser.param_groups[0]["lr"] = 0.01 * left / seconds
+        batch = torch.randint(len(choices), (256,))
+        logits = SHARPNESS * scheduler(features[batch], is_legal[batch])
+        optimiser.zero_grad()
+        nn.functional.cross_entropy(logits, choices[batch]).backward()
+        optimiser.step()
+
+
+@torch.no_grad()
+def returns_of(scheduler: Scheduler, weights: dict[str, Tensor], envs: Any, seeds: list[int]) -> Tensor:
+    """Play one episode in each environment, each with its own weights. Returns the sums of the rewards."""
+    score = torch.vmap(lambda own, *inputs: torch.func.functional_call(scheduler, own, inputs))
+    obs, _ = envs.reset(seed=seeds)
+    returns = np.zeros(envs.num_envs)
+    is_running = np.ones(envs.num_envs, bool)
+    while is_running.any():
+        obs, rewards, ended, *_ = envs.step(score(weights, *describe(obs)).argmax(-1).numpy())
+        returns += rewards * is_running  # an environment that has ended starts anew, which does not count
+        is_running &= ~ended
+    return torch.from_numpy(returns).float()
+
+
+def reinforce(scheduler: Scheduler, envs: Any, seconds: float, rng: np.random.Generator) -> None:
+    """Play each seed twice, with opposite noise on the weights, and move towards the better of the two."""
+    end = time.monotonic() + seconds
+    optimiser = torch.optim.Adam(scheduler.parameters(), LEARNING_RATE, maximize=True)
+    parameters = dict(scheduler.named_parameters())
+    while (left := end - time.monotonic()) > 0:
+        optimiser.param_groups[0]["lr"] = LEARNING_RATE * left / seconds
+        noise = {name: NOISE * torch.randn(PAIRS, *each.shape) for name, each in parameters.items()}
+        weights = {name: each + torch.cat([noise[name], -noise[name]]) for name, each in parameters.items()}
+        seeds = rng.integers(TRAINING_SEEDS, size=PAIRS).tolist()
+        plus, minus = returns_of(scheduler, weights, envs, 2 * seeds).chunk(2)
+        advantages = (plus - minus) / (plus.abs() + minus.abs() + 1e-9)
+        for name, each in parameters.items():
+            each.grad = torch.tensordot(advantages, noise[name], 1)
+        optimiser.step()
+
+
+def load(path: str | Path) -> Scheduler:
+    scheduler = Scheduler()
+    scheduler.load_state_dict(torch.load(path, weights_only=True))
+    return scheduler
+
+
+def main(
+    out: Annotated[Path, typer.Argument(dir_okay=False)],
+    minutes: Annotated[float, typer.Option(min=0.001)] = 10.0,
+    episodes: Annotated[int, typer.Option(min=1)] = 24,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+) -> None:
+    """Train on one core, save the weights in OUT, and score them before and after RL on validation seeds."""
+    torch.set_num_threads(1)
+    torch.manual_seed(seed)
+    rng = np.random.default_rng(seed)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    envs = gymnasium.make_vec("MuMimoNR-v0", 2 * PAIRS, **CELL, control="assignments", num_threads=1)
+    scheduler = Scheduler()
+    imitate(scheduler, envs, 60 * minutes * IMITATION_SHARE, rng)
+    torch.save(scheduler.state_dict(), imitated := out.with_stem(f"{out.stem}_imitated"))
+    try:
+        reinforce(scheduler, envs, 60 * minutes * (1 - IMITATION_SHARE), rng)
+    finally:  # so that Ctrl-C loses nothing
+        torch.save(scheduler.state_dict(), out)
+
+    rows = {"pf-tuned": "pf-tuned", "after imitation": load(imitated), "after RL": scheduler}
+    print(evaluate(rows, **CELL, split="validation", episodes=episodes, baseline="pf-tuned"))
+
+
+if __name__ == "__main__":
+    typer.run(main)
