@@ -23,14 +23,14 @@ from mumimo_baselines import evaluate
 from mumimo_env import CANDIDATE_COLUMNS, read_users
 
 CELL: dict[str, Any] = {"scenario": "nr-fair", "link": "3gpp"}
-FEATURES, WIDTH = 13, 12
+FEATURES, WIDTH = 16, 12
 TRAINING_SEEDS = 2**32  # the validation and test seeds are all higher
 IMITATION_SHARE = 0.05  # of the time
 SHARPNESS = 100.0  # it turns scores into the logits of imitation
 IMITATION_STEPS = 600  # of each environment
 PAIRS = 8  # of episodes, in one RL update
-NOISE = 0.1
-LEARNING_RATE = 0.025
+NOISE = 0.2
+LEARNING_RATE = 0.04
 
 Obs = dict[str, NDArray]
 
@@ -49,6 +49,7 @@ def describe(obs: Obs) -> tuple[Tensor, Tensor]:
         candidates["correlation"],
         candidates["rank"] - 1.5,
         2 * candidates["group_size"] - 1,
+        10 * (obs["subband_rates"] - obs["subband_rates"].mean(axis=2, keepdims=True)).swapaxes(1, 2),
     ]
     of_users = [
         np.log2(users.antennas) - 1,
@@ -56,6 +57,8 @@ def describe(obs: Obs) -> tuple[Tensor, Tensor]:
         4 * users.trust - 3,
         np.log(users.smoothed_throughput + 0.1) + 0.5,
         users.link_offset / 3,
+        10 * (users.trust - users.next_trust),
+        10 * obs["overlap"].mean(axis=2) - 1.5,
         obs["harq"][..., 0] > 0,  # a retransmission waits
     ]
     features = np.empty((FEATURES, *weighted_rates.shape), np.float32)

@@ -37,5 +37,8 @@ done
 score nr-fair-untrained --scenario nr-fair --episodes 200 --policies pf --predictor ../../scripts/predictors.py:untrained
 predictors=wiener,../../scripts/predictors.py:untrained,../../scripts/predictors.py:learned
 score nr-tuned-predictors --scenario nr-fair --episodes 200 --policies pf-tuned --predictor $predictors
+example=../../scripts/schedulers.py
+score nr-3gpp --scenario nr-fair --link 3gpp --episodes 200 --baseline pf-tuned \
+    --policies pf,first-fit,sus,pf-tuned,imitated=$example:imitated,learned=$example:learned,index,agent
 test -e nr-parts.json || python ../../scripts/nr_parts.py nr-parts.json
 score nr-capacity --scenario nr-xr --num-users 2,4,6,8,10,12,14 --slots 3500 --episodes 16 --policies pf,max-rate-tuned,m-lwdf-tuned,index

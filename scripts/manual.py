@@ -212,6 +212,7 @@ _GENERATORS: dict[str, Any] = {
     "headline-nr": lambda: _markdown(*nr_report.headline_rows(_saved)),
     "parts-of-a-gain": lambda: _markdown(*nr_report.part_rows(_saved)),
     "worth-of-learning": lambda: _markdown(*nr_report.worth_rows(_saved)),
+    "example-scheduler": lambda: _markdown(*nr_report.example_rows(_saved)),
     "predictors": lambda: _markdown(*nr_report.predictor_rows(_saved)),
     "stock-learners": lambda: _markdown(*learning_report.main_rows()),
     "other-stock-learners": lambda: _markdown(*learning_report.other_rows()),

@@ -114,3 +114,15 @@ def predictor_rows(saved: Callable[[str], Results]) -> list[list[str]]:
         errors = (f"{each.prediction_error_db:.1f}" for each in (score, wiener))
         rows.append([channels, predictor, *errors, _change(results, score, wiener)])
     return rows
+
+
+def example_rows(saved: Callable[[str], Results]) -> list[list[str]]:
+    """The example's scheduler beside its rivals, under the 3GPP link."""
+    results = saved("nr-3gpp")
+    labels = {"imitated": "the example, after imitation", "learned": "the example, after RL"}
+    rows = [["scheduler", "score, Mbit/s", "% over `pf-tuned`", "5% user, Mbit/s", "streams per subband"]]
+    for name, score in results.policies.items():
+        change = _change(results, score, results.policies["pf-tuned"])
+        numbers = [f"{score.mean:.2f}", change, f"{score.edge_mbps:.1f}", f"{score.streams_per_subband:.1f}"]
+        rows.append([labels.get(name, f"`{name}`"), *numbers])
+    return rows

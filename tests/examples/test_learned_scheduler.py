@@ -1,7 +1,6 @@
 """The example's scheduler."""
 
 import gymnasium
-import numpy as np
 import pytest
 import torch
 
@@ -30,5 +29,5 @@ def test_each_environment_plays_its_own_weights_and_earns_its_score():
     weights, _ = torch.func.stack_module_state(networks)
     returns = learned_scheduler.returns_of(networks[0], weights, envs, [3, 3])
     scores = evaluate(dict(enumerate(networks)), "nr-fair", seed=3, episodes=1, **keywords).policies
-    assert np.array(returns) == pytest.approx([score.mean for score in scores.values()], rel=1e-4)
+    assert returns.tolist() == pytest.approx([score.mean for score in scores.values()], rel=1e-4)
     assert returns[0] > returns[1]
