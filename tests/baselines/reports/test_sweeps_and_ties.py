@@ -85,6 +85,7 @@ def test_a_caption_speaks_of_its_own_point(tmp_path):
     assert "never finished under pf at 300 Mbit/s each" in str(results)
 
 
+@pytest.mark.slow
 def test_a_damaged_field_is_harmless_or_the_file_is_called_damaged(mumimo):
     evaluate(["pf", "edf"], "nr-xr", **TINY | {"slots": 60}).save("r.json")
     saved, refused = json.loads(Path("r.json").read_text()), 0
