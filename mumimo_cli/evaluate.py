@@ -61,8 +61,8 @@ def evaluate(
     episodes: Annotated[
         int | None,
         number_option(
-            "The number of episodes. The default is 100, or 20 where no optimum is known, and 24 in a small "
-            "cell. For a file, it is every drop of the split."
+            "The number of episodes. The default is 100, or 20 where no optimum is known, 24 in a small "
+            "cell, and 5 in a network. For a file, it is every drop of the split."
         ),
     ] = None,
     seed: Seed = None,
@@ -99,7 +99,7 @@ def evaluate(
     env = ranges_as_points(env)
 
     with sole_writer(kept.path) if kept else nullcontext():
-        sweep = Sweep(scenario, episodes, seed, split, {**env, "snr_db": env.get("snr_db", 30.0)})
+        sweep = Sweep(scenario, episodes, seed, split, env)
         names = _defaults(sweep) if policies is None else typed.names(policies)
         evaluation = Evaluation(sweep, names, reference, baseline)
         autosave = Autosave(evaluation, kept.path, resume) if kept else None

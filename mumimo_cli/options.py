@@ -3,7 +3,7 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, get_args
 
@@ -67,7 +67,9 @@ _READERS = {Sequence[float]: _range, Sequence[int]: _counts_or_variable}
 _REPEATABLE = ("channels", "rx_antennas", "variable")  # with those for which a command takes a list
 _POWERS = {
     "tx_power_dbm": Keyword(
-        "Transmit power; with --noise-dbm, in place of --snr-db.", panel=SYSTEM, kind=float
+        "Transmit power; with --noise-dbm, in place of --snr-db. A network takes it alone, and has 44.",
+        panel=SYSTEM,
+        kind=float,
     ),
     "noise_dbm": Keyword("Noise power per receive antenna.", panel=SYSTEM, kind=float),
 }
@@ -85,10 +87,10 @@ def keywords_of(*env_ids: str) -> dict[str, Keyword]:
 ALL = keywords_of(*PROBLEMS)
 for _name, _note in {
     "power_allocation": 'In the flat cell the default is "per-user".',
-    "link": 'The 5G cell has "simple", its default, and "3gpp".',
+    "link": 'The 5G cell has "simple", its default, and "3gpp", a network\'s default.',
     "control": 'The 5G cell also has "assignments".',
-    "speed_kmh": "In the 5G cell the default is [3, 30].",
-    "offered_mbps": "In the 5G cell, files have 15.",
+    "speed_kmh": "In the 5G cell the default is [3, 30], and in a network it is 30, of the cars.",
+    "offered_mbps": "In the 5G cell, files have 15. A network has lower loads.",
     "fairness_ms": "In the 5G cell the default is 25, with any traffic.",
 }.items():
     ALL[_name] = replace(ALL[_name], meaning=f"{ALL[_name]} {_note}", default=None)
@@ -118,7 +120,7 @@ def environment_options(
             env = {name: value for name in offered if (value := arguments.pop(name)) not in (None, [])}
             for name, value in env.items():
                 env[name] = readers[name](name, ",".join(value) if isinstance(value, list) else value)
-            command(**arguments, env=_with_snr(env))
+            command(**arguments, env=_with_snr(env, _keywords_of_scenario(arguments.get("scenario"))))
 
         own = [each for each in inspect.signature(command).parameters.values() if each.name != "env"]
         own += [
@@ -136,6 +138,9 @@ def _reader(keyword: Keyword, takes_list: bool) -> Callable[[str, str], Any]:
     kinds = get_args(keyword.kind) or [keyword.kind]
     if takes_list and kinds[0] is str:
         return lambda _, text: names([text])
+    if kinds[0] is int and str in kinds:  # a count, or a word such as "all"
+        as_numbers = _reader(replace(keyword, kind=int), takes_list)
+        return lambda name, text: text if text.isalpha() else as_numbers(name, text)
     if takes_list and Sequence[float] not in kinds:
         return functools.partial(_number_or_list, kind=kinds[0])
     if listed := next((_READERS[kind] for kind in kinds if kind in _READERS), None):
@@ -152,9 +157,17 @@ def _option(name: str, keyword: Keyword, is_repeatable: bool, more_help: str) ->
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
+def _keywords_of_scenario(scenario: str | None) -> Collection[str]:
+    """The keywords that a scenario's environment takes, or refuses with advice of its own."""
+    if scenario not in env_ids():
+        return ()
+    problem = problem_of(str(scenario))
+    return (*declared(problem.keywords), *problem.replaced_keywords)
+
+
 def check_problem(scenario: str, env: Mapping[str, Any]) -> None:
     """The options of all environments are offered, so say which one an option belongs to."""
-    own = declared(problem_of(scenario).keywords) if scenario in env_ids() else env
+    own = _keywords_of_scenario(scenario) or env
     for name in env:
         for problem in PROBLEMS.values():
             if name in declared(problem.keywords) and name not in own:
@@ -170,10 +183,17 @@ def ranges_as_points(env: dict[str, Any]) -> dict[str, Any]:
 
 def one_snr(env: dict[str, Any]) -> dict[str, Any]:
     """`env` with a single checked SNR, for a command that takes no list of SNRs."""
-    return {**env, "snr_db": checks.number("snr_db", env.get("snr_db", 30.0), *checks.SNR_DB_LIMITS)}
+    if "snr_db" not in env:
+        return env
+    return {**env, "snr_db": checks.number("snr_db", env["snr_db"], *checks.SNR_DB_LIMITS)}
 
 
-def _with_snr(env: dict[str, Any]) -> dict[str, Any]:
+def _with_snr(env: dict[str, Any], own: Collection[str]) -> dict[str, Any]:
+    """`env` with an SNR for its two powers, unless the environment's `own` keywords have the first."""
+    if "tx_power_dbm" in own:
+        if "noise_dbm" in env:
+            raise ValueError("a network takes no --noise-dbm: its noise follows from --bandwidth-mhz")
+        return env
     power, noise = env.pop("tx_power_dbm", None), env.pop("noise_dbm", None)
     if power is None and noise is None:
         return env

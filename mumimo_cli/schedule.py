@@ -43,7 +43,7 @@ def schedule(
     """Schedule every drop of a channel file, and print its groups and rates."""
     from mumimo_baselines.period import export
 
-    env = {"channels": one_or_all(file), **one_snr(env)}
+    env = {"channels": one_or_all(file), "snr_db": 30.0, **one_snr(env)}
     if precoders:
         check_writable(precoders, export.PRECODER_SUFFIXES)
     check_outputs([json, precoders], channel_files(env))

@@ -8,6 +8,9 @@ import gymnasium
 from mumimo_env.cell.columns import CELL_COLUMNS, read_estimates, read_users
 from mumimo_env.cell.flat.env import MuMimoCellEnv, MuMimoCellVectorEnv
 from mumimo_env.cell.flat.scenarios import CELL_SCENARIOS
+from mumimo_env.cell.network.env import MuMimoNetworkEnv, MuMimoNetworkVectorEnv
+from mumimo_env.cell.network.optional import parallel_env
+from mumimo_env.cell.network.scenarios import NETWORK_SCENARIOS
 from mumimo_env.cell.nr import hooks
 from mumimo_env.cell.nr.assignments.state import CANDIDATE_COLUMNS
 from mumimo_env.cell.nr.env import MuMimoNREnv, MuMimoNRVectorEnv
@@ -29,6 +32,7 @@ __all__ = [
     "CELL_COLUMNS",
     "CELL_SCENARIOS",
     "GROUP_COLUMNS",
+    "NETWORK_SCENARIOS",
     "NR_SCENARIOS",
     "SCENARIOS",
     "USER_COLUMNS",
@@ -37,6 +41,8 @@ __all__ = [
     "MuMimoCellVectorEnv",
     "MuMimoNREnv",
     "MuMimoNRVectorEnv",
+    "MuMimoNetworkEnv",
+    "MuMimoNetworkVectorEnv",
     "MuMimoSchedEnv",
     "MuMimoSchedVectorEnv",
     "Precoding",
@@ -44,6 +50,7 @@ __all__ = [
     "bd_rate",
     "block_diagonalize",
     "load_channels",
+    "parallel_env",
     "principal_angles",
     "problem_from_observation",
     "projected_gains",

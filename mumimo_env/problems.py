@@ -1,11 +1,12 @@
 """The table of problems: one row for each environment."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from mumimo_env import checks
 from mumimo_env.cell import api as cell
 from mumimo_env.cell.flat.scenarios import CELL_SCENARIOS
+from mumimo_env.cell.network.scenarios import NETWORK_SCENARIOS
 from mumimo_env.cell.nr.scenarios import NR_SCENARIOS
 from mumimo_env.envs.batch import Batch
 from mumimo_env.envs.system import SystemSettings
@@ -24,7 +25,9 @@ class ProblemType(NamedTuple):
     make_settings: Callable[..., SystemSettings]
     """A function that makes settings from a scenario's name and keywords."""
     make_batch: Callable[..., Batch]
-    """A function that makes a batch from settings and a number of episodes."""
+    """A function that makes a batch from settings and a number of rows. A network has one for each cell."""
+    replaced_keywords: Collection[str] = ()
+    """Other problems' keywords, for which `make_settings` says what to use instead."""
 
 
 PROBLEMS: dict[str, ProblemType] = {
@@ -36,6 +39,14 @@ PROBLEMS: dict[str, ProblemType] = {
     ),
     "MuMimoNR-v0": ProblemType(
         "the 5G cell", NR_SCENARIOS, cell.NRKeywords, cell.make_nr_settings, cell.make_nr_episodes
+    ),
+    "MuMimoNetwork-v0": ProblemType(
+        "the network",
+        NETWORK_SCENARIOS,
+        cell.NetworkKeywords,
+        cell.make_network_settings,
+        cell.make_cells,
+        cell.REPLACED_IN_NETWORK,
     ),
 }
 """Each problem by the id of its environment, which its settings also have as `env_id`."""

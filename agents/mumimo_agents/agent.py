@@ -41,7 +41,7 @@ def load(source: str | os.PathLike = "default") -> "Agent":
 
 def read_agent(source: str | os.PathLike) -> list[Checkpoint]:
     if source == "default":
-        names = [name for learner in reversed(LEARNERS.values()) for name in learner.networks]
+        names = dict.fromkeys(name for learner in reversed(LEARNERS.values()) for name in learner.networks)
         return [replace(read_checkpoint(_SHIPPED / f"{name}.safetensors"), task=name) for name in names]
     path = Path(source)
     if not path.exists():
@@ -89,7 +89,7 @@ class Agent:
         return learner.policy(self._networks).predict(observation, deterministic=deterministic)
 
     def for_cell(self, env: object) -> CellAgentPolicy:
-        """A policy for this cell, flat or 5G and single or batched, like those of `make_policy`."""
+        """A policy for this cell or network, single or batched, like those of `make_policy`."""
         settings = settings_of(env)
         learner = LEARNERS[settings.env_id]
         if not learner.is_cell:

@@ -36,31 +36,33 @@ class Learner(NamedTuple):
     policy: Callable[..., Any]
     """Makes a policy from the networks by name, and optionally the settings that they will play under."""
     observed_key: str
-    """A key of the observation that no problem further down the table has."""
+    """A key of the observation that no problem with other networks further down the table has."""
     trainer: Callable[[TrainerSettings, Checkpoint | None, torch.device], Trainer]
     mixtures: Mapping[str, Mixture]
     algos: tuple[str, ...]
-    """The methods of training. The first is the default."""
+    """The methods of training. The first is the default. With none, it plays networks of another problem."""
     is_cell: bool
     """Whether an episode is a run of slots, whose rewards are discounted and whose optimum is unknown."""
     rivals: str
     """The policies that a trained network is best scored beside."""
 
 
+_NR = Learner(
+    networks=tuple(nr.NR_TASKS.values()),
+    task_keyword="traffic",
+    tasks=nr.NR_TASKS,
+    load=partial(network_of, NRNetwork),
+    policy=nr.NRAgentPolicy,
+    observed_key="harq",
+    trainer=NRTrainer,
+    mixtures=NR_MIXTURES,
+    algos=("ppo",),
+    is_cell=True,
+    rivals="pf-tuned,index",
+)
 LEARNERS = {
-    "MuMimoNR-v0": Learner(
-        networks=tuple(nr.NR_TASKS.values()),
-        task_keyword="traffic",
-        tasks=nr.NR_TASKS,
-        load=partial(network_of, NRNetwork),
-        policy=nr.NRAgentPolicy,
-        observed_key="harq",
-        trainer=NRTrainer,
-        mixtures=NR_MIXTURES,
-        algos=("ppo",),
-        is_cell=True,
-        rivals="pf-tuned,index",
-    ),
+    "MuMimoNR-v0": _NR,
+    "MuMimoNetwork-v0": _NR._replace(mixtures={}, algos=()),
     "MuMimoCell-v0": Learner(
         networks=flat.NETWORKS,
         task_keyword="traffic",
@@ -92,7 +94,7 @@ LEARNERS = {
 
 
 def env_id_of_network(name: str) -> str:
-    """The environment that a network of this name plays."""
+    """The environment in which a network of this name is trained."""
     for env_id, learner in LEARNERS.items():
         if name in learner.networks:
             return env_id
@@ -101,6 +103,7 @@ def env_id_of_network(name: str) -> str:
 
 def check_environment(networks: Collection[str], env_id: str) -> None:
     """Raise unless one of these networks plays this environment."""
-    if env_id not in (played := dict.fromkeys(map(env_id_of_network, networks))):
+    played = dict.fromkeys(map(env_id_of_network, networks))
+    if set(networks).isdisjoint(LEARNERS[env_id].networks):
         trained = f"{' and '.join(networks)} in {' and '.join(played)}"
         raise ValueError(f"this agent was trained for {trained}, and cannot play {env_id}")

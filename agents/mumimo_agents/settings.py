@@ -44,6 +44,11 @@ class TrainingSettings:
 
     def __post_init__(self) -> None:
         learner = self._learner
+        if not learner.algos:
+            raise ValueError(
+                f"our agent cannot be trained on {self.scenario}. One from the 5G cell plays it, "
+                "and docs/network.md shows how to train a stock learner there"
+            )
         if self.algo is _DEFAULT_ALGO:
             object.__setattr__(self, "algo", learner.algos[0])
         checks.choice("algo", self.algo, ("reinforce", "ppo"))

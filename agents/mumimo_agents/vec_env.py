@@ -17,11 +17,12 @@ class MuMimoVecEnv(VecEnv):
     """What `DummyVecEnv` gives over `num_envs` single environments, in one compiled call.
 
     Args:
-        scenario: One of `SCENARIOS`, `CELL_SCENARIOS` or `NR_SCENARIOS`. It picks the environment.
+        scenario: One of `SCENARIOS`, `CELL_SCENARIOS`, `NR_SCENARIOS` or `NETWORK_SCENARIOS`. It picks the
+            environment. A network takes one row for each cell, and the seed of its first row draws it.
         num_threads: Threads that share the batch; results do not depend on it. The default is
-            one per 128 environments, per 16 of the cell or per 4 of the 5G cell, up to the number of cores.
+            one per 128 environments, per 16 of the cell or per 4 5G cells, up to the number of cores.
         max_episode_steps: Episodes are truncated after this many steps.
-        keywords: Those that `help` lists for `MuMimoSchedEnv`, `MuMimoCellEnv` or `MuMimoNREnv`.
+        keywords: Those that `help` lists for that environment, such as `MuMimoNREnv`.
 
     Examples:
         >>> MuMimoVecEnv(8, scenario="cell-xr", interface="compact").reset().shape

@@ -26,7 +26,7 @@ def evaluate(
     *,
     episodes: int | None = None,
     seed: int | None = None,
-    snr_db: float | Iterable[float] = 30.0,
+    snr_db: float | Iterable[float] | None = None,
     split: str | None = None,
     reference: str = "auto",
     baseline: str = "auto",
@@ -47,18 +47,21 @@ def evaluate(
             in it. A glob, or a list in the dict, pools several training runs in one row. If a policy has a
             method `reset()`, it is called before each episode. In a cell, one with the attribute
             `batched = True` gets the observations of many episodes along a leading axis, and one with the
-            attribute `control` is played under that control.
-        scenario: One of `SCENARIOS`, `CELL_SCENARIOS` or `NR_SCENARIOS`. It picks the environment.
+            attribute `control` is played under that control. In a network a batched policy gets all cells of
+            one drop, and any other is copied for each cell.
+        scenario: One of `SCENARIOS`, `CELL_SCENARIOS`, `NR_SCENARIOS` or `NETWORK_SCENARIOS`. It picks the
+            environment.
         episodes: The default is 100, or 20 where there is no optimum. For the cell it is 24, or fewer
-            if the cell is large. For a file it is every drop.
+            if the cell is large, and for a network 5. For a file it is every drop.
         seed: The first seed. The default is the first of the scenario's own for the split.
-        snr_db: One SNR, or a list for a sweep over the same channels.
+        snr_db: One SNR, which is 30 by default, or a list for a sweep over the same channels. A network
+            has `tx_power_dbm` in its place.
         split: "test" (the default) or "validation". For drops it may also be "train" or "all".
         reference: The built-in policy or the row that shares are of, or "none". "auto" is `optimal`
             where it can run, and otherwise `annealing-long` up to 64 users. The cell has none unless
             one is named.
         baseline: The row or the built-in policy that gains are over. "auto" is the paper's algorithm,
-            or `pf` in the cell.
+            `pf` in a cell, or `pf-tuned` in a network.
         jobs: The number of processes to use, or -1 for one per core.
         scheduler: The address of a Dask cluster to use instead.
         report: It is called now and then with the fraction that is done.

@@ -1,6 +1,7 @@
 """The table of problems: the `Benchmark` of each environment."""
 
 from mumimo_baselines.cell.flat.benchmark import FlatBenchmark
+from mumimo_baselines.cell.network.benchmark import NetworkBenchmark
 from mumimo_baselines.cell.nr.benchmark import NRBenchmark
 from mumimo_baselines.period.benchmark import PeriodBenchmark
 from mumimo_baselines.scoring.benchmark import Benchmark
@@ -10,6 +11,7 @@ BENCHMARKS: dict[str, type[Benchmark]] = {
     "MuMimoSched-v0": PeriodBenchmark,
     "MuMimoCell-v0": FlatBenchmark,
     "MuMimoNR-v0": NRBenchmark,
+    "MuMimoNetwork-v0": NetworkBenchmark,
 }
 
 

@@ -22,9 +22,10 @@ from mumimo_baselines.scoring.saved_fields import check_settings, checked_score
 from mumimo_env.envs.system import SOURCE_KEYWORDS
 
 FORMAT = "mumimo-sched results"
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 """The newest that can be read. Version 2 added the cell, version 3 partial results and pooled runs,
-version 4 the fields of `_SINCE_VERSION_4`, version 5 the 5G cell, and version 6 sweeps of any keyword.
+version 4 the fields of `_SINCE_VERSION_4`, version 5 the 5G cell, version 6 sweeps of any keyword, and
+version 7 the network.
 
 A file gets the lowest version that can hold it, so that earlier releases read it if they can.
 """
@@ -77,7 +78,8 @@ class Results:
         Args:
             path: A .json file holds everything, and `load` reads it. A .csv, .md or .tex file holds the
                 table, and a .png, .pdf or .svg file a plot. Other names get JSON.
-            kind: What a plot shows: "summary", "mean", "gain", "gap", "distribution" or "time".
+            kind: What a plot shows: "summary", "mean", "gain", "gap", "distribution" or "time", or for
+                a network with files "utilisation".
             columns: Those that a .md or .tex table shows, by their fields or headings. A plot gets a panel
                 for each, against the swept keyword.
         """
@@ -149,7 +151,7 @@ def _format_version(results: Results) -> int:
     kind = benchmark_for(results.settings["scenario"])
     lowest = kind.format_version
     if _axis(results) not in ("snr_db", *kind.first_sweeps):
-        return 6
+        return max(lowest, 6)
     if any(getattr(score, name, None) is not None for score in scores for name in _SINCE_VERSION_4):
         return max(lowest, 4)
     if results.partial or "runs" in results.settings:
@@ -185,7 +187,7 @@ def report_of(results: Results, columns: Sequence[str] | None = None) -> Report:
     ]
     report = Report(
         layout=kind.layout(settings),
-        changes=changes if axis == "snr_db" else [*changes, f"{settings['snr_db'][0]:g} dB"],
+        changes=changes if axis == "snr_db" else [*changes, *(f"{snr:g} dB" for snr in settings["snr_db"])],
         axis=axis,
         played=_played(settings),
         sweep={

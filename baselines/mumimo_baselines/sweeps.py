@@ -29,16 +29,20 @@ class Sweep:
     ) -> None:
         kind = benchmark_for(scenario)
         declaration = problem_of(scenario).keywords
-        loaded = loaded_once(declaration, keywords)
+        power = kind.power_keyword
+        keywords = {name: value for name, value in keywords.items() if name != "snr_db" or value is not None}
+        loaded = dict(loaded_once(declaration, keywords))
+        if loaded.get(power) is None:
+            loaded[power] = declared(declaration)[power].default
         compared = {
             name: _listed(name, loaded[name]) for name in kind.compared if loaded.get(name) is not None
         }
-        self._given = {
-            name: value for name, value in keywords.items() if value is not None and name != "snr_db"
-        }
+        self._given = {name: value for name, value in keywords.items() if value is not None and name != power}
         self._given |= {name: values if len(values) > 1 else values[0] for name, values in compared.items()}
         first = loaded | {name: values[0] for name, values in compared.items()}
-        self._axis, self.values, self._fixed = _sweep(declared(declaration), first)
+        self._axis, self.values, self._fixed = _sweep(declared(declaration), first, power)
+        if power not in ("snr_db", self._axis) and keywords.get(power) is not None:
+            self._given[power] = self._fixed[power]  # the saved "snr_db" is no place for it
         if self._axis == "snr_db":  # one warning about the channels' level is enough, at the highest
             highest = kind.make(scenario, seed, split, **self._fixed, snr_db=max(self.values))
             self.points = [highest.changed(snr_db=(snr, snr)) for snr in self.values]
@@ -79,7 +83,8 @@ class Sweep:
         }
         if self._axis != "snr_db":
             env = {**settings["env"], self._axis: None}
-            settings |= {"snr_db": [self._fixed["snr_db"]], "swept": self._axis, "env": env}
+            snr_db = [self._fixed["snr_db"]] if "snr_db" in self._fixed else []
+            settings |= {"snr_db": snr_db, "swept": self._axis, "env": env}
         return plain(settings)
 
 
@@ -110,17 +115,19 @@ def _is_swept(name: str, keyword: Keyword, value: Any) -> bool:
     return can_sweep(name, keyword) and (name in NO_RANGE_OF_TWO or not is_range)
 
 
-def _sweep(known: Mapping[str, Keyword], keywords: dict[str, Any]) -> tuple[str, list[Any], dict[str, Any]]:
-    """The keyword that is swept, its values, and the other keywords. With no sweep it is the one SNR."""
-    lists = {"snr_db": keywords["snr_db"]}
+def _sweep(
+    known: Mapping[str, Keyword], keywords: dict[str, Any], power: str
+) -> tuple[str, list[Any], dict[str, Any]]:
+    """The keyword that is swept, its values, and the other keywords. With no sweep it is the one power."""
+    lists = {power: keywords[power]}
     for name, value in keywords.items():
         if name in known and value is not None and _is_swept(name, known[name], value):
             lists[name] = value
     lists = {
         name: list(each) if checks.is_sequence(each) and len(each) else [each] for name, each in lists.items()
     }
-    lists["snr_db"] = [checks.number("snr_db", each, *checks.SNR_DB_LIMITS) for each in lists["snr_db"]]
-    axis, *others = [name for name, values in lists.items() if len(values) > 1] or ["snr_db"]
+    lists[power] = [checks.number(power, each, *checks.SNR_DB_LIMITS) for each in lists[power]]
+    axis, *others = [name for name, values in lists.items() if len(values) > 1] or [power]
     if others:
         raise ValueError(
             f"{axis} and {others[0]} are both lists, but only one keyword can be swept at a time"
@@ -128,6 +135,8 @@ def _sweep(known: Mapping[str, Keyword], keywords: dict[str, Any]) -> tuple[str,
     for value in lists[axis]:
         if checks.is_sequence(value):
             raise ValueError(f"a sweep of {axis} takes single numbers, not the range {value}")
+        if isinstance(value, str):
+            raise ValueError(f"a sweep of {axis} takes numbers, not the word {value!r}")
     fixed = keywords | {name: values[0] for name, values in lists.items()}
     del fixed[axis]
     return axis, list(dict.fromkeys(lists[axis])), fixed

@@ -50,15 +50,15 @@ def trace(
     *,
     episodes: int | None = None,
     seed: int | None = None,
-    snr_db: float = 30.0,
+    snr_db: float | None = None,
     split: str | None = None,
     report: Callable[[float], None] | None = None,
     **keywords: Any,
 ) -> Trace:
     """Play policies on the episodes that `evaluate` would, and keep what happened to each user and packet.
 
-    Each argument means what it does in `evaluate`. The scenario must be of a cell, and nothing can be swept.
-    A trace that could have more than 20 million rows is refused before it is played.
+    Each argument means what it does in `evaluate`. The scenario must be of a cell or a network, and nothing
+    can be swept. A trace that could have more than 20 million rows is refused before it is played.
 
     Examples:
         >>> found = trace(["pf", "pf-tuned"], "nr-files", episodes=2)

@@ -12,16 +12,20 @@ from mumimo_env.cell.flat.rates import PER_USER, choose_tb, expected_rate, share
 from mumimo_env.cell.flat.settings import FlatKeywords, FlatSettings, make_settings
 from mumimo_env.cell.flat.view import FlatReader, FlatView
 from mumimo_env.cell.link import GAP_DB, MCS_EFFICIENCIES
+from mumimo_env.cell.network.episodes import NetworkCells, make_cells
+from mumimo_env.cell.network.keywords import REPLACED_IN_NETWORK, NetworkKeywords
+from mumimo_env.cell.network.settings import NetworkSettings, make_network_settings
 from mumimo_env.cell.nr.action import joined_actions, split_action
 from mumimo_env.cell.nr.assignment_episodes import make_nr_episodes
 from mumimo_env.cell.nr.assignments.state import CandidateRow
 from mumimo_env.cell.nr.compact import nr_compact_box
 from mumimo_env.cell.nr.episodes import NREpisodes
+from mumimo_env.cell.nr.resources import downlink_share
 from mumimo_env.cell.nr.settings import MARGIN_DB, NR_CONTROLS, NRKeywords, NRSettings, make_nr_settings
 from mumimo_env.cell.nr.tuned import granted_throughput, olla_margin_db, srs_priority
 from mumimo_env.cell.nr.view import NRReader, NRView, checked_nr_batch
 from mumimo_env.cell.settings import SHORT_TERM_MS, TRAFFIC, WEIGHT_DECADES, CellSettings
-from mumimo_env.cell.view import View
+from mumimo_env.cell.view import Leading, View
 
 __all__ = [  # noqa: RUF022
     # Any cell: its settings, its episodes, and its observation
@@ -35,6 +39,7 @@ __all__ = [  # noqa: RUF022
     "TransportBlocks",
     "delay_of_bin",
     "View",
+    "Leading",
     "Columns",
     "read_amounts",
     "FULL_BUFFER",
@@ -61,6 +66,14 @@ __all__ = [  # noqa: RUF022
     "nr_compact_box",
     "split_action",
     "joined_actions",
+    "downlink_share",
+    # The network: its settings, and its cells
+    "NetworkSettings",
+    "NetworkKeywords",
+    "REPLACED_IN_NETWORK",
+    "make_network_settings",
+    "NetworkCells",
+    "make_cells",
     # The formulas of the 5G cell's tuned rules
     "MARGIN_DB",
     "granted_throughput",

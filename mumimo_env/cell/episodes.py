@@ -176,18 +176,23 @@ class CellEpisodes(ABC):
         return times, bits
 
     def request_action(self, action: Any) -> None:
-        self._actions[0] = self._checked(np.asarray(action), self._actions.shape[1:])
+        self._actions[0] = self.checked_action(action)
         self._load_next_samples([True])
         self._phases[0] = SCHEDULE
 
+    def checked_action(self, action: Any) -> NDArray:
+        """One episode's action within its range. It raises if the action is malformed."""
+        return self._checked(np.asarray(action), self._actions.shape[1:])
+
     def request_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
+        """Here the episodes may lie along several axes, which are those of `running`."""
         actions = np.asarray(actions)
-        shape = self._actions.shape
+        shape = (*running.shape, self._actions.shape[1])
         if actions.shape == shape and actions.dtype.kind in "iuf" and not running.all():
-            actions = np.where(running[:, None], actions, 0)
-        self._actions[:] = self._checked(actions, shape)
-        self._load_next_samples(running)
-        self._phases[running] = SCHEDULE
+            actions = np.where(running[..., None], actions, 0)
+        self._actions[:] = self._checked(actions, shape).reshape(self._actions.shape)
+        self._load_next_samples(running.ravel())
+        self._phases[running.ravel()] = SCHEDULE
 
     def _load_next_samples(self, running: Sequence[bool] | NDArray[np.bool_]) -> None:
         """Load more of each channel time series that does not cover the coming slot and the one after it."""
@@ -231,18 +236,22 @@ class CellEpisodes(ABC):
         subbands = marks["served"][..., None]
         return Timeline(self.settings, self._antennas_of(index), slots, marks, subbands, len(history), value)
 
+    def scene(self, index: int) -> Any:
+        """What `panel` draws. It has the method `text`, and the highest value on its scale as `top`."""
+        return self.timeline(index)
+
     @staticmethod
-    def panel(timeline: Timeline, heading: str = "", top: float = 0.0) -> Panel:
-        """A picture of a timeline, whose lower scale reaches at least `top`."""
+    def panel(scene: Any, heading: str = "", top: float = 0.0) -> Panel:
+        """A picture of a scene, whose scale reaches at least `top`."""
         from mumimo_env.cell.picture import draw  # matplotlib is slow to load
 
-        return partial(draw, timeline, heading, top)
+        return partial(draw, scene, heading, top)
 
     def text(self, index: int) -> str:
-        return self.timeline(index).text()
+        return self.scene(index).text()
 
     def picture(self, index: int) -> NDArray[np.uint8]:
-        return pixels([self.panel(self.timeline(index))])
+        return pixels([self.panel(self.scene(index))])
 
     def _antennas_of(self, index: int) -> NDArray[np.int64]:
         if not self.antennas[index].all():

@@ -121,6 +121,11 @@ class CellSettings(SystemSettings):
     fairness_ms: float | None
 
     @property
+    def cells(self) -> int:
+        """The cells that are played together. Each takes one row of a batch."""
+        return 1
+
+    @property
     def bits_per_rate(self) -> float:
         """The bits that a slot carries at 1 bit/s/Hz."""
         return 1000 * self.bandwidth_mhz * self.slot_ms
@@ -169,12 +174,14 @@ class CellSettings(SystemSettings):
     @property
     def doppler(self) -> tuple[float, float]:
         """The range of a user's maximum Doppler shift, in radians per slot; zero with recorded channels."""
-        if self.carrier_ghz is None or self.speed_kmh is None:
-            return 0.0, 0.0
-        wavelength_m = _LIGHT_M_PER_S / (1e9 * self.carrier_ghz)
-        slot_s = self.slot_ms / 1000
-        low, high = (2 * math.pi * speed / 3.6 / wavelength_m * slot_s for speed in self.speed_kmh)
+        low, high = map(self.doppler_at, self.speed_kmh) if self.speed_kmh else (0.0, 0.0)
         return low, high
+
+    def doppler_at(self, speed_kmh: float) -> float:
+        """The maximum Doppler shift at this speed, in radians per slot."""
+        assert self.carrier_ghz
+        wavelength_m = _LIGHT_M_PER_S / (1e9 * self.carrier_ghz)
+        return 2 * math.pi * speed_kmh / 3.6 / wavelength_m * (self.slot_ms / 1000)
 
     @property
     def recordings(self) -> Drops:

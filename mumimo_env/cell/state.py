@@ -18,7 +18,7 @@ ADVANCE = 6  # move on to the next slot, and predict its channels
 OBSERVE = 7  # write the observation from the predicted channels
 
 # Each of these has a random stream of its own, so that no choice of the scheduler moves another.
-FADING, PILOTS, PACKETS, FRAME_PHASES, DELAYS = range(5)
+FADING, PILOTS, PACKETS, FRAME_PHASES, DELAYS, OFFSET_SIGNS = range(6)
 
 EPISODE = record_type(
     phase=np.int64,
@@ -26,7 +26,7 @@ EPISODE = record_type(
     snr_db=float,
     slot=np.int64,  # the coming one
     first_sample=np.int64,  # with recorded channels, the slot of the first sample that is loaded
-    packets=np.int64,  # the number that will have arrived by the end
+    packets=float,  # the number that will have arrived by the end; in a network, the mean of all cells
     on_time=np.int64,  # frames so far
     value=float,  # the score so far
     short_term_value=float,  # the short-term score so far, over `SHORT_TERM_MS`

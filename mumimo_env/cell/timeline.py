@@ -17,6 +17,11 @@ _RESULTS = {
 }
 
 
+def result_text(settings: CellSettings, value: float, played: int) -> str:
+    """An episode's score in words, after this many slots."""
+    return _RESULTS[settings.goal].format(value) + " so far" * (played < settings.slots)
+
+
 @dataclass(frozen=True)
 class Timeline:
     settings: CellSettings
@@ -27,6 +32,10 @@ class Timeline:
     length: int  # the most slots that are ever shown
     value: float
     frame: str = "D"  # the TDD pattern
+
+    @property
+    def top(self) -> float:
+        return float(self.levels[0].max())
 
     @property
     def played(self) -> int:
@@ -40,8 +49,7 @@ class Timeline:
 
     @property
     def result(self) -> str:
-        template = _RESULTS[self.settings.goal]
-        return template.format(self.value) + " so far" * (self.played < self.settings.slots)
+        return result_text(self.settings, self.value, self.played)
 
     @property
     def levels(self) -> tuple[NDArray, str, str]:

@@ -15,14 +15,17 @@ from mumimo_env.envs.observations import check_boxes, not_as_given
 from mumimo_env.kernel.jit import entry_point
 from mumimo_env.physics.problem import Problem
 
+Leading = tuple[int, ...]
+"""The axes along which observations lie: none for one, one for a batch or a network, and two for networks."""
 
-def checked_as_batch(obs: Obs, boxes: Mapping[str, Box], bounded: Collection[str]) -> tuple[Obs, bool]:
-    """Observations that pass `check_boxes`, as a batch, and whether there was only one."""
-    if obs["progress"].ndim not in (1, 2) or not obs["progress"].size:
+
+def checked_as_batch(obs: Obs, boxes: Mapping[str, Box], bounded: Collection[str]) -> tuple[Obs, Leading]:
+    """Observations that pass `check_boxes`, along one axis, and the axes that they had."""
+    if obs["progress"].ndim not in (1, 2, 3) or not obs["progress"].size:
         raise not_as_given("progress", f"has the shape {obs['progress'].shape}")
-    check_boxes(obs, boxes, obs["progress"].shape[:-1], bounded)
-    single = obs["progress"].ndim == 1
-    return {key: array[None] if single else array for key, array in obs.items()}, single
+    leading = obs["progress"].shape[:-1]
+    check_boxes(obs, boxes, leading, bounded)
+    return {key: array.reshape(-1, *array.shape[len(leading) :]) for key, array in obs.items()}, leading
 
 
 class View(ABC):

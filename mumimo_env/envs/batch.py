@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from gymnasium import spaces
@@ -54,7 +54,9 @@ class Batch(Protocol):
     """The fewest episodes for each thread. With fewer, waking a thread costs more than it saves."""
     size: int
     boxes: dict[str, Box]
-    observation: Obs
+
+    @property
+    def observation(self) -> Obs: ...
 
     @property
     def settings(self) -> Any: ...
@@ -95,6 +97,14 @@ class Batch(Protocol):
     def text(self, index: int) -> str: ...
 
     def picture(self, index: int) -> NDArray[np.uint8]: ...
+
+
+@runtime_checkable
+class SelfThreading(Protocol):
+    """A batch whose episodes wait for each other within a step, so it runs its own threads."""
+
+    def use_threads(self, num_threads: int | None) -> None:
+        """Have `run` use so many threads, or as many as suit the batch."""
 
 
 def observation_space(batch: Batch) -> spaces.Space:

@@ -14,9 +14,17 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from mumimo_env import checks
-from mumimo_env.envs.batch import Batch, Observed, SlotError, action_masks, advance, observation_space
+from mumimo_env.envs.batch import (
+    Batch,
+    Observed,
+    SelfThreading,
+    SlotError,
+    action_masks,
+    advance,
+    observation_space,
+)
 from mumimo_env.envs.seeding import KeyStreams
-from mumimo_env.envs.threads import cores
+from mumimo_env.envs.threads import thread_count
 from mumimo_env.envs.viewer import METADATA, Viewer
 
 
@@ -34,10 +42,10 @@ class Driver:
         max_episode_steps: int | None,
     ) -> None:
         self.batch, self.viewer = batch, Viewer(keywords.get("render_mode"))
-        threads = (
-            max(1, min(cores(), batch.size // batch.envs_per_thread)) if num_threads is None else num_threads
-        )
-        self._threads = min(checks.integer("num_threads", threads, 1), batch.size)
+        if isinstance(batch, SelfThreading):
+            batch.use_threads(num_threads)
+            num_threads = 1
+        self._threads = thread_count(num_threads, batch.size, batch.envs_per_thread)
         unlimited = max_episode_steps is None or max_episode_steps == -1  # as in `gymnasium.make`
         limit = None if unlimited else checks.integer("max_episode_steps", max_episode_steps, 1)
         self._limit, self._steps = limit or sys.maxsize, np.zeros(batch.size, np.int64)

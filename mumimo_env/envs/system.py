@@ -113,6 +113,11 @@ class SystemSettings:
     interface: str
     info: str | None = None
 
+    @property
+    def unused_fields(self) -> tuple[str, ...]:
+        """The fields that these episodes do not depend on, and that saved results leave out."""
+        return MODEL_KEYWORDS if self.source else ()
+
     def changed(self, **values: Any) -> Self:
         """A copy with other values, which are not checked."""
         return replace(self, **values)

@@ -10,12 +10,21 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import cache
 
+from mumimo_env import checks
+
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def share(work: Callable[[int, int], None], size: int, threads: int) -> None:
+def thread_count(num_threads: int | None, size: int, fewest_for_each: int) -> int:
+    """The threads for so many episodes: those asked for, or else as many as have enough to do."""
+    if num_threads is None:
+        return max(1, min(cores(), size // fewest_for_each))
+    return min(checks.integer("num_threads", num_threads, 1), size)
+
+
+def share(work: Callable[[int, int], object], size: int, threads: int) -> None:
     """Call `work(start, stop)` on two or more equal parts of a range.
 
     This thread takes every part that no other has begun, so it never waits for one that is slow to wake.

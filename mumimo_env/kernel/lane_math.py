@@ -5,11 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.kernel.jit import inlined
+from mumimo_env.kernel.jit import compiled, inlined
 from mumimo_env.kernel.lanes import (
     LANES,
     Lanes,
     abs2,
+    add_product,
     conj,
     exponent,
     load,
@@ -102,3 +103,18 @@ def copy_where(mask: Lanes, y: NDArray, x: NDArray) -> None:
 def clear(y: NDArray) -> None:
     for i in range(len(y)):
         store(y[i], 0.0)
+
+
+@compiled
+def row_products(a: NDArray, b: NDArray, products: NDArray) -> None:
+    """Set `products` to `a b^T`. Two rows of `b` share each load of `a`, which fills AVX2's registers."""
+    for j in range(0, len(b), 2):
+        neighbour = min(j + 1, len(b) - 1)
+        for i in range(len(a)):
+            first = second = spread(0j)
+            for n in range(a.shape[1]):
+                entry = load(a[i, n])
+                first = add_product(first, entry, load(b[j, n]))
+                second = add_product(second, entry, load(b[neighbour, n]))
+            store(products[i, j], first)
+            store(products[i, neighbour], second)

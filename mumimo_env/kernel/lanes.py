@@ -96,6 +96,11 @@ class _LaneEmitter:
             return products
         return [*self.sub(products[:1], products[3:]), *self.add(products[1:2], products[2:3])]
 
+    def add_product(self, addend: list[Any], a: list[Any], b: list[Any]) -> list[Any]:
+        real = self.sub(self.add(addend[:1], self.mul(a[:1], b[:1])), self.mul(a[1:], b[1:]))
+        imaginary = self.add(self.add(addend[1:], self.mul(a[:1], b[1:])), self.mul(a[1:], b[:1]))
+        return [*real, *imaginary]
+
     def truediv(self, a: list[Any], b: list[Any]) -> list[Any]:
         [divisor] = b  # it must be real
         return [self.builder.fdiv(x, divisor) for x in a]
@@ -207,6 +212,12 @@ def spread(_typing: Any, number: Any) -> Any:
 @intrinsic
 def where(_typing: Any, mask: Any, a: Any, b: Any) -> Any:
     return _result_type(a, b)(mask, a, b), _generator("where")
+
+
+@intrinsic
+def add_product(_typing: Any, addend: Any, a: Any, b: Any) -> Any:
+    """`addend + a * b` of complex numbers in four fused instructions, where the operators take six."""
+    return _COMPLEX(addend, a, b), _generator("add_product")
 
 
 @intrinsic

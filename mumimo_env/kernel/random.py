@@ -1,27 +1,29 @@
 """Random numbers from one 64-bit key, by SplitMix64, so that nothing depends on NumPy's version."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env.kernel.jit import compiled, inlined
 
-_STEP = np.uint64(0x9E3779B97F4A7C15)
+STEP = np.uint64(0x9E3779B97F4A7C15)
+Bits = TypeVar("Bits", np.uint64, NDArray)
 
 
 @inlined
 def uniform(state: np.uint64, low: float, high: float) -> tuple[np.uint64, float]:
     """The generator's next state, and a number from [low, high)."""
-    state += _STEP
-    return state, low + (high - low) * (float(np.int64(_mix(state) >> np.uint64(11))) * 2.0**-53)
+    state += STEP
+    return state, low + (high - low) * (float(np.int64(mix(state) >> np.uint64(11))) * 2.0**-53)
 
 
 @inlined
 def uniform_pair(state: np.uint64) -> tuple[np.uint64, float, float]:
     """The generator's next state, and two numbers from [0, 1) that single precision holds exactly."""
-    state += _STEP
-    bits = _mix(state)
+    state += STEP
+    bits = mix(state)
     first, second = np.int64(bits >> np.uint64(40)), np.int64(bits & np.uint64(2**24 - 1))
     return state, first * 2.0**-24, second * 2.0**-24
 
@@ -30,12 +32,13 @@ def uniform_pair(state: np.uint64) -> tuple[np.uint64, float, float]:
 def stream(key: np.uint64, purpose: int, owner: int, number: int) -> np.uint64:
     """The state of a generator that depends on nothing but these four numbers."""
     for part in (purpose, owner, number):
-        key = _mix(key + _STEP) ^ np.uint64(part)
-    return _mix(key)
+        key = mix(key + STEP) ^ np.uint64(part)
+    return mix(key)
 
 
 @inlined
-def _mix(bits: np.uint64) -> np.uint64:
+def mix(bits: Bits) -> Bits:
+    """Scramble a number. Plain NumPy may give it a whole array."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from numpy.typing import NDArray
 
-from mumimo_env.cell.api import CellSettings
+from mumimo_env.cell.api import CellSettings, Leading
 from mumimo_env.envs.batch import Obs
 
 
@@ -18,8 +18,8 @@ class CellAgentPolicy(ABC):
         self._known_traffic = settings.traffic if settings else None
 
     @abstractmethod
-    def _checked_batch(self, observation: object) -> tuple[Obs, bool]:
-        """A caller's observations as a batch, and whether there was only one."""
+    def _checked_batch(self, observation: object) -> tuple[Obs, Leading]:
+        """A caller's observations as a batch, and the axes that they had."""
 
     @abstractmethod
     def _act(self, obs: Obs, deterministic: bool) -> NDArray: ...
@@ -39,6 +39,6 @@ class CellAgentPolicy(ABC):
         deterministic: bool = True,
     ) -> tuple[NDArray, None]:
         """(action, None) for one observation or a batch, as an SB3 model gives."""
-        obs, single = self._checked_batch(observation)
+        obs, leading = self._checked_batch(observation)
         actions = self._act(obs, deterministic)
-        return actions[0] if single else actions, None
+        return actions.reshape(*leading, -1), None

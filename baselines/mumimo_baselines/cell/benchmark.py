@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 from mumimo_baselines.cell import metrics, trace_tables
-from mumimo_baselines.cell.play import CheckedPolicy, checked_policy, new_episodes, play
+from mumimo_baselines.cell.play import Act, CheckedPolicy, checked_policy, new_episodes, play
 from mumimo_baselines.cell.policy import CellPolicy, Registry
 from mumimo_baselines.reports.animation import Animation
 from mumimo_baselines.reports.report import Layout
@@ -79,7 +79,13 @@ class CellBenchmark(Benchmark):
 
     def prepare(self, policy: object) -> Play:
         checked = checked_policy(policy, self.settings, self.registry)
-        return partial(metrics.measure, self.episodes_type, self.totals, checked)
+        return partial(metrics.measure, self.episodes_type, self.play_through, checked)
+
+    @classmethod
+    def play_through(cls, act: Act, episodes: Any) -> Measures:
+        """Play episodes that have just begun to their end, and measure them."""
+        seconds, repaired = play(act, episodes, episodes.settings.slots)
+        return {**cls.totals(episodes), "repaired": repaired, "seconds": seconds}
 
     @staticmethod
     def totals(episodes: Any) -> Measures:
@@ -114,7 +120,7 @@ class CellBenchmark(Benchmark):
         return trace_tables.most_rows(self.settings)
 
     def animation(self, index: int, policies: Mapping[str, Any]) -> Animation:
-        policies = policies or {name: name for name in ("pf", "index")}
+        policies = policies or {name: name for name in (str(self.default_comparisons()["baseline"]), "index")}
         checked = {
             name: checked_policy(each, self.settings, self.registry) for name, each in policies.items()
         }
@@ -122,23 +128,23 @@ class CellBenchmark(Benchmark):
         played = {}
         for name, policy in checked.items():
             with naming_errors(name):
-                played[name] = self._timelines(policy, start)
-        top = max(timeline.levels[0].max() for timelines in played.values() for timeline in timelines)
+                played[name] = self._scenes(policy, start)
+        top = max(scene.top for scenes in played.values() for scene in scenes)
 
         def panels(frame: int) -> list[Panel]:
             return [self.episodes_type.panel(each[frame], name, top) for name, each in played.items()]
 
         return Animation(min(map(len, played.values())), panels)
 
-    def _timelines(self, policy: CheckedPolicy, start: object) -> list[Any]:
-        """The timelines of one episode, taken at even intervals up to its end."""
+    def _scenes(self, policy: CheckedPolicy, start: object) -> list[Any]:
+        """The scenes of one episode, taken at even intervals up to its end."""
         episodes = new_episodes(policy.settings, 1, shown_slots=_SHOWN_SLOTS)
         episodes.begin([start])
         act = policy.start(episodes)
-        timelines = []
+        scenes = []
         slots = policy.settings.slots
         stride = math.ceil(slots / _FRAMES)
         for done in range(0, slots, stride):
             play(act, episodes, min(done + stride, slots))
-            timelines.append(episodes.timeline(0))
-        return timelines
+            scenes.append(episodes.scene(0))
+        return scenes

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mumimo_baselines.cell.play import CheckedPolicy, batches, new_episodes, play
+from mumimo_baselines.cell.play import Act, CheckedPolicy, batches, new_episodes
 from mumimo_baselines.reports.report import Caution, Interval, Layout, Metric, number, with_ends, with_margin
 from mumimo_baselines.scoring import statistics
 from mumimo_baselines.scoring.acting import seeded_globals
@@ -65,7 +65,7 @@ class CellScore:
 
 def measure(
     episodes_type: Any,
-    totals_of: Callable[[Any], Measures],
+    play_through: Callable[[Act, Any], Measures],
     policy: CheckedPolicy,
     starts: Mapping[int, object],
 ) -> Measures | Failure:
@@ -76,10 +76,9 @@ def measure(
         try:
             with seeded_globals(seeds[0]):
                 episodes.begin([starts[seed] for seed in seeds])
-                seconds, repaired = play(policy.start(episodes), episodes, policy.settings.slots)
+                parts.append(play_through(policy.start(episodes), episodes))
         except (Exception, SystemExit) as error:
             return Failure.of(seeds[0], error)
-        parts.append({**totals_of(episodes), "repaired": repaired, "seconds": seconds})
     return concatenated(parts)
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mumimo_baselines.cell.policy import CellPolicy, Registry
 from mumimo_baselines.scoring.acting import can_act, interface_of, is_agent, policy_function, takes_batches
 from mumimo_baselines.scoring.loading import load_policy
+from mumimo_baselines.scoring.memory import copies
 from mumimo_env import checks
 from mumimo_env.cell.api import CellEpisodes, CellSettings
 from mumimo_env.envs.batch import Obs, as_given
@@ -51,7 +52,7 @@ def checked_policy(policy: object, settings: CellSettings, registry: Registry) -
     )
     settings = settings.changed(interface=interface_of(loaded, compact, settings.interface))
     settings.check()
-    start = _act_on_batches if takes_batches(loaded) else _act_on_one
+    start = _act_on_batches if takes_batches(loaded) else _act_on_each
     return CheckedPolicy(settings, partial(start, loaded), takes_batches(loaded))
 
 
@@ -88,24 +89,26 @@ def _control_for(policy: object, settings: CellSettings, registry: Registry) -> 
 
 
 def _act_on_batches(policy: Any, episodes: CellEpisodes) -> Act:
-    act = policy_function(policy, episodes, batched=True)
+    act = policy_function(policy, episodes, slice(None))
     return lambda obs: act(as_given({key: array.copy() for key, array in obs.items()}))
 
 
-def _act_on_one(policy: Any, episodes: CellEpisodes) -> Act:
-    act = policy_function(policy, episodes)
+def _act_on_each(policy: Any, episodes: CellEpisodes) -> Act:
+    """Play a policy that takes one observation. In a network, every further cell has its own copy."""
+    policies = [policy, *copies(policy, episodes.size - 1)]
+    acts = [policy_function(each, episodes, row) for row, each in enumerate(policies)]
     takes_weights = episodes.settings.control == "weights"
 
-    def act_on_one(obs: Obs) -> NDArray:
-        action = np.asarray(act(as_given({key: array[0].copy() for key, array in obs.items()})))
-        episodes.request_action(action)  # so that an error speaks of one action, not of a batch
+    def act_on_row(obs: Obs, row: int) -> NDArray:
+        action = np.asarray(acts[row](as_given({key: array[row].copy() for key, array in obs.items()})))
+        checked = episodes.checked_action(action)  # so that an error speaks of one action, not of a batch
         if takes_weights and action.dtype.kind in "iu" and (action.min(), action.max()) == (0, 1):
             raise ValueError(
                 'the action is of whole numbers, 0 and 1; was the policy made for control="direct"?'
             )
-        return action[None]
+        return checked
 
-    return act_on_one
+    return lambda obs: np.array([act_on_row(obs, row) for row in range(episodes.size)])
 
 
 def play(
@@ -136,11 +139,13 @@ def play(
 
 def batches(policy: CheckedPolicy, episode_bytes: int, seeds: Sequence[int]) -> Iterator[Sequence[int]]:
     """The seeds in batches that the policy can play together, and that fit into memory."""
-    size = max(_BATCH_BYTES // episode_bytes, 1) if policy.plays_batches else 1
+    together = policy.plays_batches and policy.settings.cells == 1  # a network's cells are a batch already
+    size = max(_BATCH_BYTES // episode_bytes, 1) if together else 1
     return (seeds[first : first + size] for first in range(0, len(seeds), size))
 
 
 def new_episodes(settings: CellSettings, size: int, **options: Any) -> CellEpisodes:
-    episodes = PROBLEMS[settings.env_id].make_batch(settings, size, **options)
+    """A batch of so many episodes, each of which has a row for every cell."""
+    episodes = PROBLEMS[settings.env_id].make_batch(settings, size * settings.cells, **options)
     assert isinstance(episodes, CellEpisodes)
     return episodes

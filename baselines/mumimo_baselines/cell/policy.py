@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from mumimo_baselines.cell.rules import WEIGHT_RULES, Decision, Rule
 from mumimo_env import checks
-from mumimo_env.cell.api import WEIGHT_DECADES, CellSettings, View
+from mumimo_env.cell.api import WEIGHT_DECADES, CellSettings, Leading, View
 from mumimo_env.envs.batch import Box
 
 NATS_PER_ACTION = WEIGHT_DECADES * math.log(10)
@@ -43,8 +43,8 @@ class CellPolicy(ABC):
         """The observation of a compact interface whose action has this many numbers."""
 
     @abstractmethod
-    def _read(self, observation: object) -> tuple[View, bool]:
-        """A caller's observations as a view of a batch, and whether there was only one."""
+    def _read(self, observation: object) -> tuple[View, Leading]:
+        """A caller's observations as a view of a batch, and the axes that they had."""
 
     @abstractmethod
     def _actions(self, view: Any, decision: Decision) -> NDArray: ...
@@ -57,9 +57,9 @@ class CellPolicy(ABC):
         deterministic: bool = True,
     ) -> tuple[NDArray, None]:
         """(action, None) for one observation or a batch, as an SB3 model gives."""
-        view, single = self._read(observation)
+        view, leading = self._read(observation)
         actions = self._actions(view, self._rule(view))
-        return actions[0] if single else actions, None
+        return actions.reshape(*leading, -1), None
 
     def __call__(self, obs: Mapping[str, NDArray]) -> NDArray:
         """The action for one observation."""

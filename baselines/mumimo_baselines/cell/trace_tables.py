@@ -17,7 +17,7 @@ _OUTCOMES = np.array(["delivered", "dropped", "unfinished"], object)
 def most_rows(settings: CellSettings) -> float:
     """The rows of one episode if every user gets a block in every slot."""
     packets = settings.slots / settings.packet_spacing if settings.packet_bits else 0.0
-    return settings.num_users * (1 + settings.slots + packets)
+    return settings.cells * settings.num_users * (1 + settings.slots + packets)
 
 
 def record(policy: CheckedPolicy, episode_bytes: int, starts: Mapping[int, Any]) -> dict[str, Table]:
@@ -28,7 +28,7 @@ def record(policy: CheckedPolicy, episode_bytes: int, starts: Mapping[int, Any])
         parts.append(_record_batch(policy, seeds[0], [starts[seed] for seed in seeds]))
         for table in parts[-1].values():
             table["episode"] = played + table["episode"]
-        played += len(seeds)
+        played += len(seeds) * policy.settings.cells
     return {name: concatenated([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -10,7 +10,7 @@ from mumimo_baselines.reports.report import Report
 from mumimo_env import checks
 
 TABLES, PICTURES = (".csv", ".md", ".tex"), (".png", ".pdf", ".svg")
-PLOT_KINDS = ("summary", "mean", "gain", "gap", "distribution", "time")
+PLOT_KINDS = ("summary", "mean", "gain", "gap", "distribution", "time", "utilisation")
 
 
 def warn_of_unused_columns(suffixes: Collection[str], kind: str) -> None:

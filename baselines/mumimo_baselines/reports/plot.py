@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,12 +32,11 @@ def plot(report: Report, kind: str = "summary", titled: bool = True) -> Figure:
     """Plot a report as one of `PLOT_KINDS`. Partial results always get their title, which says so."""
     points = sorted(report.sweep)
     is_per_point = kind in ("distribution", "time")
-    names = (report.columns or report.layout.plotted) if kind == "summary" else [kind]
-    metrics = [] if is_per_point else [report.metric(name) for name in names]
+    metrics = [] if is_per_point else [report.metric(name) for name in _panel_names(report, kind)]
     if is_per_point and len(points) > _MOST_PANELS:
         raise ValueError(f"a {kind} plot has a panel for each point of a sweep, and at most {_MOST_PANELS}")
     title = report.title(points[0] if len(points) == 1 else None) if titled or report.partial else None
-    has_curves = is_per_point or len(points) > 1
+    has_curves = is_per_point or kind == "utilisation" or len(points) > 1
     labels = [textwrap.fill(name, 22) for name in report.names]
     height = (
         _PANEL_INCHES
@@ -57,11 +56,27 @@ def plot(report: Report, kind: str = "summary", titled: bool = True) -> Figure:
         figure = column_figure(count * height, title, legend)
         panels = figure.subplots(count, squeeze=False).flat
         for axes, metric in zip(panels, metrics, strict=False):
-            _draw_curves(axes, report, metric) if has_curves else _draw_dots(axes, report, metric, labels)
+            if kind == "utilisation":
+                _draw_against_utilisation(axes, report, metric)
+            elif has_curves:
+                _draw_curves(axes, report, metric)
+            else:
+                _draw_dots(axes, report, metric, labels)
         for axes, point in zip(figure.axes, points if is_per_point else [], strict=False):
             (_draw_distribution if kind == "distribution" else _draw_times)(axes, report, point)
             axes.set_title(report.at(point) if len(points) > 1 else "")
     return figure
+
+
+def _panel_names(report: Report, kind: str) -> Sequence[str]:
+    """The metrics that get a panel each."""
+    if kind == "summary":
+        return report.columns or report.layout.plotted
+    if kind != "utilisation":
+        return [kind]
+    if not report.layout.against_utilisation:
+        raise ValueError("a plot of the kind utilisation needs a network with files, such as uma-files")
+    return report.layout.against_utilisation
 
 
 def _readings(report: Report, metric: Metric, name: str, points: list[float]) -> tuple[NDArray, NDArray]:
@@ -87,6 +102,18 @@ def _draw_curves(axes: Axes, report: Report, metric: Metric) -> None:
     if all(float(point).is_integer() for point in report.sweep):
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     _scale(axes, "y", report, metric)
+
+
+def _draw_against_utilisation(axes: Axes, report: Report, metric: Metric) -> None:
+    utilisation = report.metric("resource_utilisation")
+    points = sorted(report.sweep)
+    for row, name in enumerate(report.names):
+        loads, load_bars = _readings(report, utilisation, name, points)
+        values, bars = _readings(report, metric, name, points)
+        axes.errorbar(loads, values, bars, load_bars, elinewidth=0.6, capsize=1.5, **curve_style(row))
+        for point in (point for point, cautioned in report.cautioned if cautioned == name):
+            axes.plot(loads[points.index(point)], values[points.index(point)], **_CAUTION_STYLE)
+    axes.set(xlabel="Resource utilisation (%)", ylabel=_label(metric, 36), xlim=(0, 103), ylim=(0, None))
 
 
 def _draw_dots(axes: Axes, report: Report, metric: Metric, labels: list[str]) -> None:

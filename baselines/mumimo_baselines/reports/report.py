@@ -14,6 +14,7 @@ Format = Callable[[float, Interval], str]
 
 _AXES = {
     "snr_db": ("SNR (dB)", "{:g} dB"),
+    "tx_power_dbm": ("Transmit power (dBm)", "{:g} dBm"),
     "speed_kmh": ("Speed (km/h)", "{:g} km/h"),
     "offered_mbps": ("Load of each user (Mbit/s)", "{:g} Mbit/s each"),
     "num_users": ("Number of users", "{:g} users"),
@@ -71,6 +72,8 @@ class Layout(NamedTuple):
     """The unit of work that a reported time refers to, such as "decision"."""
     legend: str
     caution: Caution | None = None
+    against_utilisation: Sequence[str] = ()
+    """The names of the metrics that a plot can draw against the metric "resource_utilisation"."""
 
 
 @dataclass(frozen=True)
@@ -224,13 +227,13 @@ def number(template: str) -> Format:
     return lambda value, _: template.format(value)
 
 
-def with_margin(template: str) -> Format:
+def with_margin(template: str, margin: str = "{:.2f}") -> Format:
     """A `Format` for a value and its margin, or the interval's ends if it reaches further on one side."""
 
     def written(value: float, ends: Interval) -> str:
         if ends and not math.isclose(value - ends[0], ends[1] - value, abs_tol=1e-9):
             return f"{template.format(value)} [{template.format(ends[0])}, {template.format(ends[1])}]"
-        return template.format(value) + (f" ± {(ends[1] - ends[0]) / 2:.2f}" if ends else "")
+        return template.format(value) + (f" ± {margin.format((ends[1] - ends[0]) / 2)}" if ends else "")
 
     return written
 

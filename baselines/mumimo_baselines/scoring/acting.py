@@ -62,8 +62,8 @@ def interface_of(policy: Any, compact_boxes: Collection[Box], default: str) -> s
     return "compact" if is_compact else "full"
 
 
-def policy_function(policy: Any, batch: Batch, batched: bool = False) -> Callable[[Any], Any]:
-    """A callable or an object with SB3's `predict`, as a function for the observations of one play."""
+def policy_function(policy: Any, batch: Batch, rows: int | slice = 0) -> Callable[[Any], Any]:
+    """A callable or an object with SB3's `predict`, as a function for these rows of one play."""
     reset_policy(policy)
     if not hasattr(policy, "predict"):
         return policy
@@ -74,7 +74,7 @@ def policy_function(policy: Any, batch: Batch, batched: bool = False) -> Callabl
 
     def act(obs: Observed) -> Any:
         if "action_masks" in options and (legal := action_masks(batch)) is not None:
-            options["action_masks"] = legal if batched else legal[0]
+            options["action_masks"] = legal[rows]
         answer = policy.predict(as_trained(obs), **options)
         if isinstance(answer, tuple) and "state" in options:
             options["state"] = answer[1]

@@ -83,8 +83,10 @@ class Benchmark(ABC):
     policy_names: ClassVar[list[str]]
     format_version: ClassVar[int]
     """The first version of the results' files that could hold this problem's."""
+    power_keyword: ClassVar[str] = "snr_db"
+    """The keyword that sets the transmit power. Results without a sweep are a sweep of its one value."""
     first_sweeps: ClassVar[tuple[str, ...]] = ()
-    """The keywords, besides the SNR, whose sweeps that version could hold."""
+    """The keywords, besides that one, whose sweeps that version could hold."""
     compared: ClassVar[tuple[str, ...]] = ()
     """The keywords for which a list gives each policy several rows."""
     playing_keywords: ClassVar[tuple[str, ...]] = ()

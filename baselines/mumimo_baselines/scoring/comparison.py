@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from mumimo_baselines.reports.report import Interval
 from mumimo_baselines.scoring import statistics
 from mumimo_baselines.scoring.benchmark import Benchmark, Distribution
 from mumimo_baselines.scoring.statistics import Sampling
@@ -32,9 +33,22 @@ def pooled(runs: Sequence[Any], field: str) -> Any:
         if name == field:
             means = np.array(found, float).mean(axis=0).tolist()
             fields[name] = [None if math.isnan(mean) else mean for mean in means]
+        elif name.endswith("_interval"):
+            fields[name] = _pooled_interval(runs, name)
         elif found and not isinstance(first, list):
             fields[name] = sum(found) if isinstance(found[0], int) else float(np.mean(found))
     return replace(runs[0], **fields)
+
+
+def _pooled_interval(runs: Sequence[Any], name: str) -> Interval:
+    """The runs' mean interval of one metric, widened for the spread between the runs."""
+    if not all(getattr(run, name) for run in runs):
+        return None
+    values = [getattr(run, name.removesuffix("_interval")) for run in runs]
+    mean = float(np.mean(values))
+    low, high = np.mean([getattr(run, name) for run in runs], axis=0)
+    margin = statistics.runs_margin(values)
+    return [mean - math.hypot(mean - low, margin), mean + math.hypot(high - mean, margin)]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ from typing import Any, Self
 from mumimo_env import checks
 from mumimo_env.channels.copies import MOST_COMPARED, originals
 from mumimo_env.channels.drops import Drops, block_of, can_split, spread
-from mumimo_env.envs.system import MODEL_KEYWORDS
 
 
 @dataclass(frozen=True)
@@ -73,8 +72,7 @@ class Instances:
 
     def describe(self, indices: Sequence[int]) -> dict[str, Any]:
         """What saved results say of these instances."""
-        unused: tuple[str, ...] = ("scenario", "source", "snr_db", "info", "interface")
-        unused += MODEL_KEYWORDS if self.settings.source else ()
+        unused = ("scenario", "source", "snr_db", "info", "interface", *self.settings.unused_fields)
         described = {
             "scenario": self.scenario,
             "episodes": len(indices),

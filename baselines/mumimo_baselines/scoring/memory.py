@@ -1,7 +1,9 @@
 """Keeping what a policy remembers of one episode out of the next."""
 
+import copy
 import inspect
 import pickle
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -25,6 +27,23 @@ def reset_policy(policy: Any) -> None:
     """Call the policy's `reset`, if it has one. This is done before each episode."""
     if can_reset(policy):
         policy.reset()
+
+
+def copies(policy: Any, count: int) -> list[Any]:
+    """Policies with memories of their own. One that cannot be copied is given again, with a warning."""
+    if not count:
+        return []
+    try:
+        if inspect.isfunction(policy):  # `deepcopy` would leave its closure shared
+            return list(map(pickle.loads, count * [pickled(policy)]))
+        return [copy.deepcopy(policy) for _ in range(count)]
+    except Exception as error:
+        warnings.warn(
+            f"a policy cannot be copied ({error}), so all cells share it and whatever it remembers. With the "
+            "attribute batched = True it gets all cells at once",
+            stacklevel=2,
+        )
+        return count * [policy]
 
 
 def plays_alike_again(

@@ -5,7 +5,7 @@ each cluster as one observation. With a single cluster there is no interval. `ot
 margin of other, independent causes of error, and margins add in quadrature.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy.special import stdtrit
 
 from mumimo_baselines.reports.report import Interval
 
+_MOST_JACKKNIFE_GROUPS = 50
 _TIE = 1e-9  # the relative difference below which two values are the same but for rounding
 
 
@@ -118,6 +119,25 @@ def ratio_interval(
     margin = np.hypot(_margin(residuals), other_margin) + _unseen(_differs(values, reference, clusters))
     shift = _skew_shift(residuals)
     return [float(max(ratio - margin + min(shift, 0), 0)), float(ratio + margin + max(shift, 0))]
+
+
+def jackknife_intervals(
+    statistics: Callable[[NDArray[np.bool_]], Mapping[str, float]], count: int
+) -> dict[str, Interval]:
+    """The 95% intervals for any statistics of so many independent episodes, by Tukey's jackknife.
+
+    `statistics` is given a mask of the episodes to use. With many episodes, a group is left out at a time.
+    """
+    whole = statistics(np.ones(count, bool))
+    groups = min(count, _MOST_JACKKNIFE_GROUPS)
+    if groups < 2:
+        return dict.fromkeys(whole)
+    parts = [statistics(np.arange(count) % groups != group) for group in range(groups)]
+    intervals: dict[str, Interval] = {}
+    for name, value in whole.items():
+        margin = _student(groups) * np.sqrt((groups - 1) * np.var([part[name] for part in parts]))
+        intervals[name] = [float(value - margin), float(value + margin)] if np.isfinite(margin) else None
+    return intervals
 
 
 def _student(count: int) -> float:

@@ -12,7 +12,7 @@ from mumimo_env.cell.flat.observe import boxes
 from mumimo_env.cell.flat.settings import POWER_ALLOCATIONS, FlatSettings
 from mumimo_env.cell.flat.state import Observation, neutral_candidates
 from mumimo_env.cell.link import backoff
-from mumimo_env.cell.view import View, checked_as_batch
+from mumimo_env.cell.view import Leading, View, checked_as_batch
 from mumimo_env.checks import MAX_TX_ANTENNAS, MAX_USERS
 from mumimo_env.envs.batch import Box, Obs
 from mumimo_env.envs.observations import as_arrays, check_antennas, not_as_given
@@ -41,13 +41,13 @@ class FlatReader:
         """A copy keeps nothing: joblib and Dask deliver arrays read-only, and kernels write in place."""
         return FlatReader, (self.settings, self._boxes is not None)
 
-    def checked_batch(self, observation: object) -> tuple[Obs, bool]:
-        """A caller's observations as a batch that kernels may read, and whether there was only one."""
+    def checked_batch(self, observation: object) -> tuple[Obs, Leading]:
+        """A caller's observations as a batch that kernels may read, and the axes that they had."""
         obs = as_arrays(observation, self.keys, self.keys)
         described = self._boxes or _boxes_that_fit(obs["estimates"].shape)
-        obs, single = checked_as_batch(obs, described, self.keys)
+        obs, leading = checked_as_batch(obs, described, self.keys)
         check_antennas(obs["users"][..., 0], *obs["estimates"].shape[-3:-1])
-        return obs, single
+        return obs, leading
 
     def view(self, obs: Obs) -> "FlatView":
         """The view of a batch that is known to be valid. It holds until the next view is made."""

@@ -73,11 +73,9 @@ class AssignmentEpisodes(NREpisodes):
         return actions
 
     def _advance(self, start: int, stop: int, choose_only: bool) -> None:
-        batch = (self.cell, self.radio, self._assignments)
-        scratch, _ = scratch_for(self._sizes)
         stages = self._assignments.step["stage"][start:stop]
         try:
-            while _assign(self._rules, self._radio_rules, batch, scratch, start, stop) and not choose_only:
+            while self._take_choices(start, stop) and not choose_only:
                 self._load_for_empty_slots(start, stop)
                 super()._advance(start, stop, False)
         except BaseException:  # the episodes cannot go on from the middle of a step
@@ -85,6 +83,12 @@ class AssignmentEpisodes(NREpisodes):
             self._phases[start:stop] = HOLD
             stages[:] = CHOOSING
             raise
+
+    def _take_choices(self, start: int, stop: int) -> bool:
+        """Run `assign`, and return whether any of these episodes waits for its slot to be played."""
+        batch = (self.cell, self.radio, self._assignments)
+        scratch, _ = scratch_for(self._sizes)
+        return _assign(self._rules, self._radio_rules, batch, scratch, start, stop)
 
     def _load_for_empty_slots(self, start: int, stop: int) -> None:
         if self._series:

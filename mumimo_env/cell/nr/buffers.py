@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -26,6 +27,9 @@ _SEGMENTS_PER_PROCESS, _SPARE_SEGMENTS = 6, 2
 _TABULATED_LAGS = 64
 _MOST_GIB = 16
 
+Zeros = Callable[..., NDArray]
+"""A function from a type and the shape in one episode to zeros."""
+
 
 def sizes_of(settings: NRSettings) -> ScratchSizes:
     packs = pack_count(settings.subbands)
@@ -34,40 +38,50 @@ def sizes_of(settings: NRSettings) -> ScratchSizes:
     )
 
 
-def radio_bytes(settings: NRSettings, shown_slots: int) -> int:
-    """The memory that one episode's radio takes."""
+def bytes_of(make_empty: Callable[[Zeros], object]) -> int:
+    """The memory of the arrays that a function makes for one episode, with the `zeros` that it is given."""
     sizes = []
 
     def measure(dtype: DTypeLike, *shape: int) -> NDArray:
         sizes.append(math.prod(shape) * np.dtype(dtype).itemsize)
         return np.zeros(0, dtype)
 
-    empty_radio(settings, shown_slots, measure)
-    if settings.control == "assignments":
-        empty_assignments(settings, sizes_of(settings), measure)
+    make_empty(measure)
     return sum(sizes)
 
 
-def batch_zeros(settings: NRSettings, size: int, shown_slots: int) -> Callable[..., NDArray]:
-    """A function from a type and a shape to zeros for a batch. It raises if that takes too much memory."""
+def radio_bytes(settings: NRSettings, shown_slots: int) -> int:
+    """The memory that one episode's radio takes."""
+    needed = bytes_of(partial(empty_radio, settings, shown_slots))
+    if settings.control == "assignments":
+        needed += bytes_of(partial(empty_assignments, settings, sizes_of(settings)))
+    return needed
+
+
+def batch_zeros(settings: NRSettings, size: int, shown_slots: int) -> Zeros:
+    """The `zeros` of a batch. It raises if the radio would take too much memory."""
     size = checks.integer("num_envs", size, 1)
-    if (needed := size * radio_bytes(settings, shown_slots)) > _MOST_GIB * 2**30:
-        what = "one episode" if size == 1 else f"num_envs={size}"
-        raise ValueError(
-            f"{what} would need about {needed / 2**30:.0f} GiB with {settings.num_users} users and "
-            f"{settings.subbands} subbands; at most {_MOST_GIB} GiB is accepted"
-        )
+    what = "one episode" if size == 1 else f"num_envs={size}"
+    sizes = f"{settings.num_users} users and {settings.subbands} subbands"
+    check_memory(what, sizes, size * radio_bytes(settings, shown_slots))
     return lambda dtype, *shape: zero_rows(size, *shape, dtype=dtype)
 
 
-def empty_radio(settings: NRSettings, shown_slots: int, zeros: Callable[..., NDArray]) -> state.Radio:
+def check_memory(what: str, sizes: str, needed_bytes: int) -> None:
+    if needed_bytes > _MOST_GIB * 2**30:
+        raise ValueError(
+            f"{what} would need about {needed_bytes / 2**30:.0f} GiB with {sizes}; "
+            f"at most {_MOST_GIB} GiB is accepted"
+        )
+
+
+def empty_radio(settings: NRSettings, shown_slots: int, zeros: Zeros) -> state.Radio:
     users, packs, rows, columns, beams = sizes_of(settings)
     processes = harq_processes(settings)
-    paths = PATHS
+    paths = 0 if settings.delay_spread_ns is None else PATHS
     samples = 0
     lags = _TABULATED_LAGS
     if settings.source:
-        paths = 0
         samples = piece_length(settings)
         lags = lag_count(settings)
     return state.Radio(

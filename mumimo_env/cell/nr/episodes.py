@@ -22,6 +22,7 @@ from mumimo_env.cell.nr.compact import SHARED_ACTIONS, expand_actions, nr_compac
 from mumimo_env.cell.nr.fading import Drawn, draw_fading
 from mumimo_env.cell.nr.hooks import (
     Past,
+    PlanUnits,
     amplitudes,
     past_of,
     precode_with,
@@ -109,7 +110,7 @@ class NREpisodes(CellEpisodes):
 
     @property
     def mean_snrs(self) -> NDArray[np.float64]:
-        return self.radio.links["mean_snr"]
+        return self.radio.links["true_snr"]
 
     def transport_blocks(self) -> TransportBlocks:
         infos = self._infos
@@ -141,7 +142,14 @@ class NREpisodes(CellEpisodes):
             return
         try:
             if self._own_precoder and len(waiting := self._waiting(PRECODE, start, stop)):
-                precode_with(self._own_precoder, self.settings, self.radio, self.cell, waiting)
+                precode_with(
+                    self._own_precoder,
+                    self.settings,
+                    self.radio,
+                    self.cell,
+                    waiting,
+                    self._plan_units(waiting),
+                )
             if self._own_predictor:
                 self._run_until(OBSERVE, start, stop)
                 if len(waiting := self._waiting(OBSERVE, start, stop)):
@@ -151,6 +159,10 @@ class NREpisodes(CellEpisodes):
             self._phases[start:stop] = HOLD
             raise
         self._run_until(HOLD, start, stop)
+
+    def _plan_units(self, indices: NDArray[np.intp]) -> PlanUnits:
+        power = 10 ** (self.cell.episode["snr_db"][indices] / 10)
+        return PlanUnits(self.radio.links["path_gain"][indices], power)
 
     def _run_until(self, pause: int, start: int, stop: int) -> None:
         batch = (self.cell, self.radio, self._obs)

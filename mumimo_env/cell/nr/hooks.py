@@ -84,10 +84,20 @@ class Transmission(NamedTuple):
     """(K, S, 2): each stream's true SINR, linear."""
 
 
+class PlanUnits(NamedTuple):
+    """How a `Plan` splits each user's mean SNR, as the scheduler believes it, into two factors."""
+
+    gains: NDArray[np.float64]  # (N, K): the mean squared magnitude of a channel's entries
+    power: NDArray[np.float64]  # (N,)
+
+
 def amplitudes(radio: Radio, indices: Any) -> NDArray[np.float64]:
     """(N, K, R): the root of each user's path gain, and 0 past its antennas."""
-    is_antenna = np.arange(radio.prediction.estimates.shape[3]) < radio.antennas[indices][..., None]
-    return np.sqrt(radio.links["path_gain"][indices])[..., None] * is_antenna
+    return np.sqrt(radio.links["path_gain"][indices])[..., None] * _is_antenna(radio, indices)
+
+
+def _is_antenna(radio: Radio, indices: Any) -> NDArray[np.bool_]:
+    return np.arange(radio.prediction.estimates.shape[3]) < radio.antennas[indices][..., None]
 
 
 def true_channels_of(settings: NRSettings, radio: Radio, indices: NDArray) -> NDArray[np.complex64]:
@@ -105,7 +115,7 @@ def past_of(settings: NRSettings, radio: Radio, episodes: NDArray, indices: NDAr
         soundings=plain_matrices(matrices, settings.subbands, exists[..., None] * scales[:, :, None]),
         ages=exists * (episodes["slot"][indices, None, None] - radio.srs.slots[indices]),
         count=exists.sum(axis=2),
-        pilot_snr=links["mean_snr"] * 10 ** (settings.pilot_gain_db / 10),
+        pilot_snr=links["srs_snr"].copy(),
         doppler=links["doppler"] / (2 * math.pi),
         path_gain=links["path_gain"].copy(),
         antennas=radio.antennas[indices],
@@ -140,17 +150,18 @@ def predict_with(
 
 
 def precode_with(
-    precoder: UserFunction, settings: NRSettings, radio: Radio, cell: Cell, indices: NDArray
+    precoder: UserFunction, settings: NRSettings, radio: Radio, cell: Cell, indices: NDArray, units: PlanUnits
 ) -> None:
     """Have a user's precoder fill these episodes' beams. It is not called in a slot that has no stream."""
     allocation, subbands = radio.allocation, settings.subbands
     streams = plain_reals(allocation.streams[indices], subbands).astype(np.int64)
     if not streams.any():
         return
+    scales = np.sqrt(units.gains)[..., None] * _is_antenna(radio, indices)
     plan = Plan(
-        estimates=plain_matrices(radio.prediction.estimates[indices], subbands, amplitudes(radio, indices)),
+        estimates=plain_matrices(radio.prediction.estimates[indices], subbands, scales),
         streams=streams.copy(),
-        power=10 ** (cell.episode["snr_db"][indices] / 10),
+        power=units.power,
         trust=radio.links["trust"][indices],
         error=radio.links["error_power"][indices],
     )

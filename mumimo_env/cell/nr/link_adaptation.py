@@ -15,12 +15,13 @@ _MOST_BITS = MODULATION_ORDERS[-1]
 
 
 @compiled
-def transmit(rules: RadioRules, elements: float, radio: Radio, scratch: Scratch) -> None:
+def transmit(rules: RadioRules, elements: float, radio: Radio, channels: NDArray, scratch: Scratch) -> None:
     """Fill the SINRs, and each link's `mcs`, `tb_bits` and `mi_bits`.
 
-    `elements` is the number of resource elements that one stream has on one subband in this slot.
+    `elements` is the number of resource elements that one stream has on one subband in this slot. The data
+    cross `channels`, (K, B, R, M), behind which the noise and any other cells' interference are white.
     """
-    _find_sinrs(radio, scratch)
+    _find_sinrs(radio, channels, scratch)
     for k, link in enumerate(radio.links):
         link.tb_bits = link.mi_bits = 0.0
         link.mcs = -1
@@ -68,7 +69,7 @@ def _mi(sinr: Lanes, most_bits: float) -> Lanes:
 
 
 @inlined
-def _find_sinrs(radio: Radio, scratch: Scratch) -> None:
+def _find_sinrs(radio: Radio, channels: NDArray, scratch: Scratch) -> None:
     """Fill the expected and the true SINRs, which are zero where there is no stream, and `layer_subbands`."""
     allocation = radio.allocation
     for link in radio.links:
@@ -91,8 +92,8 @@ def _find_sinrs(radio: Radio, scratch: Scratch) -> None:
                 expected = receive(estimate, beams, place, link.rank, link.mean_snr / noise, scratch)
 
                 # What the user really receives
-                channel = radio.channels.current[k, pack, : radio.antennas[k]]
-                true = receive(channel, beams, place, link.rank, spread(link.mean_snr), scratch)
+                channel = channels[k, pack, : radio.antennas[k]]
+                true = receive(channel, beams, place, link.rank, spread(link.true_snr), scratch)
             for stream in range(2):
                 store(allocation.expected_sinr[k, stream, pack], expected[stream])
                 store(allocation.sinr[k, stream, pack], true[stream])

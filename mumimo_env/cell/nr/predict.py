@@ -35,7 +35,7 @@ def predict(rules: RadioRules, slot: int, radio: Radio, numbers: NDArray) -> Non
 
         # An SRS in this slot would join all but the oldest, and tell what those do not.
         explained = 0.0
-        unknown = 1.0 + _srs_noise(rules, link)
+        unknown = 1.0 + _srs_noise(link)
         news = _correlation(rules, link, autocorrelation, 1).conjugate()
         for i in range(min(count, rules.prediction_order - 1)):
             explained += abs2(later[i])
@@ -82,7 +82,7 @@ def factor_covariance(rules: RadioRules, link: Record, srs: SrsHistory, k: int) 
     """Renew the Cholesky factor of the covariance of user k's SRS, once it has a new one."""
     factor = srs.factors[k]
     slots = srs.slots[k]
-    noise = _srs_noise(rules, link)
+    noise = _srs_noise(link)
     for i in range(min(link.srs_count, rules.prediction_order)):
         unknown = 1.0 + noise
         for j in range(i):
@@ -95,8 +95,8 @@ def factor_covariance(rules: RadioRules, link: Record, srs: SrsHistory, k: int) 
 
 
 @inlined
-def _srs_noise(rules: RadioRules, link: Record) -> float:
-    return max(1.0 / (link.mean_snr * rules.pilot_gain), _LEAST_NOISE)
+def _srs_noise(link: Record) -> float:
+    return max(1.0 / link.srs_snr, _LEAST_NOISE)
 
 
 @inlined

@@ -37,7 +37,7 @@ def receive(
         for row in range(antennas):
             store(first[row], where(is_first, load(heard[row]), load(first[row])))
             store(second[row], where(is_second, load(heard[row]), load(second[row])))
-        _add_interference(heard, where(is_first, 0.0, where(is_second, 0.0, snr)), factors, pivots)
+        add_interference(heard, where(is_first, 0.0, where(is_second, 0.0, snr)), factors, pivots)
 
     first_power = _whiten(first, snr, factors, pivots)
     if rank == 1:
@@ -76,7 +76,7 @@ def _multiply(channel: NDArray, beam: NDArray, heard: NDArray) -> None:
 
 
 @inlined
-def _add_interference(heard: NDArray, power: Lanes, factors: NDArray, pivots: NDArray) -> None:
+def add_interference(heard: NDArray, power: Lanes, factors: NDArray, pivots: NDArray) -> None:
     """Add `power h h^H`. Row i of `factors` holds column i of `U`."""
     for i in range(len(heard)):
         before, entry = load(pivots[i]), load(heard[i])

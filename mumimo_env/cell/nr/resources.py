@@ -25,10 +25,28 @@ def elements_per_symbol(settings: NRSettings) -> float:
     """The resource elements that carry data in one such symbol, on one subband."""
     if not settings.link_rules.counts_prbs:
         return _DATA_SHARE * settings.bits_per_rate / (_DOWNLINK_SYMBOLS["D"] * settings.subbands)
-    spacing_khz = 15 / settings.slot_ms
-    if spacing_khz == 30 and settings.bandwidth_mhz in _PRBS_AT_30_KHZ:
-        return _SUBCARRIERS_PER_PRB * _PRBS_AT_30_KHZ[settings.bandwidth_mhz] / settings.subbands
-    return _OCCUPIED_SHARE * 1000 * settings.bandwidth_mhz / spacing_khz / settings.subbands
+    return _subcarriers(settings) / settings.subbands
+
+
+def occupied_hz(settings: NRSettings) -> float:
+    """The width of all PRBs, which leaves out the guard bands."""
+    return 1000 * _spacing_khz(settings) * _subcarriers(settings)
+
+
+def downlink_share(settings: NRSettings) -> float:
+    """The share of the frame's symbols that the downlink has."""
+    symbols = [_DOWNLINK_SYMBOLS[kind] for kind in settings.frame]
+    return sum(symbols) / (len(symbols) * _DOWNLINK_SYMBOLS["D"])
+
+
+def _subcarriers(settings: NRSettings) -> float:
+    if _spacing_khz(settings) == 30 and settings.bandwidth_mhz in _PRBS_AT_30_KHZ:
+        return _SUBCARRIERS_PER_PRB * _PRBS_AT_30_KHZ[settings.bandwidth_mhz]
+    return _OCCUPIED_SHARE * 1000 * settings.bandwidth_mhz / _spacing_khz(settings)
+
+
+def _spacing_khz(settings: NRSettings) -> float:
+    return 15 / settings.slot_ms
 
 
 def feedback_delays(settings: NRSettings) -> list[int]:

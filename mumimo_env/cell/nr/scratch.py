@@ -13,6 +13,8 @@ from mumimo_env.cell.paths import PATHS
 from mumimo_env.kernel.lanes import COMPLEX, LANES, REAL
 from mumimo_env.kernel.simd import zero_rows
 
+EFFORT_PER_ENTRY = 500
+"""What a slot adds to `Scratch.effort` for each entry of the channels."""
 _MEMBER_COLUMNS = 9
 
 

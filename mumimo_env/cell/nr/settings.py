@@ -1,7 +1,7 @@
 """From the keywords of `gymnasium.make` to the checked settings of `MuMimoNR-v0`."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any
@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from mumimo_env import checks
 from mumimo_env.cell.link import BLER_TARGET, OLLA_STEP_DB
 from mumimo_env.cell.nr.link_rules import LINKS, LinkRules
-from mumimo_env.cell.nr.scenarios import DEFAULT_SCENARIO, NR_SCENARIOS
+from mumimo_env.cell.nr.scenarios import DEFAULT_SCENARIO, NR_SCENARIOS, NRScenario
 from mumimo_env.cell.settings import (
     CELL,
     CellKeywords,
@@ -138,7 +138,7 @@ class NRSettings(CellSettings):
     env_id = "MuMimoNR-v0"
 
     subbands: int
-    delay_spread_ns: float | None  # None with recorded channels
+    delay_spread_ns: float | None  # None with recorded channels, and in a network
     frame: str
     max_streams: int
     max_group: int
@@ -194,24 +194,9 @@ def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings
     named = NR_SCENARIOS[
         checks.choice("scenario", DEFAULT_SCENARIO if scenario is None else scenario, NR_SCENARIOS)
     ]
-    if given.get("csi") == "perfect" and given.get("predictor", "wiener") != "wiener":
-        raise ValueError('csi="perfect" leaves nothing to predict; give only one of csi and predictor')
-    frequency_axes = [at for at, name in enumerate(axis_names(given.get("axes"))) if name in FREQUENCY_NAMES]
-    if given.get("split_axis") in frequency_axes:
-        raise ValueError(f"split_axis={given['split_axis']} holds frequencies, which the cell plays whole")
-    # Here `fairness_ms` suits any traffic, since it also sets the smoothed throughput.
-    fairness_ms = given.pop("fairness_ms", defaults(NRKeywords)["fairness_ms"])
-    as_time_series = partial(as_wideband_series, subbands=given.get("subbands"), default=_SUBBANDS)
-    values = {**defaults(NRKeywords), "max_group": named.max_group}
-    values |= resolve_cell(named, given, as_time_series, lead=-FIRST_SRS_SLOT) | {"fairness_ms": fairness_ms}
-    if values["traffic"] == "files":
-        values["offered_mbps"] = given.get("offered_mbps", _FILES_MBPS)
-    if values["source"]:
-        values |= _fitted_to_recordings(subband_count(values["source"].channels), given)
-    values["olla_step_db"] = given.get("olla_step_db", LINKS[values["link"]].olla_step_db)
-    settings = NRSettings(**values)
+    settings = NRSettings(**resolve_nr(named, given, defaults(NRKeywords), {"files": _FILES_MBPS}))
     settings.check()
-    _warn_of_link(settings)
+    warn_of_link(settings)
     is_short = settings.source and series_length(settings.recordings) < _ENOUGH_SAMPLES
     if is_short and isinstance(settings.predictor, UserFunction):
         warnings.warn(
@@ -222,7 +207,30 @@ def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings
     return settings
 
 
-def _warn_of_link(settings: NRSettings) -> None:
+def resolve_nr(
+    scenario: NRScenario, given: Mapping[str, Any], usual: Mapping[str, Any], loads: Mapping[str, float]
+) -> dict[str, Any]:
+    """The fields of the settings, from checked keywords. `usual` has the defaults, and `loads` the Mbit/s."""
+    if given.get("csi") == "perfect" and given.get("predictor", "wiener") != "wiener":
+        raise ValueError('csi="perfect" leaves nothing to predict; give only one of csi and predictor')
+    frequency_axes = [at for at, name in enumerate(axis_names(given.get("axes"))) if name in FREQUENCY_NAMES]
+    if given.get("split_axis") in frequency_axes:
+        raise ValueError(f"split_axis={given['split_axis']} holds frequencies, which the cell plays whole")
+    # Here `fairness_ms` suits any traffic, since it also sets the smoothed throughput.
+    others = dict(given)
+    fairness_ms = others.pop("fairness_ms", usual["fairness_ms"])
+    as_time_series = partial(as_wideband_series, subbands=given.get("subbands"), default=_SUBBANDS)
+    values = {**usual, "max_group": scenario.max_group}
+    values |= resolve_cell(scenario, others, as_time_series, lead=-FIRST_SRS_SLOT)
+    values["fairness_ms"] = fairness_ms
+    values["offered_mbps"] = given.get("offered_mbps", loads.get(values["traffic"], values["offered_mbps"]))
+    if values["source"]:
+        values |= _fitted_to_recordings(subband_count(values["source"].channels), given)
+    values["olla_step_db"] = given.get("olla_step_db", LINKS[values["link"]].olla_step_db)
+    return values
+
+
+def warn_of_link(settings: NRSettings) -> None:
     if settings.link == "simple" and "D" * (_LONGEST_DOWNLINK_RUN + 1) in 2 * settings.frame:
         warnings.warn(
             'under link="simple" an ACK or a NACK takes five slots, which is far sooner than '
@@ -240,7 +248,7 @@ def _warn_of_link(settings: NRSettings) -> None:
             )
 
 
-def _fitted_to_recordings(subbands: int, given: dict[str, Any]) -> dict[str, Any]:
+def _fitted_to_recordings(subbands: int, given: Mapping[str, Any]) -> dict[str, Any]:
     if "delay_spread_ns" in given:
         raise ValueError("delay_spread_ns sets the model's fading, which `channels` replaces; give only one")
     if subbands > _MOST_SUBBANDS:

@@ -4,7 +4,7 @@ An agent acts between the observation and the scheduling, so a step ends one slo
 plain NumPy slot in tests/env/cell/nr/test_nr_signal.py is the clearest statement of the physics.
 """
 
-from mumimo_env.cell.nr.scratch import Scratch, Search
+from mumimo_env.cell.nr.scratch import EFFORT_PER_ENTRY, Scratch, Search
 from mumimo_env.cell.nr.slot_advance import advance_and_observe, begin
 from mumimo_env.cell.nr.slot_schedule import schedule_and_precode
 from mumimo_env.cell.nr.slot_transmit import transmit_and_account
@@ -13,8 +13,6 @@ from mumimo_env.cell.state import ADVANCE, BEGIN, HOLD, OBSERVE, PRECODE, SCHEDU
 from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.interrupts import spend
 from mumimo_env.kernel.jit import entry_point
-
-_EFFORT_PER_ENTRY = 500
 
 
 @entry_point
@@ -38,13 +36,13 @@ def advance(
         episode = cell.episode
         if episode.phase == HOLD:
             continue
-        spend(scratch.effort, _EFFORT_PER_ENTRY * radio.channels.current.size)
+        spend(scratch.effort, EFFORT_PER_ENTRY * radio.channels.current.size)
 
         if episode.phase == BEGIN:
             begin(rules, radio_rules, cell, radio, scratch)
         if episode.phase in (SCHEDULE, PRECODE):
             schedule_and_precode(radio_rules, cell, radio, search, scratch, pause)
         if episode.phase == TRANSMIT:
-            transmit_and_account(rules, radio_rules, cell, radio, scratch)
+            transmit_and_account(rules, radio_rules, cell, radio, radio.channels.current, scratch)
         if episode.phase in (ADVANCE, OBSERVE):
             advance_and_observe(rules, radio_rules, cell, radio, episode_of(batch[2], index), scratch, pause)

@@ -1,7 +1,5 @@
 """The third part of a slot: time moves on, and the base station learns what it can of the next slot."""
 
-from numpy.typing import NDArray
-
 from mumimo_env.cell.accounting import begin_episode, begin_slot
 from mumimo_env.cell.bessel import precise_j0
 from mumimo_env.cell.nr.fading import fade, replay
@@ -13,14 +11,12 @@ from mumimo_env.cell.nr.scratch import Scratch
 from mumimo_env.cell.nr.segments import open_segment
 from mumimo_env.cell.nr.settings import FIRST_SRS_SLOT
 from mumimo_env.cell.nr.srs import receive_srs
-from mumimo_env.cell.nr.state import Observation, Radio, RadioRules
+from mumimo_env.cell.nr.state import LEAST_SNR, Observation, Radio, RadioRules
 from mumimo_env.cell.nr.svd import find_streams
 from mumimo_env.cell.state import ADVANCE, HOLD, OBSERVE, Cell, Rules
 from mumimo_env.cell.traffic import arrive
 from mumimo_env.kernel.jit import Record, inlined
 from mumimo_env.kernel.lanes import abs2, load, spread, total
-
-_LEAST_SNR = 1e-12  # a weaker user would leave single precision
 
 
 @inlined
@@ -39,25 +35,50 @@ def advance_and_observe(
         receive_srs(radio_rules, episode, cell.users, radio, scratch.reals[0])
         next_slot = max(episode.slot + 1, 0)  # a new episode jumps from its first SRS to slot 0
         _move_to(rules, radio_rules, episode, radio, next_slot, scratch)
-        arrive(rules, cell)
-        if radio_rules.perfect_csi:
-            know_perfectly(cell, radio)
-        else:
-            predict(radio_rules, episode.slot, radio, scratch.numbers)
-        receive_feedback(rules, radio_rules, episode.slot, cell.users, radio.links, radio.harq)
-        episode.phase = OBSERVE
+        open_slot(rules, radio_rules, cell, radio, scratch)
     if pause == OBSERVE:
         return
+    count_nmse(rules, radio_rules, episode.slot, radio)
+    observe_and_hold(rules, radio_rules, episode, radio, obs, scratch)
+
+
+@inlined
+def open_slot(rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, scratch: Scratch) -> None:
+    """Take in the coming slot's packets and HARQ feedback, and predict its channels."""
+    episode = cell.episode
+    arrive(rules, cell)
+    if radio_rules.perfect_csi:
+        know_perfectly(cell, radio)
+    else:
+        predict(radio_rules, episode.slot, radio, scratch.numbers)
+    receive_feedback(rules, radio_rules, episode.slot, cell.users, radio.links, radio.harq)
+    episode.phase = OBSERVE
+
+
+@inlined
+def observe_and_hold(
+    rules: Rules, radio_rules: RadioRules, episode: Record, radio: Radio, obs: Observation, scratch: Scratch
+) -> None:
+    """Write the observation from the estimates, and wait for the next action."""
     find_streams(radio_rules.subbands, radio.links, radio.antennas, radio.prediction, scratch)
     observe(rules, radio_rules, episode.slot, radio, obs, scratch.reals[0])
     episode.phase = HOLD
     episode.done = episode.slot == rules.slots
-    if not episode.done and data_symbols(radio_rules, episode.slot):
-        _count_nmse(radio.links, radio.antennas, radio.prediction.estimates, radio.channels.current)
 
 
 @inlined
 def begin(rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, scratch: Scratch) -> None:
+    """Start the episode of a lone cell, whose three SNRs all follow from the path gain."""
+    episode = cell.episode
+    begin_radio(rules, radio_rules, cell, radio, scratch)
+    _move_to(rules, radio_rules, episode, radio, FIRST_SRS_SLOT, scratch)
+    for link in radio.links:
+        link.mean_snr = link.true_snr = max(10.0 ** (episode.snr_db / 10.0) * link.path_gain, LEAST_SNR)
+        link.srs_snr = link.mean_snr * radio_rules.pilot_gain
+
+
+@inlined
+def begin_radio(rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, scratch: Scratch) -> None:
     """Start an episode in the slot in which everyone sends SRS. Python has cleared the radio's counts."""
     episode = cell.episode
     episode.phase = HOLD  # so that an episode has ended if Ctrl-C interrupts its start
@@ -65,9 +86,7 @@ def begin(rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, scrat
     begin_slot(cell)
     begin_episode(rules, cell, scratch.effort)
     episode.slot = FIRST_SRS_SLOT
-    _move_to(rules, radio_rules, episode, radio, FIRST_SRS_SLOT, scratch)
     for k, link in enumerate(radio.links):
-        link.mean_snr = max(10.0 ** (episode.snr_db / 10.0) * link.path_gain, _LEAST_SNR)
         link.segments = 1
         link.mcs = -1
         cell.users[k].sounded = not radio_rules.perfect_csi
@@ -91,12 +110,16 @@ def _move_to(
 
 
 @inlined
-def _count_nmse(links: NDArray, antennas: NDArray, estimates: NDArray, channels: NDArray) -> None:
-    """Add this slot to the two sums whose ratio is each user's NMSE."""
-    for k, link in enumerate(links):
+def count_nmse(rules: Rules, radio_rules: RadioRules, slot: int, radio: Radio) -> None:
+    """If the coming slot carries data, add it to the two sums whose ratio is each user's NMSE."""
+    if slot == rules.slots or not data_symbols(radio_rules, slot):
+        return
+    estimates = radio.prediction.estimates
+    channels = radio.channels.current
+    for k, link in enumerate(radio.links):
         errors = powers = spread(0.0)
         for pack in range(channels.shape[1]):
-            for row in range(antennas[k]):
+            for row in range(radio.antennas[k]):
                 for column in range(channels.shape[3]):
                     entry = load(channels[k, pack, row, column])
                     errors += abs2(load(estimates[k, pack, row, column]) - entry)

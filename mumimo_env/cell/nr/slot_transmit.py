@@ -1,5 +1,7 @@
 """The second part of a slot: the transport blocks cross the true channels, and earn the reward."""
 
+from numpy.typing import NDArray
+
 from mumimo_env.cell.accounting import begin_slot, record_history
 from mumimo_env.cell.nr.action import split_action
 from mumimo_env.cell.nr.frame import data_symbols, feedback_slot, slot_kind
@@ -15,13 +17,13 @@ from mumimo_env.kernel.lanes import LANES
 
 @inlined
 def transmit_and_account(
-    rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, scratch: Scratch
+    rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, channels: NDArray, scratch: Scratch
 ) -> None:
     """Send each scheduled user's transport block and count its bits. In an S slot, choose who sends SRS."""
     episode = cell.episode
     begin_slot(cell)
     elements = data_symbols(radio_rules, episode.slot) * radio_rules.elements_per_symbol
-    transmit(radio_rules, elements, radio, scratch)
+    transmit(radio_rules, elements, radio, channels, scratch)
     account(rules, cell, radio.links, radio.harq, feedback_slot(radio_rules, episode.slot))
     if radio_rules.credits_early:
         credit_early(rules, episode)

@@ -26,7 +26,7 @@ def receive_srs(rules: RadioRules, episode: Record, users: NDArray, radio: Radio
         measured = srs.matrices[k, link.srs_count % SRS_DEPTH]
         rng = stream(episode.key, PILOTS, k, episode.slot - FIRST_SRS_SLOT)
         for pack in range(len(measured)):
-            deviation = load(rules.is_subband[pack]) / math.sqrt(link.mean_snr * rules.pilot_gain)
+            deviation = load(rules.is_subband[pack]) / math.sqrt(link.srs_snr)
             for row in range(radio.antennas[k]):
                 for column in range(measured.shape[2]):
                     rng, noise = complex_normals(rng, scratch)

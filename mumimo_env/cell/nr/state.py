@@ -15,12 +15,17 @@ from mumimo_env.kernel.jit import record_type
 
 SRS_DEPTH = 4
 """The number of a user's SRS measurements that are kept."""
+LEAST_SNR = 1e-12
+"""A weaker user would leave single precision."""
 DOWNLINK, SPECIAL, UPLINK = range(3)
 """The kinds of slot, in the order of `SLOT_KINDS`."""
 
 LINK = record_type(
     path_gain=float,
-    mean_snr=float,
+    # Three mean SNRs of a channel's entry, linear. In a lone cell the first two are the same.
+    mean_snr=float,  # of the downlink at full power, as the scheduler believes it
+    true_snr=float,  # over the thermal noise
+    srs_snr=float,
     doppler=float,  # the highest shift, in radians per slot
     srs_count=np.int64,  # so far
     # Filled by `predict`. The trust is the expected 1 - NMSE of the estimate.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mumimo_env.cell.columns import read_amounts
 from mumimo_env.cell.nr.observe import boxes, usual_boxes
 from mumimo_env.cell.nr.settings import NRSettings
-from mumimo_env.cell.view import View, checked_as_batch
+from mumimo_env.cell.view import Leading, View, checked_as_batch
 from mumimo_env.envs.batch import Obs
 from mumimo_env.envs.observations import as_arrays, check_antennas, not_as_given
 from mumimo_env.physics.problem import Problem, trusted_problem
@@ -17,7 +17,7 @@ _BOUNDED = ("users", "harq")
 _boxes_of_size = lru_cache(maxsize=8)(usual_boxes)
 
 
-def checked_nr_batch(observation: object) -> tuple[Obs, bool]:
+def checked_nr_batch(observation: object) -> tuple[Obs, Leading]:
     """What `NRReader.checked_batch` gives, for a cell of any size, and without the estimates."""
     keys = _boxes_of_size(1, 1, 1)
     obs = as_arrays(observation, keys, keys)
@@ -34,13 +34,13 @@ class NRReader:
     def __init__(self, settings: NRSettings) -> None:
         self.settings, self._boxes = settings, boxes(settings)
 
-    def checked_batch(self, observation: object) -> tuple[Obs, bool]:
-        """A caller's observations as a batch, and whether there was only one."""
-        obs, single = checked_as_batch(
+    def checked_batch(self, observation: object) -> tuple[Obs, Leading]:
+        """A caller's observations as a batch, and the axes that they had."""
+        obs, leading = checked_as_batch(
             as_arrays(observation, self._boxes, self._boxes), self._boxes, _BOUNDED
         )
         check_antennas(obs["users"][..., 0], self.settings.max_rx_antennas, self.settings.tx_antennas)
-        return obs, single
+        return obs, leading
 
     def view(self, obs: Obs) -> "NRView":
         return NRView(obs, self.settings)

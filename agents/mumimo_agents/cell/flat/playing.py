@@ -17,7 +17,7 @@ from mumimo_agents.cell.playing import CellAgentPolicy
 from mumimo_agents.cell.traffic import traffic_of
 from mumimo_agents.training.checkpoint import Checkpoint, network_of
 from mumimo_agents.training.inference import for_task, inference
-from mumimo_env.cell.api import CellSettings, FlatSettings
+from mumimo_env.cell.api import CellSettings, FlatSettings, Leading
 from mumimo_env.envs.batch import Obs
 
 _LARGE, _LARGE_FROM = "full-buffer-large", 24  # users, and as many transmit antennas
@@ -57,7 +57,7 @@ class AgentPolicy(CellAgentPolicy):
                 raise ValueError('this agent was trained by PPO for control="weights", not "direct"')
             self._ports = settings.sounding_ports if settings.control == "direct" else None
 
-    def _checked_batch(self, observation: object) -> tuple[Obs, bool]:
+    def _checked_batch(self, observation: object) -> tuple[Obs, Leading]:
         return self._reader.checked_batch(observation)
 
     def _act(self, obs: Obs, deterministic: bool) -> NDArray:

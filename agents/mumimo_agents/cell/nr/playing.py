@@ -11,7 +11,7 @@ from mumimo_agents.cell.playing import CellAgentPolicy
 from mumimo_agents.cell.traffic import traffic_of
 from mumimo_agents.training.inference import for_task, inference
 from mumimo_env import read_users
-from mumimo_env.cell.api import MARGIN_DB, CellSettings, NRSettings, checked_nr_batch
+from mumimo_env.cell.api import MARGIN_DB, CellSettings, Leading, NRSettings, checked_nr_batch
 from mumimo_env.envs.batch import Obs
 
 NR_TASKS = {"full-buffer": "nr-full-buffer", "xr": "nr-xr", "files": "nr-files"}
@@ -26,7 +26,9 @@ class NRAgentPolicy(CellAgentPolicy):
         self._margin_db = MARGIN_DB
         if settings:
             if not isinstance(settings, NRSettings):
-                raise ValueError("this agent plays MuMimoNR-v0, and no other environment")
+                raise ValueError(
+                    "this agent plays MuMimoNR-v0 and MuMimoNetwork-v0, and no other environment"
+                )
             self._margin_db = settings.margin_db
             for_task(networks, NR_TASKS[settings.traffic])
             if settings.control != "weights":
@@ -34,7 +36,7 @@ class NRAgentPolicy(CellAgentPolicy):
                     f'in the 5G cell the agent plays control="weights", not "{settings.control}"'
                 )
 
-    def _checked_batch(self, observation: object) -> tuple[Obs, bool]:
+    def _checked_batch(self, observation: object) -> tuple[Obs, Leading]:
         return checked_nr_batch(observation)
 
     def _act(self, obs: Obs, deterministic: bool) -> NDArray:

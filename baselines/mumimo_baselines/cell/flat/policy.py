@@ -20,7 +20,7 @@ from mumimo_baselines.cell.policy import (
 )
 from mumimo_baselines.cell.rounds import Rounds
 from mumimo_baselines.cell.rules import Decision, RoundRobin, Rule, pf, su_pf
-from mumimo_env.cell.api import CellSettings, FlatReader, FlatSettings, FlatView, compact_box
+from mumimo_env.cell.api import CellSettings, FlatReader, FlatSettings, FlatView, Leading, compact_box
 from mumimo_env.envs.batch import Box
 
 
@@ -37,9 +37,9 @@ class FlatPolicy(CellPolicy):
     def compact_box(actions: int) -> Box:
         return compact_box(actions // 2)
 
-    def _read(self, observation: object) -> tuple[FlatView, bool]:
-        obs, single = self._reader.checked_batch(observation)
-        return self._reader.view(obs), single
+    def _read(self, observation: object) -> tuple[FlatView, Leading]:
+        obs, leading = self._reader.checked_batch(observation)
+        return self._reader.view(obs), leading
 
     def _actions(self, view: FlatView, decision: Decision) -> NDArray:
         group, log_weights, sounded = decision

@@ -23,10 +23,10 @@ _RIVALS = {
 
 
 class NRBenchmark(CellBenchmark):
-    episodes_type = api.NREpisodes
+    episodes_type: ClassVar[Any] = api.NREpisodes
     registry = NR_POLICIES
     policy_names = nr_policy_names()
-    rivals = _RIVALS
+    rivals: ClassVar[Mapping[str, list[str]]] = _RIVALS
     usual_size = 16 * 16
     score_type: ClassVar[type] = metrics.NRScore
     format_version = 5
@@ -39,7 +39,7 @@ class NRBenchmark(CellBenchmark):
         "margin_db": 6.0,
         "observe_feedback": False,
     }
-    tuning = Tuning("nr", index, FIRST_GUESSES)
+    tuning: ClassVar[Any] = Tuning("nr", index, FIRST_GUESSES)
     with_sweep_metrics = staticmethod(metrics.with_capacity)
     totals = staticmethod(metrics.totals)
 

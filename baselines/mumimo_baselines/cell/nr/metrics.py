@@ -109,14 +109,20 @@ def layout(settings: Mapping[str, Any]) -> Layout:
             ]
         elif metric.name != "users_per_slot":
             columns.append(metric)
-    layout = common._replace(
-        metrics=columns, legend=common.legend.replace("user has 99%", "user has over 99%")
+    return common._replace(
+        metrics=columns,
+        plotted=("satisfied", "mean") if _shows_capacity(settings) else common.plotted,
+        legend=common.legend.replace("user has 99%", "user has over 99%") + capacity_legend(settings),
     )
+
+
+def capacity_legend(settings: Mapping[str, Any]) -> str:
+    """The sentences that a legend adds if it shows the XR capacity."""
     if not _shows_capacity(settings):
-        return layout
+        return ""
     legend = (
-        f"{layout.legend} The XR capacity is the largest of the swept numbers of users of whom 90% are "
-        "satisfied, so sweep until they are not."
+        " The XR capacity is the largest of the swept numbers of users of whom 90% are satisfied, so sweep "
+        "until they are not."
     )
     frames = _FRAMES_PER_MS * (
         settings["env"]["slots"] * settings["env"]["slot_ms"] - settings["env"]["deadline_ms"]
@@ -127,4 +133,4 @@ def layout(settings: Mapping[str, Any]) -> Layout:
             f" The frames of a user in an episode, about {frames:.0f}, are too few to tell the "
             f"capacity; use at least {needed / settings['env']['slot_ms']:.0f} slots."
         )
-    return layout._replace(plotted=("satisfied", "mean"), legend=legend)
+    return legend

@@ -27,6 +27,7 @@ from mumimo_env.cell.api import (
     MARGIN_DB,
     NR_CONTROLS,
     CellSettings,
+    Leading,
     NRReader,
     NRSettings,
     NRView,
@@ -59,9 +60,9 @@ class NRPolicy(CellPolicy):
     def compact_box(actions: int) -> Box:
         return nr_compact_box(actions // 3)
 
-    def _read(self, observation: object) -> tuple[NRView, bool]:
-        obs, single = self._reader.checked_batch(observation)
-        return self._reader.view(obs), single
+    def _read(self, observation: object) -> tuple[NRView, Leading]:
+        obs, leading = self._reader.checked_batch(observation)
+        return self._reader.view(obs), leading
 
     def _actions(self, view: NRView, decision: Decision | NRDecision | NDArray) -> NDArray:
         if isinstance(decision, np.ndarray):  # the choices of a rule for assignments
@@ -155,5 +156,5 @@ NR_POLICIES = Registry(
 
 
 def nr_policy_names() -> list[str]:
-    """The built-in policies of `MuMimoNR-v0`."""
+    """The built-in policies of `MuMimoNR-v0`, which also play `MuMimoNetwork-v0`."""
     return list(NR_POLICIES.entries)

@@ -1,0 +1,70 @@
+"""The `Benchmark` of `MuMimoNetwork-v0`. An episode is a drop, and is played by itself."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mumimo_baselines.cell.network import columns, kpis
+from mumimo_baselines.cell.network.measuring import play_drop
+from mumimo_baselines.cell.nr.benchmark import NRBenchmark
+from mumimo_baselines.cell.nr.policy import NR_POLICIES
+from mumimo_baselines.cell.play import Act
+from mumimo_baselines.reports.report import Layout
+from mumimo_baselines.scoring.benchmark import Measures, Table, Tracer
+from mumimo_env.cell.api import NetworkCells
+
+_DROPS = 5
+_QUEUE_RIVALS = ["su-pf", "pf", "pf-tuned", "m-lwdf-tuned", "max-rate-tuned"]
+# The lone cell's warning goes by its SNR. Here `index` is always away from its tuning, as the docs say.
+_INDEX = NR_POLICIES.entries["index"]._replace(caveat=lambda _: None)
+
+
+class NetworkBenchmark(NRBenchmark):
+    episodes_type = NetworkCells
+    registry = replace(NR_POLICIES, entries={**NR_POLICIES.entries, "index": _INDEX})
+    rivals: ClassVar[Mapping[str, list[str]]] = {
+        "full-buffer": ["su-pf", "pf", "pf-tuned"],
+        "xr": _QUEUE_RIVALS,
+        "files": _QUEUE_RIVALS,
+    }
+    score_type = kpis.NetworkScore
+    format_version = 7
+    power_keyword = "tx_power_dbm"
+    later_keywords: ClassVar[Mapping[str, Any]] = {}
+    tuning = None
+
+    @property
+    def batch_size(self) -> int:
+        return 1
+
+    def default_episodes(self) -> int:
+        return _DROPS
+
+    def default_comparisons(self) -> dict[str, str | None]:
+        return {"reference": None, "baseline": "pf-tuned"}
+
+    @classmethod
+    def play_through(cls, act: Act, episodes: Any) -> Measures:
+        return play_drop(act, episodes)
+
+    def score(self, measures: Measures) -> kpis.NetworkScore:
+        return kpis.score(self.instances.settings, measures)
+
+    @staticmethod
+    def layout(settings: Mapping[str, Any]) -> Layout:
+        return columns.layout(settings)
+
+    def tracer(self, policy: object) -> Tracer:
+        return partial(_with_cells, super().tracer(policy), self.settings.cells)
+
+
+def _with_cells(tracer: Tracer, cells: int, starts: Mapping[int, Any]) -> dict[str, Table]:
+    """The tables of a trace, with each row of the batch told as its episode and its cell."""
+    tables = tracer(starts)
+    for name, table in tables.items():
+        episode, cell = np.divmod(table.pop("episode"), cells)
+        tables[name] = {"episode": episode, "cell": cell, **table}
+    return tables

@@ -1,0 +1,113 @@
+"""3GPP's key performance indicators (KPIs) of a network. Each pools the users of all drops."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_baselines.cell.metrics import SATISFIED
+from mumimo_baselines.cell.network.measuring import WARM_UP_SLOTS
+from mumimo_baselines.cell.nr import metrics as nr_metrics
+from mumimo_baselines.reports.report import Interval
+from mumimo_baselines.scoring.benchmark import Measures
+from mumimo_baselines.scoring.statistics import jackknife_intervals
+from mumimo_env.cell.api import NetworkSettings, downlink_share
+
+_SHARES = ("resource_utilisation", "satisfied", "block_failures")
+
+
+@dataclass(frozen=True)
+class NetworkScore(nr_metrics.NRScore):
+    """The scores of one policy on a network. What a cell has is the mean of all cells, or pools their users.
+
+    The fields here are KPIs, and so are `edge_mbps`, `satisfied`, `block_failures` and `streams_per_subband`.
+    They leave out the first 100 slots, and are None in an episode that has no more.
+    """
+
+    geometric_mean_mbps: float | None = None
+    """The geometric mean of user throughput, with 1 Mbit/s added inside the logarithm, as in the score."""
+    geometric_mean_mbps_interval: Interval = None
+    median_mbps: float | None = None
+    median_mbps_interval: Interval = None
+    edge_mbps_interval: Interval = None
+    downlink_spectral_efficiency: float | None = None
+    """A cell's bit/s/Hz, over the bandwidth and the downlink's share of the time."""
+    downlink_spectral_efficiency_interval: Interval = None
+    edge_spectral_efficiency: float | None = None
+    """The same of the user at the 5th percentile."""
+    edge_spectral_efficiency_interval: Interval = None
+    mean_upt_mbps: float | None = None
+    """The mean of the user-perceived throughput (UPT): a user's mean over its files of bits over delay."""
+    mean_upt_mbps_interval: Interval = None
+    edge_upt_mbps: float | None = None
+    """The 5th percentile of UPT."""
+    edge_upt_mbps_interval: Interval = None
+    resource_utilisation: float | None = None
+    """The share of the subbands in D and S slots that have a stream."""
+    resource_utilisation_interval: Interval = None
+    satisfied_interval: Interval = None
+    block_failures_interval: Interval = None
+    streams_per_subband_interval: Interval = None
+
+
+def score(settings: NetworkSettings, measures: Measures) -> NetworkScore:
+    of_a_cell = nr_metrics.score(settings, measures)
+    fields: dict[str, Any] = vars(of_a_cell) | {
+        "users_per_slot": (of_a_cell.users_per_slot or 0) / settings.cells
+    }
+    fields |= dict.fromkeys(("edge_mbps", "satisfied", "block_failures", "streams_per_subband"))
+    if settings.slots <= WARM_UP_SLOTS:
+        return NetworkScore(**fields)
+
+    def kpis_of(drops: NDArray[np.bool_]) -> dict[str, float]:
+        return _kpis(
+            settings, {name: each[drops] for name, each in measures.items() if name.startswith("kpi")}
+        )
+
+    count = len(measures["value"])
+    intervals = jackknife_intervals(kpis_of, count)
+    for name, value in kpis_of(np.ones(count, bool)).items():
+        if not math.isnan(value):
+            fields[name] = float(value)
+            ends = intervals[name]
+            fields[f"{name}_interval"] = ends and np.clip(ends, 0, 1 if name in _SHARES else None).tolist()
+    return NetworkScore(**fields)
+
+
+def _kpis(settings: NetworkSettings, measures: Measures) -> dict[str, float]:
+    """The KPIs of some drops. One that nothing was measured for is NaN."""
+    slots = range(WARM_UP_SLOTS, settings.slots)
+    data_slots = sum(settings.frame[slot % len(settings.frame)] != "U" for slot in slots)
+    subbands = data_slots * settings.subbands * settings.cells
+    efficiencies = measures["kpi_bits"] / (len(slots) * settings.bits_per_rate * downlink_share(settings))
+    with np.errstate(invalid="ignore"):
+        mbps = measures["kpi_bits"] / (1000 * settings.slot_ms * measures["kpi_busy_slots"])
+        found = {
+            "geometric_mean_mbps": math.expm1(_of_users(np.mean, np.log1p(mbps))),
+            "median_mbps": _of_users(np.median, mbps),
+            "edge_mbps": _of_users(_fifth_percentile, mbps),
+            "downlink_spectral_efficiency": settings.num_users * efficiencies.mean(),
+            "edge_spectral_efficiency": _fifth_percentile(efficiencies),
+            "resource_utilisation": measures["kpi_used_subbands"].mean() / subbands,
+            "block_failures": measures["kpi_first_nacks"].sum() / measures["kpi_first_transmissions"].sum(),
+            "streams_per_subband": measures["kpi_layers"].mean() / subbands,
+        }
+    if settings.traffic == "files":
+        found["mean_upt_mbps"] = _of_users(np.mean, measures["kpi_upt_mbps"])
+        found["edge_upt_mbps"] = _of_users(_fifth_percentile, measures["kpi_upt_mbps"])
+    if settings.traffic == "xr":
+        found["satisfied"] = _of_users(lambda shares: np.mean(shares > SATISFIED), measures["kpi_on_time"])
+    return found
+
+
+_fifth_percentile = partial(np.percentile, q=5)
+
+
+def _of_users(statistic: Callable[[NDArray], Any], values: NDArray) -> float:
+    """A statistic of the users who have a value."""
+    known = values[~np.isnan(values)]
+    return float(statistic(known)) if len(known) else math.nan

@@ -1,0 +1,120 @@
+"""`MuMimoNetwork-v0`, single and batched."""
+
+from collections.abc import Callable
+from typing import Unpack
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from numpy.typing import NDArray
+
+from mumimo_env.cell.network.drop import Drop
+from mumimo_env.cell.network.keywords import NetworkKeywords
+from mumimo_env.cell.network.networks import Networks
+from mumimo_env.cell.network.settings import make_network_settings
+from mumimo_env.cell.network.transmission import NetworkTransmission
+from mumimo_env.cell.nr.hooks import Past
+from mumimo_env.envs.driver import Driver
+from mumimo_env.envs.keywords import takes
+from mumimo_env.envs.single import SingleEnv
+from mumimo_env.envs.vector import BatchVectorEnv
+
+
+@takes(NetworkKeywords)
+class MuMimoNetworkEnv(SingleEnv):
+    """Schedule C 5G cells that interfere with each other, on the channel of 3GPP's TR 38.901.
+
+    The observation, the action and `info` are those of `MuMimoNR-v0` with a leading axis of cells, and the
+    reward is the mean of `info["cell_rewards"]`. docs/network.md describes the rest.
+
+    Args:
+        scenario: One of `NETWORK_SCENARIOS`, which the keywords change. The default is "uma-fair".
+        num_threads: Threads that share the cells; results do not depend on it. The default is one per 4
+            cells, up to the number of cores.
+        render_mode: "ansi", "rgb_array" or "human".
+
+    Examples:
+        >>> env = MuMimoNetworkEnv("uma-fair")
+        >>> obs, info = env.reset(seed=0)
+        >>> obs, reward, terminated, truncated, info = env.step(np.zeros((21, 30)))
+        >>> env.transmission.sinr.shape  # cells, users, subbands and streams
+        (21, 10, 13, 2)
+    """
+
+    def __init__(
+        self,
+        scenario: str | None = None,
+        *,
+        num_threads: int | None = None,
+        render_mode: str | None = None,
+        **keywords: Unpack[NetworkKeywords],
+    ) -> None:
+        networks = Networks(make_network_settings(scenario, **keywords), 1)
+        networks.use_threads(num_threads)
+        super().__init__(networks, render_mode)
+
+    @property
+    def drop(self) -> Drop:
+        """The users' positions, and their coupling gains from all cells."""
+        return self._batch.attribute("drop", 0)
+
+    @property
+    def estimates(self) -> list[list[NDArray[np.complex128]]]:
+        """For each cell and user, the scheduler's estimate for the coming slot: (subbands, antennas, M)."""
+        return self._batch.attribute("estimates", 0)
+
+    @property
+    def true_channels(self) -> list[list[NDArray[np.complex128]]]:
+        """Likewise the channels at the subbands' centres, which a fair scheduler must not read."""
+        return self._batch.attribute("true_channels", 0)
+
+    @property
+    def transmission(self) -> NetworkTransmission:
+        """The streams, precoders, SINRs, channels and interference of the slot just played."""
+        return self._batch.attribute("transmission", 0)
+
+    @property
+    def action_masks(self) -> Callable[[], NDArray[np.bool_]]:
+        """Only under `control="assignments"`: `action_masks()` gives the legal choices, (C, S (K + 1))."""
+        return self._batch.attribute("action_masks", 0)
+
+    def prediction_example(self) -> tuple[Past, NDArray[np.complex64]]:
+        """For training a predictor: the `past` of the coming slot, and its true channels (C, K, S, R, M)."""
+        return self._batch.attribute("prediction_example", 0)()
+
+
+@takes(NetworkKeywords)
+class MuMimoNetworkVectorEnv(BatchVectorEnv, VectorEnv):
+    """What `SyncVectorEnv` gives over `num_envs` of `MuMimoNetworkEnv`, each a whole network.
+
+    Args:
+        num_threads: Threads that share all cells; results do not depend on it. The default is one per 4
+            cells, up to the number of cores.
+        autoreset_mode: As in Gymnasium: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: Episodes are truncated after this many steps.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        scenario: str | None = None,
+        num_threads: int | None = None,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **keywords: Unpack[NetworkKeywords],
+    ) -> None:
+        self._batch = Networks(make_network_settings(scenario, **keywords), num_envs)
+        single = {"scenario": scenario, "render_mode": render_mode, **keywords}
+        super().__init__(Driver(self._batch, single, num_threads, max_episode_steps), autoreset_mode)
+
+    @property
+    def action_masks(self) -> Callable[[], NDArray[np.bool_]]:
+        """Only under `control="assignments"`: `action_masks()` gives the legal choices, (N, C, S (K + 1))."""
+        self._batch.attribute("action_masks", 0)  # it raises under another control
+        return lambda: np.array(self.call("action_masks"))
+
+    def prediction_example(self) -> tuple[Past, NDArray[np.complex64]]:
+        """For training a predictor: the coming slot's `past`, and its true channels (N C, K, S, R, M)."""
+        cells = self._batch.cells
+        return cells.prediction_example(range(cells.size))

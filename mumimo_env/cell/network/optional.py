@@ -1,0 +1,24 @@
+"""The way into the network's PettingZoo face, which needs no PettingZoo until it is called."""
+
+from importlib.util import find_spec
+from typing import Any
+
+from mumimo_env.cell.network.env import MuMimoNetworkEnv
+
+
+def parallel_env(scenario: str | None = None, **keywords: Any) -> Any:
+    """`MuMimoNetwork-v0` as PettingZoo's `ParallelEnv`, with the agents "cell_0", "cell_1" and so on.
+
+    It takes the arguments of `MuMimoNetworkEnv`, and needs the extra "pettingzoo".
+
+    Examples:
+        >>> env = parallel_env("uma-xr")
+        >>> observations, infos = env.reset(seed=0)
+        >>> observations["cell_20"]["users"].shape
+        (10, 18)
+    """
+    if find_spec("pettingzoo") is None:
+        raise ImportError('parallel_env needs the extra "pettingzoo": pip install ".[pettingzoo]" in a clone')
+    from mumimo_env.cell.network.parallel import MuMimoNetworkParallelEnv
+
+    return MuMimoNetworkParallelEnv(MuMimoNetworkEnv(scenario, **keywords))

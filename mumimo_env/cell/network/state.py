@@ -1,0 +1,139 @@
+"""What a network adds to the state of each of its C cells. The shapes are as in the 5G cell's `state.py`.
+
+Each user has L links: the first is from its own cell, and the others are from its interferers. A link's rays
+are stored over the root of its coupling gain. Their taps lie in the vector lanes, in T packs of 16.
+"""
+
+import math
+import threading
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_env.cell.network.settings import NetworkSettings
+from mumimo_env.cell.nr.buffers import Zeros, sizes_of
+from mumimo_env.cell.nr.scratch import ScratchSizes, pack_count
+from mumimo_env.kernel.jit import Record, record_type
+from mumimo_env.kernel.lanes import COMPLEX, REAL
+from mumimo_env.kernel.simd import zero_rows
+from mumimo_env.tr38901.rays import RAYS, TAPS
+
+TAP_PACKS = pack_count(TAPS)
+DMRS_LOSS = 10 ** (1.5 / 10)
+"""The factor by which imperfect DM-RS estimates raise the noise and other cells' interference."""
+
+# What is kept of a ray. The four gains of `RayResponses` come first, and then these.
+PAIR_STEP, ROW_STEP, COLUMN_STEP, SLOT_STEP, PHASOR = range(4, 9)
+RAY_FIELDS = PHASOR + 1
+
+PATH = record_type(
+    cell=np.int64,  # that sends
+    snr=float,  # the mean at full power, over the thermal noise
+    taps=np.int64,  # the number that have power
+)
+"""The way from one cell to one user."""
+
+REPORT = record_type(
+    correlation=float,  # between the channel at a subband's centre and the one that the data cross
+    level_db=float,  # of interference and noise over the thermal noise, as the scheduler knows it
+    measured_db=float,  # that level as the user last measured it
+)
+"""What the scheduler knows of one user besides its SRS."""
+
+COUNTS = record_type(
+    awaits_report=bool,  # its users have measured a level that no U slot has brought yet
+    used_subbands=float,  # those that had a stream, summed over the slots so far
+)
+
+
+class NetworkRules(NamedTuple):
+    """The settings that the network's compiled code reads."""
+
+    cells: int
+    panel_columns: int
+    measuring_slot: int  # the frame's first D slot
+
+
+class Propagation(NamedTuple):
+    """The true channels of a cell's users, which no base station sees."""
+
+    paths: NDArray  # (K, L) of PATH
+    other_snrs: NDArray[np.float64]  # (K, C): of the cells that are heard as white noise, and 0 for the rest
+    rays: NDArray  # (K, L, T, rays, RAY_FIELDS) of COMPLEX
+    delay_phasors: NDArray  # (K, L, B, taps) of COMPLEX: at the subbands' centres
+    offset_phasors: NDArray[np.complex128]  # (K, taps): from a centre to the Gauss point above it
+    taps: NDArray  # (K, T, 2 R, M / 2) of COMPLEX: of the serving link in the coming slot
+    interferers: NDArray  # (K, L - 1, B, R, M) of COMPLEX: their channels in this frame
+
+
+class Reception(NamedTuple):
+    """What the users received in the last slot in which any cell sent. The DM-RS's loss is not in it."""
+
+    channels: NDArray  # (K, B, R, M) of COMPLEX: which the data crossed
+    factors: NDArray  # (K, B, R, R) of COMPLEX: the covariance of interference and noise, as in `receive.py`
+    pivots: NDArray  # (K, B, R) of REAL
+
+
+class Surroundings(NamedTuple):
+    counts: Record  # a COUNTS
+    reports: NDArray  # (K,) of REPORT
+    powers: NDArray  # (B,) of REAL: what the cell sends on each subband, which is 0 or 1
+    propagation: Propagation
+    reception: Reception
+
+
+class NetworkScratch(NamedTuple):
+    at_user: NDArray  # (2 R, rays) of COMPLEX: each ray's gain to an antenna from a slant
+    at_panel: NDArray  # (M / 2, rays) of COMPLEX: its phasor at each position
+    taps: NDArray  # (T, 2 R, M / 2) of COMPLEX: of an interferer
+    phasors: NDArray  # (taps,) of COMPLEX
+    heard: NDArray  # (beams, R) of COMPLEX
+    whitened: NDArray  # (K, B, R, M) of COMPLEX
+
+
+def network_rules_of(settings: NetworkSettings) -> NetworkRules:
+    return NetworkRules(settings.cells, settings.panel[1], settings.frame.index("D"))
+
+
+def empty_surroundings(settings: NetworkSettings, zeros: Zeros) -> Surroundings:
+    users, packs, rows, columns, _ = sizes_of(settings)
+    links = 1 + settings.interferers
+    return Surroundings(
+        counts=zeros(COUNTS),
+        reports=zeros(REPORT, users),
+        powers=zeros(REAL, packs),
+        propagation=Propagation(
+            paths=zeros(PATH, users, links),
+            other_snrs=zeros(float, users, settings.cells),
+            rays=zeros(COMPLEX, users, links, TAP_PACKS, RAYS, RAY_FIELDS),
+            delay_phasors=zeros(COMPLEX, users, links, packs, TAPS),
+            offset_phasors=zeros(np.complex128, users, TAPS),
+            taps=zeros(COMPLEX, users, TAP_PACKS, 2 * rows, math.prod(settings.panel)),
+            interferers=zeros(COMPLEX, users, links - 1, packs, rows, columns),
+        ),
+        reception=Reception(
+            channels=zeros(COMPLEX, users, packs, rows, columns),
+            factors=zeros(COMPLEX, users, packs, rows, rows),
+            pivots=zeros(REAL, users, packs, rows),
+        ),
+    )
+
+
+def network_scratch_for(sizes: ScratchSizes) -> NetworkScratch:
+    """The scratch memory of the calling thread."""
+    return _scratch(sizes, threading.get_ident())
+
+
+@lru_cache(maxsize=16)
+def _scratch(sizes: ScratchSizes, _thread: int) -> NetworkScratch:
+    users, packs, rows, columns, beams = sizes
+    return NetworkScratch(
+        at_user=zero_rows(2 * rows, RAYS, dtype=COMPLEX),
+        at_panel=zero_rows(columns // 2, RAYS, dtype=COMPLEX),
+        taps=zero_rows(TAP_PACKS, 2 * rows, columns // 2, dtype=COMPLEX),
+        phasors=zero_rows(TAPS, dtype=COMPLEX),
+        heard=zero_rows(beams, rows, dtype=COMPLEX),
+        whitened=zero_rows(users, packs, rows, columns, dtype=COMPLEX),
+    )
