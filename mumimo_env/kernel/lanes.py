@@ -128,6 +128,12 @@ class _LaneEmitter:
     def spread(self, value: list[Any]) -> list[Any]:
         return value
 
+    def real(self, z: list[Any]) -> list[Any]:
+        return z[:1]
+
+    def imag(self, z: list[Any]) -> list[Any]:
+        return z[1:]
+
     def conj(self, z: list[Any]) -> list[Any]:
         return [z[0], self.builder.fneg(z[1])]
 
@@ -218,6 +224,16 @@ def where(_typing: Any, mask: Any, a: Any, b: Any) -> Any:
 def add_product(_typing: Any, addend: Any, a: Any, b: Any) -> Any:
     """`addend + a * b` of complex numbers in four fused instructions, where the operators take six."""
     return _COMPLEX(addend, a, b), _generator("add_product")
+
+
+@intrinsic
+def real(_typing: Any, z: Any) -> Any:
+    return _REAL(z), _generator("real")
+
+
+@intrinsic
+def imag(_typing: Any, z: Any) -> Any:
+    return _REAL(z), _generator("imag")
 
 
 @intrinsic

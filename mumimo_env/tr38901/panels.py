@@ -25,11 +25,12 @@ class Port(NamedTuple):
 class RayResponses(NamedTuple):
     """What each ray gives between a panel and a user. Fields but the first are (..., taps, rays).
 
-    Between a port and an antenna, it is an entry of `gains` times the steps to their two positions.
+    Between a port and an antenna, it is an entry of `gains` times the phasors of their two positions.
     """
 
     gains: NDArray[np.complex64]  # (..., 2, 2, taps, rays): to each polarisation, from each slant
     pair_step: NDArray[np.complex64]  # from one of the user's pairs to the next
+    corner: NDArray[np.complex64]  # of the panel's first position, seen from the panel's middle
     row_step: NDArray[np.complex64]
     column_step: NDArray[np.complex64]
     slot_step: NDArray[np.complex64]  # the Doppler shift, from one slot to the next
@@ -65,9 +66,14 @@ def ray_powers(port: Port, rays: Departures, boresights: NDArray) -> NDArray:
 
 
 def ray_responses(
-    port: Port, rays: Departures, arrivals: Arrivals, boresights: NDArray, motion: Motion
+    port: Port,
+    panel: tuple[int, int],
+    rays: Departures,
+    arrivals: Arrivals,
+    boresights: NDArray,
+    motion: Motion,
 ) -> RayResponses:
-    """The terms of equations 7.5-28 and 7.5-29, with the polarisation model 2."""
+    """The terms of equations 7.5-28 and 7.5-29, with the polarisation model 2. `panel` is (rows, columns)."""
     azimuth = rays.azimuth - boresights
     field = np.sqrt(rays.power * element_gain(rays.zenith, azimuth) / 2) * array_factor(port, rays.zenith)
     crossed = field * np.sqrt(rays.leakage)
@@ -75,11 +81,14 @@ def ray_responses(
     from_vertical = phasors[..., 0, :, :] * np.stack([field, crossed], axis=-3)
     from_horizontal = phasors[..., 1, :, :] * np.stack([crossed, field], axis=-3)
     level = _sin(arrivals.zenith)  # the part of an arriving ray that lies in the user's plane
+    per_row = 2 * np.pi * port.elements * port.spacing * _cos(rays.zenith)
+    per_column = 2 * np.pi * SPACING * _sin(rays.zenith) * _sin(azimuth)
     return RayResponses(
         gains=np.stack([from_vertical + from_horizontal, from_vertical - from_horizontal], axis=-3),
         pair_step=phasor(2 * np.pi * SPACING * level * _sin(arrivals.azimuth - motion.bearing)),
-        row_step=phasor(2 * np.pi * port.elements * port.spacing * _cos(rays.zenith)),
-        column_step=phasor(2 * np.pi * SPACING * _sin(rays.zenith) * _sin(azimuth)),
+        corner=phasor(-((panel[0] - 1) * per_row + (panel[1] - 1) * per_column) / 2),
+        row_step=phasor(per_row),
+        column_step=phasor(per_column),
         slot_step=phasor(motion.doppler * level * _cos(arrivals.azimuth - motion.heading)),
     )
 

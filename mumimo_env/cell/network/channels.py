@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mumimo_env.cell.network.state import (
     COLUMN_STEP,
+    CORNER,
     PAIR_STEP,
     PHASOR,
     ROW_STEP,
@@ -19,8 +20,7 @@ from mumimo_env.cell.network.state import (
 )
 from mumimo_env.cell.nr.state import Radio
 from mumimo_env.kernel.jit import compiled, inlined
-from mumimo_env.kernel.lane_math import row_products
-from mumimo_env.kernel.lanes import LANES, Lanes, abs2, add_product, load, spread, store, where
+from mumimo_env.kernel.lanes import LANES, Lanes, abs2, add_product, imag, load, real, spread, store, where
 
 
 @compiled
@@ -87,20 +87,35 @@ def _add_up_rays(
             for row in range(len(at_user)):
                 store(at_user[row, ray], load(fields[row % 4]) * (phasor if row < 4 else at_second_pair))
         _set_panel_phasors(rules.panel_columns, rays[pack], scratch.at_panel)
-        row_products(at_user, scratch.at_panel, taps[pack])
+        _add_up_at_opposites(at_user, scratch.at_panel, taps[pack])
 
 
 @inlined
 def _set_panel_phasors(columns: int, rays: NDArray, at_panel: NDArray) -> None:
     """Each position's phasors are one step from those of the position beside it or below it."""
     for ray in range(len(rays)):
-        store(at_panel[0, ray], 1.0)
+        store(at_panel[0, ray], load(rays[ray, CORNER]))
     for position in range(1, len(at_panel)):
         begins_row = position % columns == 0
         before = position - columns if begins_row else position - 1
         step = ROW_STEP if begins_row else COLUMN_STEP
         for ray in range(len(rays)):
             store(at_panel[position, ray], load(at_panel[before, ray]) * load(rays[ray, step]))
+
+
+@inlined
+def _add_up_at_opposites(at_user: NDArray, at_panel: NDArray, taps: NDArray) -> None:
+    """Positions on opposite sides of the panel's middle have conjugate phasors, so two sums give both."""
+    for position, phasors in enumerate(at_panel):
+        opposite = taps.shape[1] - 1 - position
+        for row, gains in enumerate(at_user):
+            even = odd = spread(0j)
+            for ray in range(len(gains)):
+                gain = load(gains[ray])
+                even += gain * real(load(phasors[ray]))
+                odd += gain * imag(load(phasors[ray]))
+            store(taps[row, position], even + odd * 1j)
+            store(taps[row, opposite], even - odd * 1j)
 
 
 @compiled

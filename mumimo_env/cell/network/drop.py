@@ -88,6 +88,7 @@ def draw_cell(settings: NetworkSettings, grid: Grid, draws: Draws, cell: int) ->
         tap_shares=tap_powers[each_user, strongest] / linked_gains,
         rays=ray_responses(
             PORT,
+            settings.panel,
             departures._replace(power=departures.power / linked_gains[..., None]),
             draw_arrivals(of_sites(links, sites), linked_taps),
             BORESIGHTS[sectors, None, None],

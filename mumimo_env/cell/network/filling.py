@@ -68,7 +68,7 @@ def _fill_delay_phasors(subbands: int, cycles_per_subband: NDArray, lanes: NDArr
 @entry_point
 def _pack_rays(responses: RayResponses, paths: NDArray, rays: NDArray) -> None:
     """Only the packs that have a tap with power are written, and later read."""
-    steps = (responses.pair_step, responses.row_step, responses.column_step, responses.slot_step)
+    steps = responses[1:]
     for k in range(paths.shape[0]):
         for link in range(paths.shape[1]):
             for first in range(0, paths[k, link].taps, LANES):

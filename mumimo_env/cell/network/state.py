@@ -24,8 +24,8 @@ TAP_PACKS = pack_count(TAPS)
 DMRS_LOSS = 10 ** (1.5 / 10)
 """The factor by which imperfect DM-RS estimates raise the noise and other cells' interference."""
 
-# What is kept of a ray. The four gains of `RayResponses` come first, and then these.
-PAIR_STEP, ROW_STEP, COLUMN_STEP, SLOT_STEP, PHASOR = range(4, 9)
+# What is kept of a ray. The fields of `RayResponses` come first, beginning with its four gains.
+PAIR_STEP, CORNER, ROW_STEP, COLUMN_STEP, SLOT_STEP, PHASOR = range(4, 10)
 RAY_FIELDS = PHASOR + 1
 
 PATH = record_type(
@@ -86,7 +86,7 @@ class Surroundings(NamedTuple):
 
 class NetworkScratch(NamedTuple):
     at_user: NDArray  # (2 R, rays) of COMPLEX: each ray's gain to an antenna from a slant
-    at_panel: NDArray  # (M / 2, rays) of COMPLEX: its phasor at each position
+    at_panel: NDArray  # (M / 4, rays) of COMPLEX: its phasors at the first half of the positions
     taps: NDArray  # (T, 2 R, M / 2) of COMPLEX: of an interferer
     phasors: NDArray  # (taps,) of COMPLEX
     heard: NDArray  # (beams, R) of COMPLEX
@@ -131,7 +131,7 @@ def _scratch(sizes: ScratchSizes, _thread: int) -> NetworkScratch:
     users, packs, rows, columns, beams = sizes
     return NetworkScratch(
         at_user=zero_rows(2 * rows, RAYS, dtype=COMPLEX),
-        at_panel=zero_rows(columns // 2, RAYS, dtype=COMPLEX),
+        at_panel=zero_rows(math.ceil(columns / 4), RAYS, dtype=COMPLEX),
         taps=zero_rows(TAP_PACKS, 2 * rows, columns // 2, dtype=COMPLEX),
         phasors=zero_rows(TAPS, dtype=COMPLEX),
         heard=zero_rows(beams, rows, dtype=COMPLEX),

@@ -56,9 +56,9 @@ def layout(settings: Mapping[str, Any]) -> Layout:
     )
     legend = (
         f'{_LEGENDS[traffic].format(label=of_a_cell.episode_label)} The KPIs from "{kpis[0].label}" to '
-        f'"layers" pool all users, and leave out the first {WARM_UP_SLOTS} slots. Spectral efficiencies are over '
-        "the downlink's share of the time. Intervals are 95% over drops, the gain is paired, and time is per "
-        f"decision of one cell.{nr_metrics.capacity_legend(settings)}"
+        f'"layers" pool all users, and leave out the first {WARM_UP_SLOTS} slots. Spectral efficiencies '
+        "are over the downlink's share of the time. Intervals are 95% over drops, the gain is paired, and "
+        f"time is per decision of one cell.{nr_metrics.capacity_legend(settings)}"
     )
     return of_a_cell._replace(
         metrics=[*before, *kpis, *after],
