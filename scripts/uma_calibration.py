@@ -1,95 +1,100 @@
-"""3GPP's calibration of UMa at 6 GHz (TR 38.901, section 7.8), run on our channel."""
+"""Our TR 38.901 channel beside two referees: 3GPP's published percentiles, and Sionna's channels.
 
-from typing import NamedTuple
+It draws docs/images/uma-calibration.png, and writes its tables to docs/results. The comparison with Sionna
+needs `pip install sionna-no-rt`, and takes some minutes.
+"""
+
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from mumimo_env.tr38901.clusters import draw_clusters
-from mumimo_env.tr38901.draws import Draws
-from mumimo_env.tr38901.large_scale import draw_large_scale
-from mumimo_env.tr38901.layout import BORESIGHTS, SECTORS, Grid
-from mumimo_env.tr38901.links import Links, Users, drop_users, make_links, of_sites
-from mumimo_env.tr38901.panels import Port, array_factor, element_gain
-from mumimo_env.tr38901.path_loss import LOSS_PER_INDOOR_M, MOST_INDOOR_M, path_loss_db
-from mumimo_env.tr38901.rays import draw_arrivals, draw_departures, make_taps
+from mumimo_baselines.reports.style import paper_style
+from mumimo_env import MuMimoNetworkEnv
+from uma_percentiles import PERCENTILES, PUBLISHED, calibration_drop
 
-PERCENTILES = (5, 50, 95)
-_CARRIER_GHZ = 6.0
-_PORT = Port(elements=10, spacing=0.5, tilt=102)
-_POWER_OVER_NOISE_DB = 49 - (-174 + 10 * np.log10(20e6) + 9)
+DOCS = Path(__file__).parent.parent / "docs"
+_USERS = 20_000
+_OUR_DROPS, _SIONNA_DROPS = 20, 60  # of 210 users, and of 21
 
 
-class Published(NamedTuple):
-    """3GPP's percentiles, from R1-165974 and R1-165975, and how far ours may lie from each."""
-
-    unit: str
-    values: tuple[float, float, float]
-    allowed: tuple[float, float, float]  # in dB, or else as a share
-
-
-PUBLISHED = {
-    "coupling gain": Published("dB", (-150.3, -120.3, -86.1), (3, 2, 3)),
-    "SIR": Published("dB", (-1.0, 8.6, 25.5), (1.2, 1.2, 1.2)),
-    "SINR": Published("dB", (-9.4, 5.8, 24.7), (2, 1.2, 2)),
-    "delay spread": Published("ns", (48.5, 231, 956), (0.25, 0.2, 0.25)),
-    "ASD": Published("degrees", (6.4, 20.2, 77.5), (0.15, 0.1, 0.15)),
-    "ASA": Published("degrees", (32.0, 62.8, 95.0), (0.25, 0.1, 0.25)),
-}
+def draw_cdfs(found: dict[str, np.ndarray]) -> None:
+    with paper_style():
+        figure = Figure(figsize=(7, 3.8), dpi=130, layout="constrained")
+        for axes, (name, published) in zip(
+            figure.subplots(2, 3, sharey=True).flat, PUBLISHED.items(), strict=True
+        ):
+            axes.ecdf(found[name], label="mumimo-sched")
+            axes.plot(published.values, np.divide(PERCENTILES, 100), "ko", label="3GPP")
+            axes.set(xlabel=f"{name[0].upper()}{name[1:]} ({published.unit})", ylim=(0, 1))
+            axes.set_xlim(np.percentile(found[name], [0.3, 99]))
+        figure.supylabel("Share of users at or below", size="medium")
+        figure.axes[0].legend(loc="upper left")
+        figure.savefig(DOCS / "images/uma-calibration.png")
 
 
-def calibration_drop(count: int, seed: int = 0) -> dict[str, np.ndarray]:
-    """Each quantity of `PUBLISHED`, for this many users."""
-    grid = Grid(19, 500)
-    draws = Draws(np.array(seed, np.uint64)).branch("user", count)
-    users = drop_users(draws, grid, indoor_share=0.8, least_distance_m=35)
-    indoor_m = MOST_INDOOR_M * draws.uniform("indoor distance", 2).min(axis=1, keepdims=True)
-    links = make_links(users, grid, indoor_m)
-    loss_db = path_loss_db(links, _CARRIER_GHZ) + _building_loss_db(users, indoor_m)
-    site_gains = 10 ** ((draw_large_scale(links, _CARRIER_GHZ).shadowing_db - loss_db) / 10)
+def percentile_rows(found: dict[str, np.ndarray]) -> list[list[str]]:
+    rows = [["5th, 50th and 95th percentile", "3GPP", "ours"]]
+    for name, published in PUBLISHED.items():
+        both = (published.values, np.percentile(found[name], PERCENTILES))
+        rows.append([f"{name}, {published.unit}", *(", ".join(f"{x:.1f}" for x in each) for each in both)])
+    return rows
 
-    zenith = links.zenith[..., None]
-    towards_los = (
-        element_gain(zenith, links.azimuth[..., None] - BORESIGHTS) * array_factor(_PORT, zenith) ** 2
-    )
-    gains = (site_gains[..., None] * towards_los).reshape(count, -1)
-    serving = gains.max(axis=1)
-    others = gains.sum(axis=1) - serving
+
+def our_users() -> tuple[np.ndarray, np.ndarray]:
+    """The serving channels of the default scenario's users, (users, S, R, M), and the indoor ones' gains."""
+    env = MuMimoNetworkEnv()
+    channels, gains_db = [], []
+    for seed in range(_OUR_DROPS):
+        env.reset(seed=seed)
+        channels.extend(user for cell in env.true_channels for user in cell)
+        gains_db.extend(env.drop.coupling_gain_db.max(axis=2)[env.drop.indoor])
+    return np.array(channels), np.array(gains_db)
+
+
+def channel_statistics(channels: np.ndarray, gains_db: np.ndarray) -> dict[str, np.ndarray]:
+    """One number for each user. Two users of any cells stand for two of one cell, since all are alike."""
+    powers = (np.abs(channels) ** 2).sum(axis=(2, 3))
+    products = (channels[:, 1:] * channels[:, :-1].conj()).sum(axis=(1, 2, 3))
+    _, values, directions = np.linalg.svd(channels, full_matrices=False)
+    strongest = directions[:, :, 0]
+    overlaps = [
+        np.abs((strongest * np.roll(strongest, n, axis=0).conj()).sum(axis=2)) ** 2 for n in range(1, 9)
+    ]
     return {
-        "coupling gain": 10 * np.log10(serving),
-        "SIR": 10 * np.log10(serving / others),
-        "SINR": 10 * np.log10(serving / (others + 10 ** (-_POWER_OVER_NOISE_DB / 10))),
-        **_spreads(of_sites(links, gains.argmax(axis=1)[:, None] // SECTORS)),
+        "correlation of neighbouring subbands": np.abs(products) / powers[:, 1:].sum(axis=1),
+        "second eigenvalue over the first": ((values[..., 1] / values[..., 0]) ** 2).mean(axis=1),
+        "squared cosine of two users' strongest directions": np.mean(overlaps, axis=(0, 2)),
+        "an indoor user's coupling gain, dB": gains_db,
     }
 
 
-def _building_loss_db(users: Users, indoor_m: np.ndarray) -> np.ndarray:
-    """Table 7.4.3-2, with half of the buildings of the low-loss kind, and half of the high-loss kind."""
-    glass, coated_glass, concrete = (
-        10 ** (-(base + slope * _CARRIER_GHZ) / 10) for base, slope in ((2, 0.2), (23, 0.3), (5, 4))
-    )
-    scatter = users.draws.normal("wall", 1)
-    low = 5 - 10 * np.log10(0.3 * glass + 0.7 * concrete) + 4.4 * scatter
-    high = 5 - 10 * np.log10(0.7 * coated_glass + 0.3 * concrete) + 6.5 * scatter
-    wall = np.where(users.draws.uniform("building", 1) < 0.5, low, high)
-    return users.indoor[:, None] * (wall + LOSS_PER_INDOOR_M * indoor_m)
+def sionna_rows() -> list[list[str]]:
+    from uma_sionna import sionna_users
+
+    both = channel_statistics(*sionna_users(_SIONNA_DROPS)), channel_statistics(*our_users())
+    rows = [["mean, with its 95% margin", "Sionna", "ours"]]
+    for name in both[0]:
+        decimals = 1 if name.endswith("dB") else 3
+        means = [(each[name].mean(), 1.96 * each[name].std() / len(each[name]) ** 0.5) for each in both]
+        rows.append([name, *(f"{mean:.{decimals}f} ± {margin:.{decimals}f}" for mean, margin in means)])
+    return rows
 
 
-def _spreads(links: Links) -> dict[str, np.ndarray]:
-    """The spreads that the rays have, without antenna patterns."""
-    large = draw_large_scale(links, _CARRIER_GHZ)
-    taps = make_taps(links, large, draw_clusters(links, large), _CARRIER_GHZ)
-    departures = draw_departures(links, large, taps)
-    shares = departures.power / departures.power.sum(axis=(2, 3), keepdims=True)
+def save_table(name: str, rows: list[list[str]]) -> None:
+    header, *body = rows
+    lines = [header, ["---", *["---:"] * (len(header) - 1)], *body]
+    text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    (DOCS / "results" / f"{name}.txt").write_text(text, encoding="utf-8")
+    print(text)
 
-    def mean(values):
-        return (shares * values).sum(axis=(1, 2, 3))
 
-    def circular_spread(degrees):  # Annex A.1
-        return np.degrees(np.sqrt(-2 * np.log(np.abs(mean(np.exp(1j * np.radians(degrees)))))))
-
-    delays = taps.delay_ns[..., None].astype(float)
-    return {
-        "delay spread": np.sqrt(mean(delays**2) - mean(delays) ** 2),
-        "ASD": circular_spread(departures.azimuth),
-        "ASA": circular_spread(draw_arrivals(links, taps).azimuth),
-    }
+if __name__ == "__main__":
+    found = calibration_drop(_USERS)
+    draw_cdfs(found)
+    save_table("uma-percentiles", percentile_rows(found))
+    if find_spec("sionna"):
+        save_table("uma-sionna", sionna_rows())
+    else:
+        print("For the comparison with Sionna, first run: pip install sionna-no-rt")

@@ -1,0 +1,362 @@
+"""The network's faces, its drops, and what it refuses."""
+
+import copy
+import pickle
+import subprocess
+import sys
+import warnings
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+
+import mumimo_env
+from mumimo_agents import MuMimoVecEnv
+from mumimo_env.envs.batch import SlotError
+from mumimo_env.tr38901.layout import BORESIGHTS, Grid
+from network_helpers import NETWORK, TINY, make, same, tiny
+from nr_helpers import infos_of, matched, newest, zero
+
+slow = pytest.mark.slow
+FACES = [{}, {"control": "direct"}, {"control": "assignments"}, {"interface": "compact"}]
+
+
+def choices(obs, rng, closing=0.1):
+    """A legal choice for every subband of every cell."""
+    scores = obs["action_mask"] * rng.random(obs["action_mask"].shape)
+    scores[..., -1] = np.where(rng.random(scores.shape[:-1]) < closing, 2, 1e-9)
+    return scores.argmax(axis=-1)
+
+
+def any_action(env, obs, rng):
+    if isinstance(obs, dict) and "action_mask" in obs:
+        return choices(obs, rng)
+    return rng.uniform(-0.5, 1, env.action_space.shape)
+
+
+@slow
+def test_the_default_has_a_leading_axis_of_cells_on_everything():
+    env = make()
+    obs, info = env.reset(seed=0)
+    assert (obs["users"].shape, env.action_space.shape) == ((21, 10, 18), (21, 30))
+    obs, reward, _, _, info = env.step(zero(env))
+    assert {len(each) for each in (*obs.values(), *info.values())} == {21}
+    assert reward == info["cell_rewards"].mean() > 0
+    assert env.true_channels[20][9].shape == env.estimates[20][9].shape == (13, 4, 32)
+    assert [each.shape for each in env.drop] == [(21, 10, 3), (21, 10), (21, 10, 21)]
+    sent = env.transmission
+    assert (sent.channels.shape, sent.interference.shape) == ((21, 10, 13, 4, 32), (21, 10, 13, 4, 4))
+    past, channels = env.prediction_example()
+    assert past.soundings[:, :, 0].shape == channels.shape == (21, 10, 13, 4, 32)
+
+
+@slow
+@pytest.mark.parametrize("sites", [7, 19])
+def test_every_user_is_in_its_best_cell_and_faces_it(sites):
+    env = tiny(sites=sites, num_users=12 if sites == 7 else 4, site_distance_m=300)
+    env.reset(seed=1)
+    drop, cells, grid = env.drop, np.arange(3 * sites), Grid(sites, 300)
+    assert (drop.coupling_gain_db.argmax(axis=2) == cells[:, None]).all()
+    offsets = grid.offsets(drop.positions_m[..., 0] + 1j * drop.positions_m[..., 1]).repeat(3, axis=2)
+    assert np.abs(offsets).min() >= 10
+    assert np.abs(offsets).min(axis=2).max() < 300 / 3**0.5
+    assert 0.7 < drop.indoor.mean() < 0.9
+    assert set(drop.positions_m[~drop.indoor, 2]) == {1.5}
+    assert set(drop.positions_m[drop.indoor, 2]) <= set(1.5 + 3 * np.arange(8))
+
+    # The gains from all cells, and not only from its own, belong to the place where the user is shown.
+    gains_db = drop.coupling_gain_db - drop.coupling_gain_db.mean(axis=2, keepdims=True)
+    angles = np.abs(np.angle(offsets * np.exp(-1j * np.radians(np.tile(BORESIGHTS, sites))), deg=True))
+    assert np.corrcoef(gains_db.ravel(), np.log(np.abs(offsets)).ravel())[0, 1] < -0.4
+    assert gains_db[angles < 30].mean() > gains_db[angles > 120].mean() + 15
+
+
+@slow
+def test_a_seed_gives_every_scheduler_the_same_world():
+    worlds = []
+    for number, keywords in enumerate([{}, {"interferers": 5, "control": "direct"}, {"num_threads": 3}]):
+        env, rng = tiny("uma-xr", slots=40, **keywords), np.random.default_rng(number)
+        infos = infos_of(env, lambda obs, env=env, rng=rng: any_action(env, obs, rng), seed=4)
+        worlds.append({**env.drop._asdict(), "channels": env.true_channels, "bits": infos["arrived_bits"]})
+    assert same(worlds[0], worlds[1])
+    assert same(worlds[0], worlds[2])
+    env.reset(seed=5)
+    assert not np.isin(env.drop.coupling_gain_db, worlds[0]["coupling_gain_db"]).any()
+    assert len({tuple(each) for each in worlds[0]["bits"].sum(axis=0)}) > 15
+
+
+@slow
+@pytest.mark.parametrize("face", FACES, ids=str)
+def test_a_copy_in_mid_episode_and_more_threads_play_alike(face):
+    env, rng = tiny("uma-xr", slots=30, num_threads=1, **face), np.random.default_rng(0)
+    threaded = tiny("uma-xr", slots=30, num_threads=4, **face)
+    obs, _ = env.reset(seed=0)
+    threaded.reset(seed=0)
+    for _ in range(8):
+        action = any_action(env, obs, rng)
+        obs, *_ = env.step(action)
+        threaded.step(action)
+    others, done = [threaded, copy.deepcopy(env), pickle.loads(pickle.dumps(env))], False
+    while not done:
+        action = any_action(env, obs, rng)
+        obs, _, done, _, info = env.step(action)
+        for other in others:
+            assert same(other.step(action)[4], info)
+    assert info["value"].mean() > 0
+
+
+@slow
+@pytest.mark.parametrize(("scenario", "sign"), [("uma-fair", 1), ("uma-xr", 1), ("uma-files", -1)])
+def test_the_rewards_add_up_to_the_mean_of_the_values(scenario, sign):
+    infos = infos_of(tiny(scenario, slots=60, **{"file_kb": 50} if "files" in scenario else {}))
+    np.testing.assert_allclose(sign * infos["cell_rewards"].sum(axis=0), infos["value"][-1])
+    assert sign * infos["reward"].sum() == pytest.approx(infos["value"][-1].mean())
+
+
+@slow
+def test_with_queues_the_score_pools_all_packets():
+    env = tiny("uma-xr", slots=100, offered_mbps=25)
+    value = infos_of(env)["value"][-1].mean()
+    users = env._batch.cells.cell.users
+    assert len(set(users["arrived"].sum(axis=1))) > 1
+    assert 0 < value == pytest.approx(users["on_time"].sum() / users["arrived"].sum())
+
+
+@slow
+def test_under_assignments_a_cell_that_has_finished_waits_and_keeps_its_groups():
+    sent = []
+    for others_take_long in (False, True):
+        env, rng = tiny(control="assignments", num_users=4, panel=(1, 4)), np.random.default_rng(0)
+        obs, _ = env.reset(seed=0)
+        assert env.action_space.shape == (21, 3)
+        steps = 0
+        while not obs["progress"].any():
+            action = choices(obs, rng, closing=0.0 if others_take_long else 1.0)
+            action[0] = [1, 2, 1] if steps == 0 else 4
+            obs, reward, _, _, info = env.step(action)
+            steps += 1
+            assert not info["invalid_action"].any()
+            assert len(set(obs["progress"].ravel())) == 1
+            if not obs["progress"].any():
+                assert reward == 0
+                assert steps == 1 or not obs["action_mask"][0, :, :-1].any()
+        assert steps == (4 if others_take_long else 2)
+        assert env.action_masks().shape == (21, 15)
+        sent.append(env.transmission)
+    assert sent[0].streams[0].max() == 2
+    np.testing.assert_array_equal(sent[0].precoders[0], sent[1].precoders[0])
+
+
+@slow
+def test_under_assignments_the_transmission_outlasts_the_empty_slot_after_it():
+    env, rng = tiny(control="assignments"), np.random.default_rng(0)
+    obs, _ = env.reset(seed=0)
+    while obs["progress"][0] < 4 / 500:
+        obs, *_ = env.step(choices(obs, rng))
+    assert obs["progress"][0] == pytest.approx(5 / 500)
+    sent = env.transmission
+    cell, k, subband = np.argwhere(sent.streams == 1)[0]
+    heard = sent.channels[cell, k, subband] @ np.hstack(list(sent.precoders[cell, :, subband]))
+    own, others = heard[:, 2 * k], np.delete(heard, 2 * k, axis=1)
+    rest = sent.interference[cell, k, subband] + others @ others.conj().T
+    assert (own.conj() @ np.linalg.solve(rest, own)).real == pytest.approx(
+        sent.sinr[cell, k, subband, 0], 1e-3
+    )
+
+
+@slow
+@pytest.mark.parametrize("face", FACES, ids=str)
+def test_gymnasiums_checker_passes(face):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*unconventional shape")
+        check_env(tiny(slots=10, **face), skip_render_check=bool(face))
+
+
+@slow
+@pytest.mark.parametrize("face", [{}, {"control": "assignments"}, {"interface": "compact"}], ids=str)
+def test_make_vec_gives_what_single_networks_give(face):
+    keywords = TINY | face | {"scenario": "uma-files", "slots": 8, "file_kb": 2}
+    ours, theirs = (
+        gymnasium.make_vec(NETWORK, 2, mode, **keywords) for mode in ("vector_entry_point", "sync")
+    )
+    obs, rng = ours.reset(seed=7)[0], np.random.default_rng(0)
+    theirs.reset(seed=7)
+    ends = 0
+    for _ in range(22):
+        action = any_action(ours, obs, rng)
+        found = ours.step(action)
+        np.testing.assert_equal(found, theirs.step(action))
+        obs, ends = found[0], ends + found[2].sum()
+    assert ends >= 2
+    assert same(ours.call("drop")[1]._asdict(), theirs.call("drop")[1]._asdict())
+    assert len(ours.prediction_example()[1]) == 42
+
+
+@slow
+def test_the_vec_env_has_a_row_for_each_cell_of_two_networks():
+    keywords = TINY | {"scenario": "uma-xr", "interface": "compact", "slots": 25}
+    rows, second = MuMimoVecEnv(42, num_threads=2, **keywords), make(**keywords)
+    rows.seed(3)
+    np.testing.assert_array_equal(rows.reset()[21:], second.reset(seed=3 + 21)[0])
+    rng = np.random.default_rng(0)
+    for slot in range(25):
+        actions = rng.uniform(-1, 1, (42, *rows.action_space.shape))
+        obs, rewards, dones, infos = rows.step(actions)
+        expected, _, done, _, info = second.step(actions[21:])
+        np.testing.assert_allclose(rewards[21:], info["cell_rewards"], rtol=1e-6)
+        assert dones.tolist() == 42 * [done] == 42 * [slot == 24]
+    np.testing.assert_array_equal([each["terminal_observation"] for each in infos[21:]], expected)
+    np.testing.assert_array_equal(obs[21:], second.reset()[0])
+
+
+@slow
+@pytest.mark.parametrize("face", [{}, {"interface": "compact"}], ids=str)
+def test_pettingzoos_checks_pass(face):
+    def make_parallel():
+        return mumimo_env.parallel_env(scenario="uma-xr", slots=22, **TINY | face)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        parallel_api_test(make_parallel(), num_cycles=30)
+    parallel_seed_test(make_parallel, num_cycles=3)
+
+
+@slow
+def test_each_agent_of_pettingzoo_is_one_cell():
+    agents, env = mumimo_env.parallel_env(**TINY), tiny()
+    agents.reset(seed=1)
+    env.reset(seed=1)
+    actions = np.random.default_rng(0).uniform(-1, 1, env.action_space.shape)
+    by_agent = dict(reversed(list(zip(agents.agents, actions, strict=True))))
+    observations, rewards, *_ = agents.step(by_agent)
+    obs, _, _, _, info = env.step(actions)
+    assert list(rewards.values()) == info["cell_rewards"].tolist()
+    assert same(observations["cell_7"], {key: array[7] for key, array in obs.items()})
+    assert agents.state() in agents.state_space
+    with pytest.raises(ValueError, match="cell_3: the action holds NaN"):
+        agents.step(by_agent | {"cell_3": np.full(6, np.nan)})
+    with pytest.raises(ValueError, match="fails for cell_0, cell_21"):
+        agents.step({name.replace("_0", "_21"): action for name, action in by_agent.items()})
+
+
+@slow
+def test_a_refused_action_loses_nothing():
+    env = tiny()
+    env.reset(seed=0)
+    twin, action = copy.deepcopy(env), zero(env)
+    action[4, 2] = np.nan
+    with pytest.raises(ValueError, match=r"NaN, first at \[4, 2\]"):
+        env.step(action)
+    with pytest.raises(ValueError, match=r"shape \(21, 6\).*got float64 of shape \(6,\)"):
+        env.step(action[0])
+    assert same(env.step(zero(env))[0], twin.step(zero(env))[0])
+
+
+@slow
+def test_a_users_functions_are_called_once_for_all_cells_and_may_fail():
+    calls = []
+
+    def predictor(past):
+        calls.append(len(past.count))
+        return newest(past) if len(calls) != 4 else None
+
+    env = tiny(predictor=predictor, precoder=matched)
+    env.reset(seed=0)
+    assert env.step(zero(env))[1] > 0
+    env.step(zero(env))
+    with pytest.raises(SlotError, match="must return estimates"):
+        env.step(zero(env))
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step(zero(env))
+    env.reset(seed=0)
+    assert calls == 5 * [21]
+
+
+@slow
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"tx_power_dbm": -30, "site_distance_m": 5000, "pilot_gain_db": -100},
+        {
+            "tx_power_dbm": 70,
+            "site_distance_m": 50,
+            "carrier_ghz": 0.5,
+            "bandwidth_mhz": 1,
+            "indoor_share": 0,
+        },
+        {"panel": (1, 1), "max_rx_antennas": 1, "num_users": 1, "subbands": 1, "link": "simple"},
+        {"bandwidth_mhz": 100, "subbands": 68, "panel": (4, 8), "num_users": 1, "speed_kmh": 1000},
+    ],
+    ids=str,
+)
+def test_the_ends_of_the_ranges_stay_finite_and_in_bounds(keywords):
+    env = tiny(**keywords)
+    env.reset(seed=0)
+    for _ in range(6):
+        obs, reward, *_ = env.step(zero(env))
+        assert obs in env.observation_space
+        assert all(np.isfinite(each).all() for each in (reward, *env.transmission))
+
+
+@slow
+def test_the_map_and_the_text_show_the_users_throughputs():
+    env = tiny(render_mode="rgb_array")
+    env.reset(seed=0)
+    blank = env.render()
+    bits = env.step(zero(env))[4]["delivered_bits"]
+    assert blank.shape == (480, 960, 3)
+    assert (env.render() != blank).any()
+    assert env._batch.text(0).splitlines()[21].split()[-2:] == [f"{each / 500:.1f}" for each in bits[20]]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "cause"),
+    [
+        ({"sites": 3}, "sites must be 7 or 19"),
+        ({"sites": 7.0}, "sites must be a whole number"),
+        ({"snr_db": 20}, "takes no snr_db.*tx_power_dbm"),
+        ({"channels": np.ones((2, 2))}, "takes no channels"),
+        ({"tx_antennas": 64}, "takes no tx_antennas.*panel"),
+        ({"delay_spread_ns": 30}, "takes no delay_spread_ns"),
+        ({"distance_m": 30}, "takes no distance_m"),
+        ({"panel": 32}, "rows and the columns"),
+        ({"panel": (16, 16)}, "512 ports"),
+        ({"panel": (1, 1)}, "2 ports, fewer than a user's 4"),
+        ({"rx_antennas": [2, 8]}, "at most 4 antennas"),
+        ({"max_rx_antennas": 5}, "from 1 to 4"),
+        ({"interferers": 21}, "only 20 other cells"),
+        ({"interferers": "many"}, 'whole number or "all"'),
+        ({"frame": "DDDS", "link": "simple"}, "no U slot"),
+        ({"carrier_ghz": 28}, "carrier_ghz"),
+        ({"sites": 19, "num_users": 256, "interferers": "all"}, "one network would need about .* GiB"),
+        ({"scenario": "uma-files", "file_kb": 0.01}, "frames or files"),
+        ({"scenario": "nr-fair"}, "choose from uma-fair"),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_bad_settings_name_their_cause(keywords, cause):
+    with pytest.raises(ValueError, match=cause):
+        make(**keywords)
+
+
+def test_rows_must_fill_whole_networks():
+    with pytest.raises(ValueError, match=r"num_envs=22 is no multiple of the 21 cells.*num_envs=42"):
+        MuMimoVecEnv(22, scenario="uma-fair")
+
+
+def test_users_have_four_antennas_unless_a_mix_is_asked_for():
+    assert make(num_users=3).mumimo_settings.rx_antennas == (4, 4, 4)
+    assert make(max_rx_antennas=4).mumimo_settings.rx_antennas is None
+    assert make(traffic="xr").mumimo_settings.slots == 1000
+
+
+@slow
+def test_the_lone_cell_loads_no_kernel_of_the_network_and_no_pettingzoo():
+    program = (
+        "import sys, gymnasium, mumimo_env; from mumimo_env.cell.network import slot; "
+        "gymnasium.make('MuMimoNR-v0').reset(); "
+        "sys.exit(len(slot.play.signatures + slot.prepare.signatures) + ('pettingzoo' in sys.modules))"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)

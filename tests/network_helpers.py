@@ -1,0 +1,54 @@
+import gymnasium
+import numpy as np
+
+from mumimo_env.cell.network.drop import draw_cell
+from mumimo_env.tr38901.draws import Draws
+from mumimo_env.tr38901.layout import Grid
+
+NETWORK = "MuMimoNetwork-v0"
+TINY = {"num_users": 2, "panel": (1, 2), "subbands": 3, "interferers": 1}
+DMRS_LOSS = 10**0.15
+
+
+def make(scenario=None, **keywords):
+    return gymnasium.make(NETWORK, scenario=scenario, **keywords).unwrapped
+
+
+def tiny(scenario=None, **keywords):
+    return make(scenario, **TINY | keywords)
+
+
+def cell_drops(env):
+    """What each cell of the running episode was drawn as, with its rays."""
+    settings = env.mumimo_settings
+    grid = Grid(settings.sites, settings.site_distance_m)
+    keys = env._batch.cells.cell.episode["key"]
+    return [draw_cell(settings, grid, Draws(keys[cell, ...]), cell) for cell in range(settings.cells)]
+
+
+def plain_channels(settings, drop, slots, hertz):
+    """(K, L, frequencies, 4, M): the sum over all rays, so many slots after they were drawn."""
+    rays = drop.rays
+    rows, columns = np.divmod(np.arange(np.prod(settings.panel)), settings.panel[1])
+    at_panel = (
+        rays.corner[..., None] * rays.row_step[..., None] ** rows * rays.column_step[..., None] ** columns
+    )
+    at_pairs = np.exp(1j * slots * np.angle(rays.slot_step))[..., None] * rays.pair_step[..., None] ** [0, 1]
+    taps = np.einsum("klostr,kltrp,kltrx->kltposx", rays.gains, at_pairs, at_panel, optimize=True)
+    phasors = np.exp(
+        -2j * np.pi * 1e-9 * drop.delay_ns[..., None, :].astype(float) * np.asarray(hertz)[:, None]
+    )
+    channels = (phasors @ taps.reshape(*taps.shape[:3], -1)).reshape(*phasors.shape[:3], 4, -1)
+    gains = np.take_along_axis(drop.coupling_gains, drop.linked_cells, 1)
+    is_antenna = np.arange(4) < drop.antennas[:, None]
+    return channels * np.sqrt(gains)[..., None, None, None] * is_antenna[:, None, None, :, None]
+
+
+def subband_centres(settings, prbs=51):
+    """Their frequencies from the carrier, and a subband's width."""
+    width = prbs * 360e3 / settings.subbands
+    return width * (np.arange(settings.subbands) - (settings.subbands - 1) / 2), width
+
+
+def same(one, other):
+    return one.keys() == other.keys() and all(np.array_equal(one[key], other[key]) for key in one)
