@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mumimo_baselines.studies import cell_timers, timers
+from mumimo_baselines.studies import cell_timers, network_timers, timers
 from mumimo_baselines.studies.timers import Timer
 from mumimo_env import CELL_SCENARIOS
 
@@ -20,6 +20,10 @@ _BATCHES: dict[str, dict[str, Any]] = {
     'paper-grouping, 1024 batched, info="arrays", 1 thread': {"info": "arrays", "num_threads": 1},
     'paper-grouping, 1024 batched, info="arrays"': {"info": "arrays"},
     "large, 1024 batched": {"scenario": "large"},
+}
+_LARGER_NETWORKS: dict[str, dict[str, Any]] = {
+    "57 cells": {"sites": 19},
+    "100 MHz, 68 subbands, 64 ports": {"bandwidth_mhz": 100, "subbands": 68, "panel": (4, 8)},
 }
 _ROUNDS = 7
 _CELLS = (
@@ -114,6 +118,27 @@ def speed_figures(quick: bool) -> Iterator[Row]:
         yield Row("first step, compiling", f"{cold:.1f} s")
         yield Row("first step, from the cache", f"{warm:.1f} s")
         yield from _evaluation_times()
+        yield from network_figures()
+
+
+def network_figures() -> Iterator[Row]:
+    """A slot of uma-fair beside one of 21 lone cells, and what threads, resets and larger sizes do to it."""
+    one_thread = network_timers.network_timer()
+    time, ratio = side_by_side(one_thread, network_timers.lone_cells_timer(), _ROUNDS)
+    yield Row(
+        "uma-fair, 1 thread", f"{1e3 * time:.1f} ms/slot", f"{1 / ratio:.2f}x the time of 21 lone cells"
+    )
+    time, ratio = side_by_side(network_timers.network_timer(2), one_thread, _ROUNDS)
+    yield Row("uma-fair, 2 threads", f"{1e3 * time:.1f} ms/slot", f"{ratio:.2f}x as fast as 1 thread")
+    time, ratio = side_by_side(network_timers.reset_timer(0.4), one_thread, _ROUNDS)
+    yield Row("uma-fair, a reset, 1 thread", f"{1e3 * time:.0f} ms", f"the time of {1 / ratio:.0f} slots")
+    for name, keywords in _LARGER_NETWORKS.items():
+        time, ratio = side_by_side(network_timers.network_timer(**keywords), one_thread, 3)
+        yield Row(
+            f"uma-fair, {name}, 1 thread", f"{1e3 * time:.1f} ms/slot", f"{1 / ratio:.2f}x the default's time"
+        )
+    early, late = network_timers.network_megabytes()
+    yield Row("uma-fair, memory after 1000 slots", f"{late:.0f} MB", f"{late / early:.2f}x that after 100")
 
 
 def agent_figures(agent: str) -> Iterator[Row]:

@@ -1,12 +1,15 @@
 """The way into the network's PettingZoo face, which needs no PettingZoo until it is called."""
 
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mumimo_env.cell.network.env import MuMimoNetworkEnv
 
+if TYPE_CHECKING:
+    from mumimo_env.cell.network.parallel import MuMimoNetworkParallelEnv
 
-def parallel_env(scenario: str | None = None, **keywords: Any) -> Any:
+
+def parallel_env(scenario: str | None = None, **keywords: Any) -> "MuMimoNetworkParallelEnv":
     """`MuMimoNetwork-v0` as PettingZoo's `ParallelEnv`, with the agents "cell_0", "cell_1" and so on.
 
     It takes the arguments of `MuMimoNetworkEnv`, and needs the extra "pettingzoo".

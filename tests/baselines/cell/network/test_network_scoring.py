@@ -1,0 +1,251 @@
+"""Scoring a network: its KPIs against a loop of one's own, every kind of policy, and the files."""
+
+import csv
+import json
+import threading
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+from stable_baselines3 import PPO
+
+import mumimo_agents
+from mumimo_baselines import Results, evaluate, make_policy, nr_policy_names, trace
+from mumimo_baselines.scoring.statistics import jackknife_intervals, mean_interval
+from network_helpers import NETWORK, TINY, make, tiny
+from nr_helpers import infos_of, matched, newest
+
+SHORT = {**TINY, "slots": 10, "episodes": 2, "seed": 0}
+OPTIONS = ["--num-users", 2, "--panel", "1,2", "--subbands", 3, "--slots", 10]
+slow = pytest.mark.slow
+
+
+@slow
+def test_the_kpis_of_full_buffers_are_those_of_a_loop_of_ones_own():
+    score = evaluate("pf-tuned", "uma-fair", **SHORT | {"slots": 120}).policies["pf-tuned"]
+    env, drops, streams = tiny(slots=120), [], []
+    policy = make_policy("pf-tuned", env)
+
+    def recording(obs):
+        if obs["progress"][0] > 100.5 / 120:
+            streams.append(env.transmission.streams.sum(axis=1))
+        return policy(obs)
+
+    for seed in range(2):
+        drops.append(infos_of(env, recording, seed))
+    late = {key: np.array([drop[key][101:] for drop in drops]) for key in drops[0]}
+    mbps = late["delivered_bits"].mean(axis=1) / 500
+    first = late["served"] & ~late["retransmitted"]
+    cell_efficiencies = mbps.sum(axis=2).mean(axis=1) / (20 * 52 / 70)
+    expected = {
+        "mean": late["value"][:, -1].mean(),
+        "geometric_mean_mbps": np.expm1(np.log1p(mbps).mean()),
+        "median_mbps": np.median(mbps),
+        "edge_mbps": np.percentile(mbps, 5),
+        "downlink_spectral_efficiency": cell_efficiencies.mean(),
+        "edge_spectral_efficiency": np.percentile(mbps, 5) / (20 * 52 / 70),
+        "block_failures": late["failed"][first].mean(),
+        "streams_per_subband": np.sum(streams) / (2 * 16 * 21 * 3),
+        "resource_utilisation": np.count_nonzero(streams) / (2 * 16 * 21 * 3),
+        "cell_mbps": np.mean([drop["delivered_bits"].sum() for drop in drops]) / (21 * 120 * 500),
+    }
+    assert {name: getattr(score, name) for name in expected} == pytest.approx(expected)
+    assert len(score.values) == 2
+    assert score.downlink_spectral_efficiency_interval == pytest.approx(
+        np.maximum(mean_interval(cell_efficiencies, np.arange(2)), 0)
+    )
+
+
+@slow
+def test_the_user_perceived_throughput_counts_unfinished_files_so_far():
+    keywords = SHORT | {"slots": 160, "episodes": 1, "file_kb": 60, "offered_mbps": 25}
+    score = evaluate("pf-tuned", "uma-files", **keywords).policies["pf-tuned"]
+    found = trace("pf-tuned", "uma-files", **keywords)
+    packets, means = found.packets, []
+    for cell, user, mbps in zip(*map(found.users.get, ("cell", "user", "throughput_mbps")), strict=True):
+        own = (packets["cell"] == cell) & (packets["user"] == user)
+        spare_bits = 80e3 * mbps - 480e3 * np.sum(packets["outcome"][own] == "delivered")
+        rates = []
+        for arrival_ms, delay_ms in zip(packets["arrival_ms"][own], packets["delay_ms"][own], strict=True):
+            bits = 480e3
+            if np.isnan(delay_ms):
+                bits, delay_ms = min(spare_bits, bits), 80 - arrival_ms
+                spare_bits -= bits
+            rates += [bits / delay_ms / 1000] * bool(arrival_ms >= 50)
+        means += [np.mean(rates)] if rates else []
+    assert score.unfinished == pytest.approx(np.mean(packets["outcome"] == "unfinished"))
+    assert score.unfinished > 0.1
+    assert (score.mean_upt_mbps, score.edge_upt_mbps) == pytest.approx(
+        (np.mean(means), np.percentile(means, 5)), abs=1e-6
+    )
+    assert score.mean_upt_mbps_interval is None
+
+
+@slow
+def test_the_trace_gives_back_the_frames_on_time_and_the_satisfied_users():
+    keywords = SHORT | {"slots": 180, "offered_mbps": 15}
+    score = evaluate("sus", "uma-xr", baseline="sus", **keywords).policies["sus"]
+    packets = trace("sus", "uma-xr", **keywords).packets
+    on_time = packets["outcome"] == "delivered"
+    assert score.values == pytest.approx([on_time[packets["episode"] == drop].mean() for drop in range(2)])
+    users = (21 * packets["episode"] + packets["cell"]) * 2 + packets["user"]
+    counted = packets["arrival_ms"] >= 50
+    satisfied = [on_time[counted & (users == user)].all() for user in set(users[counted])]
+    assert 0 < score.satisfied == pytest.approx(np.mean(satisfied)) != 1
+
+
+@slow
+def test_every_built_in_policy_and_the_agent_play_and_a_short_episode_has_no_kpis():
+    names = [*nr_policy_names(), "agent"]
+    results = evaluate(names, "uma-fair", **SHORT | {"episodes": 1, "slots": 5})
+    assert results.settings["baseline"] == "pf-tuned"
+    for name, score in results.policies.items():
+        assert score.error is None, name
+        assert score.mean > 0
+        assert score.edge_mbps is score.block_failures is score.downlink_spectral_efficiency is None
+
+
+class Counting:
+    def __init__(self):
+        self.slot = 99
+
+    def reset(self):
+        self.slot = 0
+
+    def __call__(self, obs):
+        assert obs["users"].shape == (2, 18)
+        assert self.slot == round(10 * obs["progress"][0])
+        self.slot += 1
+        return np.zeros(6)
+
+
+def counting_closure():
+    slots = []
+
+    def policy(obs):
+        slots[:] = [*slots, None] if obs["progress"][0] else []
+        assert len(slots) == round(10 * obs["progress"][0])
+        return np.zeros(6)
+
+    return policy
+
+
+def all_at_once(obs):
+    assert obs["users"].shape == (21, 2, 18)
+    return np.zeros((21, 6))
+
+
+all_at_once.batched = True
+
+
+@slow
+def test_a_plain_policy_is_copied_for_each_cell_and_a_batched_one_gets_them_all():
+    policies = {"object": Counting(), "closure": counting_closure(), "batched": all_at_once}
+    scores = evaluate(policies, "uma-fair", **SHORT).policies
+    assert [score.error for score in scores.values()] == 3 * [None]
+    assert scores["object"].values == scores["closure"].values == scores["batched"].values
+    assert scores["object"].values[1] == infos_of(tiny(slots=10), seed=1)["value"][-1].mean()
+
+
+@slow
+def test_a_policy_that_cannot_be_copied_is_shared_with_a_warning():
+    lock = threading.Lock()
+    with pytest.warns(UserWarning, match="cannot be copied"):
+        results = evaluate({"locked": lambda obs: np.full(6, lock.locked(), float)}, "uma-fair", **SHORT)
+    assert results.policies["locked"].mean > 0
+
+
+@slow
+def test_a_model_of_the_lone_cell_a_predictor_and_a_precoder_play_unchanged():
+    lone = gymnasium.make("MuMimoNRCompact-v0", num_users=2)
+    rows = {"model": PPO("MlpPolicy", lone, seed=0), "pf": "pf"}
+    results = evaluate(rows, "uma-fair", predictor=["wiener", newest], precoder=matched, **SHORT)
+    assert len({score.mean for score in results.policies.values() if score.mean > 0}) == 4
+
+
+@slow
+def test_our_policies_take_a_batch_of_networks():
+    envs, env = gymnasium.make_vec(NETWORK, 2, **TINY), make(**TINY)
+    together, alone = envs.reset(seed=0)[0], env.reset(seed=1)[0]
+    for policy in (make_policy("index", envs), mumimo_agents.load().for_cell(envs)):
+        np.testing.assert_allclose(policy(together)[1], policy(alone), atol=1e-5)
+
+
+@slow
+def test_pooled_runs_widen_the_interval_of_a_kpi():
+    rows = {"a": "pf", "b": "su-pf", "both": ["pf", "su-pf"]}
+    a, b, both = evaluate(rows, "uma-fair", baseline="a", **SHORT | {"slots": 105}).policies.values()
+    assert both.median_mbps == pytest.approx((a.median_mbps + b.median_mbps) / 2)
+    low, high = both.median_mbps_interval
+    assert low < min(a.median_mbps, b.median_mbps) < max(a.median_mbps, b.median_mbps) < high
+
+
+@slow
+def test_the_command_saves_merges_and_plots_a_sweep_of_the_load(mumimo):
+    common = ["evaluate", "--scenario", "uma-files", *OPTIONS[:-1], 110, "--episodes", 2, "--file-kb", 5]
+    common += ["--offered-mbps", "2,8", "--interferers", 0, "--tx-power-dbm", 40]
+    assert mumimo(*common, "--policies", "pf-tuned", "--json", "a.json", "--csv", "a.csv")[0] == 0
+    assert mumimo(*common, "--policies", "su-pf", "--baseline", "su-pf", "--json", "b.json")[0] == 0
+    status, table, errors = mumimo("report", "a.json", "b.json", "--kind", "utilisation", "--out", "upt.png")
+    assert (status, errors) == (0, "")
+    assert "tx_power_dbm=40" in table
+    assert table.count("\nsu-pf ") == 2
+    assert Path("upt.png").stat().st_size > 10_000
+    saved = json.loads(Path("a.json").read_text())
+    assert (saved["format_version"], saved["settings"]["env"]["tx_power_dbm"]) == (7, 40)
+    light, heavy = (scores["pf-tuned"] for scores in Results.load("a.json").sweep.values())
+    assert light.resource_utilisation < heavy.resource_utilisation
+    first_line = next(csv.DictReader(Path("a.csv").read_text().splitlines()))
+    assert float(first_line["mean_upt_mbps_high"]) == light.mean_upt_mbps_interval[1]
+
+
+@slow
+def test_jobs_and_the_other_commands_give_the_same_network(mumimo):
+    common = ["--scenario", "uma-fair", *OPTIONS, "--interferers", "all", "--policies", "pf-tuned"]
+    for name, jobs in (("one.json", 1), ("two.json", 2)):
+        assert mumimo("evaluate", *common, "--episodes", 3, "--jobs", jobs, "--json", name)[0] == 0
+    one, two = (Results.load(name).policies["pf-tuned"] for name in ("one.json", "two.json"))
+    assert one.values == two.values
+    assert mumimo("trace", *common, "--episodes", 3)[0] == 0
+    users = list(csv.DictReader(Path("trace/users.csv").read_text().splitlines()))
+    assert sum(float(user["throughput_mbps"]) for user in users) / 63 == pytest.approx(one.cell_mbps)
+    assert (users[-1]["episode"], users[-1]["cell"], users[-1]["user"]) == ("2", "20", "1")
+    assert mumimo("render", *common, "--out", "map.png")[0] == 0
+    assert (
+        "needs a network with files"
+        in mumimo("report", "one.json", "--kind", "utilisation", "--out", "a.png")[2]
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("evaluate --scenario uma-fair --snr-db 20", "takes no snr_db"),
+        ("trace --scenario uma-fair --tx-antennas 64", "takes no tx_antennas"),
+        ("evaluate --scenario uma-fair --tx-power-dbm 40 --noise-dbm -90", "takes no --noise-dbm"),
+        ("evaluate --scenario uma-fair --sites 7,8", "sites must be 7 or 19"),
+        ("evaluate --scenario nr-fair --sites 7", "--sites is for the network"),
+        ("train --scenario uma-xr", "cannot be trained on uma-xr"),
+    ],
+)
+def test_the_command_names_the_cause(mumimo, words, cause):
+    status, _, errors = mumimo(*words.split())
+    assert status
+    assert cause in errors
+
+
+def test_evaluate_refuses_an_snr_and_a_sweep_of_words():
+    with pytest.raises(ValueError, match="takes no snr_db"):
+        evaluate("pf", "uma-fair", snr_db=30)
+    with pytest.raises(ValueError, match="takes numbers, not the word 'all'"):
+        evaluate("pf", "uma-fair", interferers=[3, "all"])
+
+
+def test_the_jackknife_covers_a_pooled_percentile_of_drops_that_differ():
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(150):
+        users = rng.normal(size=(5, 200)) + 0.3 * rng.normal(size=(5, 1))
+        found = jackknife_intervals(lambda kept, users=users: {"edge": np.percentile(users[kept], 5)}, 5)
+        covered.append(found["edge"][0] < -1.645 * 1.09**0.5 < found["edge"][1])
+    assert 0.89 < np.mean(covered) < 1
