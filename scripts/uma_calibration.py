@@ -1,7 +1,7 @@
 """Our TR 38.901 channel beside two referees: 3GPP's published percentiles, and Sionna's channels.
 
 It draws docs/images/uma-calibration.png, and writes its tables to docs/results. The comparison with Sionna
-needs `pip install sionna-no-rt`, and takes some minutes.
+needs `pip install sionna-no-rt`, and takes a quarter of an hour.
 """
 
 from importlib.util import find_spec

@@ -1,6 +1,6 @@
 """What each effect of the network's model costs `pf-tuned` on the validation drops of uma-fair.
 
-It writes two tables to docs/results, in about five minutes on two cores. An effect that no keyword removes is
+It writes two tables to docs/results, in about four minutes on two cores. An effect that no keyword removes is
 taken out of the model here, in this process alone.
 """
 
@@ -21,7 +21,7 @@ from mumimo_env.cell.nr import resources
 from mumimo_env.cell.nr.rates import GAP
 from uma_calibration import save_table
 
-_DROPS = 8
+_DROPS = 6
 _SUBBAND_GHZ = 51 * 360e-6 / 13
 _PLACES = {  # in subbands from the centre. The network draws a sign, so each is taken with both
     "the centres of all four PRBs": (-3 / 8, -1 / 8, 1 / 8, 3 / 8),

@@ -119,6 +119,11 @@ class Evaluation:
         self._is_finished = True
 
     @property
+    def points(self) -> list[float]:
+        """The values of the swept keyword."""
+        return [float(value) for value in self._sweep.values]
+
+    @property
     def fraction(self) -> float:
         episodes, log = len(self._sweep.indices), self.log
         done = log.counts.total() + sum(episodes - log.counts[key] for key in log.failures)

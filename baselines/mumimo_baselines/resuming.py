@@ -5,6 +5,7 @@ import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mumimo_baselines.evaluation import Evaluation
 from mumimo_baselines.reports.files import write_atomically
@@ -79,11 +80,14 @@ class Autosave:
 
     def _is_current(self, saved: Results) -> bool:
         """Whether these finished results are what this run would give. Those of other settings raise."""
-        ours = self._evaluation.settings | {"policies": list(self._evaluation.rows)}
+        ours: dict[str, Any] = self._evaluation.settings | {"policies": list(self._evaluation.rows)}
         theirs = self._journal.with_later_keywords(saved.settings)
         theirs["policies"] = list(next(iter(saved.sweep.values())))
         digests = theirs.pop("policy_digests", {})
-        theirs.pop("left_out", None)
+        left_out = [point for point, _ in theirs.pop("left_out", [])]
+        if swept := ours.get("swept"):  # a lone value of it is in no other setting
+            ours[swept] = sorted(self._evaluation.points)
+            theirs[swept] = sorted([*saved.sweep, *left_out])
         if difference := first_difference(ours, theirs):
             raise ValueError(
                 f"cannot resume, because {self._path} holds another run, which has ended: {difference}. "

@@ -28,9 +28,12 @@ class Sweep:
         keywords: dict[str, Any],
     ) -> None:
         kind = benchmark_for(scenario)
-        declaration = problem_of(scenario).keywords
+        problem = problem_of(scenario)
+        declaration = problem.keywords
         power = kind.power_keyword
         keywords = {name: value for name, value in keywords.items() if name != "snr_db" or value is not None}
+        if replaced := {name: keywords[name] for name in problem.replaced_keywords if name in keywords}:
+            problem.make_settings(scenario, **replaced)  # it refuses them, before any file is read
         loaded = dict(loaded_once(declaration, keywords))
         if loaded.get(power) is None:
             loaded[power] = declared(declaration)[power].default
@@ -126,7 +129,8 @@ def _sweep(
     lists = {
         name: list(each) if checks.is_sequence(each) and len(each) else [each] for name, each in lists.items()
     }
-    lists[power] = [checks.number(power, each, *checks.SNR_DB_LIMITS) for each in lists[power]]
+    if power == "snr_db":  # its points do not go through the environment's own checks
+        lists[power] = [checks.number(power, each, *checks.SNR_DB_LIMITS) for each in lists[power]]
     axis, *others = [name for name, values in lists.items() if len(values) > 1] or [power]
     if others:
         raise ValueError(
@@ -135,7 +139,7 @@ def _sweep(
     for value in lists[axis]:
         if checks.is_sequence(value):
             raise ValueError(f"a sweep of {axis} takes single numbers, not the range {value}")
-        if isinstance(value, str):
+        if isinstance(value, str) and len(lists[axis]) > 1:
             raise ValueError(f"a sweep of {axis} takes numbers, not the word {value!r}")
     fixed = keywords | {name: values[0] for name, values in lists.items()}
     del fixed[axis]

@@ -1,6 +1,7 @@
 """Pickling a user's code as it is in memory."""
 
 import io
+import pickle
 import sys
 import threading
 from collections.abc import Iterable
@@ -45,3 +46,22 @@ def _process_state(name: str) -> object:
 
 def _cached(function: Any, parameters: dict[str, Any]) -> object:
     return lru_cache(**parameters)(function)
+
+
+def copy_of(value: Any) -> Any:
+    """A deep copy, in which closures have their own variables too. Classes stay the same ones."""
+    classes: list[type] = []
+
+    class Copier(_Pickler):
+        def persistent_id(self, part: object) -> int | None:
+            if not isinstance(part, type):
+                return None
+            classes.append(part)
+            return len(classes) - 1
+
+    class Reader(pickle.Unpickler):
+        def persistent_load(self, place: int) -> type:
+            return classes[place]
+
+    Copier(file := io.BytesIO()).dump(value)
+    return Reader(io.BytesIO(file.getvalue())).load()

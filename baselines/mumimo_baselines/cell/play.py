@@ -42,6 +42,7 @@ def checked_policy(policy: object, settings: CellSettings, registry: Registry) -
         loaded.for_cell(settings)  # it raises if it cannot play them
         return CheckedPolicy(settings, lambda episodes: loaded.for_cell(episodes.settings))
     _check_kind(loaded)
+    loaded = registry.adapt(loaded, settings)
     settings = settings.changed(control=_control_for(loaded, settings, registry))
     if isinstance(loaded, CellPolicy):  # it is made again, for the settings that it is scored under
         own = registry.settings_for(loaded.name, settings).changed(control=settings.control)

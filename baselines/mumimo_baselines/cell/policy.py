@@ -105,6 +105,8 @@ class Registry:
     """The keywords that a trained agent must be played under."""
     scored_under: Mapping[str, object] = field(default_factory=dict)
     """The keywords under which built-in policies and agents are scored, so that their actions fit."""
+    adapt: Callable[[Any, CellSettings], Any] = lambda policy, _: policy
+    """A function that makes someone's loaded policy one that plays cells."""
 
     def settings_for(self, name: str, settings: CellSettings) -> CellSettings:
         """The settings that a policy is scored under. They give the same channels and arrivals."""

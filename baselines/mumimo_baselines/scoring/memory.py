@@ -1,6 +1,5 @@
 """Keeping what a policy remembers of one episode out of the next."""
 
-import copy
 import inspect
 import pickle
 import warnings
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mumimo_baselines.scoring.benchmark import Failure, Measures, Play
-from mumimo_env.user_code.pickling import pickled
+from mumimo_env.user_code.pickling import copy_of, pickled
 
 
 def can_reset(policy: Any) -> bool:
@@ -31,12 +30,8 @@ def reset_policy(policy: Any) -> None:
 
 def copies(policy: Any, count: int) -> list[Any]:
     """Policies with memories of their own. One that cannot be copied is given again, with a warning."""
-    if not count:
-        return []
     try:
-        if inspect.isfunction(policy):  # `deepcopy` would leave its closure shared
-            return list(map(pickle.loads, count * [pickled(policy)]))
-        return [copy.deepcopy(policy) for _ in range(count)]
+        return [copy_of(policy) for _ in range(count)]
     except Exception as error:
         warnings.warn(
             f"a policy cannot be copied ({error}), so all cells share it and whatever it remembers. With the "

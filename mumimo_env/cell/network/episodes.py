@@ -71,7 +71,7 @@ class NetworkCells(NREpisodes):
         self.use_threads(None)
 
     def use_threads(self, num_threads: int | None) -> None:
-        self._threads = thread_count(num_threads, self.size, _CELLS_PER_THREAD)
+        self._usual_threads = thread_count(num_threads, self.size, _CELLS_PER_THREAD)
 
     @staticmethod
     def episode_bytes(settings: Any) -> int:
@@ -91,6 +91,7 @@ class NetworkCells(NREpisodes):
         super().request_reset(indices, networks.bits("cell", cells).ravel())
 
     def run(self, start: int, stop: int, choose_only: bool = False) -> None:
+        self._threads = 1 if choose_only else self._usual_threads  # a decision's time is that of one core
         try:
             super().run(start, stop, choose_only)
         except BaseException:  # a network cannot go on once its cells may be in different slots

@@ -14,6 +14,17 @@ from mumimo_env.envs.batch import Observed, observation_space, observations_of, 
 from mumimo_env.envs.viewer import METADATA, Frame
 
 
+class _Choices(spaces.MultiDiscrete):
+    """PettingZoo samples with `obs["action_mask"]`, which Gymnasium takes only as a tuple of rows."""
+
+    def sample(self, mask: Any = None, probability: Any = None) -> np.ndarray:
+        return super().sample(mask if mask is None else tuple(mask), probability)
+
+
+def _maskable(space: spaces.Space) -> spaces.Space:
+    return _Choices(space.nvec) if isinstance(space, spaces.MultiDiscrete) else space
+
+
 class MuMimoNetworkParallelEnv(ParallelEnv):
     """Each agent has the observation, the action, the reward and the `info` of one 5G cell."""
 
@@ -28,7 +39,7 @@ class MuMimoNetworkParallelEnv(ParallelEnv):
         self.possible_agents = [f"cell_{cell}" for cell in range(cells.size)]
         self.agents: list[str] = []
         self.observation_spaces = {agent: observation_space(cells) for agent in self.possible_agents}
-        self.action_spaces = {agent: cells.action_space() for agent in self.possible_agents}
+        self.action_spaces = {agent: _maskable(cells.action_space()) for agent in self.possible_agents}
         self.state_space = spaces.flatten_space(network.observation_space)
         self._obs: Observed | None = None
 

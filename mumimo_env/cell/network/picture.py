@@ -19,9 +19,9 @@ _THROUGHPUT = "user throughput (Mbit/s)"
 
 
 def draw(scene: NetworkScene, heading: str, top: float, figure: SubFigure) -> None:
-    """Draw a scene as a panel whose scale of throughputs reaches at least `top`."""
+    """Draw a scene as a panel whose scale of throughputs reaches `top`, if that is not 0."""
     draw_heading(figure, heading, scene.result, scene.system)
-    scale = Normalize(0, max(top, scene.top))
+    scale = Normalize(0, top or scene.highest_mbps)
     ground = figure.add_axes((0.07, 0.1, 0.39, 0.76))
     _draw_map(ground, scene, scale)
     bar = figure.add_axes((0.475, 0.1, 0.015, 0.76))
@@ -35,7 +35,7 @@ def draw(scene: NetworkScene, heading: str, top: float, figure: SubFigure) -> No
     handles = [
         Line2D([], [], ls="", marker=mark, color=FAINT, label=name) for name, mark in _MARKERS.values()
     ]
-    handles.append(Line2D([], [], ls="", marker="2", ms=12, color=INK, label="a site's sectors"))
+    handles.append(Line2D([], [], ls="", marker="1", ms=12, color=INK, label="a site's sectors"))
     shares.legend(handles=handles, loc="lower right", fontsize=9, frameon=False)
     for axes in (ground, bar, shares):
         lighten(axes)

@@ -22,6 +22,11 @@ class NetworkScene:
 
     @property
     def top(self) -> float:
+        """Only an episode's end sets a shared scale, since its first slots have far higher rates."""
+        return self.highest_mbps if self.played == self.settings.slots else 0.0
+
+    @property
+    def highest_mbps(self) -> float:
         return float(np.nanmax(self.mbps, initial=1.0))
 
     @property

@@ -33,9 +33,9 @@ def occupied_hz(settings: NRSettings) -> float:
     return 1000 * _spacing_khz(settings) * _subcarriers(settings)
 
 
-def downlink_share(settings: NRSettings) -> float:
-    """The share of the frame's symbols that the downlink has."""
-    symbols = [_DOWNLINK_SYMBOLS[kind] for kind in settings.frame]
+def downlink_share(kinds: str) -> float:
+    """The share of the symbols that the downlink has, in slots of these kinds."""
+    symbols = [_DOWNLINK_SYMBOLS[kind] for kind in kinds]
     return sum(symbols) / (len(symbols) * _DOWNLINK_SYMBOLS["D"])
 
 

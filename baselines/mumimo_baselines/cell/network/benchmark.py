@@ -9,6 +9,7 @@ import numpy as np
 
 from mumimo_baselines.cell.network import columns, kpis
 from mumimo_baselines.cell.network.measuring import play_drop
+from mumimo_baselines.cell.network.whole_models import as_policy_of_cells
 from mumimo_baselines.cell.nr.benchmark import NRBenchmark
 from mumimo_baselines.cell.nr.policy import NR_POLICIES
 from mumimo_baselines.cell.play import Act
@@ -24,7 +25,9 @@ _INDEX = NR_POLICIES.entries["index"]._replace(caveat=lambda _: None)
 
 class NetworkBenchmark(NRBenchmark):
     episodes_type = NetworkCells
-    registry = replace(NR_POLICIES, entries={**NR_POLICIES.entries, "index": _INDEX})
+    registry = replace(
+        NR_POLICIES, entries={**NR_POLICIES.entries, "index": _INDEX}, adapt=as_policy_of_cells
+    )
     rivals: ClassVar[Mapping[str, list[str]]] = {
         "full-buffer": ["su-pf", "pf", "pf-tuned"],
         "xr": _QUEUE_RIVALS,

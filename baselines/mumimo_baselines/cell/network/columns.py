@@ -36,8 +36,10 @@ _LINK_KPIS = (
 _BEFORE_KPIS = ("mean", "gain", "share", "unfinished")
 _AFTER_KPIS = ("xr_capacity", "tail_delay_ms", "prediction_error_db", "repaired", "seconds")
 _LEGENDS = {
-    "full-buffer": "The score, in Mbit/s, is the mean over the cells of their users' {label}.",
-    "xr": "The score is the percentage of all frames that were on time, and a satisfied user has over 99%.",
+    "full-buffer": "The score, in Mbit/s, is the mean over the cells of their users' {label}. Geometric "
+    "means add 1 Mbit/s inside the logarithm.",
+    "xr": "The score is the percentage of all frames that were on time, and a satisfied user has over 99%."
+    "{few_frames}",
     "files": "The score is the mean delay of all files in ms, where lower is better. UPT is the "
     "user-perceived throughput.",
 }
@@ -54,8 +56,9 @@ def layout(settings: Mapping[str, Any]) -> Layout:
     before, after = (
         [usual[name] for name in names if name in usual] for names in (_BEFORE_KPIS, _AFTER_KPIS)
     )
+    score = _LEGENDS[traffic].format(label=of_a_cell.episode_label, few_frames=_few_frames(settings["env"]))
     legend = (
-        f'{_LEGENDS[traffic].format(label=of_a_cell.episode_label)} The KPIs from "{kpis[0].label}" to '
+        f'{score} The KPIs from "{kpis[0].label}" to '
         f'"layers" pool all users, and leave out the first {WARM_UP_SLOTS} slots. Spectral efficiencies '
         "are over the downlink's share of the time. Intervals are 95% over drops, the gain is paired, and "
         f"time is per decision of one cell.{nr_metrics.capacity_legend(settings)}"
@@ -64,4 +67,16 @@ def layout(settings: Mapping[str, Any]) -> Layout:
         metrics=[*before, *kpis, *after],
         legend=legend,
         against_utilisation=[metric.name for metric in _UPT if traffic == "files"],
+    )
+
+
+def _few_frames(env: Mapping[str, Any]) -> str:
+    """A sentence if a user has too few frames to tell 99% from a little less. A swept keyword is None."""
+    if None in (env["slots"], env["slot_ms"], env["deadline_ms"]):
+        return ""
+    frames = nr_metrics.frames_of_a_user(env["slots"] - WARM_UP_SLOTS, env)
+    if not 0 < frames <= nr_metrics.ENOUGH_FRAMES:
+        return ""
+    return (
+        f" That is judged on about {frames:.0f} frames, so some users pass by luck; use more slots to tell."
     )

@@ -80,11 +80,10 @@ def score(settings: NetworkSettings, measures: Measures) -> NetworkScore:
 
 def _kpis(settings: NetworkSettings, measures: Measures) -> dict[str, float]:
     """The KPIs of some drops. One that nothing was measured for is NaN."""
-    slots = range(WARM_UP_SLOTS, settings.slots)
-    data_slots = sum(settings.frame[slot % len(settings.frame)] != "U" for slot in slots)
-    subbands = data_slots * settings.subbands * settings.cells
-    efficiencies = measures["kpi_bits"] / (len(slots) * settings.bits_per_rate * downlink_share(settings))
+    kinds = (settings.frame * math.ceil(settings.slots / len(settings.frame)))[WARM_UP_SLOTS : settings.slots]
+    subbands = (len(kinds) - kinds.count("U")) * settings.subbands * settings.cells
     with np.errstate(invalid="ignore"):
+        efficiencies = measures["kpi_bits"] / (len(kinds) * settings.bits_per_rate * downlink_share(kinds))
         mbps = measures["kpi_bits"] / (1000 * settings.slot_ms * measures["kpi_busy_slots"])
         found = {
             "geometric_mean_mbps": math.expm1(_of_users(np.mean, np.log1p(mbps))),

@@ -13,7 +13,9 @@ from mumimo_baselines.scoring.benchmark import Measures
 from mumimo_env.cell.api import NREpisodes, NRSettings
 
 _CAPACITY_SHARE = 0.9  # of the users, who must be satisfied (TR 38.835)
-_ENOUGH_FRAMES, _FRAMES_PER_MS = 100, 0.06
+ENOUGH_FRAMES = 100
+"""With no more frames than this, a user who has over 99% of them on time has them all."""
+_FRAMES_PER_MS = 0.06
 
 
 @dataclass(frozen=True)
@@ -124,13 +126,16 @@ def capacity_legend(settings: Mapping[str, Any]) -> str:
         " The XR capacity is the largest of the swept numbers of users of whom 90% are satisfied, so sweep "
         "until they are not."
     )
-    frames = _FRAMES_PER_MS * (
-        settings["env"]["slots"] * settings["env"]["slot_ms"] - settings["env"]["deadline_ms"]
-    )
-    if frames <= _ENOUGH_FRAMES:
-        needed = (_ENOUGH_FRAMES + 2) / _FRAMES_PER_MS + settings["env"]["deadline_ms"]
+    frames = frames_of_a_user(settings["env"]["slots"], settings["env"])
+    if frames <= ENOUGH_FRAMES:
+        needed = (ENOUGH_FRAMES + 2) / _FRAMES_PER_MS + settings["env"]["deadline_ms"]
         legend += (
             f" The frames of a user in an episode, about {frames:.0f}, are too few to tell the "
             f"capacity; use at least {needed / settings['env']['slot_ms']:.0f} slots."
         )
     return legend
+
+
+def frames_of_a_user(slots: int, env: Mapping[str, Any]) -> float:
+    """The XR frames whose deadline lies within so many slots, under saved settings."""
+    return _FRAMES_PER_MS * (slots * env["slot_ms"] - env["deadline_ms"])

@@ -3,6 +3,7 @@
 import csv
 import json
 import threading
+from functools import partial
 from pathlib import Path
 
 import gymnasium
@@ -14,6 +15,7 @@ import mumimo_agents
 from mumimo_baselines import Results, evaluate, make_policy, nr_policy_names, trace
 from mumimo_baselines.scoring.statistics import jackknife_intervals, mean_interval
 from network_helpers import NETWORK, TINY, make, tiny
+from network_report import PUBLISHED_EFFICIENCIES
 from nr_helpers import infos_of, matched, newest
 
 SHORT = {**TINY, "slots": 10, "episodes": 2, "seed": 0}
@@ -96,6 +98,22 @@ def test_the_trace_gives_back_the_frames_on_time_and_the_satisfied_users():
 
 
 @slow
+def test_pf_tuned_is_near_3gpps_spectral_efficiencies():
+    score = evaluate("pf-tuned", "uma-fair", split="validation", episodes=1, slots=200).policies["pf-tuned"]
+    found = (score.downlink_spectral_efficiency, score.edge_spectral_efficiency)
+    assert found == pytest.approx(PUBLISHED_EFFICIENCIES["TR 37.910"], rel=0.25)
+
+
+@slow
+def test_three_interferers_score_as_all_of_them_do_and_white_noise_does_not():
+    keywords = {"split": "validation", "episodes": 1, "slots": 40, "num_users": 5, "subbands": 16}
+    sweep = evaluate("pf-tuned", "uma-fair", interferers=[0, 3, 20], panel=(2, 4), **keywords).sweep
+    white, three, every = (scores["pf-tuned"].mean for scores in sweep.values())
+    assert three == pytest.approx(every, rel=0.02)
+    assert white < 0.95 * every
+
+
+@slow
 def test_every_built_in_policy_and_the_agent_play_and_a_short_episode_has_no_kpis():
     names = [*nr_policy_names(), "agent"]
     results = evaluate(names, "uma-fair", **SHORT | {"episodes": 1, "slots": 5})
@@ -141,7 +159,7 @@ all_at_once.batched = True
 
 @slow
 def test_a_plain_policy_is_copied_for_each_cell_and_a_batched_one_gets_them_all():
-    policies = {"object": Counting(), "closure": counting_closure(), "batched": all_at_once}
+    policies = {"object": Counting(), "closure": partial(counting_closure()), "batched": all_at_once}
     scores = evaluate(policies, "uma-fair", **SHORT).policies
     assert [score.error for score in scores.values()] == 3 * [None]
     assert scores["object"].values == scores["closure"].values == scores["batched"].values
@@ -162,6 +180,32 @@ def test_a_model_of_the_lone_cell_a_predictor_and_a_precoder_play_unchanged():
     rows = {"model": PPO("MlpPolicy", lone, seed=0), "pf": "pf"}
     results = evaluate(rows, "uma-fair", predictor=["wiener", newest], precoder=matched, **SHORT)
     assert len({score.mean for score in results.policies.values() if score.mean > 0}) == 4
+
+
+@slow
+@pytest.mark.parametrize(("interface", "kind"), [("full", "MultiInputPolicy"), ("compact", "MlpPolicy")])
+def test_a_model_of_the_whole_network_plays_as_in_its_environment(interface, kind):
+    env = tiny(slots=10, interface=interface)
+    model = PPO(kind, env, seed=0)
+    score = evaluate({"model": model}, "uma-fair", baseline="model", **SHORT | {"episodes": 1}).policies[
+        "model"
+    ]
+    obs, done = env.reset(seed=0)[0], False
+    while not done:
+        obs, _, done, _, info = env.step(model.predict(obs, deterministic=True)[0])
+    assert score.mean == info["value"].mean()
+    with pytest.raises(ValueError, match="network of 21 cells, not of 57"):
+        evaluate(model, "uma-fair", sites=19, **SHORT)
+
+
+@slow
+def test_resuming_an_ended_run_notices_another_power(mumimo):
+    command = ["evaluate", "--scenario", "uma-fair", *OPTIONS, "--episodes", 1, "--policies", "pf-tuned"]
+    assert mumimo(*command, "--json", "a.json")[0] == 0
+    assert "has ended already" in mumimo(*command, "--json", "a.json", "--resume", "--tx-power-dbm", 44)[2]
+    status, _, errors = mumimo(*command, "--json", "a.json", "--resume", "--tx-power-dbm", 20)
+    assert status
+    assert "tx_power_dbm is [20.0] in one and [44.0] in the other" in errors
 
 
 @slow
@@ -223,6 +267,7 @@ def test_jobs_and_the_other_commands_give_the_same_network(mumimo):
     [
         ("evaluate --scenario uma-fair --snr-db 20", "takes no snr_db"),
         ("trace --scenario uma-fair --tx-antennas 64", "takes no tx_antennas"),
+        ("evaluate --scenario uma-fair --tx-power-dbm 900", "from -30 to 70"),
         ("evaluate --scenario uma-fair --tx-power-dbm 40 --noise-dbm -90", "takes no --noise-dbm"),
         ("evaluate --scenario uma-fair --sites 7,8", "sites must be 7 or 19"),
         ("evaluate --scenario nr-fair --sites 7", "--sites is for the network"),
@@ -235,9 +280,11 @@ def test_the_command_names_the_cause(mumimo, words, cause):
     assert cause in errors
 
 
-def test_evaluate_refuses_an_snr_and_a_sweep_of_words():
+def test_evaluate_refuses_an_snr_a_file_and_a_sweep_of_words():
     with pytest.raises(ValueError, match="takes no snr_db"):
         evaluate("pf", "uma-fair", snr_db=30)
+    with pytest.raises(ValueError, match="takes no channels"):
+        evaluate("pf", "uma-fair", channels="unread.npy")
     with pytest.raises(ValueError, match="takes numbers, not the word 'all'"):
         evaluate("pf", "uma-fair", interferers=[3, "all"])
 

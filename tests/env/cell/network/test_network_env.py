@@ -212,7 +212,7 @@ def test_the_vec_env_has_a_row_for_each_cell_of_two_networks():
 
 
 @slow
-@pytest.mark.parametrize("face", [{}, {"interface": "compact"}], ids=str)
+@pytest.mark.parametrize("face", [{}, {"control": "assignments"}, {"interface": "compact"}], ids=str)
 def test_pettingzoos_checks_pass(face):
     def make_parallel():
         return mumimo_env.parallel_env(scenario="uma-xr", slots=22, **TINY | face)
