@@ -8,7 +8,7 @@ from mumimo_env.tr38901.clusters import draw_clusters
 from mumimo_env.tr38901.draws import Draws
 from mumimo_env.tr38901.large_scale import draw_large_scale
 from mumimo_env.tr38901.layout import BORESIGHTS, SECTORS, Grid
-from mumimo_env.tr38901.links import Links, Users, drop_users, make_links, of_sites
+from mumimo_env.tr38901.links import Links, Terminals, drop_users, make_links, of_sites
 from mumimo_env.tr38901.panels import Port, array_factor, element_gain
 from mumimo_env.tr38901.path_loss import LOSS_PER_INDOOR_M, MOST_INDOOR_M, path_loss_db
 from mumimo_env.tr38901.rays import draw_arrivals, draw_departures, make_taps
@@ -62,7 +62,7 @@ def calibration_drop(count: int, seed: int = 0) -> dict[str, np.ndarray]:
     }
 
 
-def _building_loss_db(users: Users, indoor_m: np.ndarray) -> np.ndarray:
+def _building_loss_db(users: Terminals, indoor_m: np.ndarray) -> np.ndarray:
     """Table 7.4.3-2, with half of the buildings of the low-loss kind, and half of the high-loss kind."""
     glass, coated_glass, concrete = (
         10 ** (-(base + slope * _CARRIER_GHZ) / 10) for base, slope in ((2, 0.2), (23, 0.3), (5, 4))

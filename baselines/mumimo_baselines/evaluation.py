@@ -16,7 +16,7 @@ from mumimo_baselines.scoring.parallel import mapper
 from mumimo_baselines.scoring.rows import rows_of
 from mumimo_baselines.scoring.runner import Runner
 from mumimo_baselines.scoring.scoreboard import Scoreboard
-from mumimo_baselines.sweeps import Sweep
+from mumimo_baselines.sweeps import USUAL_SNR_DB, Sweep
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 
 
@@ -26,7 +26,7 @@ def evaluate(
     *,
     episodes: int | None = None,
     seed: int | None = None,
-    snr_db: float | Iterable[float] | None = None,
+    snr_db: float | Iterable[float] = USUAL_SNR_DB,
     split: str | None = None,
     reference: str = "auto",
     baseline: str = "auto",
@@ -54,8 +54,7 @@ def evaluate(
         episodes: The default is 100, or 20 where there is no optimum. For the cell it is 24, or fewer
             if the cell is large, and for a network 5. For a file it is every drop.
         seed: The first seed. The default is the first of the scenario's own for the split.
-        snr_db: One SNR, which is 30 by default, or a list for a sweep over the same channels. A network
-            has `tx_power_dbm` in its place.
+        snr_db: One SNR, or a list for a sweep over the same channels. A network takes `tx_power_dbm`.
         split: "test" (the default) or "validation". For drops it may also be "train" or "all".
         reference: The built-in policy or the row that shares are of, or "none". "auto" is `optimal`
             where it can run, and otherwise `annealing-long` up to 64 users. The cell has none unless

@@ -18,6 +18,14 @@ NO_RANGE_OF_TWO = ("snr_db", "speed_kmh")
 """The keywords for which a list of two numbers is a sweep. For others that take a range, it is that range."""
 
 
+class _NotGiven(float):
+    """A default that can be told from the same number, typed by a caller."""
+
+
+USUAL_SNR_DB = _NotGiven(30.0)
+"""The default of `snr_db`, which a problem without that keyword ignores."""
+
+
 class Sweep:
     def __init__(
         self,
@@ -31,7 +39,7 @@ class Sweep:
         problem = problem_of(scenario)
         declaration = problem.keywords
         power = kind.power_keyword
-        keywords = {name: value for name, value in keywords.items() if name != "snr_db" or value is not None}
+        keywords = {name: value for name, value in keywords.items() if value is not USUAL_SNR_DB}
         if replaced := {name: keywords[name] for name in problem.replaced_keywords if name in keywords}:
             problem.make_settings(scenario, **replaced)  # it refuses them, before any file is read
         loaded = dict(loaded_once(declaration, keywords))

@@ -11,7 +11,7 @@ import numpy as np
 from mumimo_baselines.reports.files import csv_pieces, save_figure, write_atomically
 from mumimo_baselines.scoring.benchmark import Benchmark, Table, concatenated, naming_errors
 from mumimo_baselines.scoring.rows import rows_of
-from mumimo_baselines.sweeps import Sweep
+from mumimo_baselines.sweeps import USUAL_SNR_DB, Sweep
 
 FORMAT_VERSION = 1
 TABLES = ("users", "packets", "blocks")
@@ -50,7 +50,7 @@ def trace(
     *,
     episodes: int | None = None,
     seed: int | None = None,
-    snr_db: float | None = None,
+    snr_db: float = USUAL_SNR_DB,
     split: str | None = None,
     report: Callable[[float], None] | None = None,
     **keywords: Any,

@@ -16,8 +16,8 @@ _BUILDING_FLOORS = (4, 8)
 Arrays = TypeVar("Arrays", bound=tuple)
 
 
-class Users(NamedTuple):
-    """Each field is (U,)."""
+class Terminals(NamedTuple):
+    """The users, whom the standard calls user terminals. Each field is (U,)."""
 
     draws: Draws
     place: NDArray[np.complex128]
@@ -38,15 +38,15 @@ class Links(NamedTuple):
     outdoor_los: NDArray[np.bool_]  # of the whole link, or for an indoor user of its outdoor part
 
 
-def drop_users(draws: Draws, grid: Grid, indoor_share: float, least_distance_m: float) -> Users:
+def drop_users(draws: Draws, grid: Grid, indoor_share: float, least_distance_m: float) -> Terminals:
     """Uniform users. An indoor one is on a random floor of a random building (TR 36.873, Table 6-1)."""
     indoor = draws.uniform("indoor") < indoor_share
     floor = draws.integers("floor", 1, draws.integers("floors", *_BUILDING_FLOORS))
     height_m = GROUND_HEIGHT_M + indoor * _FLOOR_HEIGHT_M * (floor - 1)
-    return Users(draws, grid.random_places(draws, least_distance_m), height_m, indoor)
+    return Terminals(draws, grid.random_places(draws, least_distance_m), height_m, indoor)
 
 
-def make_links(users: Users, grid: Grid, indoor_m: NDArray) -> Links:
+def make_links(users: Terminals, grid: Grid, indoor_m: NDArray) -> Links:
     """Link each user to each site. `indoor_m` is how much of a link is indoors, if its user is."""
     draws = users.draws.branch("link", len(grid.sites))
     offsets = grid.offsets(users.place).astype(np.complex64)

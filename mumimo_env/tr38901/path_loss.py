@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env.tr38901.layout import SITE_HEIGHT_M
-from mumimo_env.tr38901.links import GROUND_HEIGHT_M, Links, Users, height_factor
+from mumimo_env.tr38901.links import GROUND_HEIGHT_M, Links, Terminals, height_factor
 
 LIGHT_M_PER_NS = 0.3
 """As the standard rounds it."""
@@ -37,12 +37,12 @@ def _environment_height_m(links: Links) -> NDArray:
     return np.where(is_low, 1.0, 12.0 + 3 * links.draws.integers("environment", 0, highest))
 
 
-def indoor_distances_m(users: Users, sites: int) -> NDArray:
+def indoor_distances_m(users: Terminals, sites: int) -> NDArray:
     """Table 7.4.3-3: each link has its own, (U, sites)."""
     return MOST_INDOOR_M * users.draws.uniform("indoor distance", sites)
 
 
-def penetration_loss_db(users: Users, indoor_m: NDArray) -> NDArray:
+def penetration_loss_db(users: Terminals, indoor_m: NDArray) -> NDArray:
     """Table 7.4.3-3 for a building, and section 7.4.3.2 for the car of a user who is outdoors."""
     in_car = _CAR_LOSS + _CAR_DEVIATION * users.draws.normal("car", 1)
     return np.where(users.indoor[:, None], _WALL_LOSS + LOSS_PER_INDOOR_M * indoor_m, in_car)

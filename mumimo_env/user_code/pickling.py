@@ -59,9 +59,9 @@ def copy_of(value: Any) -> Any:
             classes.append(part)
             return len(classes) - 1
 
-    class Reader(pickle.Unpickler):
+    class CopyReader(pickle.Unpickler):
         def persistent_load(self, place: int) -> type:
             return classes[place]
 
     Copier(file := io.BytesIO()).dump(value)
-    return Reader(io.BytesIO(file.getvalue())).load()
+    return CopyReader(io.BytesIO(file.getvalue())).load()

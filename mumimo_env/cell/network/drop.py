@@ -14,7 +14,7 @@ from mumimo_env.tr38901.clusters import draw_clusters
 from mumimo_env.tr38901.draws import Draws
 from mumimo_env.tr38901.large_scale import draw_large_scale
 from mumimo_env.tr38901.layout import BORESIGHTS, SECTORS, Grid
-from mumimo_env.tr38901.links import Users, drop_users, make_links, of_sites
+from mumimo_env.tr38901.links import Terminals, drop_users, make_links, of_sites
 from mumimo_env.tr38901.panels import Motion, Port, RayResponses, ray_powers, ray_responses
 from mumimo_env.tr38901.path_loss import indoor_distances_m, path_loss_db, penetration_loss_db
 from mumimo_env.tr38901.rays import draw_arrivals, draw_departures, make_taps
@@ -97,19 +97,19 @@ def draw_cell(settings: NetworkSettings, grid: Grid, draws: Draws, cell: int) ->
     )
 
 
-def _antennas(settings: NetworkSettings, users: Users) -> NDArray[np.int64]:
+def _antennas(settings: NetworkSettings, users: Terminals) -> NDArray[np.int64]:
     if settings.rx_antennas:
         return np.array(settings.rx_antennas)
     return users.draws.integers("antennas", 1, settings.max_rx_antennas)
 
 
-def _doppler(settings: NetworkSettings, users: Users) -> NDArray[np.float64]:
+def _doppler(settings: NetworkSettings, users: Terminals) -> NDArray[np.float64]:
     low, high = settings.doppler
     in_car = low + (high - low) * users.draws.uniform("speed").astype(float)
     return np.where(users.indoor, settings.doppler_at(_INDOOR_KMH), in_car)
 
 
-def _motion(users: Users, doppler: NDArray) -> Motion:
+def _motion(users: Terminals, doppler: NDArray) -> Motion:
     return Motion(
         bearing=360 * users.draws.uniform("bearing", 1, 1, 1),
         heading=360 * users.draws.uniform("heading", 1, 1, 1),

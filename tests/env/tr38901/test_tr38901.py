@@ -7,7 +7,7 @@ from mumimo_env.tr38901.clusters import draw_clusters
 from mumimo_env.tr38901.draws import Draws
 from mumimo_env.tr38901.large_scale import draw_large_scale
 from mumimo_env.tr38901.layout import Grid
-from mumimo_env.tr38901.links import Users, drop_users, los_probability, make_links
+from mumimo_env.tr38901.links import Terminals, drop_users, los_probability, make_links
 from mumimo_env.tr38901.panels import Port, array_factor, element_gain
 from mumimo_env.tr38901.path_loss import path_loss_db
 from mumimo_env.tr38901.rays import draw_departures, make_taps
@@ -58,7 +58,7 @@ def test_users_are_uniform_around_the_sites():
 
 
 def test_the_path_loss_and_the_chance_of_a_los_at_some_distances():
-    users = Users(user_draws(2), np.array([100j, 100j]), np.full(2, 1.5), np.zeros(2, bool))
+    users = Terminals(user_draws(2), np.array([100j, 100j]), np.full(2, 1.5), np.zeros(2, bool))
     links = make_links(users, Grid(7, 5000), np.zeros((2, 1)))
     links = links._replace(outdoor_los=np.array([[True], [False]]))
     np.testing.assert_allclose(path_loss_db(links, 4.0)[:, 0], [84.30, 104.20], atol=0.01)
