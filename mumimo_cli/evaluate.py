@@ -62,7 +62,7 @@ def evaluate(
         int | None,
         number_option(
             "The number of episodes. The default is 100, or 20 where no optimum is known, 24 in a small "
-            "cell, and 5 in a network. For a file, it is every drop of the split."
+            "cell, and 4 in a network. For a file, it is every drop of the split."
         ),
     ] = None,
     seed: Seed = None,

@@ -52,7 +52,7 @@ def evaluate(
         scenario: One of `SCENARIOS`, `CELL_SCENARIOS`, `NR_SCENARIOS` or `NETWORK_SCENARIOS`. It picks the
             environment.
         episodes: The default is 100, or 20 where there is no optimum. For the cell it is 24, or fewer
-            if the cell is large, and for a network 5. For a file it is every drop.
+            if the cell is large, and for a network 4. For a file it is every drop.
         seed: The first seed. The default is the first of the scenario's own for the split.
         snr_db: One SNR, or a list for a sweep over the same channels. A network takes `tx_power_dbm`.
         split: "test" (the default) or "validation". For drops it may also be "train" or "all".

@@ -17,7 +17,7 @@ from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.benchmark import Measures, Table, Tracer
 from mumimo_env.cell.api import NetworkCells
 
-_DROPS = 5
+_DROPS = 4
 _QUEUE_RIVALS = ["su-pf", "pf", "pf-tuned", "m-lwdf-tuned", "max-rate-tuned"]
 # The lone cell's warning goes by its SNR. Here `index` is always away from its tuning, as the docs say.
 _INDEX = NR_POLICIES.entries["index"]._replace(caveat=lambda _: None)
