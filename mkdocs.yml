@@ -62,6 +62,7 @@ nav:
       - cell-model.md
       - The 5G cell: nr.md
       - nr-model.md
+      - The network: network.md
       - compact.md
       - schedulers.md
       - channel-files.md
@@ -72,6 +73,8 @@ nav:
   - Results:
       - leaderboard.md
       - nr-leaderboard.md
+      - network-leaderboard.md
+      - calibration.md
       - cell-agent.md
       - nr-learning.md
       - paper.md

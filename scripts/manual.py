@@ -14,6 +14,7 @@ from typing import Any
 import typer.main
 
 import learning_report
+import network_report
 import nr_report
 from mumimo_baselines import Results
 from mumimo_baselines.merging import with_baseline
@@ -23,15 +24,15 @@ from mumimo_baselines.results import report_of
 from mumimo_baselines.scoring.comparison import Comparison
 from mumimo_cli.main import app
 from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, SCENARIOS
-from mumimo_env.cell.api import FlatKeywords, NRKeywords
+from mumimo_env.cell.api import FlatKeywords, NetworkKeywords, NRKeywords
 from mumimo_env.envs.keywords import declared
 from mumimo_env.envs.system import SystemKeywords
 from mumimo_env.period.settings import Keywords
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
-_KEYWORDS = {"period": Keywords, "flat": FlatKeywords, "nr": NRKeywords}
-_LISTED_ELSEWHERE = {"flat": SystemKeywords, "nr": FlatKeywords}
+_KEYWORDS = {"period": Keywords, "flat": FlatKeywords, "nr": NRKeywords, "network": NetworkKeywords}
+_LISTED_ELSEWHERE = {"flat": SystemKeywords, "nr": FlatKeywords, "network": NRKeywords}
 _MAIN_COLUMNS = ("mean", "starved", "short_term_mbps", "longest_gap_ms", "satisfied", "unfinished", "seconds")
 _BLOCK = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 
@@ -214,6 +215,8 @@ _GENERATORS: dict[str, Any] = {
     "worth-of-learning": lambda: _markdown(*nr_report.worth_rows(_saved)),
     "example-scheduler": lambda: _markdown(*nr_report.example_rows(_saved)),
     "predictors": lambda: _markdown(*nr_report.predictor_rows(_saved)),
+    "network-table": lambda scenario: _markdown(*network_report.leaderboard_rows(_saved(scenario))),
+    "against-3gpp": lambda: _markdown(*network_report.efficiency_rows(_saved("uma-fair"))),
     "stock-learners": lambda: _markdown(*learning_report.main_rows()),
     "other-stock-learners": lambda: _markdown(*learning_report.other_rows()),
     "longest-gaps": lambda: _markdown(*learning_report.gap_rows()),
@@ -253,6 +256,7 @@ def main() -> None:
         path.write_text(text, encoding="utf-8", newline="\n")
     for name in ("cell-speed", "nr-capacity"):
         _saved(name).save(DOCS / f"images/{name}.png")
+    _saved("uma-load").save(DOCS / "images/uma-load.png", kind="utilisation")
     for kind in ("time", "distribution"):
         _saved("large").save(DOCS / f"images/large-{kind}.png", kind=kind)
 
