@@ -7,6 +7,7 @@ from mumimo_env.tr38901.layout import Grid
 
 NETWORK = "MuMimoNetwork-v0"
 TINY = {"num_users": 2, "panel": (1, 2), "subbands": 3, "interferers": 1}
+FACES = [{}, {"control": "direct"}, {"control": "assignments"}, {"interface": "compact"}]
 DMRS_LOSS = 10**0.15
 
 
@@ -52,3 +53,16 @@ def subband_centres(settings, prbs=51):
 
 def same(one, other):
     return one.keys() == other.keys() and all(np.array_equal(one[key], other[key]) for key in one)
+
+
+def choices(obs, rng, closing=0.1):
+    """A legal choice for every subband of every cell."""
+    scores = obs["action_mask"] * rng.random(obs["action_mask"].shape)
+    scores[..., -1] = np.where(rng.random(scores.shape[:-1]) < closing, 2, 1e-9)
+    return scores.argmax(axis=-1)
+
+
+def any_action(env, obs, rng):
+    if isinstance(obs, dict) and "action_mask" in obs:
+        return choices(obs, rng)
+    return rng.uniform(-0.5, 1, env.action_space.shape)

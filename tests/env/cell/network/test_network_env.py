@@ -1,39 +1,20 @@
-"""The network's faces, its drops, and what it refuses."""
+"""The network's drops and episodes."""
 
 import copy
 import pickle
 import subprocess
 import sys
-import warnings
 
 import gymnasium
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
-from pettingzoo.test import parallel_api_test, parallel_seed_test
 
-import mumimo_env
-from mumimo_agents import MuMimoVecEnv
 from mumimo_env.envs.batch import SlotError
 from mumimo_env.tr38901.layout import BORESIGHTS, Grid
-from network_helpers import NETWORK, TINY, make, same, tiny
+from network_helpers import FACES, any_action, choices, make, same, tiny
 from nr_helpers import infos_of, matched, newest, zero
 
 slow = pytest.mark.slow
-FACES = [{}, {"control": "direct"}, {"control": "assignments"}, {"interface": "compact"}]
-
-
-def choices(obs, rng, closing=0.1):
-    """A legal choice for every subband of every cell."""
-    scores = obs["action_mask"] * rng.random(obs["action_mask"].shape)
-    scores[..., -1] = np.where(rng.random(scores.shape[:-1]) < closing, 2, 1e-9)
-    return scores.argmax(axis=-1)
-
-
-def any_action(env, obs, rng):
-    if isinstance(obs, dict) and "action_mask" in obs:
-        return choices(obs, rng)
-    return rng.uniform(-0.5, 1, env.action_space.shape)
 
 
 @slow
@@ -167,81 +148,6 @@ def test_under_assignments_the_transmission_outlasts_the_empty_slot_after_it():
 
 
 @slow
-@pytest.mark.parametrize("face", FACES, ids=str)
-def test_gymnasiums_checker_passes(face):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*unconventional shape")
-        check_env(tiny(slots=10, **face), skip_render_check=bool(face))
-
-
-@slow
-@pytest.mark.parametrize("face", [{}, {"control": "assignments"}, {"interface": "compact"}], ids=str)
-def test_make_vec_gives_what_single_networks_give(face):
-    keywords = TINY | face | {"scenario": "uma-files", "slots": 8, "file_kb": 2}
-    ours, theirs = (
-        gymnasium.make_vec(NETWORK, 2, mode, **keywords) for mode in ("vector_entry_point", "sync")
-    )
-    obs, rng = ours.reset(seed=7)[0], np.random.default_rng(0)
-    theirs.reset(seed=7)
-    ends = 0
-    for _ in range(22):
-        action = any_action(ours, obs, rng)
-        found = ours.step(action)
-        np.testing.assert_equal(found, theirs.step(action))
-        obs, ends = found[0], ends + found[2].sum()
-    assert ends >= 2
-    assert same(ours.call("drop")[1]._asdict(), theirs.call("drop")[1]._asdict())
-    assert len(ours.prediction_example()[1]) == 42
-
-
-@slow
-def test_the_vec_env_has_a_row_for_each_cell_of_two_networks():
-    keywords = TINY | {"scenario": "uma-xr", "interface": "compact", "slots": 25}
-    rows, second = MuMimoVecEnv(42, num_threads=2, **keywords), make(**keywords)
-    rows.seed(3)
-    np.testing.assert_array_equal(rows.reset()[21:], second.reset(seed=3 + 21)[0])
-    rng = np.random.default_rng(0)
-    for slot in range(25):
-        actions = rng.uniform(-1, 1, (42, *rows.action_space.shape))
-        obs, rewards, dones, infos = rows.step(actions)
-        expected, _, done, _, info = second.step(actions[21:])
-        np.testing.assert_allclose(rewards[21:], info["cell_rewards"], rtol=1e-6)
-        assert dones.tolist() == 42 * [done] == 42 * [slot == 24]
-    np.testing.assert_array_equal([each["terminal_observation"] for each in infos[21:]], expected)
-    np.testing.assert_array_equal(obs[21:], second.reset()[0])
-
-
-@slow
-@pytest.mark.parametrize("face", [{}, {"control": "assignments"}, {"interface": "compact"}], ids=str)
-def test_pettingzoos_checks_pass(face):
-    def make_parallel():
-        return mumimo_env.parallel_env(scenario="uma-xr", slots=22, **TINY | face)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        parallel_api_test(make_parallel(), num_cycles=30)
-    parallel_seed_test(make_parallel, num_cycles=3)
-
-
-@slow
-def test_each_agent_of_pettingzoo_is_one_cell():
-    agents, env = mumimo_env.parallel_env(**TINY), tiny()
-    agents.reset(seed=1)
-    env.reset(seed=1)
-    actions = np.random.default_rng(0).uniform(-1, 1, env.action_space.shape)
-    by_agent = dict(reversed(list(zip(agents.agents, actions, strict=True))))
-    observations, rewards, *_ = agents.step(by_agent)
-    obs, _, _, _, info = env.step(actions)
-    assert list(rewards.values()) == info["cell_rewards"].tolist()
-    assert same(observations["cell_7"], {key: array[7] for key, array in obs.items()})
-    assert agents.state() in agents.state_space
-    with pytest.raises(ValueError, match="cell_3: the action holds NaN"):
-        agents.step(by_agent | {"cell_3": np.full(6, np.nan)})
-    with pytest.raises(ValueError, match="fails for cell_0, cell_21"):
-        agents.step({name.replace("_0", "_21"): action for name, action in by_agent.items()})
-
-
-@slow
 def test_a_refused_action_loses_nothing():
     env = tiny()
     env.reset(seed=0)
@@ -275,32 +181,6 @@ def test_a_users_functions_are_called_once_for_all_cells_and_may_fail():
 
 
 @slow
-@pytest.mark.parametrize(
-    "keywords",
-    [
-        {"tx_power_dbm": -30, "site_distance_m": 5000, "pilot_gain_db": -100},
-        {
-            "tx_power_dbm": 70,
-            "site_distance_m": 50,
-            "carrier_ghz": 0.5,
-            "bandwidth_mhz": 1,
-            "indoor_share": 0,
-        },
-        {"panel": (1, 1), "max_rx_antennas": 1, "num_users": 1, "subbands": 1, "link": "simple"},
-        {"bandwidth_mhz": 100, "subbands": 68, "panel": (4, 8), "num_users": 1, "speed_kmh": 1000},
-    ],
-    ids=str,
-)
-def test_the_ends_of_the_ranges_stay_finite_and_in_bounds(keywords):
-    env = tiny(**keywords)
-    env.reset(seed=0)
-    for _ in range(6):
-        obs, reward, *_ = env.step(zero(env))
-        assert obs in env.observation_space
-        assert all(np.isfinite(each).all() for each in (reward, *env.transmission))
-
-
-@slow
 def test_the_map_and_the_text_show_the_users_throughputs():
     env = tiny(render_mode="rgb_array")
     env.reset(seed=0)
@@ -309,47 +189,6 @@ def test_the_map_and_the_text_show_the_users_throughputs():
     assert blank.shape == (480, 960, 3)
     assert (env.render() != blank).any()
     assert env._batch.text(0).splitlines()[21].split()[-2:] == [f"{each / 500:.1f}" for each in bits[20]]
-
-
-@pytest.mark.parametrize(
-    ("keywords", "cause"),
-    [
-        ({"sites": 3}, "sites must be 7 or 19"),
-        ({"sites": 7.0}, "sites must be a whole number"),
-        ({"snr_db": 20}, "takes no snr_db.*tx_power_dbm"),
-        ({"channels": np.ones((2, 2))}, "takes no channels"),
-        ({"tx_antennas": 64}, "takes no tx_antennas.*panel"),
-        ({"delay_spread_ns": 30}, "takes no delay_spread_ns"),
-        ({"distance_m": 30}, "takes no distance_m"),
-        ({"panel": 32}, "rows and the columns"),
-        ({"panel": (16, 16)}, "512 ports"),
-        ({"panel": (1, 1)}, "2 ports, fewer than a user's 4"),
-        ({"rx_antennas": [2, 8]}, "at most 4 antennas"),
-        ({"max_rx_antennas": 5}, "from 1 to 4"),
-        ({"interferers": 21}, "only 20 other cells"),
-        ({"interferers": "many"}, 'whole number or "all"'),
-        ({"frame": "DDDS", "link": "simple"}, "no U slot"),
-        ({"carrier_ghz": 28}, "carrier_ghz"),
-        ({"sites": 19, "num_users": 256, "interferers": "all"}, "one network would need about .* GiB"),
-        ({"scenario": "uma-files", "file_kb": 0.01}, "frames or files"),
-        ({"scenario": "nr-fair"}, "choose from uma-fair"),
-    ],
-    ids=lambda each: each if isinstance(each, str) else "",
-)
-def test_bad_settings_name_their_cause(keywords, cause):
-    with pytest.raises(ValueError, match=cause):
-        make(**keywords)
-
-
-def test_rows_must_fill_whole_networks():
-    with pytest.raises(ValueError, match=r"num_envs=22 is no multiple of the 21 cells.*num_envs=42"):
-        MuMimoVecEnv(22, scenario="uma-fair")
-
-
-def test_users_have_four_antennas_unless_a_mix_is_asked_for():
-    assert make(num_users=3).mumimo_settings.rx_antennas == (4, 4, 4)
-    assert make(max_rx_antennas=4).mumimo_settings.rx_antennas is None
-    assert make(traffic="xr").mumimo_settings.slots == 1000
 
 
 @slow

@@ -1,0 +1,78 @@
+"""The settings that the network takes, and those that it refuses."""
+
+
+import numpy as np
+import pytest
+
+from mumimo_agents import MuMimoVecEnv
+from network_helpers import make, tiny
+from nr_helpers import zero
+
+slow = pytest.mark.slow
+
+
+@slow
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"tx_power_dbm": -30, "site_distance_m": 5000, "pilot_gain_db": -100},
+        {
+            "tx_power_dbm": 70,
+            "site_distance_m": 50,
+            "carrier_ghz": 0.5,
+            "bandwidth_mhz": 1,
+            "indoor_share": 0,
+        },
+        {"panel": (1, 1), "max_rx_antennas": 1, "num_users": 1, "subbands": 1, "link": "simple"},
+        {"bandwidth_mhz": 100, "subbands": 68, "panel": (4, 8), "num_users": 1, "speed_kmh": 1000},
+    ],
+    ids=str,
+)
+def test_the_ends_of_the_ranges_stay_finite_and_in_bounds(keywords):
+    env = tiny(**keywords)
+    env.reset(seed=0)
+    for _ in range(6):
+        obs, reward, *_ = env.step(zero(env))
+        assert obs in env.observation_space
+        assert all(np.isfinite(each).all() for each in (reward, *env.transmission))
+
+
+@pytest.mark.parametrize(
+    ("keywords", "cause"),
+    [
+        ({"sites": 3}, "sites must be 7 or 19"),
+        ({"sites": 7.0}, "sites must be a whole number"),
+        ({"snr_db": 20}, "takes no snr_db.*tx_power_dbm"),
+        ({"channels": np.ones((2, 2))}, "takes no channels"),
+        ({"tx_antennas": 64}, "takes no tx_antennas.*panel"),
+        ({"delay_spread_ns": 30}, "takes no delay_spread_ns"),
+        ({"distance_m": 30}, "takes no distance_m"),
+        ({"panel": 32}, "rows and the columns"),
+        ({"panel": (16, 16)}, "512 ports"),
+        ({"panel": (1, 1)}, "2 ports, fewer than a user's 4"),
+        ({"rx_antennas": [2, 8]}, "at most 4 antennas"),
+        ({"max_rx_antennas": 5}, "from 1 to 4"),
+        ({"interferers": 21}, "only 20 other cells"),
+        ({"interferers": "many"}, 'whole number or "all"'),
+        ({"frame": "DDDS", "link": "simple"}, "no U slot"),
+        ({"carrier_ghz": 28}, "carrier_ghz"),
+        ({"sites": 19, "num_users": 256, "interferers": "all"}, "one network would need about .* GiB"),
+        ({"scenario": "uma-files", "file_kb": 0.01}, "frames or files"),
+        ({"scenario": "nr-fair"}, "choose from uma-fair"),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_bad_settings_name_their_cause(keywords, cause):
+    with pytest.raises(ValueError, match=cause):
+        make(**keywords)
+
+
+def test_rows_must_fill_whole_networks():
+    with pytest.raises(ValueError, match=r"num_envs=22 is no multiple of the 21 cells.*num_envs=42"):
+        MuMimoVecEnv(22, scenario="uma-fair")
+
+
+def test_users_have_four_antennas_unless_a_mix_is_asked_for():
+    assert make(num_users=3).mumimo_settings.rx_antennas == (4, 4, 4)
+    assert make(max_rx_antennas=4).mumimo_settings.rx_antennas is None
+    assert make(traffic="xr").mumimo_settings.slots == 1000
