@@ -26,11 +26,11 @@ def train(
         str | None,
         Option(
             help="A scenario of any environment (paper-grouping by default), or a mixture: grouping-mix, "
-            "selection-mix, full-buffer-mix, xr-mix, files-mix, or one of the last three after nr-."
+            "selection-mix, full-buffer-mix, xr-mix, files-mix, or one of the last three after nr- or uma-."
         ),
     ] = None,
     algo: Annotated[
-        str | None, Option(help="The method: reinforce (the default) or ppo. The 5G cell has only ppo.")
+        str | None, Option(help="The method: reinforce (the default) or ppo. 5G cells have only ppo.")
     ] = None,
     warm_start: Annotated[bool, Option("--warm-start", help="Imitate the exact solver first.")] = False,
     init: Annotated[
@@ -49,7 +49,7 @@ def train(
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the folder's last checkpoint.")] = False,
     gamma: Annotated[
-        float | None, Option(help="A cell's discount per slot. The default is from 0.97 to 0.99.")
+        float | None, Option(help="A cell's discount per slot. The default is from 0.9 to 0.99.")
     ] = None,
 ) -> None:
     """Train a scheduler, keeping the checkpoint that validates best."""
@@ -96,7 +96,8 @@ def train(
         resumable = f" Go on with: mumimo train --resume --out {shlex.quote(str(out))}"
         terminal.note("Interrupted." + resumable * (out / LAST).exists())
         raise typer.Exit(130) from None
-    (record,) = (run["progress"] for run in (agent.runs | agent.cell_runs | agent.nr_runs).values())
+    runs = agent.runs | agent.cell_runs | agent.nr_runs | agent.network_runs
+    (record,) = (run["progress"] for run in runs.values())
     best, reference = record["history"][-1], record["reference"]
     reference = "the optimum" if reference == "optimal" else reference
     print(f"Best validation: {best['share']:.2%} of {reference}, after {best['steps']:,} steps.")

@@ -13,14 +13,16 @@ from mumimo_cli.typed import number_option
 def tune(
     traffic: Annotated[str, Option(help="The kind of traffic: full-buffer, xr or files.")],
     generations: Annotated[
-        int, number_option("The number of rounds. Each tries 16 candidates, in a few seconds.")
+        int, number_option("The number of rounds. Each takes a few seconds, or some more with a network.")
     ] = 80,
     seed: Annotated[int, number_option("The same seed repeats a run.")] = 0,
     jobs: Jobs = 2,
     fairness_ms: Annotated[
         float | None, number_option("With full buffers, tune for the short-term score over this time.", float)
     ] = None,
-    cell: Annotated[str, Option(help="Which cell: flat for MuMimoCell-v0, or nr for MuMimoNR-v0.")] = "flat",
+    cell: Annotated[
+        str, Option(help="Which cell: flat, nr, or network, whose constants serve every cell with link=3gpp.")
+    ] = "flat",
 ) -> None:
     """Tune the constants of a cell's index and sus on training seeds, and print them as JSON."""
     from mumimo_baselines.studies.tuning import tune as search

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -11,6 +12,8 @@ from helpers import problems
 from mumimo_baselines import evaluate, schedule
 from mumimo_cli.main import run
 from mumimo_env import Problem
+
+gc.set_threshold(100_000)  # torch and numba keep millions of objects, which each full collection visits
 
 
 def _compile_the_first_problem_and_the_5g_cell():

@@ -4,11 +4,11 @@ import pkgutil
 
 import pytest
 
-from mumimo_agents.cell.nr.mixtures import NR_MIXTURES
-from mumimo_agents.cell.nr.playing import NR_TASKS
+from mumimo_agents.cell.nr.mixtures import NR_MIXTURES, UMA_MIXTURES
+from mumimo_agents.cell.nr.playing import NR_TASKS, UMA_TASKS
 from mumimo_agents.cell.nr.trainer import _GAMMAS
 from mumimo_baselines.cell.flat.policy import _tuned
-from mumimo_baselines.cell.nr.index import FIRST_GUESSES
+from mumimo_baselines.cell.nr.index import FIRST_GUESSES, FIRST_GUESSES_3GPP
 from mumimo_baselines.cell.nr.policy import _index_constants
 from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS
 from mumimo_env.cell.api import TRAFFIC, make_nr_settings
@@ -26,6 +26,9 @@ TABLES = [
     "mumimo_agents.cell.flat.reinforce._PLAYS",
     "mumimo_agents.cell.flat.ppo._REWARD_SCALES",
     "mumimo_agents.cell.nr.playing.NR_TASKS",
+    "mumimo_agents.cell.nr.playing.UMA_TASKS",
+    "mumimo_baselines.studies.network_trials._SCENARIOS",
+    "mumimo_baselines.studies.network_trials._SHORTER",
 ]
 
 
@@ -41,8 +44,11 @@ def test_every_kind_has_a_scenario_to_tune_on(scenarios):
 
 @pytest.mark.parametrize("traffic", TRAFFIC)
 def test_the_5g_cells_tables_have_every_kinds_goal_and_network(traffic):
-    assert make_nr_settings(traffic=traffic).goal in FIRST_GUESSES.keys() & _index_constants().keys()
-    assert NR_TASKS[traffic] in _GAMMAS.keys() & {mixture.task for mixture in NR_MIXTURES.values()}
+    goal = make_nr_settings(traffic=traffic).goal
+    for link, guesses in (("simple", FIRST_GUESSES), ("3gpp", FIRST_GUESSES_3GPP)):
+        assert goal in guesses.keys() & _index_constants(link).keys()
+    for tasks, mixtures in ((NR_TASKS, NR_MIXTURES), (UMA_TASKS, UMA_MIXTURES)):
+        assert tasks[traffic] in _GAMMAS.keys() & {mixture.task for mixture in mixtures.values()}
 
 
 @pytest.mark.parametrize("rule", ["index", "sus"])

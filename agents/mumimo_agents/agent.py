@@ -67,6 +67,8 @@ class Agent:
         """The runs' settings and history for `MuMimoCell-v0`, by traffic, and for "full-buffer-large"."""
         self.nr_runs = runs["MuMimoNR-v0"]
         """The runs' settings and history for `MuMimoNR-v0`: "nr-full-buffer", "nr-xr" and "nr-files"."""
+        self.network_runs = runs["MuMimoNetwork-v0"]
+        """The same for `MuMimoNetwork-v0`: "uma-full-buffer", "uma-xr" and "uma-files"."""
 
     def predict(
         self,
@@ -78,7 +80,8 @@ class Agent:
     ) -> tuple[NDArray, None]:
         """Return (action, None) for one observation or a batch, as SB3 does. The action is always legal.
 
-        In a cell it is for `control="weights"`. In the flat one, `for_cell` plays either control.
+        In a cell it is for `control="weights"`. In the flat one, `for_cell` plays either control. It takes a
+        5G cell to be alone, so play `MuMimoNetwork-v0` with `for_cell`.
         """
         if not isinstance(observation, Mapping):
             raise ValueError(

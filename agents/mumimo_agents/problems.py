@@ -11,13 +11,14 @@ from mumimo_agents.cell.flat.mixtures import CELL_MIXTURES
 from mumimo_agents.cell.flat.trainer import FlatTrainer
 from mumimo_agents.cell.nr import playing as nr
 from mumimo_agents.cell.nr.features import NRNetwork
-from mumimo_agents.cell.nr.mixtures import NR_MIXTURES
+from mumimo_agents.cell.nr.mixtures import NR_MIXTURES, UMA_MIXTURES
 from mumimo_agents.cell.nr.trainer import NRTrainer
 from mumimo_agents.period.mixtures import MIXTURES
 from mumimo_agents.period.network import Network
 from mumimo_agents.period.play import PeriodAgentPolicy
 from mumimo_agents.period.trainer import PeriodTrainer
 from mumimo_agents.training.checkpoint import Checkpoint, network_of
+from mumimo_agents.training.inference import for_task
 from mumimo_agents.training.trainer import Mixture, Trainer, TrainerSettings
 from mumimo_env import checks
 from mumimo_env.cell.api import TRAFFIC
@@ -40,11 +41,15 @@ class Learner(NamedTuple):
     trainer: Callable[[TrainerSettings, Checkpoint | None, torch.device], Trainer]
     mixtures: Mapping[str, Mixture]
     algos: tuple[str, ...]
-    """The methods of training. The first is the default. With none, it plays networks of another problem."""
+    """The methods of training. The first is the default."""
     is_cell: bool
     """Whether an episode is a run of slots, whose rewards are discounted and whose optimum is unknown."""
     rivals: str
     """The policies that a trained network is best scored beside."""
+    validations: int = 20
+    """How often a run is validated after its start."""
+    find: Callable[[Mapping[str, Any], str], Any] = for_task
+    """A function that gives, of some networks or checkpoints by name, the one to use for a task."""
 
 
 _NR = Learner(
@@ -59,10 +64,13 @@ _NR = Learner(
     algos=("ppo",),
     is_cell=True,
     rivals="pf-tuned,index",
+    find=nr.for_task_or_stand_in,
 )
 LEARNERS = {
     "MuMimoNR-v0": _NR,
-    "MuMimoNetwork-v0": _NR._replace(mixtures={}, algos=()),
+    "MuMimoNetwork-v0": _NR._replace(
+        networks=tuple(nr.UMA_TASKS.values()), tasks=nr.UMA_TASKS, mixtures=UMA_MIXTURES, validations=4
+    ),
     "MuMimoCell-v0": Learner(
         networks=flat.NETWORKS,
         task_keyword="traffic",
@@ -104,6 +112,6 @@ def env_id_of_network(name: str) -> str:
 def check_environment(networks: Collection[str], env_id: str) -> None:
     """Raise unless one of these networks plays this environment."""
     played = dict.fromkeys(map(env_id_of_network, networks))
-    if set(networks).isdisjoint(LEARNERS[env_id].networks):
+    if all(LEARNERS[each].policy is not LEARNERS[env_id].policy for each in played):
         trained = f"{' and '.join(networks)} in {' and '.join(played)}"
         raise ValueError(f"this agent was trained for {trained}, and cannot play {env_id}")

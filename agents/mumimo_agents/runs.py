@@ -11,7 +11,6 @@ from mumimo_agents.agent import Agent, load, read_agent
 from mumimo_agents.problems import LEARNERS, check_environment
 from mumimo_agents.settings import TrainingSettings, env_id_of, for_trainer
 from mumimo_agents.training.checkpoint import LAST, Checkpoint, read_checkpoint
-from mumimo_agents.training.inference import for_task
 from mumimo_agents.training.loop import Report, Run, check_unused
 from mumimo_agents.training.record import Progress
 from mumimo_baselines.reports.locking import sole_writer
@@ -49,7 +48,7 @@ def train(
     if settings.init is not None:
         given = {checkpoint.task: checkpoint for checkpoint in read_agent(settings.init)}
         check_environment(given, env_id_of(settings))
-        start = replace(for_task(given, settings.task()), optimizer={})
+        start = replace(LEARNERS[env_id_of(settings)].find(given, settings.task()), optimizer={})
     run = _new_run(settings, folder, start, device)
     folder.mkdir(parents=True, exist_ok=True)
     with sole_writer(folder):
@@ -61,12 +60,13 @@ def train(
 def _new_run(settings: TrainingSettings, folder: Path, start: Checkpoint | None, device: torch.device) -> Run:
     env_id = env_id_of(settings)
     env = loaded_once(PROBLEMS[env_id].keywords, settings.env)
-    trainer = LEARNERS[env_id].trainer(for_trainer(replace(settings, env=env)), start, device)
+    learner = LEARNERS[env_id]
+    trainer = learner.trainer(for_trainer(replace(settings, env=env)), start, device)
     contents = {}
     if (channels := env.get("channels")) is not None:
         contents["channels_content"] = content_of_channels(getattr(channels, "drops", channels))
     title, progress = f"{settings.name}, {settings.algo}", Progress(reference=trainer.reference)
-    return Run(trainer, folder, title, settings.as_json(), contents, progress)
+    return Run(trainer, folder, title, settings.as_json(), contents, progress, learner.validations)
 
 
 def _resumed_run(settings: TrainingSettings, folder: Path, device: torch.device) -> Run:

@@ -27,7 +27,7 @@ class TrainingSettings:
     scenario: str = DEFAULT_SCENARIO
     """A scenario of any environment, or a mixture such as "grouping-mix" or "xr-mix"."""
     algo: str = _DEFAULT_ALGO
-    """The method: "reinforce" or "ppo". The 5G cell has only "ppo", and takes that if none is given."""
+    """The method: "reinforce" or "ppo". 5G cells have only "ppo", and take that if none is given."""
     warm_start: bool = False
     """Whether to spend the first part of the budget imitating the exact solver."""
     init: str | None = None
@@ -40,15 +40,10 @@ class TrainingSettings:
     env: dict[str, Any] = field(default_factory=dict)
     """Keywords of `gymnasium.make` to lay over the scenario."""
     gamma: float | None = None
-    """A cell's discount per slot, from 0 to 1. The default is from 0.97 to 0.99, by radio and traffic."""
+    """A cell's discount per slot, from 0 to 1. The default is from 0.9 to 0.99, by radio and traffic."""
 
     def __post_init__(self) -> None:
         learner = self._learner
-        if not learner.algos:
-            raise ValueError(
-                f"our agent cannot be trained on {self.scenario}. One from the 5G cell plays it, "
-                "and docs/network.md shows how to train a stock learner there"
-            )
         if self.algo is _DEFAULT_ALGO:
             object.__setattr__(self, "algo", learner.algos[0])
         checks.choice("algo", self.algo, ("reinforce", "ppo"))
@@ -121,7 +116,7 @@ class TrainingSettings:
         return self._learner.mixtures.get(self.scenario)
 
     def task(self) -> str:
-        """The network's name: the task of one period, or a cell's traffic, with "nr-" in the 5G cell."""
+        """The network's name: the task of one period, or a cell's traffic, after "nr-" or "uma-" in 5G."""
         if self._mixture:
             return self._mixture.task
         keyword, tasks = self._learner.task_keyword, self._learner.tasks

@@ -1,10 +1,11 @@
 """How good a network is, on validation episodes that training never draws."""
 
+import math
 from typing import Any
 
 from mumimo_baselines.cell.benchmark import CellBenchmark
-from mumimo_baselines.cell.play import Act, play
-from mumimo_env.cell.api import CellEpisodes, CellSettings
+from mumimo_baselines.cell.play import Act, new_episodes, play
+from mumimo_env.cell.api import CellSettings
 
 _USUAL_WORK = 12 * 8 * 400  # users, transmit antennas and slots
 
@@ -12,7 +13,8 @@ _USUAL_WORK = 12 * 8 * 400  # users, transmit antennas and slots
 class CellValidation:
     """One cell's validation episodes, and the mean scores of `index` and `pf` on them.
 
-    A cell of the usual size gets `episodes` of them, and a larger one fewer.
+    A cell of the usual size gets `episodes` of them, and a larger one fewer. Each cell of a network counts
+    as one.
     """
 
     def __init__(self, kind: type[CellBenchmark], keywords: dict[str, Any], episodes: int) -> None:
@@ -20,7 +22,7 @@ class CellValidation:
         settings = self.settings = benchmark.settings
         self.name = "channels" if "channels" in keywords else keywords["scenario"]
         work = settings.num_users * settings.tx_antennas * settings.slots
-        count = max(min(episodes * _USUAL_WORK // work, episodes), 2)
+        count = math.ceil(max(min(episodes * _USUAL_WORK // work, episodes), 2) / settings.cells)
         self._starts = [benchmark.draw(index) for index in benchmark.instances.for_validation(count)]
         self._index = self._built_in("index")
         self.pf_share = self._share(self._built_in("pf"))
@@ -38,7 +40,7 @@ class CellValidation:
         return self._mean_score(self._benchmark.registry.policy(name, settings), settings)
 
     def _mean_score(self, act: Act, settings: CellSettings) -> float:
-        episodes: CellEpisodes = self._benchmark.episodes_type(settings, len(self._starts))
+        episodes = new_episodes(settings, len(self._starts))
         episodes.begin(self._starts)
         play(act, episodes, settings.slots)
         if not episodes.cell.users["busy_slots"].any():

@@ -17,7 +17,6 @@ from mumimo_baselines.reports.files import is_draft
 from mumimo_baselines.reports.locking import LOCK
 
 _DEFAULT_MINUTES = 5.0
-_VALIDATIONS = 20
 _SAVE_EVERY_S = 15.0
 
 Report = Callable[[float, float], None]
@@ -33,6 +32,8 @@ class Run:
     contents: dict[str, str]
     """The digests that the checkpoints record."""
     progress: Progress
+    validations: int
+    """How often the network is validated after the start."""
 
     @property
     def fraction(self) -> float:
@@ -51,7 +52,7 @@ class Run:
             return True
         last = self.progress.history[-1]
         before = self._fraction_at(last["steps"], last["seconds"])
-        return int(self.fraction * _VALIDATIONS) > int(before * _VALIDATIONS)
+        return int(self.fraction * self.validations) > int(before * self.validations)
 
     def train(self, resumed: bool, report: Report) -> None:
         """Spend the rest of the budget. The folder exists, and no other run writes it."""

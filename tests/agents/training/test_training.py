@@ -18,6 +18,7 @@ from mumimo_agents.period.mixtures import MIXTURES
 from mumimo_agents.period.network import Network
 from mumimo_agents.training.checkpoint import read_checkpoint
 from mumimo_env.period.settings import make_settings
+from training_helpers import validate_twice
 
 pytestmark = pytest.mark.slow
 
@@ -25,7 +26,7 @@ pytestmark = pytest.mark.slow
 @pytest.fixture(autouse=True)
 def small_runs(monkeypatch):
     monkeypatch.setattr(Network.__init__, "__defaults__", (32, 2))
-    monkeypatch.setattr("mumimo_agents.training.loop._VALIDATIONS", 2)
+    validate_twice(monkeypatch)
 
 
 def last(folder):

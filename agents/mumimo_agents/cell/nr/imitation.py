@@ -1,7 +1,5 @@
 """Learning the actions of `index`, which is where a new network starts."""
 
-from typing import Any
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -17,27 +15,25 @@ from mumimo_agents.cell.nr.features import (
     NRNetwork,
     describe,
 )
-from mumimo_agents.cell.nr.rollout import make_batch, training_seeds
+from mumimo_agents.cell.nr.recipes import recipe_for
+from mumimo_agents.cell.nr.rollout import begin_episodes, episode_count, step
 from mumimo_baselines.cell.nr.policy import NR_POLICIES
 from mumimo_baselines.cell.policy import NATS_PER_ACTION
 from mumimo_env import read_users
-from mumimo_env.cell.api import split_action
+from mumimo_env.cell.api import NRSettings, split_action
 
-_EPISODES = 8
-_MOST_SLOTS = 150
-_STEPS = 120
 _SLOTS_PER_STEP = 96
 _RANK_SPREAD = PRIORITY_SPREAD * 12**0.5  # the priorities of `index` are uniform from 0 to 1
 
 
 def imitate(
-    network: NRNetwork, optimizer: Optimizer, cells: list[dict[str, Any]], rng: np.random.Generator
+    network: NRNetwork, optimizer: Optimizer, cells: list[NRSettings], rng: np.random.Generator
 ) -> int:
     """Watch `index` play in each of these cells, and learn from them in turn. Returns the slots played."""
     device = network.actor.head.weight.device
-    examples = [[part.to(device) for part in _watch(keywords, rng)] for keywords in cells]
-    for step in range(_STEPS):
-        features, actions = examples[step % len(examples)]
+    examples = [[part.to(device) for part in _watch(settings, rng)] for settings in cells]
+    for turn in range(recipe_for(cells[0]).imitation_steps):
+        features, actions = examples[turn % len(examples)]
         rows = rng.integers(len(features), size=_SLOTS_PER_STEP)
         optimizer.zero_grad()
         _loss(network(features[rows]), actions[rows], features[rows, :, HAS_DATA]).backward()
@@ -45,18 +41,18 @@ def imitate(
     return sum(len(features) for features, _ in examples)
 
 
-def _watch(keywords: dict[str, Any], rng: np.random.Generator) -> tuple[Tensor, Tensor]:
+def _watch(settings: NRSettings, rng: np.random.Generator) -> tuple[Tensor, Tensor]:
     """The features (slots, K, FEATURES) that `index` met, and its actions (slots, K, 3)."""
-    envs, settings = make_batch(keywords, _EPISODES)
+    recipe = recipe_for(settings)
+    episodes = begin_episodes(settings, episode_count(settings, recipe.watched_episodes), 1, rng)
     teacher = NR_POLICIES.policy("index", settings)
     features = []
     actions = []
-    obs, _ = envs.reset(seed=training_seeds(envs.num_envs, rng))
-    for _ in range(min(settings.slots, _MOST_SLOTS)):
+    obs = episodes.observation  # every step writes to it
+    for _ in range(min(settings.slots, recipe.watched_slots)):
         features.append(describe(obs, read_users(obs)))
         actions.append(teacher(obs))
-        obs, *_ = envs.step(actions[-1])
-    envs.close()
+        step(episodes, actions[-1])
     parts = split_action(np.vstack(actions).T, settings.num_users)
     by_user = np.stack([parts.weights, parts.srs_priorities, parts.margins]).T
     return torch.from_numpy(np.vstack(features)), torch.from_numpy(by_user)

@@ -1,9 +1,9 @@
-"""Named mixtures of 5G cells, one for each kind of traffic. Each update trains on a random one of them."""
+"""Named mixtures of 5G cells or networks, for each kind of traffic. An update trains on a random part."""
 
 from typing import Any
 
 from mumimo_agents.cell.mixtures import size
-from mumimo_agents.cell.nr.playing import NR_TASKS
+from mumimo_agents.cell.nr.playing import NR_TASKS, UMA_TASKS
 from mumimo_agents.training.trainer import Mixture
 
 _WIDE = {"snr_db": (20, 40), "speed_kmh": (0, 40)}
@@ -37,4 +37,27 @@ NR_MIXTURES = {
     # Few frames are late at the scenario's own load, so a higher one teaches more.
     "nr-xr-mix": _mixture("xr", "nr-xr", (8, {}), (16, {"offered_mbps": 35}), (1, {"deadline_ms": 20})),
     "nr-files-mix": _mixture("files", "nr-files", (22, {}), (1, {"offered_mbps": 25}), (1, {"file_kb": 20})),
+}
+
+# Networks unlike the scenarios'. None is a row of the manual's table of changes.
+_OTHER_NETWORKS: tuple[dict[str, Any], ...] = (
+    {"site_distance_m": 350},
+    {"num_users": 14, "max_rx_antennas": 3, "interferers": 2},
+    {"indoor_share": 0.5, "speed_kmh": (10, 50), "pilot_gain_db": -5},
+)
+
+
+def _network_mixture(traffic: str, scenario: str, *more: tuple[float, dict[str, Any]]) -> Mixture:
+    parts = (*more, *((1.0, keywords) for keywords in _OTHER_NETWORKS))
+    return Mixture(
+        UMA_TASKS[traffic],
+        (scenario,),
+        tuple((weight, {"scenario": scenario, **keywords}) for weight, keywords in parts),
+    )
+
+
+UMA_MIXTURES = {
+    "uma-full-buffer-mix": _network_mixture("full-buffer", "uma-fair", (9, {})),
+    "uma-xr-mix": _network_mixture("xr", "uma-xr", (8, {}), (2, {"offered_mbps": 13})),
+    "uma-files-mix": _network_mixture("files", "uma-files", (8, {}), (2, {"offered_mbps": 9})),
 }

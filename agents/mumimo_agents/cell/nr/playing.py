@@ -9,28 +9,44 @@ from numpy.typing import NDArray
 from mumimo_agents.cell.nr.features import NOISE, OUTPUTS, NRNetwork, actions_of, describe
 from mumimo_agents.cell.playing import CellAgentPolicy
 from mumimo_agents.cell.traffic import traffic_of
-from mumimo_agents.training.inference import for_task, inference
+from mumimo_agents.training.inference import Part, for_task, inference
 from mumimo_env import read_users
 from mumimo_env.cell.api import MARGIN_DB, CellSettings, Leading, NRSettings, checked_nr_batch
 from mumimo_env.envs.batch import Obs
 
 NR_TASKS = {"full-buffer": "nr-full-buffer", "xr": "nr-xr", "files": "nr-files"}
-"""The name of the network for each kind of traffic."""
+"""The name of the neural network for each kind of traffic in a lone cell."""
+UMA_TASKS = {"full-buffer": "uma-full-buffer", "xr": "uma-xr", "files": "uma-files"}
+"""The same for the cells of `MuMimoNetwork-v0`."""
+_STAND_INS = {
+    **{NR_TASKS[traffic]: task for traffic, task in UMA_TASKS.items()},
+    **{task: NR_TASKS[traffic] for traffic, task in UMA_TASKS.items()},
+}
+
+
+def for_task_or_stand_in(by_task: Mapping[str, Part], task: str) -> Part:
+    """`for_task`, except that what was trained in a lone cell and in a network stand in for each other."""
+    stands_in = task not in by_task and _STAND_INS[task] in by_task
+    return for_task(by_task, _STAND_INS[task] if stands_in else task)
 
 
 class NRAgentPolicy(CellAgentPolicy):
-    """The trained agent's policy for the 5G cell, which plays `control="weights"`."""
+    """The trained agent's policy for 5G cells, which plays `control="weights"`.
+
+    With no `settings` it takes each cell to be alone, since an observation does not tell.
+    """
 
     def __init__(self, networks: Mapping[str, NRNetwork], settings: CellSettings | None = None) -> None:
         super().__init__(networks, settings)
         self._margin_db = MARGIN_DB
+        self._tasks = UMA_TASKS if settings and settings.cells > 1 else NR_TASKS
         if settings:
             if not isinstance(settings, NRSettings):
                 raise ValueError(
                     "this agent plays MuMimoNR-v0 and MuMimoNetwork-v0, and no other environment"
                 )
             self._margin_db = settings.margin_db
-            for_task(networks, NR_TASKS[settings.traffic])
+            for_task_or_stand_in(networks, self._tasks[settings.traffic])
             if settings.control != "weights":
                 raise ValueError(
                     f'in the 5G cell the agent plays control="weights", not "{settings.control}"'
@@ -45,7 +61,11 @@ class NRAgentPolicy(CellAgentPolicy):
         if self._known_traffic:
             outputs = self._outputs(self._known_traffic, features)
         else:
-            playable = [traffic for traffic, task in NR_TASKS.items() if task in self._networks]
+            playable = [
+                traffic
+                for traffic, task in NR_TASKS.items()
+                if self._networks.keys() & {task, _STAND_INS[task]}
+            ]
             traffic = traffic_of(users, playable)
             outputs = np.empty((*features.shape[:2], OUTPUTS), np.float32)
             for name in np.unique(traffic).tolist():
@@ -55,5 +75,6 @@ class NRAgentPolicy(CellAgentPolicy):
         return actions_of(outputs, users.has_data, self._margin_db)
 
     def _outputs(self, traffic: str, features: NDArray) -> NDArray:
+        network = for_task_or_stand_in(self._networks, self._tasks[traffic])
         with inference():
-            return for_task(self._networks, NR_TASKS[traffic])(torch.from_numpy(features)).numpy()
+            return network(torch.from_numpy(features)).numpy()

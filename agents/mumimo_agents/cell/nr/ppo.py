@@ -1,6 +1,7 @@
 """PPO in which every user is an actor. They share one network, and one advantage: that of the whole cell.
 
-The critic learns each user's own return, which tells it much more than their sum would.
+The critic learns each user's own return, which tells it much more than their sum would. Where several cells
+interfere, each learns from its own users' returns alone.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,8 @@ from torch import Tensor
 from torch.nn.utils import clip_grad_norm_
 from torch.optim import Optimizer
 
-from mumimo_agents.cell.nr.features import FEATURES, NOISE, NRNetwork
+from mumimo_agents.cell.nr.features import FEATURES, NRNetwork
+from mumimo_agents.cell.nr.recipes import recipe_for
 from mumimo_agents.cell.nr.rollout import PLAYS, Rollout
 from mumimo_agents.cell.rewards import discounted_sums
 
@@ -42,6 +44,7 @@ def ppo_update(
 ) -> None:
     """Train the network by one pass of PPO over the rollout's slots."""
     samples, return_std = _samples_of(network, rollout, gamma)
+    noise_stds = samples.means.new_tensor(recipe_for(rollout.settings).noise)
     slots, users = samples.features.shape[:2]
     minibatches = np.clip(slots * users // _USERS_PER_MINIBATCH, 1, slots)
     for rows in np.array_split(rng.permutation(slots), minibatches):
@@ -50,15 +53,15 @@ def ppo_update(
         optimizer.zero_grad()
         errors.square().mean().backward()
         if not critic_alone:
-            (-_clipped_gain(network, batch)).backward()
+            (-_clipped_gain(network, batch, noise_stds)).backward()
         for tower in (network.actor, network.critic):
             clip_grad_norm_(tower.parameters(), 1.0)
         optimizer.step()
 
 
-def _clipped_gain(network: NRNetwork, batch: _Samples) -> Tensor:
+def _clipped_gain(network: NRNetwork, batch: _Samples, noise_stds: Tensor) -> Tensor:
     """PPO's objective. A ratio is how much likelier a user's action has become as its means shifted."""
-    shifts = (network(batch.features[..., :FEATURES]) - batch.means) / batch.means.new_tensor(NOISE)
+    shifts = (network(batch.features[..., :FEATURES]) - batch.means) / noise_stds
     ratios = (batch.matters * shifts * (batch.noise - shifts / 2)).sum(dim=2).exp()
     advantages = batch.advantages[:, None]
     return torch.minimum(ratios * advantages, ratios.clamp(1 - _CLIP, 1 + _CLIP) * advantages).mean()
@@ -74,7 +77,8 @@ def _samples_of(network: NRNetwork, rollout: Rollout, gamma: float) -> tuple[_Sa
     # The actor does not see the time, so an episode's end counts as a cut, after which it would go on.
     td_errors = rollout.rewards + gamma * values[1:] - values[:-1]
     estimates = discounted_sums(td_errors, gamma * _CRITIC_LAMBDA)
-    by_seed = discounted_sums(td_errors.sum(axis=2), gamma * _GAE_LAMBDA).reshape(len(estimates), -1, PLAYS)
+    of_cells = discounted_sums(td_errors.sum(axis=2), gamma * _GAE_LAMBDA)
+    by_seed = of_cells.reshape(len(estimates), -1, PLAYS, rollout.settings.cells)
     advantages = (by_seed - by_seed.mean(axis=2, keepdims=True)).reshape(len(estimates), -1)
     advantages /= advantages.std() + _LEAST_STD
     rest = rollout.means, rollout.noise, rollout.matters, advantages, values[:-1] + estimates

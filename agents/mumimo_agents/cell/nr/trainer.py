@@ -1,8 +1,8 @@
-"""The `Trainer` of `MuMimoNR-v0`. A new network imitates `index`, fits its critic, and goes on by PPO."""
+"""The `Trainer` of the 5G cell and the network. It imitates `index`, fits its critic, and goes on by PPO."""
 
 import copy
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -11,29 +11,31 @@ from mumimo_agents.cell.nr.features import NRNetwork
 from mumimo_agents.cell.nr.imitation import imitate
 from mumimo_agents.cell.nr.playing import NRAgentPolicy
 from mumimo_agents.cell.nr.ppo import ppo_update
+from mumimo_agents.cell.nr.recipes import recipe_for
 from mumimo_agents.cell.nr.rollout import roll_out
 from mumimo_agents.cell.validation import CellValidation
 from mumimo_agents.training.checkpoint import Checkpoint, network_of, optimizer_tensors, restore_optimizer
 from mumimo_agents.training.soap import Soap
 from mumimo_agents.training.trainer import TrainerSettings
-from mumimo_baselines.cell.nr.benchmark import NRBenchmark
+from mumimo_baselines.cell.benchmark import CellBenchmark
+from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports.files import plain
-from mumimo_env.cell.api import make_nr_settings
+from mumimo_env.cell.api import NRSettings
+from mumimo_env.problems import problem_of
 
-_GAMMAS = {"nr-full-buffer": 0.99, "nr-xr": 0.98, "nr-files": 0.99}
+_GAMMAS = {
+    **{"nr-full-buffer": 0.99, "nr-xr": 0.98, "nr-files": 0.99},
+    **{"uma-full-buffer": 0.95, "uma-xr": 0.98, "uma-files": 0.9},
+}
 _LEARNING_RATE, _IMITATION_RATE = 1.3e-3, 4e-3
 _FINE_TUNING = 0.5  # of the learning rate, for a network that is good already
-# Imitation takes this many updates for each cell, up to a limit, or this share of a short budget.
-_IMITATIONS_PER_CELL = 12
-_MOST_IMITATIONS = 50
-_IMITATION_SHARE = 0.5
-_CRITIC_ALONE = 0.3  # for this share of the time that imitation took
+_IMITATION_SHARE = 0.5  # the most of a budget that imitation takes
 _CELLS_PER_IMITATION = 3
 _EPISODES, _EPISODES_OF_MIXTURES = 96, 192  # to validate on, were the cell as small as the flat one
 
 
 class NRTrainer:
-    """The 5G cell's `Trainer`. With no checkpoint to start from, the network is new."""
+    """With no checkpoint to start from, the network is new."""
 
     reference = "index"
 
@@ -46,31 +48,37 @@ class NRTrainer:
         self._gamma = _GAMMAS[self._task] if settings.gamma is None else settings.gamma
         self._optimizer = Soap(self.network.parameters(), _LEARNING_RATE)
         restore_optimizer(self._optimizer, start.optimizer if start else {})
-        weights, self._cells = zip(*settings.environments, strict=True)
-        cell = make_nr_settings(**self._cells[0])
+        weights, environments = zip(*settings.environments, strict=True)
+        self._cells = [_settings_of(keywords) for keywords in environments]
+        cell = self._cells[0]
+        self._recipe = recipe_for(cell)
         self._functions = plain([cell.predictor, cell.precoder])
         self._probabilities = np.array(weights) / sum(weights)
         episodes = _EPISODES_OF_MIXTURES if settings.is_mixture else _EPISODES
+        kind = cast(type[CellBenchmark], benchmark_for(environments[0]["scenario"]))
         self._validations = [
-            CellValidation(NRBenchmark, each, episodes) for each in settings.validation_environments
+            CellValidation(kind, each, episodes) for each in settings.validation_environments
         ]
         self.rivals = {"index": 1.0, "pf": float(np.mean([each.pf_share for each in self._validations]))}
 
     def update(self, fraction: float, count: int, rng: np.random.Generator) -> Iterator[int]:
-        imitations = min(_IMITATIONS_PER_CELL * len(self._cells), _MOST_IMITATIONS)
+        recipe = self._recipe
+        imitations = min(recipe.imitations_per_cell * len(self._cells), recipe.most_imitations)
         imitated = max(count / imitations, fraction / _IMITATION_SHARE) if self._is_new else np.inf
         group = self._optimizer.param_groups[0]
         if imitated < 1:
             group["lr"] = _IMITATION_RATE * (1 - imitated)
-            cells = [self._draw_cell(rng), *rng.choice(self._cells, _CELLS_PER_IMITATION - 1)]
+            cells = [self._draw_cell(rng)]
+            cells += [self._cells[each] for each in rng.choice(len(self._cells), _CELLS_PER_IMITATION - 1)]
             yield imitate(self.network, self._optimizer, cells, rng)
             return
         group["lr"] = _LEARNING_RATE * (1 - fraction) * (1.0 if self._is_new else _FINE_TUNING)
+        critic_alone = imitated < 1 + recipe.critic_alone
         for rollout in roll_out(self.network, self._draw_cell(rng), rng):
-            ppo_update(self.network, self._optimizer, rollout, self._gamma, imitated < 1 + _CRITIC_ALONE, rng)
+            ppo_update(self.network, self._optimizer, rollout, self._gamma, critic_alone, rng)
             yield rollout.rewards[..., 0].size
 
-    def _draw_cell(self, rng: np.random.Generator) -> dict[str, Any]:
+    def _draw_cell(self, rng: np.random.Generator) -> NRSettings:
         return self._cells[rng.choice(len(self._cells), p=self._probabilities)]
 
     def validate(self) -> dict[str, float]:
@@ -81,3 +89,7 @@ class NRTrainer:
         run = {"functions": self._functions}
         optimizer = optimizer_tensors(self._optimizer)
         return Checkpoint(self._task, self.network.size, self.network.state_dict(), run, optimizer)
+
+
+def _settings_of(keywords: dict[str, Any]) -> NRSettings:
+    return cast(NRSettings, problem_of(keywords["scenario"]).make_settings(**keywords))

@@ -7,10 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from mumimo_baselines.cell.benchmark import Tuning
 from mumimo_baselines.cell.network import columns, kpis
 from mumimo_baselines.cell.network.measuring import play_drop
 from mumimo_baselines.cell.network.whole_models import as_policy_of_cells
 from mumimo_baselines.cell.nr.benchmark import NRBenchmark
+from mumimo_baselines.cell.nr.index import FIRST_GUESSES_3GPP, index
 from mumimo_baselines.cell.nr.policy import NR_POLICIES
 from mumimo_baselines.cell.play import Act
 from mumimo_baselines.reports.report import Layout
@@ -19,15 +21,11 @@ from mumimo_env.cell.api import NetworkCells
 
 _DROPS = 4
 _QUEUE_RIVALS = ["su-pf", "pf", "pf-tuned", "m-lwdf-tuned", "max-rate-tuned"]
-# The lone cell's warning goes by its SNR. Here `index` is always away from its tuning, as the docs say.
-_INDEX = NR_POLICIES.entries["index"]._replace(caveat=lambda _: None)
 
 
 class NetworkBenchmark(NRBenchmark):
     episodes_type = NetworkCells
-    registry = replace(
-        NR_POLICIES, entries={**NR_POLICIES.entries, "index": _INDEX}, adapt=as_policy_of_cells
-    )
+    registry = replace(NR_POLICIES, adapt=as_policy_of_cells)
     rivals: ClassVar[Mapping[str, list[str]]] = {
         "full-buffer": ["su-pf", "pf", "pf-tuned"],
         "xr": _QUEUE_RIVALS,
@@ -37,7 +35,7 @@ class NetworkBenchmark(NRBenchmark):
     format_version = 7
     power_keyword = "tx_power_dbm"
     later_keywords: ClassVar[Mapping[str, Any]] = {}
-    tuning = None
+    tuning = Tuning("network", index, FIRST_GUESSES_3GPP)
 
     @property
     def batch_size(self) -> int:

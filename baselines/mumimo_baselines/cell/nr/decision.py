@@ -13,3 +13,8 @@ class NRDecision(NamedTuple):
     margins: NDArray  # in units of `MARGIN_DB`
     log_weights: NDArray | None = None
     group: NDArray[np.bool_] | None = None
+
+
+def ranks_of(priorities: NDArray) -> NDArray:
+    """The share of its cell's users that have a lower priority than each user."""
+    return priorities.argsort(axis=1).argsort(axis=1) / priorities.shape[1]

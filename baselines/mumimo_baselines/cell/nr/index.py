@@ -1,4 +1,4 @@
-"""`index`: the strongest rule that we could write by hand. `mumimo tune --cell nr` sets its constants.
+"""`index`: the strongest rule that we could write by hand. `mumimo tune` sets its constants for each link.
 
 A user's log weight is a weighted sum of features, and so are its SRS priority and its margin.
 """
@@ -14,11 +14,11 @@ from mumimo_baselines.cell.features import (
     sounding_features,
     weighted_sum,
 )
-from mumimo_baselines.cell.nr.decision import NRDecision
-from mumimo_env.cell.api import NRSettings, NRView, granted_throughput
+from mumimo_baselines.cell.nr.decision import NRDecision, ranks_of
+from mumimo_env.cell.api import NRSettings, NRView, granted_throughput, srs_priority
 
 _RETX_SLOTS = 6  # with no more slots left than this, a NACKed TB cannot be retransmitted in time
-# `index` was tuned at an SRS SNR of 30 dB, a mean speed of 16.5 km/h, and one SRS port for each user.
+# The simple link's constants suit an SRS SNR of 30 dB, a mean speed of 16.5 km/h, and an SRS port a user.
 _LEAST_SRS_SNR_DB = 22.0
 _MOST_DOPPLER = 0.4  # in radians per slot, which is 40 km/h at 3.5 GHz
 _LEAST_PORTS_PER_USER = 0.4
@@ -49,6 +49,32 @@ FIRST_GUESSES = {
 }
 """The constants that tuning starts from, for each goal. Most multiply the feature of their name."""
 
+# These start from the tuned textbook rules, and from the margins that would have fitted their TBs best.
+_SHARED_GUESSES_3GPP = {
+    **{
+        "rate_alone": 0.0,
+        "antennas": 0.0,
+        "mean_snr": 0.0,
+        "staleness": 0.0,
+        "retransmits": 0.0,
+        "overlap": 0.0,
+    },
+    **{"sound_tuned": 1.0, "sound_weight": 0.0, "sound_restored": 0.0, "sound_mean_snr": 0.0},
+    **{"margin": 0.25, "margin_retransmits": 0.0, "margin_interference": -0.05, "margin_offset": 0.0},
+    **{"margin_trust": 0.0, "margin_antennas": -0.15, "margin_rate": 0.2},
+}
+_QUEUE_GUESSES_3GPP = {"sound_idle": -6.0, "margin_finishing": 0.2, "margin_load": 0.0}
+FIRST_GUESSES_3GPP = {
+    "short-term": {**_SHARED_GUESSES_3GPP, "recent": -1.0},
+    "files": {**_SHARED_GUESSES_3GPP, **_QUEUE_GUESSES_3GPP, "first_bits": -0.1, "unsent": 0.0},
+    "xr": {
+        **{**_SHARED_GUESSES_3GPP, **_QUEUE_GUESSES_3GPP, "rate_alone": -0.3, "sound_weight": 0.3},
+        **{"first_bits": -0.2, "slack": -1.0, "need": -1.0, "hopeless": -4.0, "hope": 0.3},
+        **{"sound_due": 2.0, "margin_last": 0.2},
+    },
+}
+"""The same for `link="3gpp"`. They are fewer, since a trial on a network costs more."""
+
 
 def index(constants: Constants, view: NRView) -> NRDecision:
     users = view.users
@@ -60,19 +86,22 @@ def index(constants: Constants, view: NRView) -> NRDecision:
     srs_features = sounding_features(view, view.unconfirmed_bits > 0)
     srs_features["sound_weight"] = log_weights + features["rate_alone"]
     srs_features["sound_speed"] = np.log(1.001 - users.sounded_trust) / 2
+    if "sound_tuned" in constants:
+        tuned = srs_priority(users.sounded_trust, users.next_trust, users.age, users.antennas)
+        srs_features["sound_tuned"] = 5 * ranks_of(tuned)
     margins = weighted_sum(constants, _margin_features(view, features)) / 2
     return NRDecision(weighted_sum(constants, srs_features), margins, log_weights)
 
 
 def far_from_tuning(settings: NRSettings) -> str | None:
-    """A warning for settings in which estimates are so much worse that the shipped constants do harm."""
+    """A warning for settings in which estimates are so much worse that the simple link's constants harm."""
     ports_per_user = settings.sounding_ports / settings.num_users
     causes = {
         "SRS this weak": settings.snr_db[0] + settings.pilot_gain_db < _LEAST_SRS_SNR_DB,
         "channels that change this fast": np.mean(settings.doppler) > _MOST_DOPPLER,
         "so few SRS ports": ports_per_user < _LEAST_PORTS_PER_USER,
     }
-    if settings.csi == "perfect" or not any(causes.values()):
+    if settings.link == "3gpp" or settings.csi == "perfect" or not any(causes.values()):
         return None
     return (
         f"index was not tuned for {' or '.join(cause for cause in causes if causes[cause])}, and can fall "

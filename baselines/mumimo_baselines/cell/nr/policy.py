@@ -10,7 +10,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.nr.assignment_rules import first_fit, sus
-from mumimo_baselines.cell.nr.decision import NRDecision
+from mumimo_baselines.cell.nr.decision import NRDecision, ranks_of
 from mumimo_baselines.cell.nr.index import far_from_tuning, index
 from mumimo_baselines.cell.nr.tuned_rules import tuned
 from mumimo_baselines.cell.policy import (
@@ -69,8 +69,7 @@ class NRPolicy(CellPolicy):
             return decision
         users = view.users
         if isinstance(decision, NRDecision):
-            ranks = decision.priorities.argsort(axis=1).argsort(axis=1)
-            priorities = ranks / ranks.shape[1]
+            priorities = ranks_of(decision.priorities)
             margins = action_margins(decision.margins, self.settings.margin_db)
         else:
             priorities = users.has_data
@@ -122,12 +121,14 @@ def _tuned(entry: Scheduler) -> Scheduler:
 
 
 @cache
-def _index_constants() -> dict[str, dict[str, float]]:
-    return json.loads(Path(__file__).with_name("tuned.json").read_text())["index"]
+def _index_constants(link: str) -> dict[str, dict[str, float]]:
+    return json.loads(Path(__file__).with_name("tuned.json").read_text())[link]
 
 
 _INDEX = Scheduler(
-    lambda settings: partial(index, _index_constants()[settings.goal]), "weights", gives_weights=True
+    lambda settings: partial(index, _index_constants(settings.link)[settings.goal]),
+    "weights",
+    gives_weights=True,
 )
 _BY_WEIGHTS = {
     **WEIGHT_POLICIES,

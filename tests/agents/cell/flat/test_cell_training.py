@@ -21,13 +21,14 @@ from mumimo_agents.cell.rewards import rewards_of
 from mumimo_agents.training.checkpoint import read_checkpoint
 from mumimo_baselines import evaluate
 from mumimo_env.cell.api import make_settings
+from training_helpers import validate_twice
 
 TINY = {"num_users": 4, "tx_antennas": 4, "max_rx_antennas": 2, "sounding_ports": 2, "slots": 30}
 
 
 @pytest.fixture(autouse=True)
 def few_validations(monkeypatch):
-    monkeypatch.setattr("mumimo_agents.training.loop._VALIDATIONS", 2)
+    validate_twice(monkeypatch)
 
 
 def last(folder):

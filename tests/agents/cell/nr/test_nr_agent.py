@@ -10,15 +10,17 @@ import torch
 from torch.optim.optimizer import register_optimizer_step_post_hook
 
 from mumimo_agents import TrainingSettings, load, train
-from mumimo_agents.cell.nr import imitation, rollout
+from mumimo_agents.cell.nr import recipes, rollout
 from mumimo_agents.cell.nr.features import NRNetwork
 from mumimo_agents.cell.nr.mixtures import NR_MIXTURES
 from mumimo_agents.cell.nr.ppo import ppo_update
-from mumimo_agents.training.checkpoint import read_checkpoint
+from mumimo_agents.cell.nr.truth import Truth
 from mumimo_agents.training.soap import Soap
 from mumimo_baselines import evaluate
+from mumimo_env import read_users
 from mumimo_env.cell.api import make_nr_settings
 from nr_helpers import NR, infos_of, make
+from training_helpers import validate_twice, weights
 
 SCENARIOS = ("nr-fair", "nr-xr", "nr-files")
 TINY = {
@@ -38,13 +40,8 @@ def agent():
 
 @pytest.fixture
 def short_training(monkeypatch):
-    monkeypatch.setattr("mumimo_agents.training.loop._VALIDATIONS", 2)
-    monkeypatch.setattr(imitation, "_STEPS", 12)
-
-
-def weights(folder):
-    saved = read_checkpoint(Path(folder, "last.safetensors")).weights
-    return torch.cat([tensor.ravel() for _, tensor in sorted(saved.items())])
+    validate_twice(monkeypatch)
+    monkeypatch.setattr(recipes, "LONE_CELL", recipes.LONE_CELL._replace(imitation_steps=12))
 
 
 def busy_observation(agent, env):
@@ -131,8 +128,8 @@ def test_every_cell_of_a_mixture_has_its_traffic(mixture):
 def test_the_training_rewards_add_up_to_the_value(scenario):
     env = gymnasium.make_vec(NR, 1, scenario=scenario, subbands=2, slots=200)
     settings = env.get_attr("mumimo_settings")[0]
-    truth, rewards, packets = rollout._Truth(settings, 1), [], 0
-    _, info = env.reset(seed=1)
+    obs, info = env.reset(seed=1)
+    truth, rewards, packets = Truth(settings, read_users(obs)), [], 0
     for _ in range(200):
         packets += np.count_nonzero(info["arrived_bits"])
         *_, info = env.step(np.zeros(env.action_space.shape))
@@ -153,7 +150,7 @@ def test_the_training_rewards_add_up_to_the_value(scenario):
 def test_ppo_moves_an_output_that_is_rewarded_and_no_other():
     torch.manual_seed(0)
     network, rng = NRNetwork(width=8, depth=1), np.random.default_rng(0)
-    played = next(rollout.roll_out(network, {"scenario": "nr-fair", **TINY, "slots": 100}, rng))
+    played = next(rollout.roll_out(network, make_nr_settings(**TINY | {"slots": 100}), rng))
     played, optimizer = played._replace(rewards=played.noise[..., 2]), Soap(network.parameters(), 0.02)
     for _ in range(8):
         ppo_update(network, optimizer, played, 0.0, False, rng)
@@ -197,7 +194,7 @@ def test_a_run_imitates_index_and_is_repeated_even_if_interrupted(short_training
 
 @pytest.mark.slow
 def test_the_command_fine_tunes_and_says_how_to_score(short_training, mumimo, monkeypatch):
-    monkeypatch.setattr(rollout, "_MOST_SLOTS", 25)  # so that an episode is learned from in pieces
+    monkeypatch.setattr(recipes, "LONE_CELL", recipes.LONE_CELL._replace(piece_slots=25))
     options = ["--scenario", "nr-xr", "--num-users", 4, "--subbands", 2, "--slots", 40, "--predictor", "hold"]
     status, out, _ = mumimo("train", *options, "--init", "default", "--steps", 500)
     assert (status, "of index" in out) == (0, True)

@@ -10,7 +10,7 @@ from mumimo_baselines import cell_policy_names, evaluate, make_policy, policy_na
 from mumimo_baselines.cell.flat.benchmark import FlatBenchmark
 from mumimo_baselines.cell.flat.index import FIRST_GUESSES, index
 from mumimo_baselines.cell.flat.policy import FlatPolicy, _tuned
-from mumimo_baselines.studies import tuning
+from mumimo_baselines.studies import trials, tuning
 from mumimo_env import CELL_COLUMNS, Problem, read_users
 
 
@@ -187,13 +187,13 @@ def test_index_also_plays_through_weights():
 
 
 def test_tuning_improves_a_poor_start_and_uses_only_training_seeds(mumimo, monkeypatch):
-    make, first_key, seeds = FlatBenchmark.make, tuning.first_key, []
+    make, first_key, seeds = FlatBenchmark.make, trials.first_key, []
     monkeypatch.setattr(
         FlatBenchmark,
         "make",
         lambda *given, **more: make(*given, slots=40, num_users=6, offered_mbps=150, **more),
     )
-    monkeypatch.setattr(tuning, "first_key", lambda seed: seeds.append(seed) or first_key(seed))
+    monkeypatch.setattr(trials, "first_key", lambda seed: seeds.append(seed) or first_key(seed))
     monkeypatch.setitem(tuning._EPISODES, "cell-files", 4)
     monkeypatch.setitem(FIRST_GUESSES, "files", {**FIRST_GUESSES["files"], "first_bits": 0.3})
     status, out, _ = mumimo("tune", "--traffic", "files", "--generations", 8, "--jobs", 1)

@@ -271,7 +271,9 @@ def test_jobs_and_the_other_commands_give_the_same_network(mumimo):
         ("evaluate --scenario uma-fair --tx-power-dbm 40 --noise-dbm -90", "takes no --noise-dbm"),
         ("evaluate --scenario uma-fair --sites 7,8", "sites must be 7 or 19"),
         ("evaluate --scenario nr-fair --sites 7", "--sites is for the network"),
-        ("train --scenario uma-xr", "cannot be trained on uma-xr"),
+        ("train --scenario uma-xr --algo reinforce", 'learns by algo="ppo"'),
+        ("train --scenario uma-xr --snr-db 20", "takes no snr_db"),
+        ("tune --cell network --traffic full-buffer --fairness-ms 50", "has its own fairness_ms"),
     ],
 )
 def test_the_command_names_the_cause(mumimo, words, cause):

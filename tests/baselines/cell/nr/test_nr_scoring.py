@@ -8,7 +8,7 @@ from stable_baselines3 import PPO
 
 import mumimo_agents
 from mumimo_baselines import Results, evaluate, make_policy, nr_policy_names
-from mumimo_baselines.cell.nr.index import FIRST_GUESSES, index
+from mumimo_baselines.cell.nr.index import FIRST_GUESSES, FIRST_GUESSES_3GPP, index
 from mumimo_baselines.cell.nr.policy import NRPolicy, _index_constants
 from mumimo_env import read_users
 from nr_helpers import NR, SMALL, infos_of, make, matched, newest
@@ -202,12 +202,14 @@ def test_index_meets_its_targets():
 @pytest.mark.parametrize(
     ("goal", "scenario"), [("short-term", "nr-fair"), ("xr", "nr-xr"), ("files", "nr-files")]
 )
-def test_every_constant_of_index_is_tuned_and_has_an_effect(goal, scenario):
-    names, guesses = list(FIRST_GUESSES[goal]), np.array(list(FIRST_GUESSES[goal].values()))
-    assert list(_index_constants()[goal]) == names
+@pytest.mark.parametrize("link", ["simple", "3gpp"])
+def test_every_constant_of_index_is_tuned_and_has_an_effect(link, goal, scenario):
+    first = (FIRST_GUESSES if link == "simple" else FIRST_GUESSES_3GPP)[goal]
+    names, guesses = list(first), np.array(list(first.values()))
+    assert list(_index_constants(link)[goal]) == names
     changed = np.vstack([guesses, guesses + 3 * np.eye(len(names))])  # an episode each, all on one seed
     envs = gymnasium.make_vec(
-        NR, len(changed), scenario=scenario, subbands=1, tx_antennas=4, sounding_ports=6
+        NR, len(changed), scenario=scenario, link=link, subbands=1, tx_antennas=4, sounding_ports=6
     )
     constants = dict(zip(names, changed.T[:, :, None], strict=True))
     policy = NRPolicy("index", lambda view: index(constants, view), envs.get_attr("mumimo_settings")[0])

@@ -1,6 +1,5 @@
 """The settings that the network takes, and those that it refuses."""
 
-
 import numpy as np
 import pytest
 

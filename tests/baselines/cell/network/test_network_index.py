@@ -1,0 +1,62 @@
+"""`index` under link="3gpp", and its tuning."""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+
+from mumimo_baselines import evaluate
+from mumimo_baselines.cell.nr.index import FIRST_GUESSES_3GPP, index
+from mumimo_baselines.studies import network_trials, trials
+from network_helpers import TINY
+
+
+@pytest.fixture
+def small_mixture(monkeypatch):
+    monkeypatch.setattr(network_trials, "_NETWORKS", (TINY | {"slots": 40},))
+    monkeypatch.setattr(network_trials, "_LONE_CELLS", ({"num_users": 3, "subbands": 1, "slots": 30},))
+    monkeypatch.setattr(network_trials, "_LONE_EPISODES", 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("change", [{"pilot_gain_db": -20}, {"speed_kmh": 70}], ids=str)
+@pytest.mark.parametrize(
+    ("scenario", "rival", "sign"),
+    [("nr-fair", "pf-tuned", 1), ("nr-xr", "max-rate-tuned", 1), ("nr-files", "max-rate-tuned", -1)],
+)
+def test_it_keeps_up_with_weak_pilots_and_fast_users_and_gives_no_warning(scenario, rival, sign, change):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "index was not tuned")
+        found = evaluate(
+            ["index", rival], scenario, link="3gpp", split="validation", episodes=2, baseline=rival, **change
+        )
+    assert sign * (found.policies["index"].mean / found.policies[rival].mean - 1) > -0.02
+
+
+@pytest.mark.parametrize(("traffic", "best"), [("full-buffer", 4), ("files", 15)])
+def test_each_candidate_is_credited_with_its_own_cells_however_much_they_differ(traffic, best):
+    factors = np.ones((21, 1))
+    factors[[4, 15], 0] = 1.1, 0.9
+
+    def run(_, given):
+        cells = np.arange(10, 31)
+        return [
+            each.candidates.constants[:, 0] * cells if each.settings.cells > 1 else np.ones(21)
+            for each in given
+        ]
+
+    candidates = trials.Candidates(index, ["factor"], factors)
+    order = network_trials.mixed_fitness(traffic, np.random.default_rng(0), run, candidates).argsort()
+    assert (order[-1], order[0]) == (best, 19 - best)
+
+
+@pytest.mark.slow
+def test_the_command_tunes_on_training_seeds(small_mixture, mumimo, monkeypatch):
+    first_key, seeds = trials.first_key, []
+    monkeypatch.setattr(trials, "first_key", lambda seed: seeds.append(seed) or first_key(seed))
+    status, out, _ = mumimo("tune", "--cell", "network", "--traffic", "xr", "--generations", 1, "--jobs", 1)
+    assert (status, max(seeds) < 2**32) == (0, True)
+    constants = json.loads(out)["index"]
+    assert constants.keys() == FIRST_GUESSES_3GPP["xr"].keys()
+    assert constants != FIRST_GUESSES_3GPP["xr"]
