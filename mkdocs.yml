@@ -52,7 +52,6 @@ nav:
       - physics.md
       - channels.md
       - scoring.md
-      - reports.md
       - agents.md
       - libraries.md
       - contributing.md
@@ -72,10 +71,8 @@ nav:
       - api.md
   - Results:
       - leaderboard.md
-      - nr-leaderboard.md
       - network-leaderboard.md
       - calibration.md
-      - cell-agent.md
       - nr-learning.md
       - paper.md
       - speed.md

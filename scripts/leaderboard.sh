@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Score every row of the leaderboard into docs/results. It takes about two hours on two cores.
+# Score every row of the leaderboard into docs/results. It takes about three hours on two cores.
 # A run that was stopped goes on, and one that has ended is kept: delete its file to score it again.
 set -euo pipefail
 cd "$(dirname "$0")/../docs/results"
@@ -43,10 +43,12 @@ score nr-3gpp --scenario nr-fair --link 3gpp --episodes 200 --baseline pf-tuned 
 test -e nr-parts.json || python ../../scripts/nr_parts.py nr-parts.json
 score nr-capacity --scenario nr-xr --num-users 2,4,6,8,10,12,14 --slots 3500 --episodes 16 --policies pf,max-rate-tuned,m-lwdf-tuned,index
 
-rows=su-pf-tuned,first-fit,sus,pf-tuned,m-lwdf-tuned,max-rate-tuned,index,agent
-for scenario in uma-xr uma-files; do
-    score $scenario --scenario $scenario --episodes 20 --policies algorithm1,algorithm2,$rows
-done
-rows=su-pf,su-pf-tuned,first-fit,sus,pf,max-rate-tuned,m-lwdf-tuned,pf-tuned,index,agent,genie
-score uma-fair --scenario uma-fair --episodes 20 --policies algorithm1,algorithm2,$rows
+score_network() {  # the scenario, its traffic, and more rows
+    lone=../../agents/mumimo_agents/weights/nr-$2.safetensors
+    rows=algorithm1,algorithm2,su-pf-tuned,first-fit,sus,pf-tuned,m-lwdf-tuned,max-rate-tuned,lone-agent=$lone,index,agent
+    score "$1" --scenario "$1" --episodes 20 --policies "$rows${3:+,$3}"
+}
+score_network uma-fair full-buffer su-pf,pf,genie
+score_network uma-xr xr
+score_network uma-files files
 score uma-load --scenario uma-files --offered-mbps 2,4,6,8 --episodes 3 --policies su-pf-tuned,pf-tuned

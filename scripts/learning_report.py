@@ -106,23 +106,6 @@ def other_rows() -> list[list[str]]:
     return [["scenario", "learner, settings", "steps", "result"], *map(_row, OTHERS)]
 
 
-def gap_rows() -> list[list[str]]:
-    """The value of `cell-fair` beside the longest gaps in service. A learner has its median run."""
-    learners = [each for each in MAIN + OTHERS if each.scenario == "cell-fair"]
-    test = learners[0].saved()["test"]
-    found = {
-        f"`{name}`": (test["yardsticks"][name], test["yardstick_gaps"][name]) for name in ("pf", "index")
-    }
-    for each in learners:
-        runs = each.saved()["test"]
-        run = np.argsort(runs["means"])[1]
-        found[f"{_LEARNERS[each.algo]}, {each.settings}"] = runs["means"][run], runs["gaps"][run]
-    rows = [["scheduler", "gain over `pf`", "a typical user's longest gap", "the worst user's"]]
-    for name, (mean, gaps) in found.items():
-        rows.append([name, f"{mean / test['yardsticks']['pf'] - 1:+.1%}", *(f"{gap:.1f} ms" for gap in gaps)])
-    return rows
-
-
 def _draw_panel(axes: Axes, experiment: Experiment) -> None:
     curve, scenario = experiment.saved()["validation"], experiment.scenario
     runs = _in_unit(curve["means"], scenario, curve["yardsticks"])

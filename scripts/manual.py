@@ -1,12 +1,11 @@
 """Write the parts of the manual that are made from something else.
 
-Those are the tables between `<!-- generated: ... -->` and `<!-- end -->`, the tutorial's notebook, and the
-pictures of saved results. A test fails if the text is out of date.
+Those are the tables between `<!-- generated: ... -->` and `<!-- end -->`, the tutorial's notebook, the table
+of other stock learners, and the pictures of saved results. A test fails if the text is out of date.
 """
 
 import json
 import re
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,7 @@ from mumimo_baselines.reports.report import with_ends
 from mumimo_baselines.results import report_of
 from mumimo_baselines.scoring.comparison import Comparison
 from mumimo_cli.main import app
-from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, SCENARIOS
+from mumimo_env import SCENARIOS
 from mumimo_env.cell.api import FlatKeywords, NetworkKeywords, NRKeywords
 from mumimo_env.envs.keywords import declared
 from mumimo_env.envs.system import SystemKeywords
@@ -33,7 +32,7 @@ ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
 _KEYWORDS = {"period": Keywords, "flat": FlatKeywords, "nr": NRKeywords, "network": NetworkKeywords}
 _LISTED_ELSEWHERE = {"flat": SystemKeywords, "nr": FlatKeywords, "network": NRKeywords}
-_MAIN_COLUMNS = ("mean", "starved", "short_term_mbps", "longest_gap_ms", "satisfied", "unfinished", "seconds")
+_REFERENCES = ("optimal", "annealing-long")
 _BLOCK = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -47,16 +46,16 @@ def _markdown(header: list[str], *rows: list[str], numbers: bool = True) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
 
-def _table(scenario: str) -> str:
-    results = _saved(scenario)
-    if scenario in NR_SCENARIOS:
-        results = with_baseline(results, nr_report.strongest_tuned(results))
-    report = report_of(results)
-    shown = (*_MAIN_COLUMNS, "share" if scenario in SCENARIOS else "gain")
-    shown += ("spectral_efficiency", "retransmissions") if scenario in NR_SCENARIOS else ()
-    main = [metric for metric in report.layout.metrics if metric.name in shown]
-    report = replace(report, layout=report.layout._replace(metrics=main))
-    return f"Each row has {report.played}.\n\n{_markdown(*tables.rows(report, 30))}"
+def _scores(*scenarios: str) -> str:
+    """Each policy's score in each scenario, or its share of the reference where that is known."""
+    columns = []
+    for scenario in scenarios:
+        report = report_of(_saved(scenario), ["share" if scenario in SCENARIOS else "mean"])
+        _, *rows = tables.rows(report, 30)
+        columns.append({"episodes": str(_saved(scenario).settings["episodes"]), **dict(rows)})
+    names = dict.fromkeys(name for column in columns for name in column if name not in _REFERENCES)
+    rows = [[name, *(column.get(name, "") for column in columns)] for name in names]
+    return _markdown(["", *(f"`{scenario}`" for scenario in scenarios)], *rows)
 
 
 def _keywords(environment: str) -> str:
@@ -66,8 +65,11 @@ def _keywords(environment: str) -> str:
     return _markdown(["keyword", "meaning"], *rows, numbers=False)
 
 
-def _output(name: str) -> str:
-    return f"```text\n{(DOCS / 'results' / f'{name}.txt').read_text(encoding='utf-8')}```"
+def _output(name: str, *line_numbers: str) -> str:
+    """A file's lines, or some of them, counted from 1."""
+    lines = (DOCS / "results" / f"{name}.txt").read_text(encoding="utf-8").splitlines()
+    shown = [lines[int(number) - 1] for number in line_numbers] or lines
+    return "\n".join(["```text", *shown, "```"])
 
 
 def _headline_period() -> str:
@@ -82,24 +84,6 @@ def _headline_period() -> str:
         )
     ]
     return _markdown(["policy", *(f"`{each}`" for each in scenarios)], *rows)
-
-
-def _headline_cell() -> str:
-    formats = {"cell-fair": "{:.1f} Mbit/s", "cell-xr": "{:.1%}", "cell-files": "{:.1f} ms"}
-    meanings = {
-        "pf": "proportional fairness",
-        "edf": "earliest deadline first",
-        "index": "our best hand-written rule",
-        "agent": "trained",
-    }
-    rows = [
-        [
-            f"`{name}`, {meanings[name]}",
-            *(text.format(_saved(each).policies[name].mean) for each, text in formats.items()),
-        ]
-        for name in meanings
-    ]
-    return _markdown(["scheduler", *(f"`{each}`" for each in formats)], *rows)
 
 
 def _worth_of_the_parts() -> str:
@@ -157,69 +141,32 @@ def _agent_against_search() -> str:
     )
 
 
-def _agent_against_index(cell: str) -> str:
-    rows = []
-    for scenario in {"flat": CELL_SCENARIOS, "nr": NR_SCENARIOS}[cell]:
-        results = _saved(scenario)
-        pair = [results.policies[name] for name in ("agent", "index")]
-        measures = {report_of(results).metric("mean").label: pair}
-        if scenario.endswith("-xr"):
-            measures["late frames"] = [
-                replace(each, values=[1 - value for value in each.values]) for each in pair
-            ]
-        for measure, scores in measures.items():
-            found = Comparison(results.settings, "values").share(*scores)
-            share = with_ends(100 * found["share"], [100 * end for end in found["share_interval"]])
-            rows.append([f"`{scenario}`", measure, str(results.settings["episodes"]), share])
-    return _markdown(["scenario", "measure", "episodes", "% of `index`"], *rows)
-
-
 def _commands() -> str:
-    parts = []
-    for name, command in typer.main.get_command(app).commands.items():  # type: ignore[attr-defined]
-        rows = [[_spelling(each), _help(each)] for each in command.params if not _is_keyword(each)]
-        parts += [f"## mumimo {name}", command.help, _markdown(["option", "meaning"], *rows, numbers=False)]
-    return "\n\n".join(parts)
-
-
-def _is_keyword(option: Any) -> bool:
-    """The environments' keywords have panels of their own in the help, and tables of their own here."""
-    return isinstance(getattr(option, "rich_help_panel", None), str)
-
-
-def _spelling(option: Any) -> str:
-    name = option.opts[0]
-    return f"`{name}`" if name.startswith("-") else f"`{name.upper()}`"
-
-
-def _help(option: Any) -> str:
-    has_default = option.default is not None and not isinstance(option.default, bool)
-    return option.help.replace("*", r"\*") + f" The default is `{option.default}`." * has_default
+    commands = typer.main.get_command(app).commands  # type: ignore[attr-defined]
+    rows = [[f"`mumimo {name}`", command.help] for name, command in commands.items()]
+    return _markdown(["command", "what it does"], *rows, numbers=False)
 
 
 _GENERATORS: dict[str, Any] = {
-    "table": _table,
+    "scores": _scores,
     "keywords": _keywords,
     "output": _output,
     "markdown": lambda name: (DOCS / "results" / f"{name}.txt").read_text(encoding="utf-8").rstrip(),
     "headline-period": _headline_period,
-    "headline-cell": _headline_cell,
     "worth-of-the-parts": _worth_of_the_parts,
     "xr-capacity": _xr_capacity,
     "cost-of-the-gain": _cost_of_the_gain,
     "agent-against-search": _agent_against_search,
-    "agent-against-index": _agent_against_index,
     "commands": _commands,
-    "headline-nr": lambda: _markdown(*nr_report.headline_rows(_saved)),
     "parts-of-a-gain": lambda: _markdown(*nr_report.part_rows(_saved)),
     "worth-of-learning": lambda: _markdown(*nr_report.worth_rows(_saved)),
     "example-scheduler": lambda: _markdown(*nr_report.example_rows(_saved)),
     "predictors": lambda: _markdown(*nr_report.predictor_rows(_saved)),
     "network-table": lambda scenario: _markdown(*network_report.leaderboard_rows(_saved(scenario))),
+    "network-gains": lambda: _markdown(*network_report.gain_rows(_saved)),
+    "headline-network": lambda: _markdown(*network_report.headline_rows(_saved)),
     "against-3gpp": lambda: _markdown(*network_report.efficiency_rows(_saved("uma-fair"))),
     "stock-learners": lambda: _markdown(*learning_report.main_rows()),
-    "other-stock-learners": lambda: _markdown(*learning_report.other_rows()),
-    "longest-gaps": lambda: _markdown(*learning_report.gap_rows()),
 }
 
 
@@ -248,7 +195,10 @@ def texts() -> dict[Path, str]:
     """What each file should hold."""
     pages = {page: page.read_text(encoding="utf-8") for page in (ROOT / "README.md", *DOCS.glob("*.md"))}
     filled = {page: _BLOCK.sub(_filled, text) for page, text in pages.items()}
-    return filled | {DOCS / "tutorial.ipynb": _notebook(pages[DOCS / "tutorial.md"])}
+    return filled | {
+        DOCS / "tutorial.ipynb": _notebook(pages[DOCS / "tutorial.md"]),
+        DOCS / "results" / "learning-others.txt": _markdown(*learning_report.other_rows()) + "\n",
+    }
 
 
 def main() -> None:

@@ -1,23 +1,28 @@
-"""The tables of the network in the manual."""
+"""The tables of the network in the manual. `saved` reads a file of docs/results by its name."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 from mumimo_baselines import Results
 from mumimo_baselines.merging import with_baseline
 from mumimo_baselines.reports import tables
 from mumimo_baselines.results import report_of
+from nr_report import percent_change
 
 PUBLISHED_EFFICIENCIES = {"TR 37.910": (12.5, 0.42), "what ITU-R requires": (7.8, 0.225)}
 """The bit/s/Hz of a cell and of the 5% user in Dense Urban A."""
-_OURS = ("index", "agent", "genie")
+_SCHEDULERS = ("index", "lone-agent", "agent")
+_OURS = (*_SCHEDULERS, "genie")
 _COLUMNS = {
-    "uma-fair": (
-        "median_mbps",
-        "edge_mbps",
-        "downlink_spectral_efficiency",
-        "block_failures",
-        "streams_per_subband",
-    ),
-    "uma-xr": ("satisfied", "resource_utilisation", "block_failures", "streams_per_subband"),
-    "uma-files": ("unfinished", "mean_upt_mbps", "edge_upt_mbps", "resource_utilisation", "block_failures"),
+    "uma-fair": ("edge_mbps", "downlink_spectral_efficiency", "block_failures"),
+    "uma-xr": ("satisfied",),
+    "uma-files": ("unfinished", "edge_upt_mbps"),
+}
+_MEASURES = {  # what the score is, and a KPI that shows whether the weakest users pay for it
+    "uma-fair": ("geometric mean", "5% user", "edge_mbps"),
+    "uma-xr": ("late frames", "satisfied users", "satisfied"),
+    "uma-files": ("mean delay", "5% UPT", "edge_upt_mbps"),
 }
 
 
@@ -42,3 +47,39 @@ def efficiency_rows(results: Results) -> list[list[str]]:
         *([name, *map(str, pair)] for name, pair in PUBLISHED_EFFICIENCIES.items()),
         *([f"`{name}`", *cells] for name, *cells in reversed(ours) if name in ("pf-tuned", "su-pf")),
     ]
+
+
+def gain_rows(saved: Callable[[str], Results]) -> list[list[str]]:
+    rows = [["scenario, rival", "% change in", *(f"`{name}`" for name in _SCHEDULERS)]]
+    for scenario, (measure, label, kpi) in _MEASURES.items():
+        results = saved(scenario)
+        name = _strongest_textbook(results)
+        rival, *ours = (results.policies[each] for each in (name, *_SCHEDULERS))
+        kpis = [f"{100 * getattr(each, kpi) / getattr(rival, kpi) - 100:+.1f}" for each in ours]
+        if scenario == "uma-xr":
+            rival, *ours = map(_late_frames, (rival, *ours))
+        rows.append(
+            [f"`{scenario}`, `{name}`", measure, *(percent_change(results, each, rival) for each in ours)]
+        )
+        rows.append(["", label, *kpis])
+    return rows
+
+
+def _late_frames(score: Any) -> Any:
+    return replace(score, values=[1 - value for value in score.values])
+
+
+def headline_rows(saved: Callable[[str], Results]) -> list[list[str]]:
+    fair, xr, files = map(saved, _MEASURES)
+    rows = [
+        ["", "cell bit/s/Hz", "5% user bit/s/Hz", "geometric mean", "video frames on time", "delay of files"],
+        ["3GPP's TR 37.910", *map(str, PUBLISHED_EFFICIENCIES["TR 37.910"]), "", "", ""],
+    ]
+    labels = {None: "the strongest textbook rule", "index": "`index`, by hand", "agent": "`agent`, trained"}
+    for name, label in labels.items():
+        full, video, delay = (each.policies[name or _strongest_textbook(each)] for each in (fair, xr, files))
+        efficiencies = f"{full.downlink_spectral_efficiency:.1f}", f"{full.edge_spectral_efficiency:.2f}"
+        rows.append(
+            [label, *efficiencies, f"{full.mean:.1f} Mbit/s", f"{video.mean:.1%}", f"{delay.mean:.1f} ms"]
+        )
+    return rows

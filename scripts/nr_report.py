@@ -21,7 +21,7 @@ _WAYS = [  # what is better, the scheduler, and the predictor
 ]
 
 
-def _change(results: Results, score: Any, base: Any) -> str:
+def percent_change(results: Results, score: Any, base: Any) -> str:
     """In percent, paired."""
     found = Comparison(results.settings, "values").share(score, base)
     low, high = (100 * end - 100 for end in found["share_interval"])
@@ -34,31 +34,6 @@ def strongest_tuned(results: Results) -> str:
     return best(means, key=means.__getitem__)
 
 
-def headline_rows(saved: Callable[[str], Results]) -> list[list[str]]:
-    """`index` and the agent, each with its change from the strongest tuned rule."""
-    rows = [
-        ["scheduler"],
-        ["`pf`, untuned"],
-        ["the strongest tuned rule"],
-        ["`index`, by hand"],
-        ["`agent`, trained"],
-    ]
-    for scenario, text in {"nr-fair": "{:.1f} Mbit/s", "nr-xr": "{:.1%}", "nr-files": "{:.2f} ms"}.items():
-        scores, rival = saved(scenario).policies, strongest_tuned(saved(scenario))
-        cells = [
-            f"`{scenario}`",
-            text.format(scores["pf"].mean),
-            f"{text.format(scores[rival].mean)} (`{rival}`)",
-        ]
-        for name in ("index", "agent"):
-            cells.append(
-                f"{text.format(scores[name].mean)} ({scores[name].mean / scores[rival].mean - 1:+.0%})"
-            )
-        for row, cell in zip(rows, cells, strict=True):
-            row.append(cell)
-    return rows
-
-
 def part_rows(saved: Callable[[str], Results]) -> list[list[str]]:
     """What `pf` gains on nr-fair from each part of a better scheduler, and from all three."""
     whole, swapped = saved("nr-fair"), saved("nr-parts").policies
@@ -67,7 +42,7 @@ def part_rows(saved: Callable[[str], Results]) -> list[list[str]]:
     return [
         ["% gained by `pf` from", *(f"`{donor}`" for donor in DONORS)],
         *(
-            [part, *(_change(whole, each, whole.policies["pf"]) for each in row)]
+            [part, *(percent_change(whole, each, whole.policies["pf"]) for each in row)]
             for part, row in scores.items()
         ),
     ]
@@ -84,7 +59,7 @@ def worth_rows(saved: Callable[[str], Results]) -> list[list[str]]:
         for row, (_, name, predictor) in zip(rows[1:], _WAYS, strict=True):
             name = strongest_tuned(wiener) if name == "the strongest tuned" else name
             score = (learned if predictor == "learned" else wiener).policies[name]
-            row += [f"{scale * score.mean:.2f}", _change(wiener, score, wiener.policies["pf"])]
+            row += [f"{scale * score.mean:.2f}", percent_change(wiener, score, wiener.policies["pf"])]
     return rows
 
 
@@ -112,7 +87,7 @@ def predictor_rows(saved: Callable[[str], Results]) -> list[list[str]]:
     for channels, predictor, results, wiener_row, score in trials:
         wiener = results.policies[wiener_row]
         errors = (f"{each.prediction_error_db:.1f}" for each in (score, wiener))
-        rows.append([channels, predictor, *errors, _change(results, score, wiener)])
+        rows.append([channels, predictor, *errors, percent_change(results, score, wiener)])
     return rows
 
 
@@ -122,7 +97,7 @@ def example_rows(saved: Callable[[str], Results]) -> list[list[str]]:
     labels = {"imitated": "the example, after imitation", "learned": "the example, after RL"}
     rows = [["scheduler", "score, Mbit/s", "% over `pf-tuned`", "5% user, Mbit/s", "streams per subband"]]
     for name, score in results.policies.items():
-        change = _change(results, score, results.policies["pf-tuned"])
+        change = percent_change(results, score, results.policies["pf-tuned"])
         numbers = [f"{score.mean:.2f}", change, f"{score.edge_mbps:.1f}", f"{score.streams_per_subband:.1f}"]
         rows.append([labels.get(name, f"`{name}`"), *numbers])
     return rows

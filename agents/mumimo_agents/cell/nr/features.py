@@ -25,6 +25,7 @@ PRIORITY_SPREAD = 1.75
 """The standard deviation of the users' SRS priorities."""
 FULL_MARGIN = 2.0
 """The output that asks for the largest margin."""
+_OVERDUE_SLOTS, _SLOTS_PER_PRIORITY = 30, 5
 
 
 class NRNetwork(CellNetwork):
@@ -103,6 +104,16 @@ def describe(obs: Mapping[str, NDArray], users: Columns[NDArray]) -> NDArray[np.
     for place, column in enumerate(columns):
         features[..., place] = column
     return features
+
+
+def with_overdue_srs(outputs: NDArray, users: Columns[NDArray]) -> NDArray:
+    """Outputs in which a user with data gains SRS priority for as long as it is overdue.
+
+    Training on a network seldom meets such a user, so the weights alone might never sound it again.
+    """
+    lifted = outputs.copy()
+    lifted[..., PRIORITY] += users.has_data * np.maximum(users.age - _OVERDUE_SLOTS, 0) / _SLOTS_PER_PRIORITY
+    return lifted
 
 
 def actions_of(

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from mumimo_agents.cell.nr.features import NOISE, OUTPUTS, NRNetwork, actions_of, describe
+from mumimo_agents.cell.nr.features import NOISE, OUTPUTS, NRNetwork, actions_of, describe, with_overdue_srs
 from mumimo_agents.cell.playing import CellAgentPolicy
 from mumimo_agents.cell.traffic import traffic_of
 from mumimo_agents.training.inference import Part, for_task, inference
@@ -39,14 +39,15 @@ class NRAgentPolicy(CellAgentPolicy):
     def __init__(self, networks: Mapping[str, NRNetwork], settings: CellSettings | None = None) -> None:
         super().__init__(networks, settings)
         self._margin_db = MARGIN_DB
-        self._tasks = UMA_TASKS if settings and settings.cells > 1 else NR_TASKS
+        own, others = (UMA_TASKS, NR_TASKS) if settings and settings.cells > 1 else (NR_TASKS, UMA_TASKS)
+        self._tasks = others if networks.keys().isdisjoint(own.values()) else own
         if settings:
             if not isinstance(settings, NRSettings):
                 raise ValueError(
                     "this agent plays MuMimoNR-v0 and MuMimoNetwork-v0, and no other environment"
                 )
             self._margin_db = settings.margin_db
-            for_task_or_stand_in(networks, self._tasks[settings.traffic])
+            for_task(networks, self._tasks[settings.traffic])
             if settings.control != "weights":
                 raise ValueError(
                     f'in the 5G cell the agent plays control="weights", not "{settings.control}"'
@@ -61,20 +62,18 @@ class NRAgentPolicy(CellAgentPolicy):
         if self._known_traffic:
             outputs = self._outputs(self._known_traffic, features)
         else:
-            playable = [
-                traffic
-                for traffic, task in NR_TASKS.items()
-                if self._networks.keys() & {task, _STAND_INS[task]}
-            ]
+            playable = [traffic for traffic, task in self._tasks.items() if task in self._networks]
             traffic = traffic_of(users, playable)
             outputs = np.empty((*features.shape[:2], OUTPUTS), np.float32)
             for name in np.unique(traffic).tolist():
                 outputs[traffic == name] = self._outputs(name, features[traffic == name])
         if not deterministic:
             outputs = outputs + NOISE * torch.randn(outputs.shape).numpy()
+        if self._tasks is UMA_TASKS:
+            outputs = with_overdue_srs(outputs, users)
         return actions_of(outputs, users.has_data, self._margin_db)
 
     def _outputs(self, traffic: str, features: NDArray) -> NDArray:
-        network = for_task_or_stand_in(self._networks, self._tasks[traffic])
+        network = for_task(self._networks, self._tasks[traffic])
         with inference():
             return network(torch.from_numpy(features)).numpy()

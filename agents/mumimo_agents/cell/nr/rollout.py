@@ -7,8 +7,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from mumimo_agents.cell.network import HAS_DATA
-from mumimo_agents.cell.nr.features import PRIORITY, NRNetwork, actions_of, describe
+from mumimo_agents.cell.nr.features import PRIORITY, NRNetwork, actions_of, describe, with_overdue_srs
 from mumimo_agents.cell.nr.recipes import recipe_for
 from mumimo_agents.cell.nr.truth import Truth
 from mumimo_agents.training.inference import inference
@@ -58,22 +57,26 @@ def roll_out(network: NRNetwork, settings: NRSettings, rng: np.random.Generator)
     recipe = recipe_for(settings)
     episodes = begin_episodes(settings, episode_count(settings, _EPISODES) // PLAYS, PLAYS, rng)
     obs, info = episodes.observation, episodes.infos("always")  # every step writes to these
-    truth = Truth(settings, read_users(obs))
+    users = read_users(obs)
+    truth = Truth(settings, users)
     device = network.actor.head.weight.device
-    features = describe(obs, read_users(obs))
+    features = describe(obs, users)
     slots = []
     described = [np.dstack([features, truth.features(info)])]
     for slot in range(1, settings.slots + 1):
         with inference():
             means = network(torch.from_numpy(features).to(device)).cpu().numpy()
         noise = rng.standard_normal(means.shape, np.float32)
-        has_data = features[..., HAS_DATA] > 0
-        step(episodes, actions_of(means + recipe.noise * noise, has_data))
-        can_send = has_data & info["served"].any(axis=1, keepdims=True)
+        outputs = means + recipe.noise * noise
+        if settings.cells > 1:
+            outputs = with_overdue_srs(outputs, users)
+        step(episodes, actions_of(outputs, users.has_data))
+        can_send = users.has_data & info["served"].any(axis=1, keepdims=True)
         matters = np.dstack([can_send] * 3)
         matters[..., PRIORITY] = info["sounded"].any(axis=1, keepdims=True)
         slots.append((means, noise, matters, truth.rewards(info)))
-        features = describe(obs, read_users(obs))
+        users = read_users(obs)
+        features = describe(obs, users)
         described.append(np.dstack([features, truth.features(info)]))
         if slot % recipe.piece_slots == 0 or slot == settings.slots:
             rollout = Rollout(settings, np.array(described), *map(np.array, zip(*slots, strict=True)))

@@ -13,7 +13,7 @@ from mumimo_agents.cell.nr.features import NRNetwork
 from mumimo_agents.cell.nr.mixtures import UMA_MIXTURES
 from mumimo_agents.cell.nr.truth import Truth
 from mumimo_baselines import evaluate
-from mumimo_env import read_users
+from mumimo_env import CELL_COLUMNS, read_users
 from mumimo_env.cell.api import make_network_settings
 from network_helpers import TINY, tiny
 from nr_helpers import make
@@ -44,6 +44,17 @@ def test_each_cell_acts_on_its_own_observation_with_the_weights_of_the_network()
     assert np.array_equal(own.predict(obs)[0], action)
     assert np.array_equal(load().predict(obs)[0], lone.for_cell(env)(obs))
     assert not np.allclose(lone.for_cell(env)(obs), action, atol=0.01)
+
+
+@slow
+@pytest.mark.parametrize("scenario", ["uma-fair", "uma-xr", "uma-files"])
+def test_a_user_with_data_is_sounded_first_once_it_is_long_overdue(scenario):
+    env = tiny(scenario, num_users=4)
+    obs, _ = env.reset(seed=0)
+    obs["users"][..., CELL_COLUMNS.index("has_data")] = 1
+    obs["users"][:, 2, CELL_COLUMNS.index("age")] = np.log1p(80) / 5
+    priorities = load().for_cell(env)(obs)[:, 4:8]
+    assert (priorities.argmax(axis=1) == 2).all()
 
 
 def test_weights_stand_in_only_for_their_own_traffic_and_radio():
