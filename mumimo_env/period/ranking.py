@@ -1,7 +1,7 @@
 """The compact observation and actions of one period, computed from the full observation alone.
 
 Action 0 opens a group, or in selection stops. Action `i` is the `i`-th best of the other moves on offer.
-docs/compact.md defines each entry. Rates are in units of the users' mean rate alone, so that the entries
+docs/compact.md lists the entries. Rates are in units of the users' mean rate alone, so that the entries
 keep their size at any SNR, and the constants centre them and bring them to about unit size.
 """
 
