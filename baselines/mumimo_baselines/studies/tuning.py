@@ -28,14 +28,14 @@ _THRESHOLDS, _GROUP_SHARES = (0.3, 0.4, 0.5, 0.6, 0.8), (2 / 8, 3 / 8, 4 / 8, 6 
 _GRID_ROUNDS = 4
 
 
-class _Search(NamedTuple):
+class _SearchPlan(NamedTuple):
     population: int
     first_step: float
     averaged: float  # the last share of the generations, whose means are averaged to settle their noise
 
 
-_ON_SCENARIOS = _Search(population=16, first_step=0.25, averaged=0.2)
-_ON_MIXTURE = _Search(population=network_trials.POPULATION, first_step=0.15, averaged=0.5)
+_ON_SCENARIOS = _SearchPlan(population=16, first_step=0.25, averaged=0.2)
+_ON_MIXTURE = _SearchPlan(population=network_trials.POPULATION, first_step=0.15, averaged=0.5)
 
 
 def tune(

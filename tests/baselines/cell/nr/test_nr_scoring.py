@@ -207,7 +207,8 @@ def test_every_constant_of_index_is_tuned_and_has_an_effect(link, goal, scenario
     first = (FIRST_GUESSES if link == "simple" else FIRST_GUESSES_3GPP)[goal]
     names, guesses = list(first), np.array(list(first.values()))
     assert list(_index_constants(link)[goal]) == names
-    changed = np.vstack([guesses, guesses + 3 * np.eye(len(names))])  # an episode each, all on one seed
+    steps = [-3 if name == "sound_tuned" else 3 for name in names]  # more of that alone keeps the order
+    changed = np.vstack([guesses, guesses + np.diag(steps)])  # an episode each, all on one seed
     envs = gymnasium.make_vec(
         NR, len(changed), scenario=scenario, link=link, subbands=1, tx_antennas=4, sounding_ports=6
     )
