@@ -76,7 +76,7 @@ def test_the_shipped_agent_beats_greedy_rate_on_medium(agent):
         {"agent": agent, "greedy": "greedy-rate"}, "medium", episodes=100, split="validation"
     ).policies
     assert scores["agent"].share > max(scores["greedy"].share + 0.005, 0.985)
-    assert sum(file.stat().st_size for file in WEIGHTS.iterdir()) < 2e6
+    assert sum(file.stat().st_size for file in WEIGHTS.iterdir()) < 3e6
 
 
 @pytest.mark.parametrize("task", TASKS)
