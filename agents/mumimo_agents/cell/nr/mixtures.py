@@ -3,7 +3,7 @@
 from typing import Any
 
 from mumimo_agents.cell.mixtures import size
-from mumimo_agents.cell.nr.playing import NR_TASKS, UMA_TASKS
+from mumimo_agents.cell.nr.playing import UMA_TASKS
 from mumimo_agents.training.trainer import Mixture
 
 _WIDE = {"snr_db": (20, 40), "speed_kmh": (0, 40)}
@@ -20,26 +20,7 @@ _ELSEWHERE: tuple[dict[str, Any], ...] = (
     {**size(12, 16, 2, 8), "distance_m": (200, 3000), "path_loss_exponent": 4, "snr_db": (50, 75)},
     {**_WIDE, "tx_correlation": (0.7, 1), "rx_correlation": (0.5, 1)},
 )
-
-
-def _mixture(traffic: str, scenario: str, *more: tuple[float, dict[str, Any]]) -> Mixture:
-    """A mixture of the scenario's weighted variants `more`, and of other cells that each have weight 1."""
-    parts = (*more, *((1.0, keywords) for keywords in _ELSEWHERE))
-    return Mixture(
-        NR_TASKS[traffic],
-        (scenario,),
-        tuple((weight, {"scenario": scenario, **keywords}) for weight, keywords in parts),
-    )
-
-
-NR_MIXTURES = {
-    "nr-full-buffer-mix": _mixture("full-buffer", "nr-fair", (20, {}), (2, {"scenario": "nr-massive"})),
-    # Few frames are late at the scenario's own load, so a higher one teaches more.
-    "nr-xr-mix": _mixture("xr", "nr-xr", (8, {}), (16, {"offered_mbps": 35}), (1, {"deadline_ms": 20})),
-    "nr-files-mix": _mixture("files", "nr-files", (22, {}), (1, {"offered_mbps": 25}), (1, {"file_kb": 20})),
-}
-
-# Networks unlike the scenarios'. None is a row of the manual's table of changes.
+# Networks unlike the scenarios'. None is a row of the manual's robustness table.
 _OTHER_NETWORKS: tuple[dict[str, Any], ...] = (
     {"site_distance_m": 350},
     {"num_users": 14, "max_rx_antennas": 3, "interferers": 2},
@@ -47,17 +28,25 @@ _OTHER_NETWORKS: tuple[dict[str, Any], ...] = (
 )
 
 
-def _network_mixture(traffic: str, scenario: str, *more: tuple[float, dict[str, Any]]) -> Mixture:
-    parts = (*more, *((1.0, keywords) for keywords in _OTHER_NETWORKS))
+def _mixture(task: str, scenario: str, *more: tuple[float, dict[str, Any]]) -> Mixture:
+    """A mixture of the scenario's weighted variants `more`, and of others that each have weight 1."""
+    others = _OTHER_NETWORKS if task in UMA_TASKS.values() else _ELSEWHERE
+    parts = (*more, *((1.0, keywords) for keywords in others))
     return Mixture(
-        UMA_TASKS[traffic],
-        (scenario,),
-        tuple((weight, {"scenario": scenario, **keywords}) for weight, keywords in parts),
+        task, (scenario,), tuple((weight, {"scenario": scenario, **keywords}) for weight, keywords in parts)
     )
 
 
+NR_MIXTURES = {
+    "nr-full-buffer-mix": _mixture("nr-full-buffer", "nr-fair", (20, {}), (2, {"scenario": "nr-massive"})),
+    # Few frames are late at the scenario's own load, so a higher one teaches more.
+    "nr-xr-mix": _mixture("nr-xr", "nr-xr", (8, {}), (16, {"offered_mbps": 35}), (1, {"deadline_ms": 20})),
+    "nr-files-mix": _mixture(
+        "nr-files", "nr-files", (22, {}), (1, {"offered_mbps": 25}), (1, {"file_kb": 20})
+    ),
+}
 UMA_MIXTURES = {
-    "uma-full-buffer-mix": _network_mixture("full-buffer", "uma-fair", (9, {})),
-    "uma-xr-mix": _network_mixture("xr", "uma-xr", (8, {}), (2, {"offered_mbps": 13})),
-    "uma-files-mix": _network_mixture("files", "uma-files", (8, {}), (2, {"offered_mbps": 9})),
+    "uma-full-buffer-mix": _mixture("uma-full-buffer", "uma-fair", (9, {})),
+    "uma-xr-mix": _mixture("uma-xr", "uma-xr", (8, {}), (2, {"offered_mbps": 13})),
+    "uma-files-mix": _mixture("uma-files", "uma-files", (8, {}), (2, {"offered_mbps": 9})),
 }

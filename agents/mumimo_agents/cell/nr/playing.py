@@ -1,6 +1,6 @@
 """Trained networks at play: from checked observations to actions."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import torch
@@ -18,16 +18,17 @@ NR_TASKS = {"full-buffer": "nr-full-buffer", "xr": "nr-xr", "files": "nr-files"}
 """The name of the neural network for each kind of traffic in a lone cell."""
 UMA_TASKS = {"full-buffer": "uma-full-buffer", "xr": "uma-xr", "files": "uma-files"}
 """The same for the cells of `MuMimoNetwork-v0`."""
-_STAND_INS = {
-    **{NR_TASKS[traffic]: task for traffic, task in UMA_TASKS.items()},
-    **{task: NR_TASKS[traffic] for traffic, task in UMA_TASKS.items()},
-}
+_TRAFFIC = {task: traffic for tasks in (NR_TASKS, UMA_TASKS) for traffic, task in tasks.items()}
+
+
+def _tasks_among(names: Collection[str], in_network: bool) -> dict[str, str]:
+    """What was trained in a lone cell and in a network stand in for each other, if only one is there."""
+    own, others = (UMA_TASKS, NR_TASKS) if in_network else (NR_TASKS, UMA_TASKS)
+    return next((tasks for tasks in (own, others) if set(tasks.values()) & set(names)), own)
 
 
 def for_task_or_stand_in(by_task: Mapping[str, Part], task: str) -> Part:
-    """`for_task`, except that what was trained in a lone cell and in a network stand in for each other."""
-    stands_in = task not in by_task and _STAND_INS[task] in by_task
-    return for_task(by_task, _STAND_INS[task] if stands_in else task)
+    return for_task(by_task, _tasks_among(by_task, task in UMA_TASKS.values())[_TRAFFIC[task]])
 
 
 class NRAgentPolicy(CellAgentPolicy):
@@ -39,8 +40,7 @@ class NRAgentPolicy(CellAgentPolicy):
     def __init__(self, networks: Mapping[str, NRNetwork], settings: CellSettings | None = None) -> None:
         super().__init__(networks, settings)
         self._margin_db = MARGIN_DB
-        own, others = (UMA_TASKS, NR_TASKS) if settings and settings.cells > 1 else (NR_TASKS, UMA_TASKS)
-        self._tasks = others if networks.keys().isdisjoint(own.values()) else own
+        self._tasks = _tasks_among(networks, in_network=settings is not None and settings.cells > 1)
         if settings:
             if not isinstance(settings, NRSettings):
                 raise ValueError(

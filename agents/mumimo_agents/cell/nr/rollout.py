@@ -12,6 +12,7 @@ from mumimo_agents.cell.nr.recipes import recipe_for
 from mumimo_agents.cell.nr.truth import Truth
 from mumimo_agents.training.inference import inference
 from mumimo_baselines.cell.play import new_episodes
+from mumimo_baselines.studies.trials import TRAINING_SEEDS
 from mumimo_env import read_users
 from mumimo_env.cell.api import CellEpisodes, NRSettings
 from mumimo_env.envs.seeding import first_key
@@ -19,7 +20,6 @@ from mumimo_env.envs.seeding import first_key
 PLAYS = 4
 """Each seed is played this often, so that the luck of its channels and arrivals can be taken out."""
 _EPISODES = 24
-_TRAINING_SEEDS = 2**32
 _USUAL_SIZE = 16 * 16  # users and transmit antennas
 
 
@@ -43,7 +43,7 @@ def episode_count(settings: NRSettings, usual: int) -> int:
 def begin_episodes(settings: NRSettings, seeds: int, plays: int, rng: np.random.Generator) -> CellEpisodes:
     """Episodes on so many new training seeds, each of which is played so often."""
     episodes = new_episodes(settings, seeds * plays)
-    drawn = rng.integers(_TRAINING_SEEDS, size=seeds).repeat(plays)
+    drawn = rng.integers(TRAINING_SEEDS, size=seeds).repeat(plays)
     episodes.begin([first_key(seed) for seed in drawn.tolist()])
     return episodes
 
