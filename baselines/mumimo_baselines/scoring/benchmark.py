@@ -110,6 +110,11 @@ class Benchmark(ABC):
         return type(self)(replace(self.instances, settings=self.instances.settings.changed(**settings)))
 
     @property
+    def replayed(self) -> int:
+        """How many of the first instances may be played again, to notice a memory in a user's code."""
+        return 3
+
+    @property
     def batch_size(self) -> int:
         """How many instances are best played together."""
         return 1

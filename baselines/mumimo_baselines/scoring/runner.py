@@ -110,7 +110,9 @@ class Runner:
                 except ValueError as error:
                     self._give_up_point(point, error)
                     return
-                checks_memory = wanted.start < _FEW_EPISODES and (_may_remember(policy) or bool(functions))
+                checks_memory = wanted.start < benchmark.replayed and (
+                    _may_remember(policy) or bool(functions)
+                )
                 yield _Task(
                     point, run, wanted.start, play, instances, user_code, checks_memory, plays_batches(policy)
                 )

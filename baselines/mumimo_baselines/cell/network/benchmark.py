@@ -38,6 +38,10 @@ class NetworkBenchmark(NRBenchmark):
     tuning = Tuning("network", index, FIRST_GUESSES_3GPP)
 
     @property
+    def replayed(self) -> int:
+        return 1
+
+    @property
     def batch_size(self) -> int:
         return 1
 

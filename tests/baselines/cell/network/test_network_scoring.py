@@ -167,6 +167,16 @@ def test_a_plain_policy_is_copied_for_each_cell_and_a_batched_one_gets_them_all(
 
 
 @slow
+def test_only_the_first_drop_is_played_again_to_notice_a_memory(monkeypatch):
+    replays = []
+    monkeypatch.setattr(
+        "mumimo_baselines.scoring.runner.plays_alike_again", lambda *_: replays.append(None) or True
+    )
+    evaluate({"mine": all_at_once}, "uma-fair", baseline="mine", **SHORT)
+    assert len(replays) == 1
+
+
+@slow
 def test_a_policy_that_cannot_be_copied_is_shared_with_a_warning():
     lock = threading.Lock()
     with pytest.warns(UserWarning, match="cannot be copied"):
