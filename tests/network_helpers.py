@@ -16,7 +16,7 @@ def make(scenario=None, **keywords):
 
 
 def tiny(scenario=None, **keywords):
-    return make(scenario, **TINY | keywords)
+    return make(scenario, **TINY | {"num_threads": 1} | keywords)
 
 
 def cell_drops(env):

@@ -24,6 +24,7 @@ def test_sb3s_checker_has_nothing_to_say(name, scenario):
         check_env(gymnasium.make(env_id, scenario=scenario))
 
 
+@pytest.mark.long
 def test_maskable_ppo_learns_to_beat_the_paper_and_the_fixed_action():
     model = make_model("maskable_ppo", "medium", read_settings("maskable_ppo", "medium"), seed=0).learn(
         30_000
@@ -33,6 +34,7 @@ def test_maskable_ppo_learns_to_beat_the_paper_and_the_fixed_action():
     assert scores["model"].share > max(scores["fixed"].share, scores["paper"].share) + 0.03
 
 
+@pytest.mark.long
 def test_ppo_learns_to_beat_the_action_of_zero():
     model = make_model("ppo", "cell-xr", read_settings("ppo", "cell-xr"), seed=0).learn(40_000)
     policies = {"model": model, "zero": lambda _: np.zeros(24)}
@@ -49,6 +51,11 @@ def test_the_script_writes_a_model_that_can_be_scored(algo, scenario, tmp_path):
     with pytest.warns(UserWarning, match="can run any code"):
         score = evaluate({"model": path}, scenario, episodes=1, reference="none").policies["model"]
     assert score.mean > 0
+
+
+def test_the_settings_for_a_network_give_each_cell_a_row():
+    model = make_model("ppo", "uma-xr", read_settings("ppo", "uma-xr"), seed=0)
+    assert (model.n_envs % 21, model.action_space.shape) == (0, (3 * 10 + 2,))
 
 
 @pytest.mark.parametrize(

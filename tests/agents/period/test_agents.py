@@ -70,7 +70,7 @@ def test_users_can_give_the_policy_class_to_maskable_ppo(tmp_path):
         MaskablePPO(SchedulerPolicy, make(lookahead=False))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_shipped_agent_beats_greedy_rate_on_medium(agent):
     scores = evaluate(
         {"agent": agent, "greedy": "greedy-rate"}, "medium", episodes=100, split="validation"

@@ -42,6 +42,7 @@ def weights(folder):
     [{"algo": "reinforce"}, {"algo": "ppo"}, {"warm_start": True, "env": {"task": "selection"}}],
     ids=str,
 )
+@pytest.mark.long
 def test_training_learns(method, tmp_path):
     train(TrainingSettings(steps=60_000, **method), tmp_path)
     shares = [entry["share"] for entry in last(tmp_path).run["progress"]["history"]]
@@ -101,6 +102,7 @@ def test_training_on_a_file_never_reads_its_test_drops(mumimo, monkeypatch):
 
 
 @pytest.mark.parametrize("algo", ["reinforce", "ppo"])
+@pytest.mark.long
 def test_one_network_rotates_over_a_mixture(algo, tmp_path, monkeypatch):
     mixture = MIXTURES["selection-mix"]
     monkeypatch.setitem(MIXTURES, "selection-mix", mixture._replace(parts=mixture.parts[2:4]))
@@ -110,6 +112,7 @@ def test_one_network_rotates_over_a_mixture(algo, tmp_path, monkeypatch):
     assert history[-1]["share"] > history[0]["share"]
 
 
+@pytest.mark.long
 def test_fine_tuning_starts_from_the_given_weights_and_improves_them(tmp_path):
     first = train(TrainingSettings(steps=1), tmp_path / "first").runs["grouping"]["progress"]["history"]
     train(TrainingSettings(init=str(tmp_path / "first"), steps=30_000), tmp_path / "tuned")
@@ -118,6 +121,7 @@ def test_fine_tuning_starts_from_the_given_weights_and_improves_them(tmp_path):
     assert shares[-1] > shares[0] + 0.02
 
 
+@pytest.mark.long
 def test_fine_tuning_moves_the_shipped_weights_and_keeps_them_good(tmp_path):
     train(TrainingSettings(init="default", steps=5000), tmp_path)
     shipped = read_checkpoint(Path(mumimo_agents.__file__).with_name("weights") / "grouping.safetensors")

@@ -70,7 +70,7 @@ def test_optimal_refuses_a_large_problem(task):
 @pytest.mark.parametrize(
     ("scenario", "count"), [("paper-grouping", 300), ("paper-selection", 40), ("medium", 100), ("large", 40)]
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_rivals_are_strong(scenario, count):
     names = ("optimal", "annealing", "local-search", "greedy-rate")
     rates = np.array(
@@ -103,7 +103,7 @@ def test_local_search_ends_where_no_move_or_swap_helps(task):
             assert np.mean([rates.get(group, -np.inf) for group in groups]) <= plan.rate + 1e-9
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_with_many_users_local_search_beats_a_descent_from_every_start():
     rates = [
         [Plan.of(problem, groups_of(search(problem))).rate for search in (local_search, plain_descents)]

@@ -44,7 +44,7 @@ def in_mid_episode(agent, envs, slots=30):
 @pytest.mark.parametrize(
     ("scenario", "episodes"), [("cell-fair", 12), ("cell-xr", 24), ("cell-files", 72), ("cell-massive", 6)]
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_shipped_agent_against_index(agent, scenario, episodes):
     """The whole interval must lie on the better side, so a network that only ties `index` fails."""
     results = evaluate({"agent": agent}, scenario, episodes=episodes, split="validation", baseline="index")

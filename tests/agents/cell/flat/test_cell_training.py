@@ -40,7 +40,7 @@ def weights(folder):
 
 
 @pytest.mark.parametrize(("algo", "steps", "gain"), [("reinforce", 40_000, 0.15), ("ppo", 30_000, 0.1)])
-@pytest.mark.slow
+@pytest.mark.long
 def test_training_learns(algo, steps, gain, tmp_path):
     train(TrainingSettings(scenario="cell-fair", algo=algo, steps=steps, env=TINY), tmp_path)
     shares = [entry["share"] for entry in last(tmp_path).run["progress"]["history"]]

@@ -8,7 +8,7 @@ import torch
 
 import mumimo_agents
 from mumimo_agents import TrainingSettings, load, train
-from mumimo_agents.cell.nr import ppo, recipes, rollout
+from mumimo_agents.cell.nr import ppo, recipes, rollout, trainer
 from mumimo_agents.cell.nr.features import NRNetwork
 from mumimo_agents.cell.nr.mixtures import UMA_MIXTURES
 from mumimo_agents.cell.nr.truth import Truth
@@ -101,6 +101,7 @@ def test_what_a_cell_earns_in_all_plays_of_a_drop_is_no_advantage():
 @slow
 def test_the_command_trains_and_a_resumed_run_repeats_an_unbroken_one(mumimo, monkeypatch):
     validate_twice(monkeypatch)
+    monkeypatch.setattr(trainer, "_EPISODES", 21)  # one drop to validate on
     short = {"imitations_per_cell": 1, "imitation_steps": 5, "watched_slots": 5, "piece_slots": 15}
     monkeypatch.setattr(recipes, "NETWORK", recipes.NETWORK._replace(**short))
     settings = TrainingSettings(scenario="uma-xr", steps=3500, env=TINY | {"panel": [1, 2], "slots": 25})
@@ -119,8 +120,8 @@ def test_the_command_trains_and_a_resumed_run_repeats_an_unbroken_one(mumimo, mo
     assert torch.equal(weights("whole"), weights("broken"))
 
 
-@slow
 @pytest.mark.parametrize(("scenario", "rival"), [("uma-fair", "pf-tuned"), ("uma-xr", "m-lwdf-tuned")])
+@pytest.mark.long
 def test_the_shipped_agent_is_ahead_in_a_short_drop(scenario, rival):
     found = evaluate(["agent", rival], scenario, split="validation", episodes=1, slots=60, baseline=rival)
     assert found.policies["agent"].mean > 1.01 * found.policies[rival].mean

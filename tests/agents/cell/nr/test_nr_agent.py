@@ -103,7 +103,7 @@ def test_the_agent_says_what_it_cannot_play(agent):
         agent.predict({key: part for key, part in obs.items() if key != "overlap"})
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_shipped_agent_is_ahead_of_index():
     fair, xr, files = (
         evaluate(

@@ -148,7 +148,7 @@ def test_sus_never_pairs_correlated_users_and_pf_trusting_ignores_age():
     assert sizes["pf-trusting"] > sizes["pf"] + 0.5
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_index_meets_its_targets():
     fair, xr, files = (
         evaluate(["pf", "index"], f"cell-{name}", episodes=30, split="validation").policies

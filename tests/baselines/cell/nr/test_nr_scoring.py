@@ -187,7 +187,7 @@ def test_bad_options_are_one_line(mumimo, arguments, cause):
     assert (status, errors.count("\n"), cause in errors) == (1, 1, True)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_index_meets_its_targets():
     fair, xr, files = (
         evaluate(["pf", "index"], scenario, split="validation", episodes=episodes).policies

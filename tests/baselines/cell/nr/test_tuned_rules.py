@@ -41,6 +41,7 @@ def test_pf_tuned_plays_its_three_formulas():
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_pf_tuned_is_ahead_of_pf(keywords, floor):
     pf, tuned = evaluate(
         ["pf", "pf-tuned"], "nr-fair", episodes=4, split="validation", **keywords

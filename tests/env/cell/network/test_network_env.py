@@ -71,7 +71,7 @@ def test_a_seed_gives_every_scheduler_the_same_world():
 @slow
 @pytest.mark.parametrize("face", FACES, ids=str)
 def test_a_copy_in_mid_episode_and_more_threads_play_alike(face):
-    env, rng = tiny("uma-xr", slots=30, num_threads=1, **face), np.random.default_rng(0)
+    env, rng = tiny("uma-xr", slots=30, **face), np.random.default_rng(0)
     threaded = tiny("uma-xr", slots=30, num_threads=4, **face)
     obs, _ = env.reset(seed=0)
     threaded.reset(seed=0)
