@@ -53,7 +53,6 @@ nav:
       - channels.md
       - scoring.md
       - agents.md
-      - libraries.md
       - contributing.md
   - Reference:
       - One period: environment.md
@@ -67,7 +66,6 @@ nav:
       - channel-files.md
       - columns.md
       - rates.md
-      - commands.md
       - api.md
   - Results:
       - leaderboard.md

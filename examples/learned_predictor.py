@@ -1,10 +1,11 @@
-"""A learned channel predictor for `MuMimoNR-v0`. Copy this file, and change it as you like.
+"""A learned channel predictor for 5G cells. Copy this file, and change it as you like.
 
 Wiener's predictor assumes that every channel has the average spectrum. This one estimates each user's own
 spectrum over delay and Doppler shift from its last four soundings, and then uses the Wiener filter of that.
 The estimate takes three rounds of sparse Bayesian learning, whose steps a small network corrects.
 
     python examples/learned_predictor.py predictor.pt --minutes 5
+    python examples/learned_predictor.py predictor.pt --network
 """
 
 import math
@@ -23,6 +24,19 @@ from mumimo_baselines import evaluate, make_policy  # this registers the environ
 SHIFTS = torch.linspace(-1.8, 1.8, 22)  # over `past.doppler`, which real paths can exceed
 DELAYS_PER_SUBBAND, ROUNDS, WIDTH = 3, 3, 12
 BATCH, LEARNING_RATE = 12, 0.01
+
+
+class Source(NamedTuple):
+    """Where the channels come from."""
+
+    env_id: str
+    scenarios: list[str]  # the first is scored too
+    envs: int
+    scored_episodes: int
+
+
+LONE_CELLS = Source("MuMimoNR-v0", ["nr-fair", "nr-xr"], envs=8, scored_episodes=8)
+NETWORKS = Source("MuMimoNetwork-v0", ["uma-fair", "uma-xr"], envs=1, scored_episodes=2)
 
 
 class Users(NamedTuple):
@@ -133,11 +147,12 @@ class Predictor(nn.Module):
         return estimates, 1 - error.view(past.count.shape)
 
 
-def collect(rng: np.random.Generator) -> tuple[Users, Tensor]:
+def collect(source: Source, rng: np.random.Generator) -> tuple[Users, Tensor]:
     """Fresh users from training seeds, and their true channels."""
-    envs = gymnasium.make_vec("MuMimoNR-v0", 8, scenario=str(rng.choice(["nr-fair", "nr-xr"])), num_threads=1)
+    scenario = str(rng.choice(source.scenarios))
+    envs = gymnasium.make_vec(source.env_id, source.envs, scenario=scenario, num_threads=1)
     policy = make_policy(str(rng.choice(["pf", "index"])), envs)  # they sound the users differently
-    obs, _ = envs.reset(seed=rng.integers(2**32, size=8).tolist())
+    obs, _ = envs.reset(seed=rng.integers(2**32, size=source.envs).tolist())
     users, targets = [], []
     for _ in range(4):
         for _ in range(rng.integers(10, 40)):
@@ -150,12 +165,12 @@ def collect(rng: np.random.Generator) -> tuple[Users, Tensor]:
     return Users(*map(torch.cat, zip(*users, strict=True))), torch.cat(targets)
 
 
-def train(minutes: float) -> Predictor:
+def train(minutes: float, source: Source = LONE_CELLS) -> Predictor:
     torch.manual_seed(0)
     predictor, rng, end = Predictor(), np.random.default_rng(0), time.monotonic() + 60 * minutes
     optimizer = torch.optim.Adam(predictor.parameters())
     while True:
-        everyone, targets = collect(rng)
+        everyone, targets = collect(source, rng)
         for rows in torch.randperm(len(targets)).split(BATCH):
             users = everyone.rows(rows)
             estimates, expected_error = predictor.forecast(users, predictor.fit(users))
@@ -174,14 +189,17 @@ def train(minutes: float) -> Predictor:
 def main(
     out: Annotated[Path, typer.Argument(dir_okay=False)],
     minutes: Annotated[float, typer.Option(min=0.001)] = 5.0,
-    episodes: Annotated[int, typer.Option(min=1)] = 8,
+    episodes: Annotated[int | None, typer.Option(min=1)] = None,
+    network: Annotated[bool, typer.Option("--network", help="Use MuMimoNetwork-v0.")] = False,
 ) -> None:
     """Train for some minutes, save the weights in OUT, and score them beside Wiener on validation seeds."""
     torch.set_num_threads(1)
     out.parent.mkdir(parents=True, exist_ok=True)
-    predictor = train(minutes)
+    source = NETWORKS if network else LONE_CELLS
+    predictor = train(minutes, source)
     torch.save(predictor.state_dict(), out)
-    print(evaluate("pf", "nr-fair", predictor=["wiener", predictor], episodes=episodes, split="validation"))
+    scoring: dict[str, Any] = {"episodes": episodes or source.scored_episodes, "split": "validation"}
+    print(evaluate("pf-tuned", source.scenarios[0], predictor=["wiener", predictor], **scoring))
 
 
 if __name__ == "__main__":

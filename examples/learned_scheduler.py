@@ -1,4 +1,4 @@
-"""A learned scheduler for `MuMimoNR-v0` under `control="assignments"`. Copy this file, and change it.
+"""A learned scheduler for 5G cells under `control="assignments"`. Copy this file, and change it.
 
 One small network scores every user on every subband, so it fits any number of either. Each subband takes
 its best user, and closes if no score is positive. The network first imitates `pf-tuned`. Then it learns
@@ -6,8 +6,10 @@ from the episodes' rewards, by policy gradients with parameter-based exploration
 the noise is put on its weights for a whole episode, since one choice among thousands shows too little.
 
     python examples/learned_scheduler.py scheduler.pt --minutes 10
+    python examples/learned_scheduler.py further.pt --network --init scheduler.pt
 """
 
+import copy
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,13 +24,13 @@ from torch import Tensor, nn
 from mumimo_baselines import evaluate
 from mumimo_env import CANDIDATE_COLUMNS, read_users
 
-CELL: dict[str, Any] = {"scenario": "nr-fair", "link": "3gpp"}
 FEATURES, WIDTH = 16, 12
 TRAINING_SEEDS = 2**32  # the validation and test seeds are all higher
 IMITATION_SHARE = 0.05  # of the time
 SHARPNESS = 100.0  # it turns scores into the logits of imitation
 IMITATION_STEPS = 600  # of each environment
-PAIRS = 8  # of episodes, in one RL update
+PAIRS = 8  # of a lone cell's episodes, in one RL update
+NETWORK_SLOTS = 200  # of an episode of training
 NOISE = 0.2
 LEARNING_RATE = 0.04
 
@@ -87,6 +89,32 @@ class Scheduler(nn.Module):
         return self(*describe(obs)).argmax(-1).numpy()
 
 
+class Cells(gymnasium.vector.VectorWrapper):
+    """A batch of networks with one row and one reward for each cell, like a batch of lone cells."""
+
+    def reset(self, **arguments: Any) -> tuple[Obs, dict]:
+        obs, info = self.env.reset(**arguments)
+        return self.rows(obs), info
+
+    def step(self, actions: NDArray) -> tuple:
+        obs, _, ended, truncated, info = self.env.step(actions.reshape(self.action_space.shape or ()))
+        ended, truncated = (each.repeat(len(actions) // self.num_envs) for each in (ended, truncated))
+        return self.rows(obs), info["cell_rewards"].ravel(), ended, truncated, info
+
+    @staticmethod
+    def rows(obs: Obs) -> Obs:
+        return {key: each.reshape(-1, *each.shape[2:]) for key, each in obs.items()}
+
+
+def make_envs(network: bool) -> tuple[Any, int]:
+    """The environments to train on, and the pairs of cells that they hold."""
+    options: dict[str, Any] = {"link": "3gpp", "control": "assignments", "num_threads": 1}
+    if not network:
+        return gymnasium.make_vec("MuMimoNR-v0", 2 * PAIRS, **options), PAIRS
+    networks: Any = gymnasium.make_vec("MuMimoNetwork-v0", 2, slots=NETWORK_SLOTS, **options)
+    return Cells(networks), networks.single_action_space.shape[0]
+
+
 def teacher(obs: Obs) -> NDArray:
     """The choices of `pf-tuned`: the largest gain in the weighted sum rate, while there is one."""
     gains = obs["candidates"][..., CANDIDATE_COLUMNS.index("pf_gain")]
@@ -118,11 +146,11 @@ def imitate(scheduler: Scheduler, envs: Any, seconds: float, rng: np.random.Gene
 
 @torch.no_grad()
 def returns_of(scheduler: Scheduler, weights: dict[str, Tensor], envs: Any, seeds: list[int]) -> Tensor:
-    """Play one episode in each environment, each with its own weights. Returns the sums of the rewards."""
+    """Play one episode in each cell, each with its own weights. Returns the sums of the rewards."""
     score = torch.vmap(lambda own, *inputs: torch.func.functional_call(scheduler, own, inputs))
     obs, _ = envs.reset(seed=seeds)
-    returns = np.zeros(envs.num_envs)
-    is_running = np.ones(envs.num_envs, bool)
+    returns = np.zeros(len(obs["users"]))
+    is_running = np.ones(len(returns), bool)
     while is_running.any():
         obs, rewards, ended, *_ = envs.step(score(weights, *describe(obs)).argmax(-1).numpy())
         returns += rewards * is_running  # an environment that has ended starts anew, which does not count
@@ -130,16 +158,16 @@ def returns_of(scheduler: Scheduler, weights: dict[str, Tensor], envs: Any, seed
     return torch.from_numpy(returns).float()
 
 
-def reinforce(scheduler: Scheduler, envs: Any, seconds: float, rng: np.random.Generator) -> None:
+def reinforce(scheduler: Scheduler, envs: Any, pairs: int, seconds: float, rng: np.random.Generator) -> None:
     """Play each seed twice, with opposite noise on the weights, and move towards the better of the two."""
     end = time.monotonic() + seconds
     optimiser = torch.optim.Adam(scheduler.parameters(), LEARNING_RATE, maximize=True)
     parameters = dict(scheduler.named_parameters())
     while (left := end - time.monotonic()) > 0:
         optimiser.param_groups[0]["lr"] = LEARNING_RATE * left / seconds
-        noise = {name: NOISE * torch.randn(PAIRS, *each.shape) for name, each in parameters.items()}
+        noise = {name: NOISE * torch.randn(pairs, *each.shape) for name, each in parameters.items()}
         weights = {name: each + torch.cat([noise[name], -noise[name]]) for name, each in parameters.items()}
-        seeds = rng.integers(TRAINING_SEEDS, size=PAIRS).tolist()
+        seeds = rng.integers(TRAINING_SEEDS, size=envs.num_envs // 2).tolist()
         plus, minus = returns_of(scheduler, weights, envs, 2 * seeds).chunk(2)
         advantages = (plus - minus) / (plus.abs() + minus.abs() + 1e-9)
         for name, each in parameters.items():
@@ -156,25 +184,37 @@ def load(path: str | Path) -> Scheduler:
 def main(
     out: Annotated[Path, typer.Argument(dir_okay=False)],
     minutes: Annotated[float, typer.Option(min=0.001)] = 10.0,
-    episodes: Annotated[int, typer.Option(min=1)] = 24,
+    episodes: Annotated[int | None, typer.Option(min=1)] = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
+    network: Annotated[bool, typer.Option("--network", help="Use MuMimoNetwork-v0.")] = False,
+    init: Annotated[Path | None, typer.Option(exists=True, dir_okay=False)] = None,
 ) -> None:
-    """Train on one core, save the weights in OUT, and score them before and after RL on validation seeds."""
+    """Train on one core, save the weights in OUT, and score them before and after RL on validation seeds.
+
+    With --init, RL starts from those weights, and there is no imitation.
+    """
     torch.set_num_threads(1)
     torch.manual_seed(seed)
     rng = np.random.default_rng(seed)
     out.parent.mkdir(parents=True, exist_ok=True)
-    envs = gymnasium.make_vec("MuMimoNR-v0", 2 * PAIRS, **CELL, control="assignments", num_threads=1)
-    scheduler = Scheduler()
-    imitate(scheduler, envs, 60 * minutes * IMITATION_SHARE, rng)
-    torch.save(scheduler.state_dict(), imitated := out.with_stem(f"{out.stem}_imitated"))
+    envs, pairs = make_envs(network)
+    seconds = 60 * minutes
+    if init:
+        scheduler = load(init)
+    else:
+        scheduler = Scheduler()
+        imitate(scheduler, envs, seconds * IMITATION_SHARE, rng)
+        torch.save(scheduler.state_dict(), out.with_stem(f"{out.stem}_imitated"))
+        seconds *= 1 - IMITATION_SHARE
+    before = copy.deepcopy(scheduler)
     try:
-        reinforce(scheduler, envs, 60 * minutes * (1 - IMITATION_SHARE), rng)
+        reinforce(scheduler, envs, pairs, seconds, rng)
     finally:  # so that Ctrl-C loses nothing
         torch.save(scheduler.state_dict(), out)
 
-    rows = {"pf-tuned": "pf-tuned", "after imitation": load(imitated), "after RL": scheduler}
-    print(evaluate(rows, **CELL, split="validation", episodes=episodes, baseline="pf-tuned"))
+    rows = {"pf-tuned": "pf-tuned", "before RL": before, "after RL": scheduler}
+    scenario = "uma-fair" if network else "nr-fair"
+    print(evaluate(rows, scenario, link="3gpp", split="validation", episodes=episodes, baseline="pf-tuned"))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Score every row of the leaderboard into docs/results. It takes about three hours on two cores.
+# Score every row of the leaderboard into docs/results. It takes about five hours on two cores.
 # A run that was stopped goes on, and one that has ended is kept: delete its file to score it again.
+# $1, if it is given, is the absolute path of Sionna's recordings, on which the predictors are then scored too.
 set -euo pipefail
 cd "$(dirname "$0")/../docs/results"
 
@@ -34,13 +35,15 @@ done
 for scenario in nr-fair nr-xr nr-files; do
     score $scenario-learned --scenario $scenario --episodes 200 --policies pf,index,agent --predictor ../../scripts/predictors.py:learned
 done
-score nr-fair-untrained --scenario nr-fair --episodes 200 --policies pf --predictor ../../scripts/predictors.py:untrained
-predictors=wiener,../../scripts/predictors.py:untrained,../../scripts/predictors.py:learned
+predictors=wiener,../../scripts/classical_predictor.py:autocorrelation
+for name in untrained learned learned_in_network; do
+    predictors=$predictors,../../scripts/predictors.py:$name
+done
 score nr-tuned-predictors --scenario nr-fair --episodes 200 --policies pf-tuned --predictor $predictors
 example=../../scripts/schedulers.py
 score nr-3gpp --scenario nr-fair --link 3gpp --episodes 200 --baseline pf-tuned \
     --policies pf,first-fit,sus,pf-tuned,imitated=$example:imitated,learned=$example:learned,index,agent
-test -e nr-parts.json || python ../../scripts/nr_parts.py nr-parts.json
+test -e nr-fair-parts.json || python ../../scripts/nr_parts.py nr-fair-parts.json
 score nr-capacity --scenario nr-xr --num-users 2,4,6,8,10,12,14 --slots 3500 --episodes 16 --policies pf,max-rate-tuned,m-lwdf-tuned,index
 
 score_network() {  # the scenario, its traffic, and more rows
@@ -52,3 +55,19 @@ score_network uma-fair full-buffer su-pf,pf,genie
 score_network uma-xr xr
 score_network uma-files files
 score uma-load --scenario uma-files --offered-mbps 2,4,6,8 --episodes 3 --policies su-pf-tuned,pf-tuned
+score uma-predictors --scenario uma-fair --episodes 20 --policies pf-tuned --predictor $predictors
+score uma-example --scenario uma-fair --episodes 20 --baseline learned \
+    --policies learned=$example:learned,learned_in_network=$example:learned_in_network
+for scenario in uma-fair uma-xr uma-files; do
+    test -e $scenario-parts.json || python ../../scripts/nr_parts.py $scenario-parts.json --scenario $scenario --episodes 6
+done
+score uma-files-mixed --scenario uma-files --max-rx-antennas 4 --episodes 20 --baseline algorithm1 --policies algorithm1,index
+if [ ! -e uma-ppo.json ]; then
+    python ../../scripts/train_compact.py ppo uma-xr ppo.zip
+    score uma-ppo --scenario uma-xr --episodes 20 --baseline pf --policies pf,ppo=ppo.zip
+    rm ppo.zip
+fi
+if [ -n "${1-}" ]; then
+    score nr-tracks --scenario nr-fair --channels "$1" --axes "drop user rx tx time subband" --snr-db 130 --split all \
+        --policies pf-tuned --predictor $predictors,../../scripts/predictors.py:told_the_top_speed
+fi

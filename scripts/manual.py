@@ -10,8 +10,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import typer.main
-
 import learning_report
 import network_report
 import nr_report
@@ -21,7 +19,6 @@ from mumimo_baselines.reports import tables
 from mumimo_baselines.reports.report import with_ends
 from mumimo_baselines.results import report_of
 from mumimo_baselines.scoring.comparison import Comparison
-from mumimo_cli.main import app
 from mumimo_env import SCENARIOS
 from mumimo_env.cell.api import FlatKeywords, NetworkKeywords, NRKeywords
 from mumimo_env.envs.keywords import declared
@@ -141,12 +138,6 @@ def _agent_against_search() -> str:
     )
 
 
-def _commands() -> str:
-    commands = typer.main.get_command(app).commands  # type: ignore[attr-defined]
-    rows = [[f"`mumimo {name}`", command.help] for name, command in commands.items()]
-    return _markdown(["command", "what it does"], *rows, numbers=False)
-
-
 _GENERATORS: dict[str, Any] = {
     "scores": _scores,
     "keywords": _keywords,
@@ -157,13 +148,13 @@ _GENERATORS: dict[str, Any] = {
     "xr-capacity": _xr_capacity,
     "cost-of-the-gain": _cost_of_the_gain,
     "agent-against-search": _agent_against_search,
-    "commands": _commands,
-    "parts-of-a-gain": lambda: _markdown(*nr_report.part_rows(_saved)),
     "worth-of-learning": lambda: _markdown(*nr_report.worth_rows(_saved)),
     "example-scheduler": lambda: _markdown(*nr_report.example_rows(_saved)),
     "predictors": lambda: _markdown(*nr_report.predictor_rows(_saved)),
     "network-table": lambda scenario: _markdown(*network_report.leaderboard_rows(_saved(scenario))),
     "network-gains": lambda: _markdown(*network_report.gain_rows(_saved)),
+    "parts-of-a-gain": lambda: _markdown(*network_report.part_rows(_saved)),
+    "network-learners": lambda: _markdown(*network_report.learner_rows(_saved)),
     "headline-network": lambda: _markdown(*network_report.headline_rows(_saved)),
     "against-3gpp": lambda: _markdown(*network_report.efficiency_rows(_saved("uma-fair"))),
     "stock-learners": lambda: _markdown(*learning_report.main_rows()),

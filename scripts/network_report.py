@@ -8,6 +8,7 @@ from mumimo_baselines import Results
 from mumimo_baselines.merging import with_baseline
 from mumimo_baselines.reports import tables
 from mumimo_baselines.results import report_of
+from nr_parts import PARTS, RULES
 from nr_report import percent_change
 
 PUBLISHED_EFFICIENCIES = {"TR 37.910": (12.5, 0.42), "what ITU-R requires": (7.8, 0.225)}
@@ -19,11 +20,17 @@ _COLUMNS = {
     "uma-xr": ("satisfied",),
     "uma-files": ("unfinished", "edge_upt_mbps"),
 }
-_MEASURES = {  # what the score is, and a KPI that shows whether the weakest users pay for it
+MEASURES = {  # what the score is, and a KPI that shows whether the weakest users pay for it
     "uma-fair": ("geometric mean", "5% user", "edge_mbps"),
     "uma-xr": ("late frames", "satisfied users", "satisfied"),
     "uma-files": ("mean delay", "5% UPT", "edge_upt_mbps"),
 }
+_LEARNERS = (  # the scenario, the file, its row, and a label
+    ("uma-fair", "uma-example", "learned", "the example, from the lone cell"),
+    ("uma-fair", "uma-example", "learned_in_network", "after ten more minutes here"),
+    ("uma-xr", "uma-ppo", "pf", "`pf`, where PPO starts"),
+    ("uma-xr", "uma-ppo", "ppo", "stock PPO"),
+)
 
 
 def _strongest_textbook(results: Results) -> str:
@@ -51,7 +58,7 @@ def efficiency_rows(results: Results) -> list[list[str]]:
 
 def gain_rows(saved: Callable[[str], Results]) -> list[list[str]]:
     rows = [["scenario, rival", "% change in", *(f"`{name}`" for name in _SCHEDULERS)]]
-    for scenario, (measure, label, kpi) in _MEASURES.items():
+    for scenario, (measure, label, kpi) in MEASURES.items():
         results = saved(scenario)
         name = _strongest_textbook(results)
         rival, *ours = (results.policies[each] for each in (name, *_SCHEDULERS))
@@ -65,12 +72,42 @@ def gain_rows(saved: Callable[[str], Results]) -> list[list[str]]:
     return rows
 
 
+def part_rows(saved: Callable[[str], Results]) -> list[list[str]]:
+    """What a rule gains from each part of the agent's action, and from all three."""
+    rows = [["% change from the agent's"], *([f"{part} alone"] for part in PARTS), ["all three"]]
+    for scenario, rule in RULES.items():
+        whole, parts = saved(scenario), saved(f"{scenario}-parts")
+        scores = [
+            whole.policies[rule],
+            *(parts.policies[f"{part} of agent"] for part in PARTS),
+            whole.policies["agent"],
+        ]
+        scores = [replace(each, values=each.values[: parts.settings["episodes"]]) for each in scores]
+        base, *others = map(_late_frames, scores) if scenario == "uma-xr" else scores
+        rows[0].append(f"`{scenario}`, `{rule}`")
+        for row, score in zip(rows[1:], others, strict=True):
+            row.append(percent_change(parts, score, base))
+    return rows
+
+
+def learner_rows(saved: Callable[[str], Results]) -> list[list[str]]:
+    """The example of assignments and stock PPO, against the strongest textbook rule."""
+    rows = [["scenario, rival", "scheduler", "score", "% over the rival"]]
+    for scenario, file, name, label in _LEARNERS:
+        results, score = saved(scenario), saved(file).policies[name]
+        rival = _strongest_textbook(results)
+        mean = f"{score.mean:.1%} on time" if scenario == "uma-xr" else f"{score.mean:.2f} Mbit/s"
+        change = percent_change(results, score, results.policies[rival])
+        rows.append([f"`{scenario}`, `{rival}`", label, mean, change])
+    return rows
+
+
 def _late_frames(score: Any) -> Any:
     return replace(score, values=[1 - value for value in score.values])
 
 
 def headline_rows(saved: Callable[[str], Results]) -> list[list[str]]:
-    fair, xr, files = map(saved, _MEASURES)
+    fair, xr, files = map(saved, MEASURES)
     rows = [
         ["", "cell bit/s/Hz", "5% user bit/s/Hz", "geometric mean", "video frames on time", "delay of files"],
         ["3GPP's TR 37.910", *map(str, PUBLISHED_EFFICIENCIES["TR 37.910"]), "", "", ""],

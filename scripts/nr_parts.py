@@ -1,4 +1,4 @@
-"""Score `pf` on nr-fair with one part of a better scheduler swapped in: its weights, SRS or margins."""
+"""Score a textbook rule with one part of a better scheduler swapped in: its weights, SRS or margins."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,35 +11,39 @@ from numpy.typing import NDArray
 
 import mumimo_agents
 from mumimo_baselines import evaluate, make_policy
+from mumimo_env import NETWORK_SCENARIOS
 
 PARTS = ("weights", "SRS", "margins")
 """Those of an action, in order."""
-DONORS = ("pf-tuned", "index", "agent")
+RULES = {"uma-fair": "pf-tuned", "uma-xr": "m-lwdf-tuned", "uma-files": "max-rate-tuned", "nr-fair": "pf"}
+"""In a network, these are the strongest rules whose actions have those parts."""
 
 
 @dataclass
 class Swapped:
-    """`pf` with this part of the donor's action."""
+    """A rule with this part of the donor's action."""
 
+    rule: str
     donor: str
     part: str
 
     def for_cell(self, env: Any) -> Callable[[Any], NDArray]:
-        pf, place = make_policy("pf", env), PARTS.index(self.part)
+        rule, place = make_policy(self.rule, env), PARTS.index(self.part)
         donor = mumimo_agents.load().for_cell(env) if self.donor == "agent" else make_policy(self.donor, env)
 
         def act(obs: Any) -> NDArray:
-            parts = np.split(pf(obs), len(PARTS), axis=-1)
+            parts = np.split(rule(obs), len(PARTS), axis=-1)
             parts[place] = np.split(donor(obs), len(PARTS), axis=-1)[place]
             return np.concatenate(parts, axis=-1)
 
         return act
 
 
-def main(out: Path, episodes: int = 200) -> None:
+def main(out: Path, scenario: str = "nr-fair", episodes: int = 200) -> None:
     """OUT is the .json file to write."""
-    rows = {f"{part} of {donor}": Swapped(donor, part) for donor in DONORS for part in PARTS}
-    evaluate(rows, "nr-fair", episodes=episodes).save(out)
+    donors = ("agent",) if scenario in NETWORK_SCENARIOS else ("pf-tuned", "index", "agent")
+    rows = {f"{part} of {donor}": Swapped(RULES[scenario], donor, part) for donor in donors for part in PARTS}
+    evaluate(rows, scenario, episodes=episodes, baseline=next(iter(rows))).save(out)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from typing import Any
 import typer
 
 from mumimo_baselines import evaluate
-from mumimo_env import NR_SCENARIOS, checks
+from mumimo_env import checks
 
 _FLAT_CHANGES: dict[str, dict[str, Any]] = {
     "5 users, 6 transmit antennas": {"num_users": 5, "tx_antennas": 6},
@@ -36,16 +36,19 @@ _NR_CHANGES: dict[str, dict[str, Any]] = {
 }
 _TUNED = {"pf-tuned": "P", "max-rate-tuned": "R", "m-lwdf-tuned": "M", "su-pf-tuned": "S"}
 """The 5G cell's tuned rules, and their marks in the table."""
+_RIVALS = {"flat": {}, "nr": _TUNED, "3gpp": _TUNED | {"sus": "U"}}
 _CELLS = {
     "flat": ("cell", _FLAT_CHANGES, {"link": "mcs-aware"}, "drop user rx tx time"),
     "nr": ("nr", _NR_CHANGES, {}, "drop user rx tx time subband"),
+    "3gpp": ("nr", _NR_CHANGES, {"link": "3gpp"}, "drop user rx tx time subband"),
 }
 """For each radio: how its scenarios' names start, the changes, all rows' keywords, and a recording's axes."""
 
 
 def main(cell: str = "flat", tracks: Path | None = None, episodes: int = 48) -> None:
-    """--cell is flat or nr. --tracks adds a row for a file that is played whole at 130 dB.
+    """--cell is flat, nr, or 3gpp for the 5G cell under that link.
 
+    --tracks adds a row for a file that is played whole at 130 dB.
     Its axes are "drop user rx tx time", and then "subband" in the 5G cell.
     """
     prefix, changes, shared, axes = _CELLS[checks.choice("cell", cell, _CELLS)]
@@ -56,22 +59,22 @@ def main(cell: str = "flat", tracks: Path | None = None, episodes: int = 48) -> 
     print("| change | " + " | ".join(f"`{name}`" for name in scenarios) + " |")
     print("|---" + "|---:" * len(scenarios) + "|")
     for name, keywords in changes.items():
-        cells = [_cell(scenario, {"episodes": episodes, **shared, **keywords}) for scenario in scenarios]
+        options = {"episodes": episodes, **shared, **keywords}
+        cells = [_cell(scenario, _RIVALS[cell], options) for scenario in scenarios]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
-def _cell(scenario: str, keywords: dict[str, Any]) -> str:
+def _cell(scenario: str, tuned: dict[str, str], keywords: dict[str, Any]) -> str:
     """The means of the agent, `index`, the best tuned rule if the cell has any, and `pf`.
 
     The agent's is bold if it is not the best, and has a dagger if it may tie `index`.
     """
     if scenario == "cell-fair" and "offered_mbps" in keywords:
         return ""
-    tuned = list(_TUNED) if scenario in NR_SCENARIOS else []
     scores = evaluate(["agent", "index", *tuned, "pf"], scenario, reference="index", **keywords).policies
     scale, best = 100 if scenario.endswith("-xr") else 1, min if scenario.endswith("-files") else max
     means = {name: round(scale * score.mean, 2) for name, score in scores.items()}
-    texts = {name: f"{mean:.2f} {_TUNED.get(name, '')}".strip() for name, mean in means.items()}
+    texts = {name: f"{mean:.2f} {tuned.get(name, '')}".strip() for name, mean in means.items()}
     if means["agent"] != best(means.values()):
         texts["agent"] = f"**{texts['agent']}**"
     low, high = scores["agent"].share_interval or (0, 1)

@@ -12,7 +12,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from mumimo_agents import MuMimoVecEnv
-from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, SCENARIOS
+from mumimo_env import CELL_SCENARIOS, NETWORK_SCENARIOS, NR_SCENARIOS, SCENARIOS
 from zoo_format import read_zoo_format
 
 HYPERPARAMS = Path(__file__).parent.parent / "hyperparams"
@@ -21,6 +21,7 @@ _ENV_IDS = {
     **dict.fromkeys(SCENARIOS, "MuMimoSchedCompact-v0"),
     **dict.fromkeys(CELL_SCENARIOS, "MuMimoCellCompact-v0"),
     **dict.fromkeys(NR_SCENARIOS, "MuMimoNRCompact-v0"),
+    **dict.fromkeys(NETWORK_SCENARIOS, "the cells of MuMimoNetworkCompact-v0"),
 }
 
 

@@ -1,7 +1,6 @@
 """The examples of the README and the docs, run in order, a page at a time.
 
-Those of libraries.md need other packages, and `.ci/check-libraries` runs them. The tutorial takes
-minutes, and `.ci/check-manual` runs it.
+The tutorial takes minutes, and `.ci/check-manual` runs it.
 """
 
 import re
@@ -14,7 +13,6 @@ import manual
 from mumimo_env import CANDIDATE_COLUMNS, CELL_COLUMNS
 from mumimo_env.cell.compact import USER_ENTRIES, Summary
 from mumimo_env.cell.nr.compact import Frame, HarqEntries
-from mumimo_env.period.ranking import Candidate, Group, GroupingSummary, SelectionSummary
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,14 +25,10 @@ def text(page):
 
 @pytest.mark.parametrize(
     "page",
-    [
-        page
-        for page in PAGES
-        if EXAMPLE.search(text(page)) and page.name not in ("libraries.md", "tutorial.md")
-    ],
+    [page for page in PAGES if EXAMPLE.search(text(page)) and page.name != "tutorial.md"],
     ids=lambda page: page.name,
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_examples_run(page, mumimo):
     namespace = {"__name__": "example"}
     for language, code in EXAMPLE.findall(text(page)):
@@ -64,16 +58,8 @@ def test_every_column_of_the_cell_is_described():
     assert all(f"| `{name}` |" in text(ROOT / "docs/nr.md") for name in CANDIDATE_COLUMNS)
 
 
-@pytest.mark.parametrize(
-    "names",
-    [
-        *(part._fields for part in (GroupingSummary, Group, SelectionSummary, Candidate, Summary)),
-        Frame._fields,
-        HarqEntries._fields,
-        USER_ENTRIES,
-    ],
-)
-def test_every_entry_of_the_compact_interface_is_described_in_its_place(names):
+@pytest.mark.parametrize("names", [Summary._fields, Frame._fields, HarqEntries._fields, USER_ENTRIES])
+def test_every_entry_of_a_cells_compact_interface_is_described_in_its_place(names):
     rows = "".join(rf"\| `{name}` \|.*\n" for name in names)
     assert re.search(r"-\|\n" + rows + r"\n", text(ROOT / "docs/compact.md"))
 

@@ -1,8 +1,8 @@
 """The compact observation and actions of one period, computed from the full observation alone.
 
 Action 0 opens a group, or in selection stops. Action `i` is the `i`-th best of the other moves on offer.
-docs/compact.md lists the entries. Rates are in units of the users' mean rate alone, so that the entries
-keep their size at any SNR, and the constants centre them and bring them to about unit size.
+The classes below list the entries in order. Rates are in units of the users' mean rate alone, so that the
+entries keep their size at any SNR, and the constants centre them and bring them to about unit size.
 """
 
 import math
@@ -33,52 +33,55 @@ DESCRIBED = 5
 
 
 class GroupingSummary(NamedTuple):
-    """The user to place, and the schedule so far."""
+    """The user to place, and the schedule so far.
 
-    mean_rate_alone: float
-    antennas: float
-    rate_alone: float
-    waiting_users: float
-    waiting_antennas: float
-    waiting_rate: float
-    groups_to_open: float
-    spare_antennas: float
-    value: float
+    G is the larger of the groups opened and the fewest that could hold everyone, as in the reward.
+    """
+
+    mean_rate_alone: float  # the users' mean rate alone in bit/s/Hz, over 4 M_T
+    antennas: float  # this user's antennas
+    rate_alone: float  # its rate in a group of its own
+    waiting_users: float  # the share of all users who come after it
+    waiting_antennas: float  # their antennas, over G M_T
+    waiting_rate: float  # the sum of their rates alone, over G
+    groups_to_open: float  # the fewest groups that could hold everyone, less those opened
+    spare_antennas: float  # the antennas that G groups would leave unused, over M_T
+    value: float  # the sum of the groups' rates, over G
 
 
 class Group(NamedTuple):
     """An open group that the user fits into."""
 
-    offered: float
-    gain: float
-    gain_behind_best: float
-    rate: float
-    members: float
-    free_antennas: float
-    filled: float
-    others_mean_gain: float
-    others_best_gain: float
+    offered: float  # whether the action is legal
+    gain: float  # this user's gain in the group
+    gain_behind_best: float  # how far that is below its gain in the best group
+    rate: float  # the group's rate so far
+    members: float  # its number of users
+    free_antennas: float  # the antennas left if this user joins, over M_T
+    filled: float  # whether none are left then
+    others_mean_gain: float  # the mean gain of the later users who fit into it, or 0 if none does
+    others_best_gain: float  # the highest of those gains
 
 
 class SelectionSummary(NamedTuple):
-    mean_rate_alone: float
-    free_antennas: float
-    rate: float
-    members: float
-    helpful_users: float
-    total_gain: float
-    nobody_helps: float
+    mean_rate_alone: float  # the users' mean rate alone in bit/s/Hz, over 4 M_T
+    free_antennas: float  # the antennas left, over M_T
+    rate: float  # the group's rate, over M_T
+    members: float  # its number of users, over M_T
+    helpful_users: float  # the share of all users who fit and have a positive gain
+    total_gain: float  # the sum of those gains, over K
+    nobody_helps: float  # whether there is no such user
 
 
 class Candidate(NamedTuple):
     """A user who fits into the selected group."""
 
-    offered: float
-    gain: float
-    gain_behind_best: float
-    antennas: float
-    rate_alone: float
-    loss: float
+    offered: float  # whether the action is legal
+    gain: float  # the user's gain
+    gain_behind_best: float  # how far its gain per antenna is below the best user's
+    antennas: float  # its antennas
+    rate_alone: float  # its rate alone
+    loss: float  # its rate alone less its gain
 
 
 _NEVER_NEGATIVE = {"offered", "gain_behind_best", "filled", "total_gain", "nobody_helps"}

@@ -65,7 +65,7 @@ def test_keeping_the_fits_changes_no_estimate():
     assert torch.equal(kept(changed)[0], predictors.untrained(changed)[0])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_saved_predictor_beats_wiener_and_knows_its_errors():
     keywords = {"split": "validation", "episodes": 2, "slots": 120}
     wiener, ours = evaluate(
@@ -85,8 +85,9 @@ def test_the_saved_predictor_beats_wiener_and_knows_its_errors():
 
 
 @pytest.mark.slow
-def test_a_step_of_training_reaches_both_networks():
-    predictor = learned_predictor.train(minutes=1e-6)
+@pytest.mark.parametrize("source", ["LONE_CELLS", pytest.param("NETWORKS", marks=pytest.mark.long)])
+def test_a_step_of_training_reaches_both_networks(source):
+    predictor = learned_predictor.train(1e-6, getattr(learned_predictor, source))
     for network in (*predictor.steps, predictor.error_factor):
         assert torch.isfinite(network[-1].weight).all()
         assert network[-1].weight.any()

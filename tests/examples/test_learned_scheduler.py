@@ -1,5 +1,10 @@
 """The example's scheduler."""
 
+import copy
+import itertools
+from functools import partial
+from types import SimpleNamespace
+
 import gymnasium
 import pytest
 import torch
@@ -7,10 +12,11 @@ import torch
 import learned_scheduler
 import schedulers
 from mumimo_baselines import evaluate
+from network_helpers import NETWORK, TINY
 from nr_helpers import NR, SMALL
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_shipped_weights_fit_other_sizes_and_keep_up_with_pf_tuned():
     rows = {"pf-tuned": "pf-tuned", "imitated": schedulers.imitated, "learned": schedulers.learned}
     keywords = {"link": "3gpp", "num_users": 11, "subbands": 19, "episodes": 3, "split": "validation"}
@@ -31,3 +37,28 @@ def test_each_environment_plays_its_own_weights_and_earns_its_score():
     scores = evaluate(dict(enumerate(networks)), "nr-fair", seed=3, episodes=1, **keywords).policies
     assert returns.tolist() == pytest.approx([score.mean for score in scores.values()], rel=1e-4)
     assert returns[0] > returns[1]
+
+
+@pytest.mark.slow
+def test_each_cell_of_a_network_plays_its_own_weights_and_earns_its_score():
+    keywords = {**TINY, "slots": 10}
+    envs = learned_scheduler.Cells(gymnasium.make_vec(NETWORK, 2, control="assignments", **keywords))
+    silent = copy.deepcopy(schedulers.learned_in_network)
+    torch.nn.init.constant_(silent.layers[-1].bias, -100)
+    networks = [silent if row == 21 + 5 else schedulers.learned_in_network for row in range(42)]
+    returns = learned_scheduler.returns_of(silent, torch.func.stack_module_state(networks)[0], envs, [3, 3])
+    score = evaluate({"a": networks[0]}, "uma-fair", seed=3, episodes=1, **keywords).policies["a"]
+    assert returns[:21].mean() == pytest.approx(score.mean, rel=1e-4)
+    assert (returns == 0).nonzero().tolist() == [[21 + 5]]
+
+
+@pytest.mark.long
+def test_training_goes_on_in_a_network_from_given_weights(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(learned_scheduler, "NETWORK_SLOTS", 5)
+    monkeypatch.setattr(learned_scheduler, "evaluate", partial(evaluate, **TINY, slots=5))
+    monkeypatch.setattr(learned_scheduler, "time", SimpleNamespace(monotonic=itertools.count().__next__))
+    torch.save(schedulers.learned.state_dict(), start := tmp_path / "start.pt")
+    learned_scheduler.main(tmp_path / "out.pt", minutes=1.5 / 60, episodes=1, network=True, init=start)
+    moved = learned_scheduler.load(tmp_path / "out.pt").layers[0].weight - schedulers.learned.layers[0].weight
+    assert 0 < moved.abs().max() < 0.1
+    assert "uma-fair" in capsys.readouterr().out

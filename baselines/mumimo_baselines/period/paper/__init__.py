@@ -1,6 +1,6 @@
 """Yi and Au's criteria, algorithms and theorems.
 
-Where the paper is in the code, besides the criteria of docs/paper.md:
+Where the paper is in the code, besides what criteria.py has:
 
 - (1), (26) to (30): the signal and its precoders: `mumimo_env.block_diagonalize`.
 - (2) to (4), (6): principal angles: `mumimo_env.principal_angles`.

@@ -1,9 +1,9 @@
-"""Criteria for adding a user to a group. docs/paper.md gives our reading of each.
+"""Criteria for adding a user to a group. The numbers in brackets are the paper's equations.
 
 Every one is `criterion(problem, candidates, members)`. It takes two lists of user indices and gives
 one score per candidate, larger being better; where the paper minimises, the score is the negative.
-Each candidate is compared with the stacked channels of the members. `theta` stands for their
-`min(p, q)` principal angles.
+A candidate's row space is compared with that of the members' stacked channels. `theta` stands for
+their `min(p, q)` principal angles.
 """
 
 import math
@@ -33,13 +33,16 @@ __all__ = [
 
 
 def largest_angle(problem: Problem, candidates: Sequence[int], members: Sequence[int]) -> NDArray:
-    """The largest `theta`, in radians; a right angle if there is none."""
+    """The largest `theta` (4), in radians; a right angle if there is none."""
     largest = np.fmax.reduce(principal_angles(problem, candidates, members), axis=1)
     return np.where(np.isnan(largest), np.pi / 2, largest)
 
 
 def collinearity(problem: Problem, candidates: Sequence[int], members: Sequence[int]) -> NDArray:
-    """Minus `|tr(A B^H)| / (|A| |B|)`, with A and B the two sides' `H^H H`."""
+    """Minus `|tr(A B^H)| / (|A| |B|)` (5).
+
+    The trace needs equal shapes, so A and B are the two sides' `H^H H`.
+    """
     candidates, members = _checked(problem, candidates, members)
     channels = problem.channels
 
@@ -54,38 +57,52 @@ def collinearity(problem: Problem, candidates: Sequence[int], members: Sequence[
 
 
 def chordal(problem: Problem, candidates: Sequence[int], members: Sequence[int]) -> NDArray:
-    """The chordal distance, `sqrt(sum of sin^2 theta)`."""
+    """The chordal distance, `sqrt(sum of sin^2 theta)`.
+
+    The paper's form with projectors, after (5), holds only for equal dimensions.
+    """
     return np.sqrt(np.nansum(np.sin(principal_angles(problem, candidates, members)) ** 2, axis=1))
 
 
 def geometric(problem: Problem, candidates: Sequence[int], members: Sequence[int]) -> NDArray:
-    """Minus the product of `cos^2 theta`, which is `cos^2` of the geometrical angle; 0 if none."""
+    """Minus the product of `cos^2 theta`, which is `cos^2` of the geometrical angle (7), (9); 0 if none.
+
+    The form with a determinant (8) holds only for an orthonormal channel.
+    """
     angles = principal_angles(problem, candidates, members)
     return np.where(np.isnan(angles[:, 0]), 0.0, -np.nanprod(np.cos(angles) ** 2, axis=1))
 
 
 def grouping(problem: Problem, candidates: Sequence[int], members: Sequence[int]) -> NDArray:
-    """The grouping-oriented criterion: minus the sum of `cos^2 theta`."""
+    """The grouping-oriented criterion (12), preferred to (11): minus the sum of `cos^2 theta`."""
     return -np.nansum(np.cos(principal_angles(problem, candidates, members)) ** 2, axis=1)
 
 
 def selection(problem: Problem, candidates: Sequence[int], members: Sequence[int]) -> NDArray:
-    """The simplified selection-oriented criterion: Theorem 2's gain.
+    """The simplified selection-oriented criterion (17), (19): Theorem 2's gain.
 
-    That is `log2(rho det(Hbar Hbar^H) sin^2 psi)` plus a constant, with `Hbar = H / sqrt(rho)`.
+    That is `log2(rho det(Hbar Hbar^H) sin^2 psi)` plus a constant, with `Hbar = H / sqrt(rho)`. We take
+    `rho` to the first power, as printed. Equation (18) holds only for one antenna.
     """
     return capacity_gain(problem, candidates, members)
 
 
 def selection_full(problem: Problem, candidates: Sequence[int], members: Sequence[int]) -> NDArray:
-    """Theorem 2's gain less its loss, as printed. It favours correlated users and does badly."""
+    """Theorem 2's gain less its loss (13), (16), as printed.
+
+    The proof's last approximation leaves the newcomer's `sin^2 psi` in the denominator, so it favours
+    correlated users and does badly.
+    """
     return _difference(
         capacity_gain(problem, candidates, members), capacity_loss(problem, candidates, members)
     )
 
 
 def selection_corrected(problem: Problem, candidates: Sequence[int], members: Sequence[int]) -> NDArray:
-    """The change in `sum of log2(gain P / M_T)` over all the group's streams. Not in the paper."""
+    """The change in `sum of log2(gain P / M_T)` over all the group's streams.
+
+    It is not in the paper, but is the change in rate at high SNR that Theorem 2 sets out to approximate.
+    """
     candidates, members = _checked(problem, candidates, members)
 
     def high_snr_rate(group: list[int]) -> float:
@@ -99,7 +116,7 @@ def selection_corrected(problem: Problem, candidates: Sequence[int], members: Se
 
 
 def projected_norm(problem: Problem, candidates: Sequence[int], members: Sequence[int]) -> NDArray:
-    """Greedy zero-forcing: the Frobenius norm of the channel in the members' null space."""
+    """Greedy zero-forcing (Section V): the Frobenius norm of the channel in the members' null space."""
     return np.sqrt(projected_gains(problem, candidates, members).sum(axis=1) / 10 ** (problem.snr_db / 10))
 
 
