@@ -123,7 +123,6 @@ def teacher(obs: Obs) -> NDArray:
 
 def imitate(scheduler: Scheduler, envs: Any, seconds: float, rng: np.random.Generator) -> None:
     """Fit the scores to the teacher's choices, on subbands that still have a choice."""
-    end = time.monotonic() + seconds
     obs, _ = envs.reset(seed=rng.integers(TRAINING_SEEDS, size=envs.num_envs).tolist())
     examples = []
     for _ in range(IMITATION_STEPS):
@@ -135,6 +134,7 @@ def imitate(scheduler: Scheduler, envs: Any, seconds: float, rng: np.random.Gene
     features, is_legal, choices = (torch.cat(each) for each in zip(*examples, strict=True))
 
     optimiser = torch.optim.AdamW(scheduler.parameters(), 0.01, weight_decay=0.1)
+    end = time.monotonic() + seconds
     while (left := end - time.monotonic()) > 0:
         optimiser.param_groups[0]["lr"] = 0.01 * left / seconds
         batch = torch.randint(len(choices), (256,))
@@ -191,7 +191,7 @@ def main(
 ) -> None:
     """Train on one core, save the weights in OUT, and score them before and after RL on validation seeds.
 
-    With --init, RL starts from those weights, and there is no imitation.
+    The weights after imitation are saved beside OUT. With --init, RL starts from those in place of imitating.
     """
     torch.set_num_threads(1)
     torch.manual_seed(seed)

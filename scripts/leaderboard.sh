@@ -6,6 +6,7 @@ set -euo pipefail
 cd "$(dirname "$0")/../docs/results"
 
 score() {
+    if [ -e "$1.json" ] && [ ! -e "$1.json.partial" ]; then return; fi
     mumimo evaluate --jobs 2 --resume --json "$1.json" "${@:2}"
 }
 
@@ -36,10 +37,9 @@ for scenario in nr-fair nr-xr nr-files; do
     score $scenario-learned --scenario $scenario --episodes 200 --policies pf,index,agent --predictor ../../scripts/predictors.py:learned
 done
 predictors=wiener,../../scripts/classical_predictor.py:autocorrelation
-for name in untrained learned learned_in_network; do
-    predictors=$predictors,../../scripts/predictors.py:$name
-done
-score nr-tuned-predictors --scenario nr-fair --episodes 200 --policies pf-tuned --predictor $predictors
+ours=../../scripts/predictors.py
+predictors=$predictors,$ours:untrained,$ours:learned_in_network
+score nr-tuned-predictors --scenario nr-fair --episodes 200 --policies pf-tuned --predictor $predictors,$ours:learned
 example=../../scripts/schedulers.py
 score nr-3gpp --scenario nr-fair --link 3gpp --episodes 200 --baseline pf-tuned \
     --policies pf,first-fit,sus,pf-tuned,imitated=$example:imitated,learned=$example:learned,index,agent
@@ -63,11 +63,11 @@ for scenario in uma-fair uma-xr uma-files; do
 done
 score uma-files-mixed --scenario uma-files --max-rx-antennas 4 --episodes 20 --baseline algorithm1 --policies algorithm1,index
 if [ ! -e uma-ppo.json ]; then
-    python ../../scripts/train_compact.py ppo uma-xr ppo.zip
-    score uma-ppo --scenario uma-xr --episodes 20 --baseline pf --policies pf,ppo=ppo.zip
-    rm ppo.zip
+    model=$(mktemp -d)/ppo.zip
+    python ../../scripts/train_compact.py ppo uma-xr "$model"
+    score uma-ppo --scenario uma-xr --episodes 20 --baseline pf --policies "pf,ppo=$model"
 fi
 if [ -n "${1-}" ]; then
     score nr-tracks --scenario nr-fair --channels "$1" --axes "drop user rx tx time subband" --snr-db 130 --split all \
-        --policies pf-tuned --predictor $predictors,../../scripts/predictors.py:told_the_top_speed
+        --policies pf-tuned --predictor $predictors,$ours:learned,$ours:told_the_top_speed
 fi

@@ -74,7 +74,7 @@ def gain_rows(saved: Callable[[str], Results]) -> list[list[str]]:
 
 def part_rows(saved: Callable[[str], Results]) -> list[list[str]]:
     """What a rule gains from each part of the agent's action, and from all three."""
-    rows = [["% change from the agent's"], *([f"{part} alone"] for part in PARTS), ["all three"]]
+    rows = [["% change, with the agent's"], *([f"{part} alone"] for part in PARTS), ["all three"]]
     for scenario, rule in RULES.items():
         whole, parts = saved(scenario), saved(f"{scenario}-parts")
         scores = [

@@ -19,6 +19,8 @@ learned_in_network.load_state_dict(
 )
 untrained = _Predictor()
 """Its networks give zero, which leaves three plain rounds of sparse Bayesian learning."""
+for _weights in untrained.parameters():
+    torch.nn.init.zeros_(_weights)  # random hidden layers would give it another digest in every process
 
 
 def told_the_top_speed(past: Any) -> tuple[torch.Tensor, torch.Tensor]:

@@ -27,7 +27,7 @@ _LOADS = {"half the load": 0.5, "twice the load": 2.0}
 
 
 def main(folder: Path, drops: int = 3, jobs: int = 1) -> None:
-    """FOLDER keeps each entry's results, so a run that was stopped goes on."""
+    """FOLDER keeps each entry's results, so a stopped run goes on. Changed weights need a new one."""
     folder.mkdir(parents=True, exist_ok=True)
     print("| change | " + " | ".join(f"`{each}`" for each in _RIVALS) + " |")
     print("| --- " + "| ---: " * len(_RIVALS) + "|")
