@@ -39,6 +39,7 @@ def test_sb3s_checker(scenario):
         (MaskablePPO, {"n_steps": 64}, False),
     ],
 )
+@pytest.mark.slow
 def test_stock_algorithms_train_and_their_saved_models_are_scored(algorithm, options, flat, tmp_path):
     env = FlattenObservation(gymnasium.make(ID)) if flat else gymnasium.make(ID)
     model = algorithm("MlpPolicy" if flat else "MultiInputPolicy", env, seed=0, **options)

@@ -35,6 +35,7 @@ def noisy(obs):
         ("nr-files", {**FILES, "link": "3gpp"}),
     ],
 )
+@pytest.mark.slow
 def test_the_tables_give_back_the_figures_of_evaluate(scenario, keywords):
     policies = ["pf", "sus", noisy]
     found = trace(policies, scenario, **SHORT, **keywords)

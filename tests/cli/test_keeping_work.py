@@ -60,6 +60,7 @@ def numbers(path):
 
 
 @pytest.mark.parametrize(("options", "finished", "again"), [(PERIOD, "13 of 20", 42), (CELL, "48 of 60", 48)])
+@pytest.mark.slow
 def test_an_interrupted_run_shows_its_part_and_resumes_to_the_same_numbers(scored, options, finished, again):
     scored(*options, "--json", "whole.json")
     status, out, err, _ = scored(*options, "--json", "r.json", "--csv", "r.csv", stop_at=200)
@@ -95,6 +96,7 @@ def test_a_killed_run_resumes_even_from_half_a_line(scored):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+@pytest.mark.slow
 def test_workers_end_with_a_killed_run(tmp_path):
     (tmp_path / "mine.py").write_text("import os\n\ndef f(obs):\n    os.kill(int(os.environ['RUN']), 9)\n")
     command = 'RUN=$$ exec "$0" -m mumimo_cli evaluate --policies mine.py:f --jobs 2'
@@ -105,6 +107,7 @@ def test_workers_end_with_a_killed_run(tmp_path):
     assert ended.returncode == -9
 
 
+@pytest.mark.slow
 def test_a_changed_policy_is_played_again_and_finished_results_are_not_replaced_by_a_part(scored):
     scored(*PERIOD, "--json", "r.json")
     whole = Path("r.json").read_text()

@@ -37,6 +37,7 @@ each_kind = pytest.mark.parametrize(
 @each_kind
 @pytest.mark.parametrize("threads", [1, 4])
 @pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.slow
 def test_the_native_vector_env_equals_sync_vector_env(keywords, threads, mode):
     native = gymnasium.make_vec(ID, N, num_threads=threads, autoreset_mode=mode, **keywords)
     plain = SyncVectorEnv([lambda: gymnasium.make(ID, **keywords)] * N, autoreset_mode=mode)
@@ -72,6 +73,7 @@ def test_the_native_vector_env_equals_sync_vector_env(keywords, threads, mode):
 
 @each_kind
 @pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.slow
 def test_the_native_vec_env_equals_dummy_vec_env(keywords, threads):
     pair = (
         MuMimoVecEnv(N, num_threads=threads, **keywords),
@@ -184,6 +186,7 @@ each_cell = pytest.mark.parametrize("keywords", CELLS, ids=["xr", "direct with a
 
 @each_cell
 @pytest.mark.parametrize(("mode", "threads"), list(zip(AutoresetMode, [1, 2, 4], strict=True)))
+@pytest.mark.slow
 def test_the_cells_vector_env_equals_sync_vector_env(keywords, mode, threads):
     native = gymnasium.make_vec(CELL, N, num_threads=threads, autoreset_mode=mode, **keywords)
     pair = native, SyncVectorEnv([lambda: gymnasium.make(CELL, **keywords)] * N, autoreset_mode=mode)

@@ -32,6 +32,7 @@ def test_seeds_draw_and_earn_what_they_did(release, case):
 
 
 @pytest.mark.parametrize("scenario", CELL_SCENARIOS)
+@pytest.mark.slow
 def test_schedulers_score_what_they_did(release, scenario):
     assert_holds(recorded(release, "cell-scores")[scenario], cell_probes.scores(scenario))
 
@@ -75,6 +76,7 @@ def test_stored_networks_score_what_they_did(release):
 
 
 @pytest.mark.parametrize("method", cell_probes.TRAINING_METHODS)
+@pytest.mark.slow
 def test_a_run_folder_resumes_as_it_would_have(release, method):
     assert_holds(recorded(release, "cell-resumed")[method], cell_probes.resumed(release, method), 2e-3)
 

@@ -37,6 +37,7 @@ def test_compact_interfaces_show_and_earn_what_they_did(release, scenario):
 
 
 @pytest.mark.parametrize("scenario", NR_SCENARIOS)
+@pytest.mark.slow
 def test_schedulers_score_what_they_did(release, scenario):
     assert_holds(recorded(release, "nr-scores")[scenario], nr_probes.scores(scenario), SINGLE_PRECISION)
 
@@ -68,6 +69,7 @@ def test_an_evaluation_with_a_users_functions_goes_on_from_its_journal(release, 
 
 
 @pytest.mark.filterwarnings("ignore:loading .* can run any code")
+@pytest.mark.slow
 def test_stored_networks_score_what_they_did(release):
     assert_holds(recorded(release, "nr-stored"), nr_probes.stored_scores(release), SINGLE_PRECISION)
 

@@ -108,6 +108,7 @@ def without_share_intervals(value):
     return re.sub(r" \[[\d., ]+\]", "", value) if isinstance(value, str) else value
 
 
+@pytest.mark.slow
 def test_written_files(release):
     """The first release's intervals of shares were too narrow, and a wrong result is not held to."""
     old, new = recorded(release, "files"), probes.files()
@@ -117,6 +118,7 @@ def test_written_files(release):
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.slow
 def test_seeds_draw_and_earn_what_they_did(release, scenario):
     assert_holds(recorded(release, "episodes")[scenario], probes.episodes(scenario))
 

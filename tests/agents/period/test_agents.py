@@ -88,6 +88,7 @@ def test_predicting_and_scheduling_agree(agent, task):
 
 
 @pytest.mark.parametrize("task", TASKS)
+@pytest.mark.slow
 def test_sampling_closes_most_of_the_gap_to_the_optimum(agent, task):
     missed = []
     for problem in problems(40, "medium", task=task, max_rx_antennas=1):
@@ -105,6 +106,7 @@ def test_sampling_closes_most_of_the_gap_to_the_optimum(agent, task):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("task", TASKS)
+@pytest.mark.slow
 def test_the_shipped_agent_takes_any_problem(agent, task):
     h = white(np.random.default_rng(0), 2, 2, 4)
     odd = [[h[0]], [np.zeros(4)] * 3, [h[0], h[0], np.zeros(4), h[1], np.ones((2, 4))], [[1], [2]]]

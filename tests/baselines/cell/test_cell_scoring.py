@@ -31,6 +31,7 @@ def packet_delays(run, size=None):
 
 
 @pytest.mark.parametrize("scenario", ["cell-fair", "cell-xr", "cell-files"])
+@pytest.mark.slow
 def test_every_column_can_be_recomputed(scenario):
     score = evaluate("m-lwdf", scenario, episodes=6, seed=9, slots=150, reference="edf").policies["m-lwdf"]
     run, pf, edf = runs(scenario, ["m-lwdf", "pf", "edf"])
@@ -63,6 +64,7 @@ def test_every_column_can_be_recomputed(scenario):
     assert {name: getattr(score, name) for name in expected} == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_long_delays_are_counted_to_half_a_percent():
     def nobody(obs):
         return np.zeros(2)

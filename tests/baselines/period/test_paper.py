@@ -137,6 +137,7 @@ def table_two(problem, score):
 
 
 @pytest.mark.parametrize("name", CRITERIA)
+@pytest.mark.slow
 def test_the_algorithms_follow_their_tables(name):
     for problem in [*problems(8, "medium", **MILD), *problems(2, num_users=3, tx_antennas=16, **MILD)]:
         first, second = table_one(problem, FORMULAS[name]), table_two(problem, FORMULAS[name])
@@ -147,6 +148,7 @@ def test_the_algorithms_follow_their_tables(name):
 
 
 @pytest.mark.parametrize(("users", "size"), [(6, 2), (5, 2), (7, 3), (5, 3), (3, 1), (2, 5)])
+@pytest.mark.slow
 def test_conventional_is_the_max_min_arrangement(users, size):
     every = {
         tuple(sorted(tuple(sorted(order[start : start + size])) for start in range(0, users, size)))

@@ -174,6 +174,7 @@ def test_the_simple_rules():
 
 
 @pytest.mark.parametrize(("task", "name"), EVERY_POLICY)
+@pytest.mark.slow
 def test_a_policy_plays_its_schedule_from_observations(task, name):
     env = make(task=task, num_users=8, tx_antennas=8, power_allocation="equal", lookahead=False)
     policy = make_policy(name, env)

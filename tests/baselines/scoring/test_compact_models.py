@@ -62,6 +62,7 @@ def test_a_model_and_its_zip_stand_beside_full_policies_on_the_same_seeds(
         ("cell-xr", ["edf", "agent"], lambda obs: 0 * obs[:24]),
     ],
 )
+@pytest.mark.slow
 def test_the_keyword_gives_a_function_the_compact_view_and_leaves_the_others_alone(scenario, rivals, zero):
     options = {"scenario": scenario, "episodes": 2, "seed": 0}
     scores = evaluate({"mine": zero, **{name: name for name in rivals}}, interface="compact", **options)
@@ -109,6 +110,7 @@ def test_a_model_of_another_environment_is_refused(env_id, keywords, message):
 
 @pytest.mark.parametrize("scenario", ["medium", "paper-selection", "cell-fair", "cell-xr"])
 @pytest.mark.parametrize("norm_obs", [False, True])
+@pytest.mark.slow
 def test_a_zip_asks_for_its_statistics_only_if_it_needs_them(scenario, norm_obs, tmp_path, recwarn):
     envs = VecNormalize(MuMimoVecEnv(2, scenario=scenario, interface="compact"), norm_obs=norm_obs)
     PPO("MlpPolicy", envs, n_steps=32, n_epochs=1, seed=0).learn(64).save(path := tmp_path / "model.zip")

@@ -70,6 +70,7 @@ def test_other_jobs_share_a_default_run_of_the_cell(tmp_path):
     assert (shared.error, shared.values) == (None, alone.values)
 
 
+@pytest.mark.slow
 def test_a_policy_that_cannot_be_sent_is_played_here():
     policy = Resetting()
     policy.lock = threading.Lock()

@@ -69,6 +69,7 @@ def full_action(obs, settings, order, action):
 
 
 @each_cell
+@pytest.mark.slow
 def test_only_the_view_changes(keywords):
     """The full environment takes the weights that the page gives, and both play the same slots."""
     full, compact = (make(**keywords, slots=120, interface=each) for each in ("full", "compact"))
@@ -96,6 +97,7 @@ def test_with_perfect_knowledge_zero_is_proportional_fairness():
 
 
 @pytest.mark.parametrize(("scenario", "sign"), [("cell-fair", 1), ("cell-xr", 1), ("cell-files", -1)])
+@pytest.mark.slow
 def test_zero_is_no_worse_than_proportional_fairness(scenario, sign):
     compact, full = (gymnasium.make_vec(each, 16, scenario=scenario) for each in (COMPACT, CELL))
     zero, pf = played(lambda _: np.zeros((16, 24)), compact), played(make_policy("pf", full), full)

@@ -104,6 +104,7 @@ def test_files_that_do_not_belong_together_are_named(files, message, tmp_path):
         load_channels(tmp_path, AXES)
 
 
+@pytest.mark.slow
 def test_a_large_folder_is_read_a_file_at_a_time_and_the_limit_holds(tmp_path, monkeypatch):
     monkeypatch.setattr("mumimo_env.channels.load._MAX_CHECKED_NUMBERS", 0)
     monkeypatch.setattr("mumimo_env.channels.joining._KEPT_BYTES", 0)

@@ -21,10 +21,12 @@ def users_of(problem):
     ("split", "users"),
     [(None, range(70)), ("validation", range(70, 80)), ("test", range(80, 100)), ("all", range(100))],
 )
+@pytest.mark.slow
 def test_a_pool_is_split_by_user(split, users):
     assert set().union(*map(users_of, problems(250, **POOLED, split=split))) == set(users)
 
 
+@pytest.mark.slow
 def test_every_episode_is_a_fresh_draw_from_the_test_users():
     results = evaluate("sus", **POOLED, episodes=50, seed=0)
     expected = [schedule("sus", problem).rate for problem in problems(50, **POOLED, split="test")]

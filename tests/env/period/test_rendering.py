@@ -20,6 +20,7 @@ def test_text_shows_budgets_rates_and_who_is_left():
     [{}, {"scenario": "massive"}, {"channels": np.diag([1e-6j, 0, 1e-7]), "axes": "user tx", "snr_db": 160}],
     ids=["default", "massive", "loaded"],
 )
+@pytest.mark.slow
 def test_a_groups_colour_grows_as_it_fills(keywords):
     env = make(render_mode="rgb_array", **keywords)
     env.reset(seed=0)

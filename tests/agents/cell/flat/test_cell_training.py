@@ -111,6 +111,7 @@ def test_the_command_fine_tunes_on_tracks_and_says_how_to_score(mumimo, monkeypa
         (["--scenario", "cell-xr", "--task", "selection"], "--task is for one period"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_is_one_line_and_leaves_nothing(mumimo, arguments, message):
     status, out, err = mumimo("train", *arguments)
     assert (status, out, err.count("\n")) == (1, "", 1)

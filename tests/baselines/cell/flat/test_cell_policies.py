@@ -26,6 +26,7 @@ def groups(name, count, **keywords):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", cell_policy_names())
+@pytest.mark.slow
 def test_every_policy_plays_alike_alone_in_a_batch_and_in_evaluate(name):
     keywords = {"slots": 30, "num_users": 7, "offered_mbps": 100, "file_kb": 30, "control": "direct"}
     csi = {"csi": "perfect"} if name == "genie" else {}
@@ -186,6 +187,7 @@ def test_index_also_plays_through_weights():
     assert ours > edf + 0.05
 
 
+@pytest.mark.slow
 def test_tuning_improves_a_poor_start_and_uses_only_training_seeds(mumimo, monkeypatch):
     make, first_key, seeds = FlatBenchmark.make, trials.first_key, []
     monkeypatch.setattr(

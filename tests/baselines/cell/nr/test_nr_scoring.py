@@ -19,6 +19,7 @@ CHOOSERS = ("round-robin", "algorithm1", "algorithm2", "su-pf", "su-pf-tuned")
 
 
 @pytest.mark.parametrize("name", nr_policy_names())
+@pytest.mark.slow
 def test_a_scheduler_plays_from_observations_as_evaluate_scores_it(name):
     own = {"control": "direct", "observe_estimates": "algorithm" in name} if name in CHOOSERS else {}
     own |= {"control": "assignments"} if name in ("sus", "first-fit") else {}
@@ -203,6 +204,7 @@ def test_index_meets_its_targets():
     ("goal", "scenario"), [("short-term", "nr-fair"), ("xr", "nr-xr"), ("files", "nr-files")]
 )
 @pytest.mark.parametrize("link", ["simple", "3gpp"])
+@pytest.mark.slow
 def test_every_constant_of_index_is_tuned_and_has_an_effect(link, goal, scenario):
     first = (FIRST_GUESSES if link == "simple" else FIRST_GUESSES_3GPP)[goal]
     names, guesses = list(first), np.array(list(first.values()))

@@ -18,6 +18,7 @@ from mumimo_env import CELL_SCENARIOS, SCENARIOS
 
 @pytest.mark.parametrize("control", ["weights", "direct"])
 @pytest.mark.parametrize("scenario", CELL_SCENARIOS)
+@pytest.mark.slow
 def test_gymnasium_checker(scenario, control):
     with warnings.catch_warnings(action="error"):
         check_env(make(scenario, control=control), skip_render_check=scenario != "cell-xr")

@@ -31,6 +31,7 @@ def test_with_perfect_knowledge_what_is_expected_arrives(snr_db, rate):
 
 @pytest.mark.parametrize("name", sorted(set(cell_policy_names()) - {"genie"}))
 @pytest.mark.parametrize("pilot_gain_db", [0, 40])
+@pytest.mark.slow
 def test_a_user_in_outage_does_not_starve_the_others(name, pilot_gain_db):
     tracks = fading_tracks(6, 2, 8, 101)
     tracks[:, 2] *= 1e-3

@@ -128,6 +128,7 @@ def test_a_nan_is_placed_by_its_track_and_time(monkeypatch):
 @pytest.mark.parametrize("link", ["mcs", "mcs-aware"])
 @pytest.mark.parametrize("shape", [(4, 2, 8), (3, 1, 2)])
 @pytest.mark.parametrize("jumps", ["anywhere", "in quarter turns", "a little"])
+@pytest.mark.slow
 def test_a_common_phase_in_each_sample_does_no_harm(jumps, shape, link):
     tracks, rng = fading_tracks(*shape, 201), np.random.default_rng(1)
     size = (1, shape[0], 1, 1, 201)

@@ -102,6 +102,7 @@ def test_frames_have_the_documented_sizes_and_times():
     assert scipy.stats.kstest(np.mean(times, axis=1) % (1000 / 60), "uniform", (0, 1000 / 60)).pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_one_user_with_poisson_files_has_the_delay_of_queueing_theory():
     """A file takes four slots at 4 bit/s/Hz. M/D/1 then waits `load * service / (2 (1 - load))`."""
     link = {"csi": "perfect", "link": "ideal", "snr_db": 10 * np.log10(15.00001)}

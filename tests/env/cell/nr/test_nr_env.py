@@ -38,6 +38,7 @@ def test_both_checkers_pass(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.slow
 def test_a_batch_gives_what_single_environments_give(kind, threads):
     keywords = {**SMALL, "scenario": "nr-fair", "slots": 12, **KINDS[kind]}
     native = gymnasium.make_vec(NR, 3, num_threads=threads, **keywords)

@@ -104,6 +104,7 @@ def boastful(past):
         ("nr-xr", {"link": "3gpp", "deadline_ms": 45, "offered_mbps": 20, "predictor": boastful}),
     ],
 )
+@pytest.mark.slow
 def test_plain_lists_deliver_drop_and_show_the_same(scenario, keywords):
     env, rng = make(scenario, **SMALL, subbands=4, slots=220, **keywords), np.random.default_rng(0)
     obs, info = env.reset(seed=5)
@@ -195,6 +196,7 @@ def test_the_observation_shows_no_true_channel_no_future_and_no_outcome_before_i
 
 
 @pytest.mark.parametrize("scenario", ["nr-fair", "nr-xr"])
+@pytest.mark.slow
 def test_first_tries_fail_about_one_time_in_ten(scenario):
     score = evaluate("pf", scenario, episodes=2, slots=1200, split="validation").policies["pf"]
     assert 0.085 < score.block_failures < 0.115
@@ -214,6 +216,7 @@ def test_the_offset_does_not_wind_up_at_the_top_of_the_table():
     assert read_users(infos).link_offset.min() > -0.2
 
 
+@pytest.mark.slow
 def test_more_power_never_lowers_the_value_of_pf():
     snrs = [-10, 0, 10, 20, 30, 45, 60, 80]
     sweep = evaluate("pf", "nr-fair", episodes=4, slots=150, snr_db=snrs, split="validation").sweep
@@ -223,6 +226,7 @@ def test_more_power_never_lowers_the_value_of_pf():
 
 
 @pytest.mark.parametrize("blocked", [slice(0, None), slice(100, 300)], ids=["always", "for a while"])
+@pytest.mark.slow
 def test_a_user_in_outage_does_not_take_the_cell_and_can_come_back(blocked):
     samples = fading_track(4, 2, 4, 502, 4, shift=0.01)
     samples[0, :, :, blocked] *= 1e-4

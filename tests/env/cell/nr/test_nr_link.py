@@ -88,6 +88,7 @@ def test_rules_that_choose_groups_keep_within_the_layers():
 
 
 @pytest.mark.parametrize(("link", "target"), [("simple", 0.01), ("3gpp", 0.3)])
+@pytest.mark.slow
 def test_olla_reaches_its_target(link, target):
     env = make(**SMALL, link=link, bler_target=target, slots=2400, subbands=4)
     infos = {key: values[1000:] for key, values in infos_of(env, make_policy("pf", env)).items()}

@@ -81,6 +81,7 @@ def test_null_subcarriers_are_skipped_and_null_subbands_are_warned_of(leak):
     ("samples", "blocked", "loss"),
     [(1500, slice(3, 1100), 0), (1400, slice(1010), 1e-4), (500, slice(200), 0)],
 )
+@pytest.mark.slow
 def test_a_user_who_starts_out_blocked_comes_back(env_id, samples, blocked, loss):
     channels = fading_track(3, 1, 4, samples, 1, shift=0.02)[..., 0]
     flat = {"link": "mcs-aware"} if "Cell" in env_id else {}

@@ -107,6 +107,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_a_plain_slot_gives_the_same_precoders_sinrs_and_bits(case):
     env = make(**{"slots": 24, **CASES[case]})
     settings, (obs, _) = env.mumimo_settings, env.reset(seed=1)
