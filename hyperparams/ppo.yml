@@ -26,7 +26,7 @@ MuMimoCellCompact-v0:
   policy_kwargs: {log_std_init: -1.3}
   normalize: {norm_obs: false, norm_reward: true}
 
-MuMimoNRCompact-v0:
+MuMimoNRCompact-v0: &nr
   policy: MlpPolicy
   n_timesteps: 598_016
   n_envs: 64
@@ -41,14 +41,7 @@ MuMimoNRCompact-v0:
 
 # Only scripts/train_compact.py reads these, since the Zoo would give one agent a whole network.
 the cells of MuMimoNetworkCompact-v0:
-  policy: MlpPolicy
+  <<: *nr
   n_timesteps: 596_736  # steps of a cell
   n_envs: 63  # three networks
-  n_steps: 64
   batch_size: 504
-  n_epochs: 4
-  gamma: 0.95
-  gae_lambda: 0.6
-  learning_rate: lin_0.001
-  policy_kwargs: {log_std_init: -1}
-  normalize: {norm_obs: false, norm_reward: true}

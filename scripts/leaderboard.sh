@@ -1,13 +1,15 @@
 #!/usr/bin/env bash
-# Score every row of the leaderboard into docs/results. It takes about five hours on two cores.
+# Score every row of the leaderboard into docs/results. It takes some hours on two cores.
 # A run that was stopped goes on, and one that has ended is kept: delete its file to score it again.
 # $1, if it is given, is the absolute path of Sionna's recordings, on which the predictors are then scored too.
 set -euo pipefail
 cd "$(dirname "$0")/../docs/results"
 
+has_ended() {
+    [ -e "$1.json" ] && [ ! -e "$1.json.partial" ]
+}
 score() {
-    if [ -e "$1.json" ] && [ ! -e "$1.json.partial" ]; then return; fi
-    mumimo evaluate --jobs 2 --resume --json "$1.json" "${@:2}"
+    has_ended "$1" || mumimo evaluate --jobs 2 --resume --json "$1.json" "${@:2}"
 }
 
 for scenario in paper-grouping paper-selection medium large; do
@@ -43,7 +45,7 @@ score nr-tuned-predictors --scenario nr-fair --episodes 200 --policies pf-tuned 
 example=../../scripts/schedulers.py
 score nr-3gpp --scenario nr-fair --link 3gpp --episodes 200 --baseline pf-tuned \
     --policies pf,first-fit,sus,pf-tuned,imitated=$example:imitated,learned=$example:learned,index,agent
-test -e nr-fair-parts.json || python ../../scripts/nr_parts.py nr-fair-parts.json
+has_ended nr-fair-parts || python ../../scripts/nr_parts.py nr-fair-parts.json
 score nr-capacity --scenario nr-xr --num-users 2,4,6,8,10,12,14 --slots 3500 --episodes 16 --policies pf,max-rate-tuned,m-lwdf-tuned,index
 
 score_network() {  # the scenario, its traffic, and more rows
@@ -59,10 +61,10 @@ score uma-predictors --scenario uma-fair --episodes 20 --policies pf-tuned --pre
 score uma-example --scenario uma-fair --episodes 20 --baseline learned \
     --policies learned=$example:learned,learned_in_network=$example:learned_in_network
 for scenario in uma-fair uma-xr uma-files; do
-    test -e $scenario-parts.json || python ../../scripts/nr_parts.py $scenario-parts.json --scenario $scenario --episodes 6
+    has_ended $scenario-parts || python ../../scripts/nr_parts.py $scenario-parts.json --scenario $scenario --episodes 20
 done
 score uma-files-mixed --scenario uma-files --max-rx-antennas 4 --episodes 20 --baseline algorithm1 --policies algorithm1,index
-if [ ! -e uma-ppo.json ]; then
+if ! has_ended uma-ppo; then
     model=$(mktemp -d)/ppo.zip
     python ../../scripts/train_compact.py ppo uma-xr "$model"
     score uma-ppo --scenario uma-xr --episodes 20 --baseline pf --policies "pf,ppo=$model"

@@ -1,4 +1,4 @@
-"""Score a textbook rule with one part of a better scheduler swapped in: its weights, SRS or margins."""
+"""Score a textbook rule with one part of the agent's action swapped in: its weights, SRS or margins."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 import mumimo_agents
 from mumimo_baselines import evaluate, make_policy
-from mumimo_env import NETWORK_SCENARIOS
 
 PARTS = ("weights", "SRS", "margins")
 """Those of an action, in order."""
@@ -21,19 +20,18 @@ RULES = {"uma-fair": "pf-tuned", "uma-xr": "m-lwdf-tuned", "uma-files": "max-rat
 
 @dataclass
 class Swapped:
-    """A rule with this part of the donor's action."""
+    """A rule with this part of the agent's action."""
 
     rule: str
-    donor: str
     part: str
 
     def for_cell(self, env: Any) -> Callable[[Any], NDArray]:
         rule, place = make_policy(self.rule, env), PARTS.index(self.part)
-        donor = mumimo_agents.load().for_cell(env) if self.donor == "agent" else make_policy(self.donor, env)
+        agent = mumimo_agents.load().for_cell(env)
 
         def act(obs: Any) -> NDArray:
             parts = np.split(rule(obs), len(PARTS), axis=-1)
-            parts[place] = np.split(donor(obs), len(PARTS), axis=-1)[place]
+            parts[place] = np.split(agent(obs), len(PARTS), axis=-1)[place]
             return np.concatenate(parts, axis=-1)
 
         return act
@@ -41,8 +39,7 @@ class Swapped:
 
 def main(out: Path, scenario: str = "nr-fair", episodes: int = 200) -> None:
     """OUT is the .json file to write."""
-    donors = ("agent",) if scenario in NETWORK_SCENARIOS else ("pf-tuned", "index", "agent")
-    rows = {f"{part} of {donor}": Swapped(RULES[scenario], donor, part) for donor in donors for part in PARTS}
+    rows = {f"{part} of agent": Swapped(RULES[scenario], part) for part in PARTS}
     evaluate(rows, scenario, episodes=episodes, baseline=next(iter(rows))).save(out)
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+TRAINING_SEEDS = 2**32
+"""Training and tuning use the seeds below this one. The validation and test seeds are all higher."""
 _BLOCK = 32
 
 

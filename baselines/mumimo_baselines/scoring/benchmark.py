@@ -97,6 +97,8 @@ class Benchmark(ABC):
     """The trained agents that the command scores by default."""
     warm_up_keywords: ClassVar[Mapping[str, Any] | None] = None
     """If built-in policies have kernels to compile, the keywords under which all of them can act."""
+    replayed: ClassVar[int] = 3
+    """How many of the first instances may be played again, to notice a memory in a user's code."""
     tuning: ClassVar[Any] = None
     """What `mumimo tune` needs, if the problem has constants to tune."""
 
@@ -108,11 +110,6 @@ class Benchmark(ABC):
     def changed(self, **settings: Any) -> Self:
         """The same instances with other settings, which are not checked."""
         return type(self)(replace(self.instances, settings=self.instances.settings.changed(**settings)))
-
-    @property
-    def replayed(self) -> int:
-        """How many of the first instances may be played again, to notice a memory in a user's code."""
-        return 3
 
     @property
     def batch_size(self) -> int:

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from mumimo_baselines.cell.nr.policy import NR_POLICIES
 from mumimo_baselines.scoring.parallel import Mapper
-from mumimo_baselines.studies.trials import TRAINING_SEEDS, Candidates, Trial, all_on_each, merits, values_of
+from mumimo_baselines.studies.trials import Candidates, Trial, all_on_each, merits, values_of
 from mumimo_env.cell.api import CellSettings
+from mumimo_env.envs.seeding import TRAINING_SEEDS
 from mumimo_env.problems import problem_of
 
 POPULATION = 21

@@ -13,8 +13,6 @@ from mumimo_env.cell.api import CellSettings
 from mumimo_env.envs.batch import SelfThreading
 from mumimo_env.envs.seeding import first_key
 
-TRAINING_SEEDS = 2**32
-
 
 class Candidates(NamedTuple):
     rule: Callable[..., Any]

@@ -14,9 +14,10 @@ from mumimo_baselines.cell.flat.sus import sus
 from mumimo_baselines.problems import BENCHMARKS
 from mumimo_baselines.scoring.parallel import Mapper, mapper
 from mumimo_baselines.studies import network_trials
-from mumimo_baselines.studies.trials import TRAINING_SEEDS, Candidates, all_on_each, merits, values_of
+from mumimo_baselines.studies.trials import Candidates, all_on_each, merits, values_of
 from mumimo_env import checks
 from mumimo_env.cell.api import TRAFFIC, CellSettings
+from mumimo_env.envs.seeding import TRAINING_SEEDS
 from mumimo_env.problems import PROBLEMS
 
 _EPISODES = {  # for each candidate

@@ -12,10 +12,9 @@ from mumimo_agents.cell.nr.recipes import recipe_for
 from mumimo_agents.cell.nr.truth import Truth
 from mumimo_agents.training.inference import inference
 from mumimo_baselines.cell.play import new_episodes
-from mumimo_baselines.studies.trials import TRAINING_SEEDS
 from mumimo_env import read_users
 from mumimo_env.cell.api import CellEpisodes, NRSettings
-from mumimo_env.envs.seeding import first_key
+from mumimo_env.envs.seeding import TRAINING_SEEDS, first_key
 
 PLAYS = 4
 """Each seed is played this often, so that the luck of its channels and arrivals can be taken out."""

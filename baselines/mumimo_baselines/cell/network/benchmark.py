@@ -35,11 +35,8 @@ class NetworkBenchmark(NRBenchmark):
     format_version = 7
     power_keyword = "tx_power_dbm"
     later_keywords: ClassVar[Mapping[str, Any]] = {}
+    replayed = 1
     tuning = Tuning("network", index, FIRST_GUESSES_3GPP)
-
-    @property
-    def replayed(self) -> int:
-        return 1
 
     @property
     def batch_size(self) -> int:
