@@ -28,6 +28,10 @@ _NETWORKS: tuple[dict[str, Any], ...] = (
     {"indoor_share": 0.5, "speed_kmh": (10, 80)},
     {"num_users": 14, "max_rx_antennas": 4},
 )
+_CROWDED_NETWORKS: dict[str, tuple[dict[str, Any], ...]] = {
+    "files": ({"offered_mbps": 10}, {"offered_mbps": 14}, {"num_users": 18})
+}
+"""More of them for a traffic whose scenario leaves the cells idle so often that weights hardly matter."""
 _LONE_CELLS: tuple[dict[str, Any], ...] = (
     {},
     {"speed_kmh": (0, 10)},
@@ -49,7 +53,8 @@ def mixed_fitness(traffic: str, rng: np.random.Generator, run: Mapper, candidate
     compared with itself under the candidates that it gets in the other plays of the drop.
     """
     name = _SCENARIOS[traffic]
-    network = _settings(f"uma-{name}", _SHORTER[traffic] | _NETWORKS[rng.integers(len(_NETWORKS))])
+    networks = _NETWORKS + _CROWDED_NETWORKS.get(traffic, ())
+    network = _settings(f"uma-{name}", _SHORTER[traffic] | networks[rng.integers(len(networks))])
     drop = rng.integers(TRAINING_SEEDS, size=1).tolist()
     shifts = rng.choice(POPULATION, (_PLAYS, 1), replace=False)
     of_cells = (np.arange(POPULATION) + shifts) % POPULATION

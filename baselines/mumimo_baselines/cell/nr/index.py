@@ -66,7 +66,13 @@ _SHARED_GUESSES_3GPP = {
 _QUEUE_GUESSES_3GPP = {"sound_idle": -6.0, "margin_finishing": 0.2, "margin_load": 0.0}
 FIRST_GUESSES_3GPP = {
     "short-term": {**_SHARED_GUESSES_3GPP, "recent": -1.0},
-    "files": {**_SHARED_GUESSES_3GPP, **_QUEUE_GUESSES_3GPP, "first_bits": -0.1, "unsent": 0.0},
+    # The mixture is too noisy to find good weights for files, so these start near a fit to the agent's.
+    "files": {
+        **{**_SHARED_GUESSES_3GPP, **_QUEUE_GUESSES_3GPP, "rate_alone": -0.2, "rate_if_unsure": 1.2},
+        **{"mean_snr": -0.1, "staleness": -0.2, "first_bits": -0.1, "unsent": 0.0, "wait": 0.15},
+        **{"sound_weight": 0.2, "sound_mean_snr": 0.3, "margin": 0.3, "margin_retransmits": -0.4},
+        **{"margin_offset": -0.25, "margin_antennas": -0.4, "margin_rate": 0.5, "margin_load": -0.1},
+    },
     "xr": {
         **{**_SHARED_GUESSES_3GPP, **_QUEUE_GUESSES_3GPP, "rate_alone": -0.3, "sound_weight": 0.3},
         **{"first_bits": -0.2, "slack": -1.0, "need": -1.0, "hopeless": -4.0, "hope": 0.3},
@@ -81,6 +87,8 @@ def index(constants: Constants, view: NRView) -> NRDecision:
     is_queued = view.settings.traffic != "full-buffer"
     features = channel_features(view) | _harq_features(view)
     features |= queue_features(view, constants) if is_queued else _fairness_features(view)
+    # Where no estimate is good, groups are small, and a weak user takes a subband from a strong one.
+    features["rate_if_unsure"] = features["rate_alone"] * (1 - users.trust.max(axis=1, keepdims=True))
     log_weights = weighted_sum(constants, features)
 
     srs_features = sounding_features(view, view.unconfirmed_bits > 0)

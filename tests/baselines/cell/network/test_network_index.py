@@ -34,6 +34,14 @@ def test_it_keeps_up_with_weak_pilots_and_fast_users_and_gives_no_warning(scenar
     assert sign * (found.policies["index"].mean / found.policies[rival].mean - 1) > -0.02
 
 
+@pytest.mark.long
+def test_it_keeps_up_with_files_at_twice_the_load():
+    """It takes a whole episode for the files of weak users to pile up."""
+    rival = "max-rate-tuned"
+    found = evaluate(["index", rival], "uma-files", offered_mbps=12, seed=1, episodes=1, baseline=rival)
+    assert found.policies["index"].mean < 1.02 * found.policies[rival].mean
+
+
 @pytest.mark.parametrize(("traffic", "best"), [("full-buffer", 4), ("files", 15)])
 def test_each_candidate_is_credited_with_its_own_cells_however_much_they_differ(traffic, best):
     factors = np.ones((21, 1))
