@@ -63,7 +63,6 @@ score uma-example --scenario uma-fair --episodes 20 --baseline learned \
 for scenario in uma-fair uma-xr uma-files; do
     has_ended $scenario-parts || python ../../scripts/nr_parts.py $scenario-parts.json --scenario $scenario --episodes 20
 done
-score uma-files-mixed --scenario uma-files --max-rx-antennas 4 --episodes 20 --baseline algorithm1 --policies algorithm1,index
 if ! has_ended uma-ppo; then
     model=$(mktemp -d)/ppo.zip
     python ../../scripts/train_compact.py ppo uma-xr "$model"

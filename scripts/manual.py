@@ -154,6 +154,7 @@ _GENERATORS: dict[str, Any] = {
     "network-table": lambda scenario: _markdown(*network_report.leaderboard_rows(_saved(scenario))),
     "network-gains": lambda: _markdown(*network_report.gain_rows(_saved)),
     "parts-of-a-gain": lambda: _markdown(*network_report.part_rows(_saved)),
+    "network-robustness": lambda: _markdown(*network_report.robustness_rows(_saved)),
     "network-learners": lambda: _markdown(*network_report.learner_rows(_saved)),
     "headline-network": lambda: _markdown(*network_report.headline_rows(_saved)),
     "against-3gpp": lambda: _markdown(*network_report.efficiency_rows(_saved("uma-fair"))),

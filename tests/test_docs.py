@@ -10,9 +10,11 @@ from pathlib import Path
 import pytest
 
 import manual
+from mumimo_baselines import Results
 from mumimo_env import CANDIDATE_COLUMNS, CELL_COLUMNS
 from mumimo_env.cell.compact import USER_ENTRIES, Summary
 from mumimo_env.cell.nr.compact import Frame, HarqEntries
+from network_report import strongest_textbook
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -67,6 +69,17 @@ def test_every_entry_of_a_cells_compact_interface_is_described_in_its_place(name
 def test_what_is_generated_is_up_to_date():
     stale = [path.name for path, expected in manual.texts().items() if text(path) != expected]
     assert not stale, "run python scripts/manual.py"
+
+
+def test_away_from_the_scenarios_ours_are_at_most_two_percent_behind_the_strongest_rule():
+    trials = list((ROOT / "docs/results/uma-robustness").glob("*-rules.json"))
+    assert len(trials) == 19
+    for path in trials:
+        results = Results.load(path.with_name(path.name.replace("-rules", "")))
+        rival = results.policies[strongest_textbook(Results.load(path))]
+        sign = -1 if results.settings["scenario"] == "uma-files" else 1
+        for name in ("agent", "index"):
+            assert sign * (results.policies[name].mean / rival.mean - 1) > -0.02, (path.name, name)
 
 
 def test_the_readme_says_of_the_agent_what_the_leaderboard_shows():
