@@ -87,8 +87,9 @@ def index(constants: Constants, view: NRView) -> NRDecision:
     is_queued = view.settings.traffic != "full-buffer"
     features = channel_features(view) | _harq_features(view)
     features |= queue_features(view, constants) if is_queued else _fairness_features(view)
-    # Where no estimate is good, groups are small, and a weak user takes a subband from a strong one.
-    features["rate_if_unsure"] = features["rate_alone"] * (1 - users.trust.max(axis=1, keepdims=True))
+    if "rate_if_unsure" in constants:
+        # Where no estimate is good, groups are small, and a weak user takes a subband from a strong one.
+        features["rate_if_unsure"] = features["rate_alone"] * (1 - users.trust.max(axis=1, keepdims=True))
     log_weights = weighted_sum(constants, features)
 
     srs_features = sounding_features(view, view.unconfirmed_bits > 0)
