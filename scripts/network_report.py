@@ -10,7 +10,7 @@ from mumimo_baselines.reports import tables
 from mumimo_baselines.results import report_of
 from mumimo_env.cell.api import make_network_settings
 from nr_parts import PARTS, RULES
-from nr_report import percent_change
+from nr_report import percent_change, strongest
 
 PUBLISHED_EFFICIENCIES = {"TR 37.910": (12.5, 0.42), "what ITU-R requires": (7.8, 0.225)}
 """The bit/s/Hz of a cell and of the 5% user in Dense Urban A."""
@@ -44,9 +44,7 @@ CHANGES: dict[str, tuple[str, dict[str, Any]]] = {  # by their files' names: a l
 
 
 def strongest_textbook(results: Results) -> str:
-    best = min if report_of(results).metric("mean").better == "lower" else max
-    means = {name: each.mean for name, each in results.policies.items() if name not in _OURS}
-    return best(means, key=means.__getitem__)
+    return strongest(results, [name for name in results.policies if name not in _OURS])
 
 
 def leaderboard_rows(results: Results) -> list[list[str]]:
@@ -152,7 +150,7 @@ def headline_rows(saved: Callable[[str], Results]) -> list[list[str]]:
         ["", "cell bit/s/Hz", "5% user bit/s/Hz", "geometric mean", "video frames on time", "delay of files"],
         ["3GPP's TR 37.910", *map(str, PUBLISHED_EFFICIENCIES["TR 37.910"]), "", "", ""],
     ]
-    labels = {None: "the strongest textbook rule", "index": "`index`, by hand", "agent": "`agent`, trained"}
+    labels = {None: "the strongest textbook rule", "index": "`index`, tuned", "agent": "`agent`, trained"}
     for name, label in labels.items():
         full, video, delay = (each.policies[name or strongest_textbook(each)] for each in (fair, xr, files))
         efficiencies = f"{full.downlink_spectral_efficiency:.1f}", f"{full.edge_spectral_efficiency:.2f}"

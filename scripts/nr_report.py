@@ -35,10 +35,9 @@ def percent_change(results: Results, score: Any, base: Any) -> str:
     return f"{100 * found['share'] - 100:+.1f} [{low:+.1f}, {high:+.1f}]" if score is not base else ""
 
 
-def strongest_tuned(results: Results) -> str:
+def strongest(results: Results, names: list[str]) -> str:
     best = min if report_of(results).metric("mean").better == "lower" else max
-    means = {name: score.mean for name, score in results.policies.items() if name.endswith("-tuned")}
-    return best(means, key=means.__getitem__)
+    return best(names, key=lambda name: results.policies[name].mean)
 
 
 def worth_rows(saved: Callable[[str], Results]) -> list[list[str]]:
@@ -49,8 +48,9 @@ def worth_rows(saved: Callable[[str], Results]) -> list[list[str]]:
     for scenario in _SCENARIOS:
         rows[0].append(f"`{scenario}`")
         wiener, learned = saved(scenario), saved(f"{scenario}-learned")
+        tuned = strongest(wiener, [name for name in wiener.policies if name.endswith("-tuned")])
         for row, (_, name, predictor) in zip(rows[1:], _WAYS, strict=True):
-            name = strongest_tuned(wiener) if name == "the strongest tuned" else name
+            name = tuned if name == "the strongest tuned" else name
             score = (learned if predictor == "learned" else wiener).policies[name]
             row.append(percent_change(wiener, score, wiener.policies["pf"]))
     return rows
