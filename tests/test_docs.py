@@ -76,6 +76,8 @@ def test_away_from_the_scenarios_ours_are_at_most_two_percent_behind_the_stronge
     assert len(trials) == 19
     for path in trials:
         results = Results.load(path.with_name(path.name.replace("-rules", "")))
+        assert results.settings["episodes"] == 20, path.name
+        assert not results.partial, path.name
         rival = results.policies[strongest_textbook(Results.load(path))]
         sign = -1 if results.settings["scenario"] == "uma-files" else 1
         for name in ("agent", "index"):
