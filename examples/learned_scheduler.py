@@ -108,7 +108,7 @@ class Cells(gymnasium.vector.VectorWrapper):
 
 def make_envs(network: bool) -> tuple[Any, int]:
     """The environments to train on, and the pairs of cells that they hold."""
-    options: dict[str, Any] = {"link": "3gpp", "control": "assignments", "num_threads": 1}
+    options: dict[str, Any] = {"control": "assignments", "num_threads": 1}
     if not network:
         return gymnasium.make_vec("MuMimoNR-v0", 2 * PAIRS, **options), PAIRS
     networks: Any = gymnasium.make_vec("MuMimoNetwork-v0", 2, slots=NETWORK_SLOTS, **options)
@@ -214,7 +214,7 @@ def main(
 
     rows = {"pf-tuned": "pf-tuned", "before RL": before, "after RL": scheduler}
     scenario = "uma-fair" if network else "nr-fair"
-    print(evaluate(rows, scenario, link="3gpp", split="validation", episodes=episodes, baseline="pf-tuned"))
+    print(evaluate(rows, scenario, split="validation", episodes=episodes, baseline="pf-tuned"))
 
 
 if __name__ == "__main__":

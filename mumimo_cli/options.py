@@ -87,11 +87,10 @@ def keywords_of(*env_ids: str) -> dict[str, Keyword]:
 ALL = keywords_of(*PROBLEMS)
 for _name, _note in {
     "power_allocation": 'In the flat cell the default is "per-user".',
-    "link": 'The 5G cell has "simple", its default, and "3gpp", a network\'s default.',
+    "link": 'The 5G cell and the network have only "3gpp".',
     "control": 'The 5G cell also has "assignments".',
     "speed_kmh": "In the 5G cell the default is [3, 30], and in a network it is 30, of the cars.",
-    "offered_mbps": "In the 5G cell, files have 15. A network has lower loads.",
-    "fairness_ms": "In the 5G cell the default is 25, with any traffic.",
+    "offered_mbps": "The 5G cell and the network have lower loads.",
 }.items():
     ALL[_name] = replace(ALL[_name], meaning=f"{ALL[_name]} {_note}", default=None)
 

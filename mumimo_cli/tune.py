@@ -18,11 +18,9 @@ def tune(
     seed: Annotated[int, number_option("The same seed repeats a run.")] = 0,
     jobs: Jobs = 2,
     fairness_ms: Annotated[
-        float | None, number_option("With full buffers, tune for the short-term score over this time.", float)
+        float | None, number_option("Tune a lone cell for this fairness_ms, and not for the default.", float)
     ] = None,
-    cell: Annotated[
-        str, Option(help="Which cell: flat, nr, or network, whose constants serve every cell with link=3gpp.")
-    ] = "flat",
+    cell: Annotated[str, Option(help="Which cell: flat, nr or network.")] = "flat",
 ) -> None:
     """Tune the constants of a cell's index and sus on training seeds, and print them as JSON."""
     from mumimo_baselines.studies.tuning import tune as search

@@ -50,8 +50,6 @@ def matched(plan):
 
 def feedback_slot(settings, slot):
     """The first slot whose scheduler knows how this slot's data fared."""
-    if settings.link == "simple":
-        return slot + 5
     uplink = slot + 2
     while settings.frame[uplink % len(settings.frame)] != "U":
         uplink += 1

@@ -14,7 +14,8 @@ from mumimo_baselines import Results
 from mumimo_env import CANDIDATE_COLUMNS, CELL_COLUMNS
 from mumimo_env.cell.compact import USER_ENTRIES, Summary
 from mumimo_env.cell.nr.compact import Frame, HarqEntries
-from network_report import strongest_textbook
+from mumimo_env.problems import problem_of
+from nr_report import CHANGES, OURS, SCENARIOS, strongest_textbook
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -71,17 +72,20 @@ def test_what_is_generated_is_up_to_date():
     assert not stale, "run python scripts/manual.py"
 
 
-def test_away_from_the_scenarios_ours_are_at_most_two_percent_behind_the_strongest_rule():
-    trials = list((ROOT / "docs/results/uma-robustness").glob("*-rules.json"))
-    assert len(trials) == 19
-    for path in trials:
-        results = Results.load(path.with_name(path.name.replace("-rules", "")))
-        assert results.settings["episodes"] == 20, path.name
-        assert not results.partial, path.name
-        rival = results.policies[strongest_textbook(Results.load(path))]
-        sign = -1 if results.settings["scenario"] == "uma-files" else 1
-        for name in ("agent", "index"):
-            assert sign * (results.policies[name].mean / rival.mean - 1) > -0.02, (path.name, name)
+@pytest.mark.parametrize("name", [scenario + ending for scenario in SCENARIOS for ending in CHANGES])
+def test_in_the_lone_cells_ours_are_at_most_two_percent_behind_the_strongest_rule(name):
+    results = Results.load(ROOT / f"docs/results/{name}.json")
+    rival = results.policies[strongest_textbook(results)]
+    sign = -1 if "files" in name else 1
+    for ours in OURS:
+        assert sign * (results.policies[ours].mean / rival.mean - 1) > -0.02, ours
+
+
+def test_every_published_score_is_of_todays_model():
+    for path in (ROOT / "docs/results").glob("*.json"):
+        settings = Results.load(path).settings
+        today = problem_of(settings["scenario"]).make_settings(settings["scenario"])
+        assert settings["model_revision"] == today.model_revision, path.name
 
 
 def test_the_readme_says_of_the_agent_what_the_leaderboard_shows():

@@ -8,19 +8,16 @@ from mumimo_agents.cell.nr.mixtures import NR_MIXTURES, UMA_MIXTURES
 from mumimo_agents.cell.nr.playing import NR_TASKS, UMA_TASKS
 from mumimo_agents.cell.nr.trainer import _GAMMAS
 from mumimo_baselines.cell.flat.policy import _tuned
-from mumimo_baselines.cell.nr.index import FIRST_GUESSES, FIRST_GUESSES_3GPP
 from mumimo_baselines.cell.nr.policy import _index_constants
 from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS
-from mumimo_env.cell.api import TRAFFIC, make_nr_settings
+from mumimo_env.cell.api import TRAFFIC
 
 TABLES = [
     "mumimo_env.cell.timeline._RESULTS",
-    "mumimo_baselines.cell.metrics._VALUES",
-    "mumimo_baselines.cell.metrics._METRICS_BY_TRAFFIC",
-    "mumimo_baselines.cell.metrics._LEGENDS",
+    "mumimo_baselines.cell.columns._VALUES",
+    "mumimo_baselines.cell.columns._LEGENDS",
     "mumimo_baselines.cell.benchmark._DISTRIBUTIONS",
-    "mumimo_baselines.cell.flat.benchmark._RIVALS",
-    "mumimo_baselines.cell.nr.benchmark._RIVALS",
+    "mumimo_baselines.cell.nr.index.FIRST_GUESSES",
     "mumimo_baselines.cell.flat.index.FIRST_GUESSES",
     "mumimo_agents.cell.flat.trainer._GAMMAS",
     "mumimo_agents.cell.flat.reinforce._PLAYS",
@@ -43,10 +40,8 @@ def test_every_kind_has_a_scenario_to_tune_on(scenarios):
 
 
 @pytest.mark.parametrize("traffic", TRAFFIC)
-def test_the_5g_cells_tables_have_every_kinds_goal_and_network(traffic):
-    goal = make_nr_settings(traffic=traffic).goal
-    for link, guesses in (("simple", FIRST_GUESSES), ("3gpp", FIRST_GUESSES_3GPP)):
-        assert goal in guesses.keys() & _index_constants(link).keys()
+def test_the_5g_cells_tables_have_every_kinds_constants_and_network(traffic):
+    assert all(traffic in _index_constants()[cell] for cell in ("nr", "network"))
     for tasks, mixtures in ((NR_TASKS, NR_MIXTURES), (UMA_TASKS, UMA_MIXTURES)):
         assert tasks[traffic] in _GAMMAS.keys() & {mixture.task for mixture in mixtures.values()}
 

@@ -80,8 +80,8 @@ class Agent:
     ) -> tuple[NDArray, None]:
         """Return (action, None) for one observation or a batch, as SB3 does. The action is always legal.
 
-        In a cell it is for `control="weights"`. In the flat one, `for_cell` plays either control. It takes a
-        5G cell to be alone, so play `MuMimoNetwork-v0` with `for_cell`.
+        In a cell it is for `control="weights"`. In the flat one, `for_cell` plays either control. The
+        shipped agent refuses a 5G observation that looks like a network's, so play those with `for_cell`.
         """
         if not isinstance(observation, Mapping):
             raise ValueError(

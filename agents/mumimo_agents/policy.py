@@ -1,4 +1,7 @@
-"""Where models that Stable-Baselines3 has saved look for their policy class. This name cannot change."""
+"""Where models that Stable-Baselines3 has saved look for their policy class.
+
+These aliases are migrations: stored zips name them, and must open in every later release.
+"""
 
 import sys
 

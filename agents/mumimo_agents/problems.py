@@ -63,7 +63,7 @@ _NR = Learner(
     mixtures=NR_MIXTURES,
     algos=("ppo",),
     is_cell=True,
-    rivals="pf-tuned,index",
+    rivals="index",
     find=nr.for_task_or_stand_in,
 )
 LEARNERS = {
@@ -82,7 +82,7 @@ LEARNERS = {
         mixtures=CELL_MIXTURES,
         algos=("reinforce", "ppo"),
         is_cell=True,
-        rivals="pf,index",
+        rivals="index",
     ),
     "MuMimoSched-v0": Learner(
         networks=checks.TASKS,

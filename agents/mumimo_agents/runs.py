@@ -1,7 +1,8 @@
 """Starting and resuming a run: from its settings to the trainer of their problem."""
 
 import os
-from dataclasses import replace
+import warnings
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,17 @@ import torch
 from mumimo_agents.agent import Agent, load, read_agent
 from mumimo_agents.problems import LEARNERS, check_environment
 from mumimo_agents.settings import TrainingSettings, env_id_of, for_trainer
-from mumimo_agents.training.checkpoint import LAST, Checkpoint, read_checkpoint
+from mumimo_agents.training.checkpoint import BEST, LAST, Checkpoint, read_checkpoint, write_checkpoint
 from mumimo_agents.training.loop import Report, Run, check_unused
 from mumimo_agents.training.record import Progress
+from mumimo_baselines.reports.files import plain
 from mumimo_baselines.reports.locking import sole_writer
 from mumimo_baselines.scoring.identity import first_difference, warn_if_unsure
 from mumimo_env.channels.sources import content_of_channels
 from mumimo_env.loading import FUNCTION_KEYWORDS, loaded_once
 from mumimo_env.problems import PROBLEMS
+
+_REMOVED_LINKS = ("simple", "mcs")
 
 
 def train(
@@ -28,7 +32,8 @@ def train(
     Args:
         resume: Go on from the folder's last checkpoint. The budget counts from the start of the
             run and may be changed, as may the device; all other settings must be the run's own. Its
-            functions and channels may have moved, but not changed.
+            functions and channels may have moved, but not changed. A run of an older release goes on
+            under today's model, with a warning, and its best weights are validated again.
         report: Called after every update with the fraction done and the best validation share.
 
     Examples:
@@ -61,8 +66,13 @@ def _new_run(settings: TrainingSettings, folder: Path, start: Checkpoint | None,
     env_id = env_id_of(settings)
     env = loaded_once(PROBLEMS[env_id].keywords, settings.env)
     learner = LEARNERS[env_id]
-    trainer = learner.trainer(for_trainer(replace(settings, env=env)), start, device)
-    contents = {}
+    of_trainer = for_trainer(replace(settings, env=env))
+    trainer = learner.trainer(of_trainer, start, device)
+    resolved = [PROBLEMS[env_id].make_settings(**keywords) for _, keywords in of_trainer.environments]
+    contents: dict[str, Any] = {
+        "model_revision": resolved[0].model_revision,
+        "environments": {str(place): plain(each.resolved()) for place, each in enumerate(resolved)},
+    }
     if (channels := env.get("channels")) is not None:
         contents["channels_content"] = content_of_channels(getattr(channels, "drops", channels))
     title, progress = f"{settings.name}, {settings.algo}", Progress(reference=trainer.reference)
@@ -80,7 +90,39 @@ def _resumed_run(settings: TrainingSettings, folder: Path, device: torch.device)
             f"it was started with, or begin a new run from its weights with --init {folder}"
         )
     warn_if_unsure(ours, theirs, folder)
-    return replace(run, progress=Progress(**last.run["progress"] | {"reference": run.trainer.reference}))
+    progress = Progress(**last.run["progress"] | {"reference": run.trainer.reference})
+    if _has_another_model(last.run, run.contents):
+        warnings.warn(
+            f"the run in {folder} began under an older model or older defaults. It goes on under today's, "
+            "and its best weights are validated again",
+            stacklevel=3,
+        )
+        progress = _validated_again(settings, folder, device, progress)
+    return replace(run, progress=progress)
+
+
+def _has_another_model(saved: dict[str, Any], today: dict[str, Any]) -> bool:
+    """Whether a run's typed keywords now stand for other environments than those that it recorded."""
+    environments = today["environments"]
+    return saved.get("model_revision", 1) != today["model_revision"] or bool(
+        first_difference(saved.get("environments", environments), environments)
+    )
+
+
+def _validated_again(
+    settings: TrainingSettings, folder: Path, device: torch.device, last: Progress
+) -> Progress:
+    """The progress with a new history, which begins with today's validation of the best checkpoint."""
+    if not last.history:
+        return last
+    best = read_checkpoint(folder / BEST)
+    run = _new_run(settings, folder, best, device)
+    earlier = last.earlier_history + last.history
+    of_best = replace(Progress(**best.run["progress"]), history=[], earlier_history=earlier)
+    of_best.add_validation(run.trainer.validate())
+    record = best.run | run.contents | {"settings": run.settings, "progress": asdict(of_best)}
+    write_checkpoint(folder / BEST, replace(best, run=record))
+    return replace(last, history=of_best.history, earlier_history=earlier)
 
 
 def _contents(run: dict[str, Any]) -> dict[str, Any]:
@@ -91,7 +133,14 @@ def _contents(run: dict[str, Any]) -> dict[str, Any]:
 
 def saved_settings(folder: Path) -> TrainingSettings:
     _check_has_run(folder)
-    return TrainingSettings(**read_checkpoint(folder / LAST).run["settings"])
+    return _without_removed_link(TrainingSettings(**read_checkpoint(folder / LAST).run["settings"]))
+
+
+def _without_removed_link(settings: TrainingSettings) -> TrainingSettings:
+    """A migration: a run that named a link which release 0.5.0 removed gets the default one."""
+    if settings.env.get("link") not in _REMOVED_LINKS:
+        return settings
+    return replace(settings, env={name: value for name, value in settings.env.items() if name != "link"})
 
 
 def _check_has_run(folder: Path) -> None:
@@ -101,11 +150,11 @@ def _check_has_run(folder: Path) -> None:
 
 def _check_same_settings(settings: TrainingSettings, last: Checkpoint) -> None:
     """Raise if the settings are not the checkpoint's. Functions and channels, known by content, may move."""
-    saved = TrainingSettings(**last.run["settings"])
+    saved = _without_removed_link(TrainingSettings(**last.run["settings"]))
     may_move = {*FUNCTION_KEYWORDS, *["channels"] * ("channels_content" in last.run)}
     env = settings.env | {name: saved.env[name] for name in may_move & settings.env.keys() & saved.env.keys()}
     comparable = replace(settings, minutes=saved.minutes, steps=saved.steps, device=saved.device, env=env)
-    for name, value in comparable.as_json().items():
+    for name, value in _without_removed_link(comparable).as_json().items():
         if value != getattr(saved, name):
             raise ValueError(
                 f"cannot resume with {name}={value!r}: the run was started with {getattr(saved, name)!r}"

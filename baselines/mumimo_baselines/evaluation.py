@@ -60,7 +60,7 @@ def evaluate(
             where it can run, and otherwise `annealing-long` up to 64 users. The cell has none unless
             one is named.
         baseline: The row or the built-in policy that gains are over. "auto" is the paper's algorithm,
-            `pf` in a cell, or `pf-tuned` in a network.
+            or in a cell or a network the scenario's strongest textbook rule.
         jobs: The number of processes to use, or -1 for one per core.
         scheduler: The address of a Dask cluster to use instead.
         report: It is called now and then with the fraction that is done.
@@ -162,4 +162,4 @@ class Evaluation:
         digests = {run: digest_of(text, loaded[run], names) for run, text in given.items()}
         for run in digests:
             digests[run] += "".join(f" {each}" for each in plain(self._changes.get(run.name, {})).values())
-        return Journal(path, settings, digests, self._sweep.benchmark.with_later_keywords)
+        return Journal(path, settings, digests)

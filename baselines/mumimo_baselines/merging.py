@@ -48,10 +48,8 @@ def _instances(one: Results, other: Results) -> list[dict[str, Any]]:
     """For each of the two, the settings that settle its instances, as far as both have them."""
     have_digests = all("channels_digest" in each.settings for each in (one, other))
     kind = benchmark_for(one.settings["scenario"])
-    ours = kind.with_later_keywords(one.settings)
-    theirs = kind.with_later_keywords(other.settings)
+    ours, theirs = one.settings, other.settings
     shared = [name for name in ours["env"] if name in theirs["env"] and name not in kind.playing_keywords]
-    shared.append("fairness_ms")  # results from before that keyword have the value that it has without
 
     def instances(settings: dict[str, Any]) -> dict[str, Any]:
         names = ["seed", "episodes", "split", "drops", "swept"]
@@ -59,7 +57,8 @@ def _instances(one: Results, other: Results) -> list[dict[str, Any]]:
         names += ["channels_digest", "channels_content"] if have_digests else []
         files = () if have_digests else ("channels", "axes", "variable")
         return (
-            {name: settings["env"].get(name) for name in shared}
+            {"model_revision": settings["model_revision"]}
+            | {name: settings["env"][name] for name in shared}
             | {name: settings.get(name) for name in names}
             | {name: settings["keywords"].get(name) for name in files}
         )

@@ -19,17 +19,12 @@ from mumimo_baselines.reports.report import Report
 from mumimo_baselines.scoring.benchmark import Benchmark
 from mumimo_baselines.scoring.comparison import Comparison
 from mumimo_baselines.scoring.saved_fields import check_settings, checked_score
+from mumimo_baselines.scoring.upgrading import upgrade
 from mumimo_env.envs.system import SOURCE_KEYWORDS
 
 FORMAT = "mumimo-sched results"
-FORMAT_VERSION = 7
-"""The newest that can be read. Version 2 added the cell, version 3 partial results and pooled runs,
-version 4 the fields of `_SINCE_VERSION_4`, version 5 the 5G cell, version 6 sweeps of any keyword, and
-version 7 the network.
-
-A file gets the lowest version that can hold it, so that earlier releases read it if they can.
-"""
-_SINCE_VERSION_4 = ("longest_gap_ms", "short_term_mbps", "unfinished")
+FORMAT_VERSION = 8
+"""The version that is written. `upgrade` brings every older one to it."""
 SUFFIXES = (".json", *TABLES, *PICTURES)
 _OTHER_FORMATS = (".doc", ".docx", ".eps", ".gif", ".htm", ".html", ".jpeg", ".jpg", ".tsv", ".xls", ".xlsx")
 
@@ -101,6 +96,7 @@ class Results:
             if saved["format"] != FORMAT:
                 raise KeyError("format")
             if saved["format_version"] <= FORMAT_VERSION:
+                saved = upgrade(saved)
                 kind = benchmark_for(saved["settings"]["scenario"]).score_type
                 sweep = {
                     float(point[saved["settings"].get("swept", "snr_db")]): {
@@ -132,31 +128,12 @@ def _checked(results: Results) -> Results:
 
 
 def json_text(results: Results) -> str:
-    def fields(score: Any) -> dict[str, Any]:
-        later = ("run_means", *_SINCE_VERSION_4)
-        return {
-            name: each for name, each in vars(score).items() if name not in later or each not in (None, [])
-        }
-
     points = [
-        {_axis(results): point, "policies": {name: fields(score) for name, score in scores.items()}}
+        {_axis(results): point, "policies": {name: vars(score) for name, score in scores.items()}}
         for point, scores in results.sweep.items()
     ]
     body = {"settings": results.settings, **(points[0] if len(points) == 1 else {"sweep": points})}
-    return versioned_json(FORMAT, _format_version(results), body, results.package_version)
-
-
-def _format_version(results: Results) -> int:
-    scores = [score for each in results.sweep.values() for score in each.values()]
-    kind = benchmark_for(results.settings["scenario"])
-    lowest = kind.format_version
-    if _axis(results) not in ("snr_db", *kind.first_sweeps):
-        return max(lowest, 6)
-    if any(getattr(score, name, None) is not None for score in scores for name in _SINCE_VERSION_4):
-        return max(lowest, 4)
-    if results.partial or "runs" in results.settings:
-        return max(lowest, 3)
-    return lowest
+    return versioned_json(FORMAT, FORMAT_VERSION, body, results.package_version)
 
 
 def _axis(results: Results) -> str:
@@ -199,7 +176,8 @@ def report_of(results: Results, columns: Sequence[str] | None = None) -> Report:
             **{name: settings[name] for name in ("split", "episodes", "seed", "reference", "baseline")},
             "keywords": json.dumps(keywords),
             "package_version": results.package_version,
-            "format_version": _format_version(results),
+            "format_version": FORMAT_VERSION,
+            "model_revision": settings["model_revision"],
         },
         values_field=kind.values_field,
         partial=results.partial,

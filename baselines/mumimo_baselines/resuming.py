@@ -81,7 +81,7 @@ class Autosave:
     def _is_current(self, saved: Results) -> bool:
         """Whether these finished results are what this run would give. Those of other settings raise."""
         ours: dict[str, Any] = self._evaluation.settings | {"policies": list(self._evaluation.rows)}
-        theirs = self._journal.with_later_keywords(saved.settings)
+        theirs = dict(saved.settings)
         theirs["policies"] = list(next(iter(saved.sweep.values())))
         digests = theirs.pop("policy_digests", {})
         left_out = [point for point, _ in theirs.pop("left_out", [])]

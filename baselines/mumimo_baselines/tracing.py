@@ -13,7 +13,8 @@ from mumimo_baselines.scoring.benchmark import Benchmark, Table, concatenated, n
 from mumimo_baselines.scoring.rows import rows_of
 from mumimo_baselines.sweeps import USUAL_SNR_DB, Sweep
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""In version 1, which is of an older model, the throughputs covered the warm-up too."""
 TABLES = ("users", "packets", "blocks")
 FILES = (*(f"{name}.csv" for name in TABLES), "trace.pdf", "trace.png")
 _MOST_ROWS = 20_000_000  # about 2 GB, and twice that while they are joined

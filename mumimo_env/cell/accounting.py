@@ -4,9 +4,12 @@ import math
 
 from numpy.typing import NDArray
 
+from mumimo_env.cell.settings import LEAST_MBPS
 from mumimo_env.cell.state import Cell, Rules
 from mumimo_env.cell.traffic import open_queue
 from mumimo_env.kernel.jit import Record, inlined
+
+_MOST_EPISODES_TO_COME = 20
 
 
 @inlined
@@ -16,13 +19,14 @@ def begin_episode(rules: Rules, cell: Cell, effort: NDArray) -> None:
     episode.slot = -1
     episode.packets = 0
     episode.on_time = 0
+    episode.olla_rises = episode.olla_falls = 0.0
     episode.invalid_action = False
-    episode.value = episode.short_term_value = episode.reward = 0.0
+    episode.value = episode.short_term_value = episode.reward = episode.credit = 0.0
     for delay in range(len(cell.delays)):
         cell.delays[delay] = 0
     for k, user in enumerate(cell.users):
         user.olla_db = user.total_bits = user.smoothed_bits = user.short_term_bits = 0.0
-        user.busy_slots = 0.0
+        user.busy_slots = user.olla_rises = user.olla_falls = 0.0
         user.gap = user.longest_gap = user.on_time = user.transmissions = user.nacks = 0
         user.packets = open_queue(rules.traffic, episode.key, k, user, effort)
         episode.packets += user.packets
@@ -75,18 +79,40 @@ def give_reward(rules: Rules, cell: Cell) -> None:
 
 @inlined
 def _reward_throughput(rules: Rules, episode: Record, users: NDArray) -> None:
-    one_mbps = 1000.0 * rules.slot_ms  # in bits per slot
+    """Earn this slot's part of the mean, over the slots after the warm-up, of the users' geometric mean."""
+    least_bits = 1000.0 * rules.slot_ms * LEAST_MBPS
+    scale = 1.0 / (least_bits * _filled(rules.smoothing, episode.slot))
+    short_term_scale = 1.0 / (least_bits * _filled(rules.short_term_smoothing, episode.slot))
     logs = short_term_logs = 0.0
     for user in users:
-        short_term_logs += math.log1p(user.short_term_bits / one_mbps)
-        if rules.rewards_short_term:
-            logs += math.log1p(user.smoothed_bits / one_mbps)
-        else:
-            logs += math.log1p(user.total_bits / (one_mbps * rules.slots))
-    episode.short_term_value += math.expm1(short_term_logs / len(users)) / rules.slots
-    mean = math.expm1(logs / len(users))
-    episode.reward = mean / rules.slots if rules.rewards_short_term else mean - episode.value
-    episode.value += episode.reward
+        logs += math.log1p(scale * user.smoothed_bits)
+        short_term_logs += math.log1p(short_term_scale * user.short_term_bits)
+    per_slot = LEAST_MBPS / (rules.slots - rules.warm_up_slots)
+    part = per_slot * math.expm1(logs / len(users))
+    episode.reward = 0.0
+    if episode.slot >= rules.warm_up_slots:
+        episode.reward = part
+        episode.value += part
+        episode.short_term_value += per_slot * math.expm1(short_term_logs / len(users))
+    if rules.credits_early:
+        _credit_early(rules, episode, part)
+
+
+@inlined
+def _filled(kept: float, slot: int) -> float:
+    """The share of a moving average that is filled after this slot. Dividing by it takes out the start."""
+    return 1.0 - kept ** (slot + 1)
+
+
+@inlined
+def _credit_early(rules: Rules, episode: Record, part: float) -> None:
+    """Pay now about what the smoothed throughputs would earn as they fade. The sum of the rewards is kept."""
+    kept = rules.smoothing
+    first = max(rules.warm_up_slots, episode.slot + 1)  # the next slot that is scored
+    fading = (kept ** (first - episode.slot) - kept ** (rules.slots - episode.slot)) / (1.0 - kept)
+    credit = part * fading * _filled(kept, episode.slot) / _filled(kept, first)
+    episode.reward += credit - episode.credit
+    episode.credit = credit
 
 
 @inlined
@@ -104,12 +130,26 @@ def _reward_frames_on_time(rules: Rules, episode: Record, users: NDArray) -> Non
 
 @inlined
 def _reward_short_delays(rules: Rules, episode: Record, users: NDArray) -> None:
-    waiting = 0
+    """Charge each waiting file this slot. At the end, charge each unfinished one the time still to come."""
+    slots = 0.0
     for user in users:
-        waiting += user.waiting
+        slots += user.waiting
+        if episode.slot + 1 == rules.slots and user.arrived > user.departed:
+            slots += (user.arrived - user.departed) * _slots_to_come(rules, user)
     if episode.packets:
-        episode.reward = -rules.slot_ms * waiting / episode.packets
+        episode.reward = -rules.slot_ms * slots / episode.packets
         episode.value -= episode.reward
+
+
+@inlined
+def _slots_to_come(rules: Rules, user: Record) -> float:
+    """An unfinished file's charge: one more episode, and the time to empty its queue at the user's pace.
+
+    That time levels off, so that a user in outage does not make the score infinite.
+    """
+    pace = user.total_bits / user.busy_slots
+    longest = _MOST_EPISODES_TO_COME * rules.slots
+    return rules.slots + 1.0 / (pace / user.queued_bits + 1.0 / longest)
 
 
 @inlined

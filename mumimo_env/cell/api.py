@@ -7,7 +7,6 @@ from mumimo_env.cell.episodes import CellEpisodes, TransportBlocks
 from mumimo_env.cell.flat.episodes import FlatEpisodes
 from mumimo_env.cell.flat.greedy import greedy_group
 from mumimo_env.cell.flat.group import choose_by_weights
-from mumimo_env.cell.flat.link_warning import no_link_warning
 from mumimo_env.cell.flat.rates import PER_USER, choose_tb, expected_rate, share_power
 from mumimo_env.cell.flat.settings import FlatKeywords, FlatSettings, make_settings
 from mumimo_env.cell.flat.view import FlatReader, FlatView
@@ -24,7 +23,14 @@ from mumimo_env.cell.nr.resources import downlink_share
 from mumimo_env.cell.nr.settings import MARGIN_DB, NR_CONTROLS, NRKeywords, NRSettings, make_nr_settings
 from mumimo_env.cell.nr.tuned import granted_throughput, olla_margin_db, srs_priority
 from mumimo_env.cell.nr.view import NRReader, NRView, checked_nr_batch
-from mumimo_env.cell.settings import SHORT_TERM_MS, TRAFFIC, WEIGHT_DECADES, CellSettings
+from mumimo_env.cell.settings import (
+    FRAME_PERIOD_MS,
+    LEAST_MBPS,
+    SHORT_TERM_MS,
+    TRAFFIC,
+    WEIGHT_DECADES,
+    CellSettings,
+)
 from mumimo_env.cell.view import Leading, View
 
 __all__ = [  # noqa: RUF022
@@ -32,6 +38,8 @@ __all__ = [  # noqa: RUF022
     "CellSettings",
     "TRAFFIC",
     "SHORT_TERM_MS",
+    "LEAST_MBPS",
+    "FRAME_PERIOD_MS",
     "WEIGHT_DECADES",
     "MCS_EFFICIENCIES",
     "GAP_DB",
@@ -48,7 +56,6 @@ __all__ = [  # noqa: RUF022
     "FlatSettings",
     "FlatKeywords",
     "make_settings",
-    "no_link_warning",
     "FlatEpisodes",
     "FlatReader",
     "FlatView",

@@ -268,10 +268,11 @@ def _rules_of(settings: CellSettings) -> Rules:
     return Rules(
         traffic=traffic_of(settings),
         slots=settings.slots,
+        warm_up_slots=settings.warm_up_slots,
         slot_ms=settings.slot_ms,
         bits_per_rate=settings.bits_per_rate,
         smoothing=settings.smoothing,
         short_term_smoothing=1 - settings.slot_ms / SHORT_TERM_MS,
-        rewards_short_term=settings.fairness_ms is not None,
+        credits_early=settings.interface == "compact",
         sounding_ports=min(settings.sounding_ports, settings.num_users * settings.max_rx_antennas),
     )

@@ -1,12 +1,12 @@
 """The MCS table, MCS selection, and outer-loop link adaptation (OLLA)."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.kernel.jit import inlined
+from mumimo_env.kernel.jit import Record, inlined
 
 MCS_EFFICIENCIES = np.array(
     [
@@ -22,11 +22,15 @@ MODULATION_ORDERS = np.repeat([2.0, 4.0, 6.0, 8.0], [5, 6, 9, 8])
 GAP_DB = 2.5
 """The SNR gap to Shannon's capacity at which an MCS reaches a BLER of 10%."""
 MAX_OLLA_DB = 20.0
-OLLA_STEP_DB = 1.0
-"""The usual rise of the OLLA offset after a NACK."""
 BLER_TARGET = 0.1
+_FIRST_STEP_DB, _LARGEST_EARLY_STEP_DB = 0.5, 1.0
 
 MCS_SINR = 10 ** (GAP_DB / 10) * (2**MCS_EFFICIENCIES - 1)
+
+
+class Olla(NamedTuple):
+    step_db: float  # the offset's rise after a NACK, once it has settled; 0 turns OLLA off
+    bler_target: float
 
 
 @inlined
@@ -46,7 +50,34 @@ def backoff(olla_db: float | NDArray) -> Any:
 
 
 @inlined
-def olla_update(olla_db: float, is_nack: bool, step_db: float, bler_target: float) -> float:
-    """A user's OLLA offset after an ACK or a NACK. A NACK raises it, which lowers the MCS."""
-    change_db = step_db if is_nack else -step_db / (1.0 / bler_target - 1.0)  # they balance at the target
-    return min(max(olla_db + change_db, -MAX_OLLA_DB), MAX_OLLA_DB)
+def olla_update(olla: Olla, episode: Record, users: NDArray, k: int, mcs: int, is_nack: bool) -> None:
+    """Take in the ACK or the NACK of user k's first transmission. A NACK raises its offset.
+
+    So that an episode settles soon, the first steps are larger, and move all the cell's users too.
+    """
+    user = users[k]
+    winds_up = is_nack and mcs == 0 and user.olla_db >= 0.0
+    winds_down = not is_nack and mcs == len(MCS_SINR) - 1 and user.olla_db <= 0.0
+    if winds_up or winds_down or not olla.step_db:
+        return
+    steps = 1.0 if is_nack else -olla.bler_target / (1.0 - olla.bler_target)  # they balance at the target
+    user.olla_db += steps * max(olla.step_db, _early_step_db(user))
+    shared_db = steps * _early_step_db(episode)
+    for other in users:
+        other.olla_db = min(max(other.olla_db + shared_db, -MAX_OLLA_DB), MAX_OLLA_DB)
+    _count_steps(user, steps)
+    _count_steps(episode, steps)
+
+
+@inlined
+def _early_step_db(counts: Record) -> float:
+    """A step that grows while the feedback is one-sided, and fades once rises and falls balance."""
+    fewer = min(counts.olla_rises, counts.olla_falls)
+    lead = abs(counts.olla_rises - counts.olla_falls)
+    return min(_FIRST_STEP_DB * (1.0 + lead) / (1.0 + fewer), _LARGEST_EARLY_STEP_DB)
+
+
+@inlined
+def _count_steps(counts: Record, steps: float) -> None:
+    counts.olla_rises += max(steps, 0.0)
+    counts.olla_falls += max(-steps, 0.0)

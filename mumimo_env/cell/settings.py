@@ -15,23 +15,22 @@ from mumimo_env.envs.system import INTERFACE, Range, SystemKeywords, SystemSetti
 TRAFFIC = ("full-buffer", "xr", "files")
 CONTROLS = ("weights", "direct")
 SHORT_TERM_MS = 25.0
-"""The averaging time of the short-term throughput in tables, whatever `fairness_ms` is."""
+"""The default of `fairness_ms`."""
+LEAST_MBPS = 0.01
+"""What a geometric mean adds to each throughput, so that a user in outage does not make it zero."""
+FRAME_PERIOD_MS = 1000 / 60
+"""The time between two XR frames of a user."""
 WEIGHT_DECADES = 3.0
 """An action `a` gives a user the weight `10^(3 a)`."""
 CELL = "The cell"
 """The heading of these keywords in the command's help."""
 
 _SLOTS = 400
-_FRAME_PERIOD_MS = 1000 / 60
+_WARM_UP_SLOTS = 100
 _LIGHT_M_PER_S = 299_792_458
 _OFFERED_MBPS = {"xr": 30.0, "files": 25.0}
-_TRAFFIC_OF_KEYWORD = {
-    "offered_mbps": ("xr", "files"),
-    "file_kb": ("files",),
-    "deadline_ms": ("xr",),
-    "fairness_ms": ("full-buffer",),
-}
-_USUAL_SMOOTHING = 0.98
+_TRAFFIC_OF_KEYWORD = {"offered_mbps": ("xr", "files"), "file_kb": ("files",), "deadline_ms": ("xr",)}
+_DRAINING_SHARE = 0.25  # of an episode with files: its end, in which no more arrive
 _MAX_FILES_PER_SLOT, _MAX_FILES = 100, 10**8  # of one user, and of one episode
 
 
@@ -49,6 +48,20 @@ def number_keyword(meaning: str, low: float, high: float, default: float | None 
 
 def choice_keyword(meaning: str, accepted: tuple[str, ...]) -> Keyword:
     return Keyword(meaning, one_of(*accepted), accepted[0], CELL)
+
+
+def link_keyword(meaning: str, accepted: tuple[str, ...], removed: str) -> Keyword:
+    """The keyword `link`. The link that release 0.5.0 has `removed` is refused with the upgrade step."""
+
+    def check(name: str, value: object) -> str:
+        if isinstance(value, str) and value == removed:
+            raise ValueError(
+                f'link="{removed}" was removed in release 0.5.0, because its scores were wrong. Leave `link` '
+                f'out to get "{accepted[0]}", and score your policies again'
+            )
+        return checks.choice(name, value, accepted)
+
+    return Keyword(meaning, check, accepted[0], CELL)
 
 
 class CellKeywords(SystemKeywords, total=False):
@@ -93,7 +106,8 @@ class CellKeywords(SystemKeywords, total=False):
     ]
     deadline_ms: Annotated[float | None, number_keyword("How long an XR frame may take", 0.01, 10_000, 10)]
     fairness_ms: Annotated[
-        float | None, number_keyword("With full buffers, score the throughputs over this time", 0.01, 100_000)
+        float | None,
+        number_keyword("The time over which throughputs are smoothed", 0.01, 100_000, SHORT_TERM_MS),
     ]
     control: Annotated[str | None, choice_keyword('With "direct", the action is the group itself.', CONTROLS)]
     interface: Annotated[str | None, INTERFACE]
@@ -103,6 +117,8 @@ class CellKeywords(SystemKeywords, total=False):
 @dataclass(frozen=True, kw_only=True)
 class CellSettings(SystemSettings):
     """Everything that defines a kind of episode and does not depend on the radio. `CellKeywords` has more."""
+
+    model_revision = 2
 
     scenario: CellScenario
     slots: int
@@ -118,7 +134,7 @@ class CellSettings(SystemSettings):
     traffic: str
     sounding_ports: int
     offered_mbps: float | None  # None with full buffers
-    fairness_ms: float | None
+    fairness_ms: float
 
     @property
     def cells(self) -> int:
@@ -136,6 +152,13 @@ class CellSettings(SystemSettings):
         return math.floor(self.deadline_ms / self.slot_ms + 1e-9) if self.traffic == "xr" else 0
 
     @property
+    def deadline_fraction(self) -> float:
+        """With exact arrivals, the part of a slot that `deadline_slots` leaves out."""
+        if not (self.has_exact_arrivals and self.deadline_slots):
+            return 0.0
+        return max(round(self.deadline_ms / self.slot_ms - self.deadline_slots, 8), 0.0)
+
+    @property
     def has_exact_arrivals(self) -> bool:
         """Whether a packet waits for the next slot to begin, and its delay counts from its true arrival."""
         return False
@@ -145,21 +168,30 @@ class CellSettings(SystemSettings):
         return min(self.num_users, self.tx_antennas)
 
     @property
-    def goal(self) -> str:
-        """What the score measures: the traffic's own goal, or the short-term throughput of full buffers."""
-        return "short-term" if self.fairness_ms and self.traffic == "full-buffer" else self.traffic
+    def warm_up_slots(self) -> int:
+        """The first slots, in which OLLA and the averages settle. Full buffers earn nothing in them."""
+        return min(_WARM_UP_SLOTS, self.arrival_slots // 2)
+
+    @property
+    def arrival_slots(self) -> int:
+        """The first slots, in which data arrives. The rest leaves the last packets time to finish."""
+        if self.traffic == "files":
+            return self.slots - math.ceil(_DRAINING_SHARE * self.slots)
+        if self.traffic == "xr":  # every deadline is within the episode
+            return self.slots + 1 - self.deadline_slots - math.ceil(self.deadline_fraction)
+        return self.slots
 
     @property
     def smoothing(self) -> float:
         """The share of a user's smoothed throughput that is kept from one slot to the next."""
-        return 1 - self.slot_ms / self.fairness_ms if self.fairness_ms else _USUAL_SMOOTHING
+        return 1 - self.slot_ms / self.fairness_ms
 
     @property
     def packet_bits(self) -> float:
         """The mean size of a frame or a file. It is 0 for a full buffer."""
         if self.offered_mbps is None:
             return 0.0
-        return 1000 * self.offered_mbps * _FRAME_PERIOD_MS if self.traffic == "xr" else 8000 * self.file_kb
+        return 1000 * self.offered_mbps * FRAME_PERIOD_MS if self.traffic == "xr" else 8000 * self.file_kb
 
     @property
     def packet_spacing(self) -> float:
@@ -167,7 +199,7 @@ class CellSettings(SystemSettings):
         if self.offered_mbps is None:
             return 0.0
         if self.traffic == "xr":
-            return _FRAME_PERIOD_MS / self.slot_ms
+            return FRAME_PERIOD_MS / self.slot_ms
         files_per_slot = self.offered_mbps * self.slot_ms / (8 * self.file_kb)
         return 1 / files_per_slot
 
@@ -207,7 +239,7 @@ class CellSettings(SystemSettings):
                 f"deadline_ms={self.deadline_ms:g} must be at least one slot ({self.slot_ms:g} ms), "
                 f"and at most the episode of slots={self.slots} ({self.slots * self.slot_ms:g} ms)"
             )
-        if self.fairness_ms and self.fairness_ms < self.slot_ms:
+        if self.fairness_ms < self.slot_ms:
             raise ValueError(
                 f"fairness_ms={self.fairness_ms:g} must be at least one slot ({self.slot_ms:g} ms)"
             )
@@ -244,7 +276,6 @@ def resolve_cell(scenario: CellScenario, given: Mapping[str, Any], view: View, l
         "traffic": traffic,
         "sounding_ports": scenario.sounding_ports,
         "offered_mbps": _OFFERED_MBPS.get(traffic),
-        "fairness_ms": None,
         **resolve_system(scenario, given, view),
     }
     return (

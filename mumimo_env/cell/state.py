@@ -29,9 +29,13 @@ EPISODE = record_type(
     packets=float,  # the number that will have arrived by the end; in a network, the mean of all cells
     on_time=np.int64,  # frames so far
     value=float,  # the score so far
-    short_term_value=float,  # the short-term score so far, over `SHORT_TERM_MS`
+    short_term_value=float,  # what it would be with the default `fairness_ms`
+    olla_rises=float,  # the sums of its users'
+    olla_falls=float,
     reward=float,
     credit=float,  # the part of the future score that the rewards so far have paid
+    predictor_seconds=float,  # its share of the time that a user's own function has taken, in all episodes
+    precoder_seconds=float,
     invalid_action=bool,
     done=bool,
 )
@@ -39,6 +43,8 @@ EPISODE = record_type(
 USER = record_type(
     sounded_slot=np.int64,
     olla_db=float,  # its OLLA offset; the 5G cell keeps that in `Harq.known_users`
+    olla_rises=float,  # the steps that NACKs have raised the offset by
+    olla_falls=float,  # and those that ACKs have lowered it by
     # Its queue holds the packets numbered from `departed` up to `arrived`. Times are in slots.
     packets=np.int64,  # the number that will have arrived by the end
     departed=np.int64,
@@ -57,7 +63,7 @@ USER = record_type(
     gap=np.int64,  # the slots in a row, up to now, in which it had data and got no bit
     longest_gap=np.int64,
     busy_slots=float,  # the time in which it had data
-    on_time=np.int64,
+    on_time=np.int64,  # the frames or files that have finished
     transmissions=np.int64,
     nacks=np.int64,
     # The last slot
@@ -83,7 +89,7 @@ class Traffic(NamedTuple):
 
     bits: float  # of a packet, on average; 0 for a full buffer
     spacing: float  # between one user's packets, on average
-    jitter: float
+    jitter: float  # of an XR frame
     deadline: int  # 0 for none
     last_slot: int  # the last in which a packet may arrive
     exact_times: bool  # False moves each arrival back to the start of its slot
@@ -95,11 +101,12 @@ class Rules(NamedTuple):
 
     traffic: Traffic
     slots: int
+    warm_up_slots: int
     slot_ms: float
     bits_per_rate: float  # the bits that a slot carries at 1 bit/s/Hz
     smoothing: float
     short_term_smoothing: float
-    rewards_short_term: bool
+    credits_early: bool  # as the compact interface does with full buffers
     sounding_ports: int
 
 
@@ -109,6 +116,6 @@ class Cell(NamedTuple):
     episode: Record  # an EPISODE
     users: NDArray  # (K,) of USER
     action: NDArray[np.float64]
-    delays: NDArray[np.int64]  # (bins,): how many packets took how long
+    delays: NDArray[np.int64]  # (bins,): how many finished packets took how long
     finish_slots: NDArray[np.int64]  # (K, packets): where each was delivered, or -1; empty unless traced
     history: NDArray  # (length, K) of MARK: slot t is at t modulo the length

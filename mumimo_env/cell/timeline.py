@@ -11,7 +11,6 @@ _TEXT_SLOTS = 60
 _SYMBOLS = {"late": "!", "failed": "x", "retransmitted": "r", "served": "#", "sounded": "o", "busy": "."}
 _RESULTS = {
     "full-buffer": "{:.1f} Mbit/s geometric mean",
-    "short-term": "{:.1f} Mbit/s short-term score",
     "xr": "{:.1%} of all frames on time",
     "files": "{:.2f} ms of mean delay",
 }
@@ -19,7 +18,7 @@ _RESULTS = {
 
 def result_text(settings: CellSettings, value: float, played: int) -> str:
     """An episode's score in words, after this many slots."""
-    return _RESULTS[settings.goal].format(value) + " so far" * (played < settings.slots)
+    return _RESULTS[settings.traffic].format(value) + " so far" * (played < settings.slots)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.delays import count_delay
 from mumimo_env.cell.settings import CellSettings
 from mumimo_env.cell.state import FRAME_PHASES, PACKETS, Cell, Rules, Traffic
 from mumimo_env.kernel.interrupts import spend
@@ -22,24 +21,14 @@ _EFFORT_PER_PACKET = 50
 
 
 def traffic_of(settings: CellSettings) -> Traffic:
-    traffic = Traffic(
+    return Traffic(
         bits=settings.packet_bits,
         spacing=settings.packet_spacing,
-        jitter=0.0,
-        deadline=settings.deadline_slots,
-        last_slot=settings.slots - 1 if settings.traffic == "files" else -1,
-        exact_times=settings.has_exact_arrivals,
-        deadline_fraction=0.0,
-    )
-    if settings.traffic != "xr":
-        return traffic
-    fraction = 0.0
-    if traffic.exact_times:
-        fraction = max(round(settings.deadline_ms / settings.slot_ms - traffic.deadline, 8), 0.0)
-    return traffic._replace(
         jitter=_JITTER_MS / settings.slot_ms,
-        last_slot=settings.slots - traffic.deadline - math.ceil(fraction),  # every deadline is in the episode
-        deadline_fraction=fraction,
+        deadline=settings.deadline_slots,
+        last_slot=settings.arrival_slots - 1 if settings.packet_bits else -1,
+        exact_times=settings.has_exact_arrivals,
+        deadline_fraction=settings.deadline_fraction,
     )
 
 
@@ -114,8 +103,6 @@ def _charge_first_wait(rules: Rules, cell: Cell, arrival_time: float) -> None:
     wait_ms = rules.slot_ms * (episode.slot - arrival_time)
     episode.reward -= wait_ms / episode.packets
     episode.value += wait_ms / episode.packets
-    if episode.slot == rules.slots:  # it stays unfinished
-        count_delay(rules.traffic, cell.delays, arrival_time, rules.slots - 1)
 
 
 @entry_point

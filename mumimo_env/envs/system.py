@@ -98,6 +98,8 @@ class SystemSettings:
     """The keywords once they are checked and their defaults are filled in. A range is a pair."""
 
     env_id: ClassVar[str]
+    model_revision: ClassVar[int] = 1
+    """It rises whenever a seed earns something else. Scores of different revisions cannot be compared."""
 
     snr_db: tuple[float, float]
     path_loss_exponent: float
@@ -117,6 +119,11 @@ class SystemSettings:
     def unused_fields(self) -> tuple[str, ...]:
         """The fields that these episodes do not depend on, and that saved results leave out."""
         return MODEL_KEYWORDS if self.source else ()
+
+    def resolved(self) -> dict[str, Any]:
+        """The settings that stored files record, with every default filled in."""
+        unused = ("scenario", "source", "info", "interface", *self.unused_fields)
+        return {name: value for name, value in vars(self).items() if name not in unused}
 
     def changed(self, **values: Any) -> Self:
         """A copy with other values, which are not checked."""

@@ -50,7 +50,7 @@ def play(rule, instances):
 
 
 class ToyBenchmark(Benchmark):
-    score_type, values_field, format_version, policy_names = ToyScore, "gains", 6, list(RULES)
+    score_type, values_field, policy_names = ToyScore, "gains", list(RULES)
 
     def default_policies(self):
         return self.policy_names

@@ -28,11 +28,9 @@ def noisy(obs):
         ("cell-xr", {"offered_mbps": 60}),
         ("cell-files", FILES),
         ("cell-files", {**FILES, "link": "ideal"}),
-        ("nr-fair", {"link": "3gpp"}),
+        ("nr-fair", {}),
         ("nr-xr", {}),
-        ("nr-xr", {"link": "3gpp"}),
         ("nr-files", FILES),
-        ("nr-files", {**FILES, "link": "3gpp"}),
     ],
 )
 @pytest.mark.slow
@@ -43,16 +41,22 @@ def test_the_tables_give_back_the_figures_of_evaluate(scenario, keywords):
         users, packets, blocks = (of(table, name) for table in (found.users, found.packets, found.blocks))
         assert (users["episode"].tolist(), users["user"].tolist()) == (sorted(6 * [0, 1, 2]), 3 * [*range(6)])
         assert users["throughput_mbps"].sum() / 3 == pytest.approx(score.cell_mbps)
+        stop = {"fair": 120, "xr": 101, "files": 90}[scenario.partition("-")[2]]
+        steady = range(stop // 2, stop)
+        delivered_bits = np.bincount(
+            6 * blocks["episode"] + blocks["user"], blocks["bits"] * blocks["decoded"], 18
+        )
+        blocks = {name: column[np.isin(blocks["slot"], steady)] for name, column in blocks.items()}
         delivered = np.bincount(
             6 * blocks["episode"] + blocks["user"], blocks["bits"] * blocks["decoded"], 18
         )
-        assert delivered / 60_000 == pytest.approx(users["throughput_mbps"])
+        assert delivered / (500 * len(steady)) == pytest.approx(users["throughput_mbps"])
         assert 1 - blocks["decoded"][~blocks["retransmission"]].mean() == pytest.approx(score.block_failures)
         if scenario.startswith("nr"):
             assert blocks["retransmission"].mean() == pytest.approx(score.retransmissions)
-            assert blocks["rank"] @ blocks["subbands"] / (3 * 96 * 16) == pytest.approx(
-                score.streams_per_subband
-            )
+            assert blocks["rank"] @ blocks["subbands"] / (
+                3 * sum(slot % 5 < 4 for slot in steady) * 16
+            ) == pytest.approx(score.streams_per_subband)
         if not scenario.endswith("xr"):
             assert np.nanpercentile(users["busy_throughput_mbps"], 5) == pytest.approx(score.edge_mbps)
         if scenario.endswith("fair"):
@@ -64,15 +68,24 @@ def test_the_tables_give_back_the_figures_of_evaluate(scenario, keywords):
         assert np.array_equal(is_delivered, ~np.isnan(packets["delay_ms"]))
         if scenario.endswith("xr"):
             assert set(packets["outcome"]) <= {"delivered", "dropped"}
-            values, delays = is_delivered, packets["delay_ms"][is_delivered]
-            assert delays.max() <= 10
+            assert np.nanmax(packets["delay_ms"]) <= 10
+            assert np.bincount(packets["episode"], is_delivered) / np.bincount(
+                packets["episode"]
+            ) == pytest.approx(score.values)
         else:
             assert (packets["outcome"] == "unfinished").mean() == pytest.approx(score.unfinished)
-            values = delays = np.where(is_delivered, packets["delay_ms"], 60 - packets["arrival_ms"])
-        assert [values[packets["episode"] == each].mean() for each in range(3)] == pytest.approx(score.values)
+            owners = 6 * packets["episode"] + packets["user"]
+            queued_bits = np.bincount(owners, packets["bits"], 18) - delivered_bits
+            to_come_ms = queued_bits / (1000 * users["busy_throughput_mbps"])
+            charged_ms = 2 * 60 - packets["arrival_ms"] + (to_come_ms / (1 + to_come_ms / 1200))[owners]
+            delays = np.where(is_delivered, packets["delay_ms"], charged_ms)
+            assert [delays[packets["episode"] == each].mean() for each in range(3)] == pytest.approx(
+                score.values
+            )
+        delays = np.where(is_delivered, packets["delay_ms"], np.inf)
         percentiles = np.percentile(delays, [50, 95], method="inverted_cdf")
-        tolerance = 0.004 if keywords.get("link") == "3gpp" else 1e-9
-        assert percentiles == pytest.approx([score.median_delay_ms, score.tail_delay_ms], rel=tolerance)
+        shown = [score.median_delay_ms or np.inf, score.tail_delay_ms or np.inf]
+        assert percentiles == pytest.approx(shown, rel=0.004 if scenario.startswith("nr") else 1e-9)
 
 
 def test_the_rows_are_what_the_environment_shows():
@@ -83,10 +96,11 @@ def test_the_rows_are_what_the_environment_shows():
     for name in ("mcs", "rank"):
         assert np.array_equal(found.blocks[name], infos[name][1:][slots, users])
     elements = (
-        0.77 * np.where(slots % 5 == 3, 10 / 14, 1) * found.blocks["rank"] * found.blocks["subbands"] / 16
+        1272 / 20_000 * np.where(slots % 5 == 3, 6, 10) * found.blocks["rank"] * found.blocks["subbands"] / 16
     )
     mi = elements * np.log2(1 + 10 ** (found.blocks["sinr_db"] / 10 - 0.25))
-    assert np.median(mi / infos["mutual_information"][1:][slots, users]) == pytest.approx(1, rel=1e-3)
+    ratios = mi / infos["mutual_information"][1:][slots, users]  # only the modulation's cap lowers the latter
+    assert ratios.min() == pytest.approx(1, rel=1e-3)
     assert np.bincount(found.packets["user"], found.packets["bits"], 6) == pytest.approx(
         infos["arrived_bits"].sum(axis=0)
     )
@@ -98,17 +112,17 @@ def test_the_rows_are_what_the_environment_shows():
     assert found.users["longest_gap_ms"].tolist() == [0.5 * run for run in runs]
 
 
-@pytest.mark.parametrize("link", ["simple", "3gpp"])
-def test_busy_time_is_the_time_from_arrival_to_delivery_of_any_packet(link):
-    found = trace("pf", "nr-files", **SHORT, link=link, file_kb=10, offered_mbps=15)
-    users, packets = found.users, found.packets
+def test_busy_time_is_the_time_from_arrival_to_delivery_of_any_packet():
+    found = trace("pf", "nr-files", **SHORT, file_kb=10, offered_mbps=15)
+    users, packets, blocks = found.users, found.packets, found.blocks
     ends = np.nan_to_num(packets["arrival_ms"] + packets["delay_ms"], nan=60)
     for row, (episode, user) in enumerate(zip(users["episode"], users["user"], strict=True)):
         is_own = (packets["episode"] == episode) & (packets["user"] == user)
         busy_until = np.maximum.accumulate(np.r_[0, ends[is_own]])
         busy_ms = np.sum(busy_until[1:] - np.maximum(packets["arrival_ms"][is_own], busy_until[:-1]))
-        assert users["busy_throughput_mbps"][row] * busy_ms == pytest.approx(
-            users["throughput_mbps"][row] * 60
+        is_decoded = (blocks["episode"] == episode) & (blocks["user"] == user) & blocks["decoded"]
+        assert 1000 * users["busy_throughput_mbps"][row] * busy_ms == pytest.approx(
+            blocks["bits"] @ is_decoded
         )
 
 

@@ -32,7 +32,7 @@ def test_the_command_writes_every_format(mumimo, tmp_path):
     assert (status, err, saved["format_version"], saved["package_version"]) == (
         0,
         "",
-        1,
+        8,
         mumimo_env.__version__,
     )
     assert saved["settings"]["seed"] == mumimo_env.SCENARIOS["paper-grouping"].test_seed

@@ -1,16 +1,12 @@
-"""What a release is held to, read through its public interface alone.
+"""What the first releases recorded of the public interface and of `MuMimoSched-v0`.
 
-In `tests`, `python -m contract.probes FOLDER` records the installed release in a new folder. The tests take
-the same readings of the present code, and compare them with each recorded release.
+The tests take the same readings of the present code, and compare them with each recorded release.
 """
 
-import contextlib
 import importlib
 import inspect
 import json
 import shutil
-import sys
-import tempfile
 from pathlib import Path
 
 import gymnasium
@@ -21,11 +17,9 @@ from sb3_contrib import MaskablePPO
 import mumimo_agents
 import mumimo_baselines
 import mumimo_env
-from contract import cell_probes, nr_probes
 from contract.readings import command, fingerprint, read_csv, without_times
 from mumimo_cli.main import app
 
-SMALL_WEIGHTS = Path(__file__).parent / "checkpoint-v1.safetensors"
 RESUMED_STEPS = 6000
 _MODULES = ("mumimo_env", "mumimo_baselines", "mumimo_agents")
 
@@ -141,34 +135,3 @@ def model_outputs(folder):
     obs, policy = env.step(0)[0], MaskablePPO.load(folder / "model.zip").policy
     distribution = policy.get_distribution(policy.obs_to_tensor(obs)[0], obs["action_mask"].astype(bool))
     return distribution.distribution.probs[0].tolist()
-
-
-def record(folder):
-    folder.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        shutil.copy(SMALL_WEIGHTS, "small.safetensors")
-        command("train --init small.safetensors --steps 1000 --out first")
-        shutil.copytree("first", folder / "run", ignore=shutil.ignore_patterns("tensorboard", "*.png"))
-        small = {"width": 8, "depth": 1}
-        envs = mumimo_agents.MuMimoVecEnv(2)
-        model = MaskablePPO(mumimo_agents.SchedulerPolicy, envs, n_steps=32, policy_kwargs=small, seed=0)
-        model.learn(64).save(folder / "model.zip")
-        readings = {
-            "interface": interface(),
-            "constants": constants(),
-            "flags": flags(),
-            "episodes": {scenario: episodes(scenario) for scenario in mumimo_env.SCENARIOS},
-            "files": files(),
-            "resumed": resumed(folder),
-            "model": {"probabilities": model_outputs(folder)},
-        }
-        readings |= cell_probes.record(folder)
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        readings |= nr_probes.record(folder)
-    for name, reading in readings.items():
-        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in reading.items())
-        (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-
-
-if __name__ == "__main__":
-    record(Path(sys.argv[1]).resolve())

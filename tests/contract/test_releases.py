@@ -17,7 +17,7 @@ from mumimo_agents import MuMimoVecEnv, SchedulerPolicy
 from mumimo_baselines import evaluate
 from mumimo_env import SCENARIOS
 
-RELEASES = sorted(Path(__file__).parent.glob("release-*"))
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("release-*/interface.json"))
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -112,6 +112,9 @@ def without_share_intervals(value):
 def test_written_files(release):
     """The first release's intervals of shares were too narrow, and a wrong result is not held to."""
     old, new = recorded(release, "files"), probes.files()
+    for entry in (old["one.json"], old["sweep.json"], *old["one.csv"][1:]):
+        entry["format_version"] = 8
+    old["one.csv"][0]["columns"].append("model_revision")
     if release.name == "release-0.1.0":
         old, new = without_share_intervals(old), without_share_intervals(json.loads(json.dumps(new)))
     assert_holds(old, new)

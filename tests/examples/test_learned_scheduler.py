@@ -19,7 +19,7 @@ from nr_helpers import NR, SMALL
 @pytest.mark.long
 def test_the_shipped_weights_fit_other_sizes_and_keep_up_with_pf_tuned():
     rows = {"pf-tuned": "pf-tuned", "imitated": schedulers.imitated, "learned": schedulers.learned}
-    keywords = {"link": "3gpp", "num_users": 11, "subbands": 19, "episodes": 3, "split": "validation"}
+    keywords = {"num_users": 11, "subbands": 19, "episodes": 3, "split": "validation"}
     scores = evaluate(rows, "nr-fair", baseline="pf-tuned", **keywords).policies
     for score in scores.values():
         assert score.repaired == 0
@@ -27,7 +27,7 @@ def test_the_shipped_weights_fit_other_sizes_and_keep_up_with_pf_tuned():
 
 
 def test_each_environment_plays_its_own_weights_and_earns_its_score():
-    keywords = {**SMALL, "link": "3gpp", "slots": 20}
+    keywords = {**SMALL, "slots": 20}
     envs = gymnasium.make_vec(NR, 2, control="assignments", **keywords)
     torch.manual_seed(0)
     networks = [learned_scheduler.Scheduler() for _ in range(2)]

@@ -1,6 +1,7 @@
 """How good a network is, on validation episodes that training never draws."""
 
 import math
+from statistics import fmean
 from typing import Any
 
 from mumimo_baselines.cell.benchmark import CellBenchmark
@@ -11,7 +12,7 @@ _USUAL_WORK = 12 * 8 * 400  # users, transmit antennas and slots
 
 
 class CellValidation:
-    """One cell's validation episodes, and the mean scores of `index` and `pf` on them.
+    """One cell's validation episodes, and the mean scores of `index` and the scenario's baseline on them.
 
     A cell of the usual size gets `episodes` of them, and a larger one fewer. Each cell of a network counts
     as one.
@@ -25,7 +26,8 @@ class CellValidation:
         count = math.ceil(max(min(episodes * _USUAL_WORK // work, episodes), 2) / settings.cells)
         self._starts = [benchmark.draw(index) for index in benchmark.instances.for_validation(count)]
         self._index = self._built_in("index")
-        self.pf_share = self._share(self._built_in("pf"))
+        self.baseline = str(benchmark.default_comparisons()["baseline"])
+        self.baseline_share = self._share(self._built_in(self.baseline))
 
     def share(self, policy: Act) -> float:
         """The policy's mean score over that of `index`; for delays, the inverse."""
@@ -46,3 +48,11 @@ class CellValidation:
         if not episodes.cell.users["busy_slots"].any():
             raise ValueError("no packet arrived in any validation episode; raise offered_mbps or slots")
         return float(episodes.infos("always")["value"].mean())
+
+
+def rival_shares(validations: list[CellValidation]) -> dict[str, float]:
+    """The lines that a learning curve is read against: `index`, and each strongest textbook rule."""
+    shares: dict[str, list[float]] = {"index": [1.0]}
+    for each in validations:
+        shares.setdefault(each.baseline, []).append(each.baseline_share)
+    return {name: fmean(found) for name, found in shares.items()}

@@ -15,7 +15,8 @@ from torch import Tensor
 import mumimo_env
 from mumimo_baselines.reports.files import newer_format, write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""A run of version 1 records neither its model's revision, which is 1, nor its resolved settings."""
 BEST, LAST = "best.safetensors", "last.safetensors"
 _HEADER_KEY = "mumimo-sched"
 

@@ -29,8 +29,8 @@ class Run:
     title: str
     settings: dict[str, Any]
     """The settings that checkpoints record. The loop reads `seed`, and the budget in `steps` or `minutes`."""
-    contents: dict[str, str]
-    """The digests that the checkpoints record."""
+    contents: dict[str, Any]
+    """What the checkpoints record of the environments: their model, resolved settings and digests."""
     progress: Progress
     validations: int
     """How often the network is validated after the start."""
@@ -93,10 +93,7 @@ class Run:
 
     def _validate(self, log: SummaryWriter) -> None:
         progress, shares = self.progress, self.trainer.validate()
-        share = float(np.mean(list(shares.values())))
-        progress.history.append(
-            {"steps": progress.steps, "seconds": progress.seconds, "share": share, "shares": shares}
-        )
+        progress.add_validation(shares)
         self._settle()
         self._save()
         for name, value in shares.items():

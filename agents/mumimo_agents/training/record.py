@@ -5,6 +5,7 @@ from itertools import cycle
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from mumimo_baselines.reports.files import save_figure
@@ -18,6 +19,12 @@ class Progress:
     reference: str = "optimal"
     history: list[dict[str, Any]] = field(default_factory=list)
     """One entry per validation: steps, seconds, the share on each set, and their mean."""
+    earlier_history: list[dict[str, Any]] = field(default_factory=list)
+    """The entries from before the environment's model changed, which later ones cannot be compared with."""
+
+    def add_validation(self, shares: dict[str, float]) -> None:
+        share = float(np.mean(list(shares.values())))
+        self.history.append({"steps": self.steps, "seconds": self.seconds, "share": share, "shares": shares})
 
     @property
     def best_share(self) -> float:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
-from mumimo_baselines.cell import metrics, trace_tables
+from mumimo_baselines.cell import columns, metrics, trace_tables
+from mumimo_baselines.cell.measuring import cell_counts, measure, play_to_the_end
 from mumimo_baselines.cell.play import Act, CheckedPolicy, checked_policy, new_episodes, play
 from mumimo_baselines.cell.policy import CellPolicy, Registry
 from mumimo_baselines.reports.animation import Animation
@@ -14,6 +15,7 @@ from mumimo_baselines.scoring.benchmark import Benchmark, Distribution, Measures
 from mumimo_env.cell.api import CellSettings
 from mumimo_env.envs.panels import Panel
 from mumimo_env.envs.seeding import first_key
+from mumimo_env.problems import PROBLEMS
 
 _EPISODES, _FEWEST_EPISODES = 24, 5
 _SHOWN_SLOTS = 160
@@ -39,14 +41,12 @@ class CellBenchmark(Benchmark):
     """The radio's subclass of `CellEpisodes`."""
     registry: ClassVar[Registry]
     rivals: ClassVar[Mapping[str, list[str]]]
-    """The default rows that come before `index`, for each kind of traffic."""
+    """The textbook rules among the default rows, by scenario. The last is the strongest, and the baseline."""
     usual_size: ClassVar[int]
     """Users times transmit antennas. A larger cell gets fewer episodes by default."""
 
     score_type: ClassVar[type] = metrics.CellScore
     values_field = "values"
-    format_version = 2
-    first_sweeps = ("speed_kmh", "offered_mbps", "num_users")
     playing_keywords: ClassVar[tuple[str, ...]] = ("control", "observe_estimates")
     agents = ("agent",)
 
@@ -64,14 +64,21 @@ class CellBenchmark(Benchmark):
         return changed
 
     def default_policies(self) -> list[str]:
-        return [*self.rivals[self.settings.traffic], "index", "genie"]
+        return [*self._rivals, "index", "genie"]
+
+    @property
+    def _rivals(self) -> list[str]:
+        """A scenario whose traffic was changed has the rivals of the first scenario with that traffic."""
+        scenarios = PROBLEMS[self.settings.env_id].scenarios
+        names = (self.instances.scenario, *scenarios)
+        return self.rivals[next(name for name in names if scenarios[name].traffic == self.settings.traffic)]
 
     def default_episodes(self) -> int:
         size = self.settings.num_users * self.settings.tx_antennas
         return max(min(_EPISODES * self.usual_size // size, _EPISODES), _FEWEST_EPISODES)
 
     def default_comparisons(self) -> dict[str, str | None]:
-        return {"reference": None, "baseline": "pf"}
+        return {"reference": None, "baseline": self._rivals[-1]}
 
     def draw(self, index: int) -> object:
         key = first_key(self.instances.seed + index)
@@ -79,24 +86,19 @@ class CellBenchmark(Benchmark):
 
     def prepare(self, policy: object) -> Play:
         checked = checked_policy(policy, self.settings, self.registry)
-        return partial(metrics.measure, self.episodes_type, self.play_through, checked)
-
-    @classmethod
-    def play_through(cls, act: Act, episodes: Any) -> Measures:
-        """Play episodes that have just begun to their end, and measure them."""
-        seconds, repaired = play(act, episodes, episodes.settings.slots)
-        return {**cls.totals(episodes), "repaired": repaired, "seconds": seconds}
+        return partial(measure, self.episodes_type, self.play_through, checked)
 
     @staticmethod
-    def totals(episodes: Any) -> Measures:
-        return metrics.totals(episodes)
+    def play_through(act: Act, episodes: Any) -> Measures:
+        """Play episodes that have just begun to their end, and measure them."""
+        return play_to_the_end(act, episodes, cell_counts)
 
     def score(self, measures: Measures) -> metrics.CellScore:
         return metrics.score(self.settings, measures)
 
     @staticmethod
     def layout(settings: Mapping[str, Any]) -> Layout:
-        return metrics.layout(settings)
+        return columns.layout(settings)
 
     @staticmethod
     def distribution(settings: Mapping[str, Any]) -> Distribution:
@@ -108,9 +110,7 @@ class CellBenchmark(Benchmark):
     ) -> CellPolicy:
         if criterion is not None or group_size is not None:
             raise ValueError("the policies of a cell take no criterion and no group_size")
-        policy = cls.registry.policy(name, settings)
-        cls.registry.warn_if_unsuited(name, settings)
-        return policy
+        return cls.registry.policy(name, settings)
 
     def tracer(self, policy: object) -> Tracer:
         checked = checked_policy(policy, self.settings, self.registry)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.api import View
+from mumimo_env.cell.api import LEAST_MBPS, View
 
 Features = dict[str, NDArray]
 Constants = Mapping[str, float | NDArray]
@@ -38,15 +38,10 @@ def log_interference(view: View, trust: NDArray) -> NDArray:
     return np.log1p((1 - trust) * view.users.path_gain / 2)
 
 
-def fairness_features(view: View) -> Features:
-    """The features for full buffers. The score's slope in a throughput is 1 / (throughput + 1 Mbit/s)."""
-    users = view.users
-    if view.settings.fairness_ms:
-        recent = np.log(users.smoothed_throughput + 1 / view.settings.bandwidth_mhz)
-        return {"recent": recent, "wait": np.log1p(users.first_wait) / 2}
-    delivered = np.log(users.throughput * view.progress + 1 / view.settings.bandwidth_mhz)
-    smoothed = np.log(users.smoothed_throughput + 10 * _SMALL)
-    return {"delivered": delivered, "delivered_late": delivered * view.progress, "smoothed": smoothed}
+def fairness_features(view: View, throughput: NDArray) -> Features:
+    """The features for full buffers, from each user's smoothed throughput."""
+    least = LEAST_MBPS / view.settings.bandwidth_mhz  # the score's slope is one over the sum of the two
+    return {"recent": np.log(throughput + least), "wait": np.log1p(view.users.first_wait) / 2}
 
 
 def queue_features(view: View, constants: Constants) -> Features:

@@ -58,7 +58,6 @@ def checked_policy(policy: object, settings: CellSettings, registry: Registry) -
 
 
 def _built_in(name: str, settings: CellSettings, registry: Registry) -> CheckedPolicy:
-    registry.warn_if_unsuited(name, settings)
     return CheckedPolicy(settings, lambda episodes: registry.policy(name, episodes.settings))
 
 

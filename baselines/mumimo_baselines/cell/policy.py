@@ -1,7 +1,6 @@
 """A cell's built-in schedulers by name, as policies that play from observations alone."""
 
 import math
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -80,8 +79,6 @@ class Scheduler(NamedTuple):
     gives_weights: bool = False
     needs: Mapping[str, object] = {}
     """Other keywords that the scheduler must be played under."""
-    caveat: Callable[[Any], str | None] = lambda _: None
-    """A function from the settings to a warning for the user, or to None."""
 
 
 def _by_weights(weigh: Callable[[View], NDArray], view: View) -> Decision:
@@ -114,10 +111,6 @@ class Registry:
         csi = "perfect" if name == "genie" else settings.csi
         own = {"control": entry.control, "interface": "full", "csi": csi}
         return settings.changed(**{**own, **self.scored_under, **entry.needs})
-
-    def warn_if_unsuited(self, name: str, settings: CellSettings) -> None:
-        if caveat := self.entries[name].caveat(settings):
-            warnings.warn(caveat, stacklevel=3)
 
     def policy(self, name: str, settings: CellSettings) -> CellPolicy:
         entry = self.entries[checks.choice("policy", name, self.entries)]

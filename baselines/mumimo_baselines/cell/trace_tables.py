@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_baselines.cell.play import CheckedPolicy, batches, new_episodes, play
+from mumimo_baselines.cell.measuring import cell_counts, play_to_the_end, steady_slots
+from mumimo_baselines.cell.play import CheckedPolicy, batches, new_episodes
 from mumimo_baselines.scoring.acting import seeded_globals
-from mumimo_baselines.scoring.benchmark import Table, concatenated
+from mumimo_baselines.scoring.benchmark import Measures, Table, concatenated
 from mumimo_env.cell.api import CellEpisodes, CellSettings
 
 _OUTCOMES = np.array(["delivered", "dropped", "unfinished"], object)
@@ -39,11 +40,13 @@ def _record_batch(policy: CheckedPolicy, first_seed: int, starts: list[Any]) -> 
         episodes.begin(starts)
         arrivals = episodes.follow_packets()
         act = policy.start(episodes)
-        play(act, episodes, policy.settings.slots, lambda slots: steps.append(_blocks(episodes, slots)))
+        measures = play_to_the_end(
+            act, episodes, cell_counts, lambda slots: steps.append(_blocks(episodes, slots))
+        )
     blocks = concatenated(steps)
     order = np.argsort(blocks["episode"], kind="stable")
     return {
-        "users": _users(episodes),
+        "users": _users(episodes, measures),
         "packets": _packets(episodes, *arrivals),
         "blocks": {name: column[order] for name, column in blocks.items()},
     }
@@ -72,18 +75,16 @@ def _blocks(episodes: CellEpisodes, slots: NDArray) -> Table:
     )
 
 
-def _users(episodes: CellEpisodes) -> Table:
-    users = episodes.cell.users
+def _users(episodes: CellEpisodes, measures: Measures) -> Table:
     settings = episodes.settings
-    mbps = users["total_bits"] / (1000 * settings.slot_ms)  # if they were sent in one slot
-    with np.errstate(invalid="ignore", divide="ignore"):  # NaN marks a user who had no data
+    with np.errstate(invalid="ignore", divide="ignore"):
         return _rows(
-            np.ones(users.shape, bool),
+            np.ones(episodes.antennas.shape, bool),
             antennas=episodes.antennas,
             snr_db=10 * np.log10(episodes.mean_snrs),
-            throughput_mbps=mbps / settings.slots,
-            busy_throughput_mbps=mbps / users["busy_slots"],
-            longest_gap_ms=settings.slot_ms * users["longest_gap"],
+            throughput_mbps=measures["bits"] / (1000 * settings.slot_ms * len(steady_slots(settings))),
+            busy_throughput_mbps=measures["user_mbps"],
+            longest_gap_ms=settings.slot_ms * measures["longest_gaps"],
         )
 
 

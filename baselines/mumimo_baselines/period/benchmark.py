@@ -32,7 +32,6 @@ class PeriodBenchmark(Benchmark):
 
     score_type = metrics.Score
     values_field = "rates"
-    format_version = 1
     policy_names = policy_names()
     playing_keywords = ("invalid_action_penalty", "lookahead", "on_invalid", "reward")
     agents = AGENTS

@@ -71,7 +71,9 @@ def plot(report: Report, kind: str = "summary", titled: bool = True) -> Figure:
 def _panel_names(report: Report, kind: str) -> Sequence[str]:
     """The metrics that get a panel each."""
     if kind == "summary":
-        return report.columns or report.layout.plotted
+        return report.columns or [
+            name for name in report.layout.plotted if report.has_values(report.metric(name))
+        ]
     if kind != "utilisation":
         return [kind]
     if not report.layout.against_utilisation:

@@ -36,6 +36,8 @@ class Metric(NamedTuple):
     """What the field is multiplied by to be in `unit`."""
     target: float | None = None
     """A level of the field that a sweep's plot marks."""
+    needs: str = ""
+    """What the figure takes, if an episode may not support it. The legend says so where it is left out."""
 
     def read(self, score: dict[str, Any]) -> tuple[Any, Interval]:
         if self.name == "gap" and score["share"] is not None:  # how far the share falls short of 1
@@ -105,6 +107,20 @@ class Report:
         return list(dict.fromkeys(name for scores in self.sweep.values() for name in scores))
 
     @property
+    def shown_metrics(self) -> list[Metric]:
+        """The columns of a table: the chosen ones, or else all but those that no row can support."""
+        if self.columns:
+            return [self.metric(name) for name in self.columns]
+        return [metric for metric in self.layout.metrics if self.has_values(metric)]
+
+    def has_values(self, metric: Metric) -> bool:
+        return not metric.needs or any(score[metric.name] is not None for score in self._played_scores)
+
+    @property
+    def _played_scores(self) -> list[dict[str, Any]]:
+        return [score for each in self.sweep.values() for score in each.values() if not score["error"]]
+
+    @property
     def reference(self) -> str | None:
         return self.provenance["reference"]
 
@@ -137,7 +153,11 @@ class Report:
             if len(self.sweep) > 1:
                 names += " at " + " and ".join(dict.fromkeys(self.at(point) for point, _ in self.cautioned))
             sentences.append(caution.sentence.format(names=names, most=most))
-        scores = [score for each in self.sweep.values() for score in each.values() if not score["error"]]
+        scores = self._played_scores
+        for metric in map(self.metric, self.columns) if self.columns else self.layout.metrics:
+            if metric.needs and any(score[metric.name] is None for score in scores):
+                where = " for some rows" if self.has_values(metric) else ""
+                sentences.append(f'"{metric.label}" is left out{where}, since it needs {metric.needs}.')
         if scores and not any(score["mean_interval"] for score in scores):
             sentences.append(
                 "There are no intervals here, because they need two independent drops or episodes."

@@ -10,7 +10,7 @@ from mumimo_baselines.reports.report import Metric, Report
 
 def rows(report: Report, point: float) -> list[list[str]]:
     """A header, then a row per policy."""
-    metrics = [report.metric(name) for name in report.columns] if report.columns else report.layout.metrics
+    metrics = report.shown_metrics
     table = [["policy", *(metric.label for metric in metrics)]]
     for name, score in report.sweep[point].items():
         failed = ["failed", *[""] * (len(metrics) - 1)]
@@ -75,11 +75,14 @@ def csv(reports: Sequence[Report]) -> str:
 def _line(report: Report, point: float, name: str, score: dict[str, Any]) -> dict[str, Any]:
     """One CSV line. Fields after `run_means` come last, so that older formats' columns keep their places."""
     fields, later = list(score.items()), list(score).index("run_means")
+    provenance = dict(report.provenance)
+    revision = {"model_revision": provenance.pop("model_revision")}
     return (
-        {"policy": name, report.axis: point, **_flat(dict(fields[:later])), **report.provenance}
+        {"policy": name, report.axis: point, **_flat(dict(fields[:later])), **provenance}
         | ({"runs": len(score["run_means"])} if score["run_means"] else {})
         | ({"episodes": report.finished(point), "partial": True} if report.partial else {})
         | _flat(dict(fields[later:]))
+        | revision
     )
 
 

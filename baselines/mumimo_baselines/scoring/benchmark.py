@@ -24,9 +24,7 @@ Measures = dict[str, NDArray]
 
 
 def concatenated(parts: list[Measures]) -> Measures:
-    """Join the parts' measures, leaving out any that a part lacks, as an earlier release's journal may."""
-    names = [name for name in parts[0] if all(name in part for part in parts)]
-    return {name: np.concatenate([part[name] for part in parts]) for name in names}
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 class NoEpisodeCountsError(ValueError):
@@ -81,18 +79,12 @@ class Benchmark(ABC):
     values_field: ClassVar[str]
     """The field of a policy's score that lists each episode's score."""
     policy_names: ClassVar[list[str]]
-    format_version: ClassVar[int]
-    """The first version of the results' files that could hold this problem's."""
     power_keyword: ClassVar[str] = "snr_db"
     """The keyword that sets the transmit power. Results without a sweep are a sweep of its one value."""
-    first_sweeps: ClassVar[tuple[str, ...]] = ()
-    """The keywords, besides that one, whose sweeps that version could hold."""
     compared: ClassVar[tuple[str, ...]] = ()
     """The keywords for which a list gives each policy several rows."""
     playing_keywords: ClassVar[tuple[str, ...]] = ()
     """The keywords that change how a policy plays an instance, but not the instance or how it is scored."""
-    later_keywords: ClassVar[Mapping[str, Any]] = {}
-    """The keywords that an earlier release lacked, each with the value under which that one played."""
     agents: ClassVar[tuple[str, ...]] = ()
     """The trained agents that the command scores by default."""
     warm_up_keywords: ClassVar[Mapping[str, Any] | None] = None
@@ -154,12 +146,6 @@ class Benchmark(ABC):
     def most_trace_rows(self) -> float:
         """About how many rows the trace of one policy on one instance can have."""
         raise ValueError(_NO_TRACE)
-
-    @classmethod
-    def with_later_keywords(cls, saved: Mapping[str, Any]) -> dict[str, Any]:
-        """Saved settings, with the keywords filled in that the release which saved them did not have."""
-        env = saved.get("env")
-        return {**saved, "env": {**cls.later_keywords, **env} if isinstance(env, dict) else env}
 
     @classmethod
     @abstractmethod

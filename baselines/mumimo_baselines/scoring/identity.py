@@ -21,6 +21,8 @@ def first_difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str 
     for name, one, other in _pairs(ours, theirs):
         if agree(one, other) or (name == "channels_content" and None in (one, other)):
             continue
+        if name == "model_revision":
+            return f"their models have the revisions {one} and {other}, whose scores cannot be compared"
         if name in _CHANNELS:
             is_older = None in (ours.get("channels_content"), theirs.get("channels_content"))
             return "the channels differ" + ", or release 0.3.0 chose other subcarriers of them" * is_older

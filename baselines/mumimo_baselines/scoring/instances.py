@@ -72,8 +72,8 @@ class Instances:
 
     def describe(self, indices: Sequence[int]) -> dict[str, Any]:
         """What saved results say of these instances."""
-        unused = ("scenario", "source", "snr_db", "info", "interface", *self.settings.unused_fields)
         described = {
+            "model_revision": self.settings.model_revision,
             "scenario": self.scenario,
             "episodes": len(indices),
             "seed": self.seed,
@@ -84,7 +84,7 @@ class Instances:
             described["channels_content"] = self.settings.source.content
         if self.drops is not None:
             described |= _describe_drops(self.drops, indices, self.settings.source.users)
-        env = {name: value for name, value in vars(self.settings).items() if name not in unused}
+        env = {name: value for name, value in self.settings.resolved().items() if name != "snr_db"}
         return {**described, "env": env}
 
     def without_copies(self, indices: Sequence[int]) -> dict[str, Any]:

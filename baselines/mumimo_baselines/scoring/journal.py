@@ -6,7 +6,7 @@ spoil the last one alone.
 
 import json
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from operator import index
 from pathlib import Path
@@ -18,8 +18,9 @@ from mumimo_baselines.reports.files import newer_format, write_atomically
 from mumimo_baselines.scoring.benchmark import Failure
 from mumimo_baselines.scoring.episode_log import PolicyRun, TaskResult
 from mumimo_baselines.scoring.identity import agree, first_difference, is_sure, warn_if_unsure, warn_of_doubt
+from mumimo_baselines.scoring.upgrading import upgrade
 
-FORMAT, FORMAT_VERSION = "mumimo-sched journal", 1
+FORMAT, FORMAT_VERSION = "mumimo-sched journal", 2
 
 
 @dataclass
@@ -29,8 +30,6 @@ class Journal:
     """The settings that determine the instances."""
     digests: Mapping[PolicyRun, str]
     """The digest of each policy. A policy that has changed since is played again."""
-    with_later_keywords: Callable[[Mapping[str, Any]], dict[str, Any]]
-    """The benchmark's method of this name, for a journal of an earlier release."""
     _is_broken: bool = False
 
     def results(self) -> Iterator[TaskResult]:
@@ -77,12 +76,17 @@ class Journal:
     def _check_header(self, line: bytes) -> None:
         try:
             header = json.loads(line)
-            version, settings = index(header["format_version"]), dict(header["settings"])
+            version = index(header["format_version"])
+            settings = upgrade(header)["settings"] if version <= FORMAT_VERSION else {}
         except (ValueError, KeyError, TypeError):
             raise ValueError(f"{self.path} is damaged; leave out --resume to start again") from None
         if version > FORMAT_VERSION:
             raise newer_format(self.path, version, FORMAT_VERSION)
-        settings = self.with_later_keywords(settings)
+        if settings["model_revision"] != self.settings["model_revision"]:
+            raise ValueError(
+                f"cannot resume, because the run in {self.path} began under another revision of the model, "
+                "whose scores cannot be mixed with today's. Score it again into another file"
+            )
         if difference := first_difference(self.settings, settings):
             raise ValueError(
                 f"cannot resume, because this run is not the one in {self.path}: {difference}. Repeat the "

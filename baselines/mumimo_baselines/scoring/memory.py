@@ -58,5 +58,5 @@ def plays_alike_again(
 def _begin_alike(one: Measures | Failure, other: Measures | Failure) -> bool:
     if isinstance(one, Failure) or isinstance(other, Failure):
         return False
-    names = one.keys() - {"seconds"}
+    names = [name for name in one if not name.endswith("seconds")]
     return all(np.allclose(one[name][0], other[name][0], rtol=1e-9, equal_nan=True) for name in names)

@@ -6,7 +6,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 _SETTINGS = {
     **dict.fromkeys(("scenario", "split"), str),
-    **dict.fromkeys(("episodes", "seed"), int),
+    **dict.fromkeys(("model_revision", "episodes", "seed"), int),
     **dict.fromkeys(("reference", "baseline"), str | None),
     **dict.fromkeys(("keywords", "env"), dict),
     "snr_db": list[float],

@@ -1,16 +1,13 @@
-"""The mixture of lone cells and networks on which `index` is tuned for `link="3gpp"`."""
+"""The mixture of lone cells and networks on which `index` is tuned for the network."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_baselines.cell.nr.policy import NR_POLICIES
 from mumimo_baselines.scoring.parallel import Mapper
-from mumimo_baselines.studies.trials import Candidates, Trial, all_on_each, merits, values_of
-from mumimo_env.cell.api import CellSettings
+from mumimo_baselines.studies.trials import Candidates, Trial, all_on_each, index_settings, merits, values_of
 from mumimo_env.envs.seeding import TRAINING_SEEDS
-from mumimo_env.problems import problem_of
 
 POPULATION = 21
 """One candidate for each cell of a network."""
@@ -54,13 +51,13 @@ def mixed_fitness(traffic: str, rng: np.random.Generator, run: Mapper, candidate
     """
     name = _SCENARIOS[traffic]
     networks = _NETWORKS + _CROWDED_NETWORKS.get(traffic, ())
-    network = _settings(f"uma-{name}", _SHORTER[traffic] | networks[rng.integers(len(networks))])
+    network = index_settings(f"uma-{name}", **_SHORTER[traffic] | networks[rng.integers(len(networks))])
     drop = rng.integers(TRAINING_SEEDS, size=1).tolist()
     shifts = rng.choice(POPULATION, (_PLAYS, 1), replace=False)
     of_cells = (np.arange(POPULATION) + shifts) % POPULATION
     trials = [Trial(network, drop, candidates.rows(each)) for each in of_cells]
     for chosen in rng.choice(len(_LONE_CELLS), _LONE_EPISODES, replace=False):
-        cell = _settings(f"nr-{name}", {"link": "3gpp", **_LONE_CELLS[chosen]})
+        cell = index_settings(f"nr-{name}", **_LONE_CELLS[chosen])
         trials.append(all_on_each(cell, rng.integers(TRAINING_SEEDS, size=1).tolist(), candidates))
 
     scores = np.array(list(run(values_of, trials)))
@@ -69,8 +66,3 @@ def mixed_fitness(traffic: str, rng: np.random.Generator, run: Mapper, candidate
     in_network, in_lone_cells = np.split(merits(network, scores + floor), [_PLAYS])
     gains = (in_network - in_network.mean(axis=0)) / (_PLAYS - 1)
     return np.bincount(of_cells.ravel(), gains.ravel()) + in_lone_cells.mean(axis=0)
-
-
-def _settings(scenario: str, keywords: dict[str, Any]) -> CellSettings:
-    settings: Any = problem_of(scenario).make_settings(scenario, **keywords)
-    return NR_POLICIES.settings_for("index", settings)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.play import new_episodes, play
-from mumimo_baselines.problems import BENCHMARKS
+from mumimo_baselines.problems import BENCHMARKS, benchmark_for
 from mumimo_env.cell.api import CellSettings
 from mumimo_env.envs.batch import SelfThreading
 from mumimo_env.envs.seeding import first_key
@@ -30,6 +30,12 @@ class Trial(NamedTuple):
     settings: CellSettings
     seeds: list[int]
     candidates: Candidates
+
+
+def index_settings(scenario: str, **keywords: Any) -> CellSettings:
+    """The settings under which `index` plays a scenario with these changes."""
+    kind: Any = benchmark_for(scenario)
+    return kind.registry.settings_for("index", kind.make(scenario, **keywords).settings)
 
 
 def all_on_each(settings: CellSettings, seeds: list[int], candidates: Candidates) -> Trial:

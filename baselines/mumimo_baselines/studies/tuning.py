@@ -7,24 +7,18 @@ from typing import NamedTuple, cast
 
 import numpy as np
 from cmaes import CMA
-from numpy.typing import NDArray
 
 from mumimo_baselines.cell.benchmark import CellBenchmark
 from mumimo_baselines.cell.flat.sus import sus
 from mumimo_baselines.problems import BENCHMARKS
-from mumimo_baselines.scoring.parallel import Mapper, mapper
-from mumimo_baselines.studies import network_trials
-from mumimo_baselines.studies.trials import Candidates, all_on_each, merits, values_of
+from mumimo_baselines.scoring.parallel import mapper
+from mumimo_baselines.studies import lone_trials, network_trials
+from mumimo_baselines.studies.trials import Candidates
 from mumimo_env import checks
-from mumimo_env.cell.api import TRAFFIC, CellSettings
+from mumimo_env.cell.api import TRAFFIC
 from mumimo_env.envs.seeding import TRAINING_SEEDS
 from mumimo_env.problems import PROBLEMS
 
-_EPISODES = {  # for each candidate
-    **{"cell-fair": 12, "cell-xr": 24, "cell-files": 24, "cell-massive": 1},
-    **{"nr-fair": 4, "nr-xr": 10, "nr-files": 8},
-}
-_PARTS = 2
 _THRESHOLDS, _GROUP_SHARES = (0.3, 0.4, 0.5, 0.6, 0.8), (2 / 8, 3 / 8, 4 / 8, 6 / 8)
 _GRID_ROUNDS = 4
 
@@ -35,8 +29,8 @@ class _SearchPlan(NamedTuple):
     averaged: float  # the last share of the generations, whose means are averaged to settle their noise
 
 
-_ON_SCENARIOS = _SearchPlan(population=16, first_step=0.25, averaged=0.2)
-_ON_MIXTURE = _SearchPlan(population=network_trials.POPULATION, first_step=0.15, averaged=0.5)
+_IN_LONE_CELLS = _SearchPlan(population=16, first_step=0.2, averaged=0.3)
+_IN_NETWORKS = _SearchPlan(population=network_trials.POPULATION, first_step=0.15, averaged=0.5)
 
 
 def tune(
@@ -55,19 +49,14 @@ def tune(
     checks.integer("generations", generations, 1)
     rng = np.random.default_rng(checks.integer("seed", seed, 0, TRAINING_SEEDS - 1))
     kind = cast(type[CellBenchmark], BENCHMARKS[env_id])
-    scenarios = {
-        name: kind.registry.settings_for("index", kind.make(name, fairness_ms=fairness_ms).settings)
-        for name, scenario in PROBLEMS[env_id].scenarios.items()
-        if scenario.traffic == traffic
-    }
-    settings = next(iter(scenarios.values()))
-    if settings.cells == 1:
-        search, fitness = _ON_SCENARIOS, partial(_fitness, scenarios, rng)
+    scenarios = [name for name, each in PROBLEMS[env_id].scenarios.items() if each.traffic == traffic]
+    if kind.make(scenarios[0], fairness_ms=fairness_ms).settings.cells == 1:
+        search, fitness = _IN_LONE_CELLS, partial(lone_trials.mixed_fitness, scenarios, fairness_ms, rng)
     elif fairness_ms is None:
-        search, fitness = _ON_MIXTURE, partial(network_trials.mixed_fitness, traffic, rng)
+        search, fitness = _IN_NETWORKS, partial(network_trials.mixed_fitness, traffic, rng)
     else:
         raise ValueError("the network's mixture has its own fairness_ms; leave it out")
-    guesses = kind.tuning.first_guesses[settings.goal]
+    guesses = kind.tuning.first_guesses[traffic]
 
     names, means = list(guesses), []
     cma = CMA(
@@ -87,24 +76,8 @@ def tune(
             grid = Candidates(
                 sus, ["threshold", "group_share"], np.array(list(product(_THRESHOLDS, _GROUP_SHARES)))
             )
-            rounds = [fitness(run, grid) for _ in range(min(_GRID_ROUNDS, generations))]
+            on_scenarios = partial(lone_trials.scenario_fitness, scenarios, fairness_ms, rng, run, grid)
+            rounds = [on_scenarios() for _ in range(min(_GRID_ROUNDS, generations))]
             best = grid.constants[np.sum(rounds, axis=0).argmax()]
             constants["sus"] = dict(zip(grid.names, best.tolist(), strict=True))
     return constants
-
-
-def _fitness(
-    scenarios: dict[str, CellSettings], rng: np.random.Generator, run: Mapper, candidates: Candidates
-) -> NDArray:
-    """For each candidate, the merit of its mean score, added up over the scenarios."""
-    count = len(candidates.constants)
-    total = np.zeros(count)
-    parts = [candidates.rows(rows) for rows in np.array_split(np.arange(count), _PARTS)]
-    for name, settings in scenarios.items():
-        if name in _EPISODES:
-            seeds = rng.integers(TRAINING_SEEDS, size=_EPISODES[name]).tolist()
-            scores = np.concatenate(
-                list(run(values_of, (all_on_each(settings, seeds, each) for each in parts)))
-            )
-            total += merits(settings, scores.reshape(count, -1).mean(axis=1))
-    return total

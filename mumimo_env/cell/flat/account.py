@@ -17,8 +17,6 @@ def account(rules: Rules, cell: Cell, links: NDArray) -> None:
         if rules.traffic.bits:
             links[k].sent_bits = min(links[k].sent_bits, user.queued_bits)
             _drain(rules.traffic, cell, k, bits)
-            if cell.episode.slot + 1 == rules.slots:
-                _count_unfinished(rules, cell, k)
         else:
             user.delivered_bits = bits
         count_slot(rules, user, cell.episode.slot)
@@ -51,13 +49,3 @@ def _drain(traffic: Traffic, cell: Cell, k: int, bits: float) -> None:
         user.departed += 1
         user.first_time, user.first_bits = draw_packet(traffic, key, k, user.departed, user.first_time)
     user.queued_bits = 0.0
-
-
-@inlined
-def _count_unfinished(rules: Rules, cell: Cell, k: int) -> None:
-    """At the end, give each file that is still waiting its delay so far."""
-    user = cell.users[k]
-    time = user.first_time
-    for number in range(user.departed, user.arrived):
-        count_delay(rules.traffic, cell.delays, time, rules.slots - 1)
-        time, _ = draw_packet(rules.traffic, cell.episode.key, k, number + 1, time)

@@ -160,6 +160,5 @@ def _radio_rules_of(settings: FlatSettings) -> RadioRules:
         recorded=settings.source is not None,
         perfect_csi=settings.csi == "perfect",
         ideal_link=settings.link == "ideal",
-        aware_link=settings.link == "mcs-aware",
         direct=settings.control == "direct",
     )

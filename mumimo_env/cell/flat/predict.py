@@ -27,13 +27,12 @@ def predict(rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, wor
         candidate.trust = link.sounded_trust if age <= 1 else link.next_trust
         link.next_trust = _trust(radio_rules, link, radio.coherence[k], age + 1)
         candidate.backlog = user.queued_bits * per_rate if rules.traffic.bits else math.inf
-        if radio_rules.aware_link:
-            candidate.backoff = backoff(user.olla_db)
+        candidate.backoff = backoff(user.olla_db)
 
         floors_alone(radio.eigenmodes, work, k)
         share_power(work, 1, radio_rules.allocation)
         link.rate_alone = 0.0 if slot < link.paused_until else planned_rate(candidate, work, 0)
-        candidate.in_outage = radio_rules.aware_link and link.rate_alone == 0.0
+        candidate.in_outage = candidate.by_table and link.rate_alone == 0.0
 
 
 @inlined

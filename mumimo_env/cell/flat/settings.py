@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from mumimo_env import checks
-from mumimo_env.cell.flat.link_warning import check_model_snr
 from mumimo_env.cell.flat.scenarios import CELL_SCENARIOS, DEFAULT_SCENARIO
-from mumimo_env.cell.settings import CellKeywords, CellSettings, choice_keyword, resolve_cell
+from mumimo_env.cell.settings import CellKeywords, CellSettings, link_keyword, resolve_cell
 from mumimo_env.channels.drops import as_time_series
 from mumimo_env.envs.keywords import Keyword, checked, defaults, one_of
 from mumimo_env.envs.system import SYSTEM
@@ -19,9 +18,10 @@ class FlatKeywords(CellKeywords, total=False):
 
     link: Annotated[
         str | None,
-        choice_keyword(
-            '"mcs-aware" expects only what an MCS can send, and "ideal" delivers the mutual information.',
-            ("mcs", "mcs-aware", "ideal"),
+        link_keyword(
+            '"mcs-aware" sends by the MCS table, and "ideal" delivers the mutual information.',
+            ("mcs-aware", "ideal"),
+            removed="mcs",
         ),
     ]
     power_allocation: Annotated[
@@ -41,11 +41,6 @@ class FlatSettings(CellSettings):
 
     link: str
     power_allocation: str
-
-    def check(self) -> None:
-        super().check()
-        if self.link == "mcs" and not self.source:
-            check_model_snr(self)
 
 
 def make_settings(scenario: str | None = None, **keywords: Any) -> FlatSettings:

@@ -38,7 +38,7 @@ CANDIDATE = record_type(
     mean_snr=float,
     trust=float,  # the expected 1 - NMSE of its estimate
     backoff=float,  # the factor that the OLLA offset puts on its SINR
-    # Under `link="mcs-aware"`, rates are those of the MCS table, and a user in outage is sent nothing.
+    # Unless the link is ideal, rates are those of the MCS table, and a user in outage is sent nothing.
     by_table=bool,
     in_outage=bool,
     # The environment keeps these at 1, 1 and infinity. A scheduler may know better.
@@ -62,7 +62,6 @@ class RadioRules(NamedTuple):
     recorded: bool
     perfect_csi: bool
     ideal_link: bool
-    aware_link: bool
     direct: bool
 
 

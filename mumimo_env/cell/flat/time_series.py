@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from mumimo_env import checks
 from mumimo_env.cell.flat.coherence import coherence_of
-from mumimo_env.cell.flat.link_warning import check_series_snr
 from mumimo_env.cell.flat.settings import FlatSettings
 from mumimo_env.cell.samples import measured_times, read_samples
 from mumimo_env.channels.drops import series_length
@@ -67,7 +66,4 @@ class TimeSeries:
 
 def _read(settings: FlatSettings, drop: int, users: list[int], snr_db: float, times: range) -> NDArray:
     """Read these times of a recording as (users, R, M_T, samples), stopping where the recording ends."""
-    samples = read_samples(settings, drop, users, snr_db, times)[..., 0]
-    if settings.link == "mcs":
-        check_series_snr(samples, snr_db)
-    return samples
+    return read_samples(settings, drop, users, snr_db, times)[..., 0]

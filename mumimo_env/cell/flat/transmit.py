@@ -1,14 +1,15 @@
 """The stage "transmit": the beams cross the true channels, and each member's TB gets an ACK or a NACK."""
 
 from mumimo_env.cell.flat.fading import update_channel
-from mumimo_env.cell.flat.rates import TransportBlock, aware_rate, choose_tb, equivalent_sinr, expected_rate
+from mumimo_env.cell.flat.rates import aware_rate, choose_tb, equivalent_sinr, expected_rate
 from mumimo_env.cell.flat.state import Channels, Radio, RadioRules
-from mumimo_env.cell.link import BLER_TARGET, MCS_SINR, OLLA_STEP_DB, backoff, olla_update
+from mumimo_env.cell.link import BLER_TARGET, MCS_SINR, Olla, olla_update
 from mumimo_env.cell.state import Cell
 from mumimo_env.kernel.beams import mutual_information
-from mumimo_env.kernel.jit import Record, inlined
+from mumimo_env.kernel.jit import inlined
 from mumimo_env.kernel.workspace import Workspace
 
+_OLLA_STEP_DB = 1.0
 _PAUSES = (0, 2, 4, 8)  # in slots, after the first, second, third and any later undecodable TB in a row
 
 
@@ -30,11 +31,11 @@ def transmit(
             channels.current[k, :antennas], power, work, size, position
         )
         link.expected_rate, streams = expected_rate(candidate, work, position)
-        tb = choose_tb(link.expected_rate, streams, backoff(user.olla_db))
-        if rules.aware_link:
+        tb = choose_tb(link.expected_rate, streams, candidate.backoff)
+        if not rules.ideal_link:
             link.expected_rate = 0.0 if candidate.in_outage else aware_rate(tb)
         user.served = True
-        if not streams or (rules.aware_link and link.expected_rate == 0.0):
+        if not streams or not (rules.ideal_link or link.expected_rate):
             continue
         user.transmissions += 1
         link.streams = streams
@@ -47,20 +48,9 @@ def transmit(
         user.failed = sinr < tb.needed_sinr
         user.nacks += user.failed
         link.decoded_rate = 0.0 if user.failed else tb.rate
-        if rules.aware_link:
-            _adapt_aware_link(user, link, tb, sinr, episode.slot)
+        if sinr < MCS_SINR[0]:  # no MCS could have done better, so it is paused and its offset stays
+            link.paused_until = episode.slot + 1 + _PAUSES[min(link.hopeless_nacks, len(_PAUSES) - 1)]
+            link.hopeless_nacks += 1
         else:
-            user.olla_db = olla_update(user.olla_db, user.failed, OLLA_STEP_DB, BLER_TARGET)
-
-
-@inlined
-def _adapt_aware_link(user: Record, link: Record, tb: TransportBlock, sinr: float, slot: int) -> None:
-    """Update the OLLA offset only if another MCS could have done better; pause a user below the lowest."""
-    if sinr < MCS_SINR[0]:
-        link.paused_until = slot + 1 + _PAUSES[min(link.hopeless_nacks, len(_PAUSES) - 1)]
-        link.hopeless_nacks += 1
-        return
-    link.hopeless_nacks = 0
-    is_at_highest_mcs = tb.mcs == len(MCS_SINR) - 1 and not user.failed and user.olla_db <= 0.0
-    if not is_at_highest_mcs:
-        user.olla_db = olla_update(user.olla_db, user.failed, OLLA_STEP_DB, BLER_TARGET)
+            link.hopeless_nacks = 0
+            olla_update(Olla(_OLLA_STEP_DB, BLER_TARGET), episode, cell.users, k, tb.mcs, user.failed)

@@ -119,9 +119,15 @@ class NetworkKeywords(TypedDict, total=False):
     ]
     carrier_ghz: Annotated[float | None, number_keyword("The carrier frequency", 0.5, 7.125, 4)]
     bandwidth_mhz: Annotated[float | None, number_keyword("The bandwidth", 1, 400, 20)]
-    subbands: Annotated[int | None, _changed("subbands", default=13)]
+    subbands: Annotated[
+        int | None,
+        _changed(
+            "subbands",
+            meaning="The number of subbands, up to 128. Without it, each has about four PRBs.",
+            default=None,
+        ),
+    ]
     file_kb: Annotated[float | None, _changed("file_kb", default=500)]
-    link: Annotated[str | None, _changed("link", default="3gpp")]
 
     # The 5G cell's, as they are
     num_users: Annotated[int | None, _OF_THE_CELL["num_users"]]
@@ -141,6 +147,7 @@ class NetworkKeywords(TypedDict, total=False):
     predictor: Annotated[str | Callable[..., Any] | None, _OF_THE_CELL["predictor"]]
     precoder: Annotated[str | Callable[..., Any] | None, _OF_THE_CELL["precoder"]]
     observe_estimates: Annotated[bool | None, _OF_THE_CELL["observe_estimates"]]
+    link: Annotated[str | None, _OF_THE_CELL["link"]]
     bler_target: Annotated[float | None, _OF_THE_CELL["bler_target"]]
     olla_step_db: Annotated[float | None, _OF_THE_CELL["olla_step_db"]]
     margin_db: Annotated[float | None, _OF_THE_CELL["margin_db"]]

@@ -1,4 +1,4 @@
-"""The named scenarios. Published scores rest on them, so none of this may change within a version."""
+"""The named scenarios. Published scores rest on them, so a change needs a new `model_revision`."""
 
 from collections.abc import Mapping
 from types import MappingProxyType

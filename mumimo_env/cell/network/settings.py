@@ -7,8 +7,8 @@ from typing import Any
 from mumimo_env import checks
 from mumimo_env.cell.network.keywords import MOST_RX_ANTENNAS, NetworkKeywords, refuse_replaced
 from mumimo_env.cell.network.scenarios import DEFAULT_SCENARIO, NETWORK_SCENARIOS, OFFERED_MBPS, SLOTS
-from mumimo_env.cell.nr.resources import occupied_hz
-from mumimo_env.cell.nr.settings import NRSettings, resolve_nr, warn_of_link
+from mumimo_env.cell.nr.resources import SUBCARRIERS_PER_PRB, occupied_hz, subcarriers
+from mumimo_env.cell.nr.settings import MOST_SUBBANDS, NRSettings, resolve_nr
 from mumimo_env.envs.keywords import checked, defaults
 from mumimo_env.envs.system import MODEL_KEYWORDS
 from mumimo_env.tr38901.layout import SECTORS
@@ -16,6 +16,7 @@ from mumimo_env.tr38901.layout import SECTORS
 _THERMAL_DBM_PER_HZ = -174.0
 _USER_NOISE_FIGURE_DB, _CELL_NOISE_FIGURE_DB = 7.0, 5.0
 _USER_POWER_DBM = 23.0
+_PRBS_PER_SUBBAND = 4
 _MOST_PACKETS = 10**7  # of one episode, since scoring follows each
 
 
@@ -56,11 +57,6 @@ class NetworkSettings(NRSettings):
 
     def check(self) -> None:
         super().check()
-        if "U" not in self.frame:
-            raise ValueError(
-                f"frame={self.frame!r} has no U slot, and a network needs one for the users' reports of "
-                'interference, as in "DDDSU"'
-            )
         if self.interferers >= self.cells:
             raise ValueError(
                 f"interferers={self.interferers}, but sites={self.sites} gives only "
@@ -85,9 +81,11 @@ def make_network_settings(scenario: str | None = None, **keywords: Any) -> Netwo
     values = resolve_nr(named, given, usual, OFFERED_MBPS)
     if values["interferers"] == "all":
         values["interferers"] = SECTORS * values["sites"] - 1
-    settings = NetworkSettings(**values, delay_spread_ns=None)
+    settings = NetworkSettings(**{"subbands": 1, **values}, delay_spread_ns=None)
+    if "subbands" not in given:
+        fitting = round(subcarriers(settings) / (SUBCARRIERS_PER_PRB * _PRBS_PER_SUBBAND))
+        settings = settings.changed(subbands=min(max(fitting, 1), MOST_SUBBANDS))
     settings.check()
-    warn_of_link(settings)
     return settings
 
 

@@ -13,9 +13,9 @@ it, and `slot.py` drives three parts:
    predicts them. `feedback.py` takes in ACKs and NACKs, which move the OLLA offset. `svd.py` and `observe.py`
    make the observation.
 
-`link_rules.py` lists how the two links differ, `resources.py` and `frame.py` have the resource elements and
-the HARQ timing, and `segments.py` follows bits until their ACK. One folder up, `link.py` has the MCS table
-and OLLA's step, `sounding.py` chooses who sends SRS, and `state.py` has an episode's phases.
+`resources.py` and `frame.py` have the resource elements and the HARQ timing, and `segments.py` follows bits
+until their ACK. One folder up, `link.py` has the MCS table and OLLA's step, `sounding.py` chooses who sends
+SRS, and `state.py` has an episode's phases.
 
 A user's own predictor or precoder steps in through `hooks.py`. Under `control="assignments"`,
 `assignments/step.py` takes the place of `allocate.py`, and hands the slot its groups.

@@ -38,8 +38,7 @@ def group(
         build_groups(
             rules, symbols * rules.elements_per_symbol, links, radio.prediction, streams, search, scratch
         )
-        if rules.raises_ranks:
-            raise_ranks(rules, radio)
+        raise_ranks(rules, radio)
     place_beams(radio.allocation)
     return overfull
 

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from mumimo_env import checks
+from mumimo_env.cell.link import Olla
 from mumimo_env.cell.nr import state
 from mumimo_env.cell.nr.assignments.state import empty_assignments
 from mumimo_env.cell.nr.fading import Fading
 from mumimo_env.cell.nr.frame import frame_table
-from mumimo_env.cell.nr.resources import data_symbols_of, elements_per_symbol, harq_processes
+from mumimo_env.cell.nr.resources import DATA_SYMBOLS, HARQ_PROCESSES, subcarriers
 from mumimo_env.cell.nr.scratch import ScratchSizes, pack_count
 from mumimo_env.cell.nr.settings import NRSettings
 from mumimo_env.cell.nr.time_series import lag_count, piece_length
@@ -77,7 +78,6 @@ def check_memory(what: str, sizes: str, needed_bytes: int) -> None:
 
 def empty_radio(settings: NRSettings, shown_slots: int, zeros: Zeros) -> state.Radio:
     users, packs, rows, columns, beams = sizes_of(settings)
-    processes = harq_processes(settings)
     paths = 0 if settings.delay_spread_ns is None else PATHS
     samples = 0
     lags = _TABULATED_LAGS
@@ -116,8 +116,8 @@ def empty_radio(settings: NRSettings, shown_slots: int, zeros: Zeros) -> state.R
             history=zeros(bool, min(shown_slots, settings.slots), users, settings.subbands),
         ),
         harq=state.Harq(
-            processes=zeros(state.HARQ_PROCESS, users, processes),
-            segments=zeros(state.SEGMENT, users, _SEGMENTS_PER_PROCESS * processes + _SPARE_SEGMENTS),
+            processes=zeros(state.HARQ_PROCESS, users, HARQ_PROCESSES),
+            segments=zeros(state.SEGMENT, users, _SEGMENTS_PER_PROCESS * HARQ_PROCESSES + _SPARE_SEGMENTS),
             known_users=zeros(USER, users),
         ),
     )
@@ -127,26 +127,22 @@ def radio_rules_of(settings: NRSettings) -> state.RadioRules:
     lanes = np.arange(pack_count(settings.subbands) * LANES)
     return state.RadioRules(
         frame=frame_table(settings),
-        downlink_symbols=data_symbols_of(settings)["D"],
+        downlink_symbols=DATA_SYMBOLS["D"],
         is_subband=(lanes < settings.subbands).astype(np.float32).view(REAL),
         subbands=settings.subbands,
-        elements_per_symbol=elements_per_symbol(settings),
+        elements_per_symbol=subcarriers(settings) / settings.subbands,
         max_streams=settings.most_streams,
         max_group=settings.largest_group,
         max_layers=settings.most_layers,
         usual_group=min(settings.largest_group, max(settings.tx_antennas // 4, 2)),
         prediction_order=1 if settings.predictor == "hold" else state.SRS_DEPTH,
         pilot_gain=10 ** (settings.pilot_gain_db / 10),
-        olla_step_db=float(settings.olla_step_db),
-        bler_target=float(settings.bler_target),
+        olla=Olla(float(settings.olla_step_db), float(settings.bler_target)),
         margin_db=float(settings.margin_db),
-        caps_at_modulation=settings.link_rules.caps_at_modulation,
-        raises_ranks=settings.link_rules.raises_ranks,
         recorded_channels=settings.source is not None,
         perfect_csi=settings.csi == "perfect",
         direct_control=settings.control == "direct",
         regularised=settings.precoder == "rzf",
-        credits_early=settings.interface == "compact" and settings.traffic == "full-buffer",
         own_precoder=isinstance(settings.precoder, UserFunction),
     )
 

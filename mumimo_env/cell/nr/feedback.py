@@ -5,7 +5,7 @@ import math
 from numpy.typing import NDArray
 
 from mumimo_env.cell.accounting import count_slot
-from mumimo_env.cell.link import MCS_EFFICIENCIES, olla_update
+from mumimo_env.cell.link import olla_update
 from mumimo_env.cell.nr.segments import bits_before, count, tidy
 from mumimo_env.cell.nr.state import FREE, IN_FLIGHT, NACKED, QUEUED, Harq, RadioRules
 from mumimo_env.cell.state import Rules
@@ -17,9 +17,10 @@ _PAUSES = (0, 5, 10, 20, 40)  # in slots, after the first, second and later hope
 
 @compiled
 def receive_feedback(
-    rules: Rules, radio_rules: RadioRules, slot: int, users: NDArray, links: NDArray, harq: Harq
+    rules: Rules, radio_rules: RadioRules, episode: Record, users: NDArray, links: NDArray, harq: Harq
 ) -> None:
     """Bring the acknowledged queues, and each user's demand, up to the start of this slot."""
+    slot = episode.slot
     for k, user in enumerate(users):
         link = links[k]
         known = harq.known_users[k]
@@ -30,8 +31,11 @@ def receive_feedback(
             number = _oldest_due(processes, slot)
             if number < 0:
                 break
-            _receive_ack_or_nack(radio_rules, slot, known, link, processes[number])
-            _release(link, processes[number], number, segments)
+            process = processes[number]
+            if process.transmissions == 1:
+                olla_update(radio_rules.olla, episode, harq.known_users, k, process.mcs, not process.crc_ok)
+            _receive_ack_or_nack(slot, known, link, process)
+            _release(link, process, number, segments)
         if slot:
             count_slot(rules, known, slot - 1)
 
@@ -61,24 +65,15 @@ def _oldest_due(processes: NDArray, slot: int) -> int:
 
 
 @inlined
-def _receive_ack_or_nack(rules: RadioRules, slot: int, known: Record, link: Record, process: Record) -> None:
-    """Take in an ACK or a NACK. OLLA counts first transmissions, and does not wind up past the MCS table."""
-    is_lowest = process.mcs == 0
-    is_highest = process.mcs == len(MCS_EFFICIENCIES) - 1
+def _receive_ack_or_nack(slot: int, known: Record, link: Record, process: Record) -> None:
     if process.transmissions == 1:
         link.new_acks += process.crc_ok
         link.new_nacks += not process.crc_ok
         link.newest_mcs = process.mcs
-        winds_down = process.crc_ok and is_highest and known.olla_db <= 0.0
-        winds_up = not process.crc_ok and is_lowest and known.olla_db >= 0.0
-        if not (winds_down or winds_up):
-            known.olla_db = olla_update(
-                known.olla_db, not process.crc_ok, rules.olla_step_db, rules.bler_target
-            )
     if process.crc_ok:
         known.delivered_bits += process.sent_bits
         link.hopeless_nacks = 0
-    elif is_lowest or process.transmissions == _MAX_TRANSMISSIONS:  # its estimate is evidently wrong
+    elif process.mcs == 0 or process.transmissions == _MAX_TRANSMISSIONS:  # its estimate is evidently wrong
         link.paused_until = slot + _PAUSES[min(link.hopeless_nacks, len(_PAUSES) - 1)]
         link.hopeless_nacks += 1
 

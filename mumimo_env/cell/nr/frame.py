@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.nr.resources import data_symbols_of, feedback_delays
+from mumimo_env.cell.nr.resources import DATA_SYMBOLS, feedback_delays
 from mumimo_env.cell.nr.settings import SLOT_KINDS, NRSettings
 from mumimo_env.cell.nr.state import RadioRules
 from mumimo_env.kernel.jit import inlined
@@ -14,8 +14,8 @@ _KIND, _SYMBOLS, _FEEDBACK_DELAY = range(3)
 def frame_table(settings: NRSettings) -> NDArray[np.int64]:
     """The table `RadioRules.frame`."""
     kinds = [SLOT_KINDS.index(letter) for letter in settings.frame]
-    symbols = [data_symbols_of(settings)[letter] for letter in settings.frame]
-    return np.array(list(zip(kinds, symbols, feedback_delays(settings), strict=True)), np.int64)
+    symbols = [DATA_SYMBOLS[letter] for letter in settings.frame]
+    return np.array(list(zip(kinds, symbols, feedback_delays(settings.frame), strict=True)), np.int64)
 
 
 @inlined

@@ -7,6 +7,7 @@ Matrices include the path gain but not the transmit power, and are padded with z
 import math
 import os
 import threading
+import time
 import traceback
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -131,7 +132,8 @@ def predict_with(
     past = past_of(settings, radio, episodes, indices)
     shape = past.soundings[:, :, 0].shape
     source = f"the predictor {predictor.name}"
-    answer = _call(source, predictor, past)
+    answer, seconds = _call(source, predictor, past)
+    episodes["predictor_seconds"][indices] += seconds / len(indices)
     estimates, trust = answer if isinstance(answer, tuple | list) and len(answer) == 2 else (answer, None)
     estimates = _checked(source, "estimates", estimates, shape, "(N, K, S, R, M)")
     inverse_scales = np.divide(1, scales, out=np.zeros_like(scales), where=scales > 0)
@@ -172,7 +174,8 @@ def precode_with(
     source = f"the precoder {precoder.name}"
     shape = (*streams.shape, settings.tx_antennas, 2)
     is_planned = np.arange(2) < streams[..., None]
-    given = _call(source, precoder, plan)
+    given, seconds = _call(source, precoder, plan)
+    cell.episode["precoder_seconds"][indices] += seconds / len(indices)
     if settings.most_streams == 1 and getattr(given, "shape", ())[-1:] == (1,):  # an SVD may have no second
         shape = (*shape[:-1], 1)
         is_planned = is_planned[..., :1]
@@ -202,10 +205,12 @@ def transmission_of(settings: NRSettings, allocation: Allocation, snr_db: float,
     return Transmission(streams, precoders, sinr)
 
 
-def _call(source: str, user_function: UserFunction, record: Past | Plan) -> Any:
+def _call(source: str, user_function: UserFunction, record: Past | Plan) -> tuple[Any, float]:
+    """The function's answer, and the seconds that it took."""
     try:
         with _ONE_AT_A_TIME:
-            return user_function.function(record)
+            start = time.perf_counter()
+            return user_function.function(record), time.perf_counter() - start
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         place = f"{os.path.basename(frame.filename)}, line {frame.lineno}"

@@ -6,7 +6,7 @@ from mumimo_env.cell.link import MCS_EFFICIENCIES, MODULATION_ORDERS, choose_mcs
 from mumimo_env.cell.nr.rates import GAP
 from mumimo_env.cell.nr.receive import receive
 from mumimo_env.cell.nr.scratch import Scratch
-from mumimo_env.cell.nr.state import Radio, RadioRules
+from mumimo_env.cell.nr.state import Radio
 from mumimo_env.kernel.jit import Record, compiled, inlined
 from mumimo_env.kernel.lane_math import log2, minimum, squared_norm
 from mumimo_env.kernel.lanes import Lanes, any_of, load, spread, store, total, where
@@ -15,7 +15,7 @@ _MOST_BITS = MODULATION_ORDERS[-1]
 
 
 @compiled
-def transmit(rules: RadioRules, elements: float, radio: Radio, channels: NDArray, scratch: Scratch) -> None:
+def transmit(elements: float, radio: Radio, channels: NDArray, scratch: Scratch) -> None:
     """Fill the SINRs, and each link's `mcs`, `tb_bits` and `mi_bits`.
 
     `elements` is the number of resource elements that one stream has on one subband in this slot. The data
@@ -29,26 +29,21 @@ def transmit(rules: RadioRules, elements: float, radio: Radio, channels: NDArray
         if link.layer_subbands:
             link.total_layer_subbands += link.layer_subbands
             link.sent_rank = link.rank
-            link.mcs = _best_mcs(rules, link, radio.allocation.expected_sinr[k])
+            link.mcs = _best_mcs(link, radio.allocation.expected_sinr[k])
             link.tb_bits = link.layer_subbands * (elements * MCS_EFFICIENCIES[link.mcs])
-            link.mi_bits = _total_mi(radio.allocation.sinr[k], 1.0, _most_bits(rules, link.mcs)) * elements
+            link.mi_bits = _total_mi(radio.allocation.sinr[k], 1.0, MODULATION_ORDERS[link.mcs]) * elements
 
 
 @inlined
-def _best_mcs(rules: RadioRules, link: Record, expected_sinr: NDArray) -> int:
+def _best_mcs(link: Record, expected_sinr: NDArray) -> int:
     """The highest MCS that the expected mutual information can carry, with the modulation of that MCS."""
     most_bits = _MOST_BITS
     while True:
         mean_mi = _total_mi(expected_sinr, link.sinr_factor, most_bits) / link.layer_subbands
         mcs = choose_mcs(GAP * (2.0**mean_mi - 1.0))
-        if _most_bits(rules, mcs) >= most_bits:
+        if MODULATION_ORDERS[mcs] >= most_bits:
             return mcs
-        most_bits = _most_bits(rules, mcs)
-
-
-@inlined
-def _most_bits(rules: RadioRules, mcs: int) -> float:
-    return MODULATION_ORDERS[mcs] if rules.caps_at_modulation else _MOST_BITS
+        most_bits = MODULATION_ORDERS[mcs]
 
 
 @inlined

@@ -16,7 +16,7 @@ from mumimo_env.cell.link import MCS_EFFICIENCIES, backoff
 from mumimo_env.cell.nr.assignments.state import assignment_boxes
 from mumimo_env.cell.nr.ranks import best_rank
 from mumimo_env.cell.nr.rates import orthogonal_rate
-from mumimo_env.cell.nr.resources import MOST_HARQ_PROCESSES
+from mumimo_env.cell.nr.resources import HARQ_PROCESSES
 from mumimo_env.cell.nr.settings import NRSettings
 from mumimo_env.cell.nr.state import Observation, Radio, RadioRules
 from mumimo_env.cell.state import Rules
@@ -37,7 +37,7 @@ def boxes(settings: NRSettings) -> dict[str, Box]:
     if settings.observe_estimates:
         found["estimates"] = Box((users, subbands, settings.max_rx_antennas, settings.tx_antennas, 2), -1, 1)
     if settings.observe_feedback:
-        most = MOST_HARQ_PROCESSES
+        most = HARQ_PROCESSES
         found["feedback"] = Box((users, 4), (0, 0, -1, 0), (most, most, 1, MOST_AMOUNT))
     if settings.control == "assignments":
         found |= assignment_boxes(settings)

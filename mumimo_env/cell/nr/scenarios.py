@@ -1,4 +1,4 @@
-"""The named scenarios. Published scores rest on them, so none of this may change within a version."""
+"""The named scenarios. Published scores rest on them, so a change needs a new `model_revision`."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -29,3 +29,6 @@ NR_SCENARIOS: Mapping[str, NRScenario] = MappingProxyType(
     }
 )
 """The scenarios of `MuMimoNR-v0` by name, each with its traffic, its sizes and its first seeds."""
+
+OFFERED_MBPS = {"xr": 23.0, "files": 12.0}
+"""A user's default load."""

@@ -7,14 +7,14 @@ from functools import partial
 from typing import Annotated, Any
 
 from mumimo_env import checks
-from mumimo_env.cell.link import BLER_TARGET, OLLA_STEP_DB
-from mumimo_env.cell.nr.link_rules import LINKS, LinkRules
-from mumimo_env.cell.nr.scenarios import DEFAULT_SCENARIO, NR_SCENARIOS, NRScenario
+from mumimo_env.cell.link import BLER_TARGET
+from mumimo_env.cell.nr.scenarios import DEFAULT_SCENARIO, NR_SCENARIOS, OFFERED_MBPS, NRScenario
 from mumimo_env.cell.settings import (
     CELL,
     CellKeywords,
     CellSettings,
     choice_keyword,
+    link_keyword,
     number_keyword,
     resolve_cell,
 )
@@ -35,20 +35,19 @@ MARGIN_DB = 6.0
 FIRST_SRS_SLOT = -2
 """The slot before an episode in which every user sends SRS."""
 
+MOST_SUBBANDS = 128
+
 _SUBBANDS = 16
-_MOST_SUBBANDS = 128
+_DMRS_PORTS = 12
 _LONGEST_FRAME = 80
 _LARGEST_GROUP = 32
-_FILES_MBPS = 15.0
-_SETTLING_DB = 10.0  # unless NACKs at the target rate add up to this, OLLA's start outweighs them
-_LONGEST_DOWNLINK_RUN = 4  # of D slots in a row, beyond which the simple link's feedback is far too early
 _ENOUGH_SAMPLES = 200  # of a time series, to measure its autocorrelation over the age of four SRS
 
 
 def _frame(name: str, value: object) -> str:
     if not isinstance(value, str) or not set(value.upper()) <= set(SLOT_KINDS) or len(value) > _LONGEST_FRAME:
         raise ValueError(f"{name} must be up to {_LONGEST_FRAME} of the letters D, S and U, got {value!r}")
-    for kind, purpose in (("D", "to carry data"), ("S", "for SRS")):
+    for kind, purpose in (("D", "to carry data"), ("S", "for SRS"), ("U", "for ACKs and NACKs")):
         if kind not in value.upper():
             raise ValueError(f'{name}={value!r} has no {kind} slot, and needs one {purpose}, as in "DDDSU"')
     return value.upper()
@@ -58,7 +57,7 @@ def _function_keyword(meaning: str, *built_in: str) -> Keyword:
     return Keyword(meaning, partial(built_in_or_function, built_in=built_in), built_in[0], NR)
 
 
-def _link_keyword(meaning: str, low: float, high: float, default: float | None = None) -> Keyword:
+def _number_keyword(meaning: str, low: float, high: float, default: float | None = None) -> Keyword:
     return replace(number_keyword(meaning, low, high, default), panel=NR)
 
 
@@ -67,7 +66,7 @@ def _count_keyword(meaning: str, most: int, default: int | None) -> Keyword:
 
 
 class NRKeywords(CellKeywords, total=False):
-    """The keywords that change a scenario of `MuMimoNR-v0`. The first four have new meanings or defaults."""
+    """The keywords that change a scenario of `MuMimoNR-v0`. The first three have new meanings or defaults."""
 
     speed_kmh: Annotated[
         Range,
@@ -75,10 +74,12 @@ class NRKeywords(CellKeywords, total=False):
     ]
     offered_mbps: Annotated[
         float | None,
-        number_keyword('Each user\'s load, which is 30 for "xr" and 15 for "files"', 0.001, 100_000),
-    ]
-    fairness_ms: Annotated[
-        float | None, number_keyword("The time over which throughputs are smoothed", 0.01, 100_000, 25)
+        number_keyword(
+            f'Each user\'s load, which is {OFFERED_MBPS["xr"]:g} for "xr" and '
+            f'{OFFERED_MBPS["files"]:g} for "files"',
+            0.001,
+            100_000,
+        ),
     ]
     control: Annotated[
         str | None,
@@ -88,7 +89,7 @@ class NRKeywords(CellKeywords, total=False):
             NR_CONTROLS,
         ),
     ]
-    subbands: Annotated[int | None, _count_keyword("The number of subbands", _MOST_SUBBANDS, _SUBBANDS)]
+    subbands: Annotated[int | None, _count_keyword("The number of subbands", MOST_SUBBANDS, _SUBBANDS)]
     delay_spread_ns: Annotated[
         float | None,
         Keyword("The mean delay of a path, up to 100000.", within(checks.number, 0, 1e5), 100, NR),
@@ -109,25 +110,16 @@ class NRKeywords(CellKeywords, total=False):
         bool | None, Keyword("True adds the channel estimates to the observation.", checks.flag, False)
     ]
     link: Annotated[
-        str | None,
-        Keyword(
-            '"3gpp" has the standard\'s HARQ timing, overhead and limits.',
-            partial(checks.choice, accepted=LINKS),
-            "simple",
-            NR,
-        ),
+        str | None, link_keyword('Only "3gpp", which the link always is here.', ("3gpp",), removed="simple")
     ]
     bler_target: Annotated[
         float | None,
-        _link_keyword("The BLER that OLLA steers first transmissions to", 0.001, 0.5, BLER_TARGET),
+        _number_keyword("The BLER that OLLA steers first transmissions to", 0.001, 0.5, BLER_TARGET),
     ]
     olla_step_db: Annotated[
-        float | None,
-        _link_keyword(
-            'The OLLA offset\'s rise after a NACK, which is 1 under "simple" and 0.25 under "3gpp"', 0, 10
-        ),
+        float | None, _number_keyword("The OLLA offset's rise after a NACK, once it has settled", 0, 10, 0.25)
     ]
-    margin_db: Annotated[float | None, _link_keyword("What a margin of 1 means", 0.01, 30, MARGIN_DB)]
+    margin_db: Annotated[float | None, _number_keyword("What a margin of 1 means", 0.01, 30, MARGIN_DB)]
     observe_feedback: Annotated[
         bool | None, Keyword("True adds the newest ACKs and NACKs to the observation.", checks.flag, False)
     ]
@@ -145,25 +137,20 @@ class NRSettings(CellSettings):
     predictor: str | UserFunction
     precoder: str | UserFunction
     observe_estimates: bool
-    # What release 0.3.0 saved lacks these, and was played with their defaults.
-    link: str = "simple"
-    bler_target: float = BLER_TARGET
-    olla_step_db: float = OLLA_STEP_DB
-    margin_db: float = MARGIN_DB
-    observe_feedback: bool = False
-
-    @property
-    def link_rules(self) -> LinkRules:
-        return LINKS[self.link]
+    link: str
+    bler_target: float
+    olla_step_db: float
+    margin_db: float
+    observe_feedback: bool
 
     @property
     def has_exact_arrivals(self) -> bool:
-        return self.link_rules.has_exact_arrivals
+        return True
 
     @property
     def most_layers(self) -> int:
         """The most streams on one subband."""
-        return int(min(self.tx_antennas, self.link_rules.dmrs_ports))
+        return min(self.tx_antennas, _DMRS_PORTS)
 
     @property
     def largest_group(self) -> int:
@@ -176,15 +163,10 @@ class NRSettings(CellSettings):
 
     def check(self) -> None:
         super().check()
-        if self.link_rules.waits_for_uplink and "U" not in self.frame:
+        if self.deadline_slots == 1:
             raise ValueError(
-                f'frame={self.frame!r} has no U slot, and link="3gpp" needs one for ACKs and NACKs, '
-                'as in "DDDSU"'
-            )
-        if self.has_exact_arrivals and self.deadline_slots == 1:
-            raise ValueError(
-                f"deadline_ms={self.deadline_ms:g} must be at least two slots ({2 * self.slot_ms:g} ms) "
-                'under link="3gpp", where a frame waits for the next slot to begin'
+                f"deadline_ms={self.deadline_ms:g} must be at least two slots ({2 * self.slot_ms:g} ms), "
+                "since a frame waits for the next slot to begin"
             )
 
 
@@ -194,9 +176,8 @@ def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings
     named = NR_SCENARIOS[
         checks.choice("scenario", DEFAULT_SCENARIO if scenario is None else scenario, NR_SCENARIOS)
     ]
-    settings = NRSettings(**resolve_nr(named, given, defaults(NRKeywords), {"files": _FILES_MBPS}))
+    settings = NRSettings(**resolve_nr(named, given, defaults(NRKeywords), OFFERED_MBPS))
     settings.check()
-    warn_of_link(settings)
     is_short = settings.source and series_length(settings.recordings) < _ENOUGH_SAMPLES
     if is_short and isinstance(settings.predictor, UserFunction):
         warnings.warn(
@@ -216,44 +197,21 @@ def resolve_nr(
     frequency_axes = [at for at, name in enumerate(axis_names(given.get("axes"))) if name in FREQUENCY_NAMES]
     if given.get("split_axis") in frequency_axes:
         raise ValueError(f"split_axis={given['split_axis']} holds frequencies, which the cell plays whole")
-    # Here `fairness_ms` suits any traffic, since it also sets the smoothed throughput.
-    others = dict(given)
-    fairness_ms = others.pop("fairness_ms", usual["fairness_ms"])
     as_time_series = partial(as_wideband_series, subbands=given.get("subbands"), default=_SUBBANDS)
     values = {**usual, "max_group": scenario.max_group}
-    values |= resolve_cell(scenario, others, as_time_series, lead=-FIRST_SRS_SLOT)
-    values["fairness_ms"] = fairness_ms
-    values["offered_mbps"] = given.get("offered_mbps", loads.get(values["traffic"], values["offered_mbps"]))
+    values |= resolve_cell(scenario, given, as_time_series, lead=-FIRST_SRS_SLOT)
+    values["offered_mbps"] = given.get("offered_mbps", loads.get(values["traffic"]))
     if values["source"]:
         values |= _fitted_to_recordings(subband_count(values["source"].channels), given)
-    values["olla_step_db"] = given.get("olla_step_db", LINKS[values["link"]].olla_step_db)
     return values
-
-
-def warn_of_link(settings: NRSettings) -> None:
-    if settings.link == "simple" and "D" * (_LONGEST_DOWNLINK_RUN + 1) in 2 * settings.frame:
-        warnings.warn(
-            'under link="simple" an ACK or a NACK takes five slots, which is far sooner than '
-            f'frame={settings.frame!r} could bring it; link="3gpp" waits for a U slot',
-            stacklevel=3,
-        )
-    if settings.olla_step_db and settings.bler_target < BLER_TARGET:
-        needed_slots = round(_SETTLING_DB / (settings.olla_step_db * settings.bler_target))
-        if settings.slots < needed_slots:
-            warnings.warn(
-                f"OLLA starts from an offset of 0, so over slots={settings.slots} the BLER may be well above "
-                f"bler_target={settings.bler_target:g}; use at least {needed_slots} slots, or a larger "
-                "olla_step_db",
-                stacklevel=3,
-            )
 
 
 def _fitted_to_recordings(subbands: int, given: Mapping[str, Any]) -> dict[str, Any]:
     if "delay_spread_ns" in given:
         raise ValueError("delay_spread_ns sets the model's fading, which `channels` replaces; give only one")
-    if subbands > _MOST_SUBBANDS:
+    if subbands > MOST_SUBBANDS:
         raise ValueError(
-            f"the channels have {subbands} subbands, and at most {_MOST_SUBBANDS} are accepted; name that "
+            f"the channels have {subbands} subbands, and at most {MOST_SUBBANDS} are accepted; name that "
             "axis subcarrier to have it thinned"
         )
     return {"subbands": subbands, "delay_spread_ns": None}

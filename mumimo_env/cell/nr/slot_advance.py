@@ -51,7 +51,7 @@ def open_slot(rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, s
         know_perfectly(cell, radio)
     else:
         predict(radio_rules, episode.slot, radio, scratch.numbers)
-    receive_feedback(rules, radio_rules, episode.slot, cell.users, radio.links, radio.harq)
+    receive_feedback(rules, radio_rules, episode, cell.users, radio.links, radio.harq)
     episode.phase = OBSERVE
 
 

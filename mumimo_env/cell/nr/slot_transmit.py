@@ -8,7 +8,7 @@ from mumimo_env.cell.nr.frame import data_symbols, feedback_slot, slot_kind
 from mumimo_env.cell.nr.link_adaptation import transmit
 from mumimo_env.cell.nr.scratch import Scratch
 from mumimo_env.cell.nr.state import SPECIAL, Allocation, Radio, RadioRules
-from mumimo_env.cell.nr.transport_blocks import account, credit_early
+from mumimo_env.cell.nr.transport_blocks import account
 from mumimo_env.cell.sounding import choose_sounded
 from mumimo_env.cell.state import ADVANCE, Cell, Rules
 from mumimo_env.kernel.jit import inlined
@@ -23,10 +23,8 @@ def transmit_and_account(
     episode = cell.episode
     begin_slot(cell)
     elements = data_symbols(radio_rules, episode.slot) * radio_rules.elements_per_symbol
-    transmit(radio_rules, elements, radio, channels, scratch)
+    transmit(elements, radio, channels, scratch)
     account(rules, cell, radio.links, radio.harq, feedback_slot(radio_rules, episode.slot))
-    if radio_rules.credits_early:
-        credit_early(rules, episode)
 
     if slot_kind(radio_rules, episode.slot) == SPECIAL and not radio_rules.perfect_csi:
         priorities = split_action(cell.action, len(radio.links)).srs_priorities

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mumimo_env.cell.link import Olla
 from mumimo_env.kernel.jit import record_type
 
 SRS_DEPTH = 4
@@ -116,17 +117,13 @@ class RadioRules(NamedTuple):
     usual_group: int  # the size that a user's rank is chosen for
     prediction_order: int
     pilot_gain: float  # the SNR of an SRS over that of the downlink, linear
-    olla_step_db: float
-    bler_target: float
+    olla: Olla
     margin_db: float
-    caps_at_modulation: bool  # the MI of a symbol is at most the modulation order of its MCS
-    raises_ranks: bool  # after the grouping
     recorded_channels: bool
     perfect_csi: bool
     direct_control: bool
     regularised: bool
     own_precoder: bool
-    credits_early: bool  # as the compact interface does with full buffers
 
 
 class Channels(NamedTuple):

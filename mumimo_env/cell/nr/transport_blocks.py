@@ -35,22 +35,8 @@ def account(rules: Rules, cell: Cell, links: NDArray, harq: Harq, feedback_slot:
         if rules.traffic.bits:
             user.queued_bits, unfinished = count(in_use, False)
             user.departed = user.arrived - unfinished
-            if slot + 1 == rules.slots:  # each file that is still waiting gets its delay so far
-                for place, segment in enumerate(in_use):
-                    if not segment.decoded and segment.stop > segment.start:
-                        count_delays(packets, in_use, place, slot, cell.delays, cell.finish_slots[k, :0])
         count_slot(rules, user, slot)
     give_reward(rules, cell)
-
-
-@inlined
-def credit_early(rules: Rules, episode: Record) -> None:
-    """Pay now what the smoothed throughputs would earn as they fade. The sum of the rewards is kept."""
-    slots_left = rules.slots - 1 - episode.slot
-    kept = rules.smoothing
-    credit = episode.reward * kept * (1.0 - kept**slots_left) / (1.0 - kept)
-    episode.reward += credit - (episode.credit if episode.slot else 0.0)
-    episode.credit = credit
 
 
 @inlined

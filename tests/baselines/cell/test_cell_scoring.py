@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from cell_helpers import CELL, equal_weights, make, played
+from cell_helpers import CELL, make, played
 from helpers import coloured
 from helpers import make as make_period
-from mumimo_baselines import Results, evaluate, make_policy
+from mumimo_baselines import Results, evaluate, make_policy, trace
 
 
 def runs(scenario, names, **keywords):
@@ -20,22 +20,29 @@ def runs(scenario, names, **keywords):
 
 
 def packet_delays(run, size=None):
-    """For each episode and user, its packets' delays in ms, and how many packets it had."""
+    """For each episode and user, its packets' delays in ms, which are infinite unless they finished."""
     for arrived, delivered, dropped in zip(
         *(run[f"{kind}_bits"].reshape(151, -1).T for kind in ("arrived", "delivered", "dropped")), strict=True
     ):
         starts = np.repeat(np.arange(151), np.rint(arrived / size).astype(int) if size else arrived > 0)
         totals = size * np.arange(1, len(starts) + 1) if size else arrived.cumsum()[starts]
-        ends = np.minimum(np.searchsorted((delivered + dropped).cumsum(), totals - 1e-3), 150)
-        yield 0.5 * (ends - starts)[dropped[ends] == 0], len(starts)
+        ends = np.searchsorted((delivered + dropped).cumsum(), totals - 1e-3)
+        yield np.where(np.append(dropped, 1)[ends] == 0, 0.5 * (ends - starts), np.inf)
 
 
 @pytest.mark.parametrize("scenario", ["cell-fair", "cell-xr", "cell-files"])
 @pytest.mark.slow
 def test_every_column_can_be_recomputed(scenario):
-    score = evaluate("m-lwdf", scenario, episodes=6, seed=9, slots=150, reference="edf").policies["m-lwdf"]
+    options = {"episodes": 6, "seed": 9, "slots": 150, "reference": "edf", "baseline": "pf"}
+    score = evaluate("m-lwdf", scenario, **options).policies["m-lwdf"]
     run, pf, edf = runs(scenario, ["m-lwdf", "pf", "edf"])
-    values, bits = run["value"][-1], run["delivered_bits"].sum(axis=0)
+    arrival_slots = {"cell-fair": 150, "cell-xr": 131, "cell-files": 112}[scenario]
+    steady = {key: each[1 + arrival_slots // 2 : 1 + arrival_slots] for key, each in run.items()}
+    sent = steady["expected_rate"] > 0
+    values, bits = (
+        run["value"][-1],
+        (steady if scenario == "cell-fair" else run)["delivered_bits"].sum(axis=0),
+    )
     assert score.values == values.tolist()
     for ends, sample in ((score.mean_interval, values), (score.gain_interval, values - pf["value"][-1])):
         students = scipy.stats.ttest_1samp(sample, 0).confidence_interval()
@@ -44,39 +51,33 @@ def test_every_column_can_be_recomputed(scenario):
     expected = dict.fromkeys(("edge_mbps", "fairness", "median_delay_ms", "tail_delay_ms", "satisfied")) | {
         "gain": (values - pf["value"][-1]).mean(),
         "share": values.mean() / edf["value"][-1].mean(),
-        "cell_mbps": bits.sum() / 6 / 0.075 / 1e6,
-        "block_failures": run["failed"].sum() / run["served"].sum(),
-        "users_per_slot": run["served"].sum() / 6 / 150,
+        "cell_mbps": steady["delivered_bits"].sum(axis=2).mean() / 500,
+        "block_failures": steady["failed"].sum() / sent.sum(),
+        "users_per_slot": sent.sum(axis=2).mean(),
     }
     if scenario != "cell-xr":
-        busy = (
-            (run["queued_bits"][:-1] > 0).sum(axis=0) if scenario == "cell-files" else np.full((6, 12), 150)
-        )
+        busy = (run["queued_bits"][:-1] > 0).sum(axis=0) if scenario == "cell-files" else np.full((6, 12), 75)
         mbps = [each[slots > 0] / slots[slots > 0] / 500 for each, slots in zip(bits, busy, strict=True)]
         expected["edge_mbps"] = np.percentile(np.concatenate(mbps), 5)
         expected["fairness"] = np.mean([each.mean() ** 2 / (each**2).mean() for each in mbps])
     if scenario != "cell-fair":
-        users = list(packet_delays(run, 800_000 if scenario == "cell-files" else None))
-        ends = np.percentile(np.concatenate([delays for delays, _ in users]), [50, 95], method="inverted_cdf")
-        expected["median_delay_ms"], expected["tail_delay_ms"] = ends
-    if scenario == "cell-xr":
-        expected["satisfied"] = np.mean([len(delays) == frames for delays, frames in users])
+        delays = np.concatenate(list(packet_delays(run, 800_000 if scenario == "cell-files" else None)))
+        ends = np.percentile(delays, [50, 95], method="inverted_cdf")
+        expected["median_delay_ms"], expected["tail_delay_ms"] = np.where(ends < np.inf, ends, None)
     assert {name: getattr(score, name) for name in expected} == pytest.approx(expected)
 
 
 @pytest.mark.slow
 def test_long_delays_are_counted_to_half_a_percent():
-    def nobody(obs):
-        return np.zeros(2)
+    def at_the_end(obs):
+        return np.full(2, obs["progress"][0] > 0.7, np.int8)
 
-    keywords = {"slots": 3000, "num_users": 1, "offered_mbps": 200, "control": "direct"}
-    score = evaluate(nobody, "cell-files", episodes=1, seed=0, **keywords).policies["nobody"]
-    arrived = played(equal_weights, gymnasium.make_vec(CELL, 1, scenario="cell-files", **keywords))[
-        "arrived_bits"
-    ].ravel()
-    waits = 0.5 * (3000 - np.repeat(np.arange(3001), np.rint(arrived / 800_000).astype(int)))
+    keywords = {"slots": 3000, "num_users": 1, "offered_mbps": 20, "control": "direct", "episodes": 1}
+    score = evaluate(at_the_end, "cell-files", **keywords).policies["at_the_end"]
+    delays = trace(at_the_end, "cell-files", **keywords).packets["delay_ms"]
+    assert score.median_delay_ms > 256
     assert [score.median_delay_ms, score.tail_delay_ms] == pytest.approx(
-        np.percentile(waits, [50, 95], method="inverted_cdf"), rel=0.005
+        np.percentile(delays, [50, 95], method="inverted_cdf"), rel=0.005
     )
 
 
@@ -113,21 +114,18 @@ def test_values_are_identical_however_the_work_is_split(monkeypatch):
 def test_sweeps_and_their_files(mumimo, name, points, label):
     outputs = ["--json", "r.json", "--csv", "r.csv", "--markdown", "r.md", "--plot", "r.png"]
     common = ["--scenario", "cell-xr", "--slots", 60, "--episodes", 3, "--policies", "tdma,edf"]
-    common += ["--link", "mcs-aware"]
     status, out, err = mumimo(
         "evaluate", *common, f"--{name.replace('_', '-')}", ",".join(map(str, points)), *outputs
     )
     assert (status, err, f", {label}, 3 episodes" in out) == (0, "", True)
     sweep = Results.load("r.json").sweep
-    alone = evaluate("edf", "cell-xr", episodes=3, slots=60, link="mcs-aware", **{name: points[1]}).policies[
-        "edf"
-    ]
+    alone = evaluate("edf", "cell-xr", episodes=3, slots=60, **{name: points[1]}).policies["edf"]
     assert sweep[points[0]]["edf"].mean > sweep[points[1]]["edf"].mean == alone.mean
     rows = list(csv.DictReader(Path("r.csv").read_text().splitlines()))
     assert (float(rows[-1][name]), float(rows[-1]["mean"]), rows[-1]["format_version"]) == (
         points[1],
         alone.mean,
-        "2",
+        "8",
     )
     assert f"| edf | {100 * alone.mean:.2f} [" in Path("r.md").read_text(encoding="utf-8")
     assert [coloured("r.png", series) > 0 for series in range(3)] == [True, True, False]

@@ -31,7 +31,7 @@ def test_any_numeric_keyword_is_swept_saved_and_plotted(scenario, name, points, 
     assert [results.sweep[point][policy].mean for point in points] == alone
     assert len(set(alone)) == len(points)
     results.save(tmp_path / "r.json")
-    assert json.loads((tmp_path / "r.json").read_text())["format_version"] == 6
+    assert json.loads((tmp_path / "r.json").read_text())["format_version"] == 8
     assert Results.load(tmp_path / "r.json") == results
     [axes] = plot(report_of(results, ["Jain"])).axes
     assert (axes.get_xlabel(), axes.get_ylabel()) == (label, "Jain")
@@ -112,8 +112,8 @@ def test_a_damaged_line_of_a_journal_is_named(mumimo):
 
 def test_a_cell_too_large_for_one_batch_is_played_in_several(monkeypatch):
     whole = evaluate("round-robin", "nr-fair", **TINY).policies["round-robin"].values
-    monkeypatch.setattr("mumimo_env.cell.nr.buffers._MOST_GIB", 1e5 / 2**30)
-    monkeypatch.setattr("mumimo_baselines.cell.play._BATCH_BYTES", 10**5)
+    monkeypatch.setattr("mumimo_env.cell.nr.buffers._MOST_GIB", 2e5 / 2**30)
+    monkeypatch.setattr("mumimo_baselines.cell.play._BATCH_BYTES", 2 * 10**5)
     assert evaluate("round-robin", "nr-fair", **TINY).policies["round-robin"].values == whole
     with pytest.raises(ValueError, match="one episode would need"):
         evaluate("pf", "nr-fair", episodes=5)

@@ -84,9 +84,10 @@ def test_copies_within_a_cluster_do_not_narrow_an_interval():
     scope="module", params=[("cell-xr", 10), ("cell-xr", 20), ("cell-xr", 150), ("cell-files", 15)]
 )
 def queues(request):
-    """Stand-ins for all short episodes of a cell, in which late frames, or punctual ones, are rare."""
+    """Stand-ins for all episodes of a cell, in which late frames, or punctual ones, are rare."""
     scenario, load = request.param
-    keywords = {"offered_mbps": load, "slots": 100, "episodes": 240, "seed": 0, "reference": "edf"}
+    keywords = {"offered_mbps": load, "episodes": 240, "seed": 0, "reference": "edf"}
+    keywords["slots"] = 100 if scenario == "cell-xr" else None  # files need their time to drain
     return evaluate(["pf", "edf"], scenario, baseline="edf", **keywords)
 
 

@@ -37,7 +37,6 @@ def test_a_pooled_row_is_the_mean_of_its_runs_and_can_be_the_baseline(names, opt
     assert "all is the mean of 3 training runs" in str(results)
     results.save(tmp_path / "r.json")
     assert Results.load(tmp_path / "r.json") == results
-    assert f'"format_version": {4 if options else 3}' in (tmp_path / "r.json").read_text()
 
 
 def test_a_glob_pools_the_runs_that_it_matches(mumimo):

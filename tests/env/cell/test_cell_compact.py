@@ -75,6 +75,7 @@ def test_only_the_view_changes(keywords):
     full, compact = (make(**keywords, slots=120, interface=each) for each in ("full", "compact"))
     (obs, info), (flat, compact_info) = full.reset(seed=3), compact.reset(seed=3)
     compact.action_space.seed(0)
+    surplus = 0.0
     for _ in range(120):
         entries, order = ranked_view(obs, full.mumimo_settings)
         assert flat == pytest.approx(entries, abs=1e-5)
@@ -83,8 +84,10 @@ def test_only_the_view_changes(keywords):
         action = compact.action_space.sample()
         obs, *step, info = full.step(full_action(obs, full.mumimo_settings, order, action))
         flat, *compact_step, compact_info = compact.step(action)
-        assert compact_step == step
+        surplus += compact_step[0] - step[0]  # with full buffers, it pays sooner
+        assert compact_step == step or ("fair" in keywords["scenario"] and compact_step[1:] == step[1:])
     assert step[1]
+    assert surplus == pytest.approx(0, abs=1e-9)
     assert flat in compact.observation_space
     assert_same(compact.true_channels, full.true_channels)
 

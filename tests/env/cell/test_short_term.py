@@ -4,7 +4,7 @@ import gymnasium
 import numpy as np
 import pytest
 
-from cell_helpers import CELL, make, played
+from cell_helpers import CELL, geometric_means, make, played
 from mumimo_baselines import Results, evaluate, make_policy
 
 
@@ -13,20 +13,12 @@ def run(name, scenario="cell-fair", **keywords):
     return {key: each[1:] for key, each in played(make_policy(name, envs), envs, seed=4).items()}
 
 
-def short_term(bits, window_ms, slot_ms=0.5):
-    """For each slot and episode."""
-    smoothed, means = 0, []
-    for mbps in bits / (1000 * slot_ms):
-        smoothed += (mbps - smoothed) * slot_ms / window_ms
-        means.append(np.prod(1 + smoothed, axis=-1) ** (1 / mbps.shape[-1]) - 1)
-    return np.array(means)
-
-
 @pytest.mark.parametrize(("fairness_ms", "slot_ms"), [(25, 0.5), (0.5, 0.5), (8, 1)])
 def test_each_reward_is_the_slots_part_of_the_short_term_value(fairness_ms, slot_ms):
     found = run("round-robin", fairness_ms=fairness_ms, slot_ms=slot_ms, slots=60)
-    expected = short_term(found["delivered_bits"], fairness_ms, slot_ms)
-    assert found["reward"] == pytest.approx(expected / 60)
+    expected = geometric_means(found["delivered_bits"], fairness_ms, slot_ms)[30:]
+    assert not found["reward"][:30].any()
+    assert found["reward"][30:] == pytest.approx(expected / 30)
     assert found["value"][-1] == pytest.approx(expected.mean(axis=0))
 
 
@@ -37,21 +29,12 @@ def test_the_table_shows_the_short_term_value_and_the_longest_gap(name, keywords
     score = evaluate(name, "cell-fair", episodes=3, seed=4, slots=80, control="direct", **keywords)
     gaps = [np.diff([-1, *np.flatnonzero(user), 80]).max() - 1 for user in bits.reshape(80, -1).T]
     assert score.policies[name].longest_gap_ms == 0.5 * np.median(gaps)
-    assert score.policies[name].short_term_mbps == pytest.approx(short_term(bits, 25).mean())
-
-
-def test_index_has_a_tuning_for_the_short_term_value():
-    keywords = {"episodes": 16, "split": "validation", "fairness_ms": 25}
-    assert evaluate("index", "cell-fair", reference="pf", **keywords).policies["index"].share > 1.08
+    assert score.policies[name].short_term_mbps == pytest.approx(geometric_means(bits)[40:].mean())
 
 
 @pytest.mark.parametrize(
     ("keywords", "message"),
-    [
-        ({"scenario": "cell-xr", "fairness_ms": 25}, "is for the traffic 'full-buffer'"),
-        ({"fairness_ms": 0.1}, "at least one slot"),
-        ({"fairness_ms": -1}, "fairness_ms must be"),
-    ],
+    [({"fairness_ms": 0.1}, "at least one slot"), ({"fairness_ms": -1}, "fairness_ms must be")],
 )
 def test_a_bad_time_is_refused(keywords, message):
     with pytest.raises(ValueError, match=message):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mumimo_agents.cell.mixtures import size
+from mumimo_agents.cell.mixtures import WEAK_PILOTS_AND_FAST_USERS, size
 from mumimo_agents.training.trainer import Mixture
 
 _WIDE = {"snr_db": (8, 42)}
@@ -14,6 +14,7 @@ _ELSEWHERE: tuple[dict[str, Any], ...] = (
     _WIDE,
     {**_WIDE, "speed_kmh": (0, 3)},
     {**_WIDE, "speed_kmh": (20, 70)},
+    *WEAK_PILOTS_AND_FAST_USERS,
     {**_ANYWHERE, **size(6, 4, 2, 2)},
     {**_ANYWHERE, **size(24, 16, 4, 8)},
     {**_WIDE, **size(16, 8, 1, 4)},
@@ -31,11 +32,19 @@ def _mixture(traffic: str, own: dict[str, float], *more: dict[str, Any]) -> Mixt
 
 
 CELL_MIXTURES = {
-    "full-buffer-mix": _mixture("full-buffer", {"cell-fair": 20, "cell-massive": 22}, {"slots": 800}),
+    "full-buffer-mix": _mixture("full-buffer", {"cell-fair": 16}, {"slots": 800}),
+    "full-buffer-large-mix": Mixture(
+        "full-buffer",
+        ("cell-massive",),
+        (
+            (10.0, {"scenario": "cell-massive"}),
+            *((1.0, {"scenario": "cell-massive", **keywords}) for keywords in WEAK_PILOTS_AND_FAST_USERS),
+        ),
+    ),
     "xr-mix": _mixture(
-        "xr", {"cell-xr": 28}, {"offered_mbps": 12, **_ANYWHERE}, {"offered_mbps": 50}, {"deadline_ms": 20}
+        "xr", {"cell-xr": 16}, {"offered_mbps": 12, **_ANYWHERE}, {"offered_mbps": 50}, {"deadline_ms": 20}
     ),
     "files-mix": _mixture(
-        "files", {"cell-files": 28}, {"offered_mbps": 10, **_ANYWHERE}, {"offered_mbps": 45}, {"file_kb": 20}
+        "files", {"cell-files": 16}, {"offered_mbps": 10, **_ANYWHERE}, {"offered_mbps": 45}, {"file_kb": 20}
     ),
 }

@@ -14,7 +14,7 @@ from mumimo_agents.cell.flat.policy import CellSchedulerPolicy
 from mumimo_agents.cell.flat.reinforce import GAE_LAMBDA, MOST_SLOTS, batch_size
 from mumimo_agents.cell.network import CellNetwork
 from mumimo_agents.vec_env import MuMimoVecEnv
-from mumimo_env.cell.api import make_settings, no_link_warning
+from mumimo_env.cell.api import make_settings
 from mumimo_env.envs.batch import Observed
 
 _REWARD_SCALES = {"full-buffer": 10.0, "xr": 100.0, "files": 50.0}  # they bring the returns near 1
@@ -35,9 +35,8 @@ def ppo_update(
     rng: np.random.Generator,
 ) -> Iterator[int]:
     """Play fresh episodes and learn at the optimizer's rate, yielding the slots played in each piece."""
-    with no_link_warning():
-        settings = make_settings(**keywords)
-        env = _ScaledRewards(max(batch_size(settings), 2), num_threads=1, **keywords)
+    settings = make_settings(**keywords)
+    env = _ScaledRewards(max(batch_size(settings), 2), num_threads=1, **keywords)
     slots = min(settings.slots, MOST_SLOTS)
     per_minibatch = max(count for count in range(1, _SLOTS_PER_MINIBATCH + 1) if slots % count == 0)
     model = PPO(

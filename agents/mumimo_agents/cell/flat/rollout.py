@@ -44,6 +44,6 @@ def roll_out(network: CellNetwork, episodes: FlatEpisodes, slots: int, rng: np.r
         decisions = decide(slot, coefficients, settings.sounding_ports, keys, passes=1)
         episodes.request_actions(decisions.direct_actions(), running)
         episodes.run(0, episodes.size)
-        amounts = slot_amounts(settings.traffic, users)
+        amounts = slot_amounts(settings, users)
         rows.append((features, coefficients, decisions.gradients, amounts, users["smoothed_bits"].copy()))
     return Rollout(*map(np.stack, zip(*rows, strict=True)))

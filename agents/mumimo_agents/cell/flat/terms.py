@@ -30,7 +30,7 @@ class Terms(NamedTuple):
 
 class Trial(NamedTuple):
     relative_rate: float
-    """The sum of the members' useful rates, each over its useful rate alone. Taking turns gives 1."""
+    """The sum of the members' useful TB sizes, each over its size alone. Taking turns gives 1."""
     all_cleared: bool
     """Whether every member but the last is expected to empty its queue."""
 
@@ -53,11 +53,11 @@ def fill_terms(candidates: NDArray, user_stats: NDArray, work: Workspace, size: 
     for position, member in enumerate(work.members[:size]):
         candidate, stats = candidates[member], user_stats[member]
         rate, streams = expected_rate(candidate, work, position)
-        relative_rate += useful(rate, candidate) / useful(stats.rate_alone, candidate)
-        all_cleared &= position == size - 1 or rate >= candidate.backlog
-
         tb = choose_tb(rate, streams, candidate.backoff)
         sent = useful(tb.rate, candidate) / useful(stats.block_alone, candidate)
+        relative_rate += sent
+        all_cleared &= position == size - 1 or tb.rate >= candidate.backlog
+
         sinr_margin = max(1.0 - tb.needed_sinr / (tb.expected_sinr * candidate.backoff + TINY), -1.0)
         interference = (1.0 - candidate.trust) * candidate.mean_snr * others_share
         finishes = tb.rate >= stats.first_bits

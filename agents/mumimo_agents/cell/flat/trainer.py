@@ -12,11 +12,11 @@ from mumimo_agents.cell.flat.policy import OUTPUTS
 from mumimo_agents.cell.flat.ppo import ppo_update
 from mumimo_agents.cell.flat.reinforce import reinforce_update
 from mumimo_agents.cell.flat.sounding import COEFFICIENTS
-from mumimo_agents.cell.validation import CellValidation
+from mumimo_agents.cell.validation import CellValidation, rival_shares
 from mumimo_agents.training.checkpoint import Checkpoint, network_of, optimizer_tensors, restore_optimizer
 from mumimo_agents.training.trainer import TrainerSettings
 from mumimo_baselines.cell.flat.benchmark import FlatBenchmark
-from mumimo_env.cell.api import make_settings, no_link_warning
+from mumimo_env.cell.api import make_settings
 
 _OUTPUTS = {"reinforce": COEFFICIENTS, "ppo": OUTPUTS}
 _GAMMAS = {"full-buffer": 0.97, "xr": 0.97, "files": 0.985}
@@ -47,14 +47,13 @@ class FlatTrainer:
         self._optimizer = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99), foreach=True)
         restore_optimizer(self._optimizer, start.optimizer if start else {})
         weights, self._keywords = zip(*settings.environments, strict=True)
-        with no_link_warning():  # validation warns of what the user chose, and a mixture is ours
-            self._environments = [make_settings(**keywords) for keywords in self._keywords]
+        self._environments = [make_settings(**keywords) for keywords in self._keywords]
         self._probabilities = np.array(weights) / sum(weights)
         episodes = _EPISODES_OF_MIXTURES if settings.is_mixture else _EPISODES
         self._validations = [
             CellValidation(FlatBenchmark, each, episodes) for each in settings.validation_environments
         ]
-        self.rivals = {"index": 1.0, "pf": float(np.mean([each.pf_share for each in self._validations]))}
+        self.rivals = rival_shares(self._validations)
 
     def update(self, fraction: float, count: int, rng: np.random.Generator) -> Iterator[int]:
         ramp = min(1, (count + 1) / _RAMP_UPDATES)

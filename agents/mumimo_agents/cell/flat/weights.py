@@ -9,7 +9,7 @@ from mumimo_env.kernel.users import Users
 from mumimo_env.kernel.workspace import Workspace
 
 _LEAST_RATE = 0.05  # it keeps the members' weights well above those of the others
-_ATTEMPTS = 6
+_ATTEMPTS = 12
 _BOOST = 1.3
 
 
@@ -22,7 +22,7 @@ def weights_for_group(users: Users, candidates: NDArray, user_stats: NDArray, wo
     """
     for user, candidate in enumerate(candidates):
         served = user_stats[user].served
-        candidate.weight = served / max(useful(user_stats[user].rate_alone, candidate), _LEAST_RATE)
+        candidate.weight = served / max(useful(user_stats[user].block_alone, candidate), _LEAST_RATE)
         candidate.backlog = candidate.backlog if served else 0.0
     for _ in range(_ATTEMPTS):
         choose_by_weights(users, candidates, PER_USER, work)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mumimo_agents.cell.mixtures import size
+from mumimo_agents.cell.mixtures import WEAK_PILOTS_AND_FAST_USERS, size
 from mumimo_agents.cell.nr.playing import UMA_TASKS
 from mumimo_agents.training.trainer import Mixture
 
@@ -14,13 +14,14 @@ _ELSEWHERE: tuple[dict[str, Any], ...] = (
     {"snr_db": (20, 40), "speed_kmh": (0, 10)},
     {"snr_db": (20, 40), "speed_kmh": (0, 20), "pilot_gain_db": 10},
     {"snr_db": (24, 40), "speed_kmh": (30, 90)},
+    *WEAK_PILOTS_AND_FAST_USERS,
     {**_WIDE, "subbands": 1},
     {**_WIDE, **size(6, 8, 2, 4), "subbands": 4},
     {**_WIDE, **size(24, 32, 2, 16), "subbands": 12},
     {**size(12, 16, 2, 8), "distance_m": (200, 3000), "path_loss_exponent": 4, "snr_db": (50, 75)},
     {**_WIDE, "tx_correlation": (0.7, 1), "rx_correlation": (0.5, 1)},
 )
-# Networks unlike the scenarios'. None is a row of the manual's robustness table.
+# Networks unlike the scenarios'.
 _OTHER_NETWORKS: tuple[dict[str, Any], ...] = (
     {"site_distance_m": 350},
     {"num_users": 14, "max_rx_antennas": 3, "interferers": 2},
@@ -38,11 +39,11 @@ def _mixture(task: str, scenario: str, *more: tuple[float, dict[str, Any]]) -> M
 
 
 NR_MIXTURES = {
-    "nr-full-buffer-mix": _mixture("nr-full-buffer", "nr-fair", (20, {}), (2, {"scenario": "nr-massive"})),
+    "nr-full-buffer-mix": _mixture("nr-full-buffer", "nr-fair", (12, {}), (2, {"scenario": "nr-massive"})),
     # Few frames are late at the scenario's own load, so a higher one teaches more.
-    "nr-xr-mix": _mixture("nr-xr", "nr-xr", (8, {}), (16, {"offered_mbps": 35}), (1, {"deadline_ms": 20})),
+    "nr-xr-mix": _mixture("nr-xr", "nr-xr", (8, {}), (6, {"offered_mbps": 30}), (1, {"deadline_ms": 20})),
     "nr-files-mix": _mixture(
-        "nr-files", "nr-files", (22, {}), (1, {"offered_mbps": 25}), (1, {"file_kb": 20})
+        "nr-files", "nr-files", (12, {}), (2, {"offered_mbps": 16}), (1, {"file_kb": 20})
     ),
 }
 UMA_MIXTURES = {

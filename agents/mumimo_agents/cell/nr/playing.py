@@ -10,9 +10,11 @@ from mumimo_agents.cell.nr.features import NOISE, OUTPUTS, NRNetwork, actions_of
 from mumimo_agents.cell.playing import CellAgentPolicy
 from mumimo_agents.cell.traffic import traffic_of
 from mumimo_agents.training.inference import Part, for_task, inference
-from mumimo_env import read_users
-from mumimo_env.cell.api import MARGIN_DB, CellSettings, Leading, NRSettings, checked_nr_batch
+from mumimo_env import NETWORK_SCENARIOS, read_users
+from mumimo_env.cell.api import MARGIN_DB, CellSettings, Columns, Leading, NRSettings, checked_nr_batch
+from mumimo_env.checks import MAX_TX_ANTENNAS
 from mumimo_env.envs.batch import Obs
+from mumimo_env.tr38901.layout import RINGS, SECTORS
 
 NR_TASKS = {"full-buffer": "nr-full-buffer", "xr": "nr-xr", "files": "nr-files"}
 """The name of the neural network for each kind of traffic in a lone cell."""
@@ -27,6 +29,16 @@ def _tasks_among(names: Collection[str], in_network: bool) -> dict[str, str]:
     return next((tasks for tasks in (own, others) if set(tasks.values()) & set(names)), own)
 
 
+def _looks_like_a_network(obs: Obs, users: Columns[NDArray]) -> bool:
+    """Whether a batch could be whole networks, or has a network's default antennas at either end."""
+    usual = NETWORK_SCENARIOS["uma-fair"]
+    return bool(
+        any(len(users.antennas) % (SECTORS * sites) == 0 for sites in RINGS)
+        or (users.antennas == usual.max_rx_antennas).all()
+        or (np.rint(MAX_TX_ANTENNAS * obs["tx_antennas"]) == usual.tx_antennas).all()
+    )
+
+
 def for_task_or_stand_in(by_task: Mapping[str, Part], task: str) -> Part:
     return for_task(by_task, _tasks_among(by_task, task in UMA_TASKS.values())[_TRAFFIC[task]])
 
@@ -34,13 +46,15 @@ def for_task_or_stand_in(by_task: Mapping[str, Part], task: str) -> Part:
 class NRAgentPolicy(CellAgentPolicy):
     """The trained agent's policy for 5G cells, which plays `control="weights"`.
 
-    With no `settings` it takes each cell to be alone, since an observation does not tell.
+    An observation does not say whether its cell is alone. So with no `settings`, and with weights for both
+    cases, it refuses those that look like a network's.
     """
 
     def __init__(self, networks: Mapping[str, NRNetwork], settings: CellSettings | None = None) -> None:
         super().__init__(networks, settings)
         self._margin_db = MARGIN_DB
         self._tasks = _tasks_among(networks, in_network=settings is not None and settings.cells > 1)
+        self._must_guess = settings is None and self._tasks is not _tasks_among(networks, in_network=True)
         if settings:
             if not isinstance(settings, NRSettings):
                 raise ValueError(
@@ -58,6 +72,11 @@ class NRAgentPolicy(CellAgentPolicy):
 
     def _act(self, obs: Obs, deterministic: bool) -> NDArray:
         users = read_users(obs)
+        if self._must_guess and _looks_like_a_network(obs, users):
+            raise ValueError(
+                "predict cannot tell whether this cell is alone or in a network, and the agent has other "
+                "weights for each; play agent.for_cell(env) instead"
+            )
         features = describe(obs, users)
         if self._known_traffic:
             outputs = self._outputs(self._known_traffic, features)

@@ -13,7 +13,7 @@ from mumimo_agents.cell.nr.playing import NRAgentPolicy
 from mumimo_agents.cell.nr.ppo import ppo_update
 from mumimo_agents.cell.nr.recipes import recipe_for
 from mumimo_agents.cell.nr.rollout import roll_out
-from mumimo_agents.cell.validation import CellValidation
+from mumimo_agents.cell.validation import CellValidation, rival_shares
 from mumimo_agents.training.checkpoint import Checkpoint, network_of, optimizer_tensors, restore_optimizer
 from mumimo_agents.training.soap import Soap
 from mumimo_agents.training.trainer import TrainerSettings
@@ -59,7 +59,7 @@ class NRTrainer:
         self._validations = [
             CellValidation(kind, each, episodes) for each in settings.validation_environments
         ]
-        self.rivals = {"index": 1.0, "pf": float(np.mean([each.pf_share for each in self._validations]))}
+        self.rivals = rival_shares(self._validations)
 
     def update(self, fraction: float, count: int, rng: np.random.Generator) -> Iterator[int]:
         recipe = self._recipe

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.api import Columns, NRSettings
+from mumimo_agents.cell.rewards import waiting_costs
+from mumimo_env.cell.api import LEAST_MBPS, Columns, NRSettings
 
 _UTILITY_SCALE, _WAITING_SCALE, _PROGRESS_SCALE = 4.0, 0.05, 0.3  # they bring the returns to about unit size
 _EDGE_TILT, _USUAL_MBPS = 0.2, 16.0  # a network's utility is alpha-fair, with an alpha so much above 1
@@ -19,8 +20,10 @@ class Truth:
 
     def __init__(self, settings: NRSettings, users: Columns[NDArray]) -> None:
         self._settings = settings
-        self._mbps: NDArray = np.zeros_like(users.rate_alone)  # each user's smoothed throughput
+        # Each user's smoothed throughput. From zero, its first bits would outweigh a whole episode's.
+        self._mbps: NDArray = np.ones_like(users.rate_alone)
         self._pace = _FIRST_PACE * users.rate_alone  # its throughput while it has data
+        self._total_files, self._busy_slots = np.zeros((2, *users.rate_alone.shape))
 
     def rewards(self, info: dict[str, NDArray]) -> NDArray:
         """Each user's reward, (N, K): its gain in utility, or minus late frames or waiting files."""
@@ -32,16 +35,18 @@ class Truth:
             return _UTILITY_SCALE * (self._utility() - settings.smoothing * before)
         if settings.traffic == "xr":
             return -1.0 * (info["dropped_bits"] > 0)
-        files = np.ceil(info["queued_bits"] / settings.packet_bits - 1e-9)
-        if settings.cells == 1:
-            return -_WAITING_SCALE * files
-        return _PROGRESS_SCALE * self._progress(info, files)
+        queued, delivered = (info[key] / settings.packet_bits for key in ("queued_bits", "delivered_bits"))
+        if settings.cells > 1:
+            return _PROGRESS_SCALE * self._progress(info, np.ceil(queued - 1e-9))
+        self._total_files += delivered
+        self._busy_slots += queued > 0
+        return -_WAITING_SCALE * waiting_costs(queued, delivered, self._total_files, self._busy_slots)
 
     def _utility(self) -> NDArray:
         """The score's logarithm. In a network, that alone would gain at the cost of the 5% user."""
         if self._settings.cells == 1:
-            return np.log1p(self._mbps)
-        return -(((1 + self._mbps) / _USUAL_MBPS) ** -_EDGE_TILT) / _EDGE_TILT
+            return np.log(LEAST_MBPS + self._mbps)
+        return -(((LEAST_MBPS + self._mbps) / _USUAL_MBPS) ** -_EDGE_TILT) / _EDGE_TILT
 
     def _progress(self, info: dict[str, NDArray], files: NDArray) -> NDArray:
         """The slots of waiting that this slot's bits will save at each user's pace, less this slot's own.

@@ -9,9 +9,10 @@ from mumimo_baselines.cell.flat.policy import FLAT_POLICIES, cell_policy_names
 from mumimo_env.cell import api
 
 _RIVALS = {
-    "full-buffer": ["tdma", "round-robin", "su-pf", "sus", "pf-trusting", "pf"],
-    "xr": ["tdma", "round-robin", "pf", "m-lwdf", "edf"],
-    "files": ["tdma", "round-robin", "pf", "m-lwdf", "edf"],
+    "cell-fair": ["tdma", "round-robin", "su-pf", "sus", "pf-trusting", "pf"],
+    "cell-xr": ["tdma", "round-robin", "pf", "m-lwdf", "sus", "edf"],
+    "cell-files": ["tdma", "round-robin", "pf", "m-lwdf", "sus", "edf"],
+    "cell-massive": ["tdma", "round-robin", "su-pf", "sus", "pf-trusting", "pf"],
 }
 
 

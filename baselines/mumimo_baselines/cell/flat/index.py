@@ -38,20 +38,6 @@ _SHARED_GUESSES = {
     "sound_trust": 0.2,
 }
 _FAIRNESS_GUESSES = {
-    "rate_alone": -0.3,
-    "delivered": -0.2,
-    "delivered_late": -0.6,
-    "smoothed": 0.0,
-    # With no hurry, it pays to keep serving and sounding one group for many slots.
-    "ageing": -0.3,
-    "link_offset": -0.2,
-    "caution": -1.4,
-    "gap": 0.7,
-    "offset_in_gap": 0.3,
-    "sound_mean_snr": -1.0,
-    "sound_served": 2.3,
-}
-_SHORT_TERM_GUESSES = {
     "rate_alone": -0.1,
     "recent": -1.0,
     "wait": 0.0,
@@ -71,18 +57,19 @@ _QUEUE_GUESSES = {
 _DEADLINE_GUESSES = {"slack": -1.8, "need": -0.3, "hopeless": -5.5, "hope": -0.5, "sound_due": 0.5}
 FIRST_GUESSES = {
     "full-buffer": {**_SHARED_GUESSES, **_FAIRNESS_GUESSES},
-    "short-term": {**_SHARED_GUESSES, **_SHORT_TERM_GUESSES},
     "files": {**_SHARED_GUESSES, **_QUEUE_GUESSES, "rate_alone": 0.5, "wait": 0.0},
     "xr": {**_SHARED_GUESSES, **_QUEUE_GUESSES, **_DEADLINE_GUESSES, "rate_alone": -0.2},
 }
-"""The constants that tuning starts from, for each goal. Most multiply the feature of their name."""
+"""The constants that tuning starts from, by traffic. Most multiply the feature of their name."""
 
 
 def index(constants: Constants, view: FlatView) -> Decision:
     users = view.users
     queued = view.settings.traffic != "full-buffer"
     features = channel_features(view)
-    features |= queue_features(view, constants) if queued else fairness_features(view)
+    features |= (
+        queue_features(view, constants) if queued else fairness_features(view, users.smoothed_throughput)
+    )
     log_weights = weighted_sum(constants, features)
 
     candidates = view.candidates(log_weights)

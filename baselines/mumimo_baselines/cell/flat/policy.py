@@ -67,7 +67,7 @@ def _tuned(name: str) -> dict[str, dict[str, float]]:
     return json.loads(Path(__file__).with_name("tuned.json").read_text())[name]
 
 
-_INDEX = Scheduler(lambda settings: partial(index, _tuned("index")[settings.goal]), gives_weights=True)
+_INDEX = Scheduler(lambda settings: partial(index, _tuned("index")[settings.traffic]), gives_weights=True)
 FLAT_POLICIES = Registry(
     {
         "tdma": Scheduler(lambda _: RoundRobin(alone=True)),
@@ -75,7 +75,7 @@ FLAT_POLICIES = Registry(
         "algorithm1": Scheduler(lambda _: Rounds("algorithm1")),
         "algorithm2": Scheduler(lambda _: Rounds("algorithm2")),
         "su-pf": Scheduler(lambda _: su_pf),
-        "sus": Scheduler(lambda settings: partial(sus, _tuned("sus")[settings.goal])),
+        "sus": Scheduler(lambda settings: partial(sus, _tuned("sus")[settings.traffic])),
         "pf-trusting": Scheduler(lambda _: pf_trusting),
         **WEIGHT_POLICIES,
         "index": _INDEX,

@@ -12,7 +12,7 @@ from mumimo_baselines.cell.network import columns, kpis
 from mumimo_baselines.cell.network.measuring import play_drop
 from mumimo_baselines.cell.network.whole_models import as_policy_of_cells
 from mumimo_baselines.cell.nr.benchmark import NRBenchmark
-from mumimo_baselines.cell.nr.index import FIRST_GUESSES_3GPP, index
+from mumimo_baselines.cell.nr.index import FIRST_GUESSES, index
 from mumimo_baselines.cell.nr.policy import NR_POLICIES
 from mumimo_baselines.cell.play import Act
 from mumimo_baselines.reports.report import Layout
@@ -20,23 +20,20 @@ from mumimo_baselines.scoring.benchmark import Measures, Table, Tracer
 from mumimo_env.cell.api import NetworkCells
 
 _DROPS = 4
-_QUEUE_RIVALS = ["su-pf", "pf", "pf-tuned", "m-lwdf-tuned", "max-rate-tuned"]
 
 
 class NetworkBenchmark(NRBenchmark):
     episodes_type = NetworkCells
     registry = replace(NR_POLICIES, adapt=as_policy_of_cells)
     rivals: ClassVar[Mapping[str, list[str]]] = {
-        "full-buffer": ["su-pf", "pf", "pf-tuned"],
-        "xr": _QUEUE_RIVALS,
-        "files": _QUEUE_RIVALS,
+        "uma-fair": ["su-pf", "pf", "sus", "pf-tuned"],
+        "uma-xr": ["pf", "pf-tuned", "m-lwdf-tuned", "sus"],
+        "uma-files": ["pf-tuned", "max-rate-tuned", "sus", "algorithm1"],
     }
     score_type = kpis.NetworkScore
-    format_version = 7
     power_keyword = "tx_power_dbm"
-    later_keywords: ClassVar[Mapping[str, Any]] = {}
     replayed = 1
-    tuning = Tuning("network", index, FIRST_GUESSES_3GPP)
+    tuning = Tuning("network", index, FIRST_GUESSES)
 
     @property
     def batch_size(self) -> int:
@@ -45,11 +42,8 @@ class NetworkBenchmark(NRBenchmark):
     def default_episodes(self) -> int:
         return _DROPS
 
-    def default_comparisons(self) -> dict[str, str | None]:
-        return {"reference": None, "baseline": "pf-tuned"}
-
-    @classmethod
-    def play_through(cls, act: Act, episodes: Any) -> Measures:
+    @staticmethod
+    def play_through(act: Act, episodes: Any) -> Measures:
         return play_drop(act, episodes)
 
     def score(self, measures: Measures) -> kpis.NetworkScore:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mumimo_baselines.cell.network.measuring import WARM_UP_SLOTS
 from mumimo_baselines.cell.nr import metrics as nr_metrics
 from mumimo_baselines.reports.report import Layout, Metric, with_margin
 
@@ -34,15 +33,17 @@ _LINK_KPIS = (
     Metric("streams_per_subband", "layers", _TWO_DECIMALS),
 )
 _BEFORE_KPIS = ("mean", "gain", "share", "unfinished")
-_AFTER_KPIS = ("xr_capacity", "tail_delay_ms", "prediction_error_db", "repaired", "seconds")
-_LEGENDS = {
-    "full-buffer": "The score, in Mbit/s, is the mean over the cells of their users' {label}. Geometric "
-    "means add 1 Mbit/s inside the logarithm.",
-    "xr": "The score is the percentage of all frames that were on time, and a satisfied user has over 99%."
-    "{few_frames}",
-    "files": "The score is the mean delay of all files in ms, where lower is better. UPT is the "
-    "user-perceived throughput.",
-}
+_AFTER_KPIS = (
+    "xr_capacity",
+    "tail_delay_ms",
+    "prediction_error_db",
+    "repaired",
+    "seconds",
+    "predictor_seconds",
+    "precoder_seconds",
+)
+_LEGEND = " The KPIs pool the users of all drops, and a bit/s/Hz is over the downlink's share of the time."
+_OF_FILES = " UPT is the user-perceived throughput."
 
 
 def layout(settings: Mapping[str, Any]) -> Layout:
@@ -50,33 +51,14 @@ def layout(settings: Mapping[str, Any]) -> Layout:
     of_a_cell = nr_metrics.layout(settings)
     usual = {metric.name: metric for metric in of_a_cell.metrics}
     kpis = [
-        kpi._replace(target=usual[kpi.name].target) if kpi.name in usual else kpi
+        kpi._replace(target=usual[kpi.name].target, needs=usual[kpi.name].needs) if kpi.name in usual else kpi
         for kpi in (*_KPIS[traffic], *_LINK_KPIS)
     ]
     before, after = (
         [usual[name] for name in names if name in usual] for names in (_BEFORE_KPIS, _AFTER_KPIS)
     )
-    score = _LEGENDS[traffic].format(label=of_a_cell.episode_label, few_frames=_few_frames(settings["env"]))
-    legend = (
-        f'{score} The KPIs from "{kpis[0].label}" to '
-        f'"layers" pool all users, and leave out the first {WARM_UP_SLOTS} slots. Spectral efficiencies '
-        "are over the downlink's share of the time. Intervals are 95% over drops, the gain is paired, and "
-        f"time is per decision of one cell.{nr_metrics.capacity_legend(settings)}"
-    )
     return of_a_cell._replace(
         metrics=[*before, *kpis, *after],
-        legend=legend,
+        legend=of_a_cell.legend + _LEGEND + (_OF_FILES if traffic == "files" else ""),
         against_utilisation=[metric.name for metric in _UPT if traffic == "files"],
-    )
-
-
-def _few_frames(env: Mapping[str, Any]) -> str:
-    """A sentence if a user has too few frames to tell 99% from a little less. A swept keyword is None."""
-    if None in (env["slots"], env["slot_ms"], env["deadline_ms"]):
-        return ""
-    frames = nr_metrics.frames_of_a_user(env["slots"] - WARM_UP_SLOTS, env)
-    if not 0 < frames <= nr_metrics.ENOUGH_FRAMES:
-        return ""
-    return (
-        f" That is judged on about {frames:.0f} frames, so some users pass by luck; use more slots to tell."
     )

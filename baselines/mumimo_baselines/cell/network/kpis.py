@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_baselines.cell.metrics import SATISFIED
-from mumimo_baselines.cell.network.measuring import WARM_UP_SLOTS
+from mumimo_baselines.cell.metrics import ratio, satisfied
 from mumimo_baselines.cell.nr import metrics as nr_metrics
 from mumimo_baselines.reports.report import Interval
 from mumimo_baselines.scoring.benchmark import Measures
 from mumimo_baselines.scoring.statistics import jackknife_intervals
-from mumimo_env.cell.api import NetworkSettings, downlink_share
+from mumimo_env.cell.api import LEAST_MBPS, NetworkSettings, downlink_share
 
 _SHARES = ("resource_utilisation", "satisfied", "block_failures")
 
@@ -25,11 +24,10 @@ class NetworkScore(nr_metrics.NRScore):
     """The scores of one policy on a network. What a cell has is the mean of all cells, or pools their users.
 
     The fields here are KPIs, and so are `edge_mbps`, `satisfied`, `block_failures` and `streams_per_subband`.
-    They leave out the first 100 slots, and are None in an episode that has no more.
     """
 
     geometric_mean_mbps: float | None = None
-    """The geometric mean of user throughput, with 1 Mbit/s added inside the logarithm, as in the score."""
+    """The geometric mean of user throughput, with 0.01 Mbit/s added inside the logarithm, as in the score."""
     geometric_mean_mbps_interval: Interval = None
     median_mbps: float | None = None
     median_mbps_interval: Interval = None
@@ -38,7 +36,7 @@ class NetworkScore(nr_metrics.NRScore):
     """A cell's bit/s/Hz, over the bandwidth and the downlink's share of the time."""
     downlink_spectral_efficiency_interval: Interval = None
     edge_spectral_efficiency: float | None = None
-    """The same of the user at the 5th percentile."""
+    """The same of the user at the 5th percentile. It needs full buffers, or it would measure the load."""
     edge_spectral_efficiency_interval: Interval = None
     mean_upt_mbps: float | None = None
     """The mean of the user-perceived throughput (UPT): a user's mean over its files of bits over delay."""
@@ -55,18 +53,11 @@ class NetworkScore(nr_metrics.NRScore):
 
 
 def score(settings: NetworkSettings, measures: Measures) -> NetworkScore:
-    of_a_cell = nr_metrics.score(settings, measures)
-    fields: dict[str, Any] = vars(of_a_cell) | {
-        "users_per_slot": (of_a_cell.users_per_slot or 0) / settings.cells
-    }
-    fields |= dict.fromkeys(("edge_mbps", "satisfied", "block_failures", "streams_per_subband"))
-    if settings.slots <= WARM_UP_SLOTS:
-        return NetworkScore(**fields)
+    fields: dict[str, Any] = vars(nr_metrics.score(settings, measures))
 
     def kpis_of(drops: NDArray[np.bool_]) -> dict[str, float]:
-        return _kpis(
-            settings, {name: each[drops] for name, each in measures.items() if name.startswith("kpi")}
-        )
+        found = _kpis(settings, {name: each[drops] for name, each in measures.items()})
+        return {name: math.nan if value is None else value for name, value in found.items()}
 
     count = len(measures["value"])
     intervals = jackknife_intervals(kpis_of, count)
@@ -78,35 +69,39 @@ def score(settings: NetworkSettings, measures: Measures) -> NetworkScore:
     return NetworkScore(**fields)
 
 
-def _kpis(settings: NetworkSettings, measures: Measures) -> dict[str, float]:
-    """The KPIs of some drops. One that nothing was measured for is NaN."""
-    kinds = (settings.frame * math.ceil(settings.slots / len(settings.frame)))[WARM_UP_SLOTS : settings.slots]
-    subbands = (len(kinds) - kinds.count("U")) * settings.subbands * settings.cells
-    with np.errstate(invalid="ignore"):
-        efficiencies = measures["kpi_bits"] / (len(kinds) * settings.bits_per_rate * downlink_share(kinds))
-        mbps = measures["kpi_bits"] / (1000 * settings.slot_ms * measures["kpi_busy_slots"])
-        found = {
-            "geometric_mean_mbps": math.expm1(_of_users(np.mean, np.log1p(mbps))),
-            "median_mbps": _of_users(np.median, mbps),
-            "edge_mbps": _of_users(_fifth_percentile, mbps),
-            "downlink_spectral_efficiency": settings.num_users * efficiencies.mean(),
-            "edge_spectral_efficiency": _fifth_percentile(efficiencies),
-            "resource_utilisation": measures["kpi_used_subbands"].mean() / subbands,
-            "block_failures": measures["kpi_first_nacks"].sum() / measures["kpi_first_transmissions"].sum(),
-            "streams_per_subband": measures["kpi_layers"].mean() / subbands,
-        }
+def _kpis(settings: NetworkSettings, measures: Measures) -> dict[str, float | None]:
+    """The KPIs of some drops. One that nothing was measured for is None."""
+    kinds = nr_metrics.steady_kinds(settings)
+    bits_per_efficiency = len(kinds) * settings.bits_per_rate * downlink_share(kinds)
+    mbps = measures["user_mbps"]
+    found = {
+        **nr_metrics.link_figures(settings, measures),
+        "geometric_mean_mbps": _of_users(_geometric_mean, mbps),
+        "median_mbps": _of_users(np.median, mbps),
+        "edge_mbps": _of_users(_fifth_percentile, mbps),
+        "downlink_spectral_efficiency": ratio(
+            settings.num_users * measures["bits"].mean(), bits_per_efficiency
+        ),
+        "resource_utilisation": ratio(measures["used_subbands"].mean(), nr_metrics.data_subbands(settings)),
+    }
+    if settings.traffic == "full-buffer":
+        found["edge_spectral_efficiency"] = ratio(_fifth_percentile(measures["bits"]), bits_per_efficiency)
     if settings.traffic == "files":
-        found["mean_upt_mbps"] = _of_users(np.mean, measures["kpi_upt_mbps"])
-        found["edge_upt_mbps"] = _of_users(_fifth_percentile, measures["kpi_upt_mbps"])
+        found["mean_upt_mbps"] = _of_users(np.mean, measures["upt_mbps"])
+        found["edge_upt_mbps"] = _of_users(_fifth_percentile, measures["upt_mbps"])
     if settings.traffic == "xr":
-        found["satisfied"] = _of_users(lambda shares: np.mean(shares > SATISFIED), measures["kpi_on_time"])
+        found["satisfied"] = satisfied(measures)
     return found
+
+
+def _geometric_mean(mbps: NDArray) -> float:
+    return LEAST_MBPS * math.expm1(np.log1p(mbps / LEAST_MBPS).mean())
 
 
 _fifth_percentile = partial(np.percentile, q=5)
 
 
-def _of_users(statistic: Callable[[NDArray], Any], values: NDArray) -> float:
+def _of_users(statistic: Callable[[NDArray], Any], values: NDArray) -> float | None:
     """A statistic of the users who have a value."""
     known = values[~np.isnan(values)]
-    return float(statistic(known)) if len(known) else math.nan
+    return float(statistic(known)) if len(known) else None

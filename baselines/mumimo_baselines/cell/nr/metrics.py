@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mumimo_baselines.cell import metrics
-from mumimo_baselines.cell.metrics import ONE_DECIMAL, PERCENT, SATISFIED, CellScore
+from mumimo_baselines.cell import columns, metrics
+from mumimo_baselines.cell.columns import MICROSECONDS, ONE_DECIMAL, PERCENT
+from mumimo_baselines.cell.measuring import cell_counts, steady_slots
+from mumimo_baselines.cell.metrics import CellScore, ratio
 from mumimo_baselines.reports.report import Layout, Metric, number
 from mumimo_baselines.scoring.benchmark import Measures
 from mumimo_env.cell.api import NREpisodes, NRSettings
 
 _CAPACITY_SHARE = 0.9  # of the users, who must be satisfied (TR 38.835)
-ENOUGH_FRAMES = 100
-"""With no more frames than this, a user who has over 99% of them on time has them all."""
-_FRAMES_PER_MS = 0.06
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class NRScore(CellScore):
     """The scores of one policy on the 5G cell. Here `block_failures` is the BLER of first transmissions."""
 
     spectral_efficiency: float | None = None
-    """The delivered bit/s/Hz, over all slots and the whole band."""
+    """The delivered bit/s/Hz, over the whole band and all kinds of slot."""
     streams_per_subband: float | None = None
     """The mean number of streams (MIMO layers) on a subband, in the D and S slots."""
     retransmissions: float | None = None
@@ -32,36 +31,55 @@ class NRScore(CellScore):
     """The NMSE of each user's predicted channel over an episode's D and S slots, as a mean in dB."""
     xr_capacity: float | None = None
     """The most users of whom 90% are satisfied, or else 0, in a sweep of XR over the number of users."""
+    predictor_seconds: float | None = None
+    """The time per slot that a predictor of the user's own took."""
+    precoder_seconds: float | None = None
 
 
-def totals(episodes: NREpisodes) -> Measures:
+def radio_counts(episodes: NREpisodes) -> Measures:
     links = episodes.radio.links
-    with np.errstate(invalid="ignore", divide="ignore"):
-        nmse_db = 10 * np.log10(links["error_energy"] / links["channel_energy"])
-    counts = {
+    return cell_counts(episodes) | {
         "retransmissions": links["retransmissions"].sum(axis=1),
         "first_failures": links["first_nacks"].sum(axis=1),
-        "stream_count": links["total_layer_subbands"].sum(axis=1),
+        "layers": links["total_layer_subbands"].sum(axis=1),
+        "error_energy": links["error_energy"].copy(),
+        "channel_energy": links["channel_energy"].copy(),
+        "predictor_seconds": episodes.cell.episode["predictor_seconds"].copy(),
+        "precoder_seconds": episodes.cell.episode["precoder_seconds"].copy(),
     }
-    return metrics.totals(episodes) | counts | {"errors_db": nmse_db}
+
+
+def steady_kinds(settings: NRSettings) -> str:
+    """The letters of the slots that rates are measured over."""
+    return "".join(settings.frame[slot % len(settings.frame)] for slot in steady_slots(settings))
+
+
+def link_figures(settings: NRSettings, measures: Measures) -> dict[str, float | None]:
+    first_transmissions = measures["blocks"].sum() - measures["retransmissions"].sum()
+    return {
+        "block_failures": ratio(measures["first_failures"].sum(), first_transmissions),
+        "streams_per_subband": ratio(measures["layers"].mean(), data_subbands(settings)),
+    }
+
+
+def data_subbands(settings: NRSettings) -> int:
+    """The subbands of all cells in an episode's steady D and S slots."""
+    return len(steady_kinds(settings).replace("U", "")) * settings.subbands * settings.cells
 
 
 def score(settings: NRSettings, measures: Measures) -> NRScore:
     common = metrics.score(settings, measures)
-    transmissions, retransmissions = measures["blocks"].sum(), measures["retransmissions"].sum()
-    data_slots = sum(settings.frame[slot % len(settings.frame)] != "U" for slot in range(settings.slots))
-    nmse_db = measures["errors_db"][np.isfinite(measures["errors_db"])]  # perfect CSI has no NMSE
-    on_time = measures["on_time"][~np.isnan(measures["on_time"])]
+    assert common.cell_mbps is not None
+    has_error = (measures["error_energy"] > 0) & (measures["channel_energy"] > 0)  # perfect CSI has none
+    nmse_db = 10 * np.log10(measures["error_energy"][has_error] / measures["channel_energy"][has_error])
     own: dict[str, Any] = {
-        "block_failures": float(measures["first_failures"].sum() / max(transmissions - retransmissions, 1)),
-        "satisfied": float(np.mean(on_time > SATISFIED)) if settings.traffic == "xr" else None,
-        "spectral_efficiency": float(measures["cell_mbps"].mean() / settings.bandwidth_mhz),
-        "streams_per_subband": float(
-            measures["stream_count"].mean() / max(data_slots * settings.subbands, 1)
-        ),
-        "retransmissions": float(retransmissions / max(transmissions, 1)),
-        "prediction_error_db": float(nmse_db.mean()) if len(nmse_db) else None,
+        **link_figures(settings, measures),
+        "spectral_efficiency": common.cell_mbps / settings.bandwidth_mhz,
+        "retransmissions": ratio(measures["retransmissions"].sum(), measures["blocks"].sum()),
+        "prediction_error_db": ratio(nmse_db.sum(), len(nmse_db)),
     }
+    for name in ("predictor_seconds", "precoder_seconds"):
+        own[name] = float(measures[name].mean()) / (settings.cells * len(steady_slots(settings))) or None
     return NRScore(**vars(common) | own)
 
 
@@ -69,7 +87,8 @@ def with_capacity(
     settings: Mapping[str, Any], sweep: dict[float, dict[str, Any]]
 ) -> dict[float, dict[str, Any]]:
     """The scores of a sweep, each with its row's XR capacity if the sweep can show it."""
-    if not _shows_capacity(settings):
+    played = [each for scores in sweep.values() for each in scores.values() if not each.error]
+    if not _shows_capacity(settings) or any(each.satisfied is None for each in played):
         return sweep
     capacities: dict[str, float] = {}
     for users, scores in sweep.items():
@@ -98,44 +117,33 @@ _COLUMNS = (
 )
 
 
+_CAPACITY_LEGEND = (
+    " The XR capacity is the largest of the swept numbers of users of whom 90% are satisfied, so sweep until "
+    "they are not."
+)
+
+
 def layout(settings: Mapping[str, Any]) -> Layout:
-    common = metrics.layout(settings)
-    columns: list[Metric] = []
+    common = columns.layout(settings)
+    shown: list[Metric] = []
     for metric in common.metrics:
         if metric.name == "block_failures":
-            columns += _COLUMNS
+            shown += _COLUMNS
         elif metric.name == "satisfied" and _shows_capacity(settings):
-            columns += [
+            shown += [
                 metric._replace(target=_CAPACITY_SHARE),
-                Metric("xr_capacity", "XR capacity", number("{:g}")),
+                Metric("xr_capacity", "XR capacity", number("{:g}"), needs="the satisfied users"),
             ]
         elif metric.name != "users_per_slot":
-            columns.append(metric)
-    return common._replace(
-        metrics=columns,
-        plotted=("satisfied", "mean") if _shows_capacity(settings) else common.plotted,
-        legend=common.legend.replace("user has 99%", "user has over 99%") + capacity_legend(settings),
-    )
-
-
-def capacity_legend(settings: Mapping[str, Any]) -> str:
-    """The sentences that a legend adds if it shows the XR capacity."""
+            shown.append(metric)
+    for role in ("predictor", "precoder"):
+        if role in settings["keywords"]:
+            needs = "a function of your own, while the built-in ones are compiled into the slot"
+            shown.append(
+                Metric(f"{role}_seconds", f"{role} time", MICROSECONDS, "µs", "lower", 1e6, needs=needs)
+            )
     if not _shows_capacity(settings):
-        return ""
-    legend = (
-        " The XR capacity is the largest of the swept numbers of users of whom 90% are satisfied, so sweep "
-        "until they are not."
+        return common._replace(metrics=shown)
+    return common._replace(
+        metrics=shown, plotted=("satisfied", "mean"), legend=common.legend + _CAPACITY_LEGEND
     )
-    frames = frames_of_a_user(settings["env"]["slots"], settings["env"])
-    if frames <= ENOUGH_FRAMES:
-        needed = (ENOUGH_FRAMES + 2) / _FRAMES_PER_MS + settings["env"]["deadline_ms"]
-        legend += (
-            f" The frames of a user in an episode, about {frames:.0f}, are too few to tell the "
-            f"capacity; use at least {needed / settings['env']['slot_ms']:.0f} slots."
-        )
-    return legend
-
-
-def frames_of_a_user(slots: int, env: Mapping[str, Any]) -> float:
-    """The XR frames whose deadline lies within so many slots, under saved settings."""
-    return _FRAMES_PER_MS * (slots * env["slot_ms"] - env["deadline_ms"])

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mumimo_baselines.cell.nr.assignment_rules import first_fit, sus
 from mumimo_baselines.cell.nr.decision import NRDecision, ranks_of
-from mumimo_baselines.cell.nr.index import far_from_tuning, index
+from mumimo_baselines.cell.nr.index import index
 from mumimo_baselines.cell.nr.tuned_rules import tuned
 from mumimo_baselines.cell.policy import (
     WEIGHT_POLICIES,
@@ -121,19 +121,19 @@ def _tuned(entry: Scheduler) -> Scheduler:
 
 
 @cache
-def _index_constants(link: str) -> dict[str, dict[str, float]]:
-    return json.loads(Path(__file__).with_name("tuned.json").read_text())[link]
+def _index_constants() -> dict[str, dict[str, dict[str, float]]]:
+    return json.loads(Path(__file__).with_name("tuned.json").read_text())
 
 
-_INDEX = Scheduler(
-    lambda settings: partial(index, _index_constants(settings.link)[settings.goal]),
-    "weights",
-    gives_weights=True,
-)
+def _index(settings: NRSettings) -> Rule:
+    return partial(index, _index_constants()["nr" if settings.cells == 1 else "network"][settings.traffic])
+
+
+_INDEX = Scheduler(_index, "weights", gives_weights=True)
 _BY_WEIGHTS = {
     **WEIGHT_POLICIES,
     "pf-retx-first": weight_rule(_pf_retx_first),
-    "index": _INDEX._replace(caveat=far_from_tuning),
+    "index": _INDEX,
     "genie": _INDEX,
     **{f"{name}-tuned": _tuned(WEIGHT_POLICIES[name]) for name in ("pf", "max-rate", "m-lwdf")},
 }

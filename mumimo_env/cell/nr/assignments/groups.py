@@ -37,7 +37,7 @@ def open_groups(
     carries_data = data_symbols(radio_rules, slot) > 0 and not cell.episode.done
     for k, link in enumerate(radio.links):
         known = radio.harq.known_users[k]
-        margin_db = min(max(olla_margin_db(known.olla_db, radio_rules.olla_step_db), -MARGIN_DB), MARGIN_DB)
+        margin_db = min(max(olla_margin_db(known.olla_db, radio_rules.olla.step_db), -MARGIN_DB), MARGIN_DB)
         link.sinr_factor = backoff(known.olla_db + margin_db)
         link.planned_bits = link.weight = 0.0
         if carries_data and can_be_served(link, slot):
@@ -141,6 +141,5 @@ def _add_picks(rules: RadioRules, radio: Radio, search: Search, scratch: Scratch
 @inlined
 def close_groups(rules: RadioRules, radio: Radio) -> None:
     """Leave the groups ready for the precoder."""
-    if rules.raises_ranks:
-        raise_ranks(rules, radio)
+    raise_ranks(rules, radio)
     place_beams(radio.allocation)

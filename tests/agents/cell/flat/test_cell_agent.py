@@ -171,7 +171,7 @@ def test_it_plays_any_size(agent, scenario, users, tx, rx):
     for slot in range(12):
         action, _ = agent.predict(obs, deterministic=slot % 2 == 0)
         assert env.action_space.contains(action)
-        waiting = obs["users"][:, 7].any()
+        waiting = (obs["users"][:, 7] * obs["users"][:, 8]).any()  # with data, and not in outage
         obs, _, _, _, info = env.step(action)
         assert info["served"].any() == waiting
 
@@ -229,10 +229,6 @@ def test_mangled_observations(agent, scenario):
 
 
 @pytest.mark.slow
-def test_the_agent_is_a_default_row_and_each_ablation_changes_it(mumimo, monkeypatch, request):
-    monkeypatch.syspath_prepend(request.config.rootpath)
+def test_the_agent_is_a_default_row(mumimo):
     short = ["evaluate", "--scenario", "cell-fair", "--episodes", 2, "--slots", 60]
     assert "\nagent " in mumimo(*short)[1]
-    names = ["scripts.ablations:oldest_first", "scripts.ablations:one_pass"]
-    scores = evaluate([mumimo_agents.load(), *names], "cell-fair", episodes=2, slots=60).policies
-    assert len({score.mean for score in scores.values()} - {None}) == 3

@@ -1,5 +1,4 @@
 import pkgutil
-import runpy
 import shlex
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.signal
 import torch
-from stable_baselines3 import A2C, PPO, SAC
+from stable_baselines3 import A2C, PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from torch.optim.optimizer import register_optimizer_step_post_hook
 
@@ -95,7 +94,8 @@ def test_the_command_fine_tunes_on_tracks_and_says_how_to_score(mumimo, monkeypa
     assert 0 < (weights("run") - before).abs().max() < 0.05
     status, table, _ = mumimo(*shlex.split(out.splitlines()[-1].partition("mumimo ")[2]))
     assert status == 0
-    assert all(f"\n{row} " in table for row in ("run", "pf", "index"))
+    assert all(f"\n{row} " in table for row in ("run", "index"))
+    assert "edf" in table  # the baseline
 
 
 @pytest.mark.parametrize(
@@ -128,21 +128,20 @@ def test_gamma_is_the_reach_of_the_credit():
     assert reinforce._generalised_advantages(rewards, values + 2, 1.0, False)[-1] == 1  # the episode goes on
 
 
-@pytest.mark.parametrize(("fairness_ms", "slots"), [(None, 50), (2, 25)])  # the last ones count for less
-def test_a_full_buffers_rewards_have_the_slope_of_the_value(fairness_ms, slots):
+def test_a_full_buffers_rewards_have_the_slope_of_the_value():
     def smoothed(bits):
         return scipy.signal.lfilter([0.25], [1, -0.75], bits, axis=0)
 
     def log_value(bits):
-        return np.log1p((smoothed(bits) if fairness_ms else bits.mean(axis=0)) / 500).sum()
+        return np.log(0.01 + smoothed(bits) / 500).sum()
 
-    settings = make_settings("cell-fair", slots=50, fairness_ms=fairness_ms)
+    settings = make_settings("cell-fair", slots=50, fairness_ms=2)
     rng = np.random.default_rng(0)
     bits = rng.uniform(0, 1, (50, 1, 12)) * rng.uniform(1e3, 4e4, 12)
     with_more_in_a_slot = [bits * (1 + 1e-4 * (np.arange(50) == slot))[:, None, None] for slot in range(50)]
     slopes = np.array([log_value(more) - log_value(bits) for more in with_more_in_a_slot])
     rewards = rewards_of(bits, smoothed(bits), settings)
-    assert np.corrcoef(slopes[:slots], rewards[:slots, 0])[0, 1] > 1 - 1e-5
+    assert np.corrcoef(slopes[:25], rewards[:25, 0])[0, 1] > 1 - 1e-5  # the last ones count for less
 
 
 def test_every_cell_of_a_mixture_has_its_traffic():
@@ -183,14 +182,6 @@ def test_the_policy_class_refuses_what_it_cannot_read():
 def test_a_range_of_speeds_is_scored_as_a_range(mumimo):
     out = mumimo("train", "--scenario", "cell-fair", "--speed-kmh", "3..30", "--slots", 2, "--steps", 1)[1]
     assert "--speed-kmh 3.0..30.0 " in out
-
-
-def test_the_script_trains_a_stock_model(tmp_path, request):
-    train_stock = runpy.run_path(request.config.rootpath / "scripts/train_stock.py")["main"]
-    train_stock("PPO", tmp_path / "a.zip", minutes=0.002)
-    assert PPO.load(tmp_path / "a.zip").num_timesteps > 0
-    train_stock("SAC", tmp_path / "b.zip", steps=16)
-    assert SAC.load(tmp_path / "b.zip").num_timesteps == 16
 
 
 @pytest.mark.parametrize(

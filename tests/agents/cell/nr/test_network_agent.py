@@ -42,8 +42,19 @@ def test_each_cell_acts_on_its_own_observation_with_the_weights_of_the_network()
     own, lone = (load(SHIPPED / f"{name}-full-buffer.safetensors") for name in ("uma", "nr"))
     assert np.array_equal(own.for_cell(env)(obs), action)
     assert np.array_equal(own.predict(obs)[0], action)
-    assert np.array_equal(load().predict(obs)[0], lone.for_cell(env)(obs))
     assert not np.allclose(lone.for_cell(env)(obs), action, atol=0.01)
+
+
+@slow
+def test_predict_refuses_a_network_or_one_of_its_cells_and_plays_a_lone_cell():
+    agent = load()
+    whole = tiny(max_rx_antennas=3).reset(seed=0)[0]
+    cells = [tiny(**each).reset(seed=0)[0] for each in ({}, {"max_rx_antennas": 3, "panel": (2, 8)})]
+    for obs in (whole, *({key: rows[5] for key, rows in each.items()} for each in cells)):
+        with pytest.raises(ValueError, match=r"alone or in a network.*for_cell"):
+            agent.predict(obs)
+    obs, _ = (env := make()).reset(seed=0)
+    assert np.array_equal(agent.predict(obs)[0], agent.for_cell(env)(obs))
 
 
 @slow

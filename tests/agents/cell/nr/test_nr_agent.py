@@ -70,7 +70,7 @@ def test_the_agent_needs_nothing_but_the_observation_and_ignores_the_users_order
 @pytest.mark.parametrize(
     "keywords",
     [
-        {"num_users": 1, "subbands": 1, "frame": "DS"},
+        {"num_users": 1, "subbands": 1, "frame": "DSU"},
         {"snr_db": -20, "speed_kmh": 0},
         {"snr_db": 90, "csi": "perfect"},
         {"scenario": "nr-files", "offered_mbps": 5000},
@@ -129,17 +129,19 @@ def test_the_training_rewards_add_up_to_the_value(scenario):
     env = gymnasium.make_vec(NR, 1, scenario=scenario, subbands=2, slots=200)
     settings = env.get_attr("mumimo_settings")[0]
     obs, info = env.reset(seed=1)
-    truth, rewards, packets = Truth(settings, read_users(obs)), [], 0
+    truth, rewards, packets, mbps = Truth(settings, read_users(obs)), [], 0, [np.ones(settings.num_users)]
     for _ in range(200):
         packets += np.count_nonzero(info["arrived_bits"])
         *_, info = env.step(np.zeros(env.action_space.shape))
         rewards.append(truth.rewards(info)[0])
+        mbps.append(0.98 * mbps[-1] + 0.02 * info["delivered_bits"][0] / 500)
     value, total = info["value"][0], np.sum(rewards)
     if scenario == "nr-fair":
-        logs = [0.0]
+        logs = [np.log(1.01)]
         for reward in np.mean(rewards, axis=1):
             logs.append(settings.smoothing * logs[-1] + reward / 4)
-        assert np.expm1(logs[1:]).mean() == pytest.approx(value)
+        assert logs == pytest.approx(np.log(0.01 + np.array(mbps)).mean(axis=1))
+        assert np.exp(logs[-20:]).mean() == pytest.approx(value, rel=0.1)
     elif scenario == "nr-xr":
         assert -total == pytest.approx((1 - value) * packets, rel=0.1)
     else:
@@ -210,7 +212,7 @@ def test_the_command_fine_tunes_and_says_how_to_score(short_training, mumimo, mo
     [
         (["--scenario", "nr-xr", "--algo", "reinforce"], 'learns by algo="ppo"'),
         (["--scenario", "nr-xr", "--warm-start"], "the cell has none"),
-        (["--scenario", "nr-xr", "--link", "ideal"], "choose from simple, 3gpp"),
+        (["--scenario", "nr-xr", "--link", "ideal"], "choose from 3gpp"),
         (["--scenario", "cell-xr", "--subbands", 2], "--subbands is for the 5G cell"),
         (["--scenario", "nr-xr", "--predictor", "wiener,hold"], "unknown predictor"),
         (["--scenario", "nr-xr-mix", "--slots", 50], "sets its own environments"),

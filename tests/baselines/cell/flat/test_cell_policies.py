@@ -10,7 +10,7 @@ from mumimo_baselines import cell_policy_names, evaluate, make_policy, policy_na
 from mumimo_baselines.cell.flat.benchmark import FlatBenchmark
 from mumimo_baselines.cell.flat.index import FIRST_GUESSES, index
 from mumimo_baselines.cell.flat.policy import FlatPolicy, _tuned
-from mumimo_baselines.studies import trials, tuning
+from mumimo_baselines.studies import lone_trials, trials
 from mumimo_env import CELL_COLUMNS, Problem, read_users
 
 
@@ -163,17 +163,16 @@ def test_index_meets_its_targets():
     }
 
 
-@pytest.mark.parametrize("goal", FIRST_GUESSES)
-def test_every_constant_of_index_has_an_effect(goal):
-    names, guesses = list(FIRST_GUESSES[goal]), np.array(list(FIRST_GUESSES[goal].values()))
+@pytest.mark.parametrize("traffic", FIRST_GUESSES)
+def test_every_constant_of_index_has_an_effect(traffic):
+    names, guesses = list(FIRST_GUESSES[traffic]), np.array(list(FIRST_GUESSES[traffic].values()))
     changed = np.vstack([guesses, guesses + 6 * np.eye(len(names))])  # an episode each, all on one seed
     keywords = {
         "full-buffer": {},
-        "short-term": {"fairness_ms": 25},
         "files": {"traffic": "files", "offered_mbps": 90},
         "xr": {"traffic": "xr", "offered_mbps": 45, "deadline_ms": 22},
     }
-    envs = gymnasium.make_vec(CELL, len(changed), control="direct", slots=130, **keywords[goal])
+    envs = gymnasium.make_vec(CELL, len(changed), control="direct", slots=130, **keywords[traffic])
     rule = partial(index, dict(zip(names, changed.T[:, :, None], strict=True)))
     served = played(FlatPolicy("index", rule, envs.get_attr("mumimo_settings")[0]), envs, [0] * len(changed))[
         "served"
@@ -196,7 +195,7 @@ def test_tuning_improves_a_poor_start_and_uses_only_training_seeds(mumimo, monke
         lambda *given, **more: make(*given, slots=40, num_users=6, offered_mbps=150, **more),
     )
     monkeypatch.setattr(trials, "first_key", lambda seed: seeds.append(seed) or first_key(seed))
-    monkeypatch.setitem(tuning._EPISODES, "cell-files", 4)
+    monkeypatch.setitem(lone_trials._EPISODES, "cell-files", 4)
     monkeypatch.setitem(FIRST_GUESSES, "files", {**FIRST_GUESSES["files"], "first_bits": 0.3})
     status, out, _ = mumimo("tune", "--traffic", "files", "--generations", 8, "--jobs", 1)
     assert (status, max(seeds) < 2**32) == (0, True)

@@ -1,13 +1,12 @@
-"""`index` under link="3gpp", and its tuning."""
+"""`index` in the network, and its tuning."""
 
 import json
-import warnings
 
 import numpy as np
 import pytest
 
 from mumimo_baselines import evaluate
-from mumimo_baselines.cell.nr.index import FIRST_GUESSES_3GPP, index
+from mumimo_baselines.cell.nr.index import FIRST_GUESSES, index
 from mumimo_baselines.studies import network_trials, trials
 from network_helpers import TINY
 
@@ -17,21 +16,6 @@ def small_mixture(monkeypatch):
     monkeypatch.setattr(network_trials, "_NETWORKS", (TINY | {"slots": 40},))
     monkeypatch.setattr(network_trials, "_LONE_CELLS", ({"num_users": 3, "subbands": 1, "slots": 30},))
     monkeypatch.setattr(network_trials, "_LONE_EPISODES", 1)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("change", [{"pilot_gain_db": -20}, {"speed_kmh": 70}], ids=str)
-@pytest.mark.parametrize(
-    ("scenario", "rival", "sign"),
-    [("nr-fair", "pf-tuned", 1), ("nr-xr", "max-rate-tuned", 1), ("nr-files", "max-rate-tuned", -1)],
-)
-def test_it_keeps_up_with_weak_pilots_and_fast_users_and_gives_no_warning(scenario, rival, sign, change):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", "index was not tuned")
-        found = evaluate(
-            ["index", rival], scenario, link="3gpp", split="validation", episodes=2, baseline=rival, **change
-        )
-    assert sign * (found.policies["index"].mean / found.policies[rival].mean - 1) > -0.02
 
 
 @pytest.mark.long
@@ -66,5 +50,5 @@ def test_the_command_tunes_on_training_seeds(small_mixture, mumimo, monkeypatch)
     status, out, _ = mumimo("tune", "--cell", "network", "--traffic", "xr", "--generations", 1, "--jobs", 1)
     assert (status, max(seeds) < 2**32) == (0, True)
     constants = json.loads(out)["index"]
-    assert constants.keys() == FIRST_GUESSES_3GPP["xr"].keys()
-    assert constants != FIRST_GUESSES_3GPP["xr"]
+    assert constants.keys() == FIRST_GUESSES["xr"].keys()
+    assert constants != FIRST_GUESSES["xr"]

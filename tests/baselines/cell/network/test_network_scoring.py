@@ -25,24 +25,24 @@ slow = pytest.mark.slow
 
 @slow
 def test_the_kpis_of_full_buffers_are_those_of_a_loop_of_ones_own():
-    score = evaluate("pf-tuned", "uma-fair", **SHORT | {"slots": 120}).policies["pf-tuned"]
-    env, drops, streams = tiny(slots=120), [], []
+    score = evaluate("pf-tuned", "uma-fair", **SHORT | {"slots": 40}).policies["pf-tuned"]
+    env, drops, streams = tiny(slots=40), [], []
     policy = make_policy("pf-tuned", env)
 
     def recording(obs):
-        if obs["progress"][0] > 100.5 / 120:
+        if obs["progress"][0] > 20.5 / 40:
             streams.append(env.transmission.streams.sum(axis=1))
         return policy(obs)
 
     for seed in range(2):
         drops.append(infos_of(env, recording, seed))
-    late = {key: np.array([drop[key][101:] for drop in drops]) for key in drops[0]}
+    late = {key: np.array([drop[key][21:] for drop in drops]) for key in drops[0]}
     mbps = late["delivered_bits"].mean(axis=1) / 500
     first = late["served"] & ~late["retransmitted"]
     cell_efficiencies = mbps.sum(axis=2).mean(axis=1) / (20 * 52 / 70)
     expected = {
         "mean": late["value"][:, -1].mean(),
-        "geometric_mean_mbps": np.expm1(np.log1p(mbps).mean()),
+        "geometric_mean_mbps": np.exp(np.log(mbps + 0.01).mean()) - 0.01,
         "median_mbps": np.median(mbps),
         "edge_mbps": np.percentile(mbps, 5),
         "downlink_spectral_efficiency": cell_efficiencies.mean(),
@@ -50,7 +50,7 @@ def test_the_kpis_of_full_buffers_are_those_of_a_loop_of_ones_own():
         "block_failures": late["failed"][first].mean(),
         "streams_per_subband": np.sum(streams) / (2 * 16 * 21 * 3),
         "resource_utilisation": np.count_nonzero(streams) / (2 * 16 * 21 * 3),
-        "cell_mbps": np.mean([drop["delivered_bits"].sum() for drop in drops]) / (21 * 120 * 500),
+        "cell_mbps": mbps.sum(axis=2).mean(),
     }
     assert {name: getattr(score, name) for name in expected} == pytest.approx(expected)
     assert len(score.values) == 2
@@ -65,35 +65,37 @@ def test_the_user_perceived_throughput_counts_unfinished_files_so_far():
     score = evaluate("pf-tuned", "uma-files", **keywords).policies["pf-tuned"]
     found = trace("pf-tuned", "uma-files", **keywords)
     packets, means = found.packets, []
-    for cell, user, mbps in zip(*map(found.users.get, ("cell", "user", "throughput_mbps")), strict=True):
+    for cell, user in zip(found.users["cell"], found.users["user"], strict=True):
+        blocks = (found.blocks["cell"] == cell) & (found.blocks["user"] == user) & found.blocks["decoded"]
         own = (packets["cell"] == cell) & (packets["user"] == user)
-        spare_bits = 80e3 * mbps - 480e3 * np.sum(packets["outcome"][own] == "delivered")
+        spare_bits = found.blocks["bits"][blocks].sum() - 480e3 * np.sum(
+            packets["outcome"][own] == "delivered"
+        )
         rates = []
         for arrival_ms, delay_ms in zip(packets["arrival_ms"][own], packets["delay_ms"][own], strict=True):
             bits = 480e3
             if np.isnan(delay_ms):
                 bits, delay_ms = min(spare_bits, bits), 80 - arrival_ms
                 spare_bits -= bits
-            rates += [bits / delay_ms / 1000] * bool(arrival_ms >= 50)
+            rates += [bits / delay_ms / 1000] * bool(arrival_ms >= 30)
         means += [np.mean(rates)] if rates else []
     assert score.unfinished == pytest.approx(np.mean(packets["outcome"] == "unfinished"))
     assert score.unfinished > 0.1
     assert (score.mean_upt_mbps, score.edge_upt_mbps) == pytest.approx(
         (np.mean(means), np.percentile(means, 5)), abs=1e-6
     )
-    assert score.mean_upt_mbps_interval is None
+    assert score.mean_upt_mbps_interval is score.edge_spectral_efficiency is None
 
 
 @slow
 def test_the_trace_gives_back_the_frames_on_time_and_the_satisfied_users():
-    keywords = SHORT | {"slots": 180, "offered_mbps": 15}
+    keywords = SHORT | {"slots": 360, "slot_ms": 5, "deadline_ms": 100, "offered_mbps": 8, "speed_kmh": 0}
     score = evaluate("sus", "uma-xr", baseline="sus", **keywords).policies["sus"]
     packets = trace("sus", "uma-xr", **keywords).packets
     on_time = packets["outcome"] == "delivered"
     assert score.values == pytest.approx([on_time[packets["episode"] == drop].mean() for drop in range(2)])
     users = (21 * packets["episode"] + packets["cell"]) * 2 + packets["user"]
-    counted = packets["arrival_ms"] >= 50
-    satisfied = [on_time[counted & (users == user)].all() for user in set(users[counted])]
+    satisfied = [on_time[users == user].mean() > 0.99 for user in set(users)]
     assert 0 < score.satisfied == pytest.approx(np.mean(satisfied)) != 1
 
 
@@ -114,14 +116,14 @@ def test_three_interferers_score_as_all_of_them_do_and_white_noise_does_not():
 
 
 @slow
-def test_every_built_in_policy_and_the_agent_play_and_a_short_episode_has_no_kpis():
+def test_every_built_in_policy_and_the_agent_play_a_short_episode():
     names = [*nr_policy_names(), "agent"]
     results = evaluate(names, "uma-fair", **SHORT | {"episodes": 1, "slots": 5})
     assert results.settings["baseline"] == "pf-tuned"
     for name, score in results.policies.items():
         assert score.error is None, name
         assert score.mean > 0
-        assert score.edge_mbps is score.block_failures is score.downlink_spectral_efficiency is None
+        assert score.downlink_spectral_efficiency > 0
 
 
 class Counting:
@@ -238,16 +240,16 @@ def test_pooled_runs_widen_the_interval_of_a_kpi():
 @slow
 def test_the_command_saves_merges_and_plots_a_sweep_of_the_load(mumimo):
     common = ["evaluate", "--scenario", "uma-files", *OPTIONS[:-1], 110, "--episodes", 2, "--file-kb", 5]
-    common += ["--offered-mbps", "2,8", "--interferers", 0, "--tx-power-dbm", 40]
+    common += ["--baseline", "pf-tuned", "--offered-mbps", "2,8", "--interferers", 0, "--tx-power-dbm", 40]
     assert mumimo(*common, "--policies", "pf-tuned", "--json", "a.json", "--csv", "a.csv")[0] == 0
-    assert mumimo(*common, "--policies", "su-pf", "--baseline", "su-pf", "--json", "b.json")[0] == 0
+    assert mumimo(*common, "--policies", "su-pf", "--json", "b.json")[0] == 0
     status, table, errors = mumimo("report", "a.json", "b.json", "--kind", "utilisation", "--out", "upt.png")
     assert (status, errors) == (0, "")
     assert "tx_power_dbm=40" in table
     assert table.count("\nsu-pf ") == 2
     assert Path("upt.png").stat().st_size > 10_000
     saved = json.loads(Path("a.json").read_text())
-    assert (saved["format_version"], saved["settings"]["env"]["tx_power_dbm"]) == (7, 40)
+    assert (saved["format_version"], saved["settings"]["env"]["tx_power_dbm"]) == (8, 40)
     light, heavy = (scores["pf-tuned"] for scores in Results.load("a.json").sweep.values())
     assert light.resource_utilisation < heavy.resource_utilisation
     first_line = next(csv.DictReader(Path("a.csv").read_text().splitlines()))

@@ -1,12 +1,9 @@
 """Scoring under `control="assignments"`, policies that name their control, and batched ones."""
 
-import json
-
 import numpy as np
 import pytest
 
-from mumimo_baselines import Results, evaluate, make_policy
-from mumimo_baselines.merging import merged
+from mumimo_baselines import evaluate, make_policy
 from mumimo_env import CANDIDATE_COLUMNS
 from nr_helpers import SMALL, highest_pf_gain, infos_of, make
 
@@ -95,15 +92,3 @@ def test_maskable_ppo_trains_on_a_native_batch_and_is_scored_without_naming_its_
     score = evaluate({"model": model}, "nr-fair", **SHORT).policies["model"]
     assert (score.error, score.repaired) == (None, 0)
     assert score.mean > 0
-
-
-def test_results_from_before_the_links_count_as_the_simple_one(tmp_path):
-    simple, standard = (evaluate("pf", "nr-fair", link=link, **SHORT) for link in ("simple", "3gpp"))
-    simple.save(path := tmp_path / "old.json")
-    saved = json.loads(path.read_text())
-    for name in ("link", "bler_target", "olla_step_db", "margin_db", "observe_feedback"):
-        del saved["settings"]["env"][name]
-    path.write_text(json.dumps(saved))
-    assert len(merged({"old": Results.load(path), "new": simple})) == 1
-    with pytest.warns(UserWarning, match="link is '3gpp' in one and 'simple'"):
-        assert len(merged({"old": Results.load(path), "new": standard})) == 2

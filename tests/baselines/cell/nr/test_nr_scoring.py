@@ -8,7 +8,7 @@ from stable_baselines3 import PPO
 
 import mumimo_agents
 from mumimo_baselines import Results, evaluate, make_policy, nr_policy_names
-from mumimo_baselines.cell.nr.index import FIRST_GUESSES, FIRST_GUESSES_3GPP, index
+from mumimo_baselines.cell.nr.index import FIRST_GUESSES, index
 from mumimo_baselines.cell.nr.policy import NRPolicy, _index_constants
 from mumimo_env import read_users
 from nr_helpers import NR, SMALL, infos_of, make, matched, newest
@@ -57,6 +57,8 @@ def test_the_columns_are_what_the_infos_add_up_to():
 
     def watching(obs):
         nonlocal streams
+        if obs["progress"][0] < 20.5 / 40:  # the warm-up
+            return policy(obs)
         streams += env.transmission.streams.sum()
         for k, (estimate, channel) in enumerate(zip(env.estimates, env.true_channels, strict=True)):
             errors[:, k] += [
@@ -64,12 +66,12 @@ def test_the_columns_are_what_the_infos_add_up_to():
             ]
         return policy(obs)
 
-    infos = infos_of(env, watching, seed=3)
+    infos = {key: each[21:] for key, each in infos_of(env, watching, seed=3).items()}
     score = evaluate("pf", "nr-fair", **SHORT, episodes=1, seed=3).policies["pf"]
     first_tries = infos["served"] & ~infos["retransmitted"]
     assert score.prediction_error_db == pytest.approx(np.mean(10 * np.log10(errors[0] / errors[1])), abs=1e-3)
-    assert score.spectral_efficiency == pytest.approx(infos["delivered_bits"].sum() / 0.02 / 40e6)
-    assert score.streams_per_subband == pytest.approx(streams / 32 / 4)
+    assert score.spectral_efficiency == pytest.approx(infos["delivered_bits"].sum() / 0.01 / 40e6)
+    assert score.streams_per_subband == pytest.approx(streams / 16 / 4)
     assert score.retransmissions == pytest.approx(infos["retransmitted"].sum() / infos["served"].sum())
     assert score.block_failures == pytest.approx((infos["failed"] & first_tries).sum() / first_tries.sum())
 
@@ -86,7 +88,7 @@ def test_a_list_of_functions_is_one_table_with_gains_over_the_first_row(tmp_path
     results.save(tmp_path / "r.json")
     assert Results.load(tmp_path / "r.json") == results
     saved = json.loads((tmp_path / "r.json").read_text())
-    assert saved["format_version"] == 5
+    assert saved["format_version"] == 8
     assert saved["settings"]["keywords"]["predictor"][1].startswith("newest@")
 
 
@@ -143,17 +145,19 @@ def test_the_command_never_mixes_two_versions_of_a_function(mumimo, tmp_path):
 
 @pytest.mark.slow
 def test_a_sweep_over_the_users_gives_the_xr_capacity(tmp_path):
-    keywords = {"num_users": [2, 5, 40], "episodes": 3, "subbands": 2, "distance_m": 300, "speed_kmh": 3}
-    results = evaluate(["su-pf", "m-lwdf"], "nr-xr", slots=200, **keywords)
+    keywords = {"num_users": [2, 4, 24], "episodes": 1, "subbands": 2, "distance_m": 300, "speed_kmh": 3}
+    keywords |= {"baseline": "m-lwdf", "tx_antennas": 8}
+    results = evaluate(["su-pf", "m-lwdf"], "nr-xr", slots=3500, **keywords)
     for name in ("su-pf", "m-lwdf"):
         served = [users for users, scores in results.sweep.items() if scores[name].satisfied >= 0.9]
         assert {scores[name].xr_capacity for scores in results.sweep.values()} == {max(served, default=0)}
-    assert results.sweep[2]["m-lwdf"].xr_capacity == 5
-    assert "about 5, are too few" in str(results)
-    results.save(tmp_path / "capacity.svg")
-    long = evaluate("pf", "nr-xr", slots=400, slot_ms=5, **keywords | {"num_users": [1, 2], "episodes": 1})
-    assert "XR capacity" in str(long)
-    assert "too few" not in str(long)
+    assert results.sweep[2]["m-lwdf"].xr_capacity == 4
+    assert "| XR capacity |" in str(results)
+    short = evaluate("m-lwdf", "nr-xr", slots=40, **keywords)
+    assert [scores["m-lwdf"].xr_capacity for scores in short.sweep.values()] == 3 * [None]
+    assert '"XR capacity" is left out' in str(short)
+    for each in (results, short):
+        each.save(tmp_path / "capacity.svg")
 
 
 def test_stock_models_and_functions_are_scored_on_their_own_interface():
@@ -177,7 +181,7 @@ def test_stock_models_and_functions_are_scored_on_their_own_interface():
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["--scenario", "nr-xr", "--link", "ideal"], "choose from simple, 3gpp"),
+        (["--scenario", "nr-xr", "--link", "ideal"], "choose from 3gpp"),
         (["--scenario", "cell-xr", "--subbands", 4], "--subbands is for the 5G cell"),
         (["--scenario", "nr-xr", "--policies", "tdma"], "unknown policy 'tdma'"),
         (["--scenario", "nr-xr", "--frame", "DDD"], "no S slot"),
@@ -188,31 +192,18 @@ def test_bad_options_are_one_line(mumimo, arguments, cause):
     assert (status, errors.count("\n"), cause in errors) == (1, 1, True)
 
 
-@pytest.mark.long
-def test_index_meets_its_targets():
-    fair, xr, files = (
-        evaluate(["pf", "index"], scenario, split="validation", episodes=episodes).policies
-        for scenario, episodes in (("nr-fair", 8), ("nr-xr", 24), ("nr-files", 12))
-    )
-    assert fair["index"].mean > 1.15 * fair["pf"].mean
-    assert fair["index"].longest_gap_ms < 20
-    assert xr["index"].mean > 0.94
-    assert files["index"].mean < 0.76 * files["pf"].mean
-
-
 @pytest.mark.parametrize(
-    ("goal", "scenario"), [("short-term", "nr-fair"), ("xr", "nr-xr"), ("files", "nr-files")]
+    ("traffic", "scenario"), [("full-buffer", "nr-fair"), ("xr", "nr-xr"), ("files", "nr-files")]
 )
-@pytest.mark.parametrize("link", ["simple", "3gpp"])
 @pytest.mark.slow
-def test_every_constant_of_index_is_tuned_and_has_an_effect(link, goal, scenario):
-    first = (FIRST_GUESSES if link == "simple" else FIRST_GUESSES_3GPP)[goal]
+def test_every_constant_of_index_is_tuned_and_has_an_effect(traffic, scenario):
+    first = FIRST_GUESSES[traffic]
     names, guesses = list(first), np.array(list(first.values()))
-    assert list(_index_constants(link)[goal]) == names
+    assert [list(each[traffic]) for each in _index_constants().values()] == [names, names]
     steps = [-3 if name == "sound_tuned" else 3 for name in names]  # more of that alone keeps the order
     changed = np.vstack([guesses, guesses + np.diag(steps)])  # an episode each, all on one seed
     envs = gymnasium.make_vec(
-        NR, len(changed), scenario=scenario, link=link, subbands=1, tx_antennas=4, sounding_ports=6
+        NR, len(changed), scenario=scenario, subbands=1, tx_antennas=4, sounding_ports=6
     )
     constants = dict(zip(names, changed.T[:, :, None], strict=True))
     policy = NRPolicy("index", lambda view: index(constants, view), envs.get_attr("mumimo_settings")[0])

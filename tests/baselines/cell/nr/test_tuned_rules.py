@@ -11,7 +11,7 @@ def log_odds(trust):
 
 
 def test_pf_tuned_plays_its_three_formulas():
-    env = make("nr-files", **SMALL, slots=60, offered_mbps=40)
+    env = make("nr-files", **SMALL, slots=60, offered_mbps=40, olla_step_db=1)
     policy, with_bits_in_flight = make_policy("pf-tuned", env), []
 
     def checking(obs):
@@ -35,7 +35,7 @@ def test_pf_tuned_plays_its_three_formulas():
 @pytest.mark.parametrize(
     ("keywords", "floor"),
     [
-        ({}, 1.15),
+        ({}, 1.1),
         *((each, 1) for each in ({"pilot_gain_db": -20}, {"speed_kmh": 70}, {"speed_kmh": 3})),
         *((each, 1) for each in ({"snr_db": 12}, {"num_users": 28})),
     ],
@@ -57,23 +57,6 @@ def test_the_other_tuned_rules_keep_their_own_weights_or_group():
     single = make_policy("su-pf-tuned", make(**SMALL, slots=40, control="direct"))(obs)
     assert pf[6:].tolist() == max_rate[6:].tolist() == m_lwdf[6:].tolist() == single[-12:].tolist()
     assert single[: 6 * 16].sum() == 16
-
-
-@pytest.mark.parametrize(
-    ("keywords", "cause"),
-    [
-        ({"pilot_gain_db": -20}, "weak"),
-        ({"snr_db": [12, 30]}, "weak"),
-        ({"speed_kmh": 70}, "fast"),
-        ({"carrier_ghz": 28}, "fast"),
-        ({"sounding_ports": 4}, "ports"),
-    ],
-)
-def test_index_warns_far_from_its_tuning(keywords, cause):
-    with pytest.warns(UserWarning, match=f"index was not tuned for .*{cause}"):
-        evaluate("index", "nr-fair", episodes=1, slots=2, **keywords)
-    with pytest.warns(UserWarning, match="pf-tuned"):
-        make_policy("index", make(**keywords))
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,4 +1,4 @@
-"""The aware link at both ends of its table, and the default link's warnings."""
+"""The link at both ends of the MCS table."""
 
 import gymnasium
 import numpy as np
@@ -8,18 +8,17 @@ from cell_helpers import BITS_PER_RATE, CELL, constant_track, equal_weights, fad
 from mumimo_baselines import cell_policy_names, evaluate, make_policy
 from mumimo_env import read_users
 
-AWARE = {"link": "mcs-aware"}
 RECORDED = {"axes": "drop user rx tx time", "split": "all"}
 
 
 def cell_rate(name, channels, **keywords):
-    envs = gymnasium.make_vec(CELL, 1, channels=channels, control="direct", **RECORDED, **AWARE, **keywords)
+    envs = gymnasium.make_vec(CELL, 1, channels=channels, control="direct", **RECORDED, **keywords)
     return played(make_policy(name, envs), envs)["delivered_bits"][1:, 0] / BITS_PER_RATE
 
 
 @pytest.mark.parametrize(("snr_db", "rate"), [(-10, 0), (-4.5, 0.2344), (2.7, 0.877), (60, 7.4063)])
 def test_with_perfect_knowledge_what_is_expected_arrives(snr_db, rate):
-    env = make(**constant_track([[[1]]], 5), snr_db=snr_db, csi="perfect", control="direct", **AWARE)
+    env = make(**constant_track([[[1]]], 5), snr_db=snr_db, csi="perfect", control="direct")
     obs, _ = env.reset(seed=0)
     info = env.step(np.ones(2, int))[4]
     assert read_users(obs).rate_alone[0] == pytest.approx(rate, rel=1e-5)
@@ -50,8 +49,9 @@ def test_a_user_recovers_from_a_blockage(csi):
     assert after > 0.8 * never
 
 
+@pytest.mark.slow
 def test_more_power_never_gives_less_and_pf_keeps_up_with_tdma():
-    keywords = {"episodes": 4, "slots": 200, "split": "validation", **AWARE}
+    keywords = {"episodes": 24, "slots": 200, "split": "validation"}
     sweep = evaluate(["tdma", "pf"], "cell-fair", snr_db=[5, 15, 30, 50, 80], **keywords).sweep
     tdma, pf = np.array([[score.mean for score in scores.values()] for scores in sweep.values()]).T
     assert (np.diff(pf) > 0).all()
@@ -59,39 +59,14 @@ def test_more_power_never_gives_less_and_pf_keeps_up_with_tdma():
 
 
 def test_the_offset_does_not_wind_down_at_the_top_entry():
-    env = make(**constant_track([[[1]]], 50), snr_db=60, **AWARE)
+    env = make(**constant_track([[[1]]], 50), snr_db=60)
     obs, _ = env.reset(seed=0)
     for _ in range(49):
         obs = env.step(equal_weights(obs))[0]
     assert read_users(obs).link_offset[0] == 0
 
 
-@pytest.mark.parametrize(
-    ("keywords", "message"),
-    [
-        ({"snr_db": 15}, "too weak"),
-        ({"snr_db": [10, 30]}, "too weak"),
-        ({"distance_m": [200, 5000]}, "too weak"),
-        ({"snr_db": 55}, "too strong"),
-        ({"distance_m": [20, 1000]}, "too strong"),
-        ({**constant_track([[[1, 1]], [[1e-3, 0]]], 5), "snr_db": 30}, "too weak"),
-        ({**constant_track([[[1, 1]], [[1e3, 0]]], 5), "snr_db": 30}, "too strong"),
-    ],
-)
-def test_only_the_default_link_warns_where_it_misleads(keywords, message, recwarn):
-    for link in ("mcs-aware", "ideal"):
-        make(**keywords, link=link).reset(seed=0)
-    assert not [each for each in recwarn if "misleads" in str(each.message)]
-    with pytest.warns(UserWarning, match=f'{message}.*link="mcs-aware"'):
-        make(**keywords).reset(seed=0)
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("scenario", ["cell-fair", "cell-xr", "cell-files", "cell-massive"])
-def test_the_scenarios_give_no_warning(scenario):
-    assert make(scenario).reset(seed=0)[1]["served"].sum() == 0
-
-
-def test_a_sweep_warns_of_its_far_end():
-    with pytest.warns(UserWarning, match="too strong"):
-        evaluate("pf", "cell-fair", snr_db=[30, 80], episodes=1, slots=2)
+def test_the_aware_link_is_the_default_and_the_removed_one_names_the_upgrade_step():
+    assert make().mumimo_settings == make(link="mcs-aware").mumimo_settings
+    with pytest.raises(ValueError, match=r'removed in release 0\.5\.0.*Leave `link` out to get "mcs-aware"'):
+        make(link="mcs")

@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 import scipy.optimize
 
-from cell_helpers import BITS_PER_RATE, constant_track, make, random_slots
+from cell_helpers import BITS_PER_RATE, PlainOlla, constant_track, make, random_slots
 from helpers import white
 from mumimo_env import bd_rate
 from mumimo_env.cell.link import MCS_EFFICIENCIES
@@ -40,6 +40,13 @@ def expected_rates(users, group, gains, shares):
         yield np.log2(1 + share * (trust * gain + doubt) / (1 + doubt * (1 - share.sum()))).sum()
 
 
+def planned(rate, streams, offset_db):
+    """The MCS for an expected Shannon rate, and the rate that is then sent."""
+    sinr = (2 ** (rate / streams) - 1) / GAP
+    mcs = np.flatnonzero(np.log2(1 + sinr / 10 ** (offset_db / 10)) >= MCS_EFFICIENCIES).max(initial=0)
+    return mcs, streams * MCS_EFFICIENCIES[mcs] * (np.log2(1 + sinr) >= MCS_EFFICIENCIES[0])
+
+
 def informations(channels, precoders):
     for user, channel in enumerate(channels):
         heard = [channel @ each @ each.conj().T @ channel.conj().T for each in precoders]
@@ -60,9 +67,9 @@ def informations(channels, precoders):
 )
 def test_delivered_bits_match_a_plain_computation(keywords):
     env, power = make(control="direct", slots=60, **keywords), 10 ** (keywords.get("snr_db", 30) / 10)
-    offsets_db, checked = np.zeros(12), 0
+    olla, checked = PlainOlla(12, 1), 0
     for users, estimates, true, _, (_, _, _, _, info) in random_slots(env):
-        assert users.link_offset == pytest.approx(offsets_db[: len(true)], abs=1e-5)
+        assert users.link_offset == pytest.approx(olla.offsets_db[: len(true)], abs=1e-5)
         assert not info["delivered_bits"][~info["served"]].any()
         group = np.flatnonzero(info["served"])
         if not len(group):
@@ -73,18 +80,17 @@ def test_delivered_bits_match_a_plain_computation(keywords):
         rates = list(informations([true[user] for user in group], precoders))
         assert info["mutual_information"][group] == pytest.approx(rates, abs=1e-6)
         expected = list(expected_rates(users, group, gains, shares))
-        assert info["expected_rate"][group] == pytest.approx(expected, abs=1e-3)
-        for user, rate, share in zip(group, rates, shares, strict=True):
+        for user, hoped, rate, share in zip(group, expected, rates, shares, strict=True):
             if keywords.get("link") != "ideal":
-                streams, offset = np.count_nonzero(share), 10 ** (offsets_db[user] / 10)
-                hoped, real = (2 ** (each / streams) - 1 for each in (info["expected_rate"][user], rate))
-                entry = MCS_EFFICIENCIES[np.log2(1 + hoped / (GAP * offset)) >= MCS_EFFICIENCIES].max(
-                    initial=0.2344
-                )
-                arrives = entry <= np.log2(1 + real / GAP)
-                offsets_db[user] = np.clip(offsets_db[user] + (-1 / 9 if arrives else 1), -20, 20)
-                assert info["failed"][user] == (not arrives)
-                rate = streams * entry * arrives
+                streams = np.count_nonzero(share)
+                mcs, hoped = planned(hoped, streams, users.link_offset[user])
+                hoped *= users.rate_alone[user] > 0  # otherwise it is in outage
+                arrives = MCS_EFFICIENCIES[mcs] <= np.log2(1 + (2 ** (rate / streams) - 1) / GAP)
+                if hoped and np.log2(1 + (2 ** (rate / streams) - 1) / GAP) >= MCS_EFFICIENCIES[0]:
+                    olla.take(user, mcs, not arrives)
+                assert info["failed"][user] == (hoped > 0 and not arrives)
+                rate = hoped * arrives
+            assert info["expected_rate"][user] == pytest.approx(hoped, abs=1e-3)
             assert info["delivered_bits"][user] / BITS_PER_RATE == pytest.approx(rate, abs=1e-6)
             checked += 1
     assert checked > 100
@@ -127,7 +133,11 @@ def test_weights_choose_the_greedy_group(scenario):
 
         def worth(group, users=users, estimates=estimates, action=action):
             _, gains, shares = streams_of([estimates[user] for user in group], 10**3.5, "per-user")
-            rates = np.minimum(list(expected_rates(users, group, gains, shares)), users.backlog[group])
+            plans = zip(
+                expected_rates(users, group, gains, shares), shares, users.link_offset[group], strict=True
+            )
+            rates = [planned(rate, np.count_nonzero(share), offset_db)[1] for rate, share, offset_db in plans]
+            rates = np.minimum(rates, users.backlog[group])
             return 10 ** (3 * action[group].astype(float)) @ rates
 
         group, best = [], 0
@@ -135,7 +145,7 @@ def test_weights_choose_the_greedy_group(scenario):
             room = 8 - users.antennas[group].sum()
             fitting = [
                 user
-                for user in np.flatnonzero(users.has_data & (users.antennas <= room))
+                for user in np.flatnonzero(users.has_data & (users.rate_alone > 0) & (users.antennas <= room))
                 if user not in group
             ]
             trials = {worth([*group, user]): user for user in fitting}

@@ -125,11 +125,10 @@ def test_a_nan_is_placed_by_its_track_and_time(monkeypatch):
         make(channels=broken, axes=AXES)
 
 
-@pytest.mark.parametrize("link", ["mcs", "mcs-aware"])
 @pytest.mark.parametrize("shape", [(4, 2, 8), (3, 1, 2)])
 @pytest.mark.parametrize("jumps", ["anywhere", "in quarter turns", "a little"])
 @pytest.mark.slow
-def test_a_common_phase_in_each_sample_does_no_harm(jumps, shape, link):
+def test_a_common_phase_in_each_sample_does_no_harm(jumps, shape):
     tracks, rng = fading_tracks(*shape, 201), np.random.default_rng(1)
     size = (1, shape[0], 1, 1, 201)
     phases = {
@@ -138,9 +137,7 @@ def test_a_common_phase_in_each_sample_does_no_harm(jumps, shape, link):
         "a little": rng.normal(0, 0.3, size),
     }[jumps]
     clean, turned = (
-        evaluate("pf", "cell-fair", channels=each, axes=AXES, split="all", snr_db=20, link=link).policies[
-            "pf"
-        ]
+        evaluate("pf", "cell-fair", channels=each, axes=AXES, split="all", snr_db=20).policies["pf"]
         for each in (tracks, tracks * np.exp(1j * phases))
     )
     assert turned.mean > 0.9 * clean.mean

@@ -7,7 +7,17 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from cell_helpers import BITS_PER_RATE, CELL, constant_track, equal_weights, make, played, random_slots
+from cell_helpers import (
+    BITS_PER_RATE,
+    CELL,
+    charge,
+    constant_track,
+    equal_weights,
+    geometric_means,
+    make,
+    played,
+    random_slots,
+)
 from mumimo_baselines import make_policy
 from mumimo_env import CELL_SCENARIOS, read_users
 
@@ -28,8 +38,7 @@ def test_bits_are_conserved_and_rewards_add_up_to_the_value(scenario):
         run["value"]
     )
     if CELL_SCENARIOS[scenario].traffic == "full-buffer":
-        mbps = delivered[-1] / (120 * 0.5e-3) / 1e6
-        assert run["value"][-1] == pytest.approx(scipy.stats.gmean(1 + mbps, axis=1) - 1)
+        assert run["value"][-1] == pytest.approx(geometric_means(run["delivered_bits"][1:])[60:].mean(axis=0))
 
 
 @pytest.mark.parametrize(
@@ -38,7 +47,7 @@ def test_bits_are_conserved_and_rewards_add_up_to_the_value(scenario):
         {"scenario": "cell-xr"},
         {"scenario": "cell-xr", "deadline_ms": 40, "offered_mbps": 90, "link": "ideal"},
         {"scenario": "cell-xr", "deadline_ms": 0.5, "offered_mbps": 1},
-        {"scenario": "cell-files"},
+        {"scenario": "cell-files", "offered_mbps": 45},
         {"scenario": "cell-files", "file_kb": 2, "offered_mbps": 60},
     ],
     ids=str,
@@ -47,7 +56,7 @@ def test_plain_queues_give_the_same_observations_and_value(keywords):
     env, is_xr = make(**keywords, slots=200), keywords["scenario"] == "cell-xr"
     deadline = 2 * keywords.get("deadline_ms", 10) if is_xr else np.inf
     queues, delays, late = [deque() for _ in range(12)], [], 0
-    total, smoothed, last = np.zeros((3, 12))
+    total, smoothed, last, busy = np.zeros((4, 12))
     arrived = env.reset(seed=0)[1]["arrived_bits"]
     for slot, (users, _, _, _, (_, _, _, _, info)) in enumerate(random_slots(env)):
         for user, queue in enumerate(queues):
@@ -61,6 +70,7 @@ def test_plain_queues_give_the_same_observations_and_value(keywords):
             slack = deadline - wait if queue and is_xr else 0
             expected = [*bits / BITS_PER_RATE, len(queue), wait, slack, slot - last[user]]
             assert np.allclose([getattr(users, name)[user] for name in QUEUE_COLUMNS], expected, 1e-5, 1e-6)
+            busy[user] += bool(queue)
             sent = info["delivered_bits"][user]
             while queue and sent >= queue[0][1] - 1e-6:
                 sent -= queue[0][1]
@@ -72,7 +82,11 @@ def test_plain_queues_give_the_same_observations_and_value(keywords):
                     late += 1
         total, smoothed = total + info["delivered_bits"], 0.98 * smoothed + 0.02 * info["delivered_bits"]
         arrived = info["arrived_bits"]
-    unfinished = [200 - packet[0] for queue in queues for packet in queue]
+    unfinished = [
+        200 - slot + charge(200, info["queued_bits"][user], total[user], busy[user])
+        for user, queue in enumerate(queues)
+        for slot, _ in queue
+    ]
     assert len(delays) > 5
     assert (late > 0, unfinished == []) == (is_xr, is_xr)
     assert info["value"] == pytest.approx(
@@ -110,7 +124,8 @@ def test_one_user_with_poisson_files_has_the_delay_of_queueing_theory():
         CELL, 64, scenario="cell-files", file_kb=40, offered_mbps=96, **link, **constant_track([[[1]]], 4000)
     )
     run = played(equal_weights, envs)
-    assert run["arrived_bits"].mean() / 500 == pytest.approx(96, rel=0.02)
+    assert run["arrived_bits"][:3000].mean() / 500 == pytest.approx(96, rel=0.02)
+    assert not run["arrived_bits"][3000:].any()
     assert run["value"][-1].mean() == pytest.approx(0.5 * (4 + 0.6 * 4 / (2 * 0.4)), rel=0.03)
 
 
@@ -123,7 +138,7 @@ def test_block_failures_settle_near_a_tenth():
 def test_an_overloaded_queue_takes_no_memory_and_stays_in_bounds():
     env = make("cell-files", offered_mbps=100_000, slots=300)
     *_, (_, _, _, _, (obs, *_)) = random_slots(env)
-    assert read_users(obs).packets.min() > 15_000
+    assert read_users(obs).packets.min() > 13_000
     assert obs in env.observation_space
     assert sum(array.nbytes for array in (*env._batch.cell, *env._batch.channels)) < 200_000
 

@@ -19,7 +19,7 @@ slow = pytest.mark.slow
 
 @slow
 def test_the_default_has_a_leading_axis_of_cells_on_everything():
-    env = make()
+    env = make(slots=1)
     obs, info = env.reset(seed=0)
     assert (obs["users"].shape, env.action_space.shape) == ((21, 10, 18), (21, 30))
     obs, reward, _, _, info = env.step(zero(env))
@@ -170,7 +170,7 @@ def test_a_users_functions_are_called_once_for_all_cells_and_may_fail():
 
     env = tiny(predictor=predictor, precoder=matched)
     env.reset(seed=0)
-    assert env.step(zero(env))[1] > 0
+    assert env.step(zero(env))[4]["delivered_bits"].any()
     env.step(zero(env))
     with pytest.raises(SlotError, match="must return estimates"):
         env.step(zero(env))

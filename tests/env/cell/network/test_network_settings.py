@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mumimo_agents import MuMimoVecEnv
+from mumimo_env.cell.api import make_network_settings
 from network_helpers import make, tiny
 from nr_helpers import zero
 
@@ -22,7 +23,7 @@ slow = pytest.mark.slow
             "bandwidth_mhz": 1,
             "indoor_share": 0,
         },
-        {"panel": (1, 1), "max_rx_antennas": 1, "num_users": 1, "subbands": 1, "link": "simple"},
+        {"panel": (1, 1), "max_rx_antennas": 1, "num_users": 1, "subbands": 1},
         {"bandwidth_mhz": 100, "subbands": 68, "panel": (4, 8), "num_users": 1, "speed_kmh": 1000},
     ],
     ids=str,
@@ -53,7 +54,8 @@ def test_the_ends_of_the_ranges_stay_finite_and_in_bounds(keywords):
         ({"max_rx_antennas": 5}, "from 1 to 4"),
         ({"interferers": 21}, "only 20 other cells"),
         ({"interferers": "many"}, 'whole number or "all"'),
-        ({"frame": "DDDS", "link": "simple"}, "no U slot"),
+        ({"frame": "DDDS"}, "no U slot"),
+        ({"link": "simple"}, "removed in release 0.5.0"),
         ({"carrier_ghz": 28}, "carrier_ghz"),
         ({"sites": 19, "num_users": 256, "interferers": "all"}, "one network would need about .* GiB"),
         ({"scenario": "uma-files", "file_kb": 0.01}, "frames or files"),
@@ -75,3 +77,18 @@ def test_users_have_four_antennas_unless_a_mix_is_asked_for():
     assert make(num_users=3).mumimo_settings.rx_antennas == (4, 4, 4)
     assert make(max_rx_antennas=4).mumimo_settings.rx_antennas is None
     assert make(traffic="xr").mumimo_settings.slots == 1000
+
+
+@pytest.mark.parametrize(
+    ("keywords", "subbands"),
+    [
+        ({}, 13),
+        ({"bandwidth_mhz": 100}, 68),
+        ({"bandwidth_mhz": 10, "slot_ms": 1}, 13),
+        ({"bandwidth_mhz": 1}, 1),
+        ({"bandwidth_mhz": 400}, 128),
+        ({"bandwidth_mhz": 100, "subbands": 7}, 7),
+    ],
+)
+def test_a_subband_has_about_four_prbs_unless_their_number_is_given(keywords, subbands):
+    assert make_network_settings(**keywords).subbands == subbands

@@ -26,7 +26,7 @@ from nr_helpers import (
 )
 
 GAP = 10**0.25
-OURS = {**SMALL, "control": "assignments", "link": "3gpp"}
+OURS = {**SMALL, "control": "assignments"}
 
 
 def columns_of(obs):
@@ -147,10 +147,9 @@ def test_a_masked_choice_closes_its_subband():
     assert np.argwhere(env.transmission.streams).tolist() == [[0, 0], [0, 1], [1, 1]]
 
 
-@pytest.mark.parametrize("link", ["simple", "3gpp"])
 @pytest.mark.parametrize("scenario", ["nr-fair", "nr-xr", "nr-files"])
-def test_rewards_and_bits_add_up_and_only_a_reset_shows_a_slot_with_nothing_to_choose(scenario, link):
-    env, rng = make(scenario, **OURS | {"link": link}, slots=120, frame="UDDSU"), np.random.default_rng(0)
+def test_rewards_and_bits_add_up_and_only_a_reset_shows_a_slot_with_nothing_to_choose(scenario):
+    env, rng = make(scenario, **OURS, slots=120, frame="UDDSU"), np.random.default_rng(0)
     infos = infos_of(env, lambda obs: random_choices(obs, rng))
     assert abs(infos["reward"].sum()) == pytest.approx(infos["value"][-1])
     assert infos["delivered_bits"].sum(axis=0) == pytest.approx(env._batch.cell.users["total_bits"][0])
@@ -162,10 +161,9 @@ def test_rewards_and_bits_add_up_and_only_a_reset_shows_a_slot_with_nothing_to_c
     assert infos["progress"][[0, -1], 0].tolist() == [0, 1]
 
 
-@pytest.mark.parametrize("link", ["simple", "3gpp"])
-def test_the_highest_pf_gain_plays_as_pf_tuned_does(link):
+def test_the_highest_pf_gain_plays_as_pf_tuned_does():
     """They part only once a user's demand is covered, since a skipped subband chooses a round later."""
-    ours, theirs = (make(link=link, control=control, slots=150) for control in ("assignments", "weights"))
+    ours, theirs = (make(control=control, slots=150) for control in ("assignments", "weights"))
     played, expected = infos_of(ours, highest_pf_gain), infos_of(theirs, make_policy("pf-tuned", theirs))
     for key, slots in (("mcs", 4), ("rank", 4), ("sounded", 120)):
         assert_same(*(infos[key][infos["served"].any(axis=1)][:slots] for infos in (played, expected)))
@@ -182,7 +180,7 @@ def test_feedback_of_the_empty_slots_is_not_lost():
 
 def test_long_recordings_and_a_users_functions_work(monkeypatch):
     monkeypatch.setattr("mumimo_env.cell.nr.time_series._PIECE_SAMPLES", 7)
-    keywords = track(fading_track(3, 2, 4, 400, 2), slots=390, traffic="files", offered_mbps=2, link="3gpp")
+    keywords = track(fading_track(3, 2, 4, 400, 2), slots=390, traffic="files", offered_mbps=2)
     keywords |= {"predictor": newest, "precoder": matched}
     ours, theirs = (make(**keywords, control=control) for control in ("assignments", "weights"))
     infos_of(ours, highest_pf_gain), infos_of(theirs)

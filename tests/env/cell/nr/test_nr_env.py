@@ -95,15 +95,21 @@ def test_the_compact_action_of_zero_is_pf(scenario):
     assert surplus == pytest.approx(0, abs=1e-9)
 
 
-@pytest.mark.parametrize("fairness_ms", [0.5, 25, 1e5])
-def test_the_compact_reward_of_one_user_is_paid_in_the_slot_of_its_bits(fairness_ms):
-    env = make(num_users=1, slots=20, fairness_ms=fairness_ms, interface="compact")
+@pytest.mark.parametrize("fairness_ms", [0.5, 2, 25])
+@pytest.mark.parametrize("env_id", ["MuMimoNRCompact-v0", "MuMimoCellCompact-v0"])
+def test_the_compact_reward_of_one_user_is_paid_in_the_slot_of_its_bits(env_id, fairness_ms):
+    env, kept = gymnasium.make(env_id, num_users=1, slots=200, fairness_ms=fairness_ms), 1 - 0.5 / fairness_ms
     for seed in (0, 1):
         env.reset(seed=seed)
-        for slots_left in range(20, 0, -1):
+        rewards, worths = [], []
+        for slot in range(200):
             _, reward, *_, info = env.step(zero(env))
-            counted = 1 - (1 - 0.5 / fairness_ms) ** slots_left
-            assert reward == pytest.approx(info["delivered_bits"][0] / 500 * counted / 20, abs=1e-9)
+            scored = np.arange(max(slot, 100), 200)
+            counted = np.sum((1 - kept) * kept ** (scored - slot) / (1 - kept ** (scored + 1)))
+            rewards.append(reward)
+            worths.append(info["delivered_bits"][0] / 500 * counted / 100)
+        assert rewards == pytest.approx(worths, abs=0.12 * max(worths) if fairness_ms == 25 else 1e-9)
+        assert sum(rewards) == pytest.approx(info["value"])
 
 
 def test_the_shared_compact_actions_take_out_the_fairness_and_the_offset():

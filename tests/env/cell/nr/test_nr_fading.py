@@ -128,7 +128,7 @@ def test_the_observation_describes_the_estimates():
         1000 * np.array([values[:, 0] ** 2 for _, values, _ in parts])
         + ((1 - users.trust) * users.path_gain)[:, None]
     )
-    rates = 0.77 * np.minimum(np.log2(1 + sinr / 10**0.25), 7.4063)
+    rates = 12_720 / 20_000 * np.minimum(np.log2(1 + sinr / 10**0.25), 7.4063)
     assert np.expm1(5 * obs["subband_rates"]) == pytest.approx(rates, rel=1e-4)
     assert users.rate_alone == pytest.approx(rates.mean(axis=1), rel=1e-4)
     for k, estimate in enumerate(env.estimates):

@@ -6,6 +6,7 @@ import gymnasium
 import numpy as np
 import pytest
 
+from cell_helpers import charge, geometric_means
 from helpers import assert_same
 from mumimo_baselines import evaluate, make_policy
 from mumimo_env import read_users
@@ -27,8 +28,8 @@ class PlainQueue:
     """One user's. A block is a dictionary from packets to the bits of each that it carries."""
 
     def __init__(self, packets, settings):
-        self.settings, is_exact = settings, settings.link == "3gpp"
-        self.times = [time if is_exact else int(time) for time, _ in packets]
+        self.settings = settings
+        self.times = [time for time, _ in packets]
         self.slots = [math.ceil(time) for time in self.times]
         self.deadline = settings.deadline_ms / 0.5 if settings.traffic == "xr" else math.inf
         self.queued = {number: bits for number, (_, bits) in enumerate(packets)}
@@ -96,17 +97,18 @@ def boastful(past):
         ("nr-files", {"file_kb": 8, "offered_mbps": 35}),
         ("nr-files", {"file_kb": 2, "offered_mbps": 25, "predictor": boastful}),
         ("nr-xr", {}),
+        ("nr-files", {"file_kb": 2, "offered_mbps": 25, "frame": 25 * "D" + "SU"}),
+        ("nr-xr", {"frame": "DDDDDDDSUU"}),
+        ("nr-xr", {"deadline_ms": 7.3, "offered_mbps": 10}),
         ("nr-xr", {"deadline_ms": 45, "offered_mbps": 20, "predictor": boastful}),
-        ("nr-files", {"link": "3gpp", "file_kb": 8, "offered_mbps": 35}),
-        ("nr-files", {"link": "3gpp", "file_kb": 2, "offered_mbps": 25, "frame": 25 * "D" + "SU"}),
-        ("nr-xr", {"link": "3gpp", "frame": "DDDDDDDSUU"}),
-        ("nr-xr", {"link": "3gpp", "deadline_ms": 7.3, "offered_mbps": 10}),
-        ("nr-xr", {"link": "3gpp", "deadline_ms": 45, "offered_mbps": 20, "predictor": boastful}),
     ],
 )
 @pytest.mark.slow
 def test_plain_lists_deliver_drop_and_show_the_same(scenario, keywords):
-    env, rng = make(scenario, **SMALL, subbands=4, slots=220, **keywords), np.random.default_rng(0)
+    env, rng = (
+        make(scenario, **SMALL, subbands=4, slots=220, olla_step_db=0, **keywords),
+        np.random.default_rng(0),
+    )
     obs, info = env.reset(seed=5)
     deadline = env.mumimo_settings.deadline_slots
     queues = [PlainQueue(packets_of(env, k), env.mumimo_settings) for k in range(6)]
@@ -141,42 +143,44 @@ def test_plain_lists_deliver_drop_and_show_the_same(scenario, keywords):
         [delay for queue in queues for delay in queue.delays],
         sum(len(each.slots) for each in queues),
     )
+    charges = [
+        220
+        - queue.times[number]
+        + charge(220, sum(queue.undecoded.values()), user["total_bits"], user["busy_slots"])
+        for queue, user in zip(queues, env._batch.cell.users[0], strict=True)
+        for number in queue.undecoded
+    ]
     if not deadline:
-        delays += [220 - queue.times[number] for queue in queues for number in queue.undecoded]
         assert sum(queue.out_of_order for queue in queues) > 5
     counts = env._batch.cell.delays[0]
     counted = np.repeat([delay_of_bin(env.mumimo_settings, index) for index in range(len(counts))], counts)
     assert counted == pytest.approx(sorted(delays), rel=0.004, abs=0.003)
-    value = len(delays) / count if deadline else 0.5 * np.mean(delays)
+    value = len(delays) / count if deadline else 0.5 * np.mean(delays + charges)
     assert (info["value"], abs(rewards)) == pytest.approx((value, value))
     assert most_tries >= (4 if "predictor" in keywords else 2)
 
 
 def test_the_full_buffer_value_and_the_throughputs_that_are_shown():
-    infos = infos_of(make(**SMALL, slots=60, fairness_ms=10))
-    smoothed = [np.zeros(6)]
-    for bits in infos["delivered_bits"][1:]:
-        smoothed.append(0.95 * smoothed[-1] + 0.05 * bits)
-    value = np.mean(np.expm1(np.log1p(np.array(smoothed[1:]) / 500).mean(axis=1)))
+    env = make(**SMALL, slots=60, fairness_ms=10)
+    infos = infos_of(env)
+    value = geometric_means(infos["delivered_bits"][1:], 10)[30:].mean()
     assert (infos["value"][-1], infos["reward"].sum()) == pytest.approx((value, value))
-    users = read_users(infos)  # the outcome of slot t shows from slot t + 5 on
-    assert users.smoothed_throughput[4:] * BITS_PER_RATE == pytest.approx(np.array(smoothed[:-4]), rel=1e-4)
-    acknowledged = infos["delivered_bits"].cumsum(axis=0)[:-4]
-    assert users.throughput[4:] * BITS_PER_RATE * np.arange(4, 61)[:, None] == pytest.approx(
-        acknowledged, rel=1e-4
-    )
+    acknowledged, smoothed = np.zeros((70, 6)), [np.zeros(6)]
+    for slot, bits in enumerate(infos["delivered_bits"][1:]):
+        acknowledged[feedback_slot(env.mumimo_settings, slot)] += bits
+    for bits in acknowledged[1:61]:
+        smoothed.append(0.95 * smoothed[-1] + 0.05 * bits)
+    users = read_users(infos)
+    assert users.smoothed_throughput * BITS_PER_RATE == pytest.approx(np.array(smoothed), rel=1e-4)
+    totals = users.throughput * BITS_PER_RATE * np.arange(61)[:, None]
+    assert totals == pytest.approx(acknowledged[:61].cumsum(axis=0), rel=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("link", "frame", "blind_slots"), [("simple", "DDDDDDDDDS", 4), ("3gpp", "DDDDDDDUUS", 7)]
-)
 @pytest.mark.parametrize("scenario", ["nr-fair", "nr-xr", "nr-files"])
-@pytest.mark.filterwarnings('ignore:under link="simple"')
-def test_the_observation_shows_no_true_channel_no_future_and_no_outcome_before_its_feedback(
-    scenario, link, frame, blind_slots
-):
+def test_the_observation_shows_no_true_channel_no_future_and_no_outcome_before_its_feedback(scenario):
     """One twin's channels are blocked just after an S slot, and its coming packets are changed."""
-    keywords = {**SMALL, "link": link, "frame": frame, "observe_estimates": True, "observe_feedback": True}
+    frame, blind_slots = "DDDDDDDUUS", 7
+    keywords = {**SMALL, "frame": frame, "observe_estimates": True, "observe_feedback": True}
     keywords |= {} if scenario == "nr-fair" else {"offered_mbps": 200}
     env, twin = (make(scenario, **keywords) for _ in "ab")
     for each in (env, twin):
@@ -204,7 +208,7 @@ def test_first_tries_fail_about_one_time_in_ten(scenario):
 
 
 def test_a_margin_makes_the_link_more_careful():
-    env = make(**SMALL, slots=60)
+    env = make(**SMALL, slots=60, olla_step_db=0)
     failures = [
         infos_of(env, lambda _, a=a: np.r_[np.zeros(12), np.full(6, a)])["failed"].sum() for a in (-1, 1)
     ]

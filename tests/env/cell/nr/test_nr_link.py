@@ -1,12 +1,12 @@
-"""`link="3gpp"` and the keywords of link adaptation. The plain slot and the plain queues cover the rest."""
+"""The link and the keywords of link adaptation. The plain slot and the plain queues cover the rest."""
 
 import pickle
-import warnings
 
 import gymnasium
 import numpy as np
 import pytest
 
+from cell_helpers import PlainOlla
 from helpers import assert_same
 from mumimo_baselines import evaluate, make_policy
 from mumimo_env import read_estimates, read_users
@@ -14,25 +14,25 @@ from mumimo_env.cell.link import MCS_EFFICIENCIES
 from nr_helpers import BITS_PER_RATE, SMALL, feedback_slot, infos_of, make, matched, zero
 
 
-@pytest.mark.parametrize("link", ["simple", "3gpp"])
 @pytest.mark.parametrize("frame", ["DDDSU", "DDSUU", "DSUDDDSUU"])
-def test_feedback_shows_each_first_transmission_in_its_slot_and_moves_olla(link, frame):
+def test_feedback_shows_each_first_transmission_in_its_slot_and_moves_olla(frame):
     keywords = {"bler_target": 0.2, "olla_step_db": 0.4, "distance_m": [300, 500]}
-    env = make(**SMALL, **keywords, link=link, frame=frame, slots=80, observe_feedback=True)
+    env = make(**SMALL, **keywords, frame=frame, slots=80, observe_feedback=True)
     infos = infos_of(env, lambda _: np.r_[np.zeros(12), np.full(6, -0.2)])
     expected = np.zeros((100, 6, 3)) - [0, 0, 1]
+    feedback = []
     for step, k in np.argwhere(infos["served"] & ~infos["retransmitted"]):
-        row = expected[feedback_slot(env.mumimo_settings, step - 1), k]
+        row = expected[slot := feedback_slot(env.mumimo_settings, step - 1), k]
+        feedback.append((slot, k, step))
         row[int(infos["failed"][step, k])] += 1
         row[2] = infos["mcs"][step, k] / 27
     assert infos["feedback"][..., :3] == pytest.approx(expected[:81])
     assert expected[..., 1].sum() > 20
-    never_at_an_end = ~np.isin(infos["mcs"], (0, 27)).any(axis=0)
-    offsets = (expected[:81, :, :2] @ [-0.1, 0.4]).cumsum(axis=0)
-    assert never_at_an_end.any()
-    assert read_users(infos).link_offset[:, never_at_an_end] == pytest.approx(
-        offsets[:, never_at_an_end], abs=1e-4
-    )
+    olla, offsets_db = PlainOlla(6, 0.4, 0.2), np.zeros((100, 6))
+    for slot, k, step in sorted(feedback):
+        olla.take(k, infos["mcs"][step, k], infos["failed"][step, k])
+        offsets_db[slot:] = olla.offsets_db
+    assert read_users(infos).link_offset == pytest.approx(offsets_db[:81], abs=1e-4)
     retx_bits = BITS_PER_RATE * np.expm1(5 * infos["feedback"][:-1, :, 3])
     is_decoded_retx = (infos["retransmitted"] & ~infos["failed"])[1:]
     assert retx_bits[is_decoded_retx] == pytest.approx(infos["delivered_bits"][1:][is_decoded_retx], rel=1e-4)
@@ -40,7 +40,7 @@ def test_feedback_shows_each_first_transmission_in_its_slot_and_moves_olla(link,
 
 
 def test_a_user_with_16_busy_harq_processes_has_nothing_to_send():
-    infos = infos_of(make(num_users=1, link="3gpp", frame=22 * "D" + "SU", slots=26, csi="perfect"))
+    infos = infos_of(make(num_users=1, frame=22 * "D" + "SU", slots=26, csi="perfect"))
     assert infos["served"][1:, 0].tolist() == 16 * [True] + 8 * [False] + 2 * [True]
     assert read_users(infos).has_data[:, 0].tolist() == 16 * [True] + 8 * [False] + 3 * [True]
 
@@ -56,52 +56,35 @@ def test_a_user_with_16_busy_harq_processes_has_nothing_to_send():
     ],
 )
 def test_the_resource_elements_follow_from_the_band(bandwidth_mhz, slot_ms, subcarriers):
-    env = make(
-        rx_antennas=[1], link="3gpp", slots=5, csi="perfect", bandwidth_mhz=bandwidth_mhz, slot_ms=slot_ms
-    )
+    env = make(rx_antennas=[1], slots=5, csi="perfect", bandwidth_mhz=bandwidth_mhz, slot_ms=slot_ms)
     infos = infos_of(env)
     elements = infos["delivered_bits"][1:5, 0] / MCS_EFFICIENCIES[infos["mcs"][1:5, 0]]
     assert elements == pytest.approx(subcarriers * np.array([10, 10, 10, 6]))
 
 
 def test_with_perfect_knowledge_no_block_fails_though_the_modulation_caps_it():
-    infos = infos_of(
-        make(link="3gpp", csi="perfect", snr_db=12, olla_step_db=0, slots=40, delay_spread_ns=1000)
-    )
+    infos = infos_of(make(csi="perfect", snr_db=12, olla_step_db=0, slots=40, delay_spread_ns=1000))
     assert not infos["failed"].any()
     assert set(np.digitize(infos["mcs"][infos["served"]], [11, 20])) >= {0, 1}  # below 256-QAM
 
 
 def test_a_second_stream_is_added_only_in_small_groups_and_within_the_layers():
     keywords = {"snr_db": 45, "speed_kmh": 120, "slots": 150, "episodes": 2, "split": "validation"}
-    simple, standard = (
-        evaluate(["pf", "su-pf"], "nr-fair", link=link, **keywords) for link in ("simple", "3gpp")
-    )
-    assert simple.policies["pf"].cell_mbps < 0.8 * simple.policies["su-pf"].cell_mbps
-    assert standard.policies["pf"].cell_mbps > 0.9 * standard.policies["su-pf"].cell_mbps
+    pf, single = evaluate(["pf", "su-pf"], "nr-fair", **keywords).policies.values()
+    assert pf.cell_mbps > 0.9 * single.cell_mbps
 
 
 def test_rules_that_choose_groups_keep_within_the_layers():
-    results = evaluate(["round-robin", "algorithm1"], "nr-massive", link="3gpp", slots=10, episodes=1)
+    results = evaluate(["round-robin", "algorithm1"], "nr-massive", slots=10, episodes=1)
     assert [score.repaired for score in results.policies.values()] == [0, 0]
     assert results.policies["round-robin"].streams_per_subband == 12
 
 
-@pytest.mark.parametrize(("link", "target"), [("simple", 0.01), ("3gpp", 0.3)])
+@pytest.mark.parametrize("target", [0.01, 0.3])
 @pytest.mark.slow
-def test_olla_reaches_its_target(link, target):
-    env = make(**SMALL, link=link, bler_target=target, slots=2400, subbands=4)
-    infos = {key: values[1000:] for key, values in infos_of(env, make_policy("pf", env)).items()}
-    assert infos["failed"][infos["served"] & ~infos["retransmitted"]].mean() == pytest.approx(target, rel=0.3)
-
-
-def test_an_episode_that_is_too_short_for_its_target_warns():
-    with pytest.warns(UserWarning, match="at least 4000 slots"):
-        make(link="3gpp", bler_target=0.01)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        for keywords in ({"slots": 1000}, {"olla_step_db": 0}):
-            make(bler_target=0.01, **keywords)
+def test_olla_reaches_its_target_in_a_default_episode(target):
+    score = evaluate("pf-tuned", "nr-fair", bler_target=target, episodes=4, split="validation")
+    assert score.policies["pf-tuned"].block_failures == pytest.approx(target, rel=0.3)
 
 
 def test_without_olla_the_offset_stays_zero():
@@ -159,22 +142,12 @@ def test_estimates_are_read_at_their_true_scale(env_id, keywords):
 
 
 @pytest.mark.parametrize(
-    ("frame", "warns"), [("DDDSU", False), ("DDDDSU", False), ("DDDDDDDSUU", True), ("DDDSUDD", True)]
-)
-def test_the_simple_link_warns_where_its_feedback_is_far_too_early(frame, warns):
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
-        make(frame=frame, link="3gpp")
-        make(frame=frame)
-    assert ['link="3gpp"' in str(each.message) for each in said] == [True] * warns
-
-
-@pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"link": "3gpp", "frame": "DDDS"}, "has no U slot"),
-        ({"link": "mcs"}, "link.*simple.*3gpp"),
-        ({"link": "3gpp", "traffic": "xr", "deadline_ms": 0.7}, "at least two slots"),
+        ({"frame": "DDDS"}, "has no U slot"),
+        ({"link": "mcs"}, "link.*choose from 3gpp"),
+        ({"link": "simple"}, "removed in release 0.5.0.*Leave `link` out"),
+        ({"traffic": "xr", "deadline_ms": 0.7}, "at least two slots"),
         ({"bler_target": 0.6}, "bler_target.*0.001.*0.5"),
         ({"olla_step_db": -1}, "olla_step_db"),
         ({"margin_db": 31}, "margin_db.*30"),

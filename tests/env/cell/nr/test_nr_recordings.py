@@ -84,11 +84,10 @@ def test_null_subcarriers_are_skipped_and_null_subbands_are_warned_of(leak):
 @pytest.mark.slow
 def test_a_user_who_starts_out_blocked_comes_back(env_id, samples, blocked, loss):
     channels = fading_track(3, 1, 4, samples, 1, shift=0.02)[..., 0]
-    flat = {"link": "mcs-aware"} if "Cell" in env_id else {}
     late = []
     for start in (1, loss):
         channels[0, ..., blocked] *= start
-        env = gymnasium.make(env_id, channels=channels, axes="user rx tx time", slots=samples - 2, **flat)
+        env = gymnasium.make(env_id, channels=channels, axes="user rx tx time", slots=samples - 2)
         late.append(infos_of(env, make_policy("pf", env))["delivered_bits"][-150:, 0].sum())
     assert late[1] > 0.7 * late[0]
 

@@ -8,11 +8,8 @@ from mumimo_env.cell.link import MCS_EFFICIENCIES
 from nr_helpers import BITS_PER_RATE, SMALL, fading_track, feedback_slot, make, matched, random_choices, track
 
 GAP = 10**0.25
-ELEMENTS = {  # of the whole band, in each slot of DDDSU
-    "simple": 0.77 * BITS_PER_RATE * np.array([14, 14, 14, 10, 0]) / 14,
-    "3gpp": 106 * 12 * np.array([10, 10, 10, 6, 0]),
-}
-MOST_BITS = {"simple": 28 * [8], "3gpp": 5 * [2] + 6 * [4] + 9 * [6] + 8 * [8]}  # of each MCS
+ELEMENTS = 106 * 12 * np.array([10, 10, 10, 6, 0])  # of the whole band, in each slot of DDDSU
+MOST_BITS = 5 * [2] + 6 * [4] + 9 * [6] + 8 * [8]  # of each MCS
 
 
 def plain_precoders(estimates, streams, power, errors, regularised):
@@ -91,18 +88,11 @@ CASES = {
     "nearly dependent": twins(1e-2) | {"csi": "perfect"},
     "nearly dependent, 80 dB": twins(1e-3) | {"csi": "perfect", "snr_db": 80},
     "own precoder": {**SMALL, "precoder": matched, "subbands": 21},
-    "3gpp": {"link": "3gpp"},
-    "3gpp, 10 dB": {**SMALL, "link": "3gpp", "snr_db": 10, "subbands": 21, "margin_db": 15},
-    "3gpp, direct": {
-        "link": "3gpp",
-        "control": "direct",
-        "subbands": 3,
-        "rx_antennas": 16 * [2],
-        "max_group": 16,
-    },
-    "3gpp, many layers": {"link": "3gpp", "tx_antennas": 32, "subbands": 2, "csi": "perfect", "snr_db": 60},
-    "3gpp, raised ranks": {**SMALL, "link": "3gpp", "snr_db": 45, "speed_kmh": 120},
-    "3gpp, assignments": {**SMALL, "link": "3gpp", "control": "assignments", "subbands": 21},
+    "10 dB": {**SMALL, "snr_db": 10, "subbands": 21, "margin_db": 15},
+    "direct, large groups": {"control": "direct", "subbands": 3, "rx_antennas": 16 * [2], "max_group": 16},
+    "many layers": {"tx_antennas": 32, "subbands": 2, "csi": "perfect", "snr_db": 60},
+    "raised ranks": {**SMALL, "snr_db": 45, "speed_kmh": 120},
+    "assignments": {**SMALL, "control": "assignments", "subbands": 21},
 }
 
 
@@ -128,7 +118,7 @@ def test_a_plain_slot_gives_the_same_precoders_sinrs_and_bits(case):
         assert (sent.streams.any(axis=1) == info["served"]).all()
         assert sent.streams.any() <= (slot % 5 < 4)
         assert (sent.streams > 0).sum(axis=0).max() <= settings.max_group
-        assert sent.streams.sum(axis=0).max() <= min(settings.tx_antennas, 12 if "3gpp" in case else 99)
+        assert sent.streams.sum(axis=0).max() <= min(settings.tx_antennas, 12)
         assert all(len(set(row) - {0}) <= 1 for row in sent.streams)
         powers = np.sum(np.abs(sent.precoders) ** 2, axis=(2, 3))
         assert powers.sum(axis=0) == pytest.approx(power * sent.streams.any(axis=0), rel=1e-5)
@@ -143,16 +133,13 @@ def test_a_plain_slot_gives_the_same_precoders_sinrs_and_bits(case):
         noise = 1 + errors[:, None] * (powers.sum(axis=0) - powers) / power
         backoff = 10 ** (-(users.link_offset + settings.margin_db * action[-count:]) / 10)
         expected = plain_sinr(estimates, sent.precoders, sent.streams, noise) * backoff[:, None, None]
-        per_stream, most_bits = (
-            ELEMENTS[settings.link][slot % 5] / settings.subbands,
-            MOST_BITS[settings.link],
-        )
+        per_stream = ELEMENTS[slot % 5] / settings.subbands
         for k in np.flatnonzero(info["served"]):
             streams = sent.streams[k].sum()
-            carried = np.array([information(expected[k], bits) / streams for bits in most_bits])
+            carried = np.array([information(expected[k], bits) / streams for bits in MOST_BITS])
             mcs = max(np.flatnonzero(carried >= MCS_EFFICIENCIES), default=0)
             tb_bits = MCS_EFFICIENCIES[mcs] * streams * per_stream
-            mi_bits = information(sinr[k], most_bits[mcs]) * per_stream
+            mi_bits = information(sinr[k], MOST_BITS[mcs]) * per_stream
             assert (info["mcs"][k], info["rank"][k]) == (mcs, sent.streams[k].max())
             assert info["mutual_information"][k] * BITS_PER_RATE == pytest.approx(mi_bits, rel=2e-3)
             assert info["delivered_bits"][k] == pytest.approx(links.send(k, slot, tb_bits, mi_bits))
