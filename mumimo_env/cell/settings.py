@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Protocol
+from typing import Annotated, Any, ClassVar, Protocol
 
 from mumimo_env import checks
 from mumimo_env.channels.axes import axis_names
@@ -26,7 +26,6 @@ CELL = "The cell"
 """The heading of these keywords in the command's help."""
 
 _SLOTS = 400
-_WARM_UP_SLOTS = 100
 _LIGHT_M_PER_S = 299_792_458
 _OFFERED_MBPS = {"xr": 30.0, "files": 25.0}
 _TRAFFIC_OF_KEYWORD = {"offered_mbps": ("xr", "files"), "file_kb": ("files",), "deadline_ms": ("xr",)}
@@ -119,6 +118,7 @@ class CellSettings(SystemSettings):
     """Everything that defines a kind of episode and does not depend on the radio. `CellKeywords` has more."""
 
     model_revision = 2
+    usual_warm_up_slots: ClassVar[int] = 150
 
     scenario: CellScenario
     slots: int
@@ -170,7 +170,7 @@ class CellSettings(SystemSettings):
     @property
     def warm_up_slots(self) -> int:
         """The first slots, in which OLLA and the averages settle. Full buffers earn nothing in them."""
-        return min(_WARM_UP_SLOTS, self.arrival_slots // 2)
+        return min(self.usual_warm_up_slots, self.arrival_slots // 2)
 
     @property
     def arrival_slots(self) -> int:

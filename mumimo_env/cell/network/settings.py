@@ -25,6 +25,7 @@ class NetworkSettings(NRSettings):
     """The fields that a 5G cell has are those of each cell. `speed_kmh` is of the users in cars."""
 
     env_id = "MuMimoNetwork-v0"
+    usual_warm_up_slots = 200  # OLLA takes longer, since other cells make the SINRs far less certain
 
     sites: int
     site_distance_m: float

@@ -39,7 +39,9 @@ def _mixture(task: str, scenario: str, *more: tuple[float, dict[str, Any]]) -> M
 
 
 NR_MIXTURES = {
-    "nr-full-buffer-mix": _mixture("nr-full-buffer", "nr-fair", (12, {}), (2, {"scenario": "nr-massive"})),
+    "nr-full-buffer-mix": _mixture(
+        "nr-full-buffer", "nr-fair", (8, {}), (2, {"scenario": "nr-massive"}), (6, {"speed_kmh": (55, 85)})
+    ),
     # Few frames are late at the scenario's own load, so a higher one teaches more.
     "nr-xr-mix": _mixture("nr-xr", "nr-xr", (8, {}), (6, {"offered_mbps": 30}), (1, {"deadline_ms": 20})),
     "nr-files-mix": _mixture(

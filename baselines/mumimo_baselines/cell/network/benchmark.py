@@ -28,7 +28,7 @@ class NetworkBenchmark(NRBenchmark):
     rivals: ClassVar[Mapping[str, list[str]]] = {
         "uma-fair": ["su-pf", "pf", "sus", "pf-tuned"],
         "uma-xr": ["pf", "pf-tuned", "m-lwdf-tuned", "sus"],
-        "uma-files": ["pf-tuned", "max-rate-tuned", "sus", "algorithm1"],
+        "uma-files": ["pf-tuned", "sus", "max-rate-tuned"],
     }
     score_type = kpis.NetworkScore
     power_keyword = "tx_power_dbm"
