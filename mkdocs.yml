@@ -67,6 +67,7 @@ nav:
       - columns.md
       - rates.md
       - api.md
+      - CHANGELOG.md
   - Results:
       - leaderboard.md
       - network-leaderboard.md

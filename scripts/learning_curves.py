@@ -14,7 +14,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 import mumimo_env
 from learning_report import MAIN, OTHERS, RIVALS, TIMED, Experiment, draw
-from mumimo_baselines import evaluate, make_policy
+from mumimo_baselines import evaluate
 from mumimo_baselines.reports.files import versioned_json, write_atomically
 from mumimo_env import CELL_SCENARIOS, NR_SCENARIOS, SCENARIOS
 from mumimo_env.period.ranking import GroupingSummary, SelectionSummary
@@ -24,8 +24,8 @@ _SEEDS = (0, 1, 2)
 _GROWTH = 1.6  # of the steps, from one point of a curve to the next
 _EPISODES = {
     **{name: {"validation": 200, "test": 1000} for name in SCENARIOS},
-    **{name: {"validation": 64, "test": 500} for name in CELL_SCENARIOS},
-    **{name: {"validation": 32, "test": 200} for name in NR_SCENARIOS},
+    **{name: {"validation": 48, "test": 240} for name in CELL_SCENARIOS},
+    **{name: {"validation": 24, "test": 96} for name in NR_SCENARIOS},
 }
 _DEFAULT = {"policy": "MlpPolicy", "n_timesteps": 98_304}  # the most whole rollouts in 100,000 steps
 _UNTUNED = {
@@ -65,7 +65,7 @@ def _settings(experiment: Experiment) -> dict[str, Any]:
         return read_settings(experiment.algo, experiment.scenario)
     if experiment.settings == "default":
         return _DEFAULT
-    return _UNTUNED | ({"policy_kwargs": {"log_std_init": -1}} if experiment.algo == "ppo" else {})
+    return _UNTUNED
 
 
 def _fixed_action(scenario: str) -> Callable[[NDArray], Any]:
@@ -89,9 +89,8 @@ def _shortest_first(obs: dict[str, NDArray]) -> NDArray:
 def _mean(policy: Any, scenario: str, split: str, interface: str = "compact") -> float:
     episodes = _EPISODES[scenario][split]
     options: dict[str, Any] = {"interface": interface, "reference": "none", "baseline": "scored"}
-    score = evaluate({"scored": policy}, scenario, split=split, episodes=episodes, **options).policies[
-        "scored"
-    ]
+    results = evaluate({"scored": policy}, scenario, split=split, episodes=episodes, **options)
+    score = results.policies["scored"]
     if score.error:
         raise RuntimeError(score.error)
     return score.mean
@@ -104,25 +103,6 @@ def _yardsticks(scenario: str, split: str) -> dict[str, float]:
     if scenario == "cell-files":
         means["shortest first"] = _mean(_shortest_first, scenario, split, "full")
     return means
-
-
-def _longest_gaps(policy: BaseAlgorithm | str) -> list[float]:
-    """How long a user of `cell-fair` goes without a bit at most, in ms.
-
-    These are the median over all users, and the median over the episodes of the worst user.
-    """
-    keywords = {"interface": "compact"} if not isinstance(policy, str) else {}
-    keywords |= {"control": "direct"} if policy == "index" else {}  # as `evaluate` plays it
-    envs = gymnasium.make_vec("MuMimoCell-v0", _EPISODES["cell-fair"]["test"], num_threads=1, **keywords)
-    player: Any = make_policy(policy, envs) if isinstance(policy, str) else policy
-    settings = envs.get_attr("mumimo_settings")[0]
-    obs, info = envs.reset(seed=CELL_SCENARIOS["cell-fair"].test_seed)
-    gaps = longest = np.zeros_like(info["delivered_bits"])
-    for _ in range(settings.slots):
-        obs, *_, info = envs.step(player.predict(obs, deterministic=True)[0])
-        gaps = np.where(info["delivered_bits"] > 0, 0, gaps + settings.slot_ms)
-        longest = np.maximum(longest, gaps)
-    return [float(np.median(longest)), float(np.median(longest.max(axis=1)))]
 
 
 def _curve(model: BaseAlgorithm, snapshots: Snapshots, scenario: str) -> list[float]:
@@ -148,12 +128,8 @@ def run(experiment: Experiment) -> dict[str, Any]:
 
     test: dict[str, Any] = {"means": [_mean(model, scenario, "test") for model in models]}
     found = {"settings": settings, "steps": model.num_timesteps, "test": test}
-    if scenario == "cell-fair":
-        test["gaps"] = [_longest_gaps(model) for model in models]
     if experiment in MAIN:
         test["yardsticks"] = _yardsticks(scenario, "test")
-        if scenario == "cell-fair":
-            test["yardstick_gaps"] = {name: _longest_gaps(name) for name in RIVALS[scenario]}
         yardsticks = _yardsticks(scenario, "validation")
         found["validation"] = {"steps": list(snapshots.weights), "means": curves, "yardsticks": yardsticks}
     if experiment in TIMED:

@@ -14,9 +14,8 @@ from mumimo_baselines.reports.files import save_figure
 from mumimo_baselines.reports.style import curve_style, paper_style
 
 DOCS = Path(__file__).parent.parent / "docs"
-_LEARNERS = {"maskable_ppo": "MaskablePPO", "ppo": "PPO", "dqn": "DQN", "sac": "SAC"}
+_LEARNERS = {"maskable_ppo": "MaskablePPO", "ppo": "PPO", "dqn": "DQN"}
 _UNITS = {"xr": "% on time", "files": "ms of delay", "fair": "Mbit/s"}
-_FLAT = [f"cell-{traffic}" for traffic in _UNITS]
 _CELL_UNITS = {f"{radio}-{traffic}": unit for radio in ("cell", "nr") for traffic, unit in _UNITS.items()}
 RIVALS = {
     "medium": ("algorithm1", "local-search"),
@@ -25,7 +24,7 @@ RIVALS = {
     "cell-xr": ("edf", "index"),
     "cell-files": ("edf", "index"),
     "cell-fair": ("pf", "index"),
-    "nr-xr": ("m-lwdf-tuned", "index"),
+    "nr-xr": ("sus", "index"),
     "nr-files": ("max-rate-tuned", "index"),
     "nr-fair": ("pf-tuned", "index"),
 }
@@ -60,9 +59,6 @@ OTHERS = [
     *(Experiment("medium", algo, "ours") for algo in ("ppo", "dqn")),
     Experiment("large", "maskable_ppo", "untuned"),
     Experiment("paper-selection", "maskable_ppo", "untuned"),
-    Experiment("cell-xr", "ppo", "default"),
-    *(Experiment(scenario, "ppo", "untuned") for scenario in (*_FLAT, "nr-xr")),
-    *(Experiment(scenario, "sac", "ours") for scenario in _FLAT),
 ]
 
 

@@ -16,9 +16,7 @@ import nr_report
 from mumimo_baselines import Results
 from mumimo_baselines.merging import with_baseline
 from mumimo_baselines.reports import tables
-from mumimo_baselines.reports.report import with_ends
 from mumimo_baselines.results import report_of
-from mumimo_baselines.scoring.comparison import Comparison
 from mumimo_env import SCENARIOS
 from mumimo_env.cell.api import FlatKeywords, NetworkKeywords, NRKeywords
 from mumimo_env.envs.keywords import declared
@@ -83,46 +81,6 @@ def _headline_period() -> str:
     return _markdown(["policy", *(f"`{each}`" for each in scenarios)], *rows)
 
 
-def _worth_of_the_parts() -> str:
-    parts = {
-        "prediction": ('predictor="hold"', "nr-predictor-hold"),
-        "subbands": ("subbands=1", "nr-subbands-1"),
-        "the second stream": ("max_streams=1", "nr-max-streams-1"),
-        "regularising": ('precoder="zf"', "nr-precoder-zf"),
-    }
-    whole, rows = _saved("nr-fair"), []
-    for part, (keyword, saved) in parts.items():
-        rows.append([part, f"`{keyword}`"])
-        for name in ("pf", "index"):
-            found = Comparison(whole.settings, "values").share(
-                whole.policies[name], _saved(saved).policies[name]
-            )
-            rows[-1].append(
-                with_ends(100 * found["share"] - 100, [100 * end - 100 for end in found["share_interval"]])
-            )
-    return _markdown(["part", "against", "% gained by `pf`", "% gained by `index`"], *rows)
-
-
-def _xr_capacity() -> str:
-    scores = next(iter(_saved("nr-capacity").sweep.values()))
-    return _markdown(
-        ["scheduler", *(f"`{name}`" for name in scores)],
-        ["XR capacity", *(f"{each.xr_capacity:g}" for each in scores.values())],
-    )
-
-
-def _cost_of_the_gain() -> str:
-    scores, short_term = _saved("cell-fair").policies, _saved("cell-short-term").policies
-    rows = [
-        [label, f"{score.longest_gap_ms:.1f} ms", f"{score.short_term_mbps:.1f} Mbit/s"]
-        for label, score in (
-            *((f"`{name}`", scores[name]) for name in ("pf", "index", "agent")),
-            ("`index` with `fairness_ms=25`", short_term["index"]),
-        )
-    ]
-    return _markdown(["scheduler", "a typical user's longest gap", "geometric mean over 25 ms"], *rows)
-
-
 def _agent_against_search() -> str:
     rows = []
     for scenario in SCENARIOS:
@@ -144,18 +102,11 @@ _GENERATORS: dict[str, Any] = {
     "output": _output,
     "markdown": lambda name: (DOCS / "results" / f"{name}.txt").read_text(encoding="utf-8").rstrip(),
     "headline-period": _headline_period,
-    "worth-of-the-parts": _worth_of_the_parts,
-    "xr-capacity": _xr_capacity,
-    "cost-of-the-gain": _cost_of_the_gain,
     "agent-against-search": _agent_against_search,
-    "worth-of-learning": lambda: _markdown(*nr_report.worth_rows(_saved)),
-    "example-scheduler": lambda: _markdown(*nr_report.example_rows(_saved)),
-    "predictors": lambda: _markdown(*nr_report.predictor_rows(_saved)),
+    "gains-in-lone-cells": lambda: _markdown(*nr_report.gain_rows(_saved)),
+    "example-scheduler": lambda: _markdown(*nr_report.example_rows(_saved("nr-example"))),
+    "predictors": lambda: _markdown(*nr_report.predictor_rows(_saved("nr-predictors"))),
     "network-table": lambda scenario: _markdown(*network_report.leaderboard_rows(_saved(scenario))),
-    "network-gains": lambda: _markdown(*network_report.gain_rows(_saved)),
-    "parts-of-a-gain": lambda: _markdown(*network_report.part_rows(_saved)),
-    "network-robustness": lambda: _markdown(*network_report.robustness_rows(_saved)),
-    "network-learners": lambda: _markdown(*network_report.learner_rows(_saved)),
     "headline-network": lambda: _markdown(*network_report.headline_rows(_saved)),
     "against-3gpp": lambda: _markdown(*network_report.efficiency_rows(_saved("uma-fair"))),
     "stock-learners": lambda: _markdown(*learning_report.main_rows()),
@@ -196,9 +147,6 @@ def texts() -> dict[Path, str]:
 def main() -> None:
     for path, text in texts().items():
         path.write_text(text, encoding="utf-8", newline="\n")
-    for name in ("cell-speed", "nr-capacity"):
-        _saved(name).save(DOCS / f"images/{name}.png")
-    _saved("uma-load").save(DOCS / "images/uma-load.png", kind="utilisation")
     for kind in ("time", "distribution"):
         _saved("large").save(DOCS / f"images/large-{kind}.png", kind=kind)
 

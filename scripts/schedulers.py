@@ -8,4 +8,3 @@ _load = runpy.run_path(str(_EXAMPLE))["load"]
 
 learned = _load(_EXAMPLE.with_suffix(".pt"))
 imitated = _load(_EXAMPLE.with_name("learned_scheduler_imitated.pt"))
-learned_in_network = _load(_EXAMPLE.with_name("learned_scheduler_uma.pt"))

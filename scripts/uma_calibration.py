@@ -82,10 +82,14 @@ def sionna_rows() -> list[list[str]]:
     return rows
 
 
-def save_table(name: str, rows: list[list[str]]) -> None:
+def markdown_table(rows: list[list[str]]) -> str:
     header, *body = rows
     lines = [header, ["---", *["---:"] * (len(header) - 1)], *body]
-    text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def save_table(name: str, rows: list[list[str]]) -> None:
+    text = markdown_table(rows)
     (DOCS / "results" / f"{name}.txt").write_text(text, encoding="utf-8")
     print(text)
 

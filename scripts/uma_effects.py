@@ -1,6 +1,6 @@
 """What each effect of the network's model costs `pf-tuned` on the validation drops of uma-fair.
 
-It writes two tables to docs/results, in about four minutes on two cores. An effect that no keyword removes is
+It prints two tables, in about four minutes on two cores. An effect that no keyword removes is
 taken out of the model here, in this process alone.
 """
 
@@ -19,7 +19,7 @@ from mumimo_env.cell.network import episodes
 from mumimo_env.cell.network.state import DMRS_LOSS
 from mumimo_env.cell.nr import resources
 from mumimo_env.cell.nr.rates import GAP
-from uma_calibration import save_table
+from uma_calibration import markdown_table
 
 _DROPS = 6
 _SUBBAND_GHZ = 51 * 360e-6 / 13
@@ -65,7 +65,7 @@ def effect_rows() -> list[list[str]]:
         "with 40 dB more on every SRS": _score(pilot_gain_db=40),
         "with perfect knowledge at the centres": _score(csi="perfect"),
         "without the overhead of PDCCH and DM-RS": _score(
-            patch.dict(resources._DATA_SYMBOLS, resources._DOWNLINK_SYMBOLS)
+            patch.dict(resources.DATA_SYMBOLS, resources._DOWNLINK_SYMBOLS)
         ),
         "with all 20 interferers' actual beams": _score(interferers="all"),
         "with all interferers as white noise": _score(interferers=0),
@@ -105,5 +105,5 @@ def gauss_rows() -> list[list[str]]:
 
 
 if __name__ == "__main__":
-    save_table("uma-gauss", gauss_rows())
-    save_table("uma-effects", effect_rows())
+    print(markdown_table(gauss_rows()))
+    print(markdown_table(effect_rows()))

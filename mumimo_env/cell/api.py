@@ -23,21 +23,13 @@ from mumimo_env.cell.nr.resources import downlink_share
 from mumimo_env.cell.nr.settings import MARGIN_DB, NR_CONTROLS, NRKeywords, NRSettings, make_nr_settings
 from mumimo_env.cell.nr.tuned import granted_throughput, olla_margin_db, srs_priority
 from mumimo_env.cell.nr.view import NRReader, NRView, checked_nr_batch
-from mumimo_env.cell.settings import (
-    FRAME_PERIOD_MS,
-    LEAST_MBPS,
-    SHORT_TERM_MS,
-    TRAFFIC,
-    WEIGHT_DECADES,
-    CellSettings,
-)
+from mumimo_env.cell.settings import FRAME_PERIOD_MS, LEAST_MBPS, TRAFFIC, WEIGHT_DECADES, CellSettings
 from mumimo_env.cell.view import Leading, View
 
 __all__ = [  # noqa: RUF022
     # Any cell: its settings, its episodes, and its observation
     "CellSettings",
     "TRAFFIC",
-    "SHORT_TERM_MS",
     "LEAST_MBPS",
     "FRAME_PERIOD_MS",
     "WEIGHT_DECADES",

@@ -75,8 +75,8 @@ def _store_runs(folder):
     flat = "--scenario cell-fair --num-users 4 --slots 10"
     runs = {
         "cell-reinforce": ("full-buffer", FlatNetwork(COEFFICIENTS, **tiny), flat),
-        "cell-ppo": ("full-buffer", FlatNetwork(OUTPUTS, **tiny), f"{flat} --algo ppo --link mcs"),
-        "nr-run": ("nr-full-buffer", NRNetwork(**tiny), "--scenario nr-fair --slots 10 --link simple"),
+        "cell-ppo": ("full-buffer", FlatNetwork(OUTPUTS, **tiny), f"{flat} --algo ppo"),
+        "nr-run": ("nr-full-buffer", NRNetwork(**tiny), "--scenario nr-fair --slots 10"),
         "uma-run": ("uma-full-buffer", NRNetwork(**tiny), f"--scenario uma-fair --slots 10 {_NETWORK}"),
     }
     for name, (task, network, options) in runs.items():

@@ -6,7 +6,7 @@ from typing import Any
 
 from mumimo_baselines.cell.metrics import ENOUGH_FRAMES
 from mumimo_baselines.reports.report import Caution, Layout, Metric, number, with_ends, with_margin
-from mumimo_env.cell.api import FRAME_PERIOD_MS, LEAST_MBPS, SHORT_TERM_MS, CellSettings
+from mumimo_env.cell.api import FRAME_PERIOD_MS, LEAST_MBPS, CellSettings
 
 ONE_DECIMAL, PERCENT, MICROSECONDS = number("{:.1f}"), number("{:.1f}%"), number("{:.0f} µs")
 _VALUES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -92,12 +92,11 @@ def _metrics_of_the_traffic(env: Mapping[str, Any]) -> list[Metric]:
     if env["traffic"] == "files":
         unfinished = Metric("unfinished", "unfinished files", PERCENT, "%", "lower", 100)
         return [unfinished, *_THROUGHPUTS, *_delays("the files to finish")]
-    metrics = [Metric("longest_gap_ms", "longest gap ms", ONE_DECIMAL, "ms", "lower"), *_THROUGHPUTS]
-    if env["fairness_ms"] != SHORT_TERM_MS:  # otherwise it is the score
-        metrics.insert(
-            0, Metric("short_term_mbps", f"Mbit/s over {SHORT_TERM_MS:g} ms", ONE_DECIMAL, "Mbit/s")
-        )
-    return metrics
+    return [
+        Metric("short_term_mbps", "short-term Mbit/s", ONE_DECIMAL, "Mbit/s"),
+        Metric("longest_gap_ms", "longest gap ms", ONE_DECIMAL, "ms", "lower"),
+        *_THROUGHPUTS,
+    ]
 
 
 def _delays(needed: str) -> list[Metric]:

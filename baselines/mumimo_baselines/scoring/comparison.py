@@ -35,7 +35,9 @@ def pooled(runs: Sequence[Any], field: str) -> Any:
             fields[name] = [None if math.isnan(mean) else mean for mean in means]
         elif name.endswith("_interval"):
             fields[name] = _pooled_interval(runs, name)
-        elif found and not isinstance(first, list):
+        elif len(found) < len(runs):  # a figure that one run cannot support
+            fields[name] = None
+        elif not isinstance(first, list):
             fields[name] = sum(found) if isinstance(found[0], int) else float(np.mean(found))
     return replace(runs[0], **fields)
 

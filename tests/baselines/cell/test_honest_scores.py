@@ -90,6 +90,13 @@ def test_a_percentile_of_delay_is_left_out_if_it_falls_on_a_late_frame():
     assert '"95% delay ms" is left out for some rows, since it needs 95% of the frames' in str(results)
 
 
+def test_a_pooled_row_leaves_out_what_one_of_its_runs_cannot_support():
+    rows = {"good": "index", "poor": "su-pf", "both": ["index", "su-pf"]}
+    good, poor, both = evaluate(rows, "cell-xr", offered_mbps=22, episodes=4, slots=200).policies.values()
+    assert good.tail_delay_ms <= 10
+    assert poor.tail_delay_ms is both.tail_delay_ms is None
+
+
 @pytest.mark.parametrize(
     ("scenario", "keywords", "cells"),
     [("nr-fair", {**SMALL, "episodes": 3}, 3), ("uma-fair", {**TINY, "episodes": 1}, 21)],
