@@ -139,7 +139,7 @@ class Predictor(nn.Module):
         ]
         if new := [row for row, key in enumerate(keys) if key not in self.fits]:
             for row, *fit in zip(new, *self.fit(users.rows(new)), strict=True):
-                self.fits[keys[row]] = fit
+                self.fits[keys[row]] = [part.clone() for part in fit]  # a view would pickle its whole batch
         self.fits = {key: self.fits[key] for key in keys}
         fits = [torch.stack(part) for part in zip(*map(self.fits.get, keys), strict=True)]
         estimates, error = self.forecast(users, fits)

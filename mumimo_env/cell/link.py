@@ -56,8 +56,9 @@ def olla_update(olla: Olla, episode: Record, users: NDArray, k: int, mcs: int, i
     So that an episode settles soon, the first steps are larger, and move all the cell's users too.
     """
     user = users[k]
-    winds_up = is_nack and mcs == 0 and user.olla_db >= 0.0
-    winds_down = not is_nack and mcs == len(MCS_SINR) - 1 and user.olla_db <= 0.0
+    # A step past the offset's limit must not count: nothing would balance it, so the steps would stay large.
+    winds_up = is_nack and user.olla_db >= (0.0 if mcs == 0 else MAX_OLLA_DB)
+    winds_down = not is_nack and user.olla_db <= (0.0 if mcs == len(MCS_SINR) - 1 else -MAX_OLLA_DB)
     if winds_up or winds_down or not olla.step_db:
         return
     steps = 1.0 if is_nack else -olla.bler_target / (1.0 - olla.bler_target)  # they balance at the target

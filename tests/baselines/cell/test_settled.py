@@ -1,10 +1,11 @@
 """A default episode gives what a long one does, and gains are over the strongest textbook rule."""
 
+import gymnasium
 import pytest
 
-from mumimo_baselines import cell_policy_names, evaluate, nr_policy_names
+from mumimo_baselines import cell_policy_names, evaluate, make_policy, nr_policy_names
 from mumimo_baselines.problems import benchmark_for
-from mumimo_env import CELL_SCENARIOS, NETWORK_SCENARIOS, NR_SCENARIOS
+from mumimo_env import CELL_SCENARIOS, NETWORK_SCENARIOS, NR_SCENARIOS, read_users
 
 CELLS = ["cell-fair", "cell-xr", "cell-files", "nr-fair", "nr-xr", "nr-files"]
 OURS = ["index", "agent"]
@@ -95,3 +96,16 @@ def test_index_and_the_agent_keep_up_with_weak_pilots_and_fast_users(scenario, c
     found = scores([*rivals, *OURS], scenario, episodes=12, **change)
     best = max(merit(found[name], scenario) for name in rivals)
     assert min(merit(found[name], scenario) for name in OURS) > 0.98 * best
+
+
+@pytest.mark.slow
+def test_olla_settles_after_a_burst_of_nacks_has_driven_it_to_its_limit():
+    env = gymnasium.make("MuMimoNR-v0", scenario="nr-fair", speed_kmh=3)
+    policy = make_policy("pf-tuned", env)
+    obs, _ = env.reset(seed=31_000_000_011)  # well-known channels, on which a whole frame fails at once
+    offsets = []
+    for _ in range(400):
+        obs, *_ = env.step(policy(obs))
+        offsets.append(read_users(obs).link_offset.mean())
+    assert max(offsets[:50]) == pytest.approx(20)
+    assert max(offsets[150:]) < 5

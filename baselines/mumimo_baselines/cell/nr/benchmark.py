@@ -17,7 +17,7 @@ _RIVALS = {
     "nr-fair": ["round-robin", "su-pf", "pf", "sus", "pf-tuned"],
     "nr-xr": ["round-robin", "pf", "pf-tuned", "max-rate-tuned", "m-lwdf-tuned", "sus"],
     "nr-files": ["round-robin", "pf", "pf-tuned", "sus", "m-lwdf-tuned", "max-rate-tuned"],
-    "nr-massive": ["round-robin", "su-pf", "pf", "sus", "pf-tuned"],
+    "nr-massive": ["round-robin", "su-pf", "pf", "pf-tuned", "sus"],
 }
 
 

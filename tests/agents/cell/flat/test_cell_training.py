@@ -38,7 +38,7 @@ def weights(folder):
     return torch.cat([tensor.ravel() for _, tensor in sorted(last(folder).weights.items())])
 
 
-@pytest.mark.parametrize(("algo", "steps", "gain"), [("reinforce", 40_000, 0.15), ("ppo", 30_000, 0.1)])
+@pytest.mark.parametrize(("algo", "steps", "gain"), [("reinforce", 40_000, 0.15), ("ppo", 40_000, 0.1)])
 @pytest.mark.long
 def test_training_learns(algo, steps, gain, tmp_path):
     train(TrainingSettings(scenario="cell-fair", algo=algo, steps=steps, env=TINY), tmp_path)

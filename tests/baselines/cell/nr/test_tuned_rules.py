@@ -44,7 +44,7 @@ def test_pf_tuned_plays_its_three_formulas():
 @pytest.mark.long
 def test_pf_tuned_is_ahead_of_pf(keywords, floor):
     pf, tuned = evaluate(
-        ["pf", "pf-tuned"], "nr-fair", episodes=4, split="validation", **keywords
+        ["pf", "pf-tuned"], "nr-fair", episodes=12, split="validation", **keywords
     ).policies.values()
     assert tuned.mean > floor * pf.mean
 
