@@ -40,7 +40,7 @@ ours=../../scripts/predictors.py
 predictors=wiener,../../scripts/classical_predictor.py:autocorrelation,$ours:untrained,$ours:learned
 score nr-predictors --scenario nr-fair --episodes 24 --policies pf-tuned --predictor $predictors
 example=../../scripts/schedulers.py
-score nr-example --scenario nr-fair --episodes 96 --policies pf-tuned,imitated=$example:imitated,learned=$example:learned
+score nr-example --scenario nr-fair --episodes 48 --policies pf-tuned,imitated=$example:imitated,learned=$example:learned
 
 score uma-fair --scenario uma-fair --episodes 8 --policies pf-tuned,index,agent
 score uma-xr --scenario uma-xr --episodes 8 --policies sus,index,agent
