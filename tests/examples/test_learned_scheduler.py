@@ -3,6 +3,7 @@
 import copy
 import itertools
 from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 
 import gymnasium
@@ -14,6 +15,8 @@ import schedulers
 from mumimo_baselines import evaluate
 from network_helpers import NETWORK, TINY
 from nr_helpers import NR, SMALL
+
+IN_NETWORK = learned_scheduler.load(Path(learned_scheduler.__file__).with_name("learned_scheduler_uma.pt"))
 
 
 @pytest.mark.long
@@ -43,9 +46,9 @@ def test_each_environment_plays_its_own_weights_and_earns_its_score():
 def test_each_cell_of_a_network_plays_its_own_weights_and_earns_its_score():
     keywords = {**TINY, "slots": 10}
     envs = learned_scheduler.Cells(gymnasium.make_vec(NETWORK, 2, control="assignments", **keywords))
-    silent = copy.deepcopy(schedulers.learned_in_network)
+    silent = copy.deepcopy(IN_NETWORK)
     torch.nn.init.constant_(silent.layers[-1].bias, -100)
-    networks = [silent if row == 21 + 5 else schedulers.learned_in_network for row in range(42)]
+    networks = [silent if row == 21 + 5 else IN_NETWORK for row in range(42)]
     returns = learned_scheduler.returns_of(silent, torch.func.stack_module_state(networks)[0], envs, [3, 3])
     score = evaluate({"a": networks[0]}, "uma-fair", seed=3, episodes=1, **keywords).policies["a"]
     assert returns[:21].mean() == pytest.approx(score.mean, rel=1e-4)
