@@ -192,7 +192,7 @@ def test_tuning_improves_a_poor_start_and_uses_only_training_seeds(mumimo, monke
     monkeypatch.setattr(
         FlatBenchmark,
         "make",
-        lambda *given, **more: make(*given, slots=40, num_users=6, offered_mbps=150, **more),
+        lambda *given, **more: make(*given, slots=160, num_users=6, offered_mbps=50, **more),
     )
     monkeypatch.setattr(trials, "first_key", lambda seed: seeds.append(seed) or first_key(seed))
     monkeypatch.setitem(lone_trials._EPISODES, "cell-files", 4)
