@@ -23,13 +23,13 @@ score_cell() {  # the scenario, its episodes, and the textbook's rules
         score "$1-weak-pilots" --scenario "$1" --episodes 48 --policies "$3,index,agent" --pilot-gain-db -20
     fi
 }
-rules=tdma,round-robin,algorithm1,algorithm2,su-pf,sus,pf-trusting,max-rate,pf,max-weight,m-lwdf,exp-pf,edf
+rules=tdma,round-robin,algorithm1,algorithm2,su-pf,sus,pf-trusting,max-rate,pf,max-weight,m-lwdf,exp-pf,edf,srpt
 for scenario in cell-fair cell-xr cell-files; do
     score_cell $scenario 240 $rules
 done
 score_cell cell-massive 20 $rules
 
-rules=round-robin,algorithm1,algorithm2,su-pf,max-rate,pf-retx-first,pf,max-weight,m-lwdf,exp-pf,edf
+rules=round-robin,algorithm1,algorithm2,su-pf,max-rate,pf-retx-first,pf,max-weight,m-lwdf,exp-pf,edf,srpt
 rules=$rules,first-fit,sus,su-pf-tuned,max-rate-tuned,m-lwdf-tuned,pf-tuned
 for scenario in nr-fair nr-xr nr-files; do
     score_cell $scenario 96 $rules

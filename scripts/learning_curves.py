@@ -80,15 +80,9 @@ def _fixed_action(scenario: str) -> Callable[[NDArray], Any]:
     return lambda obs: int(obs[len(GroupingSummary._fields)])  # whether any open group is offered
 
 
-def _shortest_first(obs: dict[str, NDArray]) -> NDArray:
-    """For the full interface: a user's weight is one over the bits left of its first file."""
-    users = mumimo_env.read_users(obs)
-    return np.concatenate([-np.log10(1 + users.first_bits) / 3, users.has_data])
-
-
-def _mean(policy: Any, scenario: str, split: str, interface: str = "compact") -> float:
+def _mean(policy: Any, scenario: str, split: str) -> float:
     episodes = _EPISODES[scenario][split]
-    options: dict[str, Any] = {"interface": interface, "reference": "none", "baseline": "scored"}
+    options: dict[str, Any] = {"interface": "compact", "reference": "none", "baseline": "scored"}
     results = evaluate({"scored": policy}, scenario, split=split, episodes=episodes, **options)
     score = results.policies["scored"]
     if score.error:
@@ -99,10 +93,7 @@ def _mean(policy: Any, scenario: str, split: str, interface: str = "compact") ->
 def _yardsticks(scenario: str, split: str) -> dict[str, float]:
     names = [*RIVALS[scenario], *(["optimal"] if scenario in SCENARIOS else [])]
     policies = {"fixed": _fixed_action(scenario)} | {name: name for name in names}
-    means = {name: _mean(policy, scenario, split) for name, policy in policies.items()}
-    if scenario == "cell-files":
-        means["shortest first"] = _mean(_shortest_first, scenario, split, "full")
-    return means
+    return {name: _mean(policy, scenario, split) for name, policy in policies.items()}
 
 
 def _curve(model: BaseAlgorithm, snapshots: Snapshots, scenario: str) -> list[float]:

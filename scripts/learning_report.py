@@ -22,7 +22,7 @@ RIVALS = {
     "large": ("algorithm1", "local-search"),
     "paper-selection": ("greedy-selection", "local-search"),
     "cell-xr": ("edf", "index"),
-    "cell-files": ("edf", "index"),
+    "cell-files": ("srpt", "index"),
     "cell-fair": ("pf", "index"),
     "nr-xr": ("sus", "index"),
     "nr-files": ("max-rate-tuned", "index"),
@@ -93,7 +93,6 @@ def main_rows() -> list[list[str]]:
         scenario, yardsticks = experiment.scenario, _test_yardsticks(experiment.scenario)
         shown = {name: f"{_in_unit(mean, scenario, yardsticks):.1f}" for name, mean in yardsticks.items()}
         rivals = [f"`{name}` {shown[name]}" for name in RIVALS[scenario]]
-        rivals[-1] += f", shortest first {shown['shortest first']}" if "shortest first" in shown else ""
         rows.append([*_row(experiment), shown["fixed"], ", ".join(rivals[:-1]), rivals[-1]])
     return rows
 

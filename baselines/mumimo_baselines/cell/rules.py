@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mumimo_env.cell.api import View
 
 _LEAST_THROUGHPUT = 1e-3  # in bit/s/Hz; it keeps the first slot's weights finite
+_LEAST_BITS = 1e-3
 _LATE_SHARE, _TARGET_MS = 0.01, 10.0  # what `exp-pf` aims for; traffic with a deadline uses that instead
 _STEEPNESS = 4  # `edf` is nearly a strict priority, yet 30 slots of slack fit into the range of the weights
 
@@ -58,6 +59,11 @@ def edf(view: View) -> NDArray:
     return _STEEPNESS * np.log1p(view.users.first_wait)
 
 
+def srpt(view: View) -> NDArray:
+    """Shortest remaining processing time. The greedy step multiplies the weight by the rate."""
+    return -np.log(view.users.first_bits + _LEAST_BITS)
+
+
 WEIGHT_RULES = {
     "max-rate": max_rate,
     "pf": pf,
@@ -65,6 +71,7 @@ WEIGHT_RULES = {
     "m-lwdf": m_lwdf,
     "exp-pf": exp_pf,
     "edf": edf,
+    "srpt": srpt,
 }
 """The weight rules by name. Each is a built-in policy of every cell."""
 

@@ -11,12 +11,13 @@ from mumimo_env.cell.api import CellSettings
 from mumimo_env.envs.seeding import TRAINING_SEEDS
 
 _EPISODES = {  # for each candidate
-    **{"cell-fair": 8, "cell-xr": 12, "cell-files": 12, "cell-massive": 1},
+    **{"cell-fair": 8, "cell-xr": 12, "cell-files": 24, "cell-massive": 1},
     **{"nr-fair": 3, "nr-xr": 4, "nr-files": 4},
 }
 _PARTS = 2
 _WEAK_PILOTS_DB, _FAST_KMH = (-26, -10), (40, 100)
 _LEAST_ON_TIME = 0.1  # so that a cell with hardly a frame on time does not outweigh the rest
+_OVERLOADED_FILES = 0.15  # the weight of a changed cell with files, whose delay varies far more than the rest
 
 
 def scenario_fitness(
@@ -51,7 +52,8 @@ def mixed_fitness(
     ]
     for change in changes:
         settings = index_settings(scenarios[0], fairness_ms=fairness_ms, **change)
-        total += _fitness(settings, _EPISODES[scenarios[0]] // 2 + 1, rng, run, candidates)
+        weight = _OVERLOADED_FILES if settings.traffic == "files" else 1.0
+        total += weight * _fitness(settings, _EPISODES[scenarios[0]] // 2 + 1, rng, run, candidates)
     return total
 
 

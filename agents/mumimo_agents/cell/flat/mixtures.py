@@ -21,6 +21,12 @@ _ELSEWHERE: tuple[dict[str, Any], ...] = (
     {**size(10, 8, 2, 4), "distance_m": (200, 3000), "path_loss_exponent": 4, "snr_db": (45, 70)},
     {**size(8, 16, 2, 4), "tx_correlation": (0.7, 1), "rx_correlation": (0.5, 1), "snr_db": (25, 55)},
 )
+_PERFECT_CSI: tuple[dict[str, Any], ...] = (
+    {"csi": "perfect"},
+    {"csi": "perfect", **_ANYWHERE},
+    {"csi": "perfect", "link": "ideal"},
+    {"csi": "perfect", "link": "ideal", **_ANYWHERE},
+)
 
 
 def _mixture(traffic: str, own: dict[str, float], *more: dict[str, Any]) -> Mixture:
@@ -32,7 +38,7 @@ def _mixture(traffic: str, own: dict[str, float], *more: dict[str, Any]) -> Mixt
 
 
 CELL_MIXTURES = {
-    "full-buffer-mix": _mixture("full-buffer", {"cell-fair": 16}, {"slots": 800}),
+    "full-buffer-mix": _mixture("full-buffer", {"cell-fair": 16}, {"slots": 800}, *3 * _PERFECT_CSI),
     "full-buffer-large-mix": Mixture(
         "full-buffer",
         ("cell-massive",),
