@@ -9,8 +9,8 @@ from mumimo_env.kernel.users import Users
 from mumimo_env.kernel.workspace import Workspace
 
 _LEAST_RATE = 0.05  # it keeps the members' weights well above those of the others
-_ATTEMPTS = 12
-_BOOST = 1.3
+_ATTEMPTS = 24
+_FIRST_BOOST, _FADING = 0.3, 0.9  # the later steps are finer, since few weights may give the group
 
 
 @inlined
@@ -24,12 +24,12 @@ def weights_for_group(users: Users, candidates: NDArray, user_stats: NDArray, wo
         served = user_stats[user].served
         candidate.weight = served / max(useful(user_stats[user].block_alone, candidate), _LEAST_RATE)
         candidate.backlog = candidate.backlog if served else 0.0
-    for _ in range(_ATTEMPTS):
+    for attempt in range(_ATTEMPTS):
         choose_by_weights(users, candidates, PER_USER, work)
         complete = True
         for candidate in candidates:
             if candidate.weight > 0.0 and not candidate.chosen:
-                candidate.weight = _BOOST * candidate.weight
+                candidate.weight = (1.0 + _FIRST_BOOST * _FADING**attempt) * candidate.weight
                 complete = False
         if complete:
             return

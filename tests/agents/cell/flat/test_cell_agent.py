@@ -59,10 +59,6 @@ def test_the_shipped_agent_against_index(agent, scenario, episodes):
         {"snr_db": 10},
         {"num_users": 5, "tx_antennas": 3, "max_rx_antennas": 3},
         {"link": "ideal"},
-        pytest.param(
-            {"csi": "perfect", "link": "ideal"},
-            marks=pytest.mark.xfail(strict=True, reason="it was not trained with perfect CSI"),
-        ),
     ],
     ids=str,
 )
@@ -70,6 +66,16 @@ def test_the_shipped_agent_against_index(agent, scenario, episodes):
 def test_it_beats_pf_away_from_the_scenarios(agent, keywords):
     rows = {"agent": agent}
     assert evaluate(rows, "cell-fair", episodes=4, split="validation", **keywords).policies["agent"].gain > 0
+
+
+@pytest.mark.parametrize("link", ["mcs-aware", "ideal"])
+@pytest.mark.slow
+def test_it_stays_near_pf_where_perfect_csi_leaves_nothing_to_gain(agent, link):
+    results = evaluate(
+        {"agent": agent}, "cell-fair", episodes=8, split="validation", csi="perfect", link=link
+    )
+    score = results.policies["agent"]
+    assert score.gain > -0.03 * (score.mean - score.gain)
 
 
 @pytest.mark.parametrize("scenario", SMALL)
@@ -82,8 +88,6 @@ def test_weights_make_the_environment_do_what_the_agent_would_do_directly(agent,
         obs, _, _, _, info = envs.step(agent.for_cell(envs)(obs))
         assert (info["sounded"] == sounded).all()
         alike += list((info["served"] == group).all(axis=1))
-    if scenario == "cell-fair" and 0.93 < np.mean(alike) <= 0.97:
-        pytest.xfail("the full-buffer network wants some groups that no weights give")
     assert np.mean(alike) > 0.97
 
 
