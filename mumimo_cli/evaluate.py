@@ -1,6 +1,5 @@
 """`mumimo evaluate`"""
 
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +11,7 @@ from mumimo_baselines.evaluation import Evaluation
 from mumimo_baselines.reports import tables
 from mumimo_baselines.reports.files import is_stream
 from mumimo_baselines.reports.formats import PICTURES, PLOT_KINDS
-from mumimo_baselines.reports.locking import sole_writer
+from mumimo_baselines.reports.locking import sole_writer_of_each
 from mumimo_baselines.results import report_of
 from mumimo_baselines.resuming import Autosave
 from mumimo_baselines.scoring.loading import AGENTS, agents_installed
@@ -98,7 +97,7 @@ def evaluate(
     check_problem(scenario, env)
     env = ranges_as_points(env)
 
-    with sole_writer(kept.path) if kept else nullcontext():
+    with sole_writer_of_each(output.path for output in outputs):
         sweep = Sweep(scenario, episodes, seed, split, env)
         names = _defaults(sweep) if policies is None else typed.names(policies)
         evaluation = Evaluation(sweep, names, reference, baseline)

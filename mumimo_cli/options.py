@@ -38,8 +38,7 @@ ChannelFiles = Annotated[
 
 POLICY_HELP = (
     "A policy is a built-in name, agent, agent-best32, a checkpoint or run folder, file.py:callable, "
-    "module:callable, or a Stable-Baselines3 model.zip or model.zip+vecnormalize.pkl. The last two hold "
-    "pickles, so loading them can run any code."
+    "module:callable, or a Stable-Baselines3 model.zip or model.zip+vecnormalize.pkl."
 )
 
 
@@ -56,6 +55,21 @@ def _number_or_list(name: str, text: str, kind: type = float) -> Any:
 def _range(name: str, text: str) -> Any:
     """Like `_number_or_list`, but low..high gives a tuple, which is never a sweep."""
     return tuple(numbers(name, text.replace("..", ","))) if ".." in text else _number_or_list(name, text)
+
+
+def _count_or_word(name: str, text: str) -> int | str:
+    return text if text.isalpha() else one_number(name, text, int)
+
+
+def _counts_or_words(name: str, text: str) -> Any:
+    parts = re.split(r"([A-Za-z]{2,})", text)  # one letter is an exponent
+    found = [
+        each
+        for part in parts
+        if part.strip(", []")
+        for each in ([part] if part.isalpha() else numbers(name, part, int))
+    ]
+    return found[0] if len(found) == 1 else found
 
 
 def _counts_or_variable(name: str, text: str) -> Any:
@@ -101,7 +115,7 @@ def environment_options(
     """Give a command the environment's keywords as options; it receives those given as `env`.
 
     `lists` names the keywords for which this command takes a list, and says what a list means. With
-    `sweeps`, every number may be a list, though only those options may be repeated.
+    `sweeps`, every number may be a list. Repeating its option adds to the list, unless two are a range.
     """
     offered = {
         name: keyword
@@ -112,6 +126,10 @@ def environment_options(
         name: _reader(keyword, name in lists or (sweeps and can_sweep(name, keyword)))
         for name, keyword in offered.items()
     }
+    swept = [
+        name for name, each in offered.items() if sweeps and can_sweep(name, each) and not each.takes_range
+    ]
+    repeatable = {*lists, *_REPEATABLE, *swept}
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
@@ -123,7 +141,7 @@ def environment_options(
 
         own = [each for each in inspect.signature(command).parameters.values() if each.name != "env"]
         own += [
-            _option(name, keyword, name in lists or name in _REPEATABLE, lists.get(name, ""))
+            _option(name, keyword, name in repeatable, lists.get(name, ""))
             for name, keyword in offered.items()
         ]
         with_options.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
@@ -138,8 +156,7 @@ def _reader(keyword: Keyword, takes_list: bool) -> Callable[[str, str], Any]:
     if takes_list and kinds[0] is str:
         return lambda _, text: names([text])
     if kinds[0] is int and str in kinds:  # a count, or a word such as "all"
-        as_numbers = _reader(replace(keyword, kind=int), takes_list)
-        return lambda name, text: text if text.isalpha() else as_numbers(name, text)
+        return _counts_or_words if takes_list else _count_or_word
     if takes_list and Sequence[float] not in kinds:
         return functools.partial(_number_or_list, kind=kinds[0])
     if listed := next((_READERS[kind] for kind in kinds if kind in _READERS), None):

@@ -1,7 +1,6 @@
 """`mumimo report`"""
 
 import glob
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +11,7 @@ from mumimo_baselines import Results
 from mumimo_baselines.merging import merged, with_baseline
 from mumimo_baselines.reports import tables
 from mumimo_baselines.reports.formats import PLOT_KINDS
+from mumimo_baselines.reports.locking import sole_writer_of_each
 from mumimo_baselines.results import report_of
 from mumimo_cli import terminal, typed
 from mumimo_cli.outputs import check_outputs
@@ -35,16 +35,10 @@ def report(
     outputs = outputs_of(out)
     check_outputs([output.path for output in outputs], paths)
     checks.choice("kind", kind, PLOT_KINDS)
-    saved = {str(path): Results.load(path) for path in paths}
-    for name, each in saved.items():
-        if each.package_version == "0.1.0" and each.settings["reference"]:
-            warnings.warn(
-                f"{name} is from release 0.1.0, whose intervals of shares near 100% were too narrow; "
-                "score it again before you publish them",
-                stacklevel=1,
-            )
-    results = [with_baseline(each, baseline) if baseline else each for each in merged(saved)]
-    errors = present(results, outputs, kind, typed.names(columns or []))
+    with sole_writer_of_each(output.path for output in outputs):
+        saved = {str(path): Results.load(path) for path in paths}
+        results = [with_baseline(each, baseline) if baseline else each for each in merged(saved)]
+        errors = present(results, outputs, kind, typed.names(columns or []))
     for failure in (failure for each in results for failure in tables.failures(report_of(each))):
         terminal.note(failure)
     for error in errors.values():

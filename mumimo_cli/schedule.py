@@ -43,13 +43,14 @@ def schedule(
     """Schedule every drop of a channel file, and print its groups and rates."""
     from mumimo_baselines.period import export
 
-    env = {"channels": one_or_all(file), "snr_db": 30.0, **one_snr(env)}
+    env = {"channels": one_or_all(file), **one_snr(env)}
     if precoders:
         check_writable(precoders, export.PRECODER_SUFFIXES)
     check_outputs([json, precoders], channel_files(env))
     show = partial(print, file=sys.stderr if json == STANDARD_OUTPUT else sys.stdout)
     benchmark = PeriodBenchmark.make(DEFAULT_SCENARIO, seed=seed, split="all", **env)
     settings, count = benchmark.settings, len(benchmark.instances.drops or ())
+    env["snr_db"] = settings.snr_db[0]
     planner = as_planner(policy, settings)
     collected = export.Precoders(settings, count) if precoders else None
     show(

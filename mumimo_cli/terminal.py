@@ -4,6 +4,7 @@ import codecs
 import io
 import logging
 import math
+import re
 import signal
 import sys
 import threading
@@ -17,6 +18,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")  # they would break a line, or steer the terminal
 _ERROR_HANDLER = "mumimo-spelled"
 _IN_ASCII = str.maketrans({"±": "+/-", "µ": "u", "…": "...", "─": "-", "━": "-", "│": "|"})
 
@@ -29,7 +31,10 @@ def note(message: str) -> None:
 def table(rows: Sequence[Sequence[str]], justify: Literal["left", "right"] = "right") -> None:
     """A header and rows. Columns that a terminal has no room for go into a second table below."""
     encoding = sys.stdout.encoding or "utf-8"
-    header, *body = ([cell.encode(encoding, _ERROR_HANDLER).decode(encoding) for cell in row] for row in rows)
+    header, *body = (
+        [_CONTROLS.sub(" ", cell).encode(encoding, _ERROR_HANDLER).decode(encoding) for cell in row]
+        for row in rows
+    )
     widths = [
         max(map(cell_len, [*name.split(), *(row[column] for row in body)]))
         for column, name in enumerate(header)

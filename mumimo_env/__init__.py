@@ -9,7 +9,7 @@ from mumimo_env.cell.columns import CELL_COLUMNS, read_estimates, read_users
 from mumimo_env.cell.flat.env import MuMimoCellEnv, MuMimoCellVectorEnv
 from mumimo_env.cell.flat.scenarios import CELL_SCENARIOS
 from mumimo_env.cell.network.env import MuMimoNetworkEnv, MuMimoNetworkVectorEnv
-from mumimo_env.cell.network.optional import parallel_env
+from mumimo_env.cell.network.optional import parallel_env, register_with_pettingzoo
 from mumimo_env.cell.network.scenarios import NETWORK_SCENARIOS
 from mumimo_env.cell.nr import hooks
 from mumimo_env.cell.nr.assignments.state import CANDIDATE_COLUMNS
@@ -69,5 +69,6 @@ def _register(name: str) -> None:
 
 for _env_id in PROBLEMS:
     _register(_env_id.removesuffix("-v0"))
+register_with_pettingzoo()
 
 sys.modules["mumimo_env.cell.nr.physics"] = hooks  # where pickles of release 0.3.0 look for a `Past`

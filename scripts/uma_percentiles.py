@@ -8,9 +8,9 @@ from mumimo_env.tr38901.clusters import draw_clusters
 from mumimo_env.tr38901.draws import Draws
 from mumimo_env.tr38901.large_scale import draw_large_scale
 from mumimo_env.tr38901.layout import BORESIGHTS, SECTORS, Grid
-from mumimo_env.tr38901.links import Links, Terminals, drop_users, make_links, of_sites
+from mumimo_env.tr38901.links import Links, drop_users, make_links, of_sites
 from mumimo_env.tr38901.panels import Port, array_factor, element_gain
-from mumimo_env.tr38901.path_loss import LOSS_PER_INDOOR_M, MOST_INDOOR_M, path_loss_db
+from mumimo_env.tr38901.path_loss import building_penetration, path_loss_db
 from mumimo_env.tr38901.rays import draw_arrivals, draw_departures, make_taps
 
 PERCENTILES = (5, 50, 95)
@@ -42,9 +42,9 @@ def calibration_drop(count: int, seed: int = 0) -> dict[str, np.ndarray]:
     grid = Grid(19, 500)
     draws = Draws(np.array(seed, np.uint64)).branch("user", count)
     users = drop_users(draws, grid, indoor_share=0.8, least_distance_m=35)
-    indoor_m = MOST_INDOOR_M * draws.uniform("indoor distance", 2).min(axis=1, keepdims=True)
+    indoor_m, building_db = building_penetration(users, _CARRIER_GHZ, high_loss_share=0.5)
     links = make_links(users, grid, indoor_m)
-    loss_db = path_loss_db(links, _CARRIER_GHZ) + _building_loss_db(users, indoor_m)
+    loss_db = path_loss_db(links, _CARRIER_GHZ) + users.indoor[:, None] * building_db
     site_gains = 10 ** ((draw_large_scale(links, _CARRIER_GHZ).shadowing_db - loss_db) / 10)
 
     zenith = links.zenith[..., None]
@@ -60,18 +60,6 @@ def calibration_drop(count: int, seed: int = 0) -> dict[str, np.ndarray]:
         "SINR": 10 * np.log10(serving / (others + 10 ** (-_POWER_OVER_NOISE_DB / 10))),
         **_spreads(of_sites(links, gains.argmax(axis=1)[:, None] // SECTORS)),
     }
-
-
-def _building_loss_db(users: Terminals, indoor_m: np.ndarray) -> np.ndarray:
-    """Table 7.4.3-2, with half of the buildings of the low-loss kind, and half of the high-loss kind."""
-    glass, coated_glass, concrete = (
-        10 ** (-(base + slope * _CARRIER_GHZ) / 10) for base, slope in ((2, 0.2), (23, 0.3), (5, 4))
-    )
-    scatter = users.draws.normal("wall", 1)
-    low = 5 - 10 * np.log10(0.3 * glass + 0.7 * concrete) + 4.4 * scatter
-    high = 5 - 10 * np.log10(0.7 * coated_glass + 0.3 * concrete) + 6.5 * scatter
-    wall = np.where(users.draws.uniform("building", 1) < 0.5, low, high)
-    return users.indoor[:, None] * (wall + LOSS_PER_INDOOR_M * indoor_m)
 
 
 def _spreads(links: Links) -> dict[str, np.ndarray]:

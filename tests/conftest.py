@@ -50,3 +50,15 @@ def mumimo(capsys, tmp_path, monkeypatch):
         return status, out, "".join(lines)
 
     return command
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """The current one, from which modules can be imported until the test ends."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    yield tmp_path
+    for name, module in list(sys.modules.items()):
+        if str(vars(module).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]

@@ -75,3 +75,22 @@ def coloured(picture, series, tolerance=0):
     pixels = picture if isinstance(picture, np.ndarray) else np.asarray(Image.open(picture).convert("RGB"))
     colour = np.round(255 * np.array(colormaps["tab10"](series)[:3]))
     return int((np.abs(pixels - colour) <= tolerance).all(axis=2).sum())
+
+
+class Shared(list):
+    """A list that all copies of a policy share, so that a test can see what they were given."""
+
+    def __deepcopy__(self, memo):
+        return self
+
+
+class Clock:
+    """It stands for the module `time`, and moves only when a test moves it."""
+
+    now = 0.0
+
+    def perf_counter(self):
+        return self.now
+
+    def __deepcopy__(self, memo):
+        return self

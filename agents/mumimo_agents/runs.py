@@ -16,7 +16,7 @@ from mumimo_agents.training.loop import Report, Run, check_unused
 from mumimo_agents.training.record import Progress
 from mumimo_baselines.reports.files import plain
 from mumimo_baselines.reports.locking import sole_writer
-from mumimo_baselines.scoring.identity import first_difference, warn_if_unsure
+from mumimo_baselines.scoring.identity import first_difference
 from mumimo_env.channels.sources import content_of_channels
 from mumimo_env.loading import FUNCTION_KEYWORDS, loaded_once
 from mumimo_env.problems import PROBLEMS
@@ -89,7 +89,6 @@ def _resumed_run(settings: TrainingSettings, folder: Path, device: torch.device)
             f"cannot resume, because the run in {folder} was started otherwise: {difference}. Put back what "
             f"it was started with, or begin a new run from its weights with --init {folder}"
         )
-    warn_if_unsure(ours, theirs, folder)
     progress = Progress(**last.run["progress"] | {"reference": run.trainer.reference})
     if _has_another_model(last.run, run.contents):
         warnings.warn(

@@ -1,7 +1,7 @@
 """Scoring any policies on the same instances."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ from mumimo_baselines.reports.files import plain
 from mumimo_baselines.results import Results, report_of
 from mumimo_baselines.scoring.benchmark import NoEpisodeCountsError
 from mumimo_baselines.scoring.comparison import Comparison
-from mumimo_baselines.scoring.episode_log import EpisodeLog, TaskResult
+from mumimo_baselines.scoring.episode_log import EpisodeLog, PolicyRun, TaskResult, fingerprint
 from mumimo_baselines.scoring.journal import Journal
 from mumimo_baselines.scoring.loading import digest_of
 from mumimo_baselines.scoring.parallel import mapper
@@ -43,9 +43,9 @@ def evaluate(
         policies: A list, or a dict from row names to policies. The default is the built-in ones.
             A policy is a built-in name, "agent", a checkpoint or a run's folder, "file.py:callable",
             "module:callable", a callable `policy(obs)`, an object with SB3's `predict` or with
-            `schedule(problem)`, or the path of a saved SB3 model. Loading such a .zip can run any code
-            in it. A glob, or a list in the dict, pools several training runs in one row. If a policy has a
-            method `reset()`, it is called before each episode. In a cell, one with the attribute
+            `schedule(problem)`, or the path of a saved SB3 model. A glob, or a list in the dict, pools
+            several training runs in one row. Each episode is played by a fresh copy of the policy, whose
+            method `reset()` is called first if it has one. In a cell, one with the attribute
             `batched = True` gets the observations of many episodes along a leading axis, and one with the
             attribute `control` is played under that control. In a network a batched policy gets all cells of
             one drop, and any other is copied for each cell.
@@ -107,14 +107,12 @@ class Evaluation:
         elif sweep.variants and baseline in plain_rows:
             baseline = f"{baseline} ({next(iter(sweep.variants))})"
         self._scoreboard = Scoreboard(sweep.benchmark, self.rows, reference, baseline, self._changes)
+        self._runner = Runner(sweep.points, self._scoreboard.policies, self._changes, sweep.indices, self.log)
         self._is_finished = False
 
     def play(self, jobs: int, scheduler: str | None) -> Iterator[TaskResult]:
-        runner = Runner(
-            self._sweep.points, self._scoreboard.policies, self._changes, self._sweep.indices, self.log
-        )
         with mapper(jobs, scheduler) as shared_map:
-            yield from runner.play(shared_map)
+            yield from self._runner.play(shared_map)
         self._is_finished = True
 
     @property
@@ -152,6 +150,31 @@ class Evaluation:
             settings["left_out"] = [[float(self._sweep.values[at]), str(lost[at])] for at in sorted(lost)]
         begun = {value: scores for value, scores in sweep.items() if scores}
         return Results(settings, self._sweep.benchmark.with_sweep_metrics(settings, begun))
+
+    def fingerprints(self) -> dict[str, str]:
+        """How the first episodes went, of each run that depends on anything of the user's."""
+        count = self._sweep.benchmark.replayed
+        return {
+            self._label(point, run): self.log.fingerprint(point, run, count)
+            for point, run in self._runner.to_replay()
+            if self.log.counts[point, run]
+        }
+
+    def rows_that_play_otherwise(
+        self, fingerprints: Mapping[str, str], points: Collection[float]
+    ) -> list[str]:
+        """Replay the first episodes at these points, and compare them with saved `fingerprints`."""
+        count = self._sweep.benchmark.replayed
+        return [
+            run.name
+            for point, run in self._runner.to_replay()
+            if self.points[point] in points
+            and fingerprints.get(self._label(point, run))
+            != fingerprint(self._runner.replay(point, run).outcome, count)
+        ]
+
+    def _label(self, point: int, run: PolicyRun) -> str:
+        return f"{self.points[point]!r} {'row' if run.is_row else 'hidden'} {run.name} {run.number}"
 
     def journal(self, path: Path) -> Journal:
         """The journal that lets this evaluation resume. All its policies must have been given by name."""

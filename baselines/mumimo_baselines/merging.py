@@ -9,7 +9,7 @@ from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports.report import are_alike
 from mumimo_baselines.results import Results
 from mumimo_baselines.scoring.comparison import Comparison
-from mumimo_baselines.scoring.identity import agree, first_difference, warn_if_unsure
+from mumimo_baselines.scoring.identity import agree, first_difference, first_doubt
 from mumimo_env import checks
 
 
@@ -19,11 +19,7 @@ def merged(saved: Mapping[str, Results]) -> list[Results]:
     for name, results in saved.items():
         differences = [_difference(results, next(iter(group.values()))) for group in groups]
         if None in differences:
-            group = groups[differences.index(None)]
-            first = next(iter(group))
-            ours, theirs = _instances(results, group[first])
-            warn_if_unsure(ours, theirs, f"{first} or {name}")
-            group[name] = results
+            groups[differences.index(None)][name] = results
             continue
         if groups:
             warnings.warn(
@@ -41,7 +37,26 @@ def _difference(one: Results, other: Results) -> str | None:
     have_digests = all("channels_digest" in each.settings for each in (one, other))
     if not have_digests and str(one.settings["keywords"].get("channels")).startswith("<"):
         return "channels that were in memory cannot be compared"
-    return first_difference(*_instances(one, other))
+    ours, theirs = _instances(one, other)
+    if difference := first_difference(ours, theirs):
+        return difference
+    if (doubt := first_doubt(ours, theirs)) and not _share_a_row(one, other):
+        return (
+            f"their digests cannot rule out a change to the {doubt}. Give both files one row in common, such "
+            "as the baseline, whose scores then show it"
+        )
+    return None
+
+
+def _share_a_row(one: Results, other: Results) -> bool:
+    """Whether some row has the same score in every episode of both."""
+    field = benchmark_for(one.settings["scenario"]).values_field
+    return any(
+        not score.error and are_alike(getattr(score, field), getattr(other.sweep[point][name], field))
+        for point, scores in one.sweep.items()
+        for name, score in scores.items()
+        if name in other.sweep.get(point, {})
+    )
 
 
 def _instances(one: Results, other: Results) -> list[dict[str, Any]]:

@@ -4,7 +4,7 @@ import json
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,12 @@ from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports import tables
 from mumimo_baselines.reports.files import check_writable, newer_format, versioned_json, write_atomically
 from mumimo_baselines.reports.formats import PICTURES, TABLES, content, warn_of_unused_columns
+from mumimo_baselines.reports.locking import sole_writer_of_each
 from mumimo_baselines.reports.report import Report
 from mumimo_baselines.scoring.benchmark import Benchmark
 from mumimo_baselines.scoring.comparison import Comparison
 from mumimo_baselines.scoring.saved_fields import check_settings, checked_score
-from mumimo_baselines.scoring.upgrading import upgrade
+from mumimo_baselines.scoring.upgrading import upgrade, with_sound_intervals
 from mumimo_env.envs.system import SOURCE_KEYWORDS
 
 FORMAT = "mumimo-sched results"
@@ -86,7 +87,8 @@ class Results:
         report = report_of(self, columns.split(",") if isinstance(columns, str) else columns)
         if report.columns:
             warn_of_unused_columns([suffix if is_report else ".json"], kind)
-        write_atomically(Path(path), content([report], suffix, kind) if is_report else json_text(self))
+        with sole_writer_of_each([Path(path)]):
+            write_atomically(Path(path), content([report], suffix, kind) if is_report else json_text(self))
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> "Results":
@@ -104,7 +106,8 @@ class Results:
                     }
                     for point in saved.get("sweep", [saved])
                 }
-                return _checked(cls(saved["settings"], sweep, saved["package_version"]))
+                results = _checked(cls(saved["settings"], sweep, saved["package_version"]))
+                return _with_sound_intervals(results, saved["format_version"])
         except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
             raise ValueError(
                 f"{path} is damaged, or is not a result of `mumimo evaluate` ({error!r})"
@@ -125,6 +128,17 @@ def _checked(results: Results) -> Results:
             if not score["error"] and (score["mean"] is None or len(score[report.values_field]) != episodes):
                 raise ValueError(f"{name} lacks its mean or some of its {report.values_field}")
     return results
+
+
+def _with_sound_intervals(results: Results, format_version: int) -> Results:
+    kind = benchmark_for(results.settings["scenario"])
+    # A merged file names several releases. Since version 8, its parts were upgraded before they were merged.
+    releases = results.package_version.split(" and ") if format_version < 8 else [results.package_version]
+    sweep = {
+        point: with_sound_intervals(scores, Comparison.at(point, results.settings, kind), releases)
+        for point, scores in results.sweep.items()
+    }
+    return replace(results, sweep=sweep)
 
 
 def json_text(results: Results) -> str:

@@ -4,6 +4,7 @@ import time
 import warnings
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from mumimo_baselines.evaluation import Evaluation
 from mumimo_baselines.reports.files import write_atomically
 from mumimo_baselines.results import Results, json_text
 from mumimo_baselines.scoring.episode_log import PolicyRun, TaskResult
-from mumimo_baselines.scoring.identity import agree, first_difference, is_sure, warn_if_unsure, warn_of_doubt
+from mumimo_baselines.scoring.identity import agree, first_difference
 
 _LEAST_PAUSE_S, _PAUSE_PER_SECOND_SAVING = 1.0, 50
 
@@ -51,8 +52,9 @@ class Autosave:
                 write_atomically(self._path, json_text(results))
 
     def stamped(self, results: Results) -> Results:
-        """The results with the policies' digests, which tell a later `--resume` whether they have changed."""
-        return replace(results, settings=results.settings | {"policy_digests": self._row_digests()})
+        """The results with what tells a later `--resume` whether the policies have changed."""
+        stamps = {"policy_digests": self._row_digests(), "fingerprints": self._evaluation.fingerprints()}
+        return replace(results, settings=results.settings | stamps)
 
     def forget(self) -> None:
         """Delete the journal once the results are safe. If a policy failed, keep it for the next try."""
@@ -67,11 +69,15 @@ class Autosave:
 
     def _resume(self) -> None:
         for result in self._journal.results():
+            if result.start == 0:  # a run that had changed began again here
+                self._evaluation.log.forget(result.point, result.run)
             self._evaluation.log.add(result)
 
     def _set_aside(self) -> None:
         path = self._journal.path
-        path.replace(old := path.with_name(f"{path.name}.old"))
+        names = (f"{path.name}.old{number if number > 1 else ''}" for number in count(1))
+        old = next(each for each in map(path.with_name, names) if not each.exists())
+        path.replace(old)
         warnings.warn(
             f"{path} held an unfinished run, and this one starts anew because it has no --resume. To go "
             f"on with that run instead, stop this one, rename {old.name} to {path.name}, and add --resume",
@@ -84,6 +90,7 @@ class Autosave:
         theirs = dict(saved.settings)
         theirs["policies"] = list(next(iter(saved.sweep.values())))
         digests = theirs.pop("policy_digests", {})
+        fingerprints = theirs.pop("fingerprints", {})
         left_out = [point for point, _ in theirs.pop("left_out", [])]
         if swept := ours.get("swept"):  # a lone value of it is in no other setting
             ours[swept] = sorted(self._evaluation.points)
@@ -99,15 +106,11 @@ class Autosave:
             if not agree(digests.get(name), digest)
             or any(scores[name].error for scores in saved.sweep.values())
         ]
+        stale = stale or self._evaluation.rows_that_play_otherwise(fingerprints, saved.sweep)
         outcome = "so nothing is played again"
         if stale:
-            outcome = f"but {', '.join(stale)} failed or may have changed since, so the run starts anew"
-        else:
-            warn_if_unsure(ours, theirs, self._path)
-            if unsure := [
-                name for name, each in self._row_digests().items() if not is_sure(digests[name], each)
-            ]:
-                warn_of_doubt(" and ".join(unsure), self._path)
+            names = ", ".join(dict.fromkeys(stale))
+            outcome = f"but {names} failed or may have changed since, so the run starts anew"
         warnings.warn(f"the run in {self._path} has ended already, {outcome}", stacklevel=2)
         return not stale
 

@@ -43,7 +43,8 @@ class Sweep:
         if replaced := {name: keywords[name] for name in problem.replaced_keywords if name in keywords}:
             problem.make_settings(scenario, **replaced)  # it refuses them, before any file is read
         loaded = dict(loaded_once(declaration, keywords))
-        if loaded.get(power) is None:
+        has_power = loaded.get(power) is not None
+        if not has_power:
             loaded[power] = declared(declaration)[power].default
         compared = {
             name: _listed(name, loaded[name]) for name in kind.compared if loaded.get(name) is not None
@@ -55,12 +56,20 @@ class Sweep:
         if power not in ("snr_db", self._axis) and keywords.get(power) is not None:
             self._given[power] = self._fixed[power]  # the saved "snr_db" is no place for it
         if self._axis == "snr_db":  # one warning about the channels' level is enough, at the highest
-            highest = kind.make(scenario, seed, split, **self._fixed, snr_db=max(self.values))
+            highest = kind.make(
+                scenario, seed, split, **self._fixed, snr_db=max(self.values) if has_power else None
+            )
             self.points = [highest.changed(snr_db=(snr, snr)) for snr in self.values]
         else:
-            self.points = [
-                kind.make(scenario, seed, split, **self._fixed, **{self._axis: each}) for each in self.values
-            ]
+            fixed = self._fixed if has_power else self._fixed | {power: None}
+            points = {}
+            for value in self.values:
+                point = kind.make(scenario, seed, split, **fixed | {self._axis: value})
+                # A word, such as "all" interferers, stands for its number.
+                points[getattr(point.instances.settings, self._axis) if isinstance(value, str) else value] = (
+                    point
+                )
+            self.values, self.points = list(points), list(points.values())
         self.benchmark = self.points[-1]
         self.indices = _indices(self.benchmark, episodes)
         self._without_copies = self.benchmark.instances.without_copies(self.indices)
@@ -147,8 +156,6 @@ def _sweep(
     for value in lists[axis]:
         if checks.is_sequence(value):
             raise ValueError(f"a sweep of {axis} takes single numbers, not the range {value}")
-        if isinstance(value, str) and len(lists[axis]) > 1:
-            raise ValueError(f"a sweep of {axis} takes numbers, not the word {value!r}")
     fixed = keywords | {name: values[0] for name, values in lists.items()}
     del fixed[axis]
     return axis, list(dict.fromkeys(lists[axis])), fixed

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mumimo_env import checks
 from mumimo_env.cell.settings import CellSettings
 from mumimo_env.channels.drops import read_series, series_length
+from mumimo_env.channels.gaps import LONGEST_GAP, stretches
 
 MEASURED_SAMPLES = 1024
 """The samples of a time series from which a user's path gain and autocorrelation are measured."""
@@ -78,11 +79,11 @@ def _first_clear(
     return clear
 
 
-def warn_of_lost_samples(is_zero: NDArray[np.bool_]) -> None:
-    """Warn if a user's samples, of which these are zero, have more gaps than a blockage would leave."""
-    if np.count_nonzero(is_zero[1:] & ~is_zero[:-1]) > _MOST_BLOCKAGES:
-        warnings.warn(
-            "these channels are zero now and then, as lost samples are. Those are played as outages, which "
-            "lowers every score; fill them in by interpolation",
-            stacklevel=1,
+def check_blockages(is_zero: NDArray[np.bool_]) -> None:
+    """Raise if a user's samples, of which these are zero, have more long gaps than blockages would leave."""
+    if (count := len(stretches(is_zero))) > _MOST_BLOCKAGES:
+        raise ValueError(
+            f"a user's channel is zero {count} times for over {LONGEST_GAP} samples, which is too long to "
+            "fill in. Cut the recording where samples were lost. If they are blockages, give them a tiny "
+            "channel in place of zero"
         )

@@ -18,7 +18,8 @@ _MOST_PIECES, _SAMPLED_PIECES = 256, 16
 def digest_of_drops(drops: Drops) -> str:
     """A digest of every number in the drops' split. Above 4 GiB, it reads only a sample, and says so."""
     order = sorted(range(len(drops._names)), key=lambda axis: _ORDER.index(drops._given_names[axis]))
-    ranges = [drops._ranges().get(axis, range(drops._shape[axis])) for axis in order]
+    kept = [drops._ranges().get(axis, range(drops._shape[axis])) for axis in order]
+    ranges = [range(each[0], each[-1] + 1) for each in kept]
     # The numbers are read in this order, in pieces that are as large as fits.
     cuts = []
     for at, positions in enumerate(ranges):

@@ -2,8 +2,8 @@
 
 import math
 import operator
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env import checks
+from mumimo_env.channels.gaps import LONGEST_GAP, fill_gaps
 from mumimo_env.channels.stores import read_piece
 
 SPLITS = ("train", "validation", "test", "all")
@@ -30,6 +31,7 @@ class Drops:
     _time_axis: int | None = None
     _given_names: tuple[str, ...] = ()  # in `_names`, time and frequency are drop axes until they are played
     _frequencies: Sequence[int] = range(1)  # those that are read, if they are played
+    _in_use: Mapping[int, Sequence[int]] = field(default_factory=dict)  # by drop axis, if some are null
 
     def __repr__(self) -> str:
         return (
@@ -65,8 +67,11 @@ class Drops:
 
     def _samples(self, index: int, wanted: range, times: range) -> list[NDArray[np.complex128]]:
         """For each wanted user, (rows, transmit antennas, times, frequencies)."""
-        runs = [self._unchecked_samples(index, wanted, times, run) for run in self._runs]
-        users = runs[0] if len(runs) == 1 else [np.concatenate(each, 3) for each in zip(*runs, strict=True)]
+        position = self._position(index)
+        users = self._on_all_frequencies(position, wanted, times)
+        for at, samples in enumerate(users if self._time_axis is not None else ()):
+            if not samples.any(axis=(0, 1)).all():
+                users[at] = self._with_gaps_filled(position, wanted[at], times)
         for user, samples in zip(wanted, users, strict=True):
             if not np.isfinite(samples).all():
                 raise ValueError(
@@ -74,6 +79,26 @@ class Drops:
                     "only finite numbers are accepted"
                 )
         return users
+
+    def _with_gaps_filled(self, position: dict[int, int], user: int, times: range) -> NDArray[np.complex128]:
+        """One user's samples, read with those around them, even if each time is a drop of its own."""
+        assert self._time_axis is not None
+        if self._time_axis in position:
+            times = range(position[self._time_axis], position[self._time_axis] + 1)
+        series = replace(self, _names=_with_time(self))
+        others = {axis: at for axis, at in position.items() if axis != self._time_axis}
+        pieces = []
+        for piece in [times] if times.step == 1 else [range(time, time + 1) for time in times]:
+            start = max(piece.start - LONGEST_GAP, 0)
+            around = range(start, min(piece.stop + LONGEST_GAP, series_length(series)))
+            [samples] = series._on_all_frequencies(others, range(user, user + 1), around)
+            fill_gaps(samples)
+            pieces.append(samples[:, :, piece.start - start : piece.stop - start])
+        return np.concatenate(pieces, axis=2)
+
+    def _on_all_frequencies(self, position: dict[int, int], wanted: range, times: range) -> list[NDArray]:
+        runs = [self._unchecked_samples(position, wanted, times, run) for run in self._runs]
+        return runs[0] if len(runs) == 1 else [np.concatenate(each, 3) for each in zip(*runs, strict=True)]
 
     @cached_property
     def _runs(self) -> list[range]:
@@ -87,9 +112,9 @@ class Drops:
         return runs
 
     def _unchecked_samples(
-        self, index: int, wanted: range, times: range, frequencies: range
+        self, position: dict[int, int], wanted: range, times: range, frequencies: range
     ) -> list[NDArray]:
-        position, lengths = self._position(index), dict(zip(self._names, self._shape, strict=True))
+        lengths = dict(zip(self._names, self._shape, strict=True))
         parts = {"user": wanted, "time": times, "subband": frequencies}
         parts = {name: part for name, part in parts.items() if name in lengths}
         lengths |= {name: len(part) for name, part in parts.items()}
@@ -139,16 +164,20 @@ class Drops:
 
     @property
     def _blocks(self) -> int:
-        return 1 if self._split_axis is None else self._shape[self._split_axis]
+        return 1 if self._split_axis is None else len(self._positions(self._split_axis))
+
+    def _positions(self, axis: int) -> Sequence[int]:
+        return self._in_use.get(axis, range(self._shape[axis]))
 
     def _length(self, name: str) -> int:
         return self._shape[self._names.index(name)] if name in self._names else 1
 
-    def _ranges(self) -> dict[int, range]:
+    def _ranges(self) -> dict[int, Sequence[int]]:
         """The positions of this split along each drop axis."""
-        ranges = {axis: range(self._shape[axis]) for axis, name in enumerate(self._names) if name == "drop"}
+        ranges = {axis: self._positions(axis) for axis, name in enumerate(self._names) if name == "drop"}
         if self._split_axis is not None:
-            ranges[self._split_axis] = part_of(self._blocks, self.split_name or "all")
+            part = part_of(self._blocks, self.split_name or "all")
+            ranges[self._split_axis] = ranges[self._split_axis][part.start : part.stop]
         return ranges
 
     def _position(self, index: int) -> dict[int, int]:
@@ -156,7 +185,7 @@ class Drops:
             raise IndexError(f"there is no drop {index}; there are {len(self)}, counting from 0")
         ranges = self._ranges()
         offsets = np.unravel_index(index % len(self), [len(each) for each in ranges.values()])
-        return {axis: each[offset] for (axis, each), offset in zip(ranges.items(), offsets, strict=True)}
+        return {axis: each[int(offset)] for (axis, each), offset in zip(ranges.items(), offsets, strict=True)}
 
 
 def pick_users(drops: Drops, index: int, users: list[int]) -> list[NDArray[np.complex128]]:
@@ -208,7 +237,7 @@ def as_time_series(drops: Drops) -> Drops:
         raise ValueError(
             'the channels need a time axis, with a sample for each slot, as in axes="drop user rx tx time"'
         )
-    names = tuple("time" if axis == drops._time_axis else name for axis, name in enumerate(drops._names))
+    names = _with_time(drops)
     split_axis = drops._split_axis
     if split_axis == drops._time_axis:
         if drops.split_name not in (None, "all"):
@@ -217,6 +246,10 @@ def as_time_series(drops: Drops) -> Drops:
             )
         split_axis = names.index("drop") if "drop" in names else None
     return replace(drops, _names=names, _split_axis=split_axis)
+
+
+def _with_time(drops: Drops) -> tuple[str, ...]:
+    return tuple("time" if axis == drops._time_axis else name for axis, name in enumerate(drops._names))
 
 
 def subband_count(recordings: Drops) -> int:

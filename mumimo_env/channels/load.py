@@ -122,9 +122,9 @@ class _Request:
             sources.append((Stamp.of(path), self.variable or variable.name))
         kinds = {member.kind: label for member, label in zip(members, files.labels, strict=True)}
         if len(kinds) > 1:
-            warnings.warn(
-                f"{kinds['real']} is purely real, unlike {kinds['complex']}; does it hold channels?",
-                stacklevel=2,
+            raise ValueError(
+                f"{kinds['real']} is purely real, unlike {kinds['complex']}; leave it out, or save it as "
+                "complex numbers if it does hold channels"
             )
         if (
             set(kinds) == {"real"}

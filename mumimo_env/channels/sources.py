@@ -13,11 +13,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from mumimo_env import checks
 from mumimo_env.channels.axes import axis_names
+from mumimo_env.channels.copies import check_split
 from mumimo_env.channels.digest import digest_of_drops
 from mumimo_env.channels.drops import SPLITS, Drops, can_split, part_of, pick_users
+from mumimo_env.channels.frequencies import without_null_bins
 from mumimo_env.channels.load import load_channels
 from mumimo_env.physics.problem import checked_matrices
-from mumimo_env.user_code.digest import content_of
+from mumimo_env.user_code.digest import content_digest
 
 ChannelModel = Callable[[np.random.Generator], Sequence[ArrayLike]]
 View = Callable[[Drops], Drops]
@@ -25,6 +27,7 @@ View = Callable[[Drops], Drops]
 
 _PROBES = 16  # instances looked at to learn a source's sizes and level
 _TOO_WEAK_DB = -30.0  # the strongest user's received SNR, below which all rates are nearly zero
+_NORMALISED_DB = (-40.0, 20.0)  # the median gains for which the default SNR makes sense
 _SUITABLE_DB = 20.0  # the median user's received SNR that a suggestion aims for
 
 
@@ -71,21 +74,19 @@ class Source:
         return replace(self, users=users, split_name=name)
 
     def split_or_all(self, name: str) -> Self:
-        """A split that the user did not ask for, so that channels which cannot be split are no error."""
+        """A split that the user did not ask for, so that a single drop is no error."""
         assert isinstance(self.channels, Drops)
         if can_split(self.channels) or self._can_split_users:
             return self.split(name)
         if len(self.channels) > 1:
-            warnings.warn(
-                "the split axis has one entry, so training and scoring use the same drops; name another "
-                'drop axis as split_axis, or pass split="all" to accept that',
-                stacklevel=2,
+            raise ValueError(
+                "the split axis has one entry, so training and scoring would use the same drops; name "
+                'another drop axis as split_axis, or pass split="all" if nothing is trained on them'
             )
-        elif self.is_pool:
-            warnings.warn(
+        if self.is_pool:
+            raise ValueError(
                 f"a pool of {self.channels.num_users} is too small to split by user, so training and scoring "
-                'use the same users; pass split="all" to accept that',
-                stacklevel=2,
+                'would use the same users; pass split="all" if nothing is trained on these channels'
             )
         return self.split("all")
 
@@ -113,18 +114,21 @@ class Source:
         entries = np.concatenate([np.ravel(h) for h in self._probes()])
         return hashlib.sha256(entries.astype(np.complex64).tobytes()).hexdigest()[:16]
 
-    def check_snr(self, snr_db: float) -> None:
-        """Warn if raw path gains would leave every rate nearly zero."""
+    def check_snr(self, snr_db: float, is_given: bool) -> None:
+        """Raw path gains need an SNR of the user's own. If that leaves every rate nearly zero, warn."""
         gains = [np.mean(np.abs(h) ** 2) for h in self._probes()]
         gains_db = 10 * np.log10([gain for gain in gains if gain > 0])
-        if len(gains_db) and snr_db + gains_db.max() < _TOO_WEAK_DB:
-            median = float(np.median(gains_db))
-            warnings.warn(
-                f"at snr_db={snr_db:g} every rate is nearly zero: these channels hold raw path gains "
-                f"(median {median:.0f} dB). snr_db is transmit power over noise, and about "
-                f"snr_db={suitable_snr_db(gains_db)} would suit them",
-                stacklevel=2,
-            )
+        if not len(gains_db):
+            return
+        median = float(np.median(gains_db))
+        advice = (
+            f"these channels hold raw path gains (median {median:.0f} dB). snr_db is transmit power over "
+            f"noise, and about snr_db={suitable_snr_db(gains_db)} would suit them"
+        )
+        if not is_given and not _NORMALISED_DB[0] <= median <= _NORMALISED_DB[1]:
+            raise ValueError(f"give snr_db, since {advice}")
+        if snr_db + gains_db.max() < _TOO_WEAK_DB:
+            warnings.warn(f"at snr_db={snr_db:g} every rate is nearly zero: {advice}", stacklevel=2)
 
     def choose(self, rng: np.random.Generator, drop: int | None) -> tuple[int, list[int]]:
         """The given drop or else a random one, and the users that are kept from it."""
@@ -166,7 +170,7 @@ class Source:
 
 
 def content_of_channels(channels: Drops | ChannelModel) -> str:
-    return digest_of_drops(channels) if isinstance(channels, Drops) else content_of(channels).digest
+    return digest_of_drops(channels) if isinstance(channels, Drops) else content_digest(channels)
 
 
 class LoadedOnce:
@@ -209,7 +213,7 @@ def make_source(
         channels = load(**reading)
 
     if isinstance(channels, Drops):
-        channels = view(channels) if view else channels
+        channels = without_null_bins(view(channels) if view else channels)
         found = Sizes(channels.num_users, channels.tx_antennas, channels.max_rx_antennas, None)
     else:
         pools = [_call(channels, np.random.default_rng(probe)) for probe in range(_PROBES)]
@@ -226,7 +230,10 @@ def make_source(
     if not isinstance(channels, Drops):
         return source
     split = split or channels.split_name
-    return source.split(split) if split else source.split_or_all("train")
+    source = source.split(split) if split else source.split_or_all("train")
+    if source.split_name != "all" and can_split(channels):
+        check_split(channels)
+    return source
 
 
 def suitable_snr_db(gains_db: NDArray) -> int:

@@ -153,7 +153,7 @@ def resolve_system(scenario: Any, given: Mapping[str, Any], view: View | None = 
                 "give only one of them"
             )
     source = make_source(**own, **sizes, view=view)
-    source.check_snr(values["snr_db"][1])
+    source.check_snr(values["snr_db"][1], is_given="snr_db" in given)
     return {**values, **source.sizes._asdict(), "source": source}
 
 

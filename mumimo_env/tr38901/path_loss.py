@@ -1,6 +1,7 @@
 """Step 3: the path loss, and the loss of entering a building or a car. All are in dB."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +11,10 @@ from mumimo_env.tr38901.links import GROUND_HEIGHT_M, Links, Terminals, height_f
 
 LIGHT_M_PER_NS = 0.3
 """As the standard rounds it."""
-MOST_INDOOR_M = 25.0
-LOSS_PER_INDOOR_M = 0.5
-_WALL_LOSS = 20.0
+_MOST_INDOOR_M = 25.0
+_LOSS_PER_INDOOR_M = 0.5
+_WALL_LOSS, _FIXED_WALL_BELOW_GHZ = 20.0, 6.0
+_HIGH_LOSS_SHARE = 0.2  # of the buildings, in IMT-2020's Dense Urban
 _CAR_LOSS, _CAR_DEVIATION = 9.0, 5.0
 
 
@@ -37,12 +39,32 @@ def _environment_height_m(links: Links) -> NDArray:
     return np.where(is_low, 1.0, 12.0 + 3 * links.draws.integers("environment", 0, highest))
 
 
-def indoor_distances_m(users: Terminals, sites: int) -> NDArray:
-    """Table 7.4.3-3: each link has its own, (U, sites)."""
-    return MOST_INDOOR_M * users.draws.uniform("indoor distance", sites)
+class Penetration(NamedTuple):
+    """Each field is (U, sites), or (U, 1) where a user's links agree."""
+
+    indoor_m: NDArray  # how much of a link is indoors, if its user is
+    loss_db: NDArray
 
 
-def penetration_loss_db(users: Terminals, indoor_m: NDArray) -> NDArray:
-    """Table 7.4.3-3 for a building, and section 7.4.3.2 for the car of a user who is outdoors."""
+def penetration(users: Terminals, sites: int, carrier_ghz: float) -> Penetration:
+    """Section 7.4.3: the loss of a user's building, or of its car if it is outdoors."""
+    if carrier_ghz < _FIXED_WALL_BELOW_GHZ:  # table 7.4.3-3
+        indoor_m = _MOST_INDOOR_M * users.draws.uniform("indoor distance", sites)
+        building = Penetration(indoor_m, _WALL_LOSS + _LOSS_PER_INDOOR_M * indoor_m)
+    else:
+        building = building_penetration(users, carrier_ghz, _HIGH_LOSS_SHARE)
     in_car = _CAR_LOSS + _CAR_DEVIATION * users.draws.normal("car", 1)
-    return np.where(users.indoor[:, None], _WALL_LOSS + LOSS_PER_INDOOR_M * indoor_m, in_car)
+    return building._replace(loss_db=np.where(users.indoor[:, None], building.loss_db, in_car))
+
+
+def building_penetration(users: Terminals, carrier_ghz: float, high_loss_share: float) -> Penetration:
+    """Tables 7.4.3-1 and 7.4.3-2: low-loss and high-loss buildings, as if every user were in one."""
+    glass, coated_glass, concrete = (
+        10 ** (-(base + slope * carrier_ghz) / 10) for base, slope in ((2, 0.2), (23, 0.3), (5, 4))
+    )
+    scatter = users.draws.normal("wall", 1)
+    low = 5 - 10 * np.log10(0.3 * glass + 0.7 * concrete) + 4.4 * scatter
+    high = 5 - 10 * np.log10(0.7 * coated_glass + 0.3 * concrete) + 6.5 * scatter
+    wall = np.where(users.draws.uniform("building", 1) < 1 - high_loss_share, low, high)
+    indoor_m = _MOST_INDOOR_M * users.draws.uniform("indoor distance", 2).min(axis=1, keepdims=True)
+    return Penetration(indoor_m, wall + _LOSS_PER_INDOOR_M * indoor_m)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from mumimo_env import checks
-from mumimo_env.user_code.digest import content_of
+from mumimo_env.user_code.digest import content_digest
 from mumimo_env.user_code.importing import import_named
 from mumimo_env.user_code.pickling import pickled
 
@@ -29,7 +29,7 @@ class UserFunction:
     def as_json(self) -> str:
         """What saved work knows it by, so as never to mix two versions. Ask for it before the first call."""
         at_file = f"@{self.file_digest}" if self.file_digest else ""
-        return f"{self.name}{at_file}+{content_of(self.function).digest}"
+        return f"{self.name}{at_file}+{content_digest(self.function)}"
 
     def __str__(self) -> str:
         return self.name
@@ -44,6 +44,11 @@ class UserFunction:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return replace(self, function=copy.deepcopy(self.function, memo))
+
+
+def user_functions(settings: object) -> dict[str, UserFunction]:
+    """The user's own functions among some settings, by their keywords."""
+    return {keyword: value for keyword, value in vars(settings).items() if isinstance(value, UserFunction)}
 
 
 def built_in_or_function(role: str, value: object, built_in: tuple[str, ...]) -> str | UserFunction:

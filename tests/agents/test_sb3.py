@@ -46,8 +46,7 @@ def test_stock_algorithms_train_and_their_saved_models_are_scored(algorithm, opt
     before = model.policy.parameters_to_vector()
     model.learn(128).save(path := tmp_path / "model.zip")
     assert not np.array_equal(before, model.policy.parameters_to_vector())
-    with pytest.warns(UserWarning, match="can run any code"):
-        saved, live = evaluate({"saved": path, "live": model}, episodes=3, seed=5).policies.values()
+    saved, live = evaluate({"saved": path, "live": model}, episodes=3, seed=5).policies.values()
     assert saved.rates == live.rates
     assert (saved.repaired == 0) == (algorithm is MaskablePPO)
     obs, done = env.reset(seed=5)[0], False
@@ -105,10 +104,9 @@ def test_stock_algorithms_train_on_the_cell_and_are_scored(algorithm, options, c
     before = model.policy.parameters_to_vector()
     model.learn(64).save(path := tmp_path / "model.zip")
     assert not np.array_equal(before, model.policy.parameters_to_vector())
-    with pytest.warns(UserWarning, match="can run any code"):
-        saved, live = evaluate(
-            {"saved": path, "live": model}, "cell-fair", episodes=2, seed=5, **keywords
-        ).policies.values()
+    saved, live = evaluate(
+        {"saved": path, "live": model}, "cell-fair", episodes=2, seed=5, **keywords
+    ).policies.values()
     obs = env.reset(seed=5)[0]
     for _ in range(10):
         obs, _, _, _, info = env.step(model.predict(obs, deterministic=True)[0])
@@ -126,7 +124,6 @@ def test_stock_algorithms_train_on_the_cell_and_are_scored(algorithm, options, c
         (PPO, "cell-fair", {"slots": 40}, False),
     ],
 )
-@pytest.mark.filterwarnings("ignore:loading .* can run any code")
 def test_a_model_is_scored_under_its_vecnormalize(algorithm, scenario, keywords, flat, tmp_path):
     def make_env():
         env = gymnasium.make("MuMimoCell-v0" if keywords else ID, scenario=scenario, **keywords)
@@ -151,7 +148,7 @@ def test_a_model_is_scored_under_its_vecnormalize(algorithm, scenario, keywords,
             model.predict(envs.normalize_obs(obs), deterministic=True, **masks)[0]
         )
     assert live.mean == saved.mean == pytest.approx(info["value" if keywords else "rate"])
-    with pytest.raises(ValueError, match="not saved by VecNormalize"):
+    with pytest.raises(ValueError, match="not saved by Stable-Baselines3"):
         evaluate(f"{path}+{path}", scenario)
 
 

@@ -1,6 +1,9 @@
 """Traces, which must give back the figures of `evaluate`."""
 
 import csv
+import itertools
+import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -181,3 +184,47 @@ def test_the_command_writes_the_tables_and_the_figure(mumimo, tmp_path):
     assert (out / "trace.pdf").read_bytes().startswith(b"%PDF")
     status, _, errors = mumimo(*command, "--out", out / "users.csv")
     assert (status, "it is a file" in errors) == (1, True)
+
+
+def late_fault(obs):
+    return np.zeros(3 * len(obs["users"])) if obs["progress"][0] < 0.9 else 1 / 0
+
+
+def test_a_policy_that_raises_spares_the_others_and_the_summary_names_it():
+    found = trace([late_fault, "pf"], "nr-files", **SHORT | FILES)
+    assert (set(found.users["policy"]), list(found.errors)) == ({"pf"}, ["late_fault"])
+    _, _, row, _, error = str(found).splitlines()
+    assert row.startswith(
+        f"| pf | 3 | {found.users['throughput_mbps'].mean():.2f} | {len(found.packets['bits'])} |"
+    )
+    assert error.startswith("late_fault failed: ZeroDivisionError")
+
+
+def test_an_interrupted_command_saves_its_part_beside_the_earlier_trace(mumimo):
+    Path("mine.py").write_text("def f(obs):\n    raise KeyboardInterrupt")
+    command = ["trace", "--num-users", 2, "--slots", 10, "--episodes", 1, "--policies"]
+    assert "decoded" in mumimo(*command, "edf")[1]
+    assert mumimo(*command, "pf,mine.py:f")[0] == 130
+    for folder, name in (("trace", "edf"), ("trace/partial", "pf")):
+        assert Path(folder, "users.csv").read_text().splitlines()[1].startswith(f"{name},")
+
+
+@pytest.mark.parametrize(("function", "failing_call"), [("fsync", 3), ("replace", 3), ("replace", 8)])
+@pytest.mark.slow
+def test_a_folders_files_are_replaced_all_together_or_not_at_all(
+    function, failing_call, tmp_path, monkeypatch
+):
+    old, new = (trace(name, "nr-fair", **SMALL | {"slots": 10, "episodes": 1}) for name in ("pf", "edf"))
+    old.save(tmp_path)
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    real, calls = getattr(os, function), itertools.count(1)
+
+    def failing(*arguments):
+        if next(calls) == failing_call:
+            raise OSError(28, "No space left on device")
+        real(*arguments)
+
+    monkeypatch.setattr(os, function, failing)
+    with pytest.raises(OSError, match="cannot write"):
+        new.save(tmp_path)
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before

@@ -21,22 +21,18 @@ POLICY = """
 import os, signal
 import numpy as np
 
-calls = []
-
 def f(obs):
-    calls.append(1)
     with open("calls.txt", "a") as file:
         file.write(".")
-    if len(calls) == int(os.environ.get("STOP_AT", 0)):
+    if os.path.getsize("calls.txt") == int(os.environ.get("STOP_AT", 0)):
         signal.raise_signal(getattr(signal, os.environ["STOP_WITH"]))
     if "action_mask" in obs:
         return np.random.choice(np.flatnonzero(obs["action_mask"]))
     return np.random.uniform(-1, 1, 2 * len(obs["users"]))
-
-f.reset = lambda: None  # so that no episode is played again to look for a memory
 """
 PERIOD = ["--policies", "sus,mine.py:f", "--snr-db", "0,30", "--episodes", "20"]  # 240 calls
 CELL = ["--scenario", "cell-fair", "--policies", "index,mine.py:f", "--slots", "4", "--episodes", "60"]
+REPLAYED = 2 * 8 * 6  # the calls with which resuming checks the first episodes of PERIOD, at both points
 
 
 @pytest.fixture
@@ -59,9 +55,14 @@ def numbers(path):
     return results.settings, scores
 
 
-@pytest.mark.parametrize(("options", "finished", "again"), [(PERIOD, "13 of 20", 42), (CELL, "48 of 60", 48)])
+@pytest.mark.parametrize(
+    ("options", "finished", "again", "replayed"),
+    [(PERIOD, "13 of 20", 42, REPLAYED), (CELL, "48 of 60", 48, 12)],
+)
 @pytest.mark.slow
-def test_an_interrupted_run_shows_its_part_and_resumes_to_the_same_numbers(scored, options, finished, again):
+def test_an_interrupted_run_shows_its_part_and_resumes_to_the_same_numbers(
+    scored, options, finished, again, replayed
+):
     scored(*options, "--json", "whole.json")
     status, out, err, _ = scored(*options, "--json", "r.json", "--csv", "r.csv", stop_at=200)
     assert (status, "--resume" in err, Path("r.csv").exists()) == (130, True, False)
@@ -73,10 +74,10 @@ def test_an_interrupted_run_shows_its_part_and_resumes_to_the_same_numbers(score
     assert short[field] == full[field][: int(finished[:2])]
 
     assert "seed is 1 in one" in scored(*options, "--seed", 1, "--json", "r.json", "--resume")[2]
-    assert scored(*options, "--json", "r.json", "--resume")[::3] == (0, again)
+    assert scored(*options, "--json", "r.json", "--resume")[::3] == (0, replayed + again)
     assert numbers("r.json") == numbers("whole.json")
     assert not Path("r.json.partial").exists()
-    assert scored(*options, "--json", "r.json", "--resume")[::3] == (0, 0)
+    assert scored(*options, "--json", "r.json", "--resume")[::3] == (0, replayed)
     assert "holds another run" in scored(*options, "--seed", 1, "--json", "r.json", "--resume")[2]
 
 
@@ -84,14 +85,15 @@ def test_an_interrupted_run_shows_its_part_and_resumes_to_the_same_numbers(score
 @pytest.mark.slow
 def test_a_killed_run_resumes_even_from_half_a_line(scored):
     scored(*PERIOD, "--json", "whole.json")
+    Path("calls.txt").write_text("")
     command = [sys.executable, "-m", "mumimo_cli", "evaluate", *PERIOD, "--json", "r.json"]
     assert (
         subprocess.run(command, env=os.environ | {"STOP_AT": "200", "STOP_WITH": "SIGKILL"}).returncode == -9
     )
     with Path("r.json.partial").open("a") as file:
         file.write('\n{"point": 1, "entr')
-    assert scored(*PERIOD, "--json", "r.json", "--resume", stop_at=15)[0] == 130
-    assert scored(*PERIOD, "--json", "r.json", "--resume")[::3] == (0, 30)
+    assert scored(*PERIOD, "--json", "r.json", "--resume", stop_at=REPLAYED + 15)[0] == 130
+    assert scored(*PERIOD, "--json", "r.json", "--resume")[::3] == (0, REPLAYED + 30)
     assert numbers("r.json") == numbers("whole.json")
 
 
@@ -138,7 +140,7 @@ def test_a_policy_that_failed_is_played_again_alone(scored):
     options = ["--policies", "mine.py:f,other.py:f", "--episodes", 3, "--json", "r.json", "--resume"]
     assert scored(*options)[::3] == (1, 18)
     Path("other.py").write_text("def f(obs):\n    return obs['action_mask'].argmax()\n")
-    assert scored(*options)[::3] == (0, 0)
+    assert scored(*options)[::3] == (0, 18)  # which only check that it plays as before
     assert len(Results.load("r.json").policies["other.py:f"].rates) == 3
 
 
@@ -152,11 +154,28 @@ def test_a_fault_in_drawing_and_a_closed_output_spare_the_files(mumimo, monkeypa
     assert "tdma" in Path("r.md").read_text(encoding="utf-8")
 
 
-def test_a_run_without_resume_keeps_the_earlier_work_aside(scored):
-    scored(*PERIOD, "--json", "r.json", stop_at=200)
-    earlier = Path("r.json.partial").read_text()
+def test_runs_without_resume_keep_all_earlier_work_aside(scored):
+    journals = []
+    for calls in (200, 30):
+        scored(*PERIOD, "--json", "r.json", stop_at=calls)
+        journals.append(Path("r.json.partial").read_text())
     assert scored(*PERIOD, "--json", "r.json")[::3] == (0, 240)
-    assert Path("r.json.partial.old").read_text() == earlier
+    assert [Path(f"r.json.partial.{end}").read_text() for end in ("old", "old2")] == journals
+
+
+@pytest.mark.parametrize("stop_at", [0, 200], ids=["ended", "unfinished"])
+@pytest.mark.slow
+def test_resuming_notices_a_change_that_no_digest_shows(scored, stop_at, monkeypatch):
+    choice = "(min if os.environ['RULE'] == 'min' else max)"
+    Path("mine.py").write_text(POLICY.replace("np.random.choice", choice))
+    monkeypatch.setenv("RULE", "min")
+    scored(*PERIOD, "--json", "r.json", stop_at=stop_at)
+    monkeypatch.setenv("RULE", "max")
+    scored(*PERIOD, "--json", "fresh.json")
+    assert "mine.py:f" in scored(*PERIOD, "--json", "r.json", "--resume", stop_at=170)[2]
+    calls = scored(*PERIOD, "--json", "r.json", "--resume")[3]
+    assert calls < 240  # what the changed policy had played is kept
+    assert numbers("r.json") == numbers("fresh.json")
 
 
 def test_python_keeps_the_rows_that_finished():
@@ -183,7 +202,7 @@ def test_one_failed_write_spares_the_table_and_the_other_files(scored, monkeypat
         status, out, err, _ = scored(*PERIOD, "--json", "r.json", "--csv", "r.csv", "--out", "r.tex")
     assert (status, "mean rate" in out, "cannot write r.json: No space left" in err) == (1, True, True)
     assert all("sus" in Path(name).read_text() for name in ("r.csv", "r.tex"))
-    assert scored(*PERIOD, "--json", "r.json", "--resume")[::3] == (0, 0)
+    assert scored(*PERIOD, "--json", "r.json", "--resume")[::3] == (0, REPLAYED)
     assert len(Results.load("r.json").sweep[30]["sus"].rates) == 20
 
 

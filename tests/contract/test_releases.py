@@ -44,7 +44,7 @@ def test_every_call_that_worked_still_binds(release):
             assert parameter in before or is_optional, (name, parameter)
 
 
-GRID = np.exp(1j * np.arange(10 * 10 * 3 * 4.0) ** 2).reshape(10, 10, 3, 4)
+GRID = np.exp(2j * np.pi * np.random.default_rng(0).random((10, 10, 3, 4)))
 ON_A_FILE = {"channels": "h.npz", "axes": "drop drop user tx", "variable": "a", "split": "train"}
 
 

@@ -28,11 +28,17 @@ def each(name, paths):
     return pytest.mark.parametrize(name, paths, ids=lambda path: str(path.relative_to(HERE)))
 
 
+def without_intervals(fields):
+    return {name: value for name, value in fields.items() if not name.endswith("_interval")}
+
+
 @each("stored", RESULTS)
 def test_results_open_whole_and_are_saved_in_the_newest_format(stored, tmp_path):
     results, saved = Results.load(stored), json.loads(stored.read_text())
     results.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
+    if saved["package_version"] in ("0.1.0", "0.2.0"):  # some of their intervals are computed again
+        saved = json.loads(stored.read_text(), object_hook=without_intervals)
     assert_holds(saved | {"format_version": 8}, again, tolerance=0)
     assert again["settings"]["model_revision"] == 1
     assert Results.load(tmp_path / "again.json") == results
@@ -103,7 +109,6 @@ def test_a_journal_of_an_older_model_is_kept_but_not_resumed(release, name, opti
 
 
 @each("stored", [*CELL_RUNS, *sorted(HERE.glob("release-*/*-model.zip"))])
-@pytest.mark.filterwarnings("ignore:loading .* can run any code")
 def test_stored_networks_play(stored):
     scenario = SCENARIOS[stored.name.partition("-")[0]]
     score = evaluate({"stored": stored}, scenario, episodes=1, slots=4).policies["stored"]

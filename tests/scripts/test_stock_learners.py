@@ -48,8 +48,7 @@ def test_ppo_learns_to_beat_the_action_of_zero():
 )
 def test_the_script_writes_a_model_that_can_be_scored(algo, scenario, tmp_path):
     main(algo, scenario, path := tmp_path / "model.zip", steps=1)
-    with pytest.warns(UserWarning, match="can run any code"):
-        score = evaluate({"model": path}, scenario, episodes=1, reference="none").policies["model"]
+    score = evaluate({"model": path}, scenario, episodes=1, reference="none").policies["model"]
     assert score.mean > 0
 
 
@@ -85,9 +84,6 @@ def test_the_zoos_usual_spellings_are_read_and_never_run(tmp_path, monkeypatch, 
     assert (model.clip_range(0.5), model.learning_rate) == (0.1, 3e-4)
     assert model.policy.activation_fn.__name__ == "ReLU"
     main("ppo", "medium", tmp_path / "m.zip")
-    with pytest.warns(UserWarning, match="can run any code"):
-        assert (
-            evaluate({"m": capsys.readouterr().out.split()[-1]}, "medium", episodes=1).policies["m"].mean > 0
-        )
+    assert evaluate({"m": capsys.readouterr().out.split()[-1]}, "medium", episodes=1).policies["m"].mean > 0
     with pytest.raises(ValueError, match="cannot read policy_kwargs"):
         make_model("ppo", "medium", settings | {"policy_kwargs": "dict(a=print('run'))"}, 0)

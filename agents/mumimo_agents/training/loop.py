@@ -127,7 +127,7 @@ class Run:
 def check_unused(folder: Path) -> None:
     """Raise if the folder is in use. Leftovers of a run killed before its first checkpoint do not count."""
     entries = folder.iterdir() if folder.is_dir() else ()
-    if folder.is_file() or any(each.name != LOCK and not is_draft(each) for each in entries):
+    if folder.is_file() or any(not each.name.startswith(LOCK) and not is_draft(each) for each in entries):
         raise FileExistsError(
             f"{folder} is already in use; resume that run (--resume) or choose another folder (--out)"
         )

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from mumimo_baselines.cell import columns, metrics, trace_tables
 from mumimo_baselines.cell.measuring import cell_counts, measure, play_to_the_end
-from mumimo_baselines.cell.play import Act, CheckedPolicy, checked_policy, new_episodes, play
+from mumimo_baselines.cell.play import Act, CheckedPolicy, begun, checked_policy, new_episodes, play
 from mumimo_baselines.cell.policy import CellPolicy, Registry
 from mumimo_baselines.reports.animation import Animation
 from mumimo_baselines.reports.report import Layout
@@ -86,6 +86,7 @@ class CellBenchmark(Benchmark):
 
     def prepare(self, policy: object) -> Play:
         checked = checked_policy(policy, self.settings, self.registry)
+        new_episodes(checked.settings, 1)  # if even one does not fit into memory, no policy is to blame
         return partial(measure, self.episodes_type, self.play_through, checked)
 
     @staticmethod
@@ -124,7 +125,7 @@ class CellBenchmark(Benchmark):
         checked = {
             name: checked_policy(each, self.settings, self.registry) for name, each in policies.items()
         }
-        start = self.draw(index)
+        start = {self.instances.seed + index: self.draw(index)}
         played = {}
         for name, policy in checked.items():
             with naming_errors(name):
@@ -136,15 +137,13 @@ class CellBenchmark(Benchmark):
 
         return Animation(min(map(len, played.values())), panels)
 
-    def _scenes(self, policy: CheckedPolicy, start: object) -> list[Any]:
+    def _scenes(self, policy: CheckedPolicy, start: Mapping[int, object]) -> list[Any]:
         """The scenes of one episode, taken at even intervals up to its end."""
-        episodes = new_episodes(policy.settings, 1, shown_slots=_SHOWN_SLOTS)
-        episodes.begin([start])
-        act = policy.start(episodes)
         scenes = []
         slots = policy.settings.slots
         stride = math.ceil(slots / _FRAMES)
-        for done in range(0, slots, stride):
-            play(act, episodes, min(done + stride, slots))
-            scenes.append(episodes.scene(0))
+        with begun(policy, start, shown_slots=_SHOWN_SLOTS) as (act, episodes):
+            for done in range(0, slots, stride):
+                play(act, episodes, min(done + stride, slots))
+                scenes.append(episodes.scene(0))
         return scenes

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_baselines.cell.play import Act, CheckedPolicy, batches, new_episodes, play
-from mumimo_baselines.scoring.acting import seeded_globals
+from mumimo_baselines.cell.play import Act, CheckedPolicy, batches, begun, play
 from mumimo_baselines.scoring.benchmark import Failure, Measures, concatenated
 from mumimo_env.cell.api import CellEpisodes, CellSettings
 
@@ -23,14 +22,12 @@ def measure(
 ) -> Measures | Failure:
     """Play the episode of each seed, in batches that fit into memory."""
     parts = []
-    for seeds in batches(policy, episodes_type.episode_bytes(policy.settings), list(starts)):
-        episodes = new_episodes(policy.settings, len(seeds))
+    for batch in batches(policy, episodes_type.episode_bytes(policy.settings), starts):
         try:
-            with seeded_globals(seeds[0]):
-                episodes.begin([starts[seed] for seed in seeds])
-                parts.append(play_through(policy.start(episodes), episodes))
+            with begun(policy, batch) as (act, episodes):
+                parts.append(play_through(act, episodes))
         except (Exception, SystemExit) as error:
-            return Failure.of(seeds[0], error)
+            return Failure.of(next(iter(batch)), error)
     return concatenated(parts)
 
 

@@ -1,7 +1,9 @@
 """Playing any kind of policy on a cell's episodes."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,12 +13,14 @@ from numpy.typing import NDArray
 
 from mumimo_baselines.cell.policy import CellPolicy, Registry
 from mumimo_baselines.scoring.acting import can_act, interface_of, is_agent, policy_function, takes_batches
+from mumimo_baselines.scoring.copying import Copier
 from mumimo_baselines.scoring.loading import load_policy
-from mumimo_baselines.scoring.memory import copies
+from mumimo_baselines.scoring.randomness import seeded_globals
 from mumimo_env import checks
 from mumimo_env.cell.api import CellEpisodes, CellSettings
 from mumimo_env.envs.batch import Obs, as_given
 from mumimo_env.problems import PROBLEMS
+from mumimo_env.user_code.functions import user_functions
 
 _BATCH_BYTES = 2 * 2**30
 Act = Callable[[Obs], NDArray]
@@ -29,36 +33,56 @@ class CheckedPolicy(NamedTuple):
     settings: CellSettings
     """The settings to play the policy under."""
     start: Callable[[CellEpisodes], Act]
+    functions: Mapping[str, Copier]
+    """The user's own predictor and precoder, by their keywords."""
+    is_users: bool = False
     plays_batches: bool = True
 
 
 def checked_policy(policy: object, settings: CellSettings, registry: Registry) -> CheckedPolicy:
     """Load any kind of policy that `evaluate` lists, and check that it fits the cell."""
     loaded = load_policy(policy, registry.entries)
+    functions = {
+        keyword: Copier(each.function, keyword) for keyword, each in user_functions(settings).items()
+    }
+
+    def built_in(name: str, own: CellSettings) -> CheckedPolicy:
+        return CheckedPolicy(own, lambda episodes: registry.policy(name, episodes.settings), functions)
+
     if isinstance(loaded, str):
-        return _built_in(loaded, registry.settings_for(loaded, settings), registry)
+        return built_in(loaded, registry.settings_for(loaded, settings))
     if is_agent(loaded):
         settings = settings.changed(interface="full", **registry.scored_under, **registry.agent_needs)
         loaded.for_cell(settings)  # it raises if it cannot play them
-        return CheckedPolicy(settings, lambda episodes: loaded.for_cell(episodes.settings))
+        return CheckedPolicy(settings, lambda episodes: loaded.for_cell(episodes.settings), functions)
     _check_kind(loaded)
     loaded = registry.adapt(loaded, settings)
     settings = settings.changed(control=_control_for(loaded, settings, registry))
     if isinstance(loaded, CellPolicy):  # it is made again, for the settings that it is scored under
         own = registry.settings_for(loaded.name, settings).changed(control=settings.control)
-        return _built_in(loaded.name, own, registry)
+        return built_in(loaded.name, own)
     space = getattr(loaded, "action_space", None)
     compact = (
         [registry.policy_type.compact_box(spaces.flatdim(space))] if isinstance(space, spaces.Box) else []
     )
     settings = settings.changed(interface=interface_of(loaded, compact, settings.interface))
     settings.check()
-    start = _act_on_batches if takes_batches(loaded) else _act_on_each
-    return CheckedPolicy(settings, partial(start, loaded), takes_batches(loaded))
+    start = partial(_act_on_batches if takes_batches(loaded) else _act_on_each, Copier(loaded))
+    return CheckedPolicy(settings, start, functions, is_users=True, plays_batches=takes_batches(loaded))
 
 
-def _built_in(name: str, settings: CellSettings, registry: Registry) -> CheckedPolicy:
-    return CheckedPolicy(settings, lambda episodes: registry.policy(name, episodes.settings))
+@contextmanager
+def begun(policy: CheckedPolicy, starts: Mapping[int, object], **options: Any) -> Iterator[tuple[Act, Any]]:
+    """A policy and its batch of episodes, which have just begun. All the user's code is a fresh copy."""
+    seed = next(iter(starts))
+    with seeded_globals(seed) if policy.is_users or policy.functions else nullcontext():
+        functions = {
+            keyword: replace(each, function=policy.functions[keyword].fresh(seed))
+            for keyword, each in user_functions(policy.settings).items()
+        }
+        episodes = new_episodes(policy.settings.changed(**functions), len(starts), **options)
+        episodes.begin(list(starts.values()))
+        yield policy.start(episodes), episodes
 
 
 def _check_kind(policy: object) -> None:
@@ -88,19 +112,25 @@ def _control_for(policy: object, settings: CellSettings, registry: Registry) -> 
     return made_for
 
 
-def _act_on_batches(policy: Any, episodes: CellEpisodes) -> Act:
-    act = policy_function(policy, episodes, slice(None))
-    return lambda obs: act(as_given({key: array.copy() for key, array in obs.items()}))
+def _act_on_batches(copier: Copier, episodes: CellEpisodes) -> Act:
+    key = int(episodes.cell.episode["key"][0])
+    act = policy_function(copier.ready_to_play(key), episodes, slice(None))
+    return lambda obs: act(as_given({name: array.copy() for name, array in obs.items()}))
 
 
-def _act_on_each(policy: Any, episodes: CellEpisodes) -> Act:
-    """Play a policy that takes one observation. In a network, every further cell has its own copy."""
-    policies = [policy, *copies(policy, episodes.size - 1)]
+def _act_on_each(copier: Copier, episodes: CellEpisodes) -> Act:
+    """Play a policy that takes one observation. In a network, every cell has its own copy."""
+    keys = episodes.cell.episode["key"].tolist()
+    policies = [copier.ready_to_play(key) for key in keys]
     acts = [policy_function(each, episodes, row) for row, each in enumerate(policies)]
+    have_acted: set[int] = set()
     takes_weights = episodes.settings.control == "weights"
 
     def act_on_row(obs: Obs, row: int) -> NDArray:
         action = np.asarray(acts[row](as_given({key: array[row].copy() for key, array in obs.items()})))
+        if row not in have_acted:  # its first call may have made a generator
+            have_acted.add(row)
+            copier.reseed(policies[row], keys[row])
         checked = episodes.checked_action(action)  # so that an error speaks of one action, not of a batch
         if takes_weights and action.dtype.kind in "iu" and (action.min(), action.max()) == (0, 1):
             raise ValueError(
@@ -137,11 +167,14 @@ def play(
     return np.full(episodes.size, total_seconds / max(slots.sum() - slots_before, 1)), repaired
 
 
-def batches(policy: CheckedPolicy, episode_bytes: int, seeds: Sequence[int]) -> Iterator[Sequence[int]]:
-    """The seeds in batches that the policy can play together, and that fit into memory."""
+def batches(
+    policy: CheckedPolicy, episode_bytes: int, starts: Mapping[int, object]
+) -> Iterator[dict[int, object]]:
+    """The starts by their seeds, in batches that the policy can play together and that fit into memory."""
     together = policy.plays_batches and policy.settings.cells == 1  # a network's cells are a batch already
     size = max(_BATCH_BYTES // episode_bytes, 1) if together else 1
-    return (seeds[first : first + size] for first in range(0, len(seeds), size))
+    listed = list(starts.items())
+    return (dict(listed[first : first + size]) for first in range(0, len(listed), size))
 
 
 def new_episodes(settings: CellSettings, size: int, **options: Any) -> CellEpisodes:

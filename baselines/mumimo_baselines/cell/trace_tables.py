@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.measuring import cell_counts, play_to_the_end, steady_slots
-from mumimo_baselines.cell.play import CheckedPolicy, batches, new_episodes
-from mumimo_baselines.scoring.acting import seeded_globals
+from mumimo_baselines.cell.play import CheckedPolicy, batches, begun
 from mumimo_baselines.scoring.benchmark import Measures, Table, concatenated
 from mumimo_env.cell.api import CellEpisodes, CellSettings
 
@@ -25,21 +24,18 @@ def record(policy: CheckedPolicy, episode_bytes: int, starts: Mapping[int, Any])
     """Play the episode of each seed just as `measure` does, and return the tables by their names."""
     parts = []
     played = 0
-    for seeds in batches(policy, episode_bytes, list(starts)):
-        parts.append(_record_batch(policy, seeds[0], [starts[seed] for seed in seeds]))
+    for batch in batches(policy, episode_bytes, starts):
+        parts.append(_record_batch(policy, batch))
         for table in parts[-1].values():
             table["episode"] = played + table["episode"]
-        played += len(seeds) * policy.settings.cells
+        played += len(batch) * policy.settings.cells
     return {name: concatenated([part[name] for part in parts]) for name in parts[0]}
 
 
-def _record_batch(policy: CheckedPolicy, first_seed: int, starts: list[Any]) -> dict[str, Table]:
-    episodes = new_episodes(policy.settings, len(starts))
+def _record_batch(policy: CheckedPolicy, starts: Mapping[int, Any]) -> dict[str, Table]:
     steps: list[Table] = []
-    with seeded_globals(first_seed):
-        episodes.begin(starts)
+    with begun(policy, starts) as (act, episodes):
         arrivals = episodes.follow_packets()
-        act = policy.start(episodes)
         measures = play_to_the_end(
             act, episodes, cell_counts, lambda slots: steps.append(_blocks(episodes, slots))
         )

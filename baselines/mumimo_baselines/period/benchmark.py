@@ -35,6 +35,7 @@ class PeriodBenchmark(Benchmark):
     policy_names = policy_names()
     playing_keywords = ("invalid_action_penalty", "lookahead", "on_invalid", "reward")
     agents = AGENTS
+    replayed = 8  # a small change of weights leaves many schedules as they were
     warm_up_keywords: ClassVar[Mapping[str, Any]] = {}
 
     @property

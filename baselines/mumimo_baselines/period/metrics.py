@@ -65,8 +65,8 @@ def measure(planner: Planner, problems: Mapping[int, Problem]) -> Measures | Fai
         own = copy.copy(problem)  # so that no policy's time gains from another's work
         try:
             start = time.perf_counter()
-            moves, repaired = planner(own, seed)
-            seconds = time.perf_counter() - start
+            moves, repaired, setup_seconds = planner(own, seed)
+            seconds = time.perf_counter() - start - setup_seconds
             plan = Plan.of(problem, groups_of(moves))
         except (Exception, SystemExit) as error:
             return Failure.of(seed, error)

@@ -18,6 +18,8 @@ class Played(NamedTuple):
     moves: Moves
     repaired: int = 0
     """Masked actions that the environment replaced."""
+    setup_seconds: float = 0.0
+    """The time of copying the policy, which is no part of its own."""
 
 
 @dataclass(frozen=True, eq=False)

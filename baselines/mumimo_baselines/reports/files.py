@@ -9,8 +9,9 @@ import secrets
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 STANDARD_OUTPUT = Path("-")
 _ROWS_PER_PIECE = 50_000
+_SEPARATORS = "\r\n\t;"  # at which some spreadsheet would split a cell
 _PAUSES_S = (0.01, 0.03, 0.1, 0.3, 0.5, 1.0, 1.0, 2.0, 0.0)
 
 
@@ -41,16 +43,51 @@ def check_writable(path: Path, suffixes: Sequence[str] = ()) -> None:
         raise ValueError(f"cannot write {path}: {error.strerror}") from None
 
 
-def write_atomically(path: Path, content: str | bytes | Iterator[str]) -> None:
+Content = str | bytes | Iterator[str]
+
+
+def write_atomically(path: Path, content: Content) -> None:
     """Write a file so that it holds either all of `content`, or what it held before."""
-    pieces = [content] if isinstance(content, str | bytes) else content
-    data = (piece.encode(errors="replace") if isinstance(piece, str) else piece for piece in pieces)
+    with _naming(path):
+        if is_stream(path):
+            _append(path, b"".join(_encoded(content)))
+        else:
+            _replace(_drafted(path.resolve(), content), path.resolve())
+
+
+def write_together(contents: Mapping[Path, Content]) -> None:
+    """Write all these files or none. Even a kill never leaves new ones beside old ones."""
+    drafts = {}
+    with ExitStack() as leftovers, ExitStack() as undoing:
+        for path, content in contents.items():
+            with _naming(path):
+                drafts[path.resolve()] = draft = _drafted(path.resolve(), content)
+            leftovers.callback(draft.unlink, missing_ok=True)
+        for path in filter(Path.exists, drafts):
+            with _naming(path):
+                os.replace(path, aside := _draft(path))
+            undoing.callback(os.replace, aside, path)
+            leftovers.callback(aside.unlink, missing_ok=True)
+        for path, draft in drafts.items():
+            with _naming(path):
+                os.replace(draft, path)
+            undoing.callback(path.unlink)
+        undoing.pop_all()
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
     try:
-        _append(path, b"".join(data)) if is_stream(path) else _write(path.resolve(), data)
+        yield
     except OSError as error:
         if error.errno is None:
             raise
         raise type(error)(f"cannot write {path}: {error.strerror}") from error
+
+
+def _encoded(content: Content) -> Iterator[bytes]:
+    pieces = [content] if isinstance(content, str | bytes) else content
+    return (piece.encode(errors="replace") if isinstance(piece, str) else piece for piece in pieces)
 
 
 def _append(path: Path, data: bytes) -> None:
@@ -63,18 +100,18 @@ def _append(path: Path, data: bytes) -> None:
             file.write(data)
 
 
-def _write(path: Path, data: Iterable[bytes]) -> None:
+def _drafted(path: Path, content: Content) -> Path:
     draft = _draft(path)
     file = draft.open("xb")
     try:
         with file:
-            file.writelines(data)
+            file.writelines(_encoded(content))
             file.flush()
             os.fsync(file.fileno())
     except BaseException:
         draft.unlink()
         raise
-    _replace(draft, path)
+    return draft
 
 
 def _draft(path: Path) -> Path:
@@ -127,23 +164,23 @@ def figure_bytes(figure: "Figure", suffix: str) -> bytes:
 
 
 def csv_text(rows: list[dict[str, Any]]) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(
-        text, list(dict.fromkeys(key for row in rows for key in row)), lineterminator="\n"
-    )
-    writer.writeheader()
-    writer.writerows({key: _no_formula(value) for key, value in row.items()} for row in rows)
-    return text.getvalue()
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    return _csv_lines([header, *([_no_formula(row.get(key)) for key in header] for row in rows)])
 
 
 def csv_pieces(table: Mapping[str, np.ndarray]) -> Iterator[str]:
     """A long table of columns as CSV, a piece at a time. NaN is left empty."""
-    yield ",".join(table) + "\n"
+    yield _csv_lines([table])
     for first in range(0, len(next(iter(table.values()))), _ROWS_PER_PIECE):
         columns = [_cells(column[first : first + _ROWS_PER_PIECE]) for column in table.values()]
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(zip(*columns, strict=True))
-        yield text.getvalue()
+        yield _csv_lines(zip(*columns, strict=True))
+
+
+def _csv_lines(rows: Iterable[Iterable[object]]) -> str:
+    lines: list[str] = []
+    # The writer quotes a cell that holds any character of its line terminator.
+    csv.writer(SimpleNamespace(write=lines.append), lineterminator=_SEPARATORS).writerows(rows)
+    return "".join([line.removesuffix(_SEPARATORS) + "\n" for line in lines])
 
 
 def _cells(column: np.ndarray) -> list[Any]:

@@ -1,11 +1,13 @@
-"""One writer for each file or folder. The system frees the lock of a process that is killed."""
+"""One writer for each file or folder. The lock of a process that was killed is free again."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from mumimo_baselines.reports.files import is_stream
+
 LOCK = ".lock"
+"""The name of a folder's lock begins with this."""
 
 
 @contextmanager
@@ -15,19 +17,31 @@ def sole_writer(path: Path) -> Iterator[None]:
 
     real = path.resolve()
     lock_path = real / LOCK if real.is_dir() else real.with_name(f".{real.name}{LOCK}")
-    lock = filelock.FileLock(lock_path, blocking=False)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise FileExistsError(
-            f"another run is writing {path}; wait for it to end, stop it, or choose another name"
-        ) from None
-    except (OSError, NotImplementedError) as error:
-        warnings.warn(f"{path} cannot be locked ({error}), so let no other run write it", stacklevel=1)
-    try:
-        yield
-    finally:
-        if lock.is_locked:
+    with ExitStack() as stack:
+        try:
+            try:
+                stack.enter_context(filelock.FileLock(lock_path, blocking=False, fallback_to_soft=False))
+            except filelock.Timeout:
+                raise
+            except (OSError, NotImplementedError):  # some network file systems have no flock
+                stack.enter_context(filelock.SoftFileLock(f"{lock_path}-holder", blocking=False))
+        except filelock.Timeout as error:
+            raise FileExistsError(
+                f"another run is writing {path}; wait for it to end, stop it, or choose another name. If "
+                f"none is, delete {error.lock_file}"
+            ) from None
+        try:
+            yield
+        finally:
             with suppress(OSError):  # Windows deletes it on release
                 lock_path.unlink()  # filelock sees to it that nobody takes a lock on the deleted file
-            lock.release()
+
+
+@contextmanager
+def sole_writer_of_each(paths: Iterable[Path]) -> Iterator[None]:
+    """`sole_writer` for those of these outputs that are files."""
+    with ExitStack() as stack:
+        for path in paths:
+            if not is_stream(path):
+                stack.enter_context(sole_writer(path))
+        yield

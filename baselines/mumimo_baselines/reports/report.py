@@ -163,7 +163,7 @@ class Report:
                 "There are no intervals here, because they need two independent drops or episodes."
             )
         if agreeing := "; ".join(self._agreeing_rows()):
-            sentences.append(f"These rows agree in every episode: {agreeing}.")
+            sentences.append(f"These rows have the same score in every episode: {agreeing}.")
         is_whole = any(score["share"] == 1 and (score["share_interval"] or [1])[0] < 1 for score in scores)
         if is_whole and self.reference == "optimal":
             sentences.append("A share of 100% has a wide interval, since rare losses may not have been seen.")

@@ -43,15 +43,17 @@ def version(report: Report) -> str:
 def markdown(report: Report) -> str:
     parts = []
     for point in report.sweep:
-        header, *body = rows(report, point)
-        body = [[_as_text(name), *cells] for name, *cells in body]
-        lines = [map(_as_text, header), ["---"] + ["---:"] * (len(header) - 1), *body]
-        parts += [
-            f"**{_as_text(report.title(point))}**",
-            "\n".join(f"| {' | '.join(line)} |" for line in lines),
-        ]
+        parts += [f"**{_as_text(report.title(point))}**", markdown_table(rows(report, point))]
     notes = [*failures(report), f"{report.legend} {version(report)}"]
     return "\n\n".join([*parts, *map(_as_text, notes)]) + "\n"
+
+
+def markdown_table(table: list[list[str]]) -> str:
+    """A header, and then rows that each begin with a name."""
+    header, *body = table
+    body = [[_as_text(name), *cells] for name, *cells in body]
+    lines = [map(_as_text, header), ["---"] + ["---:"] * (len(header) - 1), *body]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def _as_text(text: str) -> str:

@@ -1,18 +1,14 @@
 """Letting someone else's policy act on observations, whatever its interface."""
 
 import inspect
-import random
-import sys
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from mumimo_baselines.scoring.memory import reset_policy
-from mumimo_baselines.scoring.wrappers import check_spaces
+from mumimo_baselines.scoring.model_spaces import check_spaces
 from mumimo_env.envs.batch import FLAT, Batch, Box, Obs, Observed, action_masks, observation_space, rows_of
 from mumimo_env.envs.compact import LIMIT
 
@@ -26,11 +22,6 @@ def takes_batches(policy: Any) -> bool:
     return getattr(policy, "batched", None) is True or _is_known_to_take_batches(policy)
 
 
-def is_known(policy: Any) -> bool:
-    """Whether a policy is of a kind that carries nothing from one episode to the next."""
-    return isinstance(policy, str) or is_agent(policy) or _is_known_to_take_batches(policy)
-
-
 def _is_known_to_take_batches(policy: Any) -> bool:
     """Ours are, and those of Stable-Baselines3 that remember nothing between steps."""
     return getattr(
@@ -40,7 +31,7 @@ def _is_known_to_take_batches(policy: Any) -> bool:
 
 def plays_batches(policy: Any) -> bool:
     """Whether a policy may play batches. An unknown one may remember things, so it plays episodes singly."""
-    return is_known(policy) or takes_batches(policy)
+    return isinstance(policy, str) or is_agent(policy) or takes_batches(policy)
 
 
 def is_agent(policy: Any) -> bool:
@@ -64,7 +55,6 @@ def interface_of(policy: Any, compact_boxes: Collection[Box], default: str) -> s
 
 def policy_function(policy: Any, batch: Batch, rows: int | slice = 0) -> Callable[[Any], Any]:
     """A callable or an object with SB3's `predict`, as a function for these rows of one play."""
-    reset_policy(policy)
     if not hasattr(policy, "predict"):
         return policy
     masks = {} if action_masks(batch) is None else {"action_masks": None}
@@ -103,19 +93,3 @@ def accepted_options(function: Callable[..., Any], **options: Any) -> dict[str, 
     parameters = inspect.signature(function).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     return {name: value for name, value in options.items() if takes_any or name in parameters}
-
-
-@contextmanager
-def seeded_globals(seed: int) -> Iterator[None]:
-    """Seed the global generators, so that a policy that uses them scores alike however work is split."""
-    states, torch = (random.getstate(), np.random.get_state()), sys.modules.get("torch")
-    random.seed(seed)
-    np.random.seed(np.random.SeedSequence(seed).generate_state(2))
-    try:
-        with torch.random.fork_rng(devices=[]) if torch else nullcontext():
-            if torch:
-                torch.default_generator.manual_seed(seed % 2**63)
-            yield
-    finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])

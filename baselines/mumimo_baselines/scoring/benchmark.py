@@ -90,7 +90,7 @@ class Benchmark(ABC):
     warm_up_keywords: ClassVar[Mapping[str, Any] | None] = None
     """If built-in policies have kernels to compile, the keywords under which all of them can act."""
     replayed: ClassVar[int] = 3
-    """How many of the first instances may be played again, to notice a memory in a user's code."""
+    """How many of the first instances are played again on resuming, to notice a change in a user's code."""
     tuning: ClassVar[Any] = None
     """What `mumimo tune` needs, if the problem has constants to tune."""
 

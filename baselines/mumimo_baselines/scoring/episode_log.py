@@ -1,7 +1,10 @@
 """What an evaluation has measured so far, task by task."""
 
+import hashlib
 from collections import Counter, defaultdict
 from typing import NamedTuple
+
+import numpy as np
 
 from mumimo_baselines.scoring.benchmark import Failure, Measures, concatenated
 
@@ -21,6 +24,17 @@ class TaskResult(NamedTuple):
     run: PolicyRun
     start: int
     outcome: Measures | Failure
+
+
+def fingerprint(outcome: Measures | Failure, episodes: int) -> str:
+    """A digest of how the first episodes went, apart from their times."""
+    if isinstance(outcome, Failure):
+        return "failed"
+    digest = hashlib.sha256()
+    for name in sorted(outcome):
+        if not name.endswith("seconds"):
+            digest.update(np.nan_to_num(outcome[name][:episodes].astype(np.float32), nan=-1).tobytes())
+    return digest.hexdigest()[:12]
 
 
 class EpisodeLog:
@@ -49,6 +63,13 @@ class EpisodeLog:
         else:
             self._parts[key].append(result.outcome)
             self.counts[key] += len(result.outcome["seconds"])
+
+    def forget(self, point: int, run: PolicyRun) -> None:
+        self._parts.pop((point, run), None)
+        del self.counts[point, run]
+
+    def fingerprint(self, point: int, run: PolicyRun, count: int) -> str:
+        return fingerprint(self.failures.get((point, run)) or self.measures(point, run, count), count)
 
     def measures(self, point: int, run: PolicyRun, count: int) -> Measures:
         return {name: array[:count] for name, array in concatenated(self._parts[point, run]).items()}

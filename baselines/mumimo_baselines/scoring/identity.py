@@ -5,7 +5,6 @@ A user's code is saved as a name that ends in "+" and the digest of its content,
 """
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -41,35 +40,21 @@ def agree(one: Any, other: Any) -> bool:
     return one == other
 
 
-def is_sure(one: Any, other: Any) -> bool:
+def first_doubt(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str | None:
+    """For settings that have no difference: one whose digests cannot rule out a change."""
+    contents = [each.get("channels_content") for each in (ours, theirs)]
+    has_channels = any(ours.get(name) for name in _CHANNELS)
+    if has_channels and any(not each or each.endswith(UNSURE) for each in contents):
+        return "channels"
+    return next((name for name, *both in _pairs(ours, theirs) if not _is_sure(*both)), None)
+
+
+def _is_sure(one: Any, other: Any) -> bool:
     """Whether two saved values that agree must stand for the same thing."""
     text = str(one)
     if contents := _CONTENT.findall(text):
         return one == other and UNSURE not in "".join(contents)
     return one == other and not _OF_A_FILE.search(text)
-
-
-def warn_if_unsure(ours: Mapping[str, Any], theirs: Mapping[str, Any], where: object) -> None:
-    """For settings that have no difference. `where` names the saved work."""
-    unsure = {f"the {name}": None for name, *both in _pairs(ours, theirs) if _is_unsure_code(name, *both)}
-    contents = [each.get("channels_content") for each in (ours, theirs)]
-    has_channels = any(ours.get(name) for name in _CHANNELS)
-    if has_channels and any(not each or each.endswith(UNSURE) for each in contents):
-        unsure["the channels"] = None
-    if unsure:
-        warn_of_doubt(" and ".join(unsure), where)
-
-
-def warn_of_doubt(what: str, where: object) -> None:
-    warnings.warn(
-        f"a change to {what} since {where} was saved may have gone unnoticed. Either release 0.3.0 or "
-        "earlier saved it, or a part of it cannot be read whole. If in doubt, start anew",
-        stacklevel=2,
-    )
-
-
-def _is_unsure_code(name: str, one: Any, other: Any) -> bool:
-    return name not in _CHANNELS and not is_sure(one, other)
 
 
 def _pairs(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:

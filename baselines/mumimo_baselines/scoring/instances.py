@@ -1,6 +1,5 @@
 """Which instances every policy is scored on."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -97,15 +96,14 @@ class Instances:
         firsts = [compared[place] for place in originals(self.drops, list(examples.values()))]
         if firsts == compared:
             return {}
+        if len(set(blocks)) > MOST_COMPARED:
+            raise ValueError(
+                "some drops are near copies, as neighbouring symbols or subcarriers are, and among more than "
+                f"{MOST_COMPARED} they cannot all be found, so intervals would be too narrow. Name an axis "
+                "of independent draws as split_axis, or score fewer episodes"
+            )
         original = dict(zip(compared, firsts, strict=True))
-        clusters = [original.get(block, block) for block in blocks]
-        warnings.warn(
-            f"the {len(set(blocks))} entries of the split axis are near copies of {len(set(clusters))}, as "
-            "neighbouring symbols or subcarriers are. Copies count as one drop, but intervals may still be "
-            "too narrow, and test drops may be like training drops; name an axis of independent draws as "
-            "split_axis",
-            stacklevel=2,
-        )
+        clusters = [original[block] for block in blocks]
         return {"independent_drops": len(set(clusters)), "clusters": clusters}
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from mumimo_baselines.reports.files import newer_format, write_atomically
 from mumimo_baselines.scoring.benchmark import Failure
 from mumimo_baselines.scoring.episode_log import PolicyRun, TaskResult
-from mumimo_baselines.scoring.identity import agree, first_difference, is_sure, warn_if_unsure, warn_of_doubt
+from mumimo_baselines.scoring.identity import agree, first_difference
 from mumimo_baselines.scoring.upgrading import upgrade
 
 FORMAT, FORMAT_VERSION = "mumimo-sched journal", 2
@@ -34,7 +34,7 @@ class Journal:
 
     def results(self) -> Iterator[TaskResult]:
         """The results of the tasks that an earlier run finished."""
-        changed, unsure = set(), set()
+        changed = set()
         with self.path.open("rb") as file:
             self._check_header(file.readline())
             for number, line in enumerate(file, 2):
@@ -48,11 +48,7 @@ class Journal:
                 if not agree(digest, self.digests[result.run]):
                     changed.add(result.run.name)
                     continue
-                if not is_sure(digest, self.digests[result.run]):
-                    unsure.add(result.run.name)
                 yield result
-        if unsure:
-            warn_of_doubt(" and ".join(sorted(unsure)), self.path)
         for name in sorted(changed):
             warnings.warn(
                 f"{name} has changed since the run began, so it is played from the start", stacklevel=2
@@ -92,7 +88,6 @@ class Journal:
                 f"cannot resume, because this run is not the one in {self.path}: {difference}. Repeat the "
                 "command that began it, or leave out --resume"
             )
-        warn_if_unsure(self.settings, settings, self.path)
 
     def add(self, result: TaskResult) -> None:
         """Append a result, but no failure, whose cause may pass. A full disk stops only the journal."""

@@ -11,7 +11,7 @@ from typing import Any
 from mumimo_baselines.scoring.models import as_trained_policy, load_model, model_files, split_statistics
 from mumimo_baselines.scoring.plugins import load_plugin, plugins
 from mumimo_env import checks
-from mumimo_env.user_code.digest import content_of
+from mumimo_env.user_code.digest import content_digest
 from mumimo_env.user_code.importing import import_named
 
 BEST_OF_32 = "-best32"
@@ -53,7 +53,7 @@ def load_policy(policy: Any, built_in: Collection[str]) -> Any:
 def digest_of(text: str, policy: Any, built_in: Collection[str]) -> str:
     """A digest of the files that `text` names, and of the content of the policy that they gave."""
     is_ours = isinstance(policy, str) or _known_name(text, built_in) in AGENTS
-    return _file_digest(text, built_in) + ("" if is_ours else f"+{content_of(policy).digest}")
+    return _file_digest(text, built_in) + ("" if is_ours else f"+{content_digest(policy)}")
 
 
 def _file_digest(text: str, built_in: Collection[str]) -> str:

@@ -14,13 +14,13 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 import loky
 
-from mumimo_baselines.scoring.parcels import NotReproducedError, Parcel, do, parcel_of, warn_of_playing_here
+from mumimo_baselines.scoring.parcels import NotReproducedError, do, parcel_of, warn_of_playing_here
 
 _BACKLOG_PER_JOB = 8
 _IDLE_S = 300  # for how long workers wait for another run
@@ -50,13 +50,11 @@ def local_processes(jobs: int) -> Iterator[Callable[[Callable[[Any], Any], Itera
         yield map
         return
     threads = {name: os.environ.get(name, str(max(loky.cpu_count() // jobs, 1))) for name in _THREAD_LIMITS}
-    workers = loky.get_reusable_executor(
-        jobs - 1, timeout=_IDLE_S, initializer=_end_with, initargs=(os.getpid(),), env=threads
-    )
+    workers = _workers(jobs - 1, tuple(threads.items()))
     # Each thread waits for one worker. Unlike a worker's own queue, theirs lets a task be taken back.
     senders = ThreadPoolExecutor(jobs - 1)
 
-    def send(parcel: Parcel) -> Future:
+    def send(parcel: bytes) -> Future:
         here = _Surroundings(os.getcwd(), sys.path.copy(), {**os.environ, **threads})
         return senders.submit(_in_a_worker, workers, here, parcel)
 
@@ -65,13 +63,22 @@ def local_processes(jobs: int) -> Iterator[Callable[[Callable[[Any], Any], Itera
     except BaseException:
         senders.shutdown(wait=False, cancel_futures=True)
         workers.shutdown(kill_workers=True)
+        _workers.cache_clear()
         raise
     finally:
         senders.shutdown()
 
 
+@lru_cache(maxsize=1)
+def _workers(count: int, threads: tuple[tuple[str, str], ...]) -> loky.ProcessPoolExecutor:
+    """They wait for the next run. A process has one reusable executor of loky, which is the user's."""
+    return loky.ProcessPoolExecutor(
+        count, timeout=_IDLE_S, initializer=_end_with, initargs=(os.getpid(),), env=dict(threads)
+    )
+
+
 def _shared_map(
-    send: Callable[[Parcel], Future], backlog: int, function: Callable[[Any], Any], items: Iterable[Any]
+    send: Callable[[bytes], Future], backlog: int, function: Callable[[Any], Any], items: Iterable[Any]
 ) -> Iterator[Any]:
     tasks = (_offer(send, function, item) for item in items)
     pending = deque(islice(tasks, backlog))
@@ -96,11 +103,11 @@ def _is_finished(future: Future) -> bool:
     return future.done() and not future.cancelled()
 
 
-def _offer(send: Callable[[Parcel], Future], function: Callable[[Any], Any], item: Any) -> _Offer:
+def _offer(send: Callable[[bytes], Future], function: Callable[[Any], Any], item: Any) -> _Offer:
     """It is pickled at once, so that no worker gets a policy that is in the middle of an episode here."""
     work = partial(function, item)
     if parcel := parcel_of(function, item):
-        return _Offer(work, send(parcel), has_network=b"torch" in parcel.pickles[0])
+        return _Offer(work, send(parcel), has_network=b"torch" in parcel)
     return _Offer(work, Future())
 
 
@@ -112,7 +119,7 @@ def _result(task: _Offer) -> Any:
         return task.work()
 
 
-def _in_a_worker(workers: Any, surroundings: _Surroundings, parcel: Parcel) -> Any:
+def _in_a_worker(workers: Any, surroundings: _Surroundings, parcel: bytes) -> Any:
     try:
         return workers.submit(_do_in, surroundings, parcel).result()
     except loky.BrokenProcessPool as error:
@@ -121,7 +128,7 @@ def _in_a_worker(workers: Any, surroundings: _Surroundings, parcel: Parcel) -> A
         ) from error
 
 
-def _do_in(surroundings: _Surroundings, parcel: Parcel) -> Any:
+def _do_in(surroundings: _Surroundings, parcel: bytes) -> Any:
     os.chdir(surroundings.folder)
     sys.path[:] = surroundings.import_path
     os.environ.clear()

@@ -1,33 +1,21 @@
 """Playing every policy on every instance, here or in other processes."""
 
 import math
-import threading
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
-from mumimo_baselines.scoring.acting import is_known, plays_batches
+from mumimo_baselines.scoring.acting import plays_batches
 from mumimo_baselines.scoring.benchmark import Benchmark, Failure, Play
-from mumimo_baselines.scoring.episode_log import EpisodeLog, PolicyRun, TaskResult
-from mumimo_baselines.scoring.memory import can_reset, plays_alike_again
+from mumimo_baselines.scoring.episode_log import EpisodeLog, PolicyRun, TaskResult, fingerprint
 from mumimo_baselines.scoring.parallel import Mapper
-from mumimo_env.user_code.functions import UserFunction
+from mumimo_env.user_code.functions import user_functions
 
 _CHUNKS, _LARGEST_CHUNK = 64, 256
 _FEW_EPISODES = 3
-_GLOBAL_GENERATORS = threading.RLock()
-"""Held while a user's code plays. A Dask worker's threads share the generators that are seeded for it."""
-_FOR_A_POLICY = (
-    "Give it a method reset(), which is called before each episode, to clear its memory and seed its own "
-    "generators"
-)
-_FOR_A_FUNCTION = (
-    "Let its {} keep no memory between calls, and draw only from the global generators, which are seeded"
-)
 
 
 class _Task(NamedTuple):
@@ -36,10 +24,6 @@ class _Task(NamedTuple):
     start: int
     play: Play
     instances: dict[int, Any]
-    user_code: tuple[Any, ...]
-    """The policy unless it is built in, and the user's functions in the settings."""
-    checks_memory: bool
-    plays_batches: bool
 
 
 @dataclass
@@ -52,19 +36,60 @@ class Runner:
     """To the settings, for the rows of these names."""
     indices: Sequence[int]
     log: EpisodeLog
-    _warned: set[str] = field(default_factory=set)
 
     def play(self, shared_map: Mapper) -> Iterator[TaskResult]:
         """Play what the log lacks, and yield each result once it is recorded. A failed policy stops."""
         plays = {point: self._prepare(point) for point in range(len(self.points))}
+        yield from self._confirm_saved_work(plays, shared_map)
         chunks = ((point, chunk) for point in plays for chunk in self._chunks(point))
         # A lone first episode is played here, so that the kernels compile once and not in every worker.
         here = 1 if self.points[0].batch_size == 1 else 0
         for mapper, part in ((map, islice(chunks, here)), (shared_map, chunks)):
             tasks = (task for point, chunk in part for task in self._tasks(point, plays[point], chunk))
-            for result, has_memory in mapper(_play, tasks):
-                self._record(result, has_memory)
+            for result in mapper(_play, tasks):
+                self._record(result)
                 yield result
+
+    def to_replay(self) -> list[tuple[int, PolicyRun]]:
+        """The points and runs whose scores depend on anything of the user's: code, weights or channels."""
+        return [
+            (point, run)
+            for point in range(len(self.points))
+            for run, policy in self.policies.items()
+            for settings in [self._benchmark(point, run).instances.settings]
+            if not isinstance(policy, str) or settings.source or user_functions(settings)
+        ]
+
+    def replay(self, point: int, run: PolicyRun) -> TaskResult:
+        """Play a run's first episodes, without recording them."""
+        return _play(self._first_task(point, run, self._benchmark(point, run).prepare(self.policies[run])))
+
+    def _confirm_saved_work(
+        self, plays: Mapping[int, Mapping[PolicyRun, Play]], shared_map: Mapper
+    ) -> Iterator[TaskResult]:
+        """Play the first saved episodes again. A run that plays them otherwise starts anew from them."""
+        saved = [
+            (point, run) for point, run in self.to_replay() if self.log.counts[point, run] and plays[point]
+        ]
+        tasks = (self._first_task(point, run, plays[point][run]) for point, run in saved)
+        for result in shared_map(_play, tasks):
+            point, run, _, outcome = result
+            count = min(self.points[point].replayed, self.log.counts[point, run])
+            if fingerprint(outcome, count) != self.log.fingerprint(point, run, count):
+                warnings.warn(
+                    f"{run.name} no longer plays as it did when it was saved, so it is played from the start",
+                    stacklevel=1,
+                )
+                self.log.forget(point, run)
+                self._record(result)
+                yield result
+
+    def _first_task(self, point: int, run: PolicyRun, play: Play) -> _Task:
+        """A batch is replayed whole, since an episode may round or draw otherwise in another batch."""
+        benchmark = self.points[point]
+        together = benchmark.batch_size if plays_batches(self.policies[run]) else 1
+        episodes = range(min(max(together, benchmark.replayed), len(self.indices)))
+        return _Task(point, run, 0, play, self._instances(point, episodes, benchmark.draw))
 
     def _prepare(self, point: int) -> dict[PolicyRun, Play]:
         try:
@@ -76,11 +101,6 @@ class Runner:
     def _benchmark(self, point: int, run: PolicyRun) -> Benchmark:
         benchmark = self.points[point]
         return benchmark.changed(**self.changes[run.name]) if run.name in self.changes else benchmark
-
-    def _functions(self, point: int, run: PolicyRun) -> dict[str, UserFunction]:
-        """The user's own among a row's settings, by their keywords."""
-        settings = vars(self.points[point].instances.settings) | dict(self.changes.get(run.name, {}))
-        return {name: value for name, value in settings.items() if isinstance(value, UserFunction)}
 
     def _chunks(self, point: int) -> Iterator[range]:
         count, batch = len(self.indices), self.points[point].batch_size
@@ -94,44 +114,28 @@ class Runner:
         for run, play in plays.items():
             if all((point, each) in self.log.failures for each in plays if each.is_row):
                 return
-            policy, functions = self.policies[run], self._functions(point, run)
-            user_code = (
-                *(each.function for each in functions.values()),
-                *([] if isinstance(policy, str) else [policy]),
-            )
             # A policy that cannot play a batch at once is spread over the workers.
-            is_spread = benchmark.batch_size > 1 and not plays_batches(policy)
+            is_spread = benchmark.batch_size > 1 and not plays_batches(self.policies[run])
             for part in _cut(chunk, _FEW_EPISODES) if is_spread else [chunk]:
                 if not (wanted := self.log.wanted(point, run, part)):
                     continue
                 try:
-                    indices = self.indices[wanted.start : wanted.stop]
-                    instances = {benchmark.instances.seed + index: draw(index) for index in indices}
+                    instances = self._instances(point, wanted, draw)
                 except ValueError as error:
                     self._give_up_point(point, error)
                     return
-                checks_memory = wanted.start < benchmark.replayed and (
-                    _may_remember(policy) or bool(functions)
-                )
-                yield _Task(
-                    point, run, wanted.start, play, instances, user_code, checks_memory, plays_batches(policy)
-                )
+                yield _Task(point, run, wanted.start, play, instances)
 
-    def _record(self, result: TaskResult, has_memory: bool) -> None:
-        name = result.run.name
+    def _instances(self, point: int, episodes: range, draw: Callable[[int], Any]) -> dict[int, Any]:
+        first_seed = self.points[point].instances.seed
+        return {first_seed + index: draw(index) for index in self.indices[episodes.start : episodes.stop]}
+
+    def _record(self, result: TaskResult) -> None:
         if isinstance(result.outcome, Failure) and not result.run.is_row:
             seed, error = result.outcome
-            self._give_up_point(result.point, ValueError(f"the {name} policy failed on seed {seed}: {error}"))
+            cause = ValueError(f"the {result.run.name} policy failed on seed {seed}: {error}")
+            self._give_up_point(result.point, cause)
         self.log.add(result)
-        if has_memory and name not in self._warned:
-            self._warned.add(name)
-            advice = [_FOR_A_POLICY] * _may_remember(self.policies[result.run])
-            advice += map(_FOR_A_FUNCTION.format, self._functions(result.point, result.run))
-            warnings.warn(
-                f"{name} plays the same episode differently a second time, so its score depends on how the "
-                f"work is split among jobs or resumed. {'. '.join(advice)}",
-                stacklevel=4,
-            )
 
     def _give_up_point(self, point: int, error: ValueError) -> None:
         """The other points of a sweep go on."""
@@ -140,18 +144,9 @@ class Runner:
             raise error
 
 
-def _may_remember(policy: Any) -> bool:
-    return not (is_known(policy) or can_reset(policy))
-
-
 def _cut(episodes: range, size: int) -> Iterator[range]:
     return (episodes[at : at + size] for at in range(0, len(episodes), size))
 
 
-def _play(task: _Task) -> tuple[TaskResult, bool]:
-    """The result, and whether the policy was seen to carry something from one episode to the next."""
-    with _GLOBAL_GENERATORS if task.user_code else nullcontext():
-        outcome, has_memory = task.play(task.instances), False
-        if task.checks_memory and not isinstance(outcome, Failure):
-            has_memory = not plays_alike_again(task.play, task.instances, outcome, task.plays_batches)
-    return TaskResult(task.point, task.run, task.start, outcome), has_memory
+def _play(task: _Task) -> TaskResult:
+    return TaskResult(task.point, task.run, task.start, task.play(task.instances))

@@ -15,7 +15,7 @@ _OPTIONAL_SETTINGS = {
     **dict.fromkeys(("swept", "channels_digest", "channels_content"), str),
     **dict.fromkeys(("independent_drops", "pool_users"), int),
     **dict.fromkeys(("drops", "clusters"), list[int]),
-    **dict.fromkeys(("runs", "policy_digests"), dict),
+    **dict.fromkeys(("runs", "policy_digests", "fingerprints"), dict),
     "partial": bool,
 }
 

@@ -3,9 +3,14 @@
 Every change of the format adds its step to `upgrade`. A column that is dropped or renamed needs one too.
 """
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from mumimo_baselines.scoring.comparison import Comparison
+
+_NEAR_THE_REFERENCE = 0.9
 _LATER_KEYWORDS: dict[str, dict[str, Any]] = {
     "traffic": {"fairness_ms": None},
     "frame": {
@@ -30,3 +35,38 @@ def upgrade(saved: Mapping[str, Any]) -> dict[str, Any]:
         if marker in env:
             env = {**later, **env}
     return {**saved, "settings": {"model_revision": 1, **settings, "env": env}}
+
+
+def with_sound_intervals(
+    scores: dict[str, Any], comparison: Comparison, releases: list[str]
+) -> dict[str, Any]:
+    """Compute again, from the episodes, the intervals that these releases made too narrow.
+
+    Those of 0.1.0 were so for shares near 100%, and those of 0.2.0 with queues, where losses are rare.
+    The episodes of a reference or a baseline were saved only if it was a row. Without them, such an interval
+    is left out.
+    """
+    has_rare_losses = "0.2.0" in releases and comparison.distribution != "normal"
+    if not has_rare_losses and "0.1.0" not in releases:
+        return scores
+    bare = {name: replace(score, share=None, gain=None) for name, score in scores.items()}
+    reference, baseline = (bare.get(comparison.settings[role]) for role in ("reference", "baseline"))
+    upgraded = dict(scores)
+    for name, score in scores.items():
+        is_near = (score.share or 0) > _NEAR_THE_REFERENCE
+        narrow = ["mean", "share", "gain"] if has_rare_losses else ["share"] * is_near
+        if score.error or not narrow:
+            continue
+        again = comparison.completed(bare[name], reference, baseline)
+        intervals = {
+            f"{field}_interval": getattr(again, f"{field}_interval") if _agree(score, again, field) else None
+            for field in narrow
+        }
+        upgraded[name] = replace(score, **intervals)
+    return upgraded
+
+
+def _agree(saved: Any, computed: Any, field: str) -> bool:
+    """They differ if a row only has the name of the reference or the baseline."""
+    one, other = getattr(saved, field), getattr(computed, field)
+    return one is not None and other is not None and math.isclose(one, other, abs_tol=1e-9)

@@ -1,115 +1,183 @@
-"""Refusing a model that was trained on other observations or actions than the environment's own."""
+"""Refusing a live model whose environment has a wrapper that changes observations or actions.
 
-import warnings
-from collections.abc import Iterator
+Any wrapper that is not known to be harmless is tried: a copy of it plays a few steps on a copy of its
+environment, and what goes in and out of the two is compared.
+"""
+
+import copy
+import io
+import os
+import pickle
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from types import FunctionType, ModuleType
 from typing import Any
+from unittest import mock
 
 import gymnasium
 import numpy as np
-from gymnasium import spaces, wrappers
 
-from mumimo_env.envs.batch import FLAT, Batch, observation_space
+from mumimo_baselines.scoring.randomness import seeded_globals
+from mumimo_env.user_code.pickling import CodePickler
 
-_ADVICE = "Scoring cannot repeat that. Score a function policy(obs) that does it and then calls the model"
+ADVICE = "Scoring cannot repeat that. Score a function policy(obs) that does it and then calls the model"
+
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "sb3_contrib.")
-_HARMLESS = (
-    *(wrappers.FlattenObservation, wrappers.FilterObservation, wrappers.DtypeObservation),
-    *(wrappers.ClipAction, wrappers.StickyAction, gymnasium.RewardWrapper),
-)
+_HARMLESS = {
+    *("OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "ActionMasker", "VecCheckNan"),
+    *("Monitor", "VecMonitor", "RecordEpisodeStatistics", "RecordVideo", "VecVideoRecorder"),
+    *("HumanRendering", "RenderCollection", "NormalizeReward", "ClipAction", "StickyAction"),
+    *("FlattenObservation", "FilterObservation", "DtypeObservation", "VecNormalize"),  # scoring repeats these
+}
+_TRIAL_STEPS = 24
 
 
-def check_wrappers(envs: Any, name: str) -> None:
+def check_wrappers(envs: Any) -> None:
     """`envs` is the `VecEnv` that a live model of Stable-Baselines3 still holds, or None."""
-    for wrapper in _wrappers_of(envs):
-        kind = type(wrapper)
-        if isinstance(wrapper, _HARMLESS):
-            continue
-        if isinstance(wrapper, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
-            raise ValueError(f"{name} was trained under the wrapper {kind.__name__}. {_ADVICE}")
-        if not kind.__module__.startswith(_LIBRARIES):
-            warnings.warn(
-                f"{name} was trained under the wrapper {kind.__name__}, but is scored without it. If that "
-                "wrapper changes observations or actions, the score is wrong",
-                stacklevel=2,
-            )
-
-
-def _wrappers_of(envs: Any) -> Iterator[Any]:
+    vec_wrappers = []
     while "venv" in getattr(envs, "__dict__", ()):
-        yield envs
+        vec_wrappers.append(envs)
         envs = envs.venv
-    env = getattr(envs, "envs", [None])[0]  # those in other processes are out of reach
+    for wrapper in vec_wrappers:
+        _check(wrapper, "venv", envs)
+    if hasattr(envs, "remotes") and not envs.closed:
+        _check_in_other_processes(envs)
+    env = getattr(envs, "envs", [None])[0]
     while isinstance(env, gymnasium.Wrapper):
-        yield env
+        _check(env, "env", env.env)
         env = env.env
 
 
-def check_spaces(policy: Any, batch: Batch) -> None:
-    """A saved model keeps only its spaces, but most wrappers leave a mark on those."""
-    # Only Stable-Baselines3 is known to keep the bounds exactly. Anyone else may state them loosely.
-    is_network = getattr(policy, "is_network", hasattr(policy, "obs_to_tensor"))
-    actions = getattr(policy, "action_space", None)
-    if is_network and isinstance(actions, spaces.Box) and not _have_bounds(actions, -1, 1):
-        raise ValueError(
-            f"this model's action space is not from -1 to 1, as under the wrapper RescaleAction. {_ADVICE}"
-        )
-    parts = _observed_parts(getattr(policy, "observation_space", None), observation_space(batch))
-    if getattr(policy, "fits_any_size", False):
+def _is_harmless(kind: type) -> bool:
+    if kind.__module__.startswith(_LIBRARIES) and kind.__name__ in _HARMLESS:
+        return True
+    plain = (gymnasium.Wrapper, gymnasium.RewardWrapper)
+    return all(getattr(kind, name) in [getattr(each, name) for each in plain] for name in ("reset", "step"))
+
+
+def _check(wrapper: Any, attribute: str, inner: Any) -> None:
+    """`attribute` is where the wrapper holds what it wraps."""
+    kind = type(wrapper)
+    if _is_harmless(kind):
         return
-    if FLAT in batch.boxes and isinstance(actions, spaces.Space):
-        _check_compact_size("action", actions, batch.action_space())
-    frames = {_stacked_frames(trained.shape, own.shape) for trained, own in parts.values()}
-    if len(frames) == 1 and (count := frames.pop()):
-        raise ValueError(
-            f"this model reads a stack of {count} frames, as under the wrapper VecFrameStack or "
-            f"FrameStackObservation. {_ADVICE}"
-        )
-    for key, (trained, own) in parts.items():
-        if FLAT in batch.boxes:
-            _check_compact_size("observation", trained, own)
-        if trained.shape != own.shape:
-            raise ValueError(
-                f"this model was built for other sizes: it reads {key} of shape {trained.shape}, and here "
-                f"that is {own.shape}. Score it on the scenario and keywords that it was trained on. If "
-                "these are those, a wrapper changed its observations"
-            )
-        if is_network and not _have_bounds(trained, own.low, own.high):
-            raise ValueError(
-                f"this model reads {key} within other bounds than the observation space has, as under the "
-                f"wrapper NormalizeObservation or RescaleObservation. {_ADVICE}"
-            )
+    try:
+        with seeded_globals(0):
+            changes = _changes_anything(*_copies(wrapper, attribute, inner))
+    except Exception as error:
+        raise _untried(kind.__name__, f"{type(error).__name__}: {error}") from error
+    if changes:
+        raise ValueError(f"this model was trained under the wrapper {kind.__name__}. {ADVICE}")
 
 
-def _observed_parts(trained: Any, own: Any) -> dict[str, tuple[Any, Any]]:
-    """Each box that the model reads, with the environment's."""
-    if isinstance(trained, spaces.Box):
-        return {"a flat observation": (trained, spaces.flatten_space(own))}
-    if not isinstance(trained, spaces.Dict):
-        return {}
-    if missing := [key for key in trained if key not in own.spaces]:
-        raise ValueError(
-            f"this model reads {', '.join(missing)}, which this environment does not give. It was trained "
-            "with other keywords, or under a wrapper that adds to the observation"
-        )
-    return {key: (trained[key], own[key]) for key in trained}
+def _check_in_other_processes(envs: Any) -> None:
+    """Only the wrappers' names can safely be fetched from a `SubprocVecEnv`."""
+    [description] = envs.env_method("__str__", indices=0)
+    kinds = list(_subclasses(gymnasium.Wrapper))
+    for name in re.findall(r"<(\w+)", description):
+        if not all(_is_harmless(kind) for kind in kinds if kind.__name__ == name):
+            raise _untried(name, "it is in another process")
 
 
-def _have_bounds(box: spaces.Box, low: Any, high: Any) -> bool:
-    return np.allclose(box.low, low) and np.allclose(box.high, high)
+def _subclasses(kind: type) -> Iterator[type]:
+    each: type
+    for each in kind.__subclasses__():
+        yield from (each, *_subclasses(each))
 
 
-def _stacked_frames(trained: tuple[int, ...], own: tuple[int, ...]) -> int:
-    """How many frames are stacked on a new first axis or along the last. It is 0 if they are not."""
-    if trained[1:] == own:
-        return trained[0]
-    count, rest = divmod(trained[-1], own[-1])
-    return count if trained[:-1] == own[:-1] and count > 1 and not rest else 0
+def _untried(name: str, cause: str) -> ValueError:
+    return ValueError(
+        f"this model was trained under the wrapper {name}, which cannot be tried ({cause}). If it leaves "
+        "observations and actions as they are, save the model and score its zip. Otherwise score a function "
+        "policy(obs) that does the wrapper's work and then calls the model"
+    )
 
 
-def _check_compact_size(name: str, trained: spaces.Space, own: spaces.Space) -> None:
-    if spaces.flatdim(trained) != spaces.flatdim(own):
-        raise ValueError(
-            f"this compact model was built for other sizes, or another task: its {name} space has the "
-            f"size {spaces.flatdim(trained)}, and here that is {spaces.flatdim(own)}. Score it on the task "
-            "and the number of users that it was trained on"
-        )
+class _LenientPickler(CodePickler):
+    """A part that cannot be copied, such as an open log, is replaced by one that ignores all calls."""
+
+    def reducer_override(self, value: Any) -> Any:
+        reduced = super().reducer_override(value)
+        is_known = isinstance(value, type | FunctionType | ModuleType) or type(value) in self.dispatch_table
+        if reduced is NotImplemented and (isinstance(value, io.IOBase) or not is_known):
+            try:
+                value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+            except Exception:
+                return mock.MagicMock, ()
+        return reduced
+
+
+def _copies(wrapper: Any, attribute: str, inner: Any) -> tuple[Any, Any]:
+    if hasattr(inner, "remotes"):
+        raise ValueError("its environments are in other processes")
+    _LenientPickler(file := io.BytesIO()).dump((type(wrapper), vars(wrapper) | {attribute: inner}))
+    kind, state = pickle.loads(file.getvalue())
+    outer = object.__new__(kind)
+    vars(outer).update(state)
+    return outer, state[attribute]
+
+
+def _changes_anything(outer: Any, inner: Any) -> bool:
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    outside, inside = _spy_on(outer), _spy_on(inner)
+    envs = DummyVecEnv([lambda: outer]) if isinstance(outer, gymnasium.Env) else outer
+    envs.action_space.seed(0)
+    with _without_writing_files():
+        envs.reset()
+        for _ in range(_TRIAL_STEPS):
+            envs.step(_random_actions(envs))
+    return len(outside) != len(inside) or not all(map(_are_equal, outside, inside))
+
+
+def _random_actions(envs: Any) -> np.ndarray:
+    """Some are illegal, which shows a wrapper that repairs them, unless the environment would raise."""
+    if getattr(envs.get_attr("mumimo_settings")[0], "on_invalid", None) == "raise":
+        return np.array([np.random.choice(np.flatnonzero(mask)) for mask in envs.env_method("action_masks")])
+    return np.array([envs.action_space.sample() for _ in range(envs.num_envs)])
+
+
+def _spy_on(env: Any) -> list[Any]:
+    """A list that grows by each action that this environment gets, and each observation that it gives."""
+    seen: list[Any] = []
+
+    def spied(name: str, takes_action: bool, gives_observation: bool) -> None:
+        method = getattr(env, name)
+
+        def spy(*arguments: Any, **options: Any) -> Any:
+            seen.extend(copy.deepcopy(arguments[:1]) if takes_action else ())
+            result = method(*arguments, **options)
+            if gives_observation:
+                seen.append(copy.deepcopy(result[0] if isinstance(result, tuple) else result))
+            return result
+
+        setattr(env, name, spy)
+
+    spied("reset", takes_action=False, gives_observation=True)
+    if isinstance(env, gymnasium.Env):
+        spied("step", takes_action=True, gives_observation=True)
+    else:
+        spied("step_async", takes_action=True, gives_observation=False)
+        spied("step_wait", takes_action=False, gives_observation=True)
+    return seen
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return all(key in other and _are_equal(one[key], other[key]) for key in one)
+    return np.array_equal(one, other)
+
+
+@contextmanager
+def _without_writing_files() -> Iterator[None]:
+    """A wrapper that records must not add the trial to the user's logs."""
+    real_open = io.open
+
+    def harmless_open(file: Any, mode: str = "r", *arguments: Any, **options: Any) -> Any:
+        is_written = set(mode) & set("wax+") and not isinstance(file, int)
+        return real_open(os.devnull if is_written else file, mode.replace("x", "w"), *arguments, **options)
+
+    with ExitStack() as stack:
+        for name in ("builtins.open", "io.open"):
+            stack.enter_context(mock.patch(name, harmless_open))
+        yield

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mumimo_env import checks
 from mumimo_env.cell.flat.coherence import coherence_of
 from mumimo_env.cell.flat.settings import FlatSettings
-from mumimo_env.cell.samples import measured_times, read_samples
+from mumimo_env.cell.samples import check_blockages, measured_times, read_samples
 from mumimo_env.channels.drops import series_length
 
 _MOST_LAGS = 256
@@ -49,6 +49,7 @@ class TimeSeries:
         times = measured_times(settings, drop, users, snr_db, lead=1)
         for position, user in enumerate(users):
             samples = _read(settings, drop, [user], snr_db, times[position])[0]
+            check_blockages(~samples.any(axis=(0, 1)))
             rows = np.flatnonzero(samples.any(axis=(1, 2))).max(initial=0) + 1
             antennas.append(min(rows, settings.rx_antennas[position]) if settings.rx_antennas else rows)
             entries = samples[: antennas[-1]].reshape(-1, samples.shape[-1])

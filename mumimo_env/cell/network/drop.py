@@ -16,7 +16,7 @@ from mumimo_env.tr38901.large_scale import draw_large_scale
 from mumimo_env.tr38901.layout import BORESIGHTS, SECTORS, Grid
 from mumimo_env.tr38901.links import Terminals, drop_users, make_links, of_sites
 from mumimo_env.tr38901.panels import Motion, Port, RayResponses, ray_powers, ray_responses
-from mumimo_env.tr38901.path_loss import indoor_distances_m, path_loss_db, penetration_loss_db
+from mumimo_env.tr38901.path_loss import path_loss_db, penetration
 from mumimo_env.tr38901.rays import draw_arrivals, draw_departures, make_taps
 
 PORT = Port(elements=4, spacing=0.8, tilt=102)
@@ -56,7 +56,7 @@ def draw_cell(settings: NetworkSettings, grid: Grid, draws: Draws, cell: int) ->
     )
     carrier_ghz = settings.carrier_ghz
     assert carrier_ghz
-    indoor_m = indoor_distances_m(users, settings.sites)
+    indoor_m, penetration_db = penetration(users, settings.sites, carrier_ghz)
     links = make_links(users, grid, indoor_m)
     large = draw_large_scale(links, carrier_ghz)
     taps = make_taps(links, large, draw_clusters(links, large), carrier_ghz)
@@ -66,7 +66,7 @@ def draw_cell(settings: NetworkSettings, grid: Grid, draws: Draws, cell: int) ->
     by_sector = [ray_powers(PORT, departures, boresight).sum(axis=-1) for boresight in BORESIGHTS]
     tap_powers = np.stack(by_sector, axis=2).reshape(settings.num_users, settings.cells, -1)
     antenna_gains = tap_powers.sum(axis=-1)
-    loss_db = path_loss_db(links, carrier_ghz) + penetration_loss_db(users, indoor_m) - large.shadowing_db
+    loss_db = path_loss_db(links, carrier_ghz) + penetration_db - large.shadowing_db
     gains = 10 ** (-loss_db.astype(float).repeat(SECTORS, axis=1) / 10) * antenna_gains
     strongest = np.argsort(-gains, kind="stable")[:, : 1 + settings.interferers]
     places, earlier_cells = grid.move(users.place, strongest[:, 0], cell)

@@ -70,7 +70,15 @@ class NetworkKeywords(TypedDict, total=False):
     """The keywords that change a scenario of `MuMimoNetwork-v0`. Users and antennas are those of one cell."""
 
     sites: Annotated[int | None, Keyword("The sites, 7 or 19, each with three cells.", _sites, 7, NETWORK)]
-    site_distance_m: Annotated[float | None, _own_number("The distance between two sites", 50, 5000, 200)]
+    site_distance_m: Annotated[
+        float | None,
+        Keyword(
+            "The distance between two sites, from 50 to 3273, or to 1986 with 19 sites.",
+            within(checks.number, 50),
+            200,
+            NETWORK,
+        ),
+    ]
     tx_power_dbm: Annotated[float | None, _own_number("A cell's transmit power", -30, 70, 44)]
     indoor_share: Annotated[float | None, _own_number("The chance that a user is indoors", 0, 1, 0.8)]
     panel: Annotated[
@@ -111,19 +119,29 @@ class NetworkKeywords(TypedDict, total=False):
         ),
     ]
     speed_kmh: Annotated[
-        Range, _changed("speed_kmh", meaning="The range of a speed in a car. Indoors it is 3.", default=30)
+        Range,
+        _changed(
+            "speed_kmh",
+            meaning="The range of a speed in a car, up to 500. Indoors it is 3.",
+            check=within(checks.interval, 0, 500),
+            default=30,
+        ),
     ]
     pilot_gain_db: Annotated[
         float | None,
         _changed("pilot_gain_db", meaning="What is added to the SNR of an SRS, from -100 to 100."),
     ]
     carrier_ghz: Annotated[float | None, number_keyword("The carrier frequency", 0.5, 7.125, 4)]
-    bandwidth_mhz: Annotated[float | None, number_keyword("The bandwidth", 1, 400, 20)]
+    bandwidth_mhz: Annotated[
+        float | None,
+        _changed("bandwidth_mhz", meaning="A band of TS 38.101-1, up to a tenth of the carrier.", default=20),
+    ]
+    slot_ms: Annotated[float | None, _changed("slot_ms", meaning="The length of a slot: 1, 0.5 or 0.25.")]
     subbands: Annotated[
         int | None,
         _changed(
             "subbands",
-            meaning="The number of subbands, up to 128. Without it, each has about four PRBs.",
+            meaning="The number of subbands, up to 128 or the PRBs. Without it, each has about four PRBs.",
             default=None,
         ),
     ]
@@ -132,7 +150,6 @@ class NetworkKeywords(TypedDict, total=False):
     # The 5G cell's, as they are
     num_users: Annotated[int | None, _OF_THE_CELL["num_users"]]
     rx_antennas: Annotated[Sequence[int] | None, _OF_THE_CELL["rx_antennas"]]
-    slot_ms: Annotated[float | None, _OF_THE_CELL["slot_ms"]]
     sounding_ports: Annotated[int | None, _OF_THE_CELL["sounding_ports"]]
     csi: Annotated[str | None, _OF_THE_CELL["csi"]]
     traffic: Annotated[str | None, _OF_THE_CELL["traffic"]]

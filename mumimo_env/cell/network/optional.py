@@ -1,5 +1,6 @@
-"""The way into the network's PettingZoo face, which needs no PettingZoo until it is called."""
+"""The ways into the network's PettingZoo face. This module loads without PettingZoo too."""
 
+from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -25,3 +26,9 @@ def parallel_env(scenario: str | None = None, **keywords: Any) -> "MuMimoNetwork
     from mumimo_env.cell.network.parallel import MuMimoNetworkParallelEnv
 
     return MuMimoNetworkParallelEnv(MuMimoNetworkEnv(scenario, **keywords))
+
+
+def register_with_pettingzoo() -> None:
+    """Let `pettingzoo.make` find the network, if an installed PettingZoo is new enough to have a registry."""
+    if find_spec("pettingzoo") and hasattr(pettingzoo := import_module("pettingzoo"), "register"):
+        pettingzoo.register("parallel", "MuMimoNetwork-v0", "mumimo_env:parallel_env")

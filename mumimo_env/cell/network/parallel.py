@@ -15,7 +15,7 @@ from mumimo_env.envs.viewer import METADATA, Frame
 
 
 class _Choices(spaces.MultiDiscrete):
-    """PettingZoo samples with `obs["action_mask"]`, which Gymnasium takes only as a tuple of rows."""
+    """PettingZoo samples with `info["action_mask"]`, which Gymnasium takes only as a tuple of rows."""
 
     def sample(self, mask: Any = None, probability: Any = None) -> np.ndarray:
         return super().sample(mask if mask is None else tuple(mask), probability)
@@ -25,8 +25,20 @@ def _maskable(space: spaces.Space) -> spaces.Space:
     return _Choices(space.nvec) if isinstance(space, spaces.MultiDiscrete) else space
 
 
+def _without_mask(parts: Any) -> Any:
+    """An observation, or its space, without the action mask."""
+    if not isinstance(parts, Mapping):
+        return parts
+    kept = {key: part for key, part in parts.items() if key != "action_mask"}
+    return spaces.Dict(kept) if isinstance(parts, spaces.Dict) else kept
+
+
 class MuMimoNetworkParallelEnv(ParallelEnv):
-    """Each agent has the observation, the action, the reward and the `info` of one 5G cell."""
+    """Each agent has the observation, the action, the reward and the `info` of one 5G cell.
+
+    The action mask is in `info` alone. TorchRL fails if it is in both places, Tianshou expects a nested
+    observation beside a mask, and AgileRL reads it only from `info`.
+    """
 
     metadata = {**METADATA, "name": "MuMimoNetwork-v0"}  # noqa: RUF012
 
@@ -38,10 +50,17 @@ class MuMimoNetworkParallelEnv(ParallelEnv):
         cells = self._cells = cast(Networks, network._batch).cells
         self.possible_agents = [f"cell_{cell}" for cell in range(cells.size)]
         self.agents: list[str] = []
-        self.observation_spaces = {agent: observation_space(cells) for agent in self.possible_agents}
+        self.observation_spaces = {
+            agent: _without_mask(observation_space(cells)) for agent in self.possible_agents
+        }
         self.action_spaces = {agent: _maskable(cells.action_space()) for agent in self.possible_agents}
         self.state_space = spaces.flatten_space(network.observation_space)
         self._obs: Observed | None = None
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The generator that `reset` seeds, and that draws the drops."""
+        return self.network.np_random
 
     def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]
@@ -97,7 +116,7 @@ class MuMimoNetworkParallelEnv(ParallelEnv):
 
     def _observations(self, obs: Observed) -> dict[str, Any]:
         self._obs = obs
-        rows = observations_of(obs, range(len(self.possible_agents)))
+        rows = observations_of(_without_mask(obs), range(len(self.possible_agents)))
         return dict(zip(self.possible_agents, rows, strict=True))
 
     def _infos(self, info: dict[str, Any]) -> dict[str, dict[str, Any]]:

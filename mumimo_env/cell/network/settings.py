@@ -7,6 +7,7 @@ from typing import Any
 from mumimo_env import checks
 from mumimo_env.cell.network.keywords import MOST_RX_ANTENNAS, NetworkKeywords, refuse_replaced
 from mumimo_env.cell.network.scenarios import DEFAULT_SCENARIO, NETWORK_SCENARIOS, OFFERED_MBPS, SLOTS
+from mumimo_env.cell.network.standards import check_band, check_distance
 from mumimo_env.cell.nr.resources import SUBCARRIERS_PER_PRB, occupied_hz, subcarriers
 from mumimo_env.cell.nr.settings import MOST_SUBBANDS, NRSettings, resolve_nr
 from mumimo_env.envs.keywords import checked, defaults
@@ -58,6 +59,8 @@ class NetworkSettings(NRSettings):
 
     def check(self) -> None:
         super().check()
+        check_band(self)
+        check_distance(self.sites, self.site_distance_m)
         if self.interferers >= self.cells:
             raise ValueError(
                 f"interferers={self.interferers}, but sites={self.sites} gives only "

@@ -40,7 +40,7 @@ class Past(NamedTuple):
     pilot_snr: NDArray[np.float64]
     """(N, K): the path gain over the noise in each entry of an SRS measurement."""
     doppler: NDArray[np.float64]
-    """(N, K): the highest Doppler shift in cycles per slot. On recorded channels it is fitted by J0."""
+    """(N, K): the highest Doppler shift in cycles per slot. On a recording it is the edge of the spectrum."""
     path_gain: NDArray[np.float64]
     """(N, K): the mean squared magnitude of a channel's entries."""
     antennas: NDArray[np.int64]

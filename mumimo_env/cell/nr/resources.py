@@ -10,24 +10,34 @@ SUBCARRIERS_PER_PRB = 12
 HARQ_PROCESSES = 16
 
 _DOWNLINK_SYMBOLS = {"D": 14, "S": 10, "U": 0}
-_PRBS_AT_30_KHZ: dict[float, int] = {10: 24, 20: 51, 40: 106, 50: 133, 60: 162, 80: 217, 100: 273}
-"""The PRBs of a band of so many MHz, from TS 38.101-1."""
+STANDARD_PRBS: dict[float, dict[float, int]] = {
+    15: {3: 15, 5: 25, 7: 35, 10: 52, 15: 79, 20: 106, 25: 133, 30: 160, 35: 188, 40: 216, 45: 242, 50: 270},
+    30: {
+        **{5: 11, 10: 24, 15: 38, 20: 51, 25: 65, 30: 78, 35: 92, 40: 106, 45: 119, 50: 133},
+        **{60: 162, 70: 189, 80: 217, 90: 245, 100: 273},
+    },
+    60: {
+        **{10: 11, 15: 18, 20: 24, 25: 31, 30: 38, 35: 44, 40: 51, 45: 58, 50: 65},
+        **{60: 79, 70: 93, 80: 107, 90: 121, 100: 135},
+    },
+}
+"""The PRBs by the subcarrier spacing in kHz, and then by the band in MHz: TS 38.101-1, table 5.3.2-1."""
 _OCCUPIED_SHARE = 0.95  # of any other band
 _LEAST_K1 = 2
 
 
 def subcarriers(settings: CellSettings) -> float:
-    if _spacing_khz(settings) == 30 and settings.bandwidth_mhz in _PRBS_AT_30_KHZ:
-        return SUBCARRIERS_PER_PRB * _PRBS_AT_30_KHZ[settings.bandwidth_mhz]
-    return _OCCUPIED_SHARE * 1000 * settings.bandwidth_mhz / _spacing_khz(settings)
+    if prbs := STANDARD_PRBS.get(spacing_khz(settings), {}).get(settings.bandwidth_mhz):
+        return SUBCARRIERS_PER_PRB * prbs
+    return _OCCUPIED_SHARE * 1000 * settings.bandwidth_mhz / spacing_khz(settings)
 
 
 def occupied_hz(settings: CellSettings) -> float:
     """The width of all PRBs, which leaves out the guard bands."""
-    return 1000 * _spacing_khz(settings) * subcarriers(settings)
+    return 1000 * spacing_khz(settings) * subcarriers(settings)
 
 
-def _spacing_khz(settings: CellSettings) -> float:
+def spacing_khz(settings: CellSettings) -> float:
     return 15 / settings.slot_ms
 
 

@@ -7,17 +7,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import j0
 
 from mumimo_env import checks
 from mumimo_env.cell.nr.receiver_phases import PHASE_AXES, in_phase, unpredictable_share
 from mumimo_env.cell.nr.settings import FIRST_SRS_SLOT, NRSettings
-from mumimo_env.cell.samples import MEASURED_SAMPLES, measured_times, read_samples, warn_of_lost_samples
+from mumimo_env.cell.samples import MEASURED_SAMPLES, check_blockages, measured_times, read_samples
 from mumimo_env.channels.drops import series_length
 
 _MEASURED_ENTRIES = 256  # of a user's matrices, evenly spread, for its autocorrelation
 _PIECE_NUMBERS, _PIECE_SAMPLES = 2**18, 512  # the most of a series that an episode holds at once
-_FITTED_LAGS = 16
+_BEYOND_THE_EDGE = 0.003  # the share of the power, over the noise, that lies outside the Doppler spectrum
 _LEAST_SNR = 1e-6  # it stands for a user who is silent while it is measured
 _CLEAR_GAIN = 2.5  # taking out more phases can halve the NMSE of a channel that has no jitter
 _NEGLIGIBLE_JITTER = 1e-4  # as an NMSE
@@ -77,11 +76,8 @@ class TimeSeries:
 
     @property
     def doppler(self) -> NDArray[np.float64]:
-        """(K,): the Doppler shift, in radians per slot, whose J0 fits the first lags' magnitudes best."""
-        measured = np.abs(self.autocorrelation[:, :_FITTED_LAGS])
-        shifts = np.linspace(0, 1, 600) ** 3 * math.pi
-        fits = np.abs(j0(shifts[:, None] * np.arange(measured.shape[1])))
-        return shifts[((measured[:, None] - fits) ** 2).sum(axis=2).argmin(axis=1)]
+        """(K,): the edge of each user's Doppler spectrum, in radians per slot."""
+        return np.array([_spectrum_edge(each) for each in self.autocorrelation])
 
     def piece(self, settings: NRSettings, first_slot: int, first: NDArray | None) -> NDArray[np.complex128]:
         """The channels (K, samples, S, R, M) from this slot on. `first` is that slot in the last piece."""
@@ -139,7 +135,7 @@ def _measure_with(
     gain = row_energies.sum() / (len(times) * settings.subbands * antennas * settings.tx_antennas)
     gain = max(gain, _LEAST_SNR / 10 ** (snr_db / 10))
     whole = np.concatenate(series)
-    warn_of_lost_samples(np.count_nonzero(whole, axis=1) == 0)
+    check_blockages(np.count_nonzero(whole, axis=1) == 0)
     autocorrelation = _autocorrelation(whole / math.sqrt(gain))
     return _Measured(
         antennas, gain, np.pad(autocorrelation, (0, lag_count(settings) - len(times))), phase_axes
@@ -153,6 +149,18 @@ def _autocorrelation(series: NDArray) -> NDArray[np.complex128]:
     spectrum = (np.abs(np.fft.fft(series * window[:, None], 2 * count, axis=0)) ** 2).sum(axis=1)
     products = np.fft.ifft(spectrum)[:count]
     return products / products[0].real if products[0].real else np.eye(1, count, dtype=complex)[0]
+
+
+def _spectrum_edge(autocorrelation: NDArray) -> float:
+    """The highest shift that stands out from a recording's noise, which is measured far from zero."""
+    lags = len(autocorrelation)
+    spectrum = np.fft.hfft(autocorrelation, 8 * lags)
+    powers = (spectrum + np.roll(spectrum[::-1], 1))[: 4 * lags]  # of each shift and its negative
+    noise = np.median(powers[3 * lags :])
+    powers = np.where(powers > 2 * noise, powers - noise, 0.0)
+    if not powers.any():
+        return math.pi
+    return math.pi * np.searchsorted(powers.cumsum(), (1 - _BEYOND_THE_EDGE) * powers.sum()) / len(powers)
 
 
 def _read(settings: NRSettings, drop: int, users: list[int], snr_db: float, times: range) -> NDArray:

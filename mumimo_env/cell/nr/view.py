@@ -32,7 +32,9 @@ class NRReader:
     """Turns observations into views."""
 
     def __init__(self, settings: NRSettings) -> None:
-        self.settings, self._boxes = settings, boxes(settings)
+        self.settings = settings
+        # No rule needs the mask, which PettingZoo's agents have only in `info`.
+        self._boxes = {key: box for key, box in boxes(settings).items() if key != "action_mask"}
 
     def checked_batch(self, observation: object) -> tuple[Obs, Leading]:
         """A caller's observations as a batch, and the axes that they had."""

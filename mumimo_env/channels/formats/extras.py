@@ -1,35 +1,37 @@
-"""Warning of a table's rows and columns that hold numbers, but probably no channels.
+"""Refusing a table's rows and columns that hold numbers, but probably no channels.
 
 Channels are alike. So whatever stands out from the rest, by its name or by its numbers, is named.
 """
 
 import re
-import warnings
 from collections import Counter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env.channels.ordering import real_parts
+from mumimo_env.channels.readers import RefusedError
 
 _FEWEST_LINES = 3  # among fewer, anything can stand out by chance
 _ROUNDING = 0.03  # of the spread of the lines, by which a total may be off
 _TOWERING = 20
 
 
-def warn_of_extras(kind: str, lines: NDArray, names: list[str], places: list[int] | range) -> None:
-    """Warn of suspect `lines`: rows or columns, as `kind` says, whose numbers in the file are `places`."""
+def refuse_extras(kind: str, lines: NDArray, names: list[str], places: list[int] | range) -> None:
+    """Raise for suspect `lines`: rows or columns, as `kind` says, whose numbers in the file are `places`."""
     found = dict.fromkeys(_totals(lines), "is the sum or the mean of those before it")
     if names:
         found |= dict.fromkeys(_named_apart(names), "is named unlike the others")
     elif kind == "column":
         found |= dict.fromkeys(_positions(lines), "is far larger than the others, and never negative")
-    for at in sorted(found)[:_FEWEST_LINES]:
-        name = f" ({names[at]!r})" if names else ""
-        warnings.warn(
-            f"{kind} {places[at]}{name} of the table is read as channels, but it {found[at]}. If it holds "
-            "something else, such as positions or totals, delete it",
-            stacklevel=1,
+    faults = [
+        f"{kind} {places[at]}{f' ({names[at]!r})' if names else ''} {found[at]}"
+        for at in sorted(found)[:_FEWEST_LINES]
+    ]
+    if faults:
+        raise RefusedError(
+            f"the table seems to hold more than channels: {'; '.join(faults)}. Delete what holds something "
+            "else, such as positions or totals. If all are channels, save them as .npy or .mat"
         )
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.channels.formats.extras import warn_of_extras
+from mumimo_env.channels.formats.extras import refuse_extras
 from mumimo_env.channels.formats.labels import Row, first_column, labels_the_columns
 from mumimo_env.channels.formats.long_table import Index, check_grid, find_indices, value_columns
 from mumimo_env.channels.formats.spelling import (
@@ -128,9 +128,9 @@ def _values(found: _Table, places: list[int], is_complex: bool) -> NDArray:
         target[:] = _numbers(found, place, cells)
         labels.append(" ".join(cells[: found.columns[0]]))
     values = values if is_complex else values.real
-    warn_of_extras("column", values.T, found.names, [at + 1 for at in found.columns])
+    refuse_extras("column", values.T, found.names, [at + 1 for at in found.columns])
     if not found.indices:
-        warn_of_extras("line", values, labels if any(labels) else [], places)
+        refuse_extras("line", values, labels if any(labels) else [], places)
     return values
 
 

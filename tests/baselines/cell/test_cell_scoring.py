@@ -1,7 +1,6 @@
 import csv
 import json
 from pathlib import Path
-from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 import scipy.stats
 
 from cell_helpers import CELL, make, played
-from helpers import coloured
+from helpers import Clock, coloured
 from helpers import make as make_period
 from mumimo_baselines import Results, evaluate, make_policy, trace
 
@@ -155,7 +154,7 @@ def test_a_policy_for_the_other_control_or_problem_is_explained():
 
 
 def test_a_slow_first_call_is_not_in_the_time_per_decision(monkeypatch):
-    clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
+    clock = Clock()
     monkeypatch.setattr("mumimo_baselines.cell.play.time", clock)
 
     def compiling(obs):

@@ -1,11 +1,10 @@
 """No score rewards neglect, and no figure is given that the episodes cannot support."""
 
-from types import SimpleNamespace
-
 import gymnasium
 import numpy as np
 import pytest
 
+from helpers import Clock
 from mumimo_baselines import evaluate, make_policy, trace
 from mumimo_env import read_users
 from mumimo_env.problems import env_id_of
@@ -103,7 +102,7 @@ def test_a_pooled_row_leaves_out_what_one_of_its_runs_cannot_support():
 )
 @pytest.mark.slow
 def test_a_predictors_and_a_precoders_time_is_shown(scenario, keywords, cells, monkeypatch):
-    clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
+    clock = Clock()
     monkeypatch.setattr("mumimo_env.cell.nr.hooks.time", clock)
 
     def taking(seconds, function):

@@ -1,6 +1,7 @@
 """Saved results as tables and plots."""
 
 import csv
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from mumimo_baselines import Results, evaluate
 from mumimo_baselines.reports.plot import plot
 from mumimo_baselines.reports.style import curve_style
 from mumimo_baselines.results import report_of
+from mumimo_cli import terminal
 
 NAMES = ["=SUM(A1)", "_mine", r"a$_$b & 50% {x} \y ~^#", "[x](y) *z* | <b>"]
 
@@ -155,7 +157,7 @@ def test_the_first_releases_results_are_redrawn_and_merge_with_new_ones(mumimo):
     same = {name: old.settings[name] for name in ("scenario", "episodes", "seed", "snr_db")}
     evaluate({"new": "first-fit"}, **same).save("new.json")
     status, _, err = mumimo("report", STORED / "results-v1.json", "new.json", "--out", "all.json")
-    assert (status, "too narrow" in err) == (0, True)
+    assert (status, err) == (0, "")
     assert Results.load("all.json").policies == old.policies | Results.load("new.json").policies
 
 
@@ -172,3 +174,35 @@ def test_latex_gets_greek_as_symbols_and_a_warning_for_what_it_cannot_set(tmp_pa
     with pytest.warns(UserWarning, match="pdfLaTeX cannot set 我 in"):
         evaluate({"ε-greedy, λ≤Ω": "sus", "我 é": "tdma"}, episodes=2).save(path := tmp_path / "r.tex")
     assert r"$\epsilon$-greedy, $\lambda$$\leq$$\Omega$ & " in path.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("release", "field", "arguments", "keywords"),
+    [
+        ("0.1.0", "share_interval", (["annealing", "optimal"], "paper-grouping"), {}),
+        ("0.2.0", "mean_interval", (["pf", "edf"], "cell-xr"), {"slots": 60}),
+        ("0.2.0", "gain_interval", (["pf", "edf"], "cell-xr"), {"slots": 60}),
+    ],
+)
+def test_narrow_intervals_of_an_older_file_are_computed_again(release, field, arguments, keywords, tmp_path):
+    results, (row, other) = evaluate(*arguments, episodes=8, **keywords), arguments[0]
+    results.save(path := tmp_path / "r.json")
+    saved = json.loads(path.read_text()) | {"package_version": release}
+    saved["policies"][row][field] = [1.0, 1.0]
+    path.write_text(json.dumps(saved))
+    assert Results.load(path).policies == results.policies
+
+    del saved["policies"][other]  # as if it had been no row
+    path.write_text(json.dumps(saved))
+    assert (getattr(Results.load(path).policies[row], field) is None) == (field != "mean_interval")
+
+
+@pytest.mark.parametrize("name", ["a\r=1+1", "a\n=1", "a;=1", "a\t=1", 'a,"b"'])
+def test_any_row_name_stays_one_cell(name, tmp_path, capsys):
+    results = evaluate({name: "tdma"}, episodes=2)
+    results.save(path := tmp_path / "r.csv")
+    with path.open(newline="") as file:
+        assert [row[0] for row in csv.reader(file)] == ["policy", name]
+    assert path.read_bytes().partition(b"\n")[2].startswith(b'"')
+    terminal.table([["policy", "mean"], [name, "1"]])
+    assert len(capsys.readouterr().out.strip().splitlines()) == 3

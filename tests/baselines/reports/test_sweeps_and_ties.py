@@ -39,13 +39,22 @@ def test_any_numeric_keyword_is_swept_saved_and_plotted(scenario, name, points, 
 
 
 def test_the_command_sweeps_any_number_and_two_distances_stay_a_range(mumimo):
-    command = "evaluate --scenario nr-fair --policies pf --slots 9 --slots 10 --subbands 1 --episodes 1"
+    command = "evaluate --scenario nr-fair --policies pf --slots 10 --subbands 1 --episodes 1"
     assert (
         mumimo(*command.split(), "--sounding-ports", "4,8", "--distance-m", "200,300", "--json", "r.json")[0]
         == 0
     )
     settings = Results.load("r.json").settings
     assert (settings["swept"], settings["env"]["distance_m"]) == ("sounding_ports", [200, 300])
+
+
+def test_a_repeated_option_is_a_sweep_or_an_error(mumimo):
+    command = ["evaluate", "--scenario", "cell-fair", "--policies", "pf", "--slots", 5, "--episodes", 1]
+    assert mumimo(*command, "--sounding-ports", 4, "--sounding-ports", "6,8", "--json", "r.json")[0] == 0
+    assert list(Results.load("r.json").sweep) == [4, 6, 8]
+    for option, *values in (("--seed", 1, 2), ("--csi", "perfect", "sounded"), ("--distance-m", 200, 300)):
+        status, _, err = mumimo(*command, option, values[0], option, values[1])
+        assert (status, f"{option} is given 2 times" in err) == (1, True)
 
 
 def test_the_users_drawn_from_a_pool_can_be_swept():
@@ -72,7 +81,7 @@ def test_rows_that_agree_in_every_episode_say_so():
     rows = {"mine": "pf", "max-rate": "max-rate", "max-weight": "max-weight"}
     text = str(evaluate(rows, "nr-fair", baseline="max-rate", reference="pf", **TINY))
     assert re.search(r"max-weight \|[^|]*\| \+0.00 \(same\) \|", text)
-    assert "These rows agree in every episode: max-rate and max-weight." in text
+    assert "These rows have the same score in every episode: max-rate and max-weight." in text
     assert text.count("(same)") == 1
     assert "+0.00 (same)" in str(evaluate("pf", "nr-fair", baseline="m-lwdf", **TINY | {"num_users": 1}))
 

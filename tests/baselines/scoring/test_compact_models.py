@@ -16,7 +16,6 @@ from mumimo_agents import MuMimoVecEnv, TrainingSettings
 from mumimo_baselines import evaluate, make_policy
 from mumimo_env import Problem
 
-pytestmark = pytest.mark.filterwarnings("ignore:loading .* can run any code")
 PERIOD, CELL = "MuMimoSchedCompact-v0", "MuMimoCellCompact-v0"
 MODELS = [
     (MaskablePPO, PERIOD, {"scenario": "medium"}),

@@ -1,12 +1,12 @@
 """A run knows exactly what it played, and never mixes two versions of a user's code or channels."""
 
+import errno
 import importlib
 import json
 import os
 import subprocess
 import sys
 import threading
-import time
 from functools import partial
 from pathlib import Path
 
@@ -18,11 +18,11 @@ from stable_baselines3 import PPO
 import mumimo_agents
 from mumimo_baselines import Results, evaluate
 from mumimo_baselines.reports.locking import sole_writer
+from mumimo_baselines.scoring.models import load_model
 from mumimo_env import load_channels
 from mumimo_env.channels.digest import digest_of_drops
-from mumimo_env.user_code.digest import content_of
+from mumimo_env.user_code.digest import content_digest
 from mumimo_env.user_code.importing import import_named
-from mumimo_env.user_code.pickling import pickled
 from nr_helpers import fading_track, make, newest
 
 TINY = {"num_users": 3, "tx_antennas": 4, "subbands": 1, "slots": 10}
@@ -51,23 +51,11 @@ WAYS_TO_HOLD_A_NUMBER = {
 }
 
 
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    """The current one, from which modules can be imported until the test ends."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    yield tmp_path
-    for name, module in list(sys.modules.items()):
-        if str(vars(module).get("__file__")).startswith(str(tmp_path)):
-            del sys.modules[name]
-
-
 @pytest.mark.parametrize("way", WAYS_TO_HOLD_A_NUMBER)
 def test_a_digest_follows_the_content_and_not_the_place(way, folder):
     def digest(number, file):
         Path(file).write_text(WAYS_TO_HOLD_A_NUMBER[way].format(number))
-        return content_of(import_named("policy", f"{file}:f")).digest
+        return content_digest(import_named("policy", f"{file}:f"))
 
     Path("moved").mkdir()
     assert digest(1, "mine.py") == digest(1, "moved/mine.py") != digest(2, "mine.py")
@@ -77,13 +65,13 @@ def test_a_digest_follows_the_content_and_not_the_place(way, folder):
 def test_what_differs_in_every_run_of_the_same_code_is_left_out_of_a_digest():
     def digest():
         np.random.rand()
-        return content_of(
+        return content_digest(
             partial(max, np.random.default_rng(), np.random.normal, os.environ, threading.Lock())
-        ).digest
+        )
 
     assert digest() == digest()
-    assert content_of(partial(max, (x for x in "what cannot be pickled"))).digest.endswith("?")
-    assert content_of(lambda name: importlib.import_module(name)).digest.endswith("?")
+    assert content_digest(partial(max, (x for x in "what cannot be pickled"))).endswith("?")
+    assert content_digest(lambda name: importlib.import_module(name)).endswith("?")
 
 
 @pytest.mark.parametrize("statement", ["from helper import A", "import helper\n    A = helper.A"])
@@ -94,7 +82,7 @@ def test_a_digest_covers_what_a_function_imports_and_namesakes_stay_apart(statem
         Path(f"v{number}/helper.py").write_text(f"A = {number}")
         Path(f"v{number}/mine.py").write_text(f"def f():\n    {statement}\n    return A")
         function = import_named("policy", f"v{number}/mine.py:f")
-        found.append((content_of(function).digest, function()))
+        found.append((content_digest(function), function()))
     assert found[0][0] != found[1][0]
     assert [value for _, value in found] == [1, 2]
 
@@ -116,15 +104,15 @@ def policy(obs):
 """
 
 
-def values(policy, jobs, monkeypatch, waits=True, **keywords):
+def values(policy, jobs, monkeypatch, **keywords):
     """With two jobs, this one waits until the other has played."""
     for file in Path().glob("pid-*"):
         file.unlink()
-    monkeypatch.setenv("WAITS", str(os.getpid() * (jobs > 1 and waits)))
+    monkeypatch.setenv("WAITS", str(os.getpid() * (jobs > 1)))
     score = evaluate({"mine": policy}, "nr-fair", jobs=jobs, **TINY | {"episodes": 12} | keywords).policies[
         "mine"
     ]
-    assert (score.error, len(list(Path().glob("pid-*"))) == jobs or not waits) == (None, True)
+    assert (score.error, len(list(Path().glob("pid-*")))) == (None, jobs)
     return score.values
 
 
@@ -173,41 +161,37 @@ def test_workers_play_the_predictor_that_is_in_memory(by_name, folder, monkeypat
 
 
 @pytest.mark.slow
-def test_code_that_a_worker_would_get_wrong_is_played_here(folder, monkeypatch):
-    holder = "A = {}\ndef margin():\n    return globals()['A']"  # pickle does not see what it needs
+@pytest.mark.filterwarnings("error")
+def test_a_worker_gets_a_global_that_is_only_looked_up(folder, monkeypatch):
+    holder = "A = {}\ndef margin():\n    return globals()['A']"
     Path("cached.py").write_text(MARGIN_POLICY.format(holder=holder.format(1.0)))
     policy = importlib.import_module("cached").policy
     alone = values(policy, 1, monkeypatch)
     Path("cached.py").write_text(MARGIN_POLICY.format(holder=holder.format(-1)))
-    with pytest.warns(UserWarning, match="so this one plays it: a worker would play another version"):
-        assert values(lambda obs: time.sleep(0.01) or policy(obs), 2, monkeypatch, waits=False) == alone
+    assert values(policy, 2, monkeypatch) == alone
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("error")
-def test_networks_reach_a_worker_with_their_digest(tmp_path):
-    model = PPO("MlpPolicy", make(**TINY, interface="compact"), n_steps=64, seed=0).learn(64)
-    model.save(tmp_path / "m.zip")
-    code = (model.policy, mumimo_agents.load(), lambda obs: model.predict(obs), torch.nn.GRU(2, 2))
+def test_networks_have_the_same_digest_in_another_process(tmp_path):
+    PPO("MlpPolicy", make(**TINY, interface="compact"), n_steps=64, seed=0).save(tmp_path / "m.zip")
     script = """
-import pickle, sys
-from stable_baselines3 import PPO
-from mumimo_env.user_code.digest import content_of
-print(*(content_of(each).digest for each in (*pickle.load(sys.stdin.buffer), PPO.load(sys.argv[1]).policy)))
+import sys
+from mumimo_baselines.scoring.models import load_model
+from mumimo_env.user_code.digest import content_digest
+print(content_digest(load_model(sys.argv[1])))
 """
-    command = [sys.executable, "-c", script, tmp_path / "m.zip"]
-    theirs = subprocess.check_output(command, input=pickled(code)).decode().split()
-    assert theirs == [content_of(each).digest for each in (*code, PPO.load(tmp_path / "m.zip").policy)]
+    theirs = subprocess.check_output([sys.executable, "-c", script, tmp_path / "m.zip"], text=True)
+    assert theirs.strip() == content_digest(load_model(str(tmp_path / "m.zip")))
 
 
-def test_a_predictor_with_a_memory_is_warned_of_and_one_that_draws_from_numpy_is_not(recwarn):
+@pytest.mark.filterwarnings("error")
+def test_each_row_and_each_run_gets_a_fresh_copy_of_a_predictor():
     def noisy(rng, past):
         return newest(past) * rng.normal(1, 0.5, newest(past).shape)
 
-    evaluate("pf", "nr-fair", episodes=3, predictor=partial(noisy, np.random), **TINY)
-    assert not recwarn.list
-    with pytest.warns(UserWarning, match="pf plays the same episode differently.*its predictor"):
-        evaluate("pf", "nr-fair", episodes=3, predictor=partial(noisy, np.random.default_rng(0)), **TINY)
+    keywords = {"episodes": 3, "predictor": partial(noisy, np.random.default_rng(0)), **TINY}
+    first, second = evaluate({"a": "pf", "b": "pf"}, "nr-fair", **keywords).policies.values()
+    assert first.values == second.values == evaluate("pf", "nr-fair", **keywords).policies["pf"].values
 
 
 def test_results_of_two_predictors_from_one_file_are_not_merged(mumimo):
@@ -253,11 +237,13 @@ def test_channels_are_known_by_every_number_and_not_by_their_layout():
     assert digest(TRACKS) != digest(later)
 
 
-def test_channels_that_are_too_large_to_read_whole_merge_with_a_warning(mumimo, monkeypatch):
+def test_channels_that_are_too_large_to_read_whole_merge_only_with_a_row_in_common(mumimo, monkeypatch):
     monkeypatch.setattr("mumimo_env.channels.digest._PIECE_NUMBERS", 4)
     for name in ("pf", "edf"):
         evaluate(name, "nr-fair", channels=TRACKS, axes=AXES, split="all").save(f"{name}.json")
-    assert "a change to the channels since pf.json or edf.json" in mumimo("report", "pf.json", "edf.json")[2]
+    assert "cannot rule out a change to the channels" in mumimo("report", "pf.json", "edf.json")[2]
+    evaluate(["pf", "edf"], "nr-fair", channels=TRACKS, axes=AXES, split="all").save("both.json")
+    assert mumimo("report", "pf.json", "both.json", "--out", "all.json")[::2] == (0, "")
 
 
 def test_a_file_that_is_read_in_pieces_must_not_change(tmp_path, monkeypatch):
@@ -308,6 +294,13 @@ def test_a_file_and_a_folder_have_one_writer(mumimo):
     with sole_writer(Path("r.json")):
         assert "another run is writing link.json" in mumimo(*score)[2]
     assert mumimo(*score)[0] == 0
+    results = Results.load("r.json")
+    results.save("other.json")
+    with sole_writer(Path("r.json")):
+        assert "another run is writing" in mumimo("report", "other.json", "--out", "r.json")[2]
+        with pytest.raises(FileExistsError):
+            results.save("r.json")
+    Path("other.json").unlink()
     assert sorted(os.listdir()) == ["link.json", "r.json"]
 
     Path("run").mkdir()
@@ -318,12 +311,29 @@ def test_a_file_and_a_folder_have_one_writer(mumimo):
         assert "another run is writing run" in mumimo("train", "--resume", "--out", "run")[2]
 
 
-def test_saved_work_of_an_earlier_release_is_used_with_a_warning(mumimo):
+def test_ended_work_that_cannot_be_checked_by_a_replay_is_played_again(mumimo):
     Path("mine.py").write_text("f = lambda past: past.soundings[:, :, 0]")
     command = ["evaluate", *OPTIONS, "--policies", "pf", "--predictor", "mine.py:f", "--json", "r.json"]
     mumimo(*command)
-    text = Path("r.json").read_text()
-    predictor = json.loads(text)["settings"]["env"]["predictor"]
-    Path("r.json").write_text(text.replace(predictor, predictor.partition("+")[0]))
-    status, _, errors = mumimo(*command, "--resume")
-    assert (status, "a change to the predictor" in errors, "nothing is played" in errors) == (0, True, True)
+    assert "nothing is played" in mumimo(*command, "--resume")[2]
+    saved = json.loads(Path("r.json").read_text())
+    del saved["settings"]["fingerprints"]
+    Path("r.json").write_text(json.dumps(saved))
+    assert "starts anew" in mumimo(*command, "--resume")[2]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs flock")
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_second_writer_is_refused_where_the_system_has_no_locks(code, tmp_path, monkeypatch):
+    def no_flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", no_flock)
+    for _ in range(2):
+        with (
+            sole_writer(tmp_path / "r.json"),
+            pytest.raises(FileExistsError),
+            sole_writer(tmp_path / "r.json"),
+        ):
+            pass
+    assert not list(tmp_path.iterdir())

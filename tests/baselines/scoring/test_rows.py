@@ -62,19 +62,9 @@ def test_what_people_type_is_understood(mumimo):
     rows = ["--policies", "SUS,a/random.py:f", "--policies", "last=b/random.py:f", "--baseline", "last"]
     snrs = ["--snr-db", "0:10:10", "--snr-db", "20 dB"]
     status, _, err = mumimo(
-        "evaluate",
-        "--scenario",
-        "Medium",
-        *rows,
-        *snrs,
-        "--episodes",
-        9,
-        "--episodes",
-        "3e0",
-        "--json",
-        "r.json",
+        "evaluate", "--scenario", "Medium", *rows, *snrs, "--episodes", "3e0", "--json", "r.json"
     )
-    assert (status, err) == (0, "warning: --episodes is given 2 times, and only the last counts: 3e0\n")
+    assert (status, err) == (0, "")
     expected = evaluate(
         ["sus", "first-fit", "tdma"], "medium", episodes=3, snr_db=[0, 10, 20], baseline="tdma"
     )

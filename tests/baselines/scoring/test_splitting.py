@@ -1,12 +1,13 @@
 """Scores do not depend on who plays an episode, and one bad point does not lose a sweep."""
 
 import os
-import threading
 import time
 
+import loky
 import numpy as np
 import pytest
 
+from helpers import Shared
 from mumimo_baselines import evaluate
 from mumimo_env import read_users
 
@@ -28,16 +29,11 @@ class Resetting(Remembering):
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_policy_that_resets_plays_each_episode_as_if_it_were_its_first():
-    whole = evaluate({"mine": Resetting()}, "cell-fair", seed=0, **SHORT).policies["mine"].values
-    last = evaluate({"mine": Resetting()}, "cell-fair", seed=11, episodes=1, slots=15).policies["mine"].values
+@pytest.mark.parametrize("kind", [Remembering, Resetting])
+def test_a_policy_plays_each_episode_as_if_it_were_its_first(kind):
+    whole = evaluate({"mine": kind()}, "cell-fair", seed=0, **SHORT).policies["mine"].values
+    last = evaluate({"mine": kind()}, "cell-fair", seed=11, episodes=1, slots=15).policies["mine"].values
     assert whole[-1:] == last
-
-
-@pytest.mark.parametrize("episodes", [1, 12])
-def test_a_policy_that_cannot_reset_gets_a_warning(episodes):
-    with pytest.warns(UserWarning, match=r"mine plays the same episode differently.*reset\(\)"):
-        evaluate({"mine": Remembering()}, "cell-fair", episodes=episodes, slots=15)
 
 
 def test_reset_is_called_in_one_period_too():
@@ -73,7 +69,7 @@ def test_other_jobs_share_a_default_run_of_the_cell(tmp_path):
 @pytest.mark.slow
 def test_a_policy_that_cannot_be_sent_is_played_here():
     policy = Resetting()
-    policy.lock = threading.Lock()
+    policy.log = Shared([(each for each in "what cannot be pickled")])
     with pytest.warns(UserWarning, match="cannot be sent"):
         assert evaluate({"mine": policy}, "cell-fair", jobs=2, **SHORT).policies["mine"].mean > 0
 
@@ -83,3 +79,20 @@ def test_a_policy_that_fails_at_one_point_keeps_the_others_even_as_the_baseline(
     sweep = evaluate(rows, "cell-fair", num_users=[4, 6], baseline="for six", **SHORT).sweep
     assert [scores["for six"].error is None for scores in sweep.values()] == [False, True]
     assert (sweep[4]["pf"].mean > 0, sweep[4]["pf"].gain, sweep[6]["pf"].gain > 0) == (True, None, True)
+
+
+@pytest.mark.slow
+def test_jobs_leave_a_users_own_loky_executor_alone():
+    own = loky.get_reusable_executor(1)
+    worker = own.submit(os.getpid).result()
+    evaluate("tdma", episodes=4, jobs=2)
+    assert own.submit(os.getpid).result() == worker
+    own.shutdown()
+
+
+def test_built_in_rules_leave_the_global_generators_alone(monkeypatch):
+    """On Dask, another thread may be playing a user's policy that draws from them."""
+    seeds = []
+    monkeypatch.setattr("numpy.random.seed", seeds.append)
+    assert evaluate("pf", "cell-fair", episodes=2, slots=3).policies["pf"].error is None
+    assert not seeds

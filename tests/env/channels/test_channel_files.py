@@ -3,6 +3,7 @@ import pickle
 import struct
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -198,7 +199,7 @@ def test_training_validation_and_scoring_get_separate_drops():
     assert evaluate(["tdma"], **carriers, split="all", episodes=99).settings["drops"] == list(range(10))
     few = evaluate(["tdma"], **carriers, split_axis=1, split="all", episodes=2).settings
     assert (few["drops"], few["independent_drops"]) == ([0, 7], 2)
-    with pytest.warns(UserWarning, match="use the same drops"):
+    with pytest.raises(ValueError, match="would use the same drops"):
         make(channels=H[None], axes=f"drop {AXES}")
     with pytest.raises(ValueError, match="no train split"):
         make(channels=H[0], axes="user rx tx", split="train")
@@ -207,7 +208,7 @@ def test_training_validation_and_scoring_get_separate_drops():
 def test_users_are_drawn_from_the_pool_and_antennas_are_cut():
     seen = set()
     for problem in problems(
-        40, channels=H[0], axes="user rx tx", num_users=2, tx_antennas=3, max_rx_antennas=2
+        40, channels=H[0], axes="user rx tx", num_users=2, tx_antennas=3, max_rx_antennas=2, split="all"
     ):
         users = [int(np.flatnonzero(H[0, :, 0, 0] == h[0, 0])[0]) for h in problem.channels]
         assert_same(problem.channels, [CLEAN[0][user][:2, :3] for user in users])
@@ -243,9 +244,48 @@ def test_a_channel_model_of_ones_own():
     assert evaluate(["sus"], channels=model, snr_db=12, seed=0, episodes=4).policies["sus"].rates == rates
 
 
-def test_raw_path_gains_get_a_warning_with_a_suitable_snr():
+def test_raw_path_gains_need_an_snr_and_are_told_a_suitable_one(mumimo):
+    np.save("h.npy", 1e-6 * H)
+    for attempt in (make, partial(evaluate, "sus"), partial(evaluate, "sus", num_users=[2, 3])):
+        with pytest.raises(ValueError, match=r"give snr_db.*snr_db=140"):
+            attempt(channels="h.npy", axes=AXES)
+    assert "give snr_db" in mumimo("schedule", "h.npy", "--axes", AXES)[2]
+    with pytest.raises(ValueError, match=r"give snr_db.*snr_db=-40"):
+        make(channels=1000 * H, axes=AXES)
     with pytest.warns(UserWarning, match="nearly zero.*snr_db=140"):
-        make(channels=1e-6 * H, axes=AXES)
+        make(channels="h.npy", axes=AXES, snr_db=30)
+
+
+def rates(channels, axes):
+    return evaluate("sus", channels=channels, axes=axes, split="all", reference="none").policies["sus"].rates
+
+
+@pytest.mark.parametrize(("name", "leak"), [("subcarrier", 0.01), ("subband", 0), ("drop", 0)])
+def test_null_bins_are_no_drops(name, leak):
+    clean = white(np.random.default_rng(0), 3, 4, 2, 4, 5)
+    with_nulls = np.insert(clean, [0, 0, 3, 5], leak, axis=-1)
+    assert rates(with_nulls, f"{AXES} {name}") == rates(clean, f"{AXES} {name}")
+
+
+def test_lost_samples_are_filled_in_where_each_is_a_drop():
+    clean = white(np.random.default_rng(0), 4, 2, 4, 1) * np.exp(0.3j * np.arange(30))
+    spoiled = clean.copy()
+    spoiled[0, ..., 5:13] = spoiled[1, ..., 20] = spoiled[2, ..., :2] = spoiled[3, ..., -1] = 0
+    assert rates(spoiled, "user rx tx time") == pytest.approx(rates(clean, "user rx tx time"))
+    assert load_channels(spoiled, "user rx tx time")[8][0] == pytest.approx(clean[0, ..., 8])
+    spoiled[0, ..., 13] = 0  # nine in a row are a blockage
+    assert not load_channels(spoiled, "user rx tx time")[8][0].any()
+
+
+@pytest.mark.parametrize("order", ["by symbol", "shuffled"])
+def test_a_split_of_near_copies_is_refused_and_a_single_drop_is_scored(order):
+    rng = np.random.default_rng(0)
+    symbols = white(rng, 1, 200, 4, 2, 4) + 0.05 * white(rng, 10, 200, 4, 2, 4)
+    flat = {"channels": rng.permutation(symbols.reshape(-1, 4, 2, 4)), "axes": AXES}
+    with pytest.raises(ValueError, match="near copies of training drops"):
+        make(**flat if order == "shuffled" else {"channels": symbols, "axes": f"drop {AXES}"})
+    make(channels=symbols, axes=f"drop {AXES}", split_axis=1)
+    assert evaluate("sus", channels=symbols[0, 0], axes="user rx tx").settings["split"] == "all"
 
 
 @pytest.mark.parametrize("saved", ["f.npz", "f.mat"])

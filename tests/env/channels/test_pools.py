@@ -70,7 +70,7 @@ def test_an_interval_covers_the_luck_of_the_pool():
 
 def test_a_small_pool_is_not_split():
     small = POOLED | {"channels": POOL[:24]}
-    with pytest.warns(UserWarning, match="too small to split"):
+    with pytest.raises(ValueError, match="too small to split"):
         make(**small)
     with pytest.raises(ValueError, match="takes a pool of 25, not 24"):
         make(**small, split="train")

@@ -246,10 +246,9 @@ USERS = [[f"UE{at}", *row] for at, row in enumerate(PARTS.tolist())]
         ([*PARTS.tolist(), PARTS.mean(axis=0), PARTS.std(axis=0)], "line 7 .*the sum or the mean"),
     ],
 )
-def test_what_stands_out_never_becomes_a_channel_in_silence(rows, message, tmp_path):
-    with pytest.warns(UserWarning, match="is read as channels") as seen:
+def test_what_stands_out_is_refused(rows, message, tmp_path):
+    with pytest.raises(ValueError, match=f"more than channels: .*{message}"):
         load(tmp_path, written(rows), axes="user (tx reim)")
-    assert re.search(message, " ".join(str(each.message) for each in seen))
 
 
 @pytest.mark.parametrize(

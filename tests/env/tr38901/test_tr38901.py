@@ -9,7 +9,7 @@ from mumimo_env.tr38901.large_scale import draw_large_scale
 from mumimo_env.tr38901.layout import Grid
 from mumimo_env.tr38901.links import Terminals, drop_users, los_probability, make_links
 from mumimo_env.tr38901.panels import Port, array_factor, element_gain
-from mumimo_env.tr38901.path_loss import path_loss_db
+from mumimo_env.tr38901.path_loss import building_penetration, path_loss_db, penetration
 from mumimo_env.tr38901.rays import draw_departures, make_taps
 from uma_percentiles import PERCENTILES, PUBLISHED, calibration_drop
 
@@ -93,3 +93,15 @@ def test_a_users_draws_do_not_depend_on_the_other_users():
     np.testing.assert_array_equal(user_draws(3).normal("a", 5), user_draws(9).normal("a", 5)[:3])
     numbers = np.hstack([user_draws(3000).uniform(purpose, 2) for purpose in "ab"])
     assert np.abs(np.corrcoef(np.hstack([numbers[1:], numbers[:-1]]).T) - np.eye(8)).max() < 0.07
+
+
+def test_from_6_ghz_a_building_is_of_the_low_loss_or_the_high_loss_kind():
+    users = drop_users(Draws(np.arange(40_000, dtype=np.uint64)), Grid(7, 200), 1.0, 10)
+    assert penetration(users, 7, 5.9).loss_db.mean() == pytest.approx(20 + 0.5 * 12.5, abs=0.05)
+    # At 6 GHz glass takes 3.2 dB, coated glass 24.8 and concrete 29, which makes walls of 13.4 and 30.7 dB.
+    for share, wall_db, deviation_db in ((0, 13.4, 4.4), (1, 30.7, 6.5)):
+        indoor_m, loss_db = building_penetration(users, 6, share)
+        walls_db = loss_db - 0.5 * indoor_m
+        assert (walls_db.mean(), walls_db.std()) == pytest.approx((wall_db, deviation_db), abs=0.12)
+    mixed = 0.8 * 13.4 + 0.2 * 30.7 + 0.5 * 25 / 3
+    assert penetration(users, 7, 6).loss_db.mean() == pytest.approx(mixed, abs=0.15)

@@ -5,7 +5,7 @@ from typing import Any
 from gymnasium import spaces
 
 from mumimo_baselines.scoring.acting import accepted_options
-from mumimo_baselines.scoring.memory import reset_policy
+from mumimo_baselines.scoring.copying import reset_policy
 from mumimo_env.cell.api import CellSettings
 
 

@@ -2,7 +2,7 @@
 
 import csv
 import json
-import threading
+import random
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +12,7 @@ import pytest
 from stable_baselines3 import PPO
 
 import mumimo_agents
+from helpers import Shared
 from mumimo_baselines import Results, evaluate, make_policy, nr_policy_names, trace
 from mumimo_baselines.scoring.statistics import jackknife_intervals, mean_interval
 from network_helpers import NETWORK, TINY, make, tiny
@@ -89,7 +90,7 @@ def test_the_user_perceived_throughput_counts_unfinished_files_so_far():
 
 @slow
 def test_the_trace_gives_back_the_frames_on_time_and_the_satisfied_users():
-    keywords = SHORT | {"slots": 360, "slot_ms": 5, "deadline_ms": 100, "offered_mbps": 8, "speed_kmh": 0}
+    keywords = SHORT | {"slots": 1740, "slot_ms": 1, "deadline_ms": 20, "offered_mbps": 8, "speed_kmh": 0}
     score = evaluate("sus", "uma-xr", baseline="sus", **keywords).policies["sus"]
     packets = trace("sus", "uma-xr", **keywords).packets
     on_time = packets["outcome"] == "delivered"
@@ -169,21 +170,28 @@ def test_a_plain_policy_is_copied_for_each_cell_and_a_batched_one_gets_them_all(
 
 
 @slow
-def test_only_the_first_drop_is_played_again_to_notice_a_memory(monkeypatch):
-    replays = []
-    monkeypatch.setattr(
-        "mumimo_baselines.scoring.runner.plays_alike_again", lambda *_: replays.append(None) or True
-    )
-    evaluate({"mine": all_at_once}, "uma-fair", baseline="mine", **SHORT)
-    assert len(replays) == 1
+def test_each_cell_has_its_own_memory_and_its_own_random_numbers():
+    seen = Shared()
 
+    class Drawing:
+        made_first = np.random.default_rng(0)
+        made_later = None
+        calls = 0
 
-@slow
-def test_a_policy_that_cannot_be_copied_is_shared_with_a_warning():
-    lock = threading.Lock()
-    with pytest.warns(UserWarning, match="cannot be copied"):
-        results = evaluate({"locked": lambda obs: np.full(6, lock.locked(), float)}, "uma-fair", **SHORT)
-    assert results.policies["locked"].mean > 0
+        def reset(self):
+            self.seeded_again = random.Random(0)
+
+        def __call__(self, obs):
+            type(self).calls += 1
+            self.made_later = self.made_later or np.random.RandomState(0)
+            generators = self.made_first, self.seeded_again, self.made_later
+            seen.append((self.calls, *(each.random() for each in generators)))
+            return np.zeros(6)
+
+    evaluate({"mine": Drawing()}, "uma-fair", baseline="mine", **SHORT | {"slots": 3})
+    calls, *draws = np.array(seen).T
+    assert calls.tolist() == 2 * np.repeat([1, 2, 3], 21).tolist()
+    assert [len(set(each[calls == 2])) for each in draws] == [42, 42, 42]
 
 
 @slow
@@ -294,13 +302,21 @@ def test_the_command_names_the_cause(mumimo, words, cause):
     assert cause in errors
 
 
-def test_evaluate_refuses_an_snr_a_file_and_a_sweep_of_words():
+def test_evaluate_refuses_an_snr_and_a_file():
     with pytest.raises(ValueError, match="takes no snr_db"):
         evaluate("pf", "uma-fair", snr_db=30)
     with pytest.raises(ValueError, match="takes no channels"):
         evaluate("pf", "uma-fair", channels="unread.npy")
-    with pytest.raises(ValueError, match="takes numbers, not the word 'all'"):
-        evaluate("pf", "uma-fair", interferers=[3, "all"])
+
+
+@slow
+def test_all_interferers_are_a_point_of_a_sweep(mumimo):
+    options = "--scenario uma-fair --policies pf-tuned --num-users 2 --panel 1,2 --slots 5 --episodes 1"
+    assert mumimo("evaluate", *options.split(), "--interferers", "0,all", "--json", "r.json")[0] == 0
+    mumimo("evaluate", *options.split(), "--interferers", "all", "--json", "all.json")
+    swept = Results.load("r.json").sweep
+    assert list(swept) == [0, 20]
+    assert swept[20]["pf-tuned"].values == Results.load("all.json").policies["pf-tuned"].values
 
 
 def test_the_jackknife_covers_a_pooled_percentile_of_drops_that_differ():

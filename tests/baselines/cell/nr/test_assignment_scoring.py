@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from helpers import Shared
 from mumimo_baselines import evaluate, make_policy
 from mumimo_env import CANDIDATE_COLUMNS
 from nr_helpers import SMALL, highest_pf_gain, infos_of, make
@@ -37,10 +38,10 @@ def test_rows_of_any_control_stand_side_by_side(control):
 
 @pytest.mark.parametrize("scenario", ["cell-fair", "nr-fair"])
 def test_a_batched_policy_gets_a_leading_axis_in_any_cell(scenario):
-    shapes, parts = set(), 2 if scenario == "cell-fair" else 3
+    shapes, parts = Shared(), 2 if scenario == "cell-fair" else 3
 
     def act(obs):
-        shapes.add(obs["users"].shape)
+        shapes.append(obs["users"].shape)
         return np.zeros((len(obs["users"]), 6 * parts))
 
     assert evaluate(with_attributes(act, batched=True), scenario, **SHORT).policies["policy"].mean > 0

@@ -192,10 +192,10 @@ def test_the_map_and_the_text_show_the_users_throughputs():
 
 
 @slow
-def test_the_lone_cell_loads_no_kernel_of_the_network_and_no_pettingzoo():
+def test_the_lone_cell_loads_no_kernel_of_the_network():
     program = (
         "import sys, gymnasium, mumimo_env; from mumimo_env.cell.network import slot; "
         "gymnasium.make('MuMimoNR-v0').reset(); "
-        "sys.exit(len(slot.play.signatures + slot.prepare.signatures) + ('pettingzoo' in sys.modules))"
+        "sys.exit(len(slot.play.signatures + slot.prepare.signatures))"
     )
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -4,12 +4,15 @@ import warnings
 
 import gymnasium
 import numpy as np
+import pettingzoo
 import pytest
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test, parallel_seed_test
+from stable_baselines3.common.vec_env import DummyVecEnv
 
 import mumimo_env
 from mumimo_agents import MuMimoVecEnv
+from mumimo_baselines import make_policy
 from network_helpers import FACES, NETWORK, TINY, any_action, make, same, tiny
 
 slow = pytest.mark.slow
@@ -88,3 +91,49 @@ def test_each_agent_of_pettingzoo_is_one_cell():
         agents.step(by_agent | {"cell_3": np.full(6, np.nan)})
     with pytest.raises(ValueError, match="fails for cell_0, cell_21"):
         agents.step({name.replace("_0", "_21"): action for name, action in by_agent.items()})
+
+
+@slow
+def test_pettingzoo_makes_the_network_by_its_id_and_has_the_mask_in_info_alone():
+    agents = pettingzoo.make("parallel", NETWORK, control="assignments", **TINY)
+    observations, infos = agents.reset(seed=0)
+    assert "action_mask" in infos["cell_0"].keys() - observations["cell_0"].keys()
+    assert observations["cell_0"] in agents.observation_space("cell_0")
+    assert make_policy("sus", agents)(observations["cell_0"]) in agents.action_space("cell_0")
+    first = agents.np_random.random()
+    agents.reset(seed=0)
+    assert agents.np_random.random() == first
+
+
+@slow
+def test_the_vec_env_keeps_the_last_transmission_and_draws_a_network_once():
+    rows, env = MuMimoVecEnv(42, scenario="uma-fair", slots=2, render_mode="rgb_array", **TINY), tiny(slots=2)
+    rows.seed(0)
+    rows.reset()
+    env.reset(seed=0)
+    for _ in range(2):
+        dones = rows.step(np.zeros((42, 6)))[2]
+        env.step(np.zeros((21, 6)))
+    assert dones.all()
+    assert env.transmission.sinr[3].any()
+    np.testing.assert_array_equal(rows.get_attr("transmission", 3)[0].sinr, env.transmission.sinr[3])
+    assert len(rows.get_images()) == 2
+    with pytest.raises(ValueError, match="only be reset together"):
+        rows.env_method("reset", indices=[0])
+
+
+def test_env_method_answers_as_that_of_dummy_vec_env_does():
+    ours = MuMimoVecEnv(3, scenario="nr-fair")
+    theirs = DummyVecEnv(3 * [lambda: gymnasium.make("MuMimoNR-v0")])
+    for name, arguments, options in [
+        ("reset", (), {"seed": 4}),
+        ("reset", (), {"indices": [2, 0]}),
+        ("has_wrapper_attr", ("level",), {}),
+        ("set_wrapper_attr", ("level", 7), {"indices": 1}),
+        ("set_wrapper_attr", ("level", 8), {"force": False}),
+        ("has_wrapper_attr", ("level",), {}),
+        ("get_wrapper_attr", ("level",), {"indices": [1]}),
+        ("get_wrapper_attr", ("true_channels",), {"indices": 0}),
+        ("close", (), {}),
+    ]:
+        np.testing.assert_equal(*(each.env_method(name, *arguments, **options) for each in (ours, theirs)))

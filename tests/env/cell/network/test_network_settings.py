@@ -5,6 +5,8 @@ import pytest
 
 from mumimo_agents import MuMimoVecEnv
 from mumimo_env.cell.api import make_network_settings
+from mumimo_env.tr38901.draws import Draws
+from mumimo_env.tr38901.layout import Grid
 from network_helpers import make, tiny
 from nr_helpers import zero
 
@@ -15,16 +17,23 @@ slow = pytest.mark.slow
 @pytest.mark.parametrize(
     "keywords",
     [
-        {"tx_power_dbm": -30, "site_distance_m": 5000, "pilot_gain_db": -100},
+        {"tx_power_dbm": -30, "site_distance_m": 3273, "pilot_gain_db": -100},
         {
             "tx_power_dbm": 70,
             "site_distance_m": 50,
             "carrier_ghz": 0.5,
-            "bandwidth_mhz": 1,
+            "bandwidth_mhz": 5,
             "indoor_share": 0,
         },
         {"panel": (1, 1), "max_rx_antennas": 1, "num_users": 1, "subbands": 1},
-        {"bandwidth_mhz": 100, "subbands": 68, "panel": (4, 8), "num_users": 1, "speed_kmh": 1000},
+        {
+            "bandwidth_mhz": 100,
+            "subbands": 68,
+            "panel": (4, 8),
+            "num_users": 1,
+            "speed_kmh": 500,
+            "carrier_ghz": 7.125,
+        },
     ],
     ids=str,
 )
@@ -85,10 +94,35 @@ def test_users_have_four_antennas_unless_a_mix_is_asked_for():
         ({}, 13),
         ({"bandwidth_mhz": 100}, 68),
         ({"bandwidth_mhz": 10, "slot_ms": 1}, 13),
-        ({"bandwidth_mhz": 1}, 1),
-        ({"bandwidth_mhz": 400}, 128),
+        ({"bandwidth_mhz": 5}, 3),
         ({"bandwidth_mhz": 100, "subbands": 7}, 7),
     ],
 )
 def test_a_subband_has_about_four_prbs_unless_their_number_is_given(keywords, subbands):
     assert make_network_settings(**keywords).subbands == subbands
+
+
+@pytest.mark.parametrize(
+    ("keywords", "cause"),
+    [
+        ({"subbands": 52}, "has only 51 PRBs"),
+        ({"bandwidth_mhz": 400}, "no band of TS 38.101-1 at 30 kHz"),
+        ({"bandwidth_mhz": 100, "slot_ms": 1}, "no band of TS 38.101-1 at 15 kHz"),
+        ({"slot_ms": 0.3}, "spacing of 50 kHz"),
+        ({"slot_ms": 0.125}, "spacing of 120 kHz"),
+        ({"bandwidth_mhz": 100, "carrier_ghz": 0.9}, "over a tenth of carrier_ghz"),
+        ({"site_distance_m": 3274}, "at most 3273"),
+        ({"site_distance_m": 1987, "sites": 19}, "at most 1986"),
+        ({"speed_kmh": 501}, "to 500"),
+    ],
+)
+def test_what_the_standards_do_not_allow_is_refused(keywords, cause):
+    with pytest.raises(ValueError, match=cause):
+        make_network_settings(**keywords)
+
+
+@pytest.mark.parametrize(("sites", "site_distance_m"), [(7, 3273), (19, 1986)])
+def test_the_longest_link_that_is_allowed_is_just_under_5_km(sites, site_distance_m):
+    grid = Grid(sites, site_distance_m)
+    places = grid.random_places(Draws(np.arange(5000, dtype=np.uint64)), 10)
+    assert 4900 < np.abs(grid.offsets(places)).max() < 5000

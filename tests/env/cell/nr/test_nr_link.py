@@ -11,6 +11,7 @@ from helpers import assert_same
 from mumimo_baselines import evaluate, make_policy
 from mumimo_env import read_estimates, read_users
 from mumimo_env.cell.link import MCS_EFFICIENCIES
+from mumimo_env.cell.nr.resources import STANDARD_PRBS
 from nr_helpers import BITS_PER_RATE, SMALL, feedback_slot, infos_of, make, matched, zero
 
 
@@ -50,8 +51,10 @@ def test_a_user_with_16_busy_harq_processes_has_nothing_to_send():
     [
         (10, 0.5, 24 * 12),
         (100, 0.5, 273 * 12),
-        (30, 0.5, 950),
-        (20, 1, 19_000 / 15),
+        (30, 0.5, 78 * 12),
+        (20, 1, 106 * 12),
+        (45, 0.25, 58 * 12),
+        (18, 0.5, 17_100 / 30),
         (100, 0.125, 95_000 / 120),
     ],
 )
@@ -158,3 +161,10 @@ def test_estimates_are_read_at_their_true_scale(env_id, keywords):
 def test_bad_keywords_are_refused(keywords, message):
     with pytest.raises(ValueError, match=message):
         make(**keywords)
+
+
+def test_every_band_of_the_table_leaves_guards_of_a_sensible_width():
+    for spacing_khz, bands in STANDARD_PRBS.items():
+        guards_mhz = np.array([band - prbs * 12 * spacing_khz / 1000 for band, prbs in bands.items()])
+        assert ((guards_mhz > 0.29) & (guards_mhz < 0.07 * spacing_khz + 0.5)).all()
+    assert list(map(len, STANDARD_PRBS.values())) == [12, 15, 14]

@@ -1,4 +1,4 @@
-"""What measurements and ray tracers leave in wideband channels gives the right score, or a warning."""
+"""What measurements and ray tracers leave in wideband channels gives the right score, or a refusal."""
 
 import gymnasium
 import numpy as np
@@ -66,14 +66,13 @@ def test_thinned_subcarriers_span_the_band(count):
 
 
 @pytest.mark.parametrize("leak", [0, 50])
-def test_null_subcarriers_are_skipped_and_null_subbands_are_warned_of(leak):
+def test_null_subcarriers_and_subbands_are_skipped(leak):
     tones = np.arange(-32, 32)
     used = (abs(tones) <= 26) & (tones != 0)
     band = np.where(used, 1000 + np.arange(64), leak)
     assert played_subcarriers(band).tolist() == played_subcarriers(band[used]).tolist()
     assert played_subcarriers(band, subbands=52).tolist() == np.flatnonzero(used).tolist()
-    with pytest.warns(UserWarning, match="12 of the 64 subbands are null.*name that axis subcarrier"):
-        make(**track(CLEAN[..., :1] * band))
+    assert value(CLEAN[..., :1] * band / 1000) == value(CLEAN[..., :1] * band[used] / 1000)
 
 
 @pytest.mark.parametrize("env_id", ["MuMimoNR-v0", "MuMimoCell-v0"])
@@ -101,9 +100,28 @@ def test_users_without_a_path_are_warned_of(scenario, loss):
         evaluate("pf", scenario, channels=pool, axes="user rx tx time", num_users=4, split="all", episodes=24)
 
 
-def test_lost_samples_are_warned_of():
-    with pytest.warns(UserWarning, match="lost samples.*interpolation"):
-        make(**track(CLEAN * (np.arange(202) % 30 != 7)[:, None])).reset(seed=0)
+@pytest.mark.parametrize("turns", [1, phases(4, 1, 1, 202, 1)], ids=["steady", "with phase noise"])
+def test_lost_samples_are_filled_in(turns):
+    is_kept = np.random.default_rng(0).random((4, 1, 1, 202, 1)) > 0.1
+    assert value(CLEAN * turns * is_kept) == pytest.approx(value(CLEAN), rel=0.03)
+
+
+@pytest.mark.parametrize("scenario", ["cell-fair", "nr-fair"])
+def test_many_gaps_that_are_too_long_to_fill_are_refused(scenario):
+    gappy = CLEAN[..., 0] * (np.arange(202) % 40 < 30)
+    with pytest.raises(ValueError, match="zero 5 times for over 8 samples"):
+        evaluate("pf", scenario, channels=gappy, axes="user rx tx time")
+
+
+@pytest.mark.parametrize("direct_shift", [0, 0.9])
+def test_the_doppler_shift_is_the_edge_of_the_spectrum_beside_a_dominant_path(direct_shift):
+    top = 0.2  # in radians per slot
+    direct = 3 * phases(4, 2, 8, 1, 1) * np.exp(1j * direct_shift * top * np.arange(402))[:, None]
+    env = make(**track(fading_track(4, 2, 8, 402, 1, shift=top) + direct))
+    env.reset(seed=0)
+    # The phase that the entries share is taken out, which moves the dominant path to zero.
+    edge = top * (1 + direct_shift)
+    assert 2 * np.pi * env.prediction_example()[0].doppler[0] == pytest.approx(np.full(4, edge), rel=0.15)
 
 
 def test_near_copies_of_a_drop_count_as_one(recwarn):
@@ -112,8 +130,9 @@ def test_near_copies_of_a_drop_count_as_one(recwarn):
     assert evaluate("pf", "nr-fair", channels=drops, **keywords).settings["independent_drops"] == 4
     assert not recwarn.list
     copies = np.concatenate([drops[..., :-1, :], phases(4, 3, 1, 1, 13, 2) * drops[..., 1:, :]])
-    with pytest.warns(UserWarning, match="8 entries of the split axis are near copies of 4.*split_axis"):
-        results = evaluate("pf", "nr-fair", channels=copies, **keywords)
+    with pytest.raises(ValueError, match="test drops are near copies of training drops"):
+        evaluate("pf", "nr-fair", channels=copies, axes=keywords["axes"])
+    results = evaluate("pf", "nr-fair", channels=copies, **keywords)
     assert results.settings["clusters"] == [0, 1, 2, 3] * 2
     assert "drops: 8 (4 independent)" in str(results)
 

@@ -51,11 +51,9 @@ def test_the_complex_autocorrelation_predicts_a_one_sided_spectrum_and_the_trust
     assert wiener < -20 < -10 < hold
     assert 10 * np.log10(1 - infos_of(make(**keywords))["users"][30:, :, 3].mean()) < -20
 
-    make(
-        **track(fading_track(8, 2, 8, 400, 4, shift=0.1)),
-        predictor=lambda past: pasts.append(past) or newest(past),
-    ).reset()
-    assert np.median(2 * np.pi * pasts[0].doppler) == pytest.approx(0.1, rel=0.2)
+    make(**keywords, predictor=lambda past: pasts.append(past) or newest(past)).reset()
+    # The paths' mean shift of 0.05 is taken out, which leaves the weaker one at 0.2.
+    assert np.median(2 * np.pi * pasts[0].doppler) == pytest.approx(0.2, rel=0.2)
 
 
 def test_subcarriers_are_thinned_and_a_flat_track_has_one_subband():
