@@ -64,9 +64,7 @@ def _are_copies(of_drops: list[list[NDArray]]) -> NDArray[np.bool_]:
 def _directions(drops: Drops, index: int) -> list[NDArray[np.complex128]]:
     """Some matrices of the first users, as unit vectors or zero. Each may have a phase of its own."""
     users, found = range(min(drops.num_users, _USERS)), []
-    for samples in drops._unchecked_samples(
-        drops._position(index), users, first_and_last(drops), drops._runs[0]
-    ):
+    for samples in drops._filled_samples(index, users, first_and_last(drops)):
         corners = samples[:, :, [0, 0, -1, -1], [0, -1, 0, -1]].reshape(-1, _MATRICES)
         entries = corners[evenly(len(corners), _ENTRIES)].T
         entries[~np.isfinite(entries)] = 0

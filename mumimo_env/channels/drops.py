@@ -67,17 +67,21 @@ class Drops:
 
     def _samples(self, index: int, wanted: range, times: range) -> list[NDArray[np.complex128]]:
         """For each wanted user, (rows, transmit antennas, times, frequencies)."""
-        position = self._position(index)
-        users = self._on_all_frequencies(position, wanted, times)
-        for at, samples in enumerate(users if self._time_axis is not None else ()):
-            if not samples.any(axis=(0, 1)).all():
-                users[at] = self._with_gaps_filled(position, wanted[at], times)
+        users = self._filled_samples(index, wanted, times)
         for user, samples in zip(wanted, users, strict=True):
             if not np.isfinite(samples).all():
                 raise ValueError(
                     f"{self._place(index)}, user {user} holds NaN or infinity (counting from 0); "
                     "only finite numbers are accepted"
                 )
+        return users
+
+    def _filled_samples(self, index: int, wanted: range, times: range) -> list[NDArray[np.complex128]]:
+        position = self._position(index)
+        users = self._on_all_frequencies(position, wanted, times)
+        for at, samples in enumerate(users if self._time_axis is not None else ()):
+            if not samples.any(axis=(0, 1)).all():
+                users[at] = self._with_gaps_filled(position, wanted[at], times)
         return users
 
     def _with_gaps_filled(self, position: dict[int, int], user: int, times: range) -> NDArray[np.complex128]:

@@ -1,5 +1,6 @@
 """Which frequencies of wideband channels are played: none that is null, and in the 5G cell its subbands."""
 
+import math
 from dataclasses import replace
 from itertools import product
 
@@ -8,10 +9,10 @@ from numpy.typing import NDArray
 
 from mumimo_env import checks
 from mumimo_env.channels.axes import FREQUENCY_NAMES
-from mumimo_env.channels.drops import Drops, as_time_series, evenly, first_and_last
+from mumimo_env.channels.drops import Drops, as_time_series, evenly, series_length
 
 _NULL = 0.01  # of a channel's mean power over the band
-_PROBED_DROPS, _PROBED_USERS = 3, 8
+_PROBED_DROPS, _PROBED_USERS, _PROBED_TIMES = 3, 8, 7
 _MOST_BINS = 4096  # the largest FFT of 5G or Wi-Fi
 _NEGLIGIBLE_SHARE = 0.05  # of the band
 
@@ -82,9 +83,12 @@ def _spectra(drops: Drops, axis: int, users: int) -> list[NDArray]:
     names[axis] = "subband"
     whole = replace(drops, _names=tuple(names), _split_axis=None, split_name=None, _in_use={})
     bins, spectra = range(drops._shape[axis]), []
+    times = range(
+        0, series_length(whole), math.ceil(series_length(whole) / _PROBED_TIMES)
+    )  # some may be lost
     for drop, user in product(evenly(len(whole), _PROBED_DROPS), evenly(whole.num_users, users)):
         position = whole._position(drop)
-        [samples] = whole._unchecked_samples(position, range(user, user + 1), first_and_last(whole), bins)
+        [samples] = whole._unchecked_samples(position, range(user, user + 1), times, bins)
         if (magnitudes := np.abs(np.where(np.isfinite(samples), samples, 0))).any():
             powers = ((magnitudes / magnitudes.max()) ** 2).mean(axis=(0, 1, 2))
             spectra.append(powers / powers.mean())

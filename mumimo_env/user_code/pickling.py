@@ -5,34 +5,34 @@ load makes new modules, with the entries that the code uses, and new functions a
 """
 
 import builtins
+import importlib
 import io
 import marshal
+import pickle
 import sys
 import threading
+import weakref
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from enum import Enum
 from functools import lru_cache, partial
-from importlib import import_module
 from importlib.util import resolve_name
-from types import CellType, CodeType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import cloudpickle
-import numpy as np
-from numpy.typing import NDArray
 
 from mumimo_env.user_code import reach
+from mumimo_env.user_code.aliasing import Aliases
 
 _REGISTRY = threading.RLock()  # cloudpickle has one list of the modules that it pickles by value
 _LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
 _OF_A_MODULE = ("__name__", "__file__", "__package__")
 _OF_A_FUNCTION = ("__name__", "__qualname__", "__module__", "__defaults__", "__kwdefaults__", "__dict__")
-_LARGEST_BASE = 2**24  # bytes; a slice of a larger array does not bring the whole along
 
 
 def pickled(value: object, installed: Collection[str] = ()) -> bytes:
-    CodePickler(file := io.BytesIO(), installed).dump(value)
-    return file.getvalue()
+    return CodePickler(installed).dumps(value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +49,31 @@ _Entry = tuple[Any, str, object]
 class CodePickler(cloudpickle.Pickler):
     """`installed` names installed modules or packages that count as the user's."""
 
-    def __init__(self, file: io.BytesIO, installed: Collection[str] = ()) -> None:
-        super().__init__(file)
+    def __init__(self, installed: Collection[str] = ()) -> None:
+        self._file = io.BytesIO()
+        self._is_final = False
+        super().__init__(self._file, pickle.HIGHEST_PROTOCOL, buffer_callback=lambda _: self._is_final)
+        self.aliases = Aliases()
         self._prefixes = tuple(f"{name}." for name in installed)
+        self._names: set[str] = set()  # all that the code uses. Any function may be passed any module
         self._new_modules: dict[int, _NewModule] = {}
         self._loaded_modules: dict[str, ModuleType] = {}  # each load fills its own copy of this
+
+    def dumps(self, value: object) -> bytes:
+        """The first passes skip the arrays' numbers, and find the names in use and the shared memory."""
+        counts: list[int] = []
+        while len(counts) < 2 or counts[-2] < counts[-1]:
+            self._pass(value)
+            counts.append(len(self._names))
+        self._is_final = True
+        return self._pass(value)
+
+    def _pass(self, value: object) -> bytes:
+        self._file.seek(0)
+        self._file.truncate()
+        self.clear_memo()
+        self.dump(value)
+        return self._file.getvalue()
 
     def reducer_override(self, value: Any) -> Any:
         for name, state in reach.PROCESS_STATE.items():
@@ -74,9 +94,18 @@ class CodePickler(cloudpickle.Pickler):
             return _same, (self._module(vars(value)),), entries, None, None, _fill_modules
         if reach.is_cached(value) and self._is_users_module(value.__module__):
             return _cached, (value.__wrapped__, value.cache_parameters())
+        if isinstance(value, Enum) and self._is_users_module(type(value).__module__):
+            # The new class has its members before its `__init__`, so they lack the attributes that it sets.
+            return type(value), (value._value_,), vars(value), None, None, _fill_object
         if type(value) in _LOCKS:
             return _LOCKS[type(value)], ()
-        return _reduced_view(value) if type(value) is np.ndarray else NotImplemented
+        if type(value) is weakref.ref and value() is not None:
+            return weakref.ref, (value(),)
+        if value is importlib:
+            return _importlib, (self._loaded_modules,)
+        if hasattr(type(value), "__getattr__") and reach.is_users_module(type(value).__module__):
+            return _delegating(value)
+        return self.aliases.reduced(value)
 
     def _is_users(self, space: Mapping[str, Any]) -> bool:
         return reach.is_users(space) or f"{space.get('__name__')}.".startswith(self._prefixes)
@@ -88,6 +117,8 @@ class CodePickler(cloudpickle.Pickler):
         return self._new_modules.setdefault(id(space), _NewModule(space))
 
     def _function(self, function: FunctionType) -> Any:
+        if function is importlib.import_module:
+            return partial, (_import_module, self._loaded_modules)
         space = function.__globals__
         module: Any = sys.modules.get(space.get("__name__", ""))
         is_of_a_library = getattr(module, "__dict__", None) is space and not self._is_users(space)
@@ -100,7 +131,8 @@ class CodePickler(cloudpickle.Pickler):
         entries = []
         if not is_of_a_library:
             module = self._module(space)
-            names = None if "getattr" in (used := reach.names_used(function)) else used
+            self._names |= (used := reach.names_used(function))
+            names = None if "getattr" in used else self._names
             entries = self._entries(space, reach.globals_read(function), names)
             for imported in reach.imported_inside(function):
                 for each in (vars(imported), vars(sys.modules[imported.__name__.partition(".")[0]])):
@@ -140,18 +172,27 @@ class CodePickler(cloudpickle.Pickler):
                 reduced = super().reducer_override(kind)
         if reduced is NotImplemented or len(reduced) == 2:  # it is named
             return reduced
-        make, (*arguments, _tracking_id, extra), *rest = reduced
-        return make, (*arguments, None, extra), *rest  # with the id, a load would give the original
+        make, (*arguments, _tracking_id, extra), (attributes, slots), *rest = reduced
+        if "__subclasses__" in self._names:  # a class holds them only weakly
+            attributes = attributes | {"__copied_subclasses__": type.__subclasses__(kind)}
+        return (
+            make,
+            (*arguments, None, extra),
+            (attributes, slots),
+            *rest,
+        )  # with the id, a load would give the original
 
 
-def _reduced_view(array: NDArray) -> Any:
-    """A view stays a view, so that a write through it still shows in the array that it is of."""
-    base = array
-    while type(base.base) is np.ndarray:
-        base = base.base
-    if base is array or base.nbytes > _LARGEST_BASE or base.dtype.hasobject or not base.flags.forc:
+def _delegating(value: Any) -> Any:
+    """Pickle would ask the still empty object for `__setstate__`, and its `__getattr__` may then recurse."""
+    make, arguments, *rest = value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+    if hasattr(type(value), "__setstate__") or not rest or type(rest[0]) is not dict:
         return NotImplemented
-    return np.ndarray, (array.shape, array.dtype, base, array.ctypes.data - base.ctypes.data, array.strides)
+    return make, arguments, *(*rest, None, None)[:3], _fill_object
+
+
+def _fill_object(value: object, state: dict[str, Any]) -> None:
+    vars(value).update(state)
 
 
 def _process_state(name: str) -> object:
@@ -204,7 +245,7 @@ def _new_module(attributes: dict[str, Any], loaded: dict[str, ModuleType]) -> Mo
     vars(module).update(
         attributes,
         __builtins__=vars(builtins) | {"__import__": partial(_import, loaded)},
-        __getattr__=partial(_of_the_original, module.__name__),
+        __getattr__=partial(_copy_late, module),
     )
     return module
 
@@ -225,8 +266,21 @@ def _import(
     return builtins.__import__(name, globals, locals, fromlist, level)
 
 
-def _of_the_original(module: str, name: str) -> object:
-    """An entry that no function was seen to use, as when a module is passed as an argument."""
+def _importlib(loaded: dict[str, ModuleType]) -> object:
+    return SimpleNamespace(**vars(importlib) | {"import_module": partial(_import_module, loaded)})
+
+
+def _import_module(loaded: dict[str, ModuleType], name: str, package: str | None = None) -> ModuleType:
+    """A module of the user's that is named only while the code runs is copied then."""
+    whole = resolve_name(name, package)
+    if whole not in loaded:
+        loaded[whole] = pickle.loads(pickled(importlib.import_module(whole)))
+    return loaded[whole]
+
+
+def _copy_late(module: ModuleType, name: str) -> object:
+    """Copy an entry that no function was seen to use."""
     if name.startswith("__"):
         raise AttributeError(name)
-    return getattr(import_module(module), name)
+    setattr(module, name, pickle.loads(pickled(getattr(importlib.import_module(module.__name__), name))))
+    return vars(module)[name]

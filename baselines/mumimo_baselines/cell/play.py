@@ -12,7 +12,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.policy import CellPolicy, Registry
-from mumimo_baselines.scoring.acting import can_act, interface_of, is_agent, policy_function, takes_batches
+from mumimo_baselines.scoring.acting import can_act, fresh_function, interface_of, is_agent, takes_batches
 from mumimo_baselines.scoring.copying import Copier
 from mumimo_baselines.scoring.loading import load_policy
 from mumimo_baselines.scoring.randomness import seeded_globals
@@ -113,24 +113,18 @@ def _control_for(policy: object, settings: CellSettings, registry: Registry) -> 
 
 
 def _act_on_batches(copier: Copier, episodes: CellEpisodes) -> Act:
-    key = int(episodes.cell.episode["key"][0])
-    act = policy_function(copier.ready_to_play(key), episodes, slice(None))
+    act = fresh_function(copier, int(episodes.cell.episode["key"][0]), episodes, slice(None))
     return lambda obs: act(as_given({name: array.copy() for name, array in obs.items()}))
 
 
 def _act_on_each(copier: Copier, episodes: CellEpisodes) -> Act:
     """Play a policy that takes one observation. In a network, every cell has its own copy."""
     keys = episodes.cell.episode["key"].tolist()
-    policies = [copier.ready_to_play(key) for key in keys]
-    acts = [policy_function(each, episodes, row) for row, each in enumerate(policies)]
-    have_acted: set[int] = set()
+    acts = [fresh_function(copier, key, episodes, row) for row, key in enumerate(keys)]
     takes_weights = episodes.settings.control == "weights"
 
     def act_on_row(obs: Obs, row: int) -> NDArray:
         action = np.asarray(acts[row](as_given({key: array[row].copy() for key, array in obs.items()})))
-        if row not in have_acted:  # its first call may have made a generator
-            have_acted.add(row)
-            copier.reseed(policies[row], keys[row])
         checked = episodes.checked_action(action)  # so that an error speaks of one action, not of a batch
         if takes_weights and action.dtype.kind in "iu" and (action.min(), action.max()) == (0, 1):
             raise ValueError(

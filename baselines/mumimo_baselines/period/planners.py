@@ -11,7 +11,7 @@ from mumimo_baselines.period.plan import Plan, Played, moves_of
 from mumimo_baselines.period.policy import BuiltInPolicy
 from mumimo_baselines.period.registry import BuiltIn, policy_names
 from mumimo_baselines.period.simple import play_episode
-from mumimo_baselines.scoring.acting import accepted_options, can_act, interface_of, policy_function
+from mumimo_baselines.scoring.acting import accepted_options, can_act, fresh_function, interface_of
 from mumimo_baselines.scoring.copying import Copier
 from mumimo_baselines.scoring.loading import load_policy
 from mumimo_baselines.scoring.randomness import seeded_globals
@@ -30,10 +30,9 @@ def as_planner(policy: Any, settings: Settings) -> Planner:
         built_in = BuiltIn.named(policy, settings.task)
         return lambda problem, seed: Played(built_in.moves(problem, seed))
     if callable(getattr(policy, "schedule", None)):
-        return partial(_with_a_fresh_copy, Copier(policy), _plan_at_once)
+        return partial(_plan_at_once, Copier(policy))
     if can_act(policy):
-        play = partial(_play_move_by_move, _as_trained(policy, settings).changed(source=None))
-        return partial(_with_a_fresh_copy, Copier(policy), play)
+        return partial(_play_move_by_move, Copier(policy), _as_trained(policy, settings).changed(source=None))
     raise ValueError(
         'a policy must be a built-in name, a .zip model, "module:callable", a callable policy(obs), or an '
         f"object with predict(obs) or schedule(problem); got {policy!r}"
@@ -49,20 +48,21 @@ def _as_trained(policy: Any, settings: Settings) -> Settings:
     return settings.changed(interface=interface, lookahead=settings.lookahead or interface == "compact")
 
 
-def _with_a_fresh_copy(copier: Copier, play: Callable[..., Played], problem: Problem, seed: int) -> Played:
+def _plan_at_once(copier: Copier, problem: Problem, seed: int) -> Played:
     start = time.perf_counter()
     with seeded_globals(seed):
         policy = copier.ready_to_play(seed)
         setup_seconds = time.perf_counter() - start
-        return play(policy, problem, seed)._replace(setup_seconds=setup_seconds)
+        plan = policy.schedule(problem, **accepted_options(policy.schedule, seed=seed))
+    groups = Plan.of(problem, getattr(plan, "groups", plan)).groups
+    return Played(moves_of(groups), setup_seconds=setup_seconds)
 
 
-def _plan_at_once(policy: Any, problem: Problem, seed: int) -> Played:
-    plan = policy.schedule(problem, **accepted_options(policy.schedule, seed=seed))
-    return Played(moves_of(Plan.of(problem, getattr(plan, "groups", plan)).groups))
-
-
-def _play_move_by_move(settings: Settings, policy: Any, problem: Problem, _seed: int) -> Played:
+def _play_move_by_move(copier: Copier, settings: Settings, problem: Problem, seed: int) -> Played:
     episodes = make_episodes(settings)
     episodes.request_instance([0], problem)
-    return play_episode(episodes, policy_function(policy, episodes))
+    start = time.perf_counter()
+    with seeded_globals(seed):
+        act = fresh_function(copier, seed, episodes)
+        setup_seconds = time.perf_counter() - start
+        return play_episode(episodes, act)._replace(setup_seconds=setup_seconds)

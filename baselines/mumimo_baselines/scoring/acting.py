@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from mumimo_baselines.scoring.copying import Copier
 from mumimo_baselines.scoring.model_spaces import check_spaces
 from mumimo_env.envs.batch import FLAT, Batch, Box, Obs, Observed, action_masks, observation_space, rows_of
 from mumimo_env.envs.compact import LIMIT
@@ -53,7 +54,13 @@ def interface_of(policy: Any, compact_boxes: Collection[Box], default: str) -> s
     return "compact" if is_compact else "full"
 
 
-def policy_function(policy: Any, batch: Batch, rows: int | slice = 0) -> Callable[[Any], Any]:
+def fresh_function(copier: Copier, key: int, batch: Batch, rows: int | slice = 0) -> Callable[[Any], Any]:
+    """A fresh copy of a policy, as a function from an observation of these rows to their action."""
+    policy = copier.ready_to_play(key)
+    return copier.reseeding_once(_policy_function(policy, batch, rows), policy, key)
+
+
+def _policy_function(policy: Any, batch: Batch, rows: int | slice) -> Callable[[Any], Any]:
     """A callable or an object with SB3's `predict`, as a function for these rows of one play."""
     if not hasattr(policy, "predict"):
         return policy

@@ -7,20 +7,19 @@ import io
 import pickle
 import sys
 from collections.abc import Callable, Collection
-from enum import Enum
-from functools import partial
+from functools import cached_property, partial
 from types import FunctionType
 from typing import Any, cast
 
 import numpy as np
 
 from mumimo_baselines.scoring.plugins import plugins
-from mumimo_baselines.scoring.randomness import reseed
+from mumimo_baselines.scoring.randomness import reseed, seed_numba
 from mumimo_env.user_code.pickling import CodePickler, pickled
 from mumimo_env.user_code.reach import OUR_PACKAGES, is_users_module
 
-_WITHOUT_MEMORY = ("jax", "jaxlib", "numba", "onnxruntime")
-"""The objects of these packages hold compiled code, which every copy would have to compile again."""
+_WITHOUT_MEMORY = ("jax", "jaxlib", "onnxruntime")
+"""Their objects never change, and may hold compiled code that every copy would have to compile again."""
 _OF_MODELS = ("stable_baselines3", "sb3_contrib", "mumimo_agents")
 _BYTES_PER_COLLECTION = 2**28
 
@@ -33,9 +32,8 @@ class Copier:
         self._installed = _installed_modules(original)
         self._uncollected_bytes = 0
         try:
-            pickler = _Pickler(file := io.BytesIO(), self._installed)
-            pickler.dump(original)
-            self._pickle, self._set_aside = file.getvalue(), pickler.set_aside
+            pickler = _Pickler(self._installed)
+            self._pickle, self._set_aside = pickler.dumps(original), pickler.set_aside
             _Unpickler(self._pickle, self._set_aside).load()
         except Exception as error:
             raise ValueError(
@@ -44,6 +42,7 @@ class Copier:
                 "that part when it is first used. If it remembers nothing, you may instead keep it in an "
                 "object whose __deepcopy__ returns self"
             ) from error
+        self._has_numba = "numba" in map(_package_of, self._set_aside.values())
 
     def fresh(self, key: int) -> Any:
         """A copy whose generators draw numbers that only this key gives."""
@@ -52,24 +51,44 @@ class Copier:
             self._uncollected_bytes = 0
             gc.collect()
         made = _Unpickler(self._pickle, self._set_aside).load()
-        self.reseed(made, key)
+        if self._has_numba:
+            seed_numba(key)
+        self._reseed(made, key)
         return made
 
     def ready_to_play(self, key: int) -> Any:
         """A fresh policy that has been reset. Its `reset` may seed a generator alike in every copy."""
         policy = self.fresh(key)
         if reset_policy(policy):
-            self.reseed(policy, key)
+            self._reseed(policy, key)
         return policy
 
-    def reseed(self, made: object, key: int) -> None:
+    def reseeding_once(self, act: Callable[[Any], Any], policy: object, key: int) -> Callable[[Any], Any]:
+        """`act`, after whose first call the policy's generators are seeded, since that call may make one."""
+        is_first = True
+
+        def first_reseeds(obs: Any) -> Any:
+            nonlocal is_first
+            action = act(obs)
+            if is_first:
+                is_first = False
+                self._reseed(policy, key)
+            return action
+
+        return first_reseeds
+
+    def _reseed(self, made: object, key: int) -> None:
         reseed(made, key, spared=self._set_aside.values())
 
     def _bytes_set_aside(self) -> int:
         return sum(cast(Any, each).nbytes for each in self._set_aside.values() if _is_tensor(each))
 
     def __reduce__(self) -> tuple[Callable[..., "Copier"], tuple[bytes, str]]:
-        return _unpickled, (pickled(self._original, self._installed), self._role)
+        return _unpickled, (self._to_send, self._role)
+
+    @cached_property
+    def _to_send(self) -> bytes:
+        return pickled(self._original, self._installed)
 
 
 def _unpickled(original: bytes, role: str) -> Copier:
@@ -97,12 +116,13 @@ def _installed_modules(original: object) -> Collection[str]:
 class _Pickler(CodePickler):
     """It sets aside what all copies share, and what `deepcopy` copies better than pickle."""
 
-    def __init__(self, file: io.BytesIO, installed: Collection[str]) -> None:
-        super().__init__(file, installed)
+    def __init__(self, installed: Collection[str]) -> None:
+        super().__init__(installed)
         self.set_aside: dict[int, object] = {}
 
     def persistent_id(self, value: object) -> int | None:
-        if not (_is_shared(value) or _copies_itself(value)):
+        is_view = _is_tensor(value) and self.aliases.reduced(value) is not NotImplemented
+        if is_view or not (_is_shared(value) or _copies_itself(value)):
             return None
         self.set_aside[id(value)] = value
         return id(value)
@@ -121,12 +141,16 @@ class _Unpickler(pickle.Unpickler):
 
 def _is_shared(value: object) -> bool:
     """Whether it is known to remember nothing."""
-    if isinstance(value, type):
-        return issubclass(value, tuple | Enum)  # numba would compile again for a new class
     if isinstance(value, np.ndarray):
         return not value.flags.writeable and not value.dtype.hasobject and _owner_is_read_only(value)
-    package = str(type(value).__module__).partition(".")[0]
+    package = _package_of(value)
+    if package == "numba" or isinstance(value, np.ufunc):
+        return callable(value)  # a typed container, or an instance of a jitclass, is a memory
     return package in _WITHOUT_MEMORY or (package in _OF_MODELS and hasattr(type(value), "predict"))
+
+
+def _package_of(value: object) -> str:
+    return str(type(value).__module__).partition(".")[0]
 
 
 def _owner_is_read_only(array: np.ndarray) -> bool:
@@ -135,9 +159,10 @@ def _owner_is_read_only(array: np.ndarray) -> bool:
 
 def _copies_itself(value: object) -> bool:
     torch = sys.modules.get("torch")
-    if _is_tensor(value) or (torch and isinstance(value, torch.jit.ScriptModule)):
-        return True
-    return hasattr(type(value), "__deepcopy__") and is_users_module(type(value).__module__)
+    if not hasattr(type(value), "__deepcopy__"):
+        return False
+    is_network = torch and isinstance(value, torch.nn.Module)  # a scripted or parametrised one has no pickle
+    return bool(is_network or _is_tensor(value) or is_users_module(type(value).__module__))
 
 
 def _is_tensor(value: object) -> bool:

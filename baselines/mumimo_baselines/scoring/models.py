@@ -57,9 +57,10 @@ def _with_statistics(model: TrainedModel, statistics: Any, name: str) -> Any:
         _check_last_observations(model, name)
     if statistics is None or not statistics.norm_obs:
         return model.policy
-    if model.steps and all(each.count < 1 for each in _moments(statistics).values()):
+    fewest = max(model.steps / 10, 1) if statistics.training else 1
+    if model.steps and all(each.count < fewest for each in _moments(statistics).values()):
         raise ValueError(
-            f"{name} is trained, but its VecNormalize has seen no observation; {_GIVE_STATISTICS}"
+            f"{name} is trained, but its VecNormalize has seen hardly an observation; {_GIVE_STATISTICS}"
         )
     return _Normalising(model.policy, statistics)
 

@@ -9,8 +9,9 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
+import numba
 import numpy as np
 from gymnasium import spaces
 
@@ -37,6 +38,17 @@ def seeded_globals(seed: int) -> Iterator[None]:
             np.random.set_state(states[1])
 
 
+def seed_numba(key: int) -> None:
+    """Compiled code draws from global generators of its own."""
+    _seed_compiled(_mixed(key, 0) % 2**32)
+
+
+@numba.njit
+def _seed_compiled(seed: int) -> None:
+    np.random.seed(seed)
+    random.seed(seed)
+
+
 def reseed(copy: object, key: int, spared: Iterable[object]) -> None:
     """Give each generator in a copy a new state, from the key and from the state that its owner gave it."""
     torch = sys.modules.get("torch")
@@ -44,7 +56,9 @@ def reseed(copy: object, key: int, spared: Iterable[object]) -> None:
     for number, part in enumerate(each for each in _parts(copy, spared) if isinstance(each, kinds)):
         if isinstance(part, np.random.BitGenerator):  # `Generator` and `RandomState` each hold one
             drawn = number if is_unseeded(part) else part.random_raw()
-            part.state = type(part)(_mixed(key, drawn)).state
+            cast(Any, part).__setstate__(
+                type(part)(_mixed(key, drawn)).__getstate__()
+            )  # with the seed that it spawns from
         elif isinstance(part, random.Random):
             part.seed(_mixed(key, part.getrandbits(64)))
         elif isinstance(part, spaces.Space) and part._np_random is None:

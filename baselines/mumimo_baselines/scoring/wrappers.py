@@ -25,7 +25,7 @@ ADVICE = "Scoring cannot repeat that. Score a function policy(obs) that does it 
 
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "sb3_contrib.")
 _HARMLESS = {
-    *("OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "ActionMasker", "VecCheckNan"),
+    *("OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "VecCheckNan"),
     *("Monitor", "VecMonitor", "RecordEpisodeStatistics", "RecordVideo", "VecVideoRecorder"),
     *("HumanRendering", "RenderCollection", "NormalizeReward", "ClipAction", "StickyAction"),
     *("FlattenObservation", "FilterObservation", "DtypeObservation", "VecNormalize"),  # scoring repeats these
@@ -53,7 +53,8 @@ def _is_harmless(kind: type) -> bool:
     if kind.__module__.startswith(_LIBRARIES) and kind.__name__ in _HARMLESS:
         return True
     plain = (gymnasium.Wrapper, gymnasium.RewardWrapper)
-    return all(getattr(kind, name) in [getattr(each, name) for each in plain] for name in ("reset", "step"))
+    methods = ("reset", "step", "action_masks")
+    return all(getattr(kind, name, None) in [getattr(each, name, None) for each in plain] for name in methods)
 
 
 def _check(wrapper: Any, attribute: str, inner: Any) -> None:
@@ -75,7 +76,7 @@ def _check_in_other_processes(envs: Any) -> None:
     [description] = envs.env_method("__str__", indices=0)
     kinds = list(_subclasses(gymnasium.Wrapper))
     for name in re.findall(r"<(\w+)", description):
-        if not all(_is_harmless(kind) for kind in kinds if kind.__name__ == name):
+        if name != "ActionMasker" and not all(_is_harmless(kind) for kind in kinds if kind.__name__ == name):
             raise _untried(name, "it is in another process")
 
 
@@ -110,8 +111,7 @@ class _LenientPickler(CodePickler):
 def _copies(wrapper: Any, attribute: str, inner: Any) -> tuple[Any, Any]:
     if hasattr(inner, "remotes"):
         raise ValueError("its environments are in other processes")
-    _LenientPickler(file := io.BytesIO()).dump((type(wrapper), vars(wrapper) | {attribute: inner}))
-    kind, state = pickle.loads(file.getvalue())
+    kind, state = pickle.loads(_LenientPickler().dumps((type(wrapper), vars(wrapper) | {attribute: inner})))
     outer = object.__new__(kind)
     vars(outer).update(state)
     return outer, state[attribute]
@@ -120,14 +120,39 @@ def _copies(wrapper: Any, attribute: str, inner: Any) -> tuple[Any, Any]:
 def _changes_anything(outer: Any, inner: Any) -> bool:
     from stable_baselines3.common.vec_env import DummyVecEnv
 
+    for env in getattr(inner, "envs", [inner]):
+        _hide_episode_ends(env.unwrapped)
     outside, inside = _spy_on(outer), _spy_on(inner)
     envs = DummyVecEnv([lambda: outer]) if isinstance(outer, gymnasium.Env) else outer
     envs.action_space.seed(0)
     with _without_writing_files():
         envs.reset()
         for _ in range(_TRIAL_STEPS):
+            if hasattr(type(outer), "action_masks") and isinstance(outer, gymnasium.Env):
+                outside.append(outer.get_wrapper_attr("action_masks")())
+                inside.append(inner.unwrapped.get_wrapper_attr("action_masks")())
             envs.step(_random_actions(envs))
     return len(outside) != len(inside) or not all(map(_are_equal, outside, inside))
+
+
+def _hide_episode_ends(env: Any) -> None:
+    """Let one episode seem to go on for ever, since wrappers that record tend to save at an episode's end."""
+    if not isinstance(env, gymnasium.Env):
+        step_wait = env.step_wait
+
+        def endless_step_wait() -> tuple:
+            obs, rewards, dones, infos = step_wait()
+            return obs, rewards, np.zeros_like(dones), infos
+
+        env.step_wait = endless_step_wait
+        return
+    reset, step = env.reset, env.step
+
+    def endless_step(action: Any) -> tuple:
+        obs, reward, terminated, truncated, info = step(action)
+        return reset()[0] if terminated or truncated else obs, reward, False, False, info
+
+    vars(env)["step"] = endless_step
 
 
 def _random_actions(envs: Any) -> np.ndarray:
@@ -180,4 +205,6 @@ def _without_writing_files() -> Iterator[None]:
     with ExitStack() as stack:
         for name in ("builtins.open", "io.open"):
             stack.enter_context(mock.patch(name, harmless_open))
+        for name in ("torch.save", "logging.Logger.handle"):
+            stack.enter_context(mock.patch(name))
         yield

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import gymnasium
+import numba
 import numpy as np
 import pytest
 import torch
@@ -38,6 +39,24 @@ WAYS_TO_COUNT = {
     "f = lambda: seen().append(1) or len(seen())",
     "decorated": f"import torch\n{HELPER}\nf = torch.no_grad()(count)",
     "view": "import numpy\nA = numpy.zeros(3)\nB = A[1:]\ndef f():\n    B[0] += 1\n    return A[1]",
+    "view of a large array": "import numpy\nA = numpy.zeros(2**22)\nB = A[:1]\ndef f():\n    B[0] += 1\n"
+    "    return A[0]",
+    "tensor on an array": "import numpy, torch\nA = numpy.zeros(2)\nB = torch.from_numpy(A)[1:]\ndef f():\n"
+    "    B[0] += 1\n    return A[1]",
+    "array on a tensor": "import torch\nA = torch.zeros(2)\nB = A.numpy()\ndef f():\n    B[0] += 1\n"
+    "    return A[0].item()",
+    "module as an argument": "import helper\ndef use(m):\n    return m.count()\n"
+    "f = lambda: use(helper) and helper.n",
+    "imported by text": "import importlib\nf = lambda: importlib.import_module('helper').count()",
+    "method of an enum": f"import enum\n{HELPER}\nclass E(enum.Enum):\n    A = 1\n    def read(self):\n"
+    "        return self.unit * n\n    def __init__(self, unit):\n        self.unit = unit\n"
+    "f = lambda: count() and E.A.read()",
+    "single dispatch": f"import functools\n{HELPER}\ng = functools.singledispatch(lambda _: count())\n"
+    "f = lambda: g(0)",
+    "delegating": "class F:\n    def __getattr__(self, name):\n        return getattr(self.inner, name)\n"
+    "o = F()\no.inner = []\nf = lambda: o.append(1) or o.count(1)",
+    "registry": "class B:\n    n = 0\nclass C(B):\n    pass\ndef f():\n    [kind] = B.__subclasses__()\n"
+    "    kind.n += 1\n    return kind.n",
     "buffer": "import torch\nN = torch.nn.BatchNorm1d(1)\ndef f():\n    N(torch.ones(2, 1))\n"
     "    return int(N.num_batches_tracked)",
     "under a lock": f"import threading\n{HELPER}\nL = threading.Lock()\ndef f():\n    with L:\n"
@@ -72,6 +91,7 @@ def test_a_function_of_an_installed_package_has_its_own_globals_too(folder, monk
     ("make", "draw"),
     [
         (np.random.default_rng, lambda rng: rng.random()),
+        (np.random.default_rng, lambda rng: rng.spawn(1)[0].random()),
         (np.random.RandomState, lambda rng: rng.random()),
         (lambda seed: torch.Generator().manual_seed(seed), lambda rng: torch.rand(1, generator=rng).item()),
         (lambda seed: gymnasium.spaces.Box(0, 1, seed=seed), lambda space: space.sample()[0]),
@@ -128,3 +148,14 @@ def test_what_cannot_be_copied_is_refused_and_both_ways_out_work():
 def test_an_error_in_a_copy_names_its_file_and_line(folder):
     Path("mine.py").write_text("def f(obs):\n    return 1 / 0")
     assert evaluate("mine.py:f", episodes=1).policies["mine.py:f"].error.endswith("(mine.py, line 2)")
+
+
+@pytest.mark.slow
+def test_compiled_code_is_seeded_and_a_compiled_memory_is_never_shared():
+    draw = numba.njit(lambda: np.random.random())
+    copier = Copier(lambda: draw())
+    first, again, other = (copier.fresh(key)() for key in (0, 0, 1))
+    assert first == again != other
+    counts = numba.typed.Dict.empty(numba.int64, numba.int64)
+    with pytest.raises(ValueError, match="cannot be copied"):
+        Copier(lambda: counts)

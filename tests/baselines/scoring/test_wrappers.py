@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 import torch
 from gymnasium import wrappers
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.torch_layers import FlattenExtractor
@@ -67,7 +69,7 @@ def test_sac_is_not_scored_in_silence_once_it_has_lost_its_statistics(tmp_path):
     model.save(path := tmp_path / "model.zip")
     assert refusal(model) is None
     assert "without its statistics" in refusal(SAC.load(path))
-    assert "has seen no observation" in refusal(SAC.load(path, VecNormalize(DummyVecEnv([flat]))))
+    assert "has seen hardly an observation" in refusal(SAC.load(path, VecNormalize(DummyVecEnv([flat]))))
     assert "Load it without one" in refusal(SAC.load(path, flat()))
 
 
@@ -119,6 +121,9 @@ class Recording(gymnasium.Wrapper):
         self.seen.append(info["value"])
         print(reward, file=self.log)
         np.save(self.folder / "last.npy", obs)
+        torch.save(self.seen, self.folder / "seen.pt")
+        if terminated:
+            (self.folder / f"episode-{len(self.seen)}").mkdir()
         return obs, 2 * reward, terminated, truncated, info
 
 
@@ -132,10 +137,10 @@ def test_a_wrapper_of_ones_own_that_changes_anything_is_refused(kind):
 def test_wrappers_that_record_or_shape_rewards_are_welcome_and_keep_their_logs(tmp_path):
     recording = Recording(Monitor(flat(), str(tmp_path)), tmp_path)
     model = PPO("MlpPolicy", Shaped(DummyVecEnv([lambda: recording])), n_steps=64).learn(64)
-    logs = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    logs = {file: file.is_dir() or file.read_bytes() for file in tmp_path.iterdir()}
     assert refusal(model) is None
     assert len(recording.seen) == 64
-    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == logs
+    assert {file: file.is_dir() or file.read_bytes() for file in tmp_path.iterdir()} == logs
 
 
 def test_a_zip_is_refused_if_its_last_observations_are_none_of_the_environments(tmp_path):
@@ -148,6 +153,16 @@ def test_a_wrapper_in_another_process_is_not_taken_on_trust():
     envs = SubprocVecEnv([lambda: Reversed(flat())], start_method="fork")
     assert "Reversed, which cannot be tried" in refusal(PPO("MlpPolicy", envs, n_steps=64))
     envs.close()
+
+
+def test_a_mask_of_ones_own_is_refused_and_the_environments_is_welcome():
+    def score(mask):
+        env = ActionMasker(gymnasium.make("MuMimoSchedCompact-v0", on_invalid="raise"), mask)
+        return evaluate(MaskablePPO("MlpPolicy", env), episodes=1)
+
+    score(lambda env: env.unwrapped.action_masks())
+    with pytest.raises(ValueError, match="under the wrapper ActionMasker"):
+        score(lambda env: env.unwrapped.action_masks() & (np.arange(6) == 0))
 
 
 class Marker:

@@ -73,6 +73,8 @@ def test_null_subcarriers_and_subbands_are_skipped(leak):
     assert played_subcarriers(band).tolist() == played_subcarriers(band[used]).tolist()
     assert played_subcarriers(band, subbands=52).tolist() == np.flatnonzero(used).tolist()
     assert value(CLEAN[..., :1] * band / 1000) == value(CLEAN[..., :1] * band[used] / 1000)
+    lost_ends = CLEAN[..., :1] * (np.arange(202) % 201 > 0)[:, None]
+    assert value(lost_ends * band / 1000) == value(lost_ends * band[used] / 1000)
 
 
 @pytest.mark.parametrize("env_id", ["MuMimoNR-v0", "MuMimoCell-v0"])
