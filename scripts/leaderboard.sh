@@ -30,7 +30,7 @@ done
 score_cell cell-massive 20 $rules
 
 rules=round-robin,algorithm1,algorithm2,su-pf,max-rate,pf-retx-first,pf,max-weight,m-lwdf,exp-pf,edf,srpt
-rules=$rules,first-fit,sus,su-pf-tuned,max-rate-tuned,m-lwdf-tuned,pf-tuned
+rules=$rules,first-fit,sus,su-pf-tuned,max-rate-tuned,m-lwdf-tuned,srpt-tuned,pf-tuned
 for scenario in nr-fair nr-xr nr-files; do
     score_cell $scenario 96 $rules
 done

@@ -21,7 +21,7 @@ RIVALS = {
     "medium": ("algorithm1", "local-search"),
     "large": ("algorithm1", "local-search"),
     "paper-selection": ("greedy-selection", "local-search"),
-    "cell-xr": ("edf", "index"),
+    "cell-xr": ("srpt", "index"),
     "cell-files": ("srpt", "index"),
     "cell-fair": ("pf", "index"),
     "nr-xr": ("sus", "index"),

@@ -47,7 +47,7 @@ _Entry = tuple[Any, str, object]
 
 
 class CodePickler(cloudpickle.Pickler):
-    """`installed` names installed modules or packages that count as the user's."""
+    """A pickler whose loads share no variable with the original. `installed` modules count as the user's."""
 
     def __init__(self, installed: Collection[str] = ()) -> None:
         self._file = io.BytesIO()
@@ -175,20 +175,30 @@ class CodePickler(cloudpickle.Pickler):
         make, (*arguments, _tracking_id, extra), (attributes, slots), *rest = reduced
         if "__subclasses__" in self._names:  # a class holds them only weakly
             attributes = attributes | {"__copied_subclasses__": type.__subclasses__(kind)}
-        return (
-            make,
-            (*arguments, None, extra),
-            (attributes, slots),
-            *rest,
-        )  # with the id, a load would give the original
+        if issubclass(kind, Enum):  # so that each member is pickled, with its attributes
+            attributes = attributes | {"__copied_members__": list(kind)}
+        # With the tracking id, a load in this process would give the original class.
+        return make, (*arguments, None, extra), (attributes, slots), *rest
 
 
 def _delegating(value: Any) -> Any:
     """Pickle would ask the still empty object for `__setstate__`, and its `__getattr__` may then recurse."""
-    make, arguments, *rest = value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
-    if hasattr(type(value), "__setstate__") or not rest or type(rest[0]) is not dict:
+    make, arguments, state, items, pairs = (*value.__reduce_ex__(pickle.HIGHEST_PROTOCOL), None, None, None)[
+        :5
+    ]
+    if hasattr(type(value), "__setstate__") or type(state) is not dict:
         return NotImplemented
-    return make, arguments, *(*rest, None, None)[:3], _fill_object
+    return make, arguments, state, items, pairs, _fill_object
+
+
+def _contents(cell: CellType) -> list[object]:
+    try:
+        return [cell.cell_contents]
+    except ValueError:  # its variable has no value yet
+        return []
+
+
+# Loading calls the functions below.
 
 
 def _fill_object(value: object, state: dict[str, Any]) -> None:
@@ -205,13 +215,6 @@ def _same(value: object) -> object:
 
 def _cached(function: Any, parameters: dict[str, Any]) -> object:
     return lru_cache(**parameters)(function)
-
-
-def _contents(cell: CellType) -> list[object]:
-    try:
-        return [cell.cell_contents]
-    except ValueError:  # its variable has no value yet
-        return []
 
 
 def _new_cell() -> CellType:

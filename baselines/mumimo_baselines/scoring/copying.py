@@ -159,10 +159,10 @@ def _owner_is_read_only(array: np.ndarray) -> bool:
 
 def _copies_itself(value: object) -> bool:
     torch = sys.modules.get("torch")
-    if not hasattr(type(value), "__deepcopy__"):
+    if not (method := getattr(type(value), "__deepcopy__", None)):
         return False
     is_network = torch and isinstance(value, torch.nn.Module)  # a scripted or parametrised one has no pickle
-    return bool(is_network or _is_tensor(value) or is_users_module(type(value).__module__))
+    return bool(is_network or _is_tensor(value) or is_users_module(getattr(method, "__module__", "builtins")))
 
 
 def _is_tensor(value: object) -> bool:

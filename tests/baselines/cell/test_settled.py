@@ -90,9 +90,9 @@ def test_the_5g_cells_loads_leave_the_strongest_rule_room_but_no_overload():
 @pytest.mark.parametrize("change", [{}, {"pilot_gain_db": -20}, {"speed_kmh": 70}], ids=str)
 @pytest.mark.parametrize("scenario", CELLS)
 def test_index_and_the_agent_keep_up_with_weak_pilots_and_fast_users(scenario, change):
-    rivals = ["su-pf", "max-rate", "pf", "edf"]
+    rivals = ["su-pf", "max-rate", "pf", "edf", "srpt"]
     if scenario in NR_SCENARIOS:
-        rivals = ["su-pf-tuned", "max-rate-tuned", "pf-tuned", "sus"]
+        rivals = ["su-pf-tuned", "max-rate-tuned", "pf-tuned", "srpt-tuned", "sus"]
     found = scores([*rivals, *OURS], scenario, episodes=12, **change)
     best = max(merit(found[name], scenario) for name in rivals)
     assert min(merit(found[name], scenario) for name in OURS) > 0.98 * best

@@ -27,6 +27,7 @@ _PERFECT_CSI: tuple[dict[str, Any], ...] = (
     {"csi": "perfect", "link": "ideal"},
     {"csi": "perfect", "link": "ideal", **_ANYWHERE},
 )
+_WEAKEST_PILOTS = tuple({"pilot_gain_db": gain} for gain in (-16, -19, -21, -24))
 
 
 def _mixture(traffic: str, own: dict[str, float], *more: dict[str, Any]) -> Mixture:
@@ -48,7 +49,12 @@ CELL_MIXTURES = {
         ),
     ),
     "xr-mix": _mixture(
-        "xr", {"cell-xr": 16}, {"offered_mbps": 12, **_ANYWHERE}, {"offered_mbps": 50}, {"deadline_ms": 20}
+        "xr",
+        {"cell-xr": 16},
+        {"offered_mbps": 12, **_ANYWHERE},
+        {"offered_mbps": 50},
+        {"deadline_ms": 20},
+        *3 * _WEAKEST_PILOTS,
     ),
     "files-mix": _mixture(
         "files", {"cell-files": 16}, {"offered_mbps": 10, **_ANYWHERE}, {"offered_mbps": 45}, {"file_kb": 20}

@@ -10,7 +10,7 @@ from mumimo_env.cell import api
 
 _RIVALS = {
     "cell-fair": ["tdma", "round-robin", "su-pf", "sus", "pf-trusting", "pf"],
-    "cell-xr": ["tdma", "round-robin", "pf", "m-lwdf", "sus", "edf"],
+    "cell-xr": ["tdma", "round-robin", "pf", "m-lwdf", "sus", "edf", "srpt"],
     "cell-files": ["tdma", "round-robin", "pf", "sus", "edf", "srpt"],
     "cell-massive": ["tdma", "round-robin", "su-pf", "sus", "pf-trusting", "pf"],
 }

@@ -135,7 +135,7 @@ _BY_WEIGHTS = {
     "pf-retx-first": weight_rule(_pf_retx_first),
     "index": _INDEX,
     "genie": _INDEX,
-    **{f"{name}-tuned": _tuned(WEIGHT_POLICIES[name]) for name in ("pf", "max-rate", "m-lwdf")},
+    **{f"{name}-tuned": _tuned(WEIGHT_POLICIES[name]) for name in ("pf", "max-rate", "m-lwdf", "srpt")},
 }
 _SU_PF = Scheduler(lambda _: su_pf)
 NR_POLICIES = Registry(

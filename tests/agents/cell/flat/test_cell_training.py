@@ -95,7 +95,7 @@ def test_the_command_fine_tunes_on_tracks_and_says_how_to_score(mumimo, monkeypa
     status, table, _ = mumimo(*shlex.split(out.splitlines()[-1].partition("mumimo ")[2]))
     assert status == 0
     assert all(f"\n{row} " in table for row in ("run", "index"))
-    assert "edf" in table  # the baseline
+    assert "srpt" in table  # the baseline
 
 
 @pytest.mark.parametrize(

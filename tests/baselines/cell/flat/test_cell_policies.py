@@ -49,7 +49,7 @@ def test_every_policy_plays_alike_alone_in_a_batch_and_in_evaluate(name):
     assert scored.values == pytest.approx(run["value"][-1])
 
 
-@pytest.mark.parametrize("name", ["max-rate", "pf", "max-weight", "m-lwdf", "exp-pf", "edf"])
+@pytest.mark.parametrize("name", ["max-rate", "pf", "max-weight", "m-lwdf", "exp-pf", "edf", "srpt"])
 def test_a_weight_rule_serves_the_same_users_under_both_controls(name):
     batches = (
         gymnasium.make_vec(CELL, 2, scenario="cell-xr", slots=50, control=control)
@@ -67,6 +67,7 @@ def four_users(scenario):
     columns = {
         "smoothed_throughput": [0.999, 1.999, 3.999, 1],
         "backlog": [30, 60, 15, 0],
+        "first_bits": [10, 50, 20, 0],
         "first_wait": [1, 9, 4, 0],
         "first_slack": [4, 1, 2, 0],
     }
@@ -88,6 +89,7 @@ def four_users(scenario):
         ("exp-pf", "cell-files", [0.80950, 1, 0.28409]),
         ("edf", "cell-xr", [1 / 256, 1, 1 / 16]),
         ("edf", "cell-files", [1 / 625, 1, 1 / 16]),
+        ("srpt", "cell-files", [1, 1 / 5, 1 / 2]),
     ],
 )
 def test_the_weights_are_the_textbooks(name, scenario, weights):
