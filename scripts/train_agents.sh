@@ -6,9 +6,9 @@ cd "$(dirname "$0")/.."
 export OMP_NUM_THREADS=1
 mumimo train --scenario grouping-mix --warm-start --steps 3000000
 mumimo train --scenario selection-mix --warm-start --steps 400000
-mumimo train --scenario xr-mix --minutes 17
+mumimo train --scenario xr-mix --minutes 26
 mumimo train --scenario files-mix --minutes 23
-mumimo train --scenario full-buffer-mix --minutes 60 --out runs/full-buffer
+mumimo train --scenario full-buffer-mix --minutes 80 --out runs/full-buffer
 mumimo train --scenario full-buffer-large-mix --init runs/full-buffer --minutes 7
 mumimo train --scenario nr-full-buffer-mix --minutes 56
 mumimo train --scenario nr-xr-mix --minutes 35
