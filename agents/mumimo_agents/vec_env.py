@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from mumimo_env.cell.api import NREpisodes
 from mumimo_env.envs.batch import Observed, observation_space, observations_of, rows_of
 from mumimo_env.envs.driver import Driver
 from mumimo_env.envs.viewer import METADATA
@@ -77,7 +76,7 @@ class MuMimoVecEnv(VecEnv):
         if len(ended := dones.nonzero()[0]):
             for index, last in zip(ended.tolist(), observations_of(obs, ended), strict=True):
                 infos[index]["terminal_observation"] = last
-            if isinstance(batch, NREpisodes):
+            if self._row_has(int(ended[0]), "transmission"):
                 self._last_transmissions = {
                     row: batch.attribute("transmission", row) for row in ended.tolist()
                 }
