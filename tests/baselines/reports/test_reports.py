@@ -180,8 +180,8 @@ def test_latex_gets_greek_as_symbols_and_a_warning_for_what_it_cannot_set(tmp_pa
     ("release", "field", "arguments", "keywords"),
     [
         ("0.1.0", "share_interval", (["annealing", "optimal"], "paper-grouping"), {}),
-        ("0.2.0", "mean_interval", (["pf", "edf"], "cell-xr"), {"slots": 60}),
-        ("0.2.0", "gain_interval", (["pf", "edf"], "cell-xr"), {"slots": 60}),
+        ("0.2.0", "mean_interval", (["pf", "srpt"], "cell-xr"), {"slots": 60}),
+        ("0.2.0", "gain_interval", (["pf", "srpt"], "cell-xr"), {"slots": 60}),
     ],
 )
 def test_narrow_intervals_of_an_older_file_are_computed_again(release, field, arguments, keywords, tmp_path):
