@@ -96,9 +96,9 @@ class MuMimoVecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         rows = self._indices(indices)
-        kept = self._last_transmissions if attr_name == "transmission" else {}
-        found = self._driver.attributes(attr_name, rows)
-        return [kept.get(row, each) for row, each in zip(rows, found, strict=True)]
+        if attr_name == "transmission" and (kept := self._last_transmissions):
+            return [kept[row] if row in kept else self._batch.attribute(attr_name, row) for row in rows]
+        return self._driver.attributes(attr_name, rows)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         chosen = self._indices(indices)

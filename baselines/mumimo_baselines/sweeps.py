@@ -65,10 +65,9 @@ class Sweep:
             points = {}
             for value in self.values:
                 point = kind.make(scenario, seed, split, **fixed | {self._axis: value})
-                # A word, such as "all" interferers, stands for its number.
-                points[getattr(point.instances.settings, self._axis) if isinstance(value, str) else value] = (
-                    point
-                )
+                if isinstance(value, str):  # a word, such as "all" interferers, stands for its number
+                    value = getattr(point.instances.settings, self._axis)
+                points[value] = point
             self.values, self.points = list(points), list(points.values())
         self.benchmark = self.points[-1]
         self.indices = _indices(self.benchmark, episodes)

@@ -19,12 +19,7 @@ def sole_writer(path: Path) -> Iterator[None]:
     lock_path = real / LOCK if real.is_dir() else real.with_name(f".{real.name}{LOCK}")
     with ExitStack() as stack:
         try:
-            try:
-                stack.enter_context(filelock.FileLock(lock_path, blocking=False, fallback_to_soft=False))
-            except filelock.Timeout:
-                raise
-            except (OSError, NotImplementedError):  # some network file systems have no flock
-                stack.enter_context(filelock.SoftFileLock(f"{lock_path}-holder", blocking=False))
+            _acquire(lock_path, stack)
         except filelock.Timeout as error:
             raise FileExistsError(
                 f"another run is writing {path}; wait for it to end, stop it, or choose another name. If "
@@ -35,6 +30,17 @@ def sole_writer(path: Path) -> Iterator[None]:
         finally:
             with suppress(OSError):  # Windows deletes it on release
                 lock_path.unlink()  # filelock sees to it that nobody takes a lock on the deleted file
+
+
+def _acquire(lock_path: Path, stack: ExitStack) -> None:
+    import filelock
+
+    try:
+        stack.enter_context(filelock.FileLock(lock_path, blocking=False, fallback_to_soft=False))
+    except filelock.Timeout:  # it is an OSError too
+        raise
+    except (OSError, NotImplementedError):  # some network file systems have no flock
+        stack.enter_context(filelock.SoftFileLock(f"{lock_path}-holder", blocking=False))
 
 
 @contextmanager

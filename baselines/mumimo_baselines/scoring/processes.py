@@ -104,7 +104,7 @@ def _is_finished(future: Future) -> bool:
 
 
 def _offer(send: Callable[[bytes], Future], function: Callable[[Any], Any], item: Any) -> _Offer:
-    """It is pickled at once, so that no worker gets a policy that is in the middle of an episode here."""
+    """Offer a task to the workers. One that cannot be sent waits for this process."""
     work = partial(function, item)
     if parcel := parcel_of(function, item):
         return _Offer(work, send(parcel), has_network=b"torch" in parcel)

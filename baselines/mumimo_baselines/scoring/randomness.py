@@ -56,9 +56,8 @@ def reseed(copy: object, key: int, spared: Iterable[object]) -> None:
     for number, part in enumerate(each for each in _parts(copy, spared) if isinstance(each, kinds)):
         if isinstance(part, np.random.BitGenerator):  # `Generator` and `RandomState` each hold one
             drawn = number if is_unseeded(part) else part.random_raw()
-            cast(Any, part).__setstate__(
-                type(part)(_mixed(key, drawn)).__getstate__()
-            )  # with the seed that it spawns from
+            seeded = type(part)(_mixed(key, drawn))
+            cast(Any, part).__setstate__(seeded.__getstate__())  # with the seed that it spawns from
         elif isinstance(part, random.Random):
             part.seed(_mixed(key, part.getrandbits(64)))
         elif isinstance(part, spaces.Space) and part._np_random is None:
