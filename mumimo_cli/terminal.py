@@ -1,6 +1,5 @@
 """What the commands print. Results go to standard output, and everything else to standard error."""
 
-import codecs
 import io
 import logging
 import math
@@ -19,8 +18,6 @@ from rich.console import Console
 from rich.table import Table
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")  # they would break a line, or steer the terminal
-_ERROR_HANDLER = "mumimo-spelled"
-_IN_ASCII = str.maketrans({"±": "+/-", "µ": "u", "…": "...", "─": "-", "━": "-", "│": "|"})
 
 
 def note(message: str) -> None:
@@ -32,7 +29,7 @@ def table(rows: Sequence[Sequence[str]], justify: Literal["left", "right"] = "ri
     """A header and rows. Columns that a terminal has no room for go into a second table below."""
     encoding = sys.stdout.encoding or "utf-8"
     header, *body = (
-        [_CONTROLS.sub(" ", cell).encode(encoding, _ERROR_HANDLER).decode(encoding) for cell in row]
+        [_CONTROLS.sub(" ", cell).encode(encoding, "backslashreplace").decode(encoding) for cell in row]
         for row in rows
     )
     widths = [
@@ -55,23 +52,14 @@ def table(rows: Sequence[Sequence[str]], justify: Literal["left", "right"] = "ri
         print()
 
 
-def _spelled_in_ascii(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeEncodeError)
-    text = error.object[error.start : error.end].translate(_IN_ASCII)
-    return text.encode("ascii", "backslashreplace").decode(), error.end
-
-
-codecs.register_error(_ERROR_HANDLER, _spelled_in_ascii)
-
-
 def forgive_encodings() -> None:
-    """Make the output streams spell out a character that their encoding lacks, and not raise."""
+    """Make the output streams escape a character that their encoding lacks, and not raise."""
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # it was closed before the command began
             setattr(sys, name, io.StringIO())
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors=_ERROR_HANDLER)
+            stream.reconfigure(errors="backslashreplace")
 
 
 @contextmanager

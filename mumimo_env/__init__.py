@@ -1,6 +1,5 @@
 """Multiuser-MIMO scheduling in Gymnasium. Importing this registers the environments' ids."""
 
-import sys
 from importlib.metadata import version
 
 import gymnasium
@@ -11,7 +10,6 @@ from mumimo_env.cell.flat.scenarios import CELL_SCENARIOS
 from mumimo_env.cell.network.env import MuMimoNetworkEnv, MuMimoNetworkVectorEnv
 from mumimo_env.cell.network.optional import parallel_env, register_with_pettingzoo
 from mumimo_env.cell.network.scenarios import NETWORK_SCENARIOS
-from mumimo_env.cell.nr import hooks
 from mumimo_env.cell.nr.assignments.state import CANDIDATE_COLUMNS
 from mumimo_env.cell.nr.env import MuMimoNREnv, MuMimoNRVectorEnv
 from mumimo_env.cell.nr.scenarios import NR_SCENARIOS
@@ -70,5 +68,3 @@ def _register(name: str) -> None:
 for _env_id in PROBLEMS:
     _register(_env_id.removesuffix("-v0"))
 register_with_pettingzoo()
-
-sys.modules["mumimo_env.cell.nr.physics"] = hooks  # where pickles of release 0.3.0 look for a `Past`

@@ -20,6 +20,7 @@ from mumimo_baselines.scoring.identity import first_difference
 from mumimo_env.channels.sources import content_of_channels
 from mumimo_env.loading import FUNCTION_KEYWORDS, loaded_once
 from mumimo_env.problems import PROBLEMS
+from mumimo_env.user_code.digest import UNSURE
 
 _REMOVED_LINKS = ("simple", "mcs")
 
@@ -127,7 +128,7 @@ def _validated_again(
 def _contents(run: dict[str, Any]) -> dict[str, Any]:
     """What a checkpoint's record of its run says of the user's functions and channels."""
     functions = dict(zip(FUNCTION_KEYWORDS, run.get("functions", ()), strict=False))
-    return functions | {"channels_content": run.get("channels_content")}
+    return functions | {"channels_content": run.get("channels_content", UNSURE)}
 
 
 def saved_settings(folder: Path) -> TrainingSettings:

@@ -13,21 +13,14 @@ from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 from mumimo_env.problems import PROBLEMS, env_ids
 
 
-class _NotGiven(str):
-    """A default that can be told from the same word, typed by a caller."""
-
-
-_DEFAULT_ALGO = _NotGiven("reinforce")
-
-
 @dataclass(frozen=True, kw_only=True)
 class TrainingSettings:
     """What `train` trains on, by which method, and for how long."""
 
     scenario: str = DEFAULT_SCENARIO
     """A scenario of any environment, or a mixture such as "grouping-mix" or "xr-mix"."""
-    algo: str = _DEFAULT_ALGO
-    """The method: "reinforce" or "ppo". 5G cells have only "ppo", and take that if none is given."""
+    algo: str | None = None
+    """The method: "reinforce", which is the default, or "ppo". 5G cells and networks have only "ppo"."""
     warm_start: bool = False
     """Whether to spend the first part of the budget imitating the exact solver."""
     init: str | None = None
@@ -44,7 +37,7 @@ class TrainingSettings:
 
     def __post_init__(self) -> None:
         learner = self._learner
-        if self.algo is _DEFAULT_ALGO:
+        if self.algo is None:
             object.__setattr__(self, "algo", learner.algos[0])
         checks.choice("algo", self.algo, ("reinforce", "ppo"))
         if self.algo not in learner.algos:
@@ -104,10 +97,6 @@ class TrainingSettings:
         return self._learner.is_cell
 
     @property
-    def is_nr(self) -> bool:
-        return env_id_of(self) == "MuMimoNR-v0"
-
-    @property
     def _learner(self) -> Learner:
         return LEARNERS[env_id_of(self)]
 
@@ -150,7 +139,7 @@ def env_id_of(settings: TrainingSettings) -> str:
 def for_trainer(settings: TrainingSettings) -> TrainerSettings:
     return TrainerSettings(
         task=settings.task(),
-        algo=settings.algo,
+        algo=str(settings.algo),
         seed=settings.seed,
         gamma=settings.gamma,
         init=settings.init,

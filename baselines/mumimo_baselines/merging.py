@@ -34,7 +34,7 @@ def _difference(one: Results, other: Results) -> str | None:
         return "partial results stand alone"
     if benchmark_for(one.settings["scenario"]) is not benchmark_for(other.settings["scenario"]):
         return "they are of different environments"
-    have_digests = all("channels_digest" in each.settings for each in (one, other))
+    have_digests = all("channels_content" in each.settings for each in (one, other))
     if not have_digests and str(one.settings["keywords"].get("channels")).startswith("<"):
         return "channels that were in memory cannot be compared"
     ours, theirs = _instances(one, other)
@@ -61,7 +61,7 @@ def _share_a_row(one: Results, other: Results) -> bool:
 
 def _instances(one: Results, other: Results) -> list[dict[str, Any]]:
     """For each of the two, the settings that settle its instances, as far as both have them."""
-    have_digests = all("channels_digest" in each.settings for each in (one, other))
+    have_digests = all("channels_content" in each.settings for each in (one, other))
     kind = benchmark_for(one.settings["scenario"])
     ours, theirs = one.settings, other.settings
     shared = [name for name in ours["env"] if name in theirs["env"] and name not in kind.playing_keywords]
@@ -69,7 +69,7 @@ def _instances(one: Results, other: Results) -> list[dict[str, Any]]:
     def instances(settings: dict[str, Any]) -> dict[str, Any]:
         names = ["seed", "episodes", "split", "drops", "swept"]
         names += ["snr_db"] if "swept" in settings else []
-        names += ["channels_digest", "channels_content"] if have_digests else []
+        names += ["channels_content"] if have_digests else []
         files = () if have_digests else ("channels", "axes", "variable")
         return (
             {"model_revision": settings["model_revision"]}

@@ -68,3 +68,12 @@ def check_loadable(what: str, size_in_bytes: int) -> None:
             f"{MAX_LOADED_BYTES // 2**30} GiB is loaded whole; save one plain array as .npy or HDF5 "
             "(MATLAB: -v7.3), which is read a drop at a time"
         )
+
+
+def unknown_format(path: Path) -> RefusedError:
+    return RefusedError(
+        f"{path} is not in a format that can be read. Only .npy, .npz, .mat (v5 to v7.3), HDF5 and tables of "
+        "text are accepted. If it is a workbook, save the sheet as CSV; an archive, unpack it; a file of "
+        "Octave, save it again with `save -v7`; a pointer of Git LFS, run `git lfs pull`; a pickle or a file "
+        "of PyTorch, which can run any code, load it yourself if you trust it and save it with numpy.save"
+    )

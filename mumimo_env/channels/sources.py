@@ -1,6 +1,5 @@
 """Instances from the user's own channels: drops from a file, or a model given as a callable."""
 
-import hashlib
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -106,13 +105,10 @@ class Source:
     @cached_property
     def content(self) -> str:
         """The digest that tells any other channels from these, wherever they are stored."""
-        return content_of_channels(self.channels)
-
-    @cached_property
-    def digest(self) -> str:
-        """The digest of a few instances. Saved work of release 0.3.0 and before has no other."""
-        entries = np.concatenate([np.ravel(h) for h in self._probes()])
-        return hashlib.sha256(entries.astype(np.complex64).tobytes()).hexdigest()[:16]
+        if isinstance(self.channels, Drops):
+            return digest_of_drops(self.channels)
+        # A model may read a file or call an installed package, which only its draws can show.
+        return content_digest([self.channels, [h.astype(np.complex64) for h in self._probes()]])
 
     def check_snr(self, snr_db: float, is_given: bool) -> None:
         """Raw path gains need an SNR of the user's own. If that leaves every rate nearly zero, warn."""

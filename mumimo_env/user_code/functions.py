@@ -1,46 +1,43 @@
 """A user's own predictor or precoder, as a setting."""
 
 import copy
-import hashlib
 import inspect
 import pickle
-import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any, Self
 
 from mumimo_env import checks
-from mumimo_env.user_code.digest import content_digest
+from mumimo_env.user_code.digest import UNSURE, content_digest
 from mumimo_env.user_code.importing import import_named
 from mumimo_env.user_code.pickling import pickled
+from mumimo_env.user_code.reach import is_users_module
 
 
 @dataclass(frozen=True)
 class UserFunction:
     function: Callable[[Any], Any]
     name: str
-    file_digest: str
-    """Of its file and any weights. It may be empty. Saved work of release 0.3.0 has no other digest."""
 
     @cached_property
     def as_json(self) -> str:
-        """What saved work knows it by, so as never to mix two versions. Ask for it before the first call."""
-        at_file = f"@{self.file_digest}" if self.file_digest else ""
-        return f"{self.name}{at_file}+{content_digest(self.function)}"
+        """The function's name and digest in saved work. Ask before a call, which may change its data."""
+        digest = content_digest(self.function)
+        if not is_users_module(getattr(_unwrapped(self.function), "__module__", "")):
+            digest = digest.removesuffix(UNSURE) + UNSURE  # an installed package counts only by its name
+        return f"{self.name}+{digest}"
 
     def __str__(self) -> str:
         return self.name
 
-    def __reduce__(self) -> tuple[Callable[..., Self], tuple[bytes, str, str]]:
-        """Plain pickle could not carry a lambda, or a function from a file that is no module."""
-        return self._unpickled, (pickled(self.function), self.name, self.file_digest)
+    def __reduce__(self) -> tuple[Callable[..., Self], tuple[bytes, str]]:
+        """Pickle the function by value. Plain pickle could carry no lambda, and no file's function."""
+        return self._unpickled, (pickled(self.function), self.name)
 
     @classmethod
-    def _unpickled(cls, function: bytes, name: str, file_digest: str) -> Self:
-        return cls(pickle.loads(function), name, file_digest)
+    def _unpickled(cls, function: bytes, name: str) -> Self:
+        return cls(pickle.loads(function), name)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return replace(self, function=copy.deepcopy(self.function, memo))
@@ -69,25 +66,13 @@ def built_in_or_function(role: str, value: object, built_in: tuple[str, ...]) ->
         raise ValueError(
             f"{role} must be {', '.join(built_in)} or a function of one argument, got {function!r}"
         )
-    named = function.func if isinstance(function, partial) else function
-    name = value.rpartition(":")[2] if isinstance(value, str) else getattr(named, "__name__", None)
-    file = value.rpartition(":")[0] if isinstance(value, str) and ".py:" in value else None
-    return UserFunction(function, name or type(function).__name__, _file_digest(function, file))
+    name = (
+        value.rpartition(":")[2]
+        if isinstance(value, str)
+        else getattr(_unwrapped(function), "__name__", None)
+    )
+    return UserFunction(function, name or type(function).__name__)
 
 
-def _file_digest(function: Any, file: str | None) -> str:
-    arguments, source = "", b""
-    if isinstance(function, partial):
-        function, arguments = function.func, repr((function.args, function.keywords))
-        arguments = re.sub(r" at 0x\w+", "", arguments)  # an address differs from run to run
-    with suppress(OSError, TypeError):
-        path = file or inspect.getfile(function if inspect.isroutine(function) else type(function))
-        source = Path(path).expanduser().read_bytes() + arguments.encode()
-    contents = source + _weights(getattr(function, "__self__", function))
-    return hashlib.sha256(contents).hexdigest()[:12] if contents else ""
-
-
-def _weights(owner: Any) -> bytes:
-    """Those of a module of torch, or nothing."""
-    tensors = owner.state_dict().values() if hasattr(owner, "state_dict") else ()
-    return b"".join(pickle.dumps(each.tolist(), protocol=4) for each in tensors if hasattr(each, "tolist"))
+def _unwrapped(function: object) -> object:
+    return function.func if isinstance(function, partial) else function

@@ -222,7 +222,7 @@ def test_a_log_is_added_to_and_its_encoding_fails_nothing(tmp_path):
         subprocess.run(command, stdout=out, env=os.environ | {"PYTHONIOENCODING": "ascii"}, check=True)
     text = log.read_text(encoding="utf-8")
     assert text.startswith("earlier\npolicy,snr_db,")
-    assert all(each in text for each in ("kana\u0142,30", "kana\\u0142 ", " +/- "))
+    assert all(each in text for each in ("kana\u0142,30", "kana\\u0142 ", " \\xb1 "))
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252", "cp874", "shift_jis"])

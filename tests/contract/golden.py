@@ -1,4 +1,4 @@
-"""The golden episodes of today's model of the cells and the network, and of the compact interfaces.
+"""The golden episodes of today's model, in every environment and on both interfaces.
 
 In `tests`, `python -m contract.golden` records them again. If they have moved, raise `model_revision`.
 """
@@ -10,10 +10,12 @@ import gymnasium
 import numpy as np
 
 from contract.readings import fingerprint
+from mumimo_baselines import policy_names, schedule
 from mumimo_env.problems import env_id_of, env_ids
 
 PATH = Path(__file__).with_name("golden.json")
 _SLOTS = 30
+_HEURISTICS = ("algorithm1", "algorithm2", "greedy-selection", "sus", "random", "greedy-rate", "local-search")
 _SMALL_NETWORK = {"num_users": 2, "subbands": 2, "panel": (1, 2)}
 
 
@@ -35,7 +37,7 @@ def _antenna_precoder(plan):
 _ON_TRACKS = {"channels": _tracks(), "split": "all", "snr_db": 20}
 _COMPACT = ("paper-selection", "medium", "cell-fair", "cell-xr", "cell-files", "nr-fair", "nr-xr", "nr-files")
 CASES = {
-    **{name: (name, {}) for name in env_ids() if name.startswith(("cell-", "nr-"))},
+    **{name: (name, {}) for name in env_ids() if not name.startswith("uma-")},
     **{name: (name, _SMALL_NETWORK) for name in env_ids() if name.startswith("uma-")},
     **{f"{name}, compact": (name, {"interface": "compact"}) for name in _COMPACT},
     "flat, direct": ("cell-xr", {"control": "direct", "offered_mbps": 50, "deadline_ms": 5}),
@@ -71,7 +73,7 @@ def _episode(env, obs, info):
     seen = [each if isinstance(each, dict) else {"flat": each} for each in seen]
     return {
         "observations": {key: fingerprint([each[key] for each in seen]) for key in seen[0]},
-        "infos": {key: fingerprint([each[key] for each in infos]) for key in infos[0]},
+        "infos": {key: fingerprint([each[key] for each in infos]) for key in infos[0] if key != "groups"},
         "rewards": fingerprint(rewards),
     }
 
@@ -83,7 +85,12 @@ def episodes(case):
     slots = {} if env_id == "MuMimoSched-v0" else {"slots": _SLOTS}
     env = gymnasium.make(env_id, scenario=scenario, **slots, **keywords)
     found = {"model_revision": env.unwrapped.mumimo_settings.model_revision}
-    return found | {f"seed {seed}": _episode(env, *env.reset(seed=seed)) for seed in (0, None)}
+    found |= {f"seed {seed}": _episode(env, *env.reset(seed=seed)) for seed in (0, None)}
+    if env_id == "MuMimoSched-v0" and not keywords:
+        problem = env.unwrapped.problem
+        names = [name for name in _HEURISTICS if name in policy_names(problem.task)]
+        found["rates"] = {name: schedule(name, problem).rate for name in names}
+    return found
 
 
 if __name__ == "__main__":

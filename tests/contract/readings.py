@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import json
 
 import numpy as np
 import pytest
@@ -18,25 +17,6 @@ def fingerprint(array):
 def command(line, status=0):
     with contextlib.redirect_stdout(io.StringIO()):
         assert run(line.split()) == status
-
-
-def without_times(value):
-    """Times and the package's version differ from run to run."""
-    if isinstance(value, dict):
-        kept = (key for key in value if key not in ("seconds", "package_version"))
-        return {key: without_times(value[key]) for key in kept}
-    return [without_times(each) for each in value] if isinstance(value, list) else value
-
-
-def read_csv(name):
-    table = np.genfromtxt(name, delimiter=",", names=True, dtype=None, encoding="utf-8")
-    return [{"columns": table.dtype.names}] + [
-        dict(zip(table.dtype.names, row.item(), strict=True)) for row in table
-    ]
-
-
-def recorded(release, name):
-    return json.loads((release / f"{name}.json").read_text())
 
 
 def assert_holds(old, new, tolerance=1e-6, where=""):

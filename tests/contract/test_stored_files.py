@@ -6,14 +6,16 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import gymnasium
 import pytest
+from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
 import mumimo_agents
 import mumimo_env.cell.nr.scenarios
 from contract import record
 from contract.readings import assert_holds
-from mumimo_agents import CellSchedulerPolicy, MuMimoVecEnv
+from mumimo_agents import CellSchedulerPolicy, MuMimoVecEnv, SchedulerPolicy
 from mumimo_agents.training.checkpoint import read_checkpoint, write_checkpoint
 from mumimo_baselines import Results, evaluate
 
@@ -124,6 +126,24 @@ def test_a_saved_model_trains_on(stored):
     assert (model.learn(64).policy.parameters_to_vector() != before).any()
 
 
+@each("stored", sorted(HERE.glob("release-*/model.zip")))
+def test_a_saved_model_of_one_period_trains_on(stored):
+    model = MaskablePPO.load(stored, MuMimoVecEnv(2))
+    assert type(model.policy) is SchedulerPolicy
+    assert SchedulerPolicy.__module__ == "mumimo_agents.policy"  # which is what a new zip will name
+    before = model.policy.parameters_to_vector()
+    assert (model.learn(64).policy.parameters_to_vector() != before).any()
+
+
+def test_the_oldest_saved_model_gives_the_moves_the_probabilities_that_it_did():
+    env = gymnasium.make("MuMimoSched-v0")
+    env.reset(seed=0)
+    obs, policy = env.step(0)[0], MaskablePPO.load(HERE / "release-0.1.0/model.zip").policy
+    moves = policy.get_distribution(policy.obs_to_tensor(obs)[0], obs["action_mask"].astype(bool))
+    saved = json.loads((HERE / "release-0.1.0/model.json").read_text())
+    assert_holds(saved["probabilities"], moves.distribution.probs[0].tolist(), tolerance=1e-4)
+
+
 def resume(mumimo, steps):
     predictor = ["--predictor", "own.py:newest"] if Path("own.py").exists() else []
     status, _, errors = mumimo("train", "--resume", "--out", "run", "--steps", steps, *predictor)
@@ -156,9 +176,10 @@ def test_an_older_run_goes_on_under_todays_model_and_says_so_once(stored, mumimo
     assert "older model" not in resume(mumimo, new["progress"]["steps"] + 1)
 
 
+@each("stored", sorted(HERE.glob("release-*/run")))
 @pytest.mark.slow
-def test_a_run_of_one_period_goes_on_in_silence(mumimo):
-    shutil.copytree(NEWEST / "run", "run")
+def test_a_run_of_one_period_goes_on_in_silence(stored, mumimo):
+    shutil.copytree(stored, "run")
     [before] = (run["progress"] for run in mumimo_agents.load("run/last.safetensors").runs.values())
     assert "older" not in resume(mumimo, before["steps"] + 1)
     [after] = (run["progress"] for run in mumimo_agents.load("run/last.safetensors").runs.values())

@@ -7,9 +7,8 @@ import os
 import re
 import secrets
 import sys
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -20,9 +19,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STANDARD_OUTPUT = Path("-")
+_STANDARD_STREAMS = {"-": "stdout", "/dev/stdout": "stdout", "/dev/stderr": "stderr"}
 _ROWS_PER_PIECE = 50_000
 _SEPARATORS = "\r\n\t;"  # at which some spreadsheet would split a cell
-_PAUSES_S = (0.01, 0.03, 0.1, 0.3, 0.5, 1.0, 1.0, 2.0, 0.0)
 
 
 def check_writable(path: Path, suffixes: Sequence[str] = ()) -> None:
@@ -52,7 +51,8 @@ def write_atomically(path: Path, content: Content) -> None:
         if is_stream(path):
             _append(path, b"".join(_encoded(content)))
         else:
-            _replace(_drafted(path.resolve(), content), path.resolve())
+            with _drafted(path.resolve(), content) as draft:
+                os.replace(draft, path.resolve())
 
 
 def write_together(contents: Mapping[Path, Content]) -> None:
@@ -61,8 +61,7 @@ def write_together(contents: Mapping[Path, Content]) -> None:
     with ExitStack() as leftovers, ExitStack() as undoing:
         for path, content in contents.items():
             with _naming(path):
-                drafts[path.resolve()] = draft = _drafted(path.resolve(), content)
-            leftovers.callback(draft.unlink, missing_ok=True)
+                drafts[path.resolve()] = leftovers.enter_context(_drafted(path.resolve(), content))
         for path in filter(Path.exists, drafts):
             with _naming(path):
                 os.replace(path, aside := _draft(path))
@@ -91,7 +90,8 @@ def _encoded(content: Content) -> Iterator[bytes]:
 
 
 def _append(path: Path, data: bytes) -> None:
-    if stream := _standard_stream(path):
+    if name := _STANDARD_STREAMS.get(path.as_posix()):
+        stream = getattr(sys, name)
         stream.flush()
         stream.buffer.write(data) if hasattr(stream, "buffer") else stream.write(data.decode())
         stream.flush()
@@ -100,18 +100,18 @@ def _append(path: Path, data: bytes) -> None:
             file.write(data)
 
 
-def _drafted(path: Path, content: Content) -> Path:
+@contextmanager
+def _drafted(path: Path, content: Content) -> Iterator[Path]:
+    """A new file beside `path` with this content. It is deleted unless the block moves it."""
     draft = _draft(path)
-    file = draft.open("xb")
     try:
-        with file:
+        with draft.open("xb") as file:
             file.writelines(_encoded(content))
             file.flush()
             os.fsync(file.fileno())
-    except BaseException:
-        draft.unlink()
-        raise
-    return draft
+        yield draft
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _draft(path: Path) -> Path:
@@ -122,19 +122,6 @@ def _draft(path: Path) -> Path:
 def is_draft(path: Path) -> bool:
     """Whether a path is the temporary file that a run leaves if it is killed while it writes."""
     return bool(re.fullmatch(r"\.[0-9a-f]{8}\.tmp", path.name))
-
-
-def _replace(draft: Path, path: Path) -> None:
-    """Move the draft onto `path`, with retries: Windows refuses while a reader has the file open."""
-    for pause in _PAUSES_S:
-        try:
-            os.replace(draft, path)
-            return
-        except PermissionError:
-            time.sleep(pause)
-    raise PermissionError(
-        f"cannot replace {path}; is it open in another program? The new content is in {draft}"
-    )
 
 
 def versioned_json(kind: str, format_version: int, body: dict[str, Any], package_version: str) -> str:
@@ -213,16 +200,5 @@ def plain(value: Any) -> Any:
 
 def is_stream(path: Path) -> bool:
     """Whether a path is a pipe, a device or an open file like /dev/stdout, to append to and not replace."""
-    is_descriptor = re.fullmatch(r"/(dev|proc/\w+)/fd/\d+", path.as_posix())
-    return bool(is_descriptor or _standard_stream(path) or (path.exists() and not path.is_file()))
-
-
-def _standard_stream(path: Path) -> Any:
-    """The program's own output or errors, if the path leads to the same place."""
-    if path == STANDARD_OUTPUT:
-        return sys.stdout
-    for number, stream in ((1, sys.stdout), (2, sys.stderr)):
-        with suppress(OSError):
-            if os.path.samestat(path.stat(), os.fstat(number)) and path.stat().st_ino:
-                return stream
-    return None
+    is_open = path.as_posix() in _STANDARD_STREAMS or path.match("/dev/fd/*") or path.match("/proc/*/fd/*")
+    return is_open or (path.exists() and not path.is_file())

@@ -79,7 +79,6 @@ class Instances:
             "split": self.split,
         }
         if self.settings.source:
-            described["channels_digest"] = self.settings.source.digest
             described["channels_content"] = self.settings.source.content
         if self.drops is not None:
             described |= _describe_drops(self.drops, indices, self.settings.source.users)

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from mumimo_baselines.scoring.comparison import Comparison
+from mumimo_env.user_code.digest import UNSURE
 
 _NEAR_THE_REFERENCE = 0.9
 _LATER_KEYWORDS: dict[str, dict[str, Any]] = {
@@ -34,6 +35,8 @@ def upgrade(saved: Mapping[str, Any]) -> dict[str, Any]:
     for marker, later in _LATER_KEYWORDS.items():
         if marker in env:
             env = {**later, **env}
+    if "channels_digest" in settings and not ("channels_content" in settings and "drops" in settings):
+        settings = {**settings, "channels_content": UNSURE}  # it has no digest that today's can be held to
     return {**saved, "settings": {"model_revision": 1, **settings, "env": env}}
 
 

@@ -27,10 +27,19 @@ class _Element(NamedTuple):
     is_complex: bool
 
 
-def variables(path: Path, byte_order: str) -> Struct:
+def version_of(path: Path) -> str | None:
+    """The format of a .mat file, "5" (which version 7 has too) or "7.3", or None for any other file."""
+    try:
+        major, _ = scipy.io.matlab.matfile_version(str(path), appendmat=False)
+    except (scipy.io.matlab.MatReadError, ValueError, IndexError):
+        return None
+    return {1: "5", 2: "7.3"}.get(major)
+
+
+def variables(path: Path) -> Struct:
     fields = {
         name: cache(partial(_variable, path, element, name, shape, matlab_class))
-        for element in _elements(path, byte_order)
+        for element in _elements(path)
         for name, shape, matlab_class in scipy.io.whosmat(io.BytesIO(element.start), chars_as_strings=False)
         if not name.startswith("__")
     }
@@ -57,11 +66,12 @@ def _variable(path: Path, element: _Element, name: str, shape: tuple[int, ...], 
         )
 
 
-def _elements(path: Path, byte_order: str) -> Iterator[_Element]:
+def _elements(path: Path) -> Iterator[_Element]:
     """The file's variables, less objects such as strings and tables, with which SciPy cannot list a file."""
     position, end = 128, path.stat().st_size
     with path.open("rb") as file:
         header = file.read(position)
+        byte_order = "<" if header.endswith(b"IM") else ">"
         while position < end:
             file.seek(position)
             start = file.read(4096)

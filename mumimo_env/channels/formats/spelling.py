@@ -9,7 +9,7 @@ from mumimo_env.channels.readers import RefusedError
 Line = tuple[int, str]
 """A line's number, counting from 1, and its text."""
 
-_SEPARATORS = (";", "|", "\t", ",", " ")  # a space stands for any run of blanks
+_SEPARATORS = ";|,\t "  # the likeliest first; a space stands for any run of blanks
 _SAMPLED_CHARACTERS = 2000
 _UNSIGNED = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.ij-])")
@@ -61,11 +61,10 @@ def is_name(cell: str) -> bool:
 
 
 def spelling_of(lines: list[Line]) -> Spelling:
-    """The spelling under which most digits of these lines belong to numbers, or to names such as `UE 1`."""
+    """The spelling of a table's first lines."""
     lines = lines[len(lines) // 2 :]  # titles come first
-    digits = {each: _digits_in_numbers(Spelling(each), lines) for each in _SEPARATORS}
-    separator = max(_SEPARATORS, key=lambda each: digits[each])
-    if separator == "," and digits[" "] == digits[","]:
+    separator = _separator(lines[len(lines) // 2][1][:_SAMPLED_CHARACTERS]) if lines else " "
+    if separator == "," and all(number(text) is not None for _, text in lines):
         _check_commas_separate(lines)
     rows = [Spelling(separator).cells(text) for _, text in lines]
     apart = separator == " " and all(
@@ -77,22 +76,21 @@ def spelling_of(lines: list[Line]) -> Spelling:
     return Spelling(separator, apart)
 
 
-def _digits_in_numbers(spelling: Spelling, lines: list[Line]) -> int:
-    texts = (text[:_SAMPLED_CHARACTERS] for _, text in lines)
-    used = (text for text in texts if spelling.separator == " " or spelling.separator in text)
-    cells = (cell for text in used for cell in spelling.cells(text))
-    understood = (cell for cell in cells if number(cell) is not None or _is_one_name(cell))
-    return sum(character.isdigit() for cell in understood for character in cell)
-
-
-def _is_one_name(cell: str) -> bool:
-    """Whether a cell is a name alone, without a row's numbers still joined to it."""
-    return is_name(cell) and not re.search(r"[;|,\t]|\d\.\d|\d\s+[-+\d]", cell)
+def _separator(row: str) -> str:
+    """What separates a row's cells. The commas of numbers that stand between blanks are decimal marks."""
+    numbers = [word for word in row.split() if number(word) is not None and not word.endswith(",")]
+    has_decimal_commas = len(numbers) > 1 and "".join(numbers).count(",") == row.count(",")
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(_SEPARATORS)
+    try:
+        return sniffer.sniff(row.replace(",", ".") if has_decimal_commas else row, _SEPARATORS).delimiter
+    except csv.Error:  # it has one cell
+        return " "
 
 
 def _check_commas_separate(lines: list[Line]) -> None:
     for place, text in lines:
-        if re.search(r"\d,\d\d", text) and number(text) is not None:
+        if re.search(r"\d,\d\d", text):
             raise RefusedError(
                 f"line {place} is {text!r}, which is ambiguous: it may be two numbers, or one with a decimal "
                 "comma. Write decimal points, or separate the columns with semicolons"

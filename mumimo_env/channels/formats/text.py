@@ -1,6 +1,5 @@
 """Tables of text: CSV, and numbers between blanks."""
 
-import codecs
 import math
 import re
 from collections import Counter
@@ -10,6 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
+import charset_normalizer
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,16 +26,15 @@ from mumimo_env.channels.formats.spelling import (
 )
 from mumimo_env.channels.formats.stray_lines import fence_among, row_under_the_header
 from mumimo_env.channels.ordering import are_named_as_parts
-from mumimo_env.channels.readers import RefusedError, check_loadable
+from mumimo_env.channels.readers import RefusedError, check_loadable, unknown_format
 from mumimo_env.channels.tree import Array, Struct
 
 _SAMPLED_LINES, _SAMPLED_CHARACTERS = 200, 2**20
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
+"""Numbers are ASCII, so the last reads any code page: it garbles names, but keeps them apart."""
+_MOST_MESS = 100.0  # the library expects prose, and by default takes many tables for no text at all
+_OF_OTHER_FORMATS = re.compile(r"[\x00-\x08]|^# name: |\Aversion https://git-lfs", re.MULTILINE)
+"""A sign of a binary file, one of Octave's or a pointer of Git LFS, whose parts could pass for a table."""
 _LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f", "--  ", "\ufeff\u200b\x1a")
 _REMARK = re.compile(r"\s+[#%] .*")
 _PAIR = re.compile(r"\( *([-+.\deE]+) *, *\+?([-+.\deE]+) *\)")  # as C++ and Fortran write a complex number
@@ -45,24 +44,10 @@ _IMAGINARY_UNIT = re.compile(r"(?i)(?:(?<![a-z])|(?<=nan)|(?<=inf))(?:im|[ij])(?
 _NOTHING = re.compile(r'[\s,;|"]*$|\s*"?(?:%|#(?!N/A|[A-Z/0]+[!?]))')
 
 
-def encoding_of(start: bytes) -> str | None:
-    """A file's encoding, or None if it is no text. Numbers are ASCII, so a wrong guess only garbles names."""
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    for encoding in ("utf-8", "utf-16-le", "utf-16-be"):
-        text = start.decode(encoding, "replace")
-        if re.search(r"[\d\s]", text, re.ASCII) and not re.search(r"[\x00-\x08\x0e-\x19]", text):
-            is_plausible = encoding == "utf-8" or sum(map(str.isascii, text)) > len(text) / 2
-            if is_plausible:
-                return encoding
-    return None
-
-
 @dataclass(frozen=True)
 class _Table:
     path: Path
-    encoding: str | None
+    encoding: str
     spelling: Spelling
     first_line: int
     header: list[str]
@@ -89,9 +74,13 @@ class _Table:
         return bool(self.indices) and len(self.names) == 2 and are_named_as_parts(*self.names)
 
 
-def table(path: Path, start: bytes) -> Struct:
+def table(path: Path) -> Struct:
     check_loadable(f"the text of {path.name}", path.stat().st_size)
-    places, is_complex, encoding = [], False, encoding_of(start)
+    decoded = charset_normalizer.from_path(path, cp_isolation=_ENCODINGS, threshold=_MOST_MESS).best()
+    if not decoded or _OF_OTHER_FORMATS.search(str(decoded), endpos=_SAMPLED_CHARACTERS):
+        raise unknown_format(path)
+    places, is_complex, encoding = [], False, decoded.encoding
+    del decoded  # it holds the whole text
     with _naming(path, encoding):
         found = _find_table(path, encoding)
         for place, text in found.lines():
@@ -135,7 +124,7 @@ def _values(found: _Table, places: list[int], is_complex: bool) -> NDArray:
 
 
 @contextmanager
-def _naming(path: Path, encoding: str | None) -> Iterator[None]:
+def _naming(path: Path, encoding: str) -> Iterator[None]:
     """Add to an error the file's name, and the stray line that may be its cause."""
     try:
         yield
@@ -144,7 +133,7 @@ def _naming(path: Path, encoding: str | None) -> Iterator[None]:
         raise RefusedError(f"{path}: {error}" + f". {cause}" * bool(cause)) from None
 
 
-def _stray_row(path: Path, encoding: str | None) -> str:
+def _stray_row(path: Path, encoding: str) -> str:
     sample = _sample(_lines(path, encoding))
     with suppress(RefusedError):
         spelling = spelling_of(sample)
@@ -152,10 +141,9 @@ def _stray_row(path: Path, encoding: str | None) -> str:
     return ""
 
 
-def _lines(path: Path, encoding: str | None) -> Iterator[Line]:
+def _lines(path: Path, encoding: str) -> Iterator[Line]:
     """The file's numbered lines, without empty rows and comments."""
-    # Names in another code page must stay different from each other, so their bytes are kept.
-    with path.open(encoding=encoding, errors="surrogateescape" if encoding == "utf-8" else "replace") as file:
+    with path.open(encoding=encoding) as file:
         for place, text in enumerate(file, 1):
             text = text.rstrip("\n\x1a") if text.isascii() else text.translate(_LOOKALIKES).rstrip("\n")
             if not _NOTHING.match(text):
@@ -174,7 +162,7 @@ def _sample(lines: Iterator[Line]) -> list[Line]:
     return sample
 
 
-def _find_table(path: Path, encoding: str | None) -> _Table:
+def _find_table(path: Path, encoding: str) -> _Table:
     sample = _sample(_lines(path, encoding))
     spelling = spelling_of(sample)
     rows = [(place, _trimmed(spelling.cells(text))) for place, text in sample]

@@ -337,3 +337,24 @@ def test_a_second_writer_is_refused_where_the_system_has_no_locks(code, tmp_path
         ):
             pass
     assert not list(tmp_path.iterdir())
+
+
+def test_a_channel_model_that_reads_another_file_is_not_merged(mumimo):
+    def model(_):
+        return list(np.load("h.npy"))
+
+    for name, factor in (("sus", 1), ("random", 1), ("tdma", 2)):
+        np.save("h.npy", factor * TRACKS[0, ..., 0, 0])
+        evaluate(name, channels=model, episodes=2).save(f"{name}.json")
+    assert mumimo("report", "sus.json", "random.json", "--out", "both.json")[::2] == (0, "")
+    assert "the channels differ" in mumimo("report", "sus.json", "tdma.json")[2]
+
+
+def test_an_installed_predictor_is_merged_only_with_a_row_in_common(mumimo, folder):
+    Path("site-packages").mkdir()
+    Path("site-packages/theirs.py").write_text("def f(past):\n    return past.soundings[:, :, 0]")
+    sys.path.append(str(folder / "site-packages"))
+    for names in (["pf"], ["edf"], ["pf", "edf"]):
+        evaluate(names, "nr-fair", episodes=2, predictor="theirs:f", **TINY).save(f"{'-'.join(names)}.json")
+    assert "cannot rule out a change to the predictor" in mumimo("report", "pf.json", "edf.json")[2]
+    assert mumimo("report", "pf.json", "pf-edf.json", "--out", "all.json")[::2] == (0, "")

@@ -37,6 +37,10 @@ CSV, QUOTED = joined(","), [[f'"{with_commas(cell)}"' for cell in row] for row i
 TEXTS = {
     **{f"separator {each!r}": joined(each) for each in (",", ", ", ";", "\t", " ", "   ", " | ", ",\t")},
     **{f"decimal comma {each!r}": with_commas(joined(each)) for each in (";", "\t", " ")},
+    "spaced signs between commas": re.sub(r"(?<=\d)([+-])", r" \1 ", CSV),
+    "spaced signs and commas": re.sub(r"(?<=\d)([+-])", r" \1 ", joined(", ")),
+    "names of three words": labelled(*(f"cell 1 user {at} x" for at in "1234")),
+    "a title that names MATLAB": "MATLAB export\n" + CSV,
     "quoted decimal commas": joined(",", QUOTED),
     "savetxt": savetxt(header="made by me\n1 2 3"),
     "savetxt, commas": savetxt(delimiter=",", footer="end"),

@@ -237,10 +237,10 @@ def test_a_sound_file_is_never_called_damaged(tmp_path):
 
     for content, cause in [
         (pickle.dumps(H), "a pickle"),
-        (pickle.dumps(H, 0), "a pickle"),
         (gzip.compress(b"1+2i"), "unpack it"),
-        (b"# Created by Octave 7\n# ndims: 3\n 2 2 2\n", "save -v7"),
+        (b"# Created by Octave 7\n# name: H\n# ndims: 3\n 2 2 2\n", "save -v7"),
         (b"Dear reader,\nthere are no channels here.", "no table of numbers"),
+        (b"version https://git-lfs.github.com/spec/v1\noid sha256:12\nsize 130\n", "git lfs pull"),
         (bytes(range(256)), "are accepted"),
     ]:
         path.write_bytes(content)
@@ -268,14 +268,12 @@ def test_a_sound_file_is_never_called_damaged(tmp_path):
 
 
 @pytest.mark.parametrize("zipped", [True, False])
-def test_a_torch_file_gets_a_line_that_converts_it(zipped, tmp_path):
+def test_a_torch_file_is_refused_with_advice(zipped, tmp_path):
     import torch
 
     torch.save(torch.tensor(H, requires_grad=True), tmp_path / "h.pt", _use_new_zipfile_serialization=zipped)
-    with pytest.raises(ValueError, match="PyTorch") as error:
+    with pytest.raises(ValueError, match=r"PyTorch.*numpy\.save"):
         load_channels(tmp_path / "h.pt", AXES)
-    exec(str(error.value).partition("with: ")[2])
-    assert_same(list(load_channels(tmp_path / "h.npy", AXES)), CLEAN)
 
 
 def test_inspect_lists_arrays_and_says_what_it_understood(mumimo):

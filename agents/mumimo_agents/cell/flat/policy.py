@@ -109,4 +109,4 @@ class CellSchedulerPolicy(OnPolicyOnly, ActorCriticPolicy):
         return super()._get_constructor_parameters() | self._size
 
 
-_Extractor = _UserExtractor  # the name in policies that releases 0.2.0 and 0.3.0 saved alone
+_Extractor = _UserExtractor  # a migration: the name in policies that releases 0.2.0 and 0.3.0 saved alone
