@@ -39,12 +39,17 @@ plugins:
 
 not_in_nav: |
   /licence.md
-  /contents.md
 nav:
   - Getting started:
       - Overview: index.md
       - tutorial.md
       - glossary.md
+  - Environments:
+      - The network: network.md
+      - The 5G cell: nr.md
+      - The flat cell: cell.md
+      - One period: environment.md
+      - compact.md
   - How-to:
       - train.md
       - policies.md
@@ -54,24 +59,13 @@ nav:
       - scoring.md
       - agents.md
       - contributing.md
+  - Results:
+      - results.md
+      - calibration.md
+      - speed.md
   - Reference:
-      - One period: environment.md
-      - The cell: cell.md
-      - cell-model.md
-      - The 5G cell: nr.md
-      - nr-model.md
-      - The network: network.md
-      - compact.md
       - schedulers.md
-      - channel-files.md
       - columns.md
-      - rates.md
+      - channel-files.md
       - api.md
       - CHANGELOG.md
-  - Results:
-      - leaderboard.md
-      - network-leaderboard.md
-      - calibration.md
-      - nr-learning.md
-      - paper.md
-      - speed.md

@@ -15,7 +15,7 @@ from mumimo_baselines.reports.locking import sole_writer_of_each
 from mumimo_baselines.results import report_of
 from mumimo_baselines.resuming import Autosave
 from mumimo_baselines.scoring.loading import AGENTS, agents_installed
-from mumimo_baselines.sweeps import Sweep
+from mumimo_baselines.sweeps import Sweep, make_sweep
 from mumimo_cli import terminal, typed
 from mumimo_cli.options import (
     ALL,
@@ -24,7 +24,7 @@ from mumimo_cli.options import (
     Scenario,
     Seed,
     Split,
-    check_problem,
+    check_options,
     environment_options,
     ranges_as_points,
 )
@@ -94,11 +94,11 @@ def evaluate(
             "--resume needs the file that the run was saving to; repeat its command, with its --json"
         )
     checks.choice("kind", kind, PLOT_KINDS)
-    check_problem(scenario, env)
+    check_options(scenario, env)
     env = ranges_as_points(env)
 
     with sole_writer_of_each(output.path for output in outputs):
-        sweep = Sweep(scenario, episodes, seed, split, env)
+        sweep = make_sweep(scenario, episodes, seed, split, env)
         names = _defaults(sweep) if policies is None else typed.names(policies)
         evaluation = Evaluation(sweep, names, reference, baseline)
         autosave = Autosave(evaluation, kept.path, resume) if kept else None

@@ -52,7 +52,7 @@ def _understood(drops: Drops) -> Iterator[tuple[str, str]]:
         yield "samples", f"{_counted(drops)}, each of which is a drop of MuMimoSched-v0"
     else:
         yield "drops", _counted(drops)
-    yield "users", f"{drops.num_users}{too_many * (drops.num_users > checks.MAX_USERS)}"
+    yield "users", f"{drops.num_users}{too_many if drops.num_users > checks.MAX_USERS else ''}"
     yield "receive antennas", " to ".join(map(str, sorted({users.antennas.min(), drops.max_rx_antennas})))
     yield "transmit antennas", str(drops.tx_antennas)
     count = len(users.antennas)

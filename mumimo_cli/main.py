@@ -70,6 +70,6 @@ def run(arguments: list[str]) -> int:
             terminal.note(f"error: {type(error).__name__}: {error} ({place.filename}, line {place.lineno})")
             return 1
         message = error.format_message()
-        hint = ". If the shell expanded a glob, put it in quotes" * ("extra argument" in message)
+        hint = ". If the shell expanded a glob, put it in quotes" if "extra argument" in message else ""
         terminal.note(f"error: {message}{hint}")
         return 2

@@ -3,9 +3,10 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -13,9 +14,9 @@ import typer
 from mumimo_baselines.sweeps import NO_RANGE_OF_TWO, can_sweep
 from mumimo_cli.typed import names, number_option, numbers, one_number
 from mumimo_env import checks
-from mumimo_env.envs.keywords import Keyword, declared
+from mumimo_env.environments import ENVIRONMENTS, env_ids, environment_of
+from mumimo_env.envs.keywords import Keyword, Values, declared
 from mumimo_env.envs.system import MODEL_KEYWORDS, SYSTEM
-from mumimo_env.problems import PROBLEMS, env_ids, problem_of
 
 Scenario = Annotated[
     str,
@@ -47,12 +48,12 @@ def one_or_all(files: list[str]) -> str | list[str]:
     return files if len(files) > 1 else files[0]
 
 
-def _number_or_list(name: str, text: str, kind: type = float) -> Any:
+def _number_or_list(name: str, text: str, kind: type = float) -> object:
     found = numbers(name, text, kind)
     return found if len(found) > 1 else found[0]
 
 
-def _range(name: str, text: str) -> Any:
+def _range(name: str, text: str) -> object:
     """Like `_number_or_list`, but low..high gives a tuple, which is never a sweep."""
     return tuple(numbers(name, text.replace("..", ","))) if ".." in text else _number_or_list(name, text)
 
@@ -61,7 +62,7 @@ def _count_or_word(name: str, text: str) -> int | str:
     return text if text.isalpha() else one_number(name, text, int)
 
 
-def _counts_or_words(name: str, text: str) -> Any:
+def _counts_or_words(name: str, text: str) -> object:
     parts = re.split(r"([A-Za-z]{2,})", text)  # one letter is an exponent
     found = [
         each
@@ -72,41 +73,44 @@ def _counts_or_words(name: str, text: str) -> Any:
     return found[0] if len(found) == 1 else found
 
 
-def _counts_or_variable(name: str, text: str) -> Any:
+def _counts_or_variable(name: str, text: str) -> object:
     return text if re.match(r"[^\W\d]|/", text) else numbers(name, text, int)
 
 
-# Lists are typed as text. These read it, for the keywords whose type allows a list of numbers.
-_READERS = {Sequence[float]: _range, Sequence[int]: _counts_or_variable}
 _REPEATABLE = ("channels", "rx_antennas", "variable")  # with those for which a command takes a list
+_POWER = Values("a number", kind="number")
 _POWERS = {
     "tx_power_dbm": Keyword(
-        "Transmit power; with --noise-dbm, in place of --snr-db. A network takes it alone, and has 44.",
+        "The transmit power. With --noise-dbm it replaces --snr-db. A network takes it alone, and has 44.",
+        _POWER,
         panel=SYSTEM,
-        kind=float,
     ),
-    "noise_dbm": Keyword("Noise power per receive antenna.", panel=SYSTEM, kind=float),
+    "noise_dbm": Keyword("The noise power at a receive antenna.", _POWER, panel=SYSTEM),
 }
 
 
 def keywords_of(*env_ids: str) -> dict[str, Keyword]:
-    """The keywords of these environments as options. Where several have one, the first describes it."""
-    keywords: dict[str, Keyword] = {}
-    for env_id in reversed(env_ids):
-        keywords |= declared(PROBLEMS[env_id].keywords)
-    meaning = "What your own function sees: full or compact. A model finds its own."
-    return keywords | {"interface": replace(keywords["interface"], meaning=meaning)}
+    """The keywords of these environments as options. Where several differ in one, its help has them all."""
+    versions: dict[str, dict[str, Keyword]] = defaultdict(dict)
+    for env_id in env_ids:
+        for name, keyword in declared(ENVIRONMENTS[env_id].settings_type).items():
+            if str(keyword) not in map(str, versions[name].values()):
+                versions[name][ENVIRONMENTS[env_id].label] = keyword
+    options = {name: _with_other_versions(by_label) for name, by_label in versions.items()}
+    meaning = "What your own function sees. A model finds its own."
+    return options | {"interface": replace(options["interface"], meaning=meaning)}
 
 
-ALL = keywords_of(*PROBLEMS)
-for _name, _note in {
-    "power_allocation": 'In the flat cell the default is "per-user".',
-    "link": 'The 5G cell and the network have only "3gpp".',
-    "control": 'The 5G cell also has "assignments".',
-    "speed_kmh": "In the 5G cell the default is [3, 30], and in a network it is 30, of the cars.",
-    "offered_mbps": "The 5G cell and the network have lower loads.",
-}.items():
-    ALL[_name] = replace(ALL[_name], meaning=f"{ALL[_name]} {_note}", default=None)
+def _with_other_versions(by_label: Mapping[str, Keyword]) -> Keyword:
+    (_, first), *others = by_label.items()
+    notes = []
+    for label, other in others:
+        new = [sentence for sentence in re.split(r"(?<=\.) ", str(other)) if sentence not in str(first)]
+        notes.append(f"In {label}: {' '.join(new)}")
+    return replace(first, remark=" ".join(notes))
+
+
+ALL = keywords_of(*ENVIRONMENTS)
 
 
 def environment_options(
@@ -127,7 +131,9 @@ def environment_options(
         for name, keyword in offered.items()
     }
     swept = [
-        name for name, each in offered.items() if sweeps and can_sweep(name, each) and not each.takes_range
+        name
+        for name, each in offered.items()
+        if sweeps and can_sweep(name, each) and each.values.kind != "range"
     ]
     repeatable = {*lists, *_REPEATABLE, *swept}
 
@@ -151,23 +157,27 @@ def environment_options(
     return decorate
 
 
-def _reader(keyword: Keyword, takes_list: bool) -> Callable[[str, str], Any]:
-    kinds = get_args(keyword.kind) or [keyword.kind]
-    if takes_list and kinds[0] is str:
-        return lambda _, text: names([text])
-    if kinds[0] is int and str in kinds:  # a count, or a word such as "all"
+def _reader(keyword: Keyword, takes_list: bool) -> Callable[[str, str], object]:
+    """The function that reads an option's text, which it gets after the keyword's name."""
+    kind = keyword.values.kind
+    if kind == "text":
+        return lambda _, text: names([text]) if takes_list else text
+    if kind == "whole or word":
         return _counts_or_words if takes_list else _count_or_word
-    if takes_list and Sequence[float] not in kinds:
-        return functools.partial(_number_or_list, kind=kinds[0])
-    if listed := next((_READERS[kind] for kind in kinds if kind in _READERS), None):
-        return listed
-    return functools.partial(one_number, kind=kinds[0]) if kinds[0] in (int, float) else lambda _, text: text
+    if kind == "range":
+        return _range
+    if kind == "counts":
+        return _counts_or_variable
+    return functools.partial(
+        _number_or_list if takes_list else one_number, kind=int if kind == "whole" else float
+    )
 
 
 def _option(name: str, keyword: Keyword, is_repeatable: bool, more_help: str) -> inspect.Parameter:
-    first, *_ = get_args(keyword.kind) or [keyword.kind]
-    text = re.sub(r"\[(\S+), (\S+)\]", r"\1..\2", f"{keyword} {more_help}")  # as a range is typed here
-    metavar = "N" if first in (int, float) else "TEXT"
+    text = re.sub(
+        r"\[(\S+), (\S+)\]", r"\1..\2", f"{keyword} {keyword.remark} {more_help}"
+    )  # as a range is typed here
+    metavar = "N" if keyword.is_numeric else "TEXT"
     option = typer.Option(help=text, rich_help_panel=keyword.panel, show_default=False, metavar=metavar)
     annotation = Annotated[list[str] | None, option] if is_repeatable else Annotated[str | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
@@ -177,19 +187,21 @@ def _keywords_of_scenario(scenario: str | None) -> Collection[str]:
     """The keywords that a scenario's environment takes, or refuses with advice of its own."""
     if scenario not in env_ids():
         return ()
-    problem = problem_of(str(scenario))
-    return (*declared(problem.keywords), *problem.replaced_keywords)
+    settings_type = environment_of(str(scenario)).settings_type
+    return (*declared(settings_type), *settings_type.replaced_keywords)
 
 
-def check_problem(scenario: str, env: Mapping[str, Any]) -> None:
+def check_options(scenario: str, env: Mapping[str, Any]) -> None:
     """The options of all environments are offered, so say which one an option belongs to."""
     own = _keywords_of_scenario(scenario) or env
     for name in env:
-        for problem in PROBLEMS.values():
-            if name in declared(problem.keywords) and name not in own:
+        for environment in ENVIRONMENTS.values():
+            if name in declared(environment.settings_type) and name not in own:
                 option = name.replace("_", "-")
-                scenarios = ", ".join(problem.scenarios)
-                raise ValueError(f"--{option} is for {problem.label}; give --scenario as one of {scenarios}")
+                scenarios = ", ".join(environment.scenarios)
+                raise ValueError(
+                    f"--{option} is for {environment.label}; give --scenario as one of {scenarios}"
+                )
 
 
 def ranges_as_points(env: dict[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from mumimo_baselines.period.plan import Plan, groups_of
 from mumimo_baselines.period.planners import as_planner
 from mumimo_baselines.reports.files import STANDARD_OUTPUT, check_writable
 from mumimo_baselines.scoring.benchmark import naming_errors
+from mumimo_baselines.scoring.loading import load_policy
 from mumimo_cli import terminal
 from mumimo_cli.options import (
     POLICY_HELP,
@@ -51,10 +52,10 @@ def schedule(
     benchmark = PeriodBenchmark.make(DEFAULT_SCENARIO, seed=seed, split="all", **env)
     settings, count = benchmark.settings, len(benchmark.instances.drops or ())
     env["snr_db"] = settings.snr_db[0]
-    planner = as_planner(policy, settings)
+    planner = as_planner(load_policy(policy, benchmark.policy_names), settings)
     collected = export.Precoders(settings, count) if precoders else None
     show(
-        f"{file[0]}{' and others' * (len(file) > 1)}: drops: {count}, users: {settings.num_users}, "
+        f"{file[0]}{' and others' if len(file) > 1 else ''}: drops: {count}, users: {settings.num_users}, "
         f"receive antennas: up to {settings.max_rx_antennas}, transmit antennas: {settings.tx_antennas}, "
         f"{env['snr_db']:g} dB"
     )

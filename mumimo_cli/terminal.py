@@ -8,8 +8,8 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, Literal
+from contextlib import AbstractContextManager, contextmanager
+from typing import Literal
 
 from numba.core import event
 from rich import box
@@ -78,16 +78,16 @@ def terminating_as_interrupt() -> Iterator[None]:
 class _CompilationNotice(event.Listener):
     announced = False
 
-    def on_start(self, _event: Any) -> None:
+    def on_start(self, _event: object) -> None:
         if not self.announced:
             note("Compiling the kernels. This takes up to a minute, once; the result is cached.")
         self.announced = True
 
-    def on_end(self, _event: Any) -> None:
+    def on_end(self, _event: object) -> None:
         pass
 
 
-def announcing_compilation() -> Any:
+def announcing_compilation() -> AbstractContextManager[object]:
     return event.install_listener("numba:compile", _CompilationNotice())
 
 

@@ -14,7 +14,7 @@ from mumimo_cli.options import (
     Scenario,
     Seed,
     Split,
-    check_problem,
+    check_options,
     environment_options,
     ranges_as_points,
 )
@@ -39,7 +39,7 @@ def trace(
     out: Annotated[Path, Option(help="The folder for the three CSV files and the figure.")] = Path("trace"),
 ) -> None:
     """Follow every user, packet and transport block in a cell, and draw their CDFs."""
-    check_problem(scenario, env)
+    check_options(scenario, env)
     if out.exists() and not out.is_dir():
         raise ValueError(f"cannot write into {out}: it is a file; give a folder")
     nearest = next(folder for folder in (out, *out.absolute().parents) if folder.exists())

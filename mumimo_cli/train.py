@@ -11,7 +11,7 @@ import typer
 from typer import Option
 
 from mumimo_cli import terminal
-from mumimo_cli.options import ALL, check_problem, environment_options
+from mumimo_cli.options import ALL, check_options, environment_options
 from mumimo_cli.progress import progress
 from mumimo_cli.typed import number_option
 from mumimo_env.loading import FUNCTION_KEYWORDS
@@ -82,7 +82,7 @@ def train(
         saved = saved_settings(out)
         settings = replace(saved, **given, env=saved.env | env)
         _check_not_moved({name: value for name, value in saved.env.items() if name not in env})
-    check_problem(settings.scenario, env)
+    check_options(settings.scenario, env)
 
     try:
         with progress("Solving the validation instances") as update, terminal.terminating_as_interrupt():
@@ -94,7 +94,7 @@ def train(
             )
     except KeyboardInterrupt:
         resumable = f" Go on with: mumimo train --resume --out {shlex.quote(str(out))}"
-        terminal.note("Interrupted." + resumable * (out / LAST).exists())
+        terminal.note(f"Interrupted.{resumable}" if (out / LAST).exists() else "Interrupted.")
         raise typer.Exit(130) from None
     runs = agent.runs | agent.cell_runs | agent.nr_runs | agent.network_runs
     (record,) = (run["progress"] for run in runs.values())
@@ -121,7 +121,7 @@ def _absolute(channels: str) -> str:
 
 def _evaluate_command(settings: Any, out: Path) -> str:
     """The command that scores a run on the test instances of what it trained on."""
-    from mumimo_agents.problems import LEARNERS
+    from mumimo_agents.environments import LEARNERS
     from mumimo_agents.settings import env_id_of
 
     words = ["mumimo", "evaluate", "--scenario", settings.validation_environments()[0]["scenario"]]

@@ -7,6 +7,7 @@ from typing import Any
 import typer
 
 _MOST_IN_A_RANGE = 1000
+_NAMES = {int: "whole number", float: "number"}
 _UNITS = {  # by the end of a keyword's name
     "db": "dB",
     "dbm": "dBm",
@@ -34,9 +35,7 @@ def numbers(name: str, text: str, kind: type = float) -> list[Any]:
     except (InvalidOperation, OverflowError):
         pass
     in_unit = f" in {unit.partition('|')[0]}" if unit else ""
-    raise ValueError(
-        f"{name} must be {'whole ' * (kind is int)}numbers{in_unit} separated by commas, got {text!r}"
-    )
+    raise ValueError(f"{name} must be {_NAMES[kind]}s{in_unit} separated by commas, got {text!r}")
 
 
 def _expanded(name: str, part: str) -> list[Decimal]:
@@ -65,11 +64,11 @@ def one_number(name: str, text: str, kind: type = float) -> Any:
 def number_option(help: str, kind: type = int, name: str = "it") -> Any:
     """An option for one number. `name` is needed only if it has a unit."""
 
-    def parse(text: Any) -> Any:
+    def parse(text: object) -> Any:
         try:
             return one_number(name, text, kind) if isinstance(text, str) else text
         except ValueError:
-            raise typer.BadParameter(f"{text!r} is not a {'whole ' * (kind is int)}number") from None
+            raise typer.BadParameter(f"{text!r} is not a {_NAMES[kind]}") from None
 
     return typer.Option(help=help, parser=parse, metavar="N")
 

@@ -9,11 +9,11 @@ from contextlib import suppress
 import numpy as np
 from numba.core import event
 
-from mumimo_baselines.problems import benchmark_for
+from mumimo_baselines.environments import benchmark_for
 from mumimo_baselines.scoring.loading import AGENTS, load_policy
+from mumimo_env.environments import make_batch
 from mumimo_env.envs.threads import cores
 from mumimo_env.kernel.cache_folder import cache_folder
-from mumimo_env.problems import make_batch
 
 
 def compile_ahead(scenario: str, policies: Sequence[str]) -> None:

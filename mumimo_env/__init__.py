@@ -10,11 +10,12 @@ from mumimo_env.cell.flat.scenarios import CELL_SCENARIOS
 from mumimo_env.cell.network.env import MuMimoNetworkEnv, MuMimoNetworkVectorEnv
 from mumimo_env.cell.network.optional import parallel_env, register_with_pettingzoo
 from mumimo_env.cell.network.scenarios import NETWORK_SCENARIOS
-from mumimo_env.cell.nr.assignments.state import CANDIDATE_COLUMNS
 from mumimo_env.cell.nr.env import MuMimoNREnv, MuMimoNRVectorEnv
 from mumimo_env.cell.nr.scenarios import NR_SCENARIOS
+from mumimo_env.cell.nr.schedule.assignments.state import CANDIDATE_COLUMNS
 from mumimo_env.channels.drops import Drops
 from mumimo_env.channels.load import load_channels
+from mumimo_env.environments import ENVIRONMENTS
 from mumimo_env.period.env import MuMimoSchedEnv, MuMimoSchedVectorEnv
 from mumimo_env.period.observation import problem_from_observation
 from mumimo_env.period.scenarios import SCENARIOS
@@ -22,7 +23,6 @@ from mumimo_env.period.state import GROUP_COLUMNS, USER_COLUMNS
 from mumimo_env.physics.precoding import Precoding, block_diagonalize
 from mumimo_env.physics.problem import Problem, bd_rate
 from mumimo_env.physics.subspaces import principal_angles, projected_gains
-from mumimo_env.problems import PROBLEMS
 
 __version__ = version("mumimo-sched")
 __all__ = [
@@ -65,6 +65,6 @@ def _register(name: str) -> None:
     )
 
 
-for _env_id in PROBLEMS:
+for _env_id in ENVIRONMENTS:
     _register(_env_id.removesuffix("-v0"))
 register_with_pettingzoo()

@@ -1,7 +1,9 @@
 """How time and memory grow with the steps played, the batch and the problem. It takes two minutes."""
 
 import gc
+import math
 import multiprocessing
+import statistics
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -10,9 +12,8 @@ from typing import Any
 import gymnasium
 import psutil
 
-from mumimo_baselines.studies.cell_timers import slot_timer
-from mumimo_baselines.studies.speed import Row, side_by_side
-from mumimo_baselines.studies.timers import batch_work
+from mumimo_baselines.studies.speed import Row, cell_timer
+from mumimo_baselines.studies.timers import at_random, make_env, replay_timer, side_by_side
 
 
 def megabytes() -> float:
@@ -22,15 +23,17 @@ def megabytes() -> float:
 
 def footprint(num_envs: int, steps: int, keywords: dict[str, Any]) -> tuple[float, float, float, float]:
     """For a fresh process: seconds per move, and its MB before the batch, after a tenth and after all."""
-    batch_work(1)()
-    empty, work = megabytes(), batch_work(num_envs, **keywords)
-    done = work()
-    while done < steps / 10:
-        done += work()
-    early, start, timed = megabytes(), time.perf_counter(), work()
-    while done + timed < steps:
-        timed += work()
-    return (time.perf_counter() - start) / timed, empty, early, megabytes()
+    make_env(keywords.get("scenario", "paper-grouping")).reset(seed=0)  # it loads the kernels
+    empty = megabytes()
+    envs = make_env(**{"scenario": "paper-grouping", **keywords}, num_envs=num_envs)
+    moves = envs.single_observation_space["users"].shape[0]
+    time_episode = replay_timer(envs, at_random, moves + 1, 0)
+    episodes = math.ceil(steps / (moves * num_envs) / 10)
+    for _ in range(episodes):
+        time_episode()
+    early = megabytes()
+    seconds = statistics.median(time_episode() for _ in range(9 * episodes))
+    return seconds, empty, early, megabytes()
 
 
 def overload(env_id: str, scenario: str, slots: int) -> tuple[float, float]:
@@ -51,7 +54,7 @@ def rows() -> Iterator[Row]:
             f"whole process, overloaded {cell[1]}, 100,000 slots", f"{long:.1f} s, {large:.0f} MB", ratios
         )
     many, speedup = side_by_side(
-        *(slot_timer("nr-fair", None, 0.4, subbands=count) for count in (120, 12)), rounds=7
+        *(cell_timer("nr-fair", subbands=count)(0.4) for count in (120, 12)), rounds=7
     )
     yield Row("nr-fair, 120 subbands", f"{1e6 * many:.0f} µs/slot", f"{1 / speedup:.1f}x the time of 12")
     steps = 10**7

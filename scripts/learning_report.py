@@ -82,18 +82,20 @@ def _row(experiment: Experiment) -> list[str]:
     return [
         f"`{scenario}`, {_unit(scenario)}",
         f"{_LEARNERS[experiment.algo]}, {experiment.settings}",
-        f"{saved['steps']:,}" + (f" in {max(saved['seconds']):.0f} s" if experiment in TIMED else ""),
-        f"**{median:.1f}** ({low:.1f} to {high:.1f})",
+        f"{saved['steps']:,}",
+        f"{median:.1f} [{low:.1f}, {high:.1f}]",
     ]
 
 
 def main_rows() -> list[list[str]]:
-    rows = [["scenario", "learner, settings", "steps", "result", "fixed action", "textbook", "rival"]]
+    rows = [["scenario", "steps", "result", "fixed action", "textbook", "strongest rival"]]
     for experiment in MAIN:
         scenario, yardsticks = experiment.scenario, _test_yardsticks(experiment.scenario)
-        shown = {name: f"{_in_unit(mean, scenario, yardsticks):.1f}" for name, mean in yardsticks.items()}
-        rivals = [f"`{name}` {shown[name]}" for name in RIVALS[scenario]]
-        rows.append([*_row(experiment), shown["fixed"], ", ".join(rivals[:-1]), rivals[-1]])
+        figures = [
+            f"{_in_unit(yardsticks[name], scenario, yardsticks):.1f}" for name in ("fixed", *RIVALS[scenario])
+        ]
+        label, _, steps, result = _row(experiment)
+        rows.append([label, steps, result, *figures])
     return rows
 
 

@@ -4,30 +4,45 @@ Those are the tables between `<!-- generated: ... -->` and `<!-- end -->`, the t
 of other stock learners, and the pictures of saved results. A test fails if the text is out of date.
 """
 
+import ast
+import inspect
 import json
 import re
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import learning_report
 import network_report
 import nr_report
-from mumimo_baselines import Results
+from mumimo_baselines import CellScore, Results, Score
+from mumimo_baselines.cell.metrics import is_kpi
 from mumimo_baselines.merging import with_baseline
 from mumimo_baselines.reports import tables
 from mumimo_baselines.results import report_of
+from mumimo_baselines.scoring.metrics import metrics_of
 from mumimo_env import SCENARIOS
-from mumimo_env.cell.api import FlatKeywords, NetworkKeywords, NRKeywords
+from mumimo_env.environments import ENVIRONMENTS
 from mumimo_env.envs.keywords import declared
-from mumimo_env.envs.system import SystemKeywords
-from mumimo_env.period.settings import Keywords
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
-_KEYWORDS = {"period": Keywords, "flat": FlatKeywords, "nr": NRKeywords, "network": NetworkKeywords}
-_LISTED_ELSEWHERE = {"flat": SystemKeywords, "nr": FlatKeywords, "network": NRKeywords}
-_REFERENCES = ("optimal", "annealing-long")
+_LEFT_TO_THE_FILES = {
+    *("optimal", "annealing-long", "algorithm2", "max-rate", "max-weight", "exp-pf", "m-lwdf", "su-pf-tuned"),
+    *("pf-retx-first", "pf-trusting", "round-robin", "srpt-tuned", "tdma"),
+}
+"""The references, and the policies that are neither among the strongest nor often cited."""
+_SHOWN_SPEEDS = (
+    "CartPole-v1, gymnasium.make",
+    "paper-grouping, gymnasium.make",
+    "paper-grouping, 1024 batched, 1 thread",
+    "cell-fair, 256 batched",
+    "nr-fair, 64 batched",
+    "uma-fair, 1 thread",
+    "uma-fair, 2 threads",
+    "uma-fair, a reset, 1 thread",
+)
 _BLOCK = re.compile(r"(<!-- generated: (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -42,29 +57,58 @@ def _markdown(header: list[str], *rows: list[str], numbers: bool = True) -> str:
 
 
 def _scores(*scenarios: str) -> str:
-    """Each policy's score in each scenario, or its share of the reference where that is known."""
+    """The main policies' scores in each scenario, or their shares of the reference where that is known."""
     columns = []
     for scenario in scenarios:
         report = report_of(_saved(scenario), ["share" if scenario in SCENARIOS else "mean"])
         _, *rows = tables.rows(report, 30)
         columns.append({"episodes": str(_saved(scenario).settings["episodes"]), **dict(rows)})
-    names = dict.fromkeys(name for column in columns for name in column if name not in _REFERENCES)
+    names = dict.fromkeys(name for column in columns for name in column if name not in _LEFT_TO_THE_FILES)
     rows = [[name, *(column.get(name, "") for column in columns)] for name in names]
     return _markdown(["", *(f"`{scenario}`" for scenario in scenarios)], *rows)
 
 
-def _keywords(environment: str) -> str:
-    known = declared(_KEYWORDS[environment])
-    elsewhere = declared(_LISTED_ELSEWHERE[environment]) if environment in _LISTED_ELSEWHERE else {}
-    rows = [[f"`{name}`", str(each)] for name, each in known.items() if each != elsewhere.get(name)]
-    return _markdown(["keyword", "meaning"], *rows, numbers=False)
+def _good_scores(*scenarios: str) -> str:
+    rows = []
+    for scenario in scenarios:
+        results = _saved(scenario)
+        column = report_of(results).metric("mean")
+        rival = results.settings["baseline"]
+        figures = [f"{column.scale * results.policies[name].mean:.1f}" for name in (rival, "agent")]
+        rows.append([f"`{scenario}`, {column.unit}", f"`{rival}`", *figures])
+    return _markdown(["score", "textbook rule", "its score", "our agent's"], *rows)
 
 
-def _output(name: str, *line_numbers: str) -> str:
-    """A file's lines, or some of them, counted from 1."""
-    lines = (DOCS / "results" / f"{name}.txt").read_text(encoding="utf-8").splitlines()
-    shown = [lines[int(number) - 1] for number in line_numbers] or lines
-    return "\n".join(["```text", *shown, "```"])
+def _metrics(environment: str) -> str:
+    """Each metric with the docstring of its field."""
+    score_type = Score if environment == "period" else CellScore
+    body = ast.parse(inspect.getsource(score_type)).body[0].body
+    rows = []
+    for field, below in pairwise(body):
+        name = field.target.id if isinstance(field, ast.AnnAssign) else None
+        if metric := metrics_of(score_type).get(name):
+            kpi = " (KPI)" if score_type is CellScore and is_kpi(name) else ""
+            rows.append([f"`{name}`{kpi}", metric.heading, " ".join(below.value.value.split())])
+    return _markdown(["field", "column", "meaning"], *rows, numbers=False)
+
+
+def _keywords(env_id: str) -> str:
+    rows = []
+    for name, keyword in declared(ENVIRONMENTS[env_id].settings_type).items():
+        default = "" if keyword.default is None else f" = {keyword.shown_default}"
+        values = re.sub(r"^a (whole )?number (from |of )?", "", keyword.values.description)
+        values = re.sub(r"^or a range (from |of )(.*)", r"\2, or a range", values)
+        rows.append([f"`{name}`{default}", values, keyword.meaning])
+    return _markdown(["keyword and default", "values", "meaning"], *rows, numbers=False)
+
+
+def _speeds() -> str:
+    lines = _text("results/speed").splitlines()
+    return "\n".join(["```text", *(line for line in lines if line.split("  ")[0] in _SHOWN_SPEEDS), "```"])
+
+
+def _text(name: str) -> str:
+    return (DOCS / f"{name}.txt").read_text(encoding="utf-8").rstrip()
 
 
 def _headline_period() -> str:
@@ -99,8 +143,11 @@ def _agent_against_search() -> str:
 _GENERATORS: dict[str, Any] = {
     "scores": _scores,
     "keywords": _keywords,
-    "output": _output,
-    "markdown": lambda name: (DOCS / "results" / f"{name}.txt").read_text(encoding="utf-8").rstrip(),
+    "good-scores": _good_scores,
+    "metrics": _metrics,
+    "speeds": _speeds,
+    "part": lambda name: _text(f"parts/{name}"),
+    "markdown": lambda name: _text(f"results/{name}"),
     "headline-period": _headline_period,
     "agent-against-search": _agent_against_search,
     "gains-in-lone-cells": lambda: _markdown(*nr_report.gain_rows(_saved)),

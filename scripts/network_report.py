@@ -35,14 +35,21 @@ def efficiency_rows(results: Results) -> list[list[str]]:
 def headline_rows(saved: Callable[[str], Results]) -> list[list[str]]:
     fair, xr, files = map(saved, _COLUMNS)
     rows = [
-        ["", "cell bit/s/Hz", "5% user bit/s/Hz", "geometric mean", "video frames on time", "delay of files"],
-        ["3GPP's TR 37.910", *map(str, PUBLISHED_EFFICIENCIES["TR 37.910"]), "", "", ""],
+        [
+            "",
+            "fair throughput",
+            "video frames on time",
+            "delay of files",
+            "cell bit/s/Hz",
+            "5% user bit/s/Hz",
+        ],
+        ["3GPP's TR 37.910", "", "", "", *map(str, PUBLISHED_EFFICIENCIES["TR 37.910"])],
     ]
     labels = {None: "the strongest textbook rule", "index": "`index`, tuned", "agent": "`agent`, trained"}
     for name, label in labels.items():
         full, video, delay = (each.policies[name or strongest_textbook(each)] for each in (fair, xr, files))
         efficiencies = f"{full.downlink_spectral_efficiency:.1f}", f"{full.edge_spectral_efficiency:.2f}"
         rows.append(
-            [label, *efficiencies, f"{full.mean:.1f} Mbit/s", f"{video.mean:.1%}", f"{delay.mean:.1f} ms"]
+            [label, f"{full.mean:.1f} Mbit/s", f"{video.mean:.1%}", f"{delay.mean:.1f} ms", *efficiencies]
         )
     return rows

@@ -21,7 +21,7 @@ def on_files(files: Any, config: Any) -> Any:
 
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
-    """The leaderboard's tables need the room of the table of contents."""
-    if page.file.src_uri == "leaderboard.md":
+    """The results' tables need the room of the table of contents."""
+    if page.file.src_uri == "results.md":
         page.meta["hide"] = ["toc"]
     return markdown

@@ -10,9 +10,8 @@ from sionna.phy.mimo import lmmse_matrix, rzf_precoding_matrix
 from sionna.sys import PHYAbstraction
 
 from mumimo_baselines import make_policy
-from mumimo_baselines.studies.cell_timers import slot_timer
-from mumimo_baselines.studies.speed import Row, side_by_side
-from mumimo_baselines.studies.timers import Timer, repeat
+from mumimo_baselines.studies.speed import Row, cell_timer
+from mumimo_baselines.studies.timers import Timer, repeat, side_by_side
 
 BATCH, SUBBANDS, RX_ANTENNAS, TX_ANTENNAS, POWER = 64, 16, 2, 16, 1000.0
 DATA_SLOTS = 4 / 5  # Sionna has nothing to do in an uplink slot
@@ -57,7 +56,7 @@ if __name__ == "__main__":
     print(f"Sionna's group has {users} users and {streams} streams on each of {SUBBANDS} subbands.")
     for threads in (1, 2):
         torch.set_num_threads(threads)
-        ours = slot_timer("nr-fair", BATCH, 0.4, num_threads=threads)
+        ours = cell_timer("nr-fair", BATCH, num_threads=threads)(0.4)
         time, ratio = side_by_side(ours, sionna_timer(users, streams), rounds=5)
         name = f"nr-fair, {BATCH} batched, num_threads={threads}"
         print(Row(name, f"{1e6 * time:.0f} µs/slot", f"{ratio:.1f}x as fast as Sionna"), flush=True)

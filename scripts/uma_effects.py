@@ -18,7 +18,7 @@ from mumimo_env import NETWORK_SCENARIOS, MuMimoNetworkEnv
 from mumimo_env.cell.network import episodes
 from mumimo_env.cell.network.state import DMRS_LOSS
 from mumimo_env.cell.nr import resources
-from mumimo_env.cell.nr.rates import GAP
+from mumimo_env.cell.nr.schedule.rates import GAP
 from uma_calibration import markdown_table
 
 _DROPS = 6
@@ -31,24 +31,24 @@ _PLACES = {  # in subbands from the centre. The network draws a sign, so each is
 
 
 def _after_filling(change: Callable[[Any, Any, int], None]) -> AbstractContextManager:
-    """Have `change(drop, surroundings, row)` follow the drawing of each cell."""
+    """Have `change(drop, network, row)` follow the drawing of each cell."""
     fill_cell = episodes.fill_cell
 
-    def fill_and_change(settings: Any, drop: Any, radio: Any, surroundings: Any, row: int) -> None:
-        fill_cell(settings, drop, radio, surroundings, row)
-        change(drop, surroundings, row)
+    def fill_and_change(settings: Any, drop: Any, radio: Any, network: Any, row: int) -> None:
+        fill_cell(settings, drop, radio, network, row)
+        change(drop, network, row)
 
     return patch.object(episodes, "fill_cell", fill_and_change)
 
 
-def _silence_others(_drop: Any, surroundings: Any, row: int) -> None:
-    surroundings.propagation.other_snrs[row] = 0
-    surroundings.reports["level_db"][row] = 10 * np.log10(DMRS_LOSS)
+def _silence_others(_drop: Any, network: Any, row: int) -> None:
+    network.propagation.other_snrs[row] = 0
+    network.reports["level_db"][row] = 10 * np.log10(DMRS_LOSS)
 
 
-def _flatten_subbands(_drop: Any, surroundings: Any, row: int) -> None:
-    surroundings.propagation.offset_phasors[row] = 1
-    surroundings.reports["correlation"][row] = 1
+def _flatten_subbands(_drop: Any, network: Any, row: int) -> None:
+    network.propagation.offset_phasors[row] = 1
+    network.reports["correlation"][row] = 1
 
 
 def _score(model: AbstractContextManager | None = None, **keywords: Any) -> Results:
@@ -73,7 +73,7 @@ def effect_rows() -> list[list[str]]:
     rows = [["`pf-tuned`", "score", "% change", "cell bit/s/Hz", "5% user bit/s/Hz"]]
     for name, results in variants.items():
         score = results.policies["pf-tuned"]
-        found = Comparison(usual.settings, "values").share(score, usual.policies["pf-tuned"])
+        found = Comparison(usual.settings).share(score, usual.policies["pf-tuned"])
         low, high = found["share_interval"]
         change = "" if results is usual else f"{100 * found['share'] - 100:+.1f} ± {50 * (high - low):.1f}"
         efficiencies = f"{score.downlink_spectral_efficiency:.1f}", f"{score.edge_spectral_efficiency:.2f}"
@@ -85,7 +85,7 @@ def gauss_rows() -> list[list[str]]:
     """The same slots are sent again and again, with the data crossing the channel at other places."""
     env = MuMimoNetworkEnv()
     policy = make_policy("pf-tuned", env)
-    delays_ns = np.zeros(env._batch.cells.surroundings.propagation.offset_phasors.shape)
+    delays_ns = np.zeros(env._batch.cells.network.propagation.offset_phasors.shape)
     bits = dict.fromkeys(_PLACES, 0.0)
     for drop in range(_DROPS):
         with _after_filling(lambda drawn, _, row: np.copyto(delays_ns[row], drawn.delay_ns[:, 0])):
@@ -95,7 +95,7 @@ def gauss_rows() -> list[list[str]]:
         for name, places in _PLACES.items():
             for place in places:
                 twin = copy.deepcopy(env)
-                phasors = twin._batch.cells.surroundings.propagation.offset_phasors
+                phasors = twin._batch.cells.network.propagation.offset_phasors
                 phasors[:] = np.exp(-2j * np.pi * place * _SUBBAND_GHZ * delays_ns)
                 twin.step(policy(obs))
                 bits[name] += np.minimum(np.log2(1 + twin.transmission.sinr / GAP), 8).sum() / len(places)

@@ -62,7 +62,7 @@ def geometric_means(bits, window_ms=25, slot_ms=0.5):
 
 
 class PlainOlla:
-    """A cell's OLLA offsets, as docs/cell-model.md states them."""
+    """A cell's OLLA offsets, as docs/cell.md states them."""
 
     def __init__(self, users, step_db, target=0.1):
         self.offsets_db, self.step_db, self.target = np.zeros(users), step_db, target

@@ -7,14 +7,14 @@ import re
 import shlex
 from pathlib import Path
 
+import gymnasium
 import pytest
 
 import manual
 from mumimo_baselines import Results
-from mumimo_env import CANDIDATE_COLUMNS, CELL_COLUMNS
-from mumimo_env.cell.compact import USER_ENTRIES, Summary
-from mumimo_env.cell.nr.compact import Frame, HarqEntries
-from mumimo_env.problems import problem_of
+from mumimo_env import CANDIDATE_COLUMNS, CELL_COLUMNS, GROUP_COLUMNS, USER_COLUMNS
+from mumimo_env.environments import env_id_of, environment_of
+from mumimo_env.envs.keywords import declared
 from nr_report import CHANGES, OURS, SCENARIOS, strongest_textbook
 
 ROOT = Path(__file__).parent.parent
@@ -56,15 +56,18 @@ def test_links_lead_somewhere():
                 assert f"# {anchor.replace('-', ' ')}\n" in text(linked).lower(), (page.name, anchor)
 
 
-def test_every_column_of_the_cell_is_described():
-    assert all(f"| `{name}` |" in text(ROOT / "docs/cell.md") for name in CELL_COLUMNS)
-    assert all(f"| `{name}` |" in text(ROOT / "docs/nr.md") for name in CANDIDATE_COLUMNS)
-
-
-@pytest.mark.parametrize("names", [Summary._fields, Frame._fields, HarqEntries._fields, USER_ENTRIES])
-def test_every_entry_of_a_cells_compact_interface_is_described_in_its_place(names):
-    rows = "".join(rf"\| `{name}` \|.*\n" for name in names)
-    assert re.search(r"-\|\n" + rows + r"\n", text(ROOT / "docs/compact.md"))
+@pytest.mark.parametrize(
+    ("page", "scenario"),
+    [("environment", "medium"), ("cell", "cell-xr"), ("nr", "nr-xr"), ("network", "uma-xr")],
+)
+@pytest.mark.slow
+def test_an_environments_page_names_every_key_and_keyword(page, scenario):
+    env = gymnasium.make(env_id_of(scenario), scenario=scenario, num_users=2)
+    obs, info = env.reset(seed=0)
+    columns = CELL_COLUMNS if page != "environment" else (*USER_COLUMNS, *GROUP_COLUMNS)
+    names = [*obs, *info, *columns, *declared(environment_of(scenario).settings_type)]
+    names += CANDIDATE_COLUMNS if page == "nr" else ()
+    assert [name for name in names if f"`{name}`" not in text(ROOT / f"docs/{page}.md")] == []
 
 
 def test_what_is_generated_is_up_to_date():
@@ -84,12 +87,12 @@ def test_in_the_lone_cells_ours_are_at_most_two_percent_behind_the_strongest_rul
 def test_every_published_score_is_of_todays_model():
     for path in (ROOT / "docs/results").glob("*.json"):
         settings = Results.load(path).settings
-        today = problem_of(settings["scenario"]).make_settings(settings["scenario"])
+        today = environment_of(settings["scenario"]).make_settings(settings["scenario"])
         assert settings["model_revision"] == today.model_revision, path.name
 
 
-def test_the_readme_says_of_the_agent_what_the_leaderboard_shows():
-    rows = re.findall(r"\| `(\S+)` \| [+-].*\] \| ([a-z ]+) \|", text(ROOT / "docs/leaderboard.md"))
+def test_the_readme_says_of_the_agent_what_the_results_show():
+    rows = re.findall(r"\| `(\S+)` \| [+-].*\] \| ([a-z ]+) \|", text(ROOT / "docs/results.md"))
     ahead, behind, unclear = (
         " and ".join(f"`{scenario}`" for scenario, found in rows if found == verdict)
         for verdict in ("ahead", "behind", "no clear difference")

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from mumimo_agents.problems import LEARNERS
-from mumimo_baselines.problems import BENCHMARKS
-from mumimo_env.problems import PROBLEMS
+from mumimo_agents.environments import LEARNERS
+from mumimo_baselines.environments import BENCHMARKS
+from mumimo_env.environments import ENVIRONMENTS
 
 ROOT = Path(__file__).parent.parent
 PACKAGES = {
@@ -39,6 +39,8 @@ def test_each_folder_of_tests_has_its_folder_of_source(name, package):
     assert [folder for folder in folders if not (ROOT / package / folder).is_dir()] == []
 
 
-def test_each_table_has_every_problem():
-    assert PROBLEMS.keys() == BENCHMARKS.keys() == LEARNERS.keys()
-    assert [problem.make_settings(None).env_id for problem in PROBLEMS.values()] == list(PROBLEMS)
+def test_each_table_has_every_environment():
+    assert ENVIRONMENTS.keys() == BENCHMARKS.keys() == LEARNERS.keys()
+    assert [environment.make_settings(None).env_id for environment in ENVIRONMENTS.values()] == list(
+        ENVIRONMENTS
+    )

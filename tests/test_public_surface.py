@@ -12,10 +12,8 @@ import pytest
 import mumimo_agents
 import mumimo_baselines
 import mumimo_env
-from mumimo_env.cell.api import FlatKeywords, FlatSettings, NRKeywords, NRSettings
-from mumimo_env.envs.keywords import declared
-from mumimo_env.envs.system import SOURCE_KEYWORDS
-from mumimo_env.period import settings as period
+from mumimo_env.cell.api import NetworkSettings, NRSettings
+from mumimo_env.envs.keywords import checked, declared, defaults, keyword, whole_number
 
 PACKAGES = (mumimo_env, mumimo_baselines, mumimo_agents)
 PUBLIC = {name: getattr(package, name) for package in PACKAGES for name in package.__all__}
@@ -54,10 +52,19 @@ def test_no_public_function_returns_any():
     assert [name for name, kind in returns.items() if kind is typing.Any] == []
 
 
-@pytest.mark.parametrize(
-    ("keywords", "settings"),
-    [(period.Keywords, period.Settings), (FlatKeywords, FlatSettings), (NRKeywords, NRSettings)],
-)
-def test_the_settings_have_a_field_for_each_keyword(keywords, settings):
-    fields = {field.name for field in dataclasses.fields(settings)}
-    assert fields == {*declared(keywords), "scenario", "source"} - set(SOURCE_KEYWORDS)
+def test_one_new_field_is_a_keyword_with_its_check_its_default_and_its_help():
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class WithBudget(NetworkSettings):
+        budget: int = keyword("The most grants in a slot.", whole_number(1, 64), 16)
+
+    assert str(declared(WithBudget)["budget"]).endswith("a whole number from 1 to 64. The default is 16.")
+    assert (defaults(WithBudget)["budget"], checked(WithBudget, {"budget": 3})) == (16, {"budget": 3})
+    with pytest.raises(ValueError, match="budget must be a whole number from 1 to 64"):
+        checked(WithBudget, {"budget": 65})
+
+
+def test_the_network_takes_or_explains_every_keyword_of_the_5g_cell():
+    assert (
+        declared(NRSettings).keys() - declared(NetworkSettings).keys()
+        == NetworkSettings.replaced_keywords.keys()
+    )

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import torch
 
-from mumimo_agents.problems import LEARNERS
+from mumimo_agents.environments import LEARNERS
 from mumimo_agents.training.checkpoint import read_checkpoint
 
 

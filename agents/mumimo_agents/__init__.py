@@ -1,4 +1,4 @@
-"""Learned schedulers: a shipped agent, its network, training, and a native Stable-Baselines3 `VecEnv`."""
+"""Learned schedulers: a shipped agent, its net, training, and a native Stable-Baselines3 `VecEnv`."""
 
 try:
     from mumimo_agents.agent import Agent, load

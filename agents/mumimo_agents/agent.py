@@ -1,4 +1,4 @@
-"""Trained networks, ready to schedule."""
+"""Trained nets, ready to schedule."""
 
 import os
 from collections.abc import Mapping
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from mumimo_agents.cell.playing import CellAgentPolicy
+from mumimo_agents.environments import LEARNERS, check_environment, env_id_of_net
 from mumimo_agents.period.play import most_likely, play, sample
-from mumimo_agents.problems import LEARNERS, check_environment, env_id_of_network
 from mumimo_agents.training.checkpoint import BEST, Checkpoint, read_checkpoint
 from mumimo_agents.training.inference import for_task, inference
 from mumimo_baselines import Plan
@@ -41,7 +41,7 @@ def load(source: str | os.PathLike = "default") -> "Agent":
 
 def read_agent(source: str | os.PathLike) -> list[Checkpoint]:
     if source == "default":
-        names = dict.fromkeys(name for learner in reversed(LEARNERS.values()) for name in learner.networks)
+        names = dict.fromkeys(name for learner in reversed(LEARNERS.values()) for name in learner.nets)
         return [replace(read_checkpoint(_SHIPPED / f"{name}.safetensors"), task=name) for name in names]
     path = Path(source)
     if not path.exists():
@@ -52,14 +52,14 @@ def read_agent(source: str | os.PathLike) -> list[Checkpoint]:
 
 
 class Agent:
-    """One network for each task, or for each kind of traffic in a cell. Get one from `load`."""
+    """One net for each task, or for each kind of traffic in a cell. Get one from `load`."""
 
     def __init__(self, checkpoints: list[Checkpoint]) -> None:
-        self._networks: dict[str, Any] = {}
+        self._nets: dict[str, Any] = {}
         runs: dict[str, dict[str, Any]] = {env_id: {} for env_id in LEARNERS}
         for each in checkpoints:
-            env_id = env_id_of_network(each.task)
-            self._networks[each.task] = LEARNERS[env_id].load(each)
+            env_id = env_id_of_net(each.task)
+            self._nets[each.task] = LEARNERS[env_id].load(each)
             runs[env_id][each.task] = each.run
         self.runs = runs["MuMimoSched-v0"]
         """For each task of `MuMimoSched-v0`, the settings and history of the run that trained it."""
@@ -73,10 +73,10 @@ class Agent:
     def predict(
         self,
         observation: Mapping[str, NDArray],
-        state: Any = None,
-        episode_start: Any = None,
+        state: object = None,
+        episode_start: object = None,
         deterministic: bool = True,
-        action_masks: Any = None,
+        action_masks: object = None,
     ) -> tuple[NDArray, None]:
         """Return (action, None) for one observation or a batch, as SB3 does. The action is always legal.
 
@@ -89,7 +89,7 @@ class Agent:
             )
         learners = list(LEARNERS.values())
         learner = next((each for each in learners if each.observed_key in observation), learners[-1])
-        return learner.policy(self._networks).predict(observation, deterministic=deterministic)
+        return learner.policy(self._nets).predict(observation, deterministic=deterministic)
 
     def for_cell(self, env: object) -> CellAgentPolicy:
         """A policy for this cell or network, single or batched, like those of `make_policy`."""
@@ -97,8 +97,8 @@ class Agent:
         learner = LEARNERS[settings.env_id]
         if not learner.is_cell:
             raise ValueError(f"for_cell needs a cell; on {settings.env_id}, use the agent itself")
-        check_environment(self._networks, settings.env_id)
-        return learner.policy(self._networks, settings)
+        check_environment(self._nets, settings.env_id)
+        return learner.policy(self._nets, settings)
 
     def schedule(self, problem: Problem, samples: int = 1, *, seed: int | None = None) -> Plan:
         """One pass with the most likely moves, or the best of that and `samples - 1` sampled passes.
@@ -106,7 +106,7 @@ class Agent:
         `seed` is for the sampling. The default is derived from the channels.
         """
         require_problem(problem)
-        network, rng = for_task(self._networks, problem.task), generator(problem, seed)
+        net, rng = for_task(self._nets, problem.task), generator(problem, seed)
         episodes = Episodes.playing(problem, checks.integer("samples", samples, 1))
 
         def first_most_likely(log_probabilities: Tensor, running: NDArray) -> Tensor:
@@ -116,5 +116,5 @@ class Agent:
             return actions
 
         with inference():
-            values = play(network, episodes, most_likely if samples == 1 else first_most_likely)
+            values = play(net, episodes, most_likely if samples == 1 else first_most_likely)
         return Plan.of(problem, episodes.groups([int(values.argmax())])[0])

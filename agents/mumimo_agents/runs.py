@@ -9,7 +9,7 @@ from typing import Any
 import torch
 
 from mumimo_agents.agent import Agent, load, read_agent
-from mumimo_agents.problems import LEARNERS, check_environment
+from mumimo_agents.environments import LEARNERS, check_environment
 from mumimo_agents.settings import TrainingSettings, env_id_of, for_trainer
 from mumimo_agents.training.checkpoint import BEST, LAST, Checkpoint, read_checkpoint, write_checkpoint
 from mumimo_agents.training.loop import Report, Run, check_unused
@@ -18,8 +18,8 @@ from mumimo_baselines.reports.files import plain
 from mumimo_baselines.reports.locking import sole_writer
 from mumimo_baselines.scoring.identity import first_difference
 from mumimo_env.channels.sources import content_of_channels
+from mumimo_env.environments import ENVIRONMENTS
 from mumimo_env.loading import FUNCTION_KEYWORDS, loaded_once
-from mumimo_env.problems import PROBLEMS
 from mumimo_env.user_code.digest import UNSURE
 
 _REMOVED_LINKS = ("simple", "mcs")
@@ -28,7 +28,7 @@ _REMOVED_LINKS = ("simple", "mcs")
 def train(
     settings: TrainingSettings, out: str | os.PathLike, *, resume: bool = False, report: Report | None = None
 ) -> Agent:
-    """Train a network in the folder `out`, and return the best one found.
+    """Train a net in the folder `out`, and return the best one found.
 
     Args:
         resume: Go on from the folder's last checkpoint. The budget counts from the start of the
@@ -65,11 +65,11 @@ def train(
 
 def _new_run(settings: TrainingSettings, folder: Path, start: Checkpoint | None, device: torch.device) -> Run:
     env_id = env_id_of(settings)
-    env = loaded_once(PROBLEMS[env_id].keywords, settings.env)
+    env = loaded_once(ENVIRONMENTS[env_id].settings_type, settings.env)
     learner = LEARNERS[env_id]
     of_trainer = for_trainer(replace(settings, env=env))
     trainer = learner.trainer(of_trainer, start, device)
-    resolved = [PROBLEMS[env_id].make_settings(**keywords) for _, keywords in of_trainer.environments]
+    resolved = [ENVIRONMENTS[env_id].make_settings(**keywords) for _, keywords in of_trainer.environments]
     contents: dict[str, Any] = {
         "model_revision": resolved[0].model_revision,
         "environments": {str(place): plain(each.resolved()) for place, each in enumerate(resolved)},
@@ -151,7 +151,7 @@ def _check_has_run(folder: Path) -> None:
 def _check_same_settings(settings: TrainingSettings, last: Checkpoint) -> None:
     """Raise if the settings are not the checkpoint's. Functions and channels, known by content, may move."""
     saved = _without_removed_link(TrainingSettings(**last.run["settings"]))
-    may_move = {*FUNCTION_KEYWORDS, *["channels"] * ("channels_content" in last.run)}
+    may_move = {*FUNCTION_KEYWORDS, "channels"} if "channels_content" in last.run else set(FUNCTION_KEYWORDS)
     env = settings.env | {name: saved.env[name] for name in may_move & settings.env.keys() & saved.env.keys()}
     comparable = replace(settings, minutes=saved.minutes, steps=saved.steps, device=saved.device, env=env)
     for name, value in _without_removed_link(comparable).as_json().items():

@@ -5,12 +5,12 @@ from typing import Any
 
 import torch
 
-from mumimo_agents.problems import LEARNERS, Learner
+from mumimo_agents.environments import LEARNERS, Learner
 from mumimo_agents.training.trainer import Mixture, TrainerSettings
 from mumimo_baselines.reports.files import plain
 from mumimo_env import checks
+from mumimo_env.environments import ENVIRONMENTS, env_ids
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
-from mumimo_env.problems import PROBLEMS, env_ids
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,8 +41,8 @@ class TrainingSettings:
             object.__setattr__(self, "algo", learner.algos[0])
         checks.choice("algo", self.algo, ("reinforce", "ppo"))
         if self.algo not in learner.algos:
-            label = PROBLEMS[env_id_of(self)].label
-            raise ValueError(f'the network of {label} learns by algo="{learner.algos[0]}", not {self.algo!r}')
+            label = ENVIRONMENTS[env_id_of(self)].label
+            raise ValueError(f'the net of {label} learns by algo="{learner.algos[0]}", not {self.algo!r}')
         checks.flag("warm_start", self.warm_start)
         checks.integer("seed", self.seed, 0)
         if self.gamma is not None:
@@ -65,7 +65,7 @@ class TrainingSettings:
             )
         if self.env.get("interface") not in (None, "full"):
             raise ValueError(
-                f"our networks read the full observation, not interface={self.env['interface']!r}; "
+                f"our nets read the full observation, not interface={self.env['interface']!r}; "
                 "docs/train.md shows how to train a stock learner on the compact one"
             )
         if fixed := {"scenario", "split", "lookahead", "control", "margin_db"} & set(self.env):
@@ -105,11 +105,11 @@ class TrainingSettings:
         return self._learner.mixtures.get(self.scenario)
 
     def task(self) -> str:
-        """The network's name: the task of one period, or a cell's traffic, after "nr-" or "uma-" in 5G."""
+        """The net's name: the task of one period, or a cell's traffic, after "nr-" or "uma-" in 5G."""
         if self._mixture:
             return self._mixture.task
         keyword, tasks = self._learner.task_keyword, self._learner.tasks
-        usual = getattr(PROBLEMS[env_id_of(self)].scenarios[self.scenario], keyword)
+        usual = getattr(ENVIRONMENTS[env_id_of(self)].scenarios[self.scenario], keyword)
         return tasks[checks.choice(keyword, self.env.get(keyword) or usual, tasks)]
 
     def environments(self) -> list[tuple[float, dict[str, Any]]]:

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from mumimo_env.environments import make_batch
 from mumimo_env.envs.batch import Observed, observation_space, observations_of, rows_of
 from mumimo_env.envs.driver import Driver
 from mumimo_env.envs.viewer import METADATA
-from mumimo_env.problems import make_batch
 
 
 class MuMimoVecEnv(VecEnv):
@@ -41,7 +41,7 @@ class MuMimoVecEnv(VecEnv):
         num_threads: int | None = None,
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
-        **keywords: Any,
+        **keywords: object,
     ) -> None:
         single = {"scenario": scenario, "render_mode": render_mode, **keywords}
         batch = self._batch = make_batch(num_envs, scenario, **keywords)
@@ -100,7 +100,7 @@ class MuMimoVecEnv(VecEnv):
             return [kept[row] if row in kept else self._batch.attribute(attr_name, row) for row in rows]
         return self._driver.attributes(attr_name, rows)
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         chosen = self._indices(indices)
         self._driver.set_attributes(attr_name, chosen, [value] * len(chosen))
 

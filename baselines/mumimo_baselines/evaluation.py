@@ -1,39 +1,41 @@
-"""Scoring any policies on the same instances."""
+"""Scoring any policies on the same instances.
+
+A policy's way is straight: `sweeps.py` settles the instances, and in `scoring/`, `rows.py` loads the
+policies, `tasks.py` plays them, `episode_log.py` keeps the episodes, and `scores.py` scores them.
+`results.py` then makes the report.
+"""
 
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
 
 from mumimo_baselines.reports.files import plain
 from mumimo_baselines.results import Results, report_of
-from mumimo_baselines.scoring.benchmark import NoEpisodeCountsError
+from mumimo_baselines.scoring.benchmark import NoEpisodeCountsError, Scores
 from mumimo_baselines.scoring.comparison import Comparison
-from mumimo_baselines.scoring.episode_log import EpisodeLog, PolicyRun, TaskResult, fingerprint
-from mumimo_baselines.scoring.journal import Journal
-from mumimo_baselines.scoring.loading import digest_of
+from mumimo_baselines.scoring.episode_log import EpisodeLog, TaskResult
 from mumimo_baselines.scoring.parallel import mapper
-from mumimo_baselines.scoring.rows import rows_of
-from mumimo_baselines.scoring.runner import Runner
-from mumimo_baselines.scoring.scoreboard import Scoreboard
-from mumimo_baselines.sweeps import USUAL_SNR_DB, Sweep
+from mumimo_baselines.scoring.rows import add_rivals, load_rows
+from mumimo_baselines.scoring.saved_settings import SavedSettings
+from mumimo_baselines.scoring.scores import scores_at
+from mumimo_baselines.scoring.tasks import Tasks
+from mumimo_baselines.sweeps import Sweep, make_sweep
 from mumimo_env.period.scenarios import DEFAULT_SCENARIO
 
 
 def evaluate(
-    policies: Any = None,
+    policies: object = None,
     scenario: str = DEFAULT_SCENARIO,
     *,
     episodes: int | None = None,
     seed: int | None = None,
-    snr_db: float | Iterable[float] = USUAL_SNR_DB,
+    snr_db: float | Iterable[float] | None = None,
     split: str | None = None,
     reference: str = "auto",
     baseline: str = "auto",
     jobs: int = 1,
     scheduler: str | None = None,
     report: Callable[[float], None] | None = None,
-    **keywords: Any,
+    **keywords: object,
 ) -> Results:
     """Score policies on the instances of `reset(seed=seed + i)`, or on the drops of a file.
 
@@ -54,7 +56,8 @@ def evaluate(
         episodes: The default is 100, or 20 where there is no optimum. For the cell it is 24, or fewer
             if the cell is large, and for a network 4. For a file it is every drop.
         seed: The first seed. The default is the first of the scenario's own for the split.
-        snr_db: One SNR, or a list for a sweep over the same channels. A network takes `tx_power_dbm`.
+        snr_db: One SNR, which is 30 unless given, or a list for a sweep over the same channels. A network
+            takes `tx_power_dbm` instead.
         split: "test" (the default) or "validation". For drops it may also be "train" or "all".
         reference: The built-in policy or the row that shares are of, or "none". "auto" is `optimal`
             where it can run, and otherwise `annealing-long` up to 64 users. The cell has none unless
@@ -76,8 +79,11 @@ def evaluate(
         >>> round(results.policies["local-search"].share, 2)  # of the optimum's mean rate
         0.99
     """
-    instances = Sweep(scenario, episodes, seed, split, {**keywords, "snr_db": snr_db})
-    evaluation = Evaluation(instances, policies, reference, baseline)
+    if snr_db is not None:
+        keywords["snr_db"] = snr_db
+    evaluation = Evaluation(
+        make_sweep(scenario, episodes, seed, split, keywords), policies, reference, baseline
+    )
     try:
         for _ in evaluation.play(jobs, scheduler):
             if report:
@@ -98,91 +104,55 @@ def evaluate(
 class Evaluation:
     """An evaluation that can be asked for its results before it has ended."""
 
-    def __init__(self, sweep: Sweep, policies: Any, reference: str, baseline: str) -> None:
-        self._sweep, self.log = sweep, EpisodeLog()
-        plain_rows = rows_of(sweep.benchmark.default_policies() if policies is None else policies)
-        self.rows, self._changes = sweep.with_variants(plain_rows)
-        if sweep.variants and baseline == "auto":
-            baseline = next(iter(self.rows))
-        elif sweep.variants and baseline in plain_rows:
-            baseline = f"{baseline} ({next(iter(sweep.variants))})"
-        self._scoreboard = Scoreboard(sweep.benchmark, self.rows, reference, baseline, self._changes)
-        self._runner = Runner(sweep.points, self._scoreboard.policies, self._changes, sweep.indices, self.log)
+    def __init__(self, sweep: Sweep, policies: object, reference: str, baseline: str) -> None:
+        self.sweep = sweep
+        self.rows = load_rows(policies, sweep.benchmark, sweep.variants)
+        add_rivals(self.rows, sweep.benchmark, sweep.variants, reference, baseline)
+        self.log = EpisodeLog()
+        self.tasks = Tasks(sweep.points, self.rows.entries, sweep.indices, self.log)
         self._is_finished = False
 
     def play(self, jobs: int, scheduler: str | None) -> Iterator[TaskResult]:
         with mapper(jobs, scheduler) as shared_map:
-            yield from self._runner.play(shared_map)
+            yield from self.tasks.play(shared_map)
         self._is_finished = True
 
     @property
-    def points(self) -> list[float]:
-        """The values of the swept keyword."""
-        return [float(value) for value in self._sweep.values]
-
-    @property
     def fraction(self) -> float:
-        episodes, log = len(self._sweep.indices), self.log
+        episodes, log = len(self.sweep.indices), self.log
         done = log.counts.total() + sum(episodes - log.counts[key] for key in log.failures)
-        return done / (episodes * len(self._sweep.points) * len(self._scoreboard.policies))
+        return done / (episodes * len(self.sweep.points) * len(self.rows.entries))
 
     @property
-    def settings(self) -> dict[str, Any]:
-        runs = {name: list(runs) for name, runs in self.rows.items() if len(runs) > 1}
-        return self._sweep.describe(self._scoreboard.comparisons) | ({"runs": plain(runs)} if runs else {})
+    def settings(self) -> SavedSettings:
+        rows, settings = self.rows, self.sweep.describe()
+        settings["reference"], settings["baseline"] = rows.name_of("reference"), rows.name_of("baseline")
+        pooled = {
+            name: [rows.entries[run].given for run in row] for name, row in rows.shown.items() if len(row) > 1
+        }
+        if pooled:
+            settings["runs"] = plain(pooled)
+        return settings
 
     def results(self) -> Results:
         """The results so far. They are marked as partial until every episode has been played."""
-        settings, sweep = self.settings | ({} if self._is_finished else {"partial": True}), {}
+        settings, values = self.settings, self.sweep.values
+        if not self._is_finished:
+            settings["partial"] = True
+        scores: Scores = {}
         lost = dict(self.log.lost_points)
-        for point, (value, benchmark) in enumerate(zip(self._sweep.values, self._sweep.points, strict=True)):
+        for point, benchmark in enumerate(self.sweep.points):
             if point in lost:
                 continue
+            comparison = Comparison.at(values[point], settings, type(benchmark))
             try:
-                comparison = Comparison.at(value, settings, type(benchmark))
-                sweep[float(value)] = self._scoreboard.scores(point, benchmark, self.log, comparison)
+                scores[values[point]] = scores_at(point, benchmark, self.rows, self.log, comparison)
             except NoEpisodeCountsError as error:
                 if self._is_finished:
                     lost[point] = error
-        if self._is_finished and not sweep:
+        if self._is_finished and not scores:
             raise lost[min(lost)]
         if lost:
-            settings["left_out"] = [[float(self._sweep.values[at]), str(lost[at])] for at in sorted(lost)]
-        begun = {value: scores for value, scores in sweep.items() if scores}
-        return Results(settings, self._sweep.benchmark.with_sweep_metrics(settings, begun))
-
-    def fingerprints(self) -> dict[str, str]:
-        """How the first episodes went, of each run that depends on anything of the user's."""
-        count = self._sweep.benchmark.replayed
-        return {
-            self._label(point, run): self.log.fingerprint(point, run, count)
-            for point, run in self._runner.to_replay()
-            if self.log.counts[point, run]
-        }
-
-    def rows_that_play_otherwise(
-        self, fingerprints: Mapping[str, str], points: Collection[float]
-    ) -> list[str]:
-        """Replay the first episodes at these points, and compare them with saved `fingerprints`."""
-        count = self._sweep.benchmark.replayed
-        return [
-            run.name
-            for point, run in self._runner.to_replay()
-            if self.points[point] in points
-            and fingerprints.get(self._label(point, run))
-            != fingerprint(self._runner.replay(point, run).outcome, count)
-        ]
-
-    def _label(self, point: int, run: PolicyRun) -> str:
-        return f"{self.points[point]!r} {'row' if run.is_row else 'hidden'} {run.name} {run.number}"
-
-    def journal(self, path: Path) -> Journal:
-        """The journal that lets this evaluation resume. All its policies must have been given by name."""
-        settings = self._sweep.describe({}, most=100) | {"values": plain(self._sweep.values)}
-        del settings["keywords"]  # what they settle is in "env", however they were written
-        names = self._sweep.benchmark.policy_names
-        given, loaded = self._scoreboard.given, self._scoreboard.policies
-        digests = {run: digest_of(text, loaded[run], names) for run, text in given.items()}
-        for run in digests:
-            digests[run] += "".join(f" {each}" for each in plain(self._changes.get(run.name, {})).values())
-        return Journal(path, settings, digests)
+            settings["left_out"] = [[values[point], str(lost[point])] for point in sorted(lost)]
+        begun = {value: by_row for value, by_row in scores.items() if by_row}
+        return Results(settings, self.sweep.benchmark.with_sweep_metrics(settings, begun))

@@ -3,14 +3,19 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
-from mumimo_baselines.problems import benchmark_for
-from mumimo_baselines.reports.report import are_alike
+from mumimo_baselines.environments import benchmark_for
+from mumimo_baselines.reports.report import Fields, are_alike
 from mumimo_baselines.results import Results
+from mumimo_baselines.scoring.benchmark import Scores
 from mumimo_baselines.scoring.comparison import Comparison
 from mumimo_baselines.scoring.identity import agree, first_difference, first_doubt
+from mumimo_baselines.scoring.metrics import AnyScore, BaseScore
+from mumimo_baselines.scoring.rows import Role
+from mumimo_baselines.scoring.saved_settings import SavedSettings
 from mumimo_env import checks
+
+_ROLES: tuple[Role, ...] = ("reference", "baseline")
 
 
 def merged(saved: Mapping[str, Results]) -> list[Results]:
@@ -34,10 +39,9 @@ def _difference(one: Results, other: Results) -> str | None:
         return "partial results stand alone"
     if benchmark_for(one.settings["scenario"]) is not benchmark_for(other.settings["scenario"]):
         return "they are of different environments"
-    have_digests = all("channels_content" in each.settings for each in (one, other))
-    if not have_digests and str(one.settings["keywords"].get("channels")).startswith("<"):
+    if not _have_digests(one, other) and str(one.settings["keywords"].get("channels")).startswith("<"):
         return "channels that were in memory cannot be compared"
-    ours, theirs = _instances(one, other)
+    ours, theirs = _instances(one, other), _instances(other, one)
     if difference := first_difference(ours, theirs):
         return difference
     if (doubt := first_doubt(ours, theirs)) and not _share_a_row(one, other):
@@ -50,86 +54,99 @@ def _difference(one: Results, other: Results) -> str | None:
 
 def _share_a_row(one: Results, other: Results) -> bool:
     """Whether some row has the same score in every episode of both."""
-    field = benchmark_for(one.settings["scenario"]).values_field
     return any(
-        not score.error and are_alike(getattr(score, field), getattr(other.sweep[point][name], field))
+        not score.error and are_alike(score.episode_scores, other.sweep[point][name].episode_scores)
         for point, scores in one.sweep.items()
         for name, score in scores.items()
         if name in other.sweep.get(point, {})
     )
 
 
-def _instances(one: Results, other: Results) -> list[dict[str, Any]]:
-    """For each of the two, the settings that settle its instances, as far as both have them."""
-    have_digests = all("channels_content" in each.settings for each in (one, other))
-    kind = benchmark_for(one.settings["scenario"])
-    ours, theirs = one.settings, other.settings
-    shared = [name for name in ours["env"] if name in theirs["env"] and name not in kind.playing_keywords]
+def _instances(results: Results, other: Results) -> dict[str, object]:
+    """The settings that settle the instances of some results, as far as the other results have them too."""
+    settings: Mapping[str, object] = results.settings
+    playing = benchmark_for(results.settings["scenario"]).playing_keywords
+    names = ["seed", "episodes", "split", "drops", "swept"]
+    if "swept" in settings:
+        names.append("snr_db")
+    env = {
+        name: value
+        for name, value in results.settings["env"].items()
+        if name in other.settings["env"] and name not in playing
+    }
+    if _have_digests(results, other):
+        channels = {"channels_content": settings["channels_content"]}
+    else:
+        channels = {name: results.settings["keywords"].get(name) for name in ("channels", "axes", "variable")}
+    revision = {"model_revision": settings["model_revision"]}  # first, since it explains any other difference
+    return revision | env | {name: settings.get(name) for name in names} | channels
 
-    def instances(settings: dict[str, Any]) -> dict[str, Any]:
-        names = ["seed", "episodes", "split", "drops", "swept"]
-        names += ["snr_db"] if "swept" in settings else []
-        names += ["channels_content"] if have_digests else []
-        files = () if have_digests else ("channels", "axes", "variable")
-        return (
-            {"model_revision": settings["model_revision"]}
-            | {name: settings["env"][name] for name in shared}
-            | {name: settings.get(name) for name in names}
-            | {name: settings["keywords"].get(name) for name in files}
-        )
 
-    return [instances(ours), instances(theirs)]
+def _have_digests(one: Results, other: Results) -> bool:
+    return "channels_content" in one.settings and "channels_content" in other.settings
 
 
 def _merge(group: dict[str, Results]) -> Results:
     first, *others = group.values()
     if not others:
         return first
-    kind = benchmark_for(first.settings["scenario"])
-    named = {role: [each.settings[role] for each in group.values()] for role in ("reference", "baseline")}
-    comparisons = {role: next(filter(None, names), None) for role, names in named.items()}
-    sweep: dict[float, dict[str, Any]] = {}
+    settings = first.settings.copy()
+    settings["keywords"] = _common_keywords([results.settings for results in group.values()])
+    for role in _ROLES:
+        settings[role] = next(filter(None, (results.settings[role] for results in group.values())), None)
+    sweep: Scores = {}
     runs: dict[str, list[str]] = {}
     digests: dict[str, list[str]] = {}
     for file, results in group.items():
-        names = _row_names(file, results, sweep, digests, kind.values_field)
-        digests |= {names[name]: each for name, each in _policy_digests(results).items()}
-        runs |= {names[name]: each for name, each in results.settings.get("runs", {}).items()}
+        names = _row_names(file, results, sweep, digests)
+        digests |= {names[name]: of_row for name, of_row in _policy_digests(results).items()}
+        runs |= {names[name]: of_row for name, of_row in results.settings.get("runs", {}).items()}
         # A row keeps a share or a gain only if it is measured against the same policy as the others.
+        renamed = [name for name in names if names[name] != name]
         stale = [
-            role
-            for role, name in comparisons.items()
-            if names.get(name, name) != name or results.settings[role] != name
+            role for role in _ROLES if settings[role] in renamed or results.settings[role] != settings[role]
         ]
         for point, scores in results.sweep.items():
             for name, score in scores.items():
                 sweep.setdefault(point, {}).setdefault(names[name], _without(score, stale))
-    keywords = first.settings["keywords"]
+    if runs:
+        settings["runs"] = runs
+    if "swept" not in settings:
+        settings["snr_db"] = sorted(sweep)
+    versions = " and ".join(dict.fromkeys(results.package_version for results in group.values()))
+    return _filled_in(Results(settings, dict(sorted(sweep.items())), versions))
+
+
+def _common_keywords(saved: list[SavedSettings]) -> dict[str, object]:
+    """The keywords of merged results. A compared one lists the values that any of them had."""
+    first, kind = saved[0], benchmark_for(saved[0]["scenario"])
     keywords = {
         name: value
-        for name, value in keywords.items()
+        for name, value in first["keywords"].items()
         if name not in kind.playing_keywords
-        or all(each.settings["keywords"].get(name) == value for each in others)
+        or all(settings["keywords"].get(name) == value for settings in saved)
     }
     for name in kind.compared:
-        given = [each.settings["keywords"].get(name, first.settings["env"][name]) for each in group.values()]
-        tried = dict.fromkeys(each for one in given for each in (one if isinstance(one, list) else [one]))
-        keywords |= {name: list(tried)} if len(tried) > 1 else {}
-    settings = first.settings | comparisons | {"keywords": keywords} | ({"runs": runs} if runs else {})
-    settings |= {} if "swept" in settings else {"snr_db": sorted(sweep)}
-    versions = " and ".join(dict.fromkeys(each.package_version for each in group.values()))
-    return _filled_in(Results(settings, dict(sorted(sweep.items())), versions))
+        tried: list[object] = []
+        for settings in saved:
+            given = settings["keywords"].get(name, first["env"].get(name))
+            tried += given if isinstance(given, list) else [given]
+        if len(set(tried)) > 1:
+            keywords[name] = list(dict.fromkeys(tried))
+    return keywords
 
 
 def _policy_digests(results: Results) -> dict[str, list[str]]:
     """The digests that the command saved of each row's policies."""
     rows = {name for scores in results.sweep.values() for name in scores}
-    return {name: each for name, each in results.settings.get("policy_digests", {}).items() if name in rows}
+    return {
+        name: of_row for name, of_row in results.settings.get("policy_digests", {}).items() if name in rows
+    }
 
 
 def _row_names(
-    file: str, results: Results, sweep: dict[float, dict[str, Any]], digests: dict[str, list[str]], field: str
-) -> dict[Any, str]:
+    file: str, results: Results, sweep: Scores[BaseScore], digests: dict[str, list[str]]
+) -> dict[str, str]:
     """Each row's name in the merged results. One that clashes with another policy gets its file's added.
 
     Rows of one name are compared by their values, or by their digests if they share no point.
@@ -137,7 +154,7 @@ def _row_names(
     names, own_digests = {}, _policy_digests(results)
     for name in dict.fromkeys(name for scores in results.sweep.values() for name in scores):
         alike = [
-            are_alike(getattr(scores[name], field), getattr(sweep[point][name], field))
+            are_alike(scores[name].episode_scores, sweep[point][name].episode_scores)
             for point, scores in results.sweep.items()
             if name in scores and name in sweep.get(point, {})
         ]
@@ -147,9 +164,10 @@ def _row_names(
     return names
 
 
-def _without(score: Any, roles: list[str]) -> Any:
+def _without(score: AnyScore, roles: list[Role]) -> AnyScore:
     fields = [{"reference": "share", "baseline": "gain"}[role] for role in roles]
-    return replace(score, **{name: None for field in fields for name in (field, f"{field}_interval")})
+    cleared: Fields = {name: None for field in fields for name in (field, f"{field}_interval")}
+    return replace(score, **cleared)
 
 
 def _filled_in(results: Results) -> Results:
@@ -158,7 +176,7 @@ def _filled_in(results: Results) -> Results:
     kind = benchmark_for(settings["scenario"])
     for point, scores in results.sweep.items():
         comparison = Comparison.at(point, settings, kind)
-        reference, baseline = scores.get(settings["reference"]), scores.get(settings["baseline"])
+        reference, baseline = scores.get(settings["reference"] or ""), scores.get(settings["baseline"] or "")
         # A row that differs from the reference or the baseline only has its name.
         reference = reference if reference and reference.share in (None, 1) else None
         baseline = baseline if baseline and not baseline.gain else None

@@ -1,12 +1,12 @@
-"""A built-in policy for whichever problem an environment plays."""
+"""A built-in policy for any environment."""
 
 from collections.abc import Mapping
 from typing import Protocol
 
 from numpy.typing import NDArray
 
+from mumimo_baselines.environments import BENCHMARKS
 from mumimo_baselines.period.paper.criteria import Criterion
-from mumimo_baselines.problems import BENCHMARKS
 from mumimo_env import checks
 from mumimo_env.envs.system import SystemSettings
 

@@ -10,16 +10,16 @@ from typing import Any
 
 import mumimo_env
 from mumimo_baselines.cell.metrics import CellScore
+from mumimo_baselines.environments import benchmark_for
 from mumimo_baselines.period.metrics import Score
-from mumimo_baselines.problems import benchmark_for
 from mumimo_baselines.reports import tables
 from mumimo_baselines.reports.files import check_writable, newer_format, versioned_json, write_atomically
 from mumimo_baselines.reports.formats import PICTURES, TABLES, content, warn_of_unused_columns
 from mumimo_baselines.reports.locking import sole_writer_of_each
-from mumimo_baselines.reports.report import Report
-from mumimo_baselines.scoring.benchmark import Benchmark
+from mumimo_baselines.reports.report import Fields, Report
+from mumimo_baselines.scoring.benchmark import Benchmark, Scores
 from mumimo_baselines.scoring.comparison import Comparison
-from mumimo_baselines.scoring.saved_fields import check_settings, checked_score
+from mumimo_baselines.scoring.saved_settings import SavedSettings, check_fields
 from mumimo_baselines.scoring.upgrading import upgrade, with_sound_intervals
 from mumimo_env.envs.system import SOURCE_KEYWORDS
 
@@ -43,7 +43,7 @@ class Results:
         True
     """
 
-    settings: dict[str, Any]
+    settings: SavedSettings
     """What was scored. `reference` and `baseline` name the policies behind `share` and `gain`."""
     sweep: dict[float, dict[str, Score | CellScore]]
     """At each SNR, or each value of the keyword `settings["swept"]`, every policy's score."""
@@ -98,16 +98,7 @@ class Results:
             if saved["format"] != FORMAT:
                 raise KeyError("format")
             if saved["format_version"] <= FORMAT_VERSION:
-                saved = upgrade(saved)
-                kind = benchmark_for(saved["settings"]["scenario"]).score_type
-                sweep = {
-                    float(point[saved["settings"].get("swept", "snr_db")]): {
-                        name: checked_score(kind, score) for name, score in point["policies"].items()
-                    }
-                    for point in saved.get("sweep", [saved])
-                }
-                results = _checked(cls(saved["settings"], sweep, saved["package_version"]))
-                return _with_sound_intervals(results, saved["format_version"])
+                return _from_json(upgrade(saved))
         except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
             raise ValueError(
                 f"{path} is damaged, or is not a result of `mumimo evaluate` ({error!r})"
@@ -115,9 +106,21 @@ class Results:
         raise newer_format(path, saved["format_version"], FORMAT_VERSION)
 
 
+def _from_json(saved: dict[str, Any]) -> Results:
+    kind = benchmark_for(saved["settings"]["scenario"]).score_type
+    axis = saved["settings"].get("swept", "snr_db")
+    sweep: Scores = {}
+    for point in saved.get("sweep", [saved]):
+        for fields in point["policies"].values():
+            check_fields(kind, fields)
+        sweep[float(point[axis])] = {name: kind(**fields) for name, fields in point["policies"].items()}
+    results = _checked(Results(saved["settings"], sweep, saved["package_version"]))
+    return _with_sound_intervals(results, saved["format_version"])
+
+
 def _checked(results: Results) -> Results:
     """Raise now, and not in the middle of a report, if a setting is missing or does not fit the scores."""
-    check_settings(results.settings)
+    check_fields(SavedSettings, results.settings)
     report = report_of(results)
     tables.markdown(report)
     if not report.sweep or not all(report.sweep.values()):
@@ -142,25 +145,30 @@ def _with_sound_intervals(results: Results, format_version: int) -> Results:
 
 
 def json_text(results: Results) -> str:
-    points = [
-        {_axis(results): point, "policies": {name: vars(score) for name, score in scores.items()}}
-        for point, scores in results.sweep.items()
-    ]
+    points = [{_axis(results): point, "policies": scores} for point, scores in _saved_sweep(results).items()]
     body = {"settings": results.settings, **(points[0] if len(points) == 1 else {"sweep": points})}
     return versioned_json(FORMAT, FORMAT_VERSION, body, results.package_version)
+
+
+def _saved_sweep(results: Results) -> dict[float, dict[str, Fields]]:
+    kind = benchmark_for(results.settings["scenario"])
+    return {
+        point: {name: kind.saved_fields(score) for name, score in scores.items()}
+        for point, scores in results.sweep.items()
+    }
 
 
 def _axis(results: Results) -> str:
     return results.settings.get("swept", "snr_db")
 
 
-def _played(settings: dict[str, Any]) -> str:
+def _played(settings: SavedSettings) -> str:
     if "drops" not in settings:
         return "{episodes} episodes from seed {seed}".format(**settings)
     if "pool_users" in settings:
         return "split={split}, {episodes} draws from a pool of {pool_users} users".format(**settings)
     drops = len(set(settings["drops"]))
-    draws = f"{settings['episodes']} draws of users, " * (drops < settings["episodes"])
+    draws = f"{settings['episodes']} draws of users, " if drops < settings["episodes"] else ""
     return f"split={settings['split']}, {draws}drops: {drops} ({settings['independent_drops']} independent)"
 
 
@@ -168,9 +176,7 @@ def report_of(results: Results, columns: Sequence[str] | None = None) -> Report:
     """The results as tables and plots read them. It raises if they lack one of the chosen columns."""
     settings, keywords = results.settings, results.settings["keywords"]
     kind, axis = benchmark_for(settings["scenario"]), _axis(results)
-    in_rows = [
-        name for name in benchmark_for(settings["scenario"]).compared if isinstance(keywords.get(name), list)
-    ]
+    in_rows = [name for name in kind.compared if isinstance(keywords.get(name), list)]
     changes = [
         f"{name}={value}"
         for name, value in keywords.items()
@@ -181,19 +187,16 @@ def report_of(results: Results, columns: Sequence[str] | None = None) -> Report:
         changes=changes if axis == "snr_db" else [*changes, *(f"{snr:g} dB" for snr in settings["snr_db"])],
         axis=axis,
         played=_played(settings),
-        sweep={
-            point: {name: vars(score) for name, score in scores.items()}
-            for point, scores in results.sweep.items()
-        },
+        sweep=_saved_sweep(results),
         provenance={
             "scenario": None if "channels" in keywords else settings["scenario"],
-            **{name: settings[name] for name in ("split", "episodes", "seed", "reference", "baseline")},
+            **{name: dict(settings)[name] for name in ("split", "episodes", "seed", "reference", "baseline")},
             "keywords": json.dumps(keywords),
             "package_version": results.package_version,
             "format_version": FORMAT_VERSION,
             "model_revision": settings["model_revision"],
         },
-        values_field=kind.values_field,
+        values_field=kind.score_type.values_field,
         partial=results.partial,
         lost_points={point: why for point, why in settings.get("left_out", []) if point not in results.sweep},
         columns=columns,

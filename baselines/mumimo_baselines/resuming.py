@@ -6,15 +6,17 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from mumimo_baselines.evaluation import Evaluation
-from mumimo_baselines.reports.files import write_atomically
+from mumimo_baselines.reports.files import plain, write_atomically
 from mumimo_baselines.results import Results, json_text
-from mumimo_baselines.scoring.episode_log import PolicyRun, TaskResult
+from mumimo_baselines.scoring.episode_log import PolicyRun, TaskResult, fingerprint
 from mumimo_baselines.scoring.identity import agree, first_difference
+from mumimo_baselines.scoring.journal import Journal
+from mumimo_baselines.scoring.loading import digest_of
 
 _LEAST_PAUSE_S, _PAUSE_PER_SECOND_SAVING = 1.0, 50
+_OF_AN_ENDED_RUN = ("policy_digests", "fingerprints", "left_out")
 
 
 class Autosave:
@@ -22,14 +24,17 @@ class Autosave:
 
     def __init__(self, evaluation: Evaluation, path: Path, resume: bool) -> None:
         self._evaluation, self._path = evaluation, path
-        self._journal = evaluation.journal(path.with_name(f"{path.name}.partial"))
+        self._journal = journal_of(evaluation, path.with_name(f"{path.name}.partial"))
         self._due = time.monotonic() + _LEAST_PAUSE_S
         saved = _load(path)
         self._may_replace = not path.exists() or bool(saved and saved.partial)
         self.finished: Results | None = None
         """The results, if the run to resume has ended already."""
         if self._journal.path.exists():
-            self._resume() if resume else self._set_aside()
+            if resume:
+                self._resume()
+            else:
+                self._set_aside()
         elif resume and saved and not saved.partial:
             self.finished = saved if self._is_current(saved) else None
         elif resume:
@@ -53,8 +58,10 @@ class Autosave:
 
     def stamped(self, results: Results) -> Results:
         """The results with what tells a later `--resume` whether the policies have changed."""
-        stamps = {"policy_digests": self._row_digests(), "fingerprints": self._evaluation.fingerprints()}
-        return replace(results, settings=results.settings | stamps)
+        settings = results.settings.copy()
+        settings["policy_digests"] = self._row_digests()
+        settings["fingerprints"] = _fingerprints(self._evaluation)
+        return replace(results, settings=settings)
 
     def forget(self) -> None:
         """Delete the journal once the results are safe. If a policy failed, keep it for the next try."""
@@ -63,8 +70,8 @@ class Autosave:
 
     def _row_digests(self) -> dict[str, list[str]]:
         return {
-            name: [self._journal.digests[PolicyRun(name, run)] for run in range(len(runs))]
-            for name, runs in self._evaluation.rows.items()
+            name: [self._journal.digests[run] for run in row]
+            for name, row in self._evaluation.rows.shown.items()
         }
 
     def _resume(self) -> None:
@@ -76,7 +83,7 @@ class Autosave:
     def _set_aside(self) -> None:
         path = self._journal.path
         names = (f"{path.name}.old{number if number > 1 else ''}" for number in count(1))
-        old = next(each for each in map(path.with_name, names) if not each.exists())
+        old = next(free for free in map(path.with_name, names) if not free.exists())
         path.replace(old)
         warnings.warn(
             f"{path} held an unfinished run, and this one starts anew because it has no --resume. To go "
@@ -86,15 +93,15 @@ class Autosave:
 
     def _is_current(self, saved: Results) -> bool:
         """Whether these finished results are what this run would give. Those of other settings raise."""
-        ours: dict[str, Any] = self._evaluation.settings | {"policies": list(self._evaluation.rows)}
-        theirs = dict(saved.settings)
+        ours = {**self._evaluation.settings, "policies": list(self._evaluation.rows.shown)}
+        theirs = {name: value for name, value in saved.settings.items() if name not in _OF_AN_ENDED_RUN}
         theirs["policies"] = list(next(iter(saved.sweep.values())))
-        digests = theirs.pop("policy_digests", {})
-        fingerprints = theirs.pop("fingerprints", {})
-        left_out = [point for point, _ in theirs.pop("left_out", [])]
-        if swept := ours.get("swept"):  # a lone value of it is in no other setting
-            ours[swept] = sorted(self._evaluation.points)
-            theirs[swept] = sorted([*saved.sweep, *left_out])
+        if "swept" in ours:  # a lone value of it is in no other setting
+            sweep = self._evaluation.sweep
+            ours[sweep.axis] = sorted(sweep.values)
+            theirs[sweep.axis] = sorted(
+                [*saved.sweep, *(point for point, _ in saved.settings.get("left_out", []))]
+            )
         if difference := first_difference(ours, theirs):
             raise ValueError(
                 f"cannot resume, because {self._path} holds another run, which has ended: {difference}. "
@@ -103,16 +110,56 @@ class Autosave:
         stale = [
             name
             for name, digest in self._row_digests().items()
-            if not agree(digests.get(name), digest)
+            if not agree(saved.settings.get("policy_digests", {}).get(name), digest)
             or any(scores[name].error for scores in saved.sweep.values())
         ]
-        stale = stale or self._evaluation.rows_that_play_otherwise(fingerprints, saved.sweep)
+        stale = stale or _rows_that_play_otherwise(self._evaluation, saved)
         outcome = "so nothing is played again"
         if stale:
             names = ", ".join(dict.fromkeys(stale))
             outcome = f"but {names} failed or may have changed since, so the run starts anew"
         warnings.warn(f"the run in {self._path} has ended already, {outcome}", stacklevel=2)
         return not stale
+
+
+def journal_of(evaluation: Evaluation, path: Path) -> Journal:
+    """The journal that lets an evaluation resume. All its policies must have been given by name."""
+    sweep = evaluation.sweep
+    # What the keywords settle is in "env", however they were written. The rivals have digests of their own.
+    left_out = ("keywords", "reference", "baseline")
+    settings = {name: value for name, value in sweep.describe(most=100).items() if name not in left_out}
+    digests = {}
+    for run, (given, policy, changes) in evaluation.rows.entries.items():
+        of_policy = digest_of(str(given), policy, sweep.benchmark.policy_names)
+        digests[run] = " ".join([of_policy, *plain(changes).values()])
+    return Journal(path, settings | {"values": sweep.values}, digests)
+
+
+def _fingerprints(evaluation: Evaluation) -> dict[str, str]:
+    """How the first episodes went, of each run that depends on anything of the user's."""
+    count = evaluation.sweep.benchmark.replayed
+    return {
+        _label(evaluation.sweep.values[point], run): evaluation.log.fingerprint(point, run, count)
+        for point, run in evaluation.tasks.to_replay()
+        if evaluation.log.counts[point, run]
+    }
+
+
+def _rows_that_play_otherwise(evaluation: Evaluation, saved: Results) -> list[str]:
+    """The rows whose first episodes, when they are played again, do not have their saved fingerprints."""
+    fingerprints, count = saved.settings.get("fingerprints", {}), evaluation.sweep.benchmark.replayed
+    changed = []
+    for point, run in evaluation.tasks.to_replay():
+        value = evaluation.sweep.values[point]
+        if value in saved.sweep:
+            today = fingerprint(evaluation.tasks.replay(point, run).outcome, count)
+            if today != fingerprints.get(_label(value, run)):
+                changed.append(run.name)
+    return changed
+
+
+def _label(value: float, run: PolicyRun) -> str:
+    return f"{value!r} {'row' if run.is_row else 'hidden'} {run.name} {run.number}"
 
 
 def _load(path: Path) -> Results | None:

@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +12,8 @@ from mumimo_baselines.reports.files import Content, csv_pieces, figure_bytes, wr
 from mumimo_baselines.reports.locking import sole_writer
 from mumimo_baselines.reports.tables import markdown_table
 from mumimo_baselines.scoring.benchmark import Benchmark, Table, concatenated, one_line
-from mumimo_baselines.scoring.rows import rows_of
-from mumimo_baselines.sweeps import USUAL_SNR_DB, Sweep
+from mumimo_baselines.scoring.rows import load_rows
+from mumimo_baselines.sweeps import make_sweep
 
 FORMAT_VERSION = 2
 """In version 1, which is of an older model, the throughputs covered the warm-up too."""
@@ -87,15 +86,15 @@ def _count_and_share(succeeded: NDArray[np.bool_]) -> tuple[str, str]:
 
 
 def trace(
-    policies: Any = None,
+    policies: object = None,
     scenario: str = "nr-fair",
     *,
     episodes: int | None = None,
     seed: int | None = None,
-    snr_db: float = USUAL_SNR_DB,
+    snr_db: float | None = None,
     split: str | None = None,
     report: Callable[[float], None] | None = None,
-    **keywords: Any,
+    **keywords: object,
 ) -> Trace:
     """Play policies on the episodes that `evaluate` would, and keep what happened to each user and packet.
 
@@ -110,24 +109,23 @@ def trace(
         >>> len(found.users["busy_throughput_mbps"])  # two policies, two episodes and 16 users
         64
     """
-    sweep = Sweep(scenario, episodes, seed, split, {**keywords, "snr_db": snr_db})
+    if snr_db is not None:
+        keywords["snr_db"] = snr_db
+    sweep = make_sweep(scenario, episodes, seed, split, keywords)
     if len(sweep.points) > 1:
         raise ValueError(f"a trace is of one setting, not of the sweep {sweep.values}; trace each by itself")
     benchmark = sweep.benchmark
     rows_per_episode = benchmark.most_trace_rows()
-    rows, changes = sweep.with_variants(
-        rows_of(benchmark.default_policies() if policies is None else policies)
-    )
-    total_episodes = len(sweep.indices) * sum(map(len, rows.values()))
+    entries = load_rows(policies, benchmark, sweep.variants).entries
+    total_episodes = len(sweep.indices) * len(entries)
     if total_episodes * rows_per_episode > _MOST_ROWS:
         raise ValueError(
             f"this trace could have {total_episodes * rows_per_episode:.2g} rows, and at most "
             f"{_MOST_ROWS:.0e} fit into memory; trace fewer policies, episodes or slots at a time"
         )
     tracers = {
-        (name, run): benchmark.changed(**changes.get(name, {})).tracer(policy)
-        for name, runs in rows.items()
-        for run, policy in enumerate(runs)
+        (run.name, run.number): entry.benchmark_from(benchmark).tracer(entry.policy)
+        for run, entry in entries.items()
     }
     parts: _Parts = {key: [] for key in tracers}
     errors: dict[str, str] = {}
@@ -156,15 +154,15 @@ def trace(
 
 def _joined(parts: _Parts, errors: dict[str, str]) -> Trace | None:
     """The episodes that all runs have played, of those runs that have begun and not failed."""
-    begun = [each for (name, _), each in parts.items() if each and name not in errors]
+    begun = [batches for (name, _), batches in parts.items() if batches and name not in errors]
     if not begun:
         return None
-    in_order = [part for each in begun for part in each[: min(map(len, begun))]]
+    in_order = [part for batches in begun for part in batches[: min(map(len, begun))]]
     users, packets, blocks = (concatenated([part[key] for part in in_order]) for key in TABLES)
     return Trace(users, packets, blocks, errors)
 
 
-def _chunks(benchmark: Benchmark, indices: Sequence[int]) -> Iterator[tuple[int, dict[int, Any]]]:
+def _chunks(benchmark: Benchmark, indices: Sequence[int]) -> Iterator[tuple[int, dict[int, object]]]:
     """The instances by their seeds, in the batches of `evaluate`, each with the number of its first."""
     for first in range(0, len(indices), benchmark.batch_size):
         chosen = indices[first : first + benchmark.batch_size]

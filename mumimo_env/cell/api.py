@@ -8,27 +8,34 @@ from mumimo_env.cell.flat.episodes import FlatEpisodes
 from mumimo_env.cell.flat.greedy import greedy_group
 from mumimo_env.cell.flat.group import choose_by_weights
 from mumimo_env.cell.flat.rates import PER_USER, choose_tb, expected_rate, share_power
-from mumimo_env.cell.flat.settings import FlatKeywords, FlatSettings, make_settings
+from mumimo_env.cell.flat.settings import FlatSettings, make_settings
 from mumimo_env.cell.flat.view import FlatReader, FlatView
 from mumimo_env.cell.link import GAP_DB, MCS_EFFICIENCIES
 from mumimo_env.cell.network.episodes import NetworkCells, make_cells
-from mumimo_env.cell.network.keywords import REPLACED_IN_NETWORK, NetworkKeywords
 from mumimo_env.cell.network.settings import NetworkSettings, make_network_settings
-from mumimo_env.cell.nr.action import joined_actions, split_action
 from mumimo_env.cell.nr.assignment_episodes import make_nr_episodes
-from mumimo_env.cell.nr.assignments.state import CandidateRow
 from mumimo_env.cell.nr.compact import nr_compact_box
 from mumimo_env.cell.nr.episodes import NREpisodes
 from mumimo_env.cell.nr.resources import downlink_share
-from mumimo_env.cell.nr.settings import MARGIN_DB, NR_CONTROLS, NRKeywords, NRSettings, make_nr_settings
-from mumimo_env.cell.nr.tuned import granted_throughput, olla_margin_db, srs_priority
+from mumimo_env.cell.nr.schedule.action import joined_actions, split_action
+from mumimo_env.cell.nr.schedule.assignments.state import CandidateRow
+from mumimo_env.cell.nr.schedule.tuned import granted_throughput, olla_margin_db, srs_priority
+from mumimo_env.cell.nr.settings import MARGIN_DB, NR_CONTROLS, NRSettings, make_nr_settings
 from mumimo_env.cell.nr.view import NRReader, NRView, checked_nr_batch
-from mumimo_env.cell.settings import FRAME_PERIOD_MS, LEAST_MBPS, TRAFFIC, WEIGHT_DECADES, CellSettings
+from mumimo_env.cell.settings import (
+    FRAME_PERIOD_MS,
+    LEAST_MBPS,
+    TRAFFIC,
+    WEIGHT_DECADES,
+    CellScenario,
+    CellSettings,
+)
 from mumimo_env.cell.view import Leading, View
 
 __all__ = [  # noqa: RUF022
     # Any cell: its settings, its episodes, and its observation
     "CellSettings",
+    "CellScenario",
     "TRAFFIC",
     "LEAST_MBPS",
     "FRAME_PERIOD_MS",
@@ -46,14 +53,12 @@ __all__ = [  # noqa: RUF022
     "compact_box",
     # The flat cell: its settings, its episodes, and its observation
     "FlatSettings",
-    "FlatKeywords",
     "make_settings",
     "FlatEpisodes",
     "FlatReader",
     "FlatView",
     # The 5G cell: its settings, its episodes, its observation, and its action
     "NRSettings",
-    "NRKeywords",
     "NR_CONTROLS",
     "make_nr_settings",
     "NREpisodes",
@@ -68,8 +73,6 @@ __all__ = [  # noqa: RUF022
     "downlink_share",
     # The network: its settings, and its cells
     "NetworkSettings",
-    "NetworkKeywords",
-    "REPLACED_IN_NETWORK",
     "make_network_settings",
     "NetworkCells",
     "make_cells",

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env.cell.link import MAX_OLLA_DB
-from mumimo_env.cell.state import Rules
+from mumimo_env.cell.state import Params
 from mumimo_env.cell.traffic import expiry_slot
 from mumimo_env.checks import MAX_TX_ANTENNAS
 from mumimo_env.envs.batch import Box
@@ -184,10 +184,10 @@ def read_amount(observed: float) -> float:
 
 
 @compiled
-def write_user(rules: Rules, user: Record, channel: ChannelColumns, slot: int, row: NDArray) -> None:
+def write_user(params: Params, user: Record, channel: ChannelColumns, slot: int, row: NDArray) -> None:
     """Write one user's row for this slot."""
-    traffic = rules.traffic
-    per_rate = 1.0 / rules.bits_per_rate
+    traffic = params.traffic
+    per_rate = 1.0 / params.bits_per_rate
     is_waiting = 1.0
     backlog = FULL_BUFFER
     packets = 1

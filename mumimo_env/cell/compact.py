@@ -26,48 +26,52 @@ _IDLE_SCORE = -1e12  # users without data come last
 class Summary(NamedTuple):
     """The cell-wide entries. Throughputs are 0 with queues, and the last three are 0 with full buffers."""
 
-    progress: float
-    mean_rate_alone: float
-    mean_throughput: float
-    mean_smoothed_throughput: float
-    busy_users: float
-    all_slots_needed: float
-    all_packets: float
+    progress: float  # the share of the episode that is gone
+    mean_rate_alone: float  # the users' mean of ln(r), where r is rate_alone + 0.1
+    mean_throughput: float  # their mean of ln(throughput + 0.1)
+    mean_smoothed_throughput: float  # likewise
+    busy_users: float  # the share of the users who have data
+    all_slots_needed: float  # the sum of backlog / r
+    all_packets: float  # the number of queued packets
 
 
 class LinkEntries(NamedTuple):
-    """The entries that describe the link of a user with data."""
+    """The entries that describe the link of a user with data.
+
+    `I(q) = ln(1 + (1 - q) path_gain / 2)` measures the interference that it suffers at the trust `q`, if half
+    of the power goes to others.
+    """
 
     has_data: float
-    rate_alone: float
+    rate_alone: float  # r
     antennas: float
-    path_gain: float
-    staleness: float
-    sounding_gain: float
+    path_gain: float  # its mean SNR
+    staleness: float  # what its estimate's age costs now, I(trust) - I(sounded_trust)
+    sounding_gain: float  # what sounding it would save, I(next_trust) - I(sounded_trust)
     link_offset: float  # the OLLA offset
 
 
 class Service(NamedTuple):
     """The throughput entries of a user with a full buffer, relative to the mean of all users."""
 
-    throughput: float
-    smoothed_throughput: float
+    throughput: float  # ln(throughput + 0.1), less the users' mean
+    smoothed_throughput: float  # likewise
 
 
 class Queue(NamedTuple):
     """The entries that describe the queue of a user with packets."""
 
-    slots_needed: float
+    slots_needed: float  # that its first packet needs alone, first_bits / r
     packets: float
-    wait: float
+    wait: float  # the slots that the first one has waited
 
 
 class Deadline(NamedTuple):
     """The entries of a user whose packets have deadlines."""
 
-    slack: float
-    urgency: float
-    next_frame: float
+    slack: float  # the slots left for its first frame
+    urgency: float  # slots_needed / slack
+    next_frame: float  # if it has no data, the frame periods since its last arrival
 
 
 USER_ENTRIES = (*LinkEntries._fields, *Service._fields, *Queue._fields, *Deadline._fields)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from mumimo_env.cell.compact import FullObservation, empty_ranking, observe_compactly
 from mumimo_env.cell.delays import bin_count
+from mumimo_env.cell.recordings import Recording
 from mumimo_env.cell.settings import SHORT_TERM_MS, CellSettings
-from mumimo_env.cell.state import DRAW, EPISODE, MARK, SCHEDULE, USER, Cell, Rules
+from mumimo_env.cell.state import BEGIN, DRAW, EPISODE, MARK, SCHEDULE, USER, Cell, Params
 from mumimo_env.cell.timeline import Timeline
 from mumimo_env.cell.traffic import draw_packets, traffic_of
 from mumimo_env.envs.batch import FLAT, Box, Indices, Moment, Obs
@@ -52,6 +53,7 @@ class CellEpisodes(ABC):
     envs_per_thread = 16
     action_layout: str
     """What the numbers of an action are, for an error message."""
+    recording_type: ClassVar[type[Recording]]
     _held_samples: int
     _array_groups: tuple[str, ...] = ("cell", "_ranking")  # the attributes that hold what kernels write to
 
@@ -66,17 +68,17 @@ class CellEpisodes(ABC):
             history=np.zeros((size, min(shown_slots, settings.slots), users), MARK),
         )
         self.cell.episode["done"] = True
-        self._rules = _rules_of(settings)
+        self._params = _params_of(settings)
         self._is_compact = settings.interface == "compact"
         self._ranking = empty_ranking(size if self._is_compact else 0, users, *layouts[2:])
         self.boxes = {FLAT: layouts.compact_box} if self._is_compact else layouts.boxes
-        self._series: dict[int, Any] = {}
+        self._recordings: dict[int, Recording] = {}
         self._make_views()
 
-    @staticmethod
-    @abstractmethod
-    def draw_start(settings: Any, key: int, drop: int | None) -> object:
+    @classmethod
+    def draw_start(cls, settings: CellSettings, key: int, drop: int | None) -> int | Recording:
         """What `begin` takes to play the episode of this key. With recorded channels, it is on this drop."""
+        return cls.recording_type.draw(settings, key, drop) if settings.source else key
 
     @staticmethod
     @abstractmethod
@@ -84,7 +86,8 @@ class CellEpisodes(ABC):
         """About how much memory one episode takes."""
 
     @abstractmethod
-    def request_instance(self, indices: Indices, instance: Any) -> None: ...
+    def _take_recording(self, index: int, recording: Any) -> None:
+        """Give the radio what was measured of an episode's users."""
 
     @abstractmethod
     def attribute(self, name: str, index: int) -> Any: ...
@@ -102,8 +105,8 @@ class CellEpisodes(ABC):
         """Run the radio's slot."""
 
     @abstractmethod
-    def _load_samples(self, index: int, series: Any, first_slot: int) -> None:
-        """Load `_held_samples` of an episode's channel time series, from this slot on."""
+    def _load_samples(self, index: int, recording: Any, first_slot: int) -> None:
+        """Load `_held_samples` of an episode's recording, from this slot on."""
 
     @abstractmethod
     def _expand_actions(self, start: int, stop: int) -> None:
@@ -138,7 +141,7 @@ class CellEpisodes(ABC):
     def action_space(self) -> spaces.Space:
         return spaces.Box(-1, 1, self._actions.shape[1:])
 
-    def chosen_instance(self, options: Mapping[str, Any]) -> None:
+    def chosen_instance(self, options: Mapping[str, object]) -> None:
         if options:
             raise ValueError(
                 f"unknown reset option {next(iter(options))!r}; {self.settings.env_id} takes none"
@@ -151,8 +154,16 @@ class CellEpisodes(ABC):
         recordings = [
             self.draw_start(self.settings, key, None) for key in np.asarray(keys, np.uint64).tolist()
         ]
-        for index, series in zip(indices, recordings, strict=True):
-            self.request_instance([index], series)
+        for index, recording in zip(indices, recordings, strict=True):
+            self.request_instance([index], recording)
+
+    def request_instance(self, indices: Indices, instance: Any) -> None:
+        for index in map(int, indices):
+            self._load_samples(index, instance, -instance.lead)
+            self._take_recording(index, instance)
+            self.cell.episode[["key", "snr_db", "phase"]][index] = instance.key, instance.snr_db, BEGIN
+            self.antennas[index] = instance.antennas
+            self._recordings[index] = instance
 
     def begin(self, starts: Sequence[object]) -> None:
         """Begin every episode, each on a key of the model or on what `draw_start` gave."""
@@ -171,20 +182,20 @@ class CellEpisodes(ABC):
         shape = (*self.cell.users.shape, self.cell.users["packets"].max())
         times = np.zeros(shape)
         bits = np.zeros(shape)
-        draw_packets(self._rules.traffic, self.cell.episode["key"].copy(), times, bits)
+        draw_packets(self._params.traffic, self.cell.episode["key"].copy(), times, bits)
         self.cell = self.cell._replace(finish_slots=np.full(shape, -1, np.int64))
         return times, bits
 
-    def request_action(self, action: Any) -> None:
+    def request_action(self, action: object) -> None:
         self._actions[0] = self.checked_action(action)
         self._load_next_samples([True])
         self._phases[0] = SCHEDULE
 
-    def checked_action(self, action: Any) -> NDArray:
+    def checked_action(self, action: object) -> NDArray:
         """One episode's action within its range. It raises if the action is malformed."""
         return self._checked(np.asarray(action), self._actions.shape[1:])
 
-    def request_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
+    def request_actions(self, actions: object, running: NDArray[np.bool_]) -> None:
         """Here the episodes may lie along several axes, which are those of `running`."""
         actions = np.asarray(actions)
         shape = (*running.shape, self._actions.shape[1])
@@ -195,11 +206,11 @@ class CellEpisodes(ABC):
         self._phases[running.ravel()] = SCHEDULE
 
     def _load_next_samples(self, running: Sequence[bool] | NDArray[np.bool_]) -> None:
-        """Load more of each channel time series that does not cover the coming slot and the one after it."""
-        for index, series in self._series.items():
+        """Load more of each recording that does not cover the coming slot and the one after it."""
+        for index, recording in self._recordings.items():
             slot, first = self.cell.episode[["slot", "first_sample"]][index].item()
             if running[index] and min(slot + 1, self.settings.slots - 1) >= first + self._held_samples:
-                self._load_samples(index, series, slot)
+                self._load_samples(index, recording, slot)
 
     def _checked(self, actions: NDArray, shape: tuple[int, ...]) -> NDArray:
         if actions.shape != shape or actions.dtype.kind not in "biuf":
@@ -223,7 +234,7 @@ class CellEpisodes(ABC):
             self._observe_compactly(start, stop)
 
     def _observe_compactly(self, start: int, stop: int) -> None:
-        observe_compactly(self._rules.traffic, self._table, self._ranking, start, stop)
+        observe_compactly(self._params.traffic, self._table, self._ranking, start, stop)
 
     def infos(self, moment: Moment) -> dict[str, NDArray]:
         return self._infos if moment == "always" else {}
@@ -264,8 +275,8 @@ def _copied(arrays: Any) -> Any:
     return arrays._make(_copied(each) if isinstance(each, tuple) else np.array(each) for each in arrays)
 
 
-def _rules_of(settings: CellSettings) -> Rules:
-    return Rules(
+def _params_of(settings: CellSettings) -> Params:
+    return Params(
         traffic=traffic_of(settings),
         slots=settings.slots,
         warm_up_slots=settings.warm_up_slots,

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 from mumimo_env import checks
 from mumimo_env.channels.axes import axis_names
 from mumimo_env.channels.drops import Drops, series_length
-from mumimo_env.channels.sources import View
-from mumimo_env.envs.keywords import Keyword, one_of, within
-from mumimo_env.envs.system import INTERFACE, Range, SystemKeywords, SystemSettings, resolve_system
+from mumimo_env.channels.sources import Reshape
+from mumimo_env.envs.keywords import Values, keyword, number, number_or_range, one_of, whole_number
+from mumimo_env.envs.system import Scenario, SystemSettings, resolve_system
 
 TRAFFIC = ("full-buffer", "xr", "files")
 CONTROLS = ("weights", "direct")
@@ -33,7 +33,7 @@ _DRAINING_SHARE = 0.25  # of an episode with files: its end, in which no more ar
 _MAX_FILES_PER_SLOT, _MAX_FILES = 100, 10**8  # of one user, and of one episode
 
 
-class CellScenario(Protocol):
+class CellScenario(Scenario, Protocol):
     @property
     def traffic(self) -> str: ...
 
@@ -41,16 +41,8 @@ class CellScenario(Protocol):
     def sounding_ports(self) -> int: ...
 
 
-def number_keyword(meaning: str, low: float, high: float, default: float | None = None) -> Keyword:
-    return Keyword(f"{meaning}, from {low:g} to {high:g}.", within(checks.number, low, high), default, CELL)
-
-
-def choice_keyword(meaning: str, accepted: tuple[str, ...]) -> Keyword:
-    return Keyword(meaning, one_of(*accepted), accepted[0], CELL)
-
-
-def link_keyword(meaning: str, accepted: tuple[str, ...], removed: str) -> Keyword:
-    """The keyword `link`. The link that release 0.5.0 has `removed` is refused with the upgrade step."""
+def link_values(accepted: tuple[str, ...], removed: str) -> Values:
+    """The values of `link`. The link that release 0.5.0 has `removed` is refused with the upgrade step."""
 
     def check(name: str, value: object) -> str:
         if isinstance(value, str) and value == removed:
@@ -60,81 +52,53 @@ def link_keyword(meaning: str, accepted: tuple[str, ...], removed: str) -> Keywo
             )
         return checks.choice(name, value, accepted)
 
-    return Keyword(meaning, check, accepted[0], CELL)
+    return one_of(*accepted)._replace(check=check)
 
 
-class CellKeywords(SystemKeywords, total=False):
-    """The keywords that change a scenario of any cell."""
-
-    slots: Annotated[
-        int | None,
-        Keyword("The length of an episode, up to a million.", within(checks.integer, 1, 10**6), _SLOTS, CELL),
-    ]
-    slot_ms: Annotated[float | None, number_keyword("The length of a slot", 0.01, 10, 0.5)]
-    bandwidth_mhz: Annotated[float | None, number_keyword("The bandwidth", 0.01, 10_000, 40)]
-    carrier_ghz: Annotated[float | None, number_keyword("The carrier frequency", 0.01, 1000, 3.5)]
-    speed_kmh: Annotated[
-        Range,
-        Keyword("The range of a user's speed, up to 1000.", within(checks.interval, 0, 1000), [1, 15], CELL),
-    ]
-    sounding_ports: Annotated[
-        int | None,
-        Keyword(
-            "How many of the users' antennas can be sounded in a slot.", within(checks.integer, 1), None, CELL
-        ),
-    ]
-    pilot_gain_db: Annotated[
-        float | None, number_keyword("A pilot's power over the transmit power", -100, 100, 0)
-    ]
-    csi: Annotated[
-        str | None,
-        choice_keyword('With "perfect", the estimates are the true channels.', ("sounded", "perfect")),
-    ]
-    traffic: Annotated[
-        str | None,
-        Keyword(f"The kind of traffic, one of {', '.join(TRAFFIC)}.", one_of(*TRAFFIC), None, CELL),
-    ]
-    offered_mbps: Annotated[
-        float | None,
-        number_keyword(
-            'Each user\'s load, which is 30 for "xr" and 25 for "files" unless given', 0.001, 100_000
-        ),
-    ]
-    file_kb: Annotated[
-        float | None, number_keyword("The size of a file in units of 1000 bytes", 0.001, 100_000, 100)
-    ]
-    deadline_ms: Annotated[float | None, number_keyword("How long an XR frame may take", 0.01, 10_000, 10)]
-    fairness_ms: Annotated[
-        float | None,
-        number_keyword("The time over which throughputs are smoothed", 0.01, 100_000, SHORT_TERM_MS),
-    ]
-    control: Annotated[str | None, choice_keyword('With "direct", the action is the group itself.', CONTROLS)]
-    interface: Annotated[str | None, INTERFACE]
-    info: Annotated[str | None, Keyword('Only "arrays", which `info` always is here.', one_of("arrays"))]
+def load_meaning(usual_mbps: Mapping[str, float]) -> str:
+    """The meaning of `offered_mbps`, whose default depends on the traffic."""
+    return 'Each user\'s load, which is {xr:g} for "xr" and {files:g} for "files" unless given.'.format(
+        **usual_mbps
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class CellSettings(SystemSettings):
-    """Everything that defines a kind of episode and does not depend on the radio. `CellKeywords` has more."""
+    """Everything that defines a kind of episode and does not depend on the radio.
+
+    With recorded channels, `carrier_ghz` and `speed_kmh` are None. With full buffers, so is `offered_mbps`.
+    """
 
     model_revision = 2
     usual_warm_up_slots: ClassVar[int] = 150
+    usual_mbps: ClassVar[Mapping[str, float]] = _OFFERED_MBPS
+    """The default of `offered_mbps` for each kind of traffic."""
 
     scenario: CellScenario
-    slots: int
-    slot_ms: float
-    bandwidth_mhz: float
-    carrier_ghz: float | None  # None with recorded channels, like the speed
-    speed_kmh: tuple[float, float] | None
-    pilot_gain_db: float
-    csi: str
-    file_kb: float
-    deadline_ms: float
-    control: str
-    traffic: str
-    sounding_ports: int
-    offered_mbps: float | None  # None with full buffers
-    fairness_ms: float
+    slots: int = keyword("The length of an episode.", whole_number(1, 10**6), _SLOTS, CELL)
+    traffic: str = keyword("The kind of traffic, which decides the score.", one_of(*TRAFFIC), None, CELL)
+    offered_mbps: float | None = keyword(load_meaning(_OFFERED_MBPS), number(0.001, 100_000), None, CELL)
+    file_kb: float = keyword("The size of a file, in units of 1000 bytes.", number(0.001, 100_000), 100, CELL)
+    deadline_ms: float = keyword("How long an XR frame may take.", number(0.01, 10_000), 10, CELL)
+    fairness_ms: float = keyword(
+        "The time over which throughputs are smoothed.", number(0.01, 100_000), SHORT_TERM_MS, CELL
+    )
+    control: str = keyword(
+        'With "direct", the action is the group itself.', one_of(*CONTROLS), "weights", CELL
+    )
+    slot_ms: float = keyword("The length of a slot.", number(0.01, 10), 0.5, CELL)
+    bandwidth_mhz: float = keyword("The bandwidth.", number(0.01, 10_000), 40, CELL)
+    carrier_ghz: float | None = keyword("The carrier frequency.", number(0.01, 1000), 3.5, CELL)
+    speed_kmh: tuple[float, float] | None = keyword(
+        "A user's speed.", number_or_range(0, 1000), [1, 15], CELL
+    )
+    sounding_ports: int = keyword(
+        "How many of the users' antennas can be sounded in a slot.", whole_number(1), None, CELL
+    )
+    pilot_gain_db: float = keyword("A pilot's power over the transmit power.", number(-100, 100), 0, CELL)
+    csi: str = keyword(
+        'With "perfect", the estimates are the true channels.', one_of("sounded", "perfect"), "sounded", CELL
+    )
 
     @property
     def cells(self) -> int:
@@ -254,16 +218,22 @@ class CellSettings(SystemSettings):
                 )
 
 
-def resolve_cell(scenario: CellScenario, given: Mapping[str, Any], view: View, lead: int) -> dict[str, Any]:
-    """Checked keywords, with all that follows from the scenario and from recorded channels filled in.
+def resolve_cell(
+    settings_type: type[CellSettings],
+    scenario: CellScenario,
+    given: Mapping[str, Any],
+    reshape: Reshape,
+    lead: int,
+) -> dict[str, Any]:
+    """The fields of settings, with all that follows from the scenario and from recorded channels.
 
-    `view` reads drops as channel time series, whose first `lead` samples come before the episode.
+    `reshape` reads drops as channel time series, whose first `lead` samples come before the episode.
     """
     traffic = given.get("traffic", scenario.traffic)
-    for keyword, kinds in _TRAFFIC_OF_KEYWORD.items():
-        if keyword in given and traffic not in kinds:
+    for name, kinds in _TRAFFIC_OF_KEYWORD.items():
+        if name in given and traffic not in kinds:
             raise ValueError(
-                f"{keyword}={given[keyword]:g} is for the traffic {' or '.join(map(repr, kinds))}, "
+                f"{name}={given[name]:g} is for the traffic {' or '.join(map(repr, kinds))}, "
                 f"but the traffic is {traffic!r}; leave it out, or change `traffic`"
             )
     if callable(given.get("channels")):
@@ -271,13 +241,12 @@ def resolve_cell(scenario: CellScenario, given: Mapping[str, Any], view: View, l
     axes = axis_names(given.get("axes"))
     if "time" in axes and given.get("split_axis") == axes.index("time"):
         raise ValueError(f"split_axis={given['split_axis']} is the time axis, which the cell plays whole")
-    values = {
-        "scenario": scenario,
+    usual = {
         "traffic": traffic,
         "sounding_ports": scenario.sounding_ports,
-        "offered_mbps": _OFFERED_MBPS.get(traffic),
-        **resolve_system(scenario, given, view),
+        "offered_mbps": settings_type.usual_mbps.get(traffic),
     }
+    values = resolve_system(settings_type, scenario, {**usual, **given}, reshape)
     return (
         values | _fitted_to_recordings(values["source"].channels, given, lead) if values["source"] else values
     )

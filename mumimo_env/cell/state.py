@@ -96,7 +96,7 @@ class Traffic(NamedTuple):
     deadline_fraction: float  # with exact times, the part of a slot that `deadline` leaves out
 
 
-class Rules(NamedTuple):
+class Params(NamedTuple):
     """The settings that shared compiled code reads."""
 
     traffic: Traffic

@@ -18,7 +18,7 @@ _RESULTS = {
 
 def result_text(settings: CellSettings, value: float, played: int) -> str:
     """An episode's score in words, after this many slots."""
-    return _RESULTS[settings.traffic].format(value) + " so far" * (played < settings.slots)
+    return _RESULTS[settings.traffic].format(value) + (" so far" if played < settings.slots else "")
 
 
 @dataclass(frozen=True)

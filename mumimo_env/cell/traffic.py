@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env.cell.settings import CellSettings
-from mumimo_env.cell.state import FRAME_PHASES, PACKETS, Cell, Rules, Traffic
+from mumimo_env.cell.state import FRAME_PHASES, PACKETS, Cell, Params, Traffic
 from mumimo_env.kernel.interrupts import spend
 from mumimo_env.kernel.jit import Record, compiled, entry_point, inlined
 from mumimo_env.kernel.random import stream, truncated_normal, uniform
@@ -77,9 +77,9 @@ def open_queue(traffic: Traffic, key: np.uint64, k: int, user: Record, effort: N
 
 
 @inlined
-def arrive(rules: Rules, cell: Cell) -> None:
+def arrive(params: Params, cell: Cell) -> None:
     """Queue the packets that have arrived by the start of the coming slot."""
-    traffic = rules.traffic
+    traffic = params.traffic
     key = cell.episode.key
     slot = cell.episode.slot
     for k, user in enumerate(cell.users):
@@ -87,7 +87,7 @@ def arrive(rules: Rules, cell: Cell) -> None:
             if traffic.exact_times and not (user.waiting or user.arrived_bits):  # it was idle until then
                 user.busy_slots += slot - user.next_time
             if traffic.exact_times and not traffic.deadline:
-                _charge_first_wait(rules, cell, user.next_time)
+                _charge_first_wait(params, cell, user.next_time)
             user.arrived += 1
             user.last_arrival = slot
             user.arrived_bits += user.next_bits
@@ -97,10 +97,10 @@ def arrive(rules: Rules, cell: Cell) -> None:
 
 
 @inlined
-def _charge_first_wait(rules: Rules, cell: Cell, arrival_time: float) -> None:
+def _charge_first_wait(params: Params, cell: Cell, arrival_time: float) -> None:
     """Add to the mean delay the time that a file has waited for the coming slot to begin."""
     episode = cell.episode
-    wait_ms = rules.slot_ms * (episode.slot - arrival_time)
+    wait_ms = params.slot_ms * (episode.slot - arrival_time)
     episode.reward -= wait_ms / episode.packets
     episode.value += wait_ms / episode.packets
 

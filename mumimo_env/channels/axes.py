@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mumimo_env.channels.readers import RefusedError
 
@@ -46,12 +46,12 @@ class Axis(NamedTuple):
         return tuple(size or length // known for size in sizes)
 
 
-def axis_names(axes: Any) -> list[str]:
+def axis_names(axes: object) -> list[str]:
     """The names in `axes`, whether or not they make sense."""
     return [word.partition("=")[0] for word in _words(axes) if word not in "()"]
 
 
-def first_names(axes: Any) -> list[str]:
+def first_names(axes: object) -> list[str]:
     """The names of the first stored axis, whether or not they make sense."""
     words = _words(axes)
     return axis_names(words[: words.index(")") if words[:1] == ["("] and ")" in words else 1])
@@ -65,7 +65,7 @@ def quoted(axes: Sequence[Axis]) -> str:
     return f'axes="{" ".join(map(str, axes))}"'
 
 
-def parse_axes(axes: Any) -> list[Axis]:
+def parse_axes(axes: object) -> list[Axis]:
     """Parse the axes from names in any letter case, separated by commas or spaces, or given as a list."""
     parsed: list[Axis] = []
     group: list[str] | None = None
@@ -98,7 +98,7 @@ def parse_axes(axes: Any) -> list[Axis]:
     return parsed
 
 
-def _words(axes: Any) -> list[str]:
+def _words(axes: object) -> list[str]:
     text = " ".join(map(str, axes)) if isinstance(axes, list | tuple) else str(axes or "")
     text = re.sub(r"\s*=\s*", "=", text.lower()).replace("[", "(").replace("]", ")")
     return re.findall(r"[()]|[^\s,()]+", text)

@@ -36,4 +36,4 @@ def digest_of_drops(drops: Drops) -> str:
         single = np.float32 if "reim" in drops._names and not np.iscomplexobj(numbers) else np.complex64
         with np.errstate(over="ignore"):
             digest.update(np.ascontiguousarray(numbers, single).data)
-    return digest.hexdigest()[:12] + UNSURE * is_sampled
+    return digest.hexdigest()[:12] + (UNSURE if is_sampled else "")

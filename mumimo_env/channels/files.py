@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from mumimo_env.channels.ordering import in_natural_order, pattern_of, real_parts
 
@@ -27,7 +26,7 @@ class Files:
         return [path.relative_to(shared).as_posix() for path in self.paths]
 
 
-def find_files(source: Any, names: Sequence[str] = ()) -> Files | None:
+def find_files(source: object, names: Sequence[str] = ()) -> Files | None:
     """The files that `source` names, or None for channels in memory. `names` are those of the files' axis."""
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()

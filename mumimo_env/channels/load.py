@@ -31,7 +31,7 @@ _log = logging.getLogger(__name__)
 
 
 def load_channels(
-    source: Any,
+    source: object,
     axes: str | Sequence[str] | None = None,
     *,
     variable: str | Sequence[str] | None = None,
@@ -191,7 +191,7 @@ def _taken(variable: Variable, files: Files) -> str:
     return f"{what}{len(labels)} files: {', '.join(shown)}"
 
 
-def _as_drops(loaded: _Loaded, given: list[str], split_axis: Any) -> Drops:
+def _as_drops(loaded: _Loaded, given: list[str], split_axis: object) -> Drops:
     layout, array = loaded.layout, loaded.array
     names, shape = layout.names, layout.shape
     given_names = tuple(names)
@@ -217,7 +217,7 @@ def _as_drops(loaded: _Loaded, given: list[str], split_axis: Any) -> Drops:
     return drops
 
 
-def _stacked_rows(rx_antennas: Any, lengths: dict[str, int]) -> tuple[int, ...] | None:
+def _stacked_rows(rx_antennas: object, lengths: dict[str, int]) -> tuple[int, ...] | None:
     if rx_antennas is None:
         return None
     if "user" in lengths:

@@ -21,8 +21,8 @@ from mumimo_env.physics.problem import checked_matrices
 from mumimo_env.user_code.digest import content_digest
 
 ChannelModel = Callable[[np.random.Generator], Sequence[ArrayLike]]
-View = Callable[[Drops], Drops]
-"""A function that gives drops as a problem reads them, if that is not as they were loaded."""
+Reshape = Callable[[Drops], Drops]
+"""A function that gives drops as an environment reads them, if that is not as they were loaded."""
 
 _PROBES = 16  # instances looked at to learn a source's sizes and level
 _TOO_WEAK_DB = -30.0  # the strongest user's received SNR, below which all rates are nearly zero
@@ -165,14 +165,14 @@ class Source:
             )
 
 
-def content_of_channels(channels: Drops | ChannelModel) -> str:
+def content_of_channels(channels: object) -> str:
     return digest_of_drops(channels) if isinstance(channels, Drops) else content_digest(channels)
 
 
 class LoadedOnce:
     """A file or an array as `channels`, for all the environments of one run. The first of them loads it."""
 
-    def __init__(self, source: Any) -> None:
+    def __init__(self, source: object) -> None:
         self._source = source
         self.drops: Drops | None = None
 
@@ -189,7 +189,7 @@ def make_source(
     max_rx_antennas: int | None = None,
     rx_antennas: tuple[int, ...] | None = None,
     split: str | None = None,
-    view: View | None = None,
+    reshape: Reshape | None = None,
     **reading: Any,
 ) -> Source:
     """A source from the keywords of `gymnasium.make`; `reading` is for `load_channels`."""
@@ -209,7 +209,7 @@ def make_source(
         channels = load(**reading)
 
     if isinstance(channels, Drops):
-        channels = without_null_bins(view(channels) if view else channels)
+        channels = without_null_bins(reshape(channels) if reshape else channels)
         found = Sizes(channels.num_users, channels.tx_antennas, channels.max_rx_antennas, None)
     else:
         pools = [_call(channels, np.random.default_rng(probe)) for probe in range(_PROBES)]

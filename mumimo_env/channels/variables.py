@@ -68,8 +68,9 @@ class Variable:
     @property
     def shape_text(self) -> str:
         shapes = list(dict.fromkeys(array.shape for array in self.filled or self.arrays))
-        inner = " or ".join(map(str, shapes[:3])) + " and more" * (len(shapes) > 3)
-        return " of ".join([*(str(level.shape) for level in self.levels), *[inner] * bool(shapes)])
+        inner = " or ".join(map(str, shapes[:3])) + (" and more" if len(shapes) > 3 else "")
+        outer = [str(level.shape) for level in self.levels]
+        return " of ".join([*outer, inner] if shapes else outer)
 
     def __str__(self) -> str:
         return f"{self.name} {self.shape_text}" + ("" if self.kind == "complex" else f" ({self.kind})")
@@ -90,7 +91,8 @@ def gather(node: Node, sampled: bool = False) -> Variable:
                 continue
             if depth == len(firsts):
                 firsts.append(found)
-                levels += [Level(found.shape, "cell")] * isinstance(found, CellArray)
+                if isinstance(found, CellArray):
+                    levels.append(Level(found.shape, "cell"))
             if _outline(found) != _outline(firsts[depth]):
                 raise RefusedError(f"{_described(firsts[depth])}, but {_described(found)}")
             if isinstance(found, Array):
@@ -117,7 +119,7 @@ def _walk(node: Node, depth: int) -> Iterator[tuple[int, Array | CellArray]]:
         yield from _walk(node.entry(position), depth + 1)  # type: ignore[union-attr]
 
 
-def _outline(node: Any) -> tuple[int, ...] | None:
+def _outline(node: object) -> tuple[int, ...] | None:
     return node.shape if isinstance(node, CellArray) else None
 
 

@@ -1,13 +1,14 @@
-"""The seam between a problem and its environments: one `Batch` serves all three adapters."""
+"""The seam between the rules of an environment and its adapters: one `Batch` serves all three adapters."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
+from mumimo_env.envs.system import SystemSettings
 from mumimo_env.envs.threads import share
 
 Obs = dict[str, NDArray]
@@ -44,7 +45,7 @@ Moment = Literal["always", "after a step", "at the end"]
 
 
 class Batch(Protocol):
-    """`size` independent episodes of one problem.
+    """`size` independent episodes of one environment.
 
     Requests are first made of episodes, and `run` then carries them all out. A request that is
     refused changes nothing. The arrays are the live ones, with the episode as their first axis.
@@ -59,7 +60,7 @@ class Batch(Protocol):
     def observation(self) -> Obs: ...
 
     @property
-    def settings(self) -> Any: ...
+    def settings(self) -> SystemSettings: ...
 
     @property
     def rewards(self) -> NDArray[np.float64]: ...
@@ -92,11 +93,15 @@ class Batch(Protocol):
         """The entries of `info` that belong to this moment."""
 
     def attribute(self, name: str, index: int) -> Any:
-        """An attribute particular to this problem's single environment. It may raise AttributeError."""
+        """An attribute particular to this environment's single environment. It may raise AttributeError."""
 
     def text(self, index: int) -> str: ...
 
     def picture(self, index: int) -> NDArray[np.uint8]: ...
+
+
+MakeBatch = Callable[[str | None, Mapping[str, object], int], Batch]
+"""A function from a scenario, keywords and a number of episodes to their batch."""
 
 
 @runtime_checkable
@@ -114,7 +119,7 @@ def observation_space(batch: Batch) -> spaces.Space:
 
 
 def action_masks(batch: Batch) -> NDArray[np.bool_] | None:
-    """The legal actions, (size, actions), or None if the problem has no masks."""
+    """The legal actions, (size, actions), or None if the environment has no masks."""
     masks = batch.infos("always").get("action_mask")
     return None if masks is None else masks.astype(bool).reshape(batch.size, -1)
 
@@ -124,7 +129,7 @@ def empty_observation(boxes: Mapping[str, Box], size: int, bytes_per_entry: int)
     needed = bytes_per_entry * size * sum(math.prod(box.shape) for box in boxes.values())
     if needed > _MAX_BYTES:
         raise ValueError(
-            f"num_envs={size} would need about {needed / 2**30:.0f} GiB at this size of problem; "
+            f"num_envs={size} would need about {needed / 2**30:.0f} GiB at this size; "
             f"at most {_MAX_BYTES // 2**30} GiB is accepted"
         )
     return {key: np.zeros((size, *box.shape), box.dtype) for key, box in boxes.items()}

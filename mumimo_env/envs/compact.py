@@ -1,4 +1,4 @@
-"""What the compact interfaces of all problems share. docs/compact.md describes them."""
+"""What the compact interfaces of all environments share. docs/compact.md describes them."""
 
 from typing import Any
 

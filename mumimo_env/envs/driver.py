@@ -72,7 +72,7 @@ class Driver:
         return self.batch.terminated | self.truncated
 
     def request_start(
-        self, indices: list[int], seeds: Sequence[int | None], instances: Sequence[Any]
+        self, indices: list[int], seeds: Sequence[int | None], instances: Sequence[object]
     ) -> None:
         """Do for each episode what a `reset` does with this seed and this instance. Both may be None."""
         checked = [seed if seed is None else checks.integer("seed", seed, 0) for seed in seeds]
@@ -94,7 +94,7 @@ class Driver:
             self.batch.request_reset(indices, self._keys.take(indices))
             self._steps[indices] = 0
 
-    def request_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
+    def request_actions(self, actions: object, running: NDArray[np.bool_]) -> None:
         self.batch.request_actions(actions, running)
         self._steps += running
 
@@ -122,7 +122,7 @@ class Driver:
             return [partial(self.viewer.render, self.batch, index) for index in indices]
         return [self.batch.attribute(name, index) for index in indices]
 
-    def set_attributes(self, name: str, indices: Iterable[int], values: Iterable[Any]) -> None:
+    def set_attributes(self, name: str, indices: Iterable[int], values: Iterable[object]) -> None:
         """Keep a value with each of these environments. Their own attributes and settings cannot be set."""
         single = load_env_creator(str(gymnasium.spec(self.batch.settings.env_id).entry_point))
         keywords = (*inspect.signature(single).parameters, "max_episode_steps", "num_threads")

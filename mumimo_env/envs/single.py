@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from mumimo_env.envs.batch import Batch, Moment, Observed, advance_unbatched, observation_space
+from mumimo_env.envs.batch import MakeBatch, Moment, Observed, advance_unbatched, observation_space
 from mumimo_env.envs.viewer import METADATA, Frame, Viewer
 
 _ONLY = np.zeros(1, np.intp)
@@ -14,8 +14,12 @@ _ONLY = np.zeros(1, np.intp)
 
 class SingleEnv(gymnasium.Env[Observed, Any]):
     metadata = METADATA
+    _make_batch: MakeBatch
 
-    def __init__(self, batch: Batch, render_mode: str | None) -> None:
+    def __init__(
+        self, scenario: str | None = None, *, render_mode: str | None = None, **keywords: object
+    ) -> None:
+        batch = self._make_batch(scenario, keywords, 1)
         self._batch, self._viewer = batch, Viewer(render_mode)
         self.render_mode, self.mumimo_settings = render_mode, batch.settings
         self.observation_space, self.action_space = observation_space(batch), batch.action_space()
@@ -31,7 +35,7 @@ class SingleEnv(gymnasium.Env[Observed, Any]):
             self._batch.request_instance(_ONLY, instance)
         return self._advance(), self._info("always")
 
-    def step(self, action: Any) -> tuple[Observed, float, bool, bool, dict[str, Any]]:
+    def step(self, action: object) -> tuple[Observed, float, bool, bool, dict[str, Any]]:
         batch, terminated = self._batch, self._batch.terminated
         if terminated.item():
             raise ResetNeeded("step() was called with no episode running; call reset() first")

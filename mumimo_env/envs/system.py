@@ -1,96 +1,66 @@
-"""The keywords that every problem takes: sizes, SNR, and where the channels come from."""
+"""The keywords that every environment takes: sizes, SNR, and where the channels come from."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, ClassVar, Self, TypedDict
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
 from mumimo_env import checks
-from mumimo_env.channels.sources import Sizes, Source, View, make_source
-from mumimo_env.envs.keywords import Keyword, declared, defaults, one_of, within
+from mumimo_env.channels.sources import Reshape, Sizes, Source, make_source
+from mumimo_env.envs.keywords import (
+    Keyword,
+    Values,
+    declared,
+    defaults,
+    keyword,
+    number,
+    number_or_range,
+    one_of,
+    whole_number,
+)
 from mumimo_env.kernel.sampler import REFERENCE_DISTANCE_M, Model
 
 SYSTEM, FILE, MODEL = "System", "Channel file", "The paper's channel model"
 
-Range = float | Sequence[float] | None
-"""A number, or the [low, high] of a uniform draw."""
+_ANTENNAS = whole_number(1, checks.MAX_TX_ANTENNAS)
+_SOURCE_KEYWORDS = {
+    "channels": Keyword(
+        "Your own channels, in place of the model's. Of more users than `num_users`, some are drawn at "
+        "random, and of more antennas the first are kept.",
+        Values("a .npy, .npz, .mat, HDF5 or text file, a folder, a glob or an array"),
+        panel=FILE,
+    ),
+    "axes": Keyword(
+        "The names of their axes, in order.", Values('text such as "drop user rx tx"'), panel=FILE
+    ),
+    "variable": Keyword(
+        "Where their array is in the file.", Values("a path such as data.H, or a list"), panel=FILE
+    ),
+    "split": Keyword("Which of their drops to play.", Values('"train" or "validation" or "test" or "all"')),
+    "split_axis": Keyword(
+        "The position of the drop axis that separates training from test.",
+        Values("a whole number of at least 0", kind="whole"),
+        panel=FILE,
+    ),
+}
+SOURCE_KEYWORDS = tuple(_SOURCE_KEYWORDS)
 
-_SNR, _DISTANCE = within(checks.interval, *checks.SNR_DB_LIMITS), within(checks.interval, 1e-3)
-_USERS, _ANTENNAS = (within(checks.integer, 1, most) for most in (checks.MAX_USERS, checks.MAX_TX_ANTENNAS))
-_EXPONENT, _CORRELATION = within(checks.number, 0.0, 20.0), within(checks.interval, 0.0, 1.0)
 
-
-INTERFACE = Keyword(
-    '"compact" gives a small flat observation, and actions that suit a stock learner.',
-    one_of("full", "compact"),
-    "full",
-    SYSTEM,
-)
-"""The `interface` keyword, which each problem lists among its own."""
-
-
-def _counts(_name: str, value: Any) -> Any:
+def _counts(_name: str, value: object) -> object:
     """Each user's antennas, or the name of the variable that lists them."""
     return value if isinstance(value, str) else checks.antenna_counts(value)
 
 
-class SystemKeywords(TypedDict, total=False):
-    snr_db: Annotated[Range, Keyword("The total transmit power over the noise, in dB.", _SNR, 30, SYSTEM)]
-    num_users: Annotated[
-        int | None,
-        Keyword(
-            "The number of users, up to 256. If a file has more, they are drawn from it at random.",
-            _USERS,
-            None,
-            SYSTEM,
-        ),
-    ]
-    tx_antennas: Annotated[
-        int | None,
-        Keyword(
-            "The number of transmit antennas, up to 256. If a file has more, its first ones are used.",
-            _ANTENNAS,
-            None,
-            SYSTEM,
-        ),
-    ]
-    rx_antennas: Annotated[
-        Sequence[int] | str | None,
-        Keyword("A list of each user's antennas, which sets the number of users.", _counts, None, SYSTEM),
-    ]
-    max_rx_antennas: Annotated[
-        int | None,
-        Keyword("Each user's number of antennas is drawn between 1 and this.", _ANTENNAS, None, SYSTEM),
-    ]
-    path_loss_exponent: Annotated[
-        float | None, Keyword("The exponent of the path loss.", _EXPONENT, 3, MODEL)
-    ]
-    distance_m: Annotated[Range, Keyword("The range of a user's distance.", _DISTANCE, [200, 1000], MODEL)]
-    rx_correlation: Annotated[
-        Range, Keyword("The range of the correlation between a user's antennas.", _CORRELATION, [0, 1], MODEL)
-    ]
-    tx_correlation: Annotated[
-        Range, Keyword("The range of the correlation between transmit antennas.", _CORRELATION, [0, 1], MODEL)
-    ]
-    channels: Annotated[
-        Any,
-        Keyword("Your own channels: a .npy, .npz, .mat, HDF5 or text file, a folder or a glob.", panel=FILE),
-    ]
-    axes: Annotated[Any, Keyword('The names of their axes in order, such as "drop user rx tx".', panel=FILE)]
-    variable: Annotated[
-        Any, Keyword("The path of their array in the file, such as data.H, or a list of paths.", panel=FILE)
-    ]
-    split: Annotated[str | None, Keyword('Which drops to play: "train", "validation", "test" or "all".')]
-    split_axis: Annotated[
-        int | None,
-        Keyword("The position, from 0, of the drop axis that separates training from test.", panel=FILE),
-    ]
+class Scenario(Protocol):
+    """What every named scenario has."""
 
+    @property
+    def validation_seed(self) -> int: ...
 
-MODEL_KEYWORDS = tuple(name for name, keyword in declared(SystemKeywords).items() if keyword.panel == MODEL)
-SOURCE_KEYWORDS = ("split", *(name for name, each in declared(SystemKeywords).items() if each.panel == FILE))
+    @property
+    def test_seed(self) -> int: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,28 +69,52 @@ class SystemSettings:
 
     env_id: ClassVar[str]
     model_revision: ClassVar[int] = 1
-    """It rises whenever a seed earns something else. Scores of different revisions cannot be compared."""
+    """The revision rises whenever a seed earns something else. Scores of two revisions never mix."""
+    source_keywords: ClassVar[dict[str, Keyword]] = _SOURCE_KEYWORDS
+    """The keywords that together make the field `source`."""
+    replaced_keywords: ClassVar[Mapping[str, str]] = {}
+    """The keywords of a parent class that this environment refuses, each with what to use instead."""
 
-    snr_db: tuple[float, float]
-    path_loss_exponent: float
-    distance_m: tuple[float, float]
-    rx_correlation: tuple[float, float]
-    tx_correlation: tuple[float, float]
-    num_users: int
-    tx_antennas: int
-    max_rx_antennas: int
-    rx_antennas: tuple[int, ...] | None
+    scenario: Scenario
     source: Source | None
-    """The user's own channels, which stand in for the keywords of a file."""
-    interface: str
-    info: str | None = None
+    """The user's own channels, if there are any."""
+    num_users: int = keyword(
+        "The number of users in a cell.", whole_number(1, checks.MAX_USERS), None, SYSTEM
+    )
+    tx_antennas: int = keyword("The number of the base station's antennas.", _ANTENNAS, None, SYSTEM)
+    max_rx_antennas: int = keyword(
+        "Each user's number of antennas is drawn between 1 and this.", _ANTENNAS, None, SYSTEM
+    )
+    rx_antennas: tuple[int, ...] | None = keyword(
+        "Each user's number of antennas, which sets the number of users too.",
+        Values("a list of whole numbers", _counts, "counts"),
+        panel=SYSTEM,
+    )
+    snr_db: tuple[float, float] = keyword(
+        "The total transmit power over the noise.", number_or_range(*checks.SNR_DB_LIMITS), 30, SYSTEM
+    )
+    distance_m: tuple[float, float] = keyword("A user's distance.", number_or_range(1e-3), [200, 1000], MODEL)
+    path_loss_exponent: float = keyword("The exponent of the path loss.", number(0, 20), 3, MODEL)
+    rx_correlation: tuple[float, float] = keyword(
+        "The correlation between a user's antennas.", number_or_range(0, 1), [0, 1], MODEL
+    )
+    tx_correlation: tuple[float, float] = keyword(
+        "The correlation between the base station's antennas.", number_or_range(0, 1), [0, 1], MODEL
+    )
+    interface: str = keyword(
+        '"compact" gives a small flat observation, and actions that suit a stock learner.',
+        one_of("full", "compact"),
+        "full",
+        SYSTEM,
+    )
+    info: str = keyword("The form of `info`, which has fixed keys and shapes.", one_of("arrays"), "arrays")
 
     @property
     def unused_fields(self) -> tuple[str, ...]:
         """The fields that these episodes do not depend on, and that saved results leave out."""
         return MODEL_KEYWORDS if self.source else ()
 
-    def resolved(self) -> dict[str, Any]:
+    def resolved(self) -> dict[str, object]:
         """The settings that stored files record, with every default filled in."""
         unused = ("scenario", "source", "info", "interface", *self.unused_fields)
         return {name: value for name, value in vars(self).items() if name not in unused}
@@ -130,8 +124,16 @@ class SystemSettings:
         return replace(self, **values)
 
 
-def resolve_system(scenario: Any, given: Mapping[str, Any], view: View | None = None) -> dict[str, Any]:
-    """Checked keywords with the sizes filled in, and one `source`, or None, for those of a file."""
+MODEL_KEYWORDS = tuple(name for name, each in declared(SystemSettings).items() if each.panel == MODEL)
+
+
+def resolve_system(
+    settings_type: type[SystemSettings],
+    scenario: Scenario,
+    given: Mapping[str, Any],
+    reshape: Reshape | None = None,
+) -> dict[str, Any]:
+    """The fields of settings: the checked keywords, the defaults, the sizes, and the `source` or None."""
     values = dict(given)
     own = {name: values.pop(name) for name in SOURCE_KEYWORDS if name in values}
     if isinstance(values.get("rx_antennas"), str):  # the name of a variable, which needs a file
@@ -140,7 +142,7 @@ def resolve_system(scenario: Any, given: Mapping[str, Any], view: View | None = 
         )
     sizes = {name: values.pop(name) for name in Sizes._fields if name in values}
     _check_agreement(sizes)
-    values = {**defaults(SystemKeywords), **values}
+    values = {**defaults(settings_type), "scenario": scenario, **values}
     if not own:
         nearest_m = values["distance_m"][0]
         gain_db = 10 * values["path_loss_exponent"] * math.log10(REFERENCE_DISTANCE_M / nearest_m)
@@ -152,7 +154,7 @@ def resolve_system(scenario: Any, given: Mapping[str, Any], view: View | None = 
                 f"{name}={given[name]!r} sets the paper's channel model, which `channels` replaces; "
                 "give only one of them"
             )
-    source = make_source(**own, **sizes, view=view)
+    source = make_source(**own, **sizes, reshape=reshape)
     source.check_snr(values["snr_db"][1], is_given="snr_db" in given)
     return {**values, **source.sizes._asdict(), "source": source}
 
@@ -177,7 +179,7 @@ def _check_agreement(sizes: dict[str, Any]) -> None:
         )
 
 
-def _model_sizes(scenario: Any, given: dict[str, Any]) -> dict[str, Any]:
+def _model_sizes(scenario: Scenario, given: dict[str, Any]) -> dict[str, Any]:
     sizes: dict[str, Any] = {name: getattr(scenario, name, None) for name in Sizes._fields} | given
     if listed := given.get("rx_antennas"):
         sizes |= {"num_users": len(listed), "max_rx_antennas": max(listed)}

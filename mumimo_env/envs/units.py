@@ -1,4 +1,4 @@
-"""How every problem's observation scales a power."""
+"""How every environment's observation scales a power."""
 
 import math
 

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from mumimo_env import checks
-from mumimo_env.envs.batch import Moment, Observed, observations_of
+from mumimo_env.envs.batch import MakeBatch, Moment, Observed, observations_of
 from mumimo_env.envs.driver import Driver
 from mumimo_env.envs.viewer import METADATA, Frame
 
@@ -23,12 +23,27 @@ class BatchVectorEnv(VectorEnv):
     A subclass names `VectorEnv` as a parent too, since skrl knows an environment by its direct parents.
     """
 
-    def __init__(self, driver: Driver, autoreset_mode: str | AutoresetMode) -> None:
+    _make_batch: MakeBatch
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        scenario: str | None = None,
+        num_threads: int | None = None,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **keywords: object,
+    ) -> None:
+        self._batch = self._make_batch(scenario, keywords, num_envs)
+        single = {"scenario": scenario, "render_mode": render_mode, **keywords}
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        self._driver, self.num_envs = driver, driver.batch.size
+        self._driver = Driver(self._batch, single, num_threads, max_episode_steps)
+        self.num_envs = self._batch.size
         self.render_mode = self.get_attr("render_mode")[0]
         self.single_observation_space = self.get_attr("observation_space")[0]
         self.single_action_space = self.get_attr("action_space")[0]
@@ -51,7 +66,7 @@ class BatchVectorEnv(VectorEnv):
         self._driver.request_start(indices, [seeds[index] for index in indices], [instance] * len(indices))
         return self._advance(), self._infos("always", chosen)
 
-    def step(self, actions: Any) -> tuple[Observed, NDArray, NDArray, NDArray, Infos]:
+    def step(self, actions: object) -> tuple[Observed, NDArray, NDArray, NDArray, Infos]:
         driver, batch = self._driver, self._driver.batch
         stepped = ~driver.ended
         waiting = np.flatnonzero(~stepped)
@@ -73,7 +88,7 @@ class BatchVectorEnv(VectorEnv):
         infos |= self._infos("always", np.ones(self.num_envs, bool))
         return obs, rewards, terminated, truncated, infos
 
-    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+    def call(self, name: str, *args: object, **kwargs: object) -> tuple[Any, ...]:
         """Each single environment's attribute, or the result of its method."""
         found = self._driver.attributes(name, range(self.num_envs))
         return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
@@ -82,7 +97,7 @@ class BatchVectorEnv(VectorEnv):
         """What `call` gives without arguments."""
         return self.call(name)
 
-    def set_attr(self, name: str, values: Any) -> None:
+    def set_attr(self, name: str, values: object) -> None:
         """Give each environment an attribute of your own: one value for all, or a list with one for each."""
         values = values if isinstance(values, list | tuple) else [values] * self.num_envs
         if len(values) != self.num_envs:
@@ -96,7 +111,7 @@ class BatchVectorEnv(VectorEnv):
             return self._driver.viewer.render(self._driver.batch, 0)
         return self.call("render")
 
-    def close_extras(self, **_: Any) -> None:
+    def close_extras(self, **_: object) -> None:
         self._driver.viewer.close()
 
     def _advance(self) -> Observed:
@@ -126,7 +141,7 @@ class BatchVectorEnv(VectorEnv):
             "_final_info": ended.copy(),
         }
 
-    def _seeds(self, seed: Any) -> Sequence[int | None]:
+    def _seeds(self, seed: object) -> Sequence[int | None]:
         if seed is None:
             return [None] * self.num_envs
         if not checks.is_sequence(seed):
@@ -138,7 +153,7 @@ class BatchVectorEnv(VectorEnv):
             )
         return seed
 
-    def _reset_mask(self, mask: Any) -> NDArray[np.bool_]:
+    def _reset_mask(self, mask: object) -> NDArray[np.bool_]:
         if mask is None:
             return np.ones(self.num_envs, bool)
         mask = np.asarray(mask)

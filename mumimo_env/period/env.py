@@ -1,23 +1,27 @@
 """`MuMimoSched-v0`, single and batched."""
 
-from typing import Any, Unpack
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 from mumimo_env.envs.batch import Observed
-from mumimo_env.envs.driver import Driver
 from mumimo_env.envs.keywords import takes
 from mumimo_env.envs.single import SingleEnv
 from mumimo_env.envs.vector import BatchVectorEnv
 from mumimo_env.period.compact import make_episodes
 from mumimo_env.period.episodes import Episodes
-from mumimo_env.period.settings import Keywords, make_settings
+from mumimo_env.period.settings import Settings, make_settings
 from mumimo_env.physics.problem import Problem
 
 
-@takes(Keywords)
+def _make_batch(scenario: str | None, keywords: Mapping[str, object], size: int) -> Episodes:
+    return make_episodes(make_settings(scenario, **keywords), size)
+
+
+@takes(Settings)
 class MuMimoSchedEnv(SingleEnv):
     """Place users into groups, one move at a time, for the highest sum rate.
 
@@ -36,13 +40,9 @@ class MuMimoSchedEnv(SingleEnv):
         20.6
     """
 
+    _make_batch = staticmethod(_make_batch)
     _batch: Episodes
-
-    def __init__(
-        self, scenario: str | None = None, *, render_mode: str | None = None, **keywords: Unpack[Keywords]
-    ) -> None:
-        super().__init__(make_episodes(make_settings(scenario, **keywords)), render_mode)
-        self._problem: Problem | None = None
+    _problem: Problem | None = None
 
     @property
     def problem(self) -> Problem:
@@ -64,7 +64,7 @@ class MuMimoSchedEnv(SingleEnv):
         return self._batch.action_mask[0].astype(bool)
 
 
-@takes(Keywords)
+@takes(Settings)
 class MuMimoSchedVectorEnv(BatchVectorEnv, VectorEnv):
     """What `SyncVectorEnv` gives over `num_envs` of `MuMimoSchedEnv`, in one compiled call.
 
@@ -80,20 +80,8 @@ class MuMimoSchedVectorEnv(BatchVectorEnv, VectorEnv):
         (4, 12, 12)
     """
 
-    def __init__(
-        self,
-        num_envs: int = 1,
-        *,
-        scenario: str | None = None,
-        num_threads: int | None = None,
-        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = None,
-        render_mode: str | None = None,
-        **keywords: Unpack[Keywords],
-    ) -> None:
-        batch = make_episodes(make_settings(scenario, **keywords), num_envs)
-        single = {"scenario": scenario, "render_mode": render_mode, **keywords}
-        super().__init__(Driver(batch, single, num_threads, max_episode_steps), autoreset_mode)
+    _make_batch = staticmethod(_make_batch)
+    _batch: Episodes
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The legal actions, (num_envs, actions)."""

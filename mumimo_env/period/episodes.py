@@ -126,7 +126,7 @@ class Episodes:
             raise self._masked(0, action)
         self._actions[0] = action
 
-    def request_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
+    def request_actions(self, actions: object, running: NDArray[np.bool_]) -> None:
         actions, masks = np.asarray(actions), self.action_mask
         if actions.size != self.size or actions.dtype.kind not in "iu":
             raise ValueError(
@@ -201,7 +201,7 @@ class Episodes:
         groups = [listed[start:stop] for start, stop in pairwise(ends)]
         return [groups[start:stop] for start, stop in pairwise(episode_ends.tolist())]
 
-    def _outside_space(self, action: Any) -> ValueError:
+    def _outside_space(self, action: object) -> ValueError:
         return ValueError(
             f"action {action} is outside the action space; whole numbers from 0 to "
             f"{self.action_mask.shape[1] - 1} are accepted"

@@ -1,7 +1,6 @@
 """A schedule as a picture: users around the base station, and each group's antenna budget."""
 
 import math
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,6 +10,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import SubFigure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
+from matplotlib.typing import ColorType
 
 from mumimo_env.period.scene import Scene
 
@@ -18,6 +18,7 @@ _PALETTE = [to_rgb(colormaps["tab10"](index)) for index in (0, 1, 2, 3, 4, 5, 6,
 _INK, _FAINT, _WAITING = "#222222", "#777777", (0.6, 0.6, 0.6)
 _INNER_RADIUS = 0.36
 _KEY = "Nearer is stronger. Larger has more antennas. Pale gets no power. White is not placed."
+_Style = tuple[ColorType | tuple[float, ...], ColorType, str]
 
 
 def draw(scene: Scene, heading: str, rows: int, figure: SubFigure) -> None:
@@ -35,9 +36,9 @@ def _label(axes: Axes, x: float, y: float, text: str, size: float, ink: str, sid
     axes.text(x, y, text, ha=side, va="center_baseline", size=size, color=ink)
 
 
-def _user_styles(scene: Scene) -> list[tuple[Any, Any, str]]:
+def _user_styles(scene: Scene) -> list[_Style]:
     """Each user's fill, outline and text colour."""
-    styles: list[tuple[Any, Any, str]] = [((1, 1, 1), _WAITING, _INK)] * scene.problem.num_users
+    styles: list[_Style] = [((1, 1, 1), _WAITING, _INK)] * scene.problem.num_users
     for index, group in enumerate(scene.groups):
         colour = _PALETTE[index % len(_PALETTE)]
         pale = tuple(0.75 + 0.25 * part for part in colour)
@@ -46,7 +47,7 @@ def _user_styles(scene: Scene) -> list[tuple[Any, Any, str]]:
     return styles
 
 
-def _draw_cell(axes: Axes, scene: Scene, styles: list[tuple[Any, Any, str]]) -> None:
+def _draw_cell(axes: Axes, scene: Scene, styles: list[_Style]) -> None:
     """Draw the users on a map. Distance shows the received SNR, and directions only keep them apart."""
     problem, count = scene.problem, scene.problem.num_users
     gains = np.array([np.mean(np.abs(channel) ** 2) for channel in problem.channels])
@@ -78,7 +79,7 @@ def _draw_cell(axes: Axes, scene: Scene, styles: list[tuple[Any, Any, str]]) -> 
     axes.set_axis_off()
 
 
-def _draw_budgets(axes: Axes, scene: Scene, styles: list[tuple[Any, Any, str]], rows: int) -> None:
+def _draw_budgets(axes: Axes, scene: Scene, styles: list[_Style], rows: int) -> None:
     problem, antennas, budget = scene.problem, scene.problem.rx_antennas, scene.problem.tx_antennas
     shown = max(
         len(scene.groups), rows, 1 if problem.task == "selection" else math.ceil(antennas.sum() / budget)

@@ -27,7 +27,8 @@ _BOOKKEEPING_OF_CLASSES = {
 
 def content_digest(value: object) -> str:
     walk = _ContentWalk()
-    return walk.digest(value).hex()[:12] + UNSURE * walk.is_unsure
+    digest = walk.digest(value).hex()[:12]
+    return digest + UNSURE if walk.is_unsure else digest
 
 
 class _ContentWalk:

@@ -107,13 +107,13 @@ class CodePickler(cloudpickle.Pickler):
             return _delegating(value)
         return self.aliases.reduced(value)
 
-    def _is_users(self, space: Mapping[str, Any]) -> bool:
+    def _is_users(self, space: Mapping[str, object]) -> bool:
         return reach.is_users(space) or f"{space.get('__name__')}.".startswith(self._prefixes)
 
     def _is_users_module(self, name: str) -> bool:
         return name not in sys.modules or self._is_users(vars(sys.modules[name]))
 
-    def _module(self, space: Mapping[str, Any]) -> _NewModule:
+    def _module(self, space: Mapping[str, object]) -> _NewModule:
         return self._new_modules.setdefault(id(space), _NewModule(space))
 
     def _function(self, function: FunctionType) -> Any:
@@ -142,7 +142,7 @@ class CodePickler(cloudpickle.Pickler):
         return _new_function, arguments, (entries, attributes), None, None, _fill_function
 
     def _entries(
-        self, space: Mapping[str, Any], wanted: dict[str, Any], names: set[str] | None
+        self, space: Mapping[str, object], wanted: dict[str, Any], names: set[str] | None
     ) -> list[_Entry]:
         """The wanted globals. Of the user's modules among them, only `names` are taken, or all if None."""
         entries: list[_Entry] = []
@@ -181,7 +181,7 @@ class CodePickler(cloudpickle.Pickler):
         return make, (*arguments, None, extra), (attributes, slots), *rest
 
 
-def _delegating(value: Any) -> Any:
+def _delegating(value: object) -> Any:
     """Pickle would ask the still empty object for `__setstate__`, and its `__getattr__` may then recurse."""
     make, arguments, state, items, pairs = (*value.__reduce_ex__(pickle.HIGHEST_PROTOCOL), None, None, None)[
         :5
@@ -213,7 +213,7 @@ def _same(value: object) -> object:
     return value
 
 
-def _cached(function: Any, parameters: dict[str, Any]) -> object:
+def _cached(function: object, parameters: dict[str, Any]) -> object:
     return lru_cache(**parameters)(function)
 
 

@@ -71,7 +71,7 @@ def is_unseeded(value: object) -> bool:
     return isinstance(entropy, int) and entropy > _LARGEST_TYPED_SEED
 
 
-def entries(space: Mapping[str, Any], names: set[str] | None = None) -> dict[str, Any]:
+def entries(space: Mapping[str, object], names: set[str] | None = None) -> dict[str, Any]:
     """Those of these names in a namespace, or else all that the interpreter did not put there."""
     names = {name for name in space if not name.startswith("__")} if names is None else names
     return {name: space[name] for name in sorted(names) if name in space}

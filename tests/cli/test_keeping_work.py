@@ -13,7 +13,8 @@ import pytest
 
 from mumimo_baselines import Results, evaluate
 from mumimo_baselines.evaluation import Evaluation
-from mumimo_baselines.sweeps import Sweep
+from mumimo_baselines.resuming import journal_of
+from mumimo_baselines.sweeps import make_sweep
 from mumimo_cli import progress
 from mumimo_cli.main import run
 
@@ -254,9 +255,9 @@ def test_episodes_take_no_memory_before_they_are_played(tmp_path):
     evaluate("tdma", episodes=1)
     tracemalloc.start()
     evaluation = Evaluation(
-        Sweep("paper-grouping", 10**8, None, None, {"snr_db": 30}), "tdma", "auto", "auto"
+        make_sweep("paper-grouping", 10**8, None, None, {"snr_db": 30}), "tdma", "auto", "auto"
     )
-    evaluation.journal(tmp_path / "journal")
+    journal_of(evaluation, tmp_path / "journal")
     for _ in zip(range(4), evaluation.play(1, None), strict=False):
         pass
     peak = tracemalloc.get_traced_memory()[1]

@@ -11,7 +11,7 @@ import numpy as np
 
 from contract.readings import fingerprint
 from mumimo_baselines import policy_names, schedule
-from mumimo_env.problems import env_id_of, env_ids
+from mumimo_env.environments import env_id_of, env_ids
 
 PATH = Path(__file__).with_name("golden.json")
 _SLOTS = 30

@@ -15,10 +15,10 @@ from stable_baselines3 import PPO
 
 import mumimo_agents
 from contract.readings import command
-from mumimo_agents.cell.flat.features import FlatNetwork
+from mumimo_agents.cell.flat.features import FlatNet
 from mumimo_agents.cell.flat.policy import OUTPUTS
 from mumimo_agents.cell.flat.sounding import COEFFICIENTS
-from mumimo_agents.cell.nr.features import NRNetwork
+from mumimo_agents.cell.nr.features import NRNet
 from mumimo_agents.training.checkpoint import Checkpoint, write_checkpoint
 
 SMALL_WEIGHTS = Path(__file__).parent / "checkpoint-v1.safetensors"
@@ -74,10 +74,10 @@ def _store_runs(folder):
     tiny = {"width": 4, "depth": 1}
     flat = "--scenario cell-fair --num-users 4 --slots 10"
     runs = {
-        "cell-reinforce": ("full-buffer", FlatNetwork(COEFFICIENTS, **tiny), flat),
-        "cell-ppo": ("full-buffer", FlatNetwork(OUTPUTS, **tiny), f"{flat} --algo ppo"),
-        "nr-run": ("nr-full-buffer", NRNetwork(**tiny), "--scenario nr-fair --slots 10"),
-        "uma-run": ("uma-full-buffer", NRNetwork(**tiny), f"--scenario uma-fair --slots 10 {_NETWORK}"),
+        "cell-reinforce": ("full-buffer", FlatNet(COEFFICIENTS, **tiny), flat),
+        "cell-ppo": ("full-buffer", FlatNet(OUTPUTS, **tiny), f"{flat} --algo ppo"),
+        "nr-run": ("nr-full-buffer", NRNet(**tiny), "--scenario nr-fair --slots 10"),
+        "uma-run": ("uma-full-buffer", NRNet(**tiny), f"--scenario uma-fair --slots 10 {_NETWORK}"),
     }
     for name, (task, network, options) in runs.items():
         write_checkpoint(Path("tiny.safetensors"), Checkpoint(task, network.size, network.state_dict()))

@@ -1,1 +1,1 @@
-"""What the agents of every cell share: the network, its rewards and its validation."""
+"""What the agents of every cell share: the net, its rewards and its validation."""

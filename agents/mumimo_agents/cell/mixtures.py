@@ -2,7 +2,7 @@
 
 from typing import Any
 
-WEAK_PILOTS_AND_FAST_USERS: tuple[dict[str, Any], ...] = (
+WEAK_PILOTS_AND_FAST_USERS: tuple[dict[str, object], ...] = (
     {"pilot_gain_db": -8},
     {"pilot_gain_db": -14},
     {"pilot_gain_db": -18},
@@ -14,7 +14,7 @@ WEAK_PILOTS_AND_FAST_USERS: tuple[dict[str, Any], ...] = (
     {"speed_kmh": (60, 130)},
     {"speed_kmh": (20, 90), "pilot_gain_db": -12},
 )
-"""Cells with poor estimates, in which a network that has never met them falls behind the textbook."""
+"""Cells with poor estimates, in which a net that has never met them falls behind the textbook."""
 
 
 def size(users: int, tx: int, rx: int, ports: int) -> dict[str, Any]:

@@ -11,10 +11,10 @@ from mumimo_env.envs.batch import Obs
 
 
 class CellAgentPolicy(ABC):
-    """One network for each kind of traffic. With no `settings`, it tells the traffic from the observation."""
+    """One net for each kind of traffic. With no `settings`, it tells the traffic from the observation."""
 
-    def __init__(self, networks: Mapping[str, Any], settings: CellSettings | None = None) -> None:
-        self._networks = networks
+    def __init__(self, nets: Mapping[str, Any], settings: CellSettings | None = None) -> None:
+        self._nets = nets
         self._known_traffic = settings.traffic if settings else None
 
     @abstractmethod
@@ -25,8 +25,8 @@ class CellAgentPolicy(ABC):
     def _act(self, obs: Obs, deterministic: bool) -> NDArray: ...
 
     def for_cell(self, settings: CellSettings) -> Self:
-        """A policy with the same networks for these settings, which `evaluate` makes before it scores."""
-        return type(self)(self._networks, settings)
+        """A policy with the same nets for these settings, which `evaluate` makes before it scores."""
+        return type(self)(self._nets, settings)
 
     def __call__(self, obs: Mapping[str, NDArray]) -> NDArray:
         return self.predict(obs)[0]

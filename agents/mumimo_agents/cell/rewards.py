@@ -49,9 +49,12 @@ def rewards_of(amounts: NDArray, smoothed_bits: NDArray, settings: CellSettings)
     return -amounts.sum(axis=2) / (10 if settings.traffic == "files" else 1)
 
 
-def discounted_sums(amounts: NDArray, factor: float) -> NDArray:
-    """Each slot's amount, plus the later ones, which count less by this factor per slot."""
-    sums = amounts.copy()
-    for slot in reversed(range(len(sums) - 1)):
-        sums[slot] += factor * sums[slot + 1]
-    return sums
+def generalised_advantages(rewards: NDArray, values: NDArray, gamma: float, gae_lambda: float) -> NDArray:
+    """How far each slot's return lies above its value, by generalised advantage estimation (GAE).
+
+    The first axis is the slot, and `values` has one more than `rewards`: that of the slot which comes next.
+    """
+    advantages = rewards + gamma * values[1:] - values[:-1]  # the TD errors
+    for slot in reversed(range(len(advantages) - 1)):
+        advantages[slot] += gamma * gae_lambda * advantages[slot + 1]
+    return advantages

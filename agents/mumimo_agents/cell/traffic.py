@@ -1,4 +1,4 @@
-"""Telling the kind of traffic from an observation, for an agent that has a network for each."""
+"""Telling the kind of traffic from an observation, for an agent that has a net for each."""
 
 from collections.abc import Collection
 

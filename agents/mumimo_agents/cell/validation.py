@@ -1,4 +1,4 @@
-"""How good a network is, on validation episodes that training never draws."""
+"""How good a net is, on validation episodes that training never draws."""
 
 import math
 from statistics import fmean

@@ -1,1 +1,1 @@
-"""The features, network and training methods of `MuMimoSched-v0`."""
+"""The features, net and training methods of `MuMimoSched-v0`."""

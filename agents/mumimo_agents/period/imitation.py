@@ -5,7 +5,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from mumimo_agents.period.network import MASKED, Network
+from mumimo_agents.period.net import MASKED, PeriodNet
 from mumimo_agents.period.play import play, sample
 from mumimo_agents.period.reinforce import batch_size
 from mumimo_baselines import schedule
@@ -13,8 +13,8 @@ from mumimo_env.period.episodes import Episodes
 from mumimo_env.period.settings import Settings
 
 
-def imitation_loss(network: Network, settings: Settings, rng: np.random.Generator) -> tuple[Tensor, int]:
-    """The loss on a fresh batch of episodes, and their steps. The network picks the moves' order."""
+def imitation_loss(net: PeriodNet, settings: Settings, rng: np.random.Generator) -> tuple[Tensor, int]:
+    """The loss on a fresh batch of episodes, and their steps. The net picks the moves' order."""
     episodes = Episodes(settings, batch_size(settings) // 2)
     keys = rng.bit_generator.random_raw(episodes.size)
     episodes.request_reset(range(episodes.size), keys)
@@ -32,7 +32,7 @@ def imitation_loss(network: Network, settings: Settings, rng: np.random.Generato
         losses.append(-allowed.logsumexp(dim=1))
         return sample(allowed, rng)
 
-    play(network, episodes, choose)
+    play(net, episodes, choose)
     return torch.cat(losses).mean(), sum(map(len, losses))
 
 

@@ -1,4 +1,4 @@
-"""Named mixtures of environments. One network is trained on each in turn, a random one per update."""
+"""Named mixtures of environments. One net is trained on each in turn, a random one per update."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -40,11 +40,11 @@ class ClusteredChannels:
         return [h[:rows] for h, rows in zip(channels, rng.integers(fewest, most + 1, users), strict=True)]
 
 
-def _paper(users: int, tx: int, rx: int, **keywords: Any) -> dict[str, Any]:
+def _paper(users: int, tx: int, rx: int, **keywords: object) -> dict[str, Any]:
     return {"num_users": users, "tx_antennas": tx, "max_rx_antennas": rx, "snr_db": (0, 42), **keywords}
 
 
-def _clustered(users: int, tx: int, fewest: int, most: int) -> dict[str, Any]:
+def _clustered(users: int, tx: int, fewest: int, most: int) -> dict[str, object]:
     return {"channels": ClusteredChannels(users, tx, (fewest, most)), "snr_db": (10, 50)}
 
 

@@ -1,4 +1,4 @@
-"""The network as a policy class for sb3-contrib's `MaskablePPO`."""
+"""The net as a policy class for sb3-contrib's `MaskablePPO`."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
-from mumimo_agents.period.network import DEPTH, WIDTH, Network
+from mumimo_agents.period.net import DEPTH, WIDTH, PeriodNet
 from mumimo_agents.period.play import check_observation_keys, checked_batch, evaluate_observations
 from mumimo_agents.training.any_size import resized
 from mumimo_agents.training.columns import Columns
@@ -21,12 +21,12 @@ from mumimo_env.period.observation import task_of
 
 
 class _Extractor(BaseFeaturesExtractor):
-    """Runs the whole network: its "features" are the logits, then the value."""
+    """Runs the whole net: its "features" are the logits, then the value."""
 
     def __init__(self, observation_space: spaces.Dict, width: int, depth: int) -> None:
         check_observation_keys(getattr(observation_space, "spaces", {}))
         super().__init__(observation_space, spaces.flatdim(observation_space["action_mask"]) + 1)
-        self.network = Network(width, depth)
+        self.network = PeriodNet(width, depth)  # stored models know their weights by this name
 
     def forward(self, obs: dict[str, Tensor]) -> Tensor:
         batch, _ = checked_batch({key: part.cpu().numpy() for key, part in obs.items()})

@@ -1,4 +1,4 @@
-"""sb3-contrib's `MaskablePPO`, one update at a time, over environments that share a network."""
+"""sb3-contrib's `MaskablePPO`, one update at a time, over environments that share a net."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 from torch.optim import Optimizer
 
-from mumimo_agents.period.network import Network
+from mumimo_agents.period.net import PeriodNet
 from mumimo_agents.period.policy import SchedulerPolicy
 from mumimo_agents.period.reinforce import batch_size
 from mumimo_agents.vec_env import MuMimoVecEnv
@@ -18,10 +18,10 @@ _EPOCHS, _MINIBATCHES = 1, 4
 
 
 class PPO:
-    """A `MaskablePPO` for one environment, with a network and an optimizer from outside."""
+    """A `MaskablePPO` for one environment, with a net and an optimizer from outside."""
 
     def __init__(
-        self, network: Network, optimizer: Optimizer, settings: Settings, keywords: dict[str, Any]
+        self, net: PeriodNet, optimizer: Optimizer, settings: Settings, keywords: dict[str, Any]
     ) -> None:
         env = MuMimoVecEnv(batch_size(settings), num_threads=1, **keywords)
         self._model = MaskablePPO(
@@ -33,10 +33,10 @@ class PPO:
             gamma=1.0,  # an episode's rewards add up to its value
             gae_lambda=0.9,
             vf_coef=0.02,  # values are in bit/s/Hz, far larger than the normalised advantages
-            device=network.move_head.weight.device,
+            device=net.move_head.weight.device,
         )
         policy: Any = self._model.policy
-        policy.features_extractor.network, policy.optimizer = network, optimizer
+        policy.features_extractor.network, policy.optimizer = net, optimizer
         self._model.set_logger(Logger(None, []))
 
     def update(self, learning_rate: float, rng: np.random.Generator) -> int:

@@ -5,7 +5,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from mumimo_agents.period.network import Network
+from mumimo_agents.period.net import PeriodNet
 from mumimo_agents.period.play import play, sample
 from mumimo_env.period.episodes import Episodes
 from mumimo_env.period.settings import Settings
@@ -24,7 +24,7 @@ def batch_size(settings: Settings) -> int:
     return ROLLOUTS * int(np.clip(_WORK / (length * settings.num_users * ROLLOUTS), 2, 32))
 
 
-def reinforce_loss(network: Network, settings: Settings, rng: np.random.Generator) -> tuple[Tensor, int]:
+def reinforce_loss(net: PeriodNet, settings: Settings, rng: np.random.Generator) -> tuple[Tensor, int]:
     """The loss on a fresh batch of episodes, and their steps."""
     instances = batch_size(settings) // ROLLOUTS
     episodes = Episodes(settings, instances * ROLLOUTS)
@@ -36,7 +36,7 @@ def reinforce_loss(network: Network, settings: Settings, rng: np.random.Generato
         taken.append((running, log_probabilities.gather(1, actions[:, None]).squeeze(1)))
         return actions
 
-    values = play(network, episodes, choose).reshape(instances, ROLLOUTS)
+    values = play(net, episodes, choose).reshape(instances, ROLLOUTS)
     baseline = values.mean(axis=1, keepdims=True)
     advantages = (values - baseline) / np.maximum(baseline, 1e-12)  # so that every SNR counts alike
     advantages = advantages.ravel() / (advantages.std() + 1e-4)

@@ -1,11 +1,11 @@
-"""How good a network is, on validation instances that training never draws."""
+"""How good a net is, on validation instances that training never draws."""
 
 from typing import Any
 
 import numpy as np
 import torch
 
-from mumimo_agents.period.network import Network
+from mumimo_agents.period.net import PeriodNet
 from mumimo_agents.period.play import most_likely, play
 from mumimo_baselines import schedule
 from mumimo_baselines.period.benchmark import PeriodBenchmark
@@ -26,9 +26,9 @@ class PeriodValidation:
         self._best = np.mean([schedule(self.reference, problem).rate for problem in self._problems])
         self._episodes = Episodes(benchmark.settings, len(self._problems))
 
-    def share(self, network: Network) -> float:
-        """The network's mean rate in one pass, divided by the best solver's."""
+    def share(self, net: PeriodNet) -> float:
+        """The net's mean rate in one pass, divided by the best solver's."""
         for index, problem in enumerate(self._problems):
             self._episodes.request_instance([index], problem)
         with torch.no_grad():
-            return float(play(network, self._episodes, most_likely).mean() / (self._best or 1.0))
+            return float(play(net, self._episodes, most_likely).mean() / (self._best or 1.0))

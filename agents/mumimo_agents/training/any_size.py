@@ -1,4 +1,4 @@
-"""Letting a policy of Stable-Baselines3 predict on a problem of another size than it was built for."""
+"""Letting a policy of Stable-Baselines3 predict on an environment of another size than it was built for."""
 
 import copy
 from collections.abc import Mapping

@@ -23,11 +23,16 @@ _HEADER_KEY = "mumimo-sched"
 Module = TypeVar("Module", bound=torch.nn.Module)
 
 
+class SizedNet(torch.nn.Module):
+    size: dict[str, int]
+    """The arguments that make the net, which its checkpoints record."""
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     task: str
     size: dict[str, int]
-    """The arguments that make the task's network."""
+    """The arguments that make the task's net."""
     weights: dict[str, Tensor]
     run: dict[str, Any] = field(default_factory=dict)
     """The settings and progress of the run that made it."""
@@ -74,11 +79,11 @@ def read_checkpoint(path: Path) -> Checkpoint:
     return Checkpoint(header["task"], header["network"], part("network/"), header["run"], part("optimizer/"))
 
 
-def network_of(kind: Callable[..., Module], checkpoint: Checkpoint) -> Module:
+def net_of(kind: Callable[..., Module], checkpoint: Checkpoint) -> Module:
     with torch.device("meta"):  # allocates nothing, and draws no random numbers
-        network = kind(**checkpoint.size)
-    network.load_state_dict(checkpoint.weights, assign=True)
-    return network.float()  # some shipped weights are stored in half precision
+        net = kind(**checkpoint.size)
+    net.load_state_dict(checkpoint.weights, assign=True)
+    return net.float()  # some shipped weights are stored in half precision
 
 
 def optimizer_tensors(optimizer: torch.optim.Optimizer) -> dict[str, Tensor]:

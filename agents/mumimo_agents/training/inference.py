@@ -1,4 +1,4 @@
-"""Using trained networks."""
+"""Using trained nets."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -10,7 +10,7 @@ Part = TypeVar("Part")
 
 
 def for_task(by_task: Mapping[str, Part], task: str) -> Part:
-    """Look up one task's item, such as its network. Raises if the agent was not trained for that task."""
+    """Look up one task's item, such as its net. Raises if the agent was not trained for that task."""
     if task not in by_task:
         raise ValueError(f"this agent was trained for {' and '.join(by_task)}, and cannot do {task}")
     return by_task[task]

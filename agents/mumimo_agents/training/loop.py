@@ -33,7 +33,7 @@ class Run:
     """What the checkpoints record of the environments: their model, resolved settings and digests."""
     progress: Progress
     validations: int
-    """How often the network is validated after the start."""
+    """How often the net is validated after the start."""
 
     @property
     def fraction(self) -> float:

@@ -1,14 +1,22 @@
 """A run's progress, and the files in its folder that show it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from mumimo_baselines.reports.files import save_figure
+
+
+class Validation(TypedDict):
+    steps: int
+    seconds: float
+    shares: dict[str, float]  # of the reference, on each set of instances
+    share: float  # their mean
 
 
 @dataclass
@@ -17,9 +25,8 @@ class Progress:
     steps: int = 0
     seconds: float = 0.0
     reference: str = "optimal"
-    history: list[dict[str, Any]] = field(default_factory=list)
-    """One entry per validation: steps, seconds, the share on each set, and their mean."""
-    earlier_history: list[dict[str, Any]] = field(default_factory=list)
+    history: list[Validation] = field(default_factory=list)
+    earlier_history: list[Validation] = field(default_factory=list)
     """The entries from before the environment's model changed, which later ones cannot be compared with."""
 
     def add_validation(self, shares: dict[str, float]) -> None:
@@ -32,12 +39,12 @@ class Progress:
 
     @property
     def is_at_its_best(self) -> bool:
-        """Whether the network as it stands has been validated, and no earlier one did better."""
+        """Whether the net as it stands has been validated, and no earlier one did better."""
         last = self.history[-1] if self.history else None
         return last is not None and last["steps"] == self.steps and last["share"] >= self.best_share
 
 
-def plot_learning_curve(path: Path, progress: Progress, title: str, rivals: dict[str, float]) -> None:
+def plot_learning_curve(path: Path, progress: Progress, title: str, rivals: Mapping[str, float]) -> None:
     figure = Figure(dpi=120, figsize=(6.4, 4), layout="constrained")
     axes = figure.subplots()
     minutes = [entry["seconds"] / 60 for entry in progress.history]

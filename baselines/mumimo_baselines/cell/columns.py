@@ -1,23 +1,20 @@
 """How a cell's scores are shown."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator
 
-from mumimo_baselines.cell.metrics import ENOUGH_FRAMES
-from mumimo_baselines.reports.report import Caution, Layout, Metric, number, with_ends, with_margin
+from mumimo_baselines.cell.capacity import with_capacity_shown
+from mumimo_baselines.cell.formulas import ENOUGH_FRAMES
+from mumimo_baselines.cell.metrics import metrics_in, shows_capacity
+from mumimo_baselines.reports.report import Caution, Column, Layout, with_ends, with_margin
+from mumimo_baselines.scoring.saved_settings import SavedEnv, SavedSettings
 from mumimo_env.cell.api import FRAME_PERIOD_MS, LEAST_MBPS, CellSettings
 
-ONE_DECIMAL, PERCENT, MICROSECONDS = number("{:.1f}"), number("{:.1f}%"), number("{:.0f} µs")
-_VALUES: dict[str, tuple[str, dict[str, Any]]] = {
-    "full-buffer": ("geometric mean", {"unit": "Mbit/s"}),
-    "xr": ("frames on time", {"unit": "%", "scale": 100}),
-    "files": ("mean delay", {"unit": "ms", "better": "lower"}),
+_VALUES = {
+    "full-buffer": Column("mean", "geometric mean", with_margin("{:.2f}"), "Mbit/s"),
+    "xr": Column("mean", "frames on time", with_margin("{:.2f}"), "%", scale=100),
+    "files": Column("mean", "mean delay", with_margin("{:.2f}"), "ms", "lower"),
 }
-_THROUGHPUTS = (
-    Metric("edge_mbps", "5% user Mbit/s", ONE_DECIMAL, "Mbit/s"),
-    Metric("fairness", "Jain", number("{:.2f}")),
-)
 _CHARGED = Caution(
     "unfinished",
     0.01,
@@ -47,69 +44,58 @@ _OLD_MODEL = (
 )
 
 
-def layout(settings: Mapping[str, Any]) -> Layout:
-    env = settings["env"]
-    traffic = env["traffic"]
-    reference = settings["reference"]
-    label, unit = _VALUES[traffic]
+def layout(env_id: str, settings: SavedSettings) -> Layout:
+    traffic = settings["env"]["traffic"]
     channels = settings["keywords"].get("channels")
-    if traffic == "full-buffer" and env["fairness_ms"]:
-        label = f"geometric mean over {env['fairness_ms']:g} ms"
-    elif traffic == "full-buffer" and settings.get("swept") == "fairness_ms":
-        label = "geometric mean over fairness_ms"
-    difference = "percentage points" if unit["unit"] == "%" else unit["unit"]
-    may_be_invalid = env["control"] != "weights"
+    mean = _mean_column(settings)
+    difference = "percentage points" if mean.unit == "%" else mean.unit
+    gain = mean._replace(
+        name="gain", label=f"gain over {settings['baseline']}", format=with_margin("{:+.2f}"), unit=difference
+    )
+    shares = (
+        [Column("share", f"% of {settings['reference']}", with_ends, scale=100)]
+        if settings["reference"]
+        else []
+    )
     shown = Layout(
         subject=f"{str(channels)[:200]}, {traffic}" if channels else settings["scenario"],
-        metrics=(
-            Metric("mean", label, with_margin("{:.2f}"), **unit),
-            Metric("gain", f"gain over {settings['baseline']}", with_margin("{:+.2f}"), **unit)._replace(
-                unit=difference
-            ),
-            *([Metric("share", f"% of {reference}", with_ends, scale=100)] if reference else []),
-            Metric("cell_mbps", "cell Mbit/s", ONE_DECIMAL, "Mbit/s"),
-            *_metrics_of_the_traffic(env),
-            Metric("block_failures", "block failures", PERCENT, "%", "lower", 100),
-            Metric("users_per_slot", "users per slot", number("{:.2f}")),
-            *([Metric("repaired", "repaired", number("{}"), better="lower")] if may_be_invalid else []),
-            Metric("seconds", "time", MICROSECONDS, "µs", "lower", 1e6),
-        ),
+        metrics=(mean, gain, *shares, *_metric_columns(env_id, settings)),
         plotted=("mean", "gain"),
-        episode_label=label,
+        episode_label=mean.label,
         timed="decision",
-        legend=f"{_LEGENDS[traffic].format(label=label)} {_INTERVALS}",
+        legend=f"{_LEGENDS[traffic].format(label=mean.label)} {_INTERVALS}",
         caution=_CHARGED if traffic == "files" else None,
     )
     if settings["model_revision"] < CellSettings.model_revision:
-        return shown._replace(subject=f"{shown.subject} (older model)", legend=_OLD_MODEL, caution=None)
-    return shown
+        shown = shown._replace(subject=f"{shown.subject} (older model)", legend=_OLD_MODEL, caution=None)
+    return with_capacity_shown(shown) if shows_capacity(env_id, settings) else shown
 
 
-def _metrics_of_the_traffic(env: Mapping[str, Any]) -> list[Metric]:
-    if env["traffic"] == "xr":
-        satisfied = Metric("satisfied", "satisfied users", PERCENT, "%", scale=100, needs=_enough_frames(env))
-        return [*_delays("the frames to be on time"), satisfied]
-    if env["traffic"] == "files":
-        unfinished = Metric("unfinished", "unfinished files", PERCENT, "%", "lower", 100)
-        return [unfinished, *_THROUGHPUTS, *_delays("the files to finish")]
-    return [
-        Metric("short_term_mbps", "short-term Mbit/s", ONE_DECIMAL, "Mbit/s"),
-        Metric("longest_gap_ms", "longest gap ms", ONE_DECIMAL, "ms", "lower"),
-        *_THROUGHPUTS,
-    ]
+def _mean_column(settings: SavedSettings) -> Column:
+    env = settings["env"]
+    mean = _VALUES[env["traffic"]]
+    if env["traffic"] == "full-buffer" and env["fairness_ms"]:
+        return mean._replace(label=f"{mean.label} over {env['fairness_ms']:g} ms")
+    if env["traffic"] == "full-buffer" and settings.get("swept") == "fairness_ms":
+        return mean._replace(label=f"{mean.label} over fairness_ms")
+    return mean
 
 
-def _delays(needed: str) -> list[Metric]:
-    return [
-        Metric(name, f"{percent}% delay ms", ONE_DECIMAL, "ms", "lower", needs=f"{percent}% of {needed}")
-        for name, percent in (("median_delay_ms", 50), ("tail_delay_ms", 95))
-    ]
+def _metric_columns(env_id: str, settings: SavedSettings) -> Iterator[Column]:
+    env = settings["env"]
+    packets = "the frames to be on time" if env["traffic"] == "xr" else "the files to finish"
+    for name, metric in metrics_in(env_id, env["traffic"]).items():
+        if metric.shown(env_id, settings):
+            needs = metric.needs.format(packets=packets, enough_frames=_enough_frames(env))
+            yield metric.column(name)._replace(
+                label=metric.other_headings.get(env_id, metric.heading), needs=needs
+            )
 
 
-def _enough_frames(env: Mapping[str, Any]) -> str:
+def _enough_frames(env: SavedEnv) -> str:
     """What the share of satisfied users needs. A swept keyword is None."""
     needs = f"{ENOUGH_FRAMES} frames of each user"
-    if None in (env["slot_ms"], env["deadline_ms"]):
+    if env["slot_ms"] is None or env["deadline_ms"] is None:
         return needs
     needed_ms = (ENOUGH_FRAMES + 1) * FRAME_PERIOD_MS + env["deadline_ms"]
     return f"{needs}, which takes slots={100 * math.ceil(needed_ms / env['slot_ms'] / 100)}"

@@ -15,7 +15,7 @@ Counts = Callable[[Any], Measures]
 
 
 def measure(
-    episodes_type: Any,
+    episodes_type: type[CellEpisodes],
     play_through: Callable[[Act, Any], Measures],
     policy: CheckedPolicy,
     starts: Mapping[int, object],
@@ -41,7 +41,8 @@ def cell_counts(episodes: CellEpisodes) -> Measures:
     return {
         "bits": users["total_bits"].copy(),
         "blocks": users["transmissions"].sum(axis=1),
-        "failures": users["nacks"].sum(axis=1),
+        "first_blocks": users["transmissions"].sum(axis=1),  # the same, unless the radio has HARQ
+        "first_failures": users["nacks"].sum(axis=1),
     }
 
 

@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 from mumimo_baselines.cell.policy import CellPolicy, Registry
 from mumimo_baselines.scoring.acting import can_act, fresh_function, interface_of, is_agent, takes_batches
 from mumimo_baselines.scoring.copying import Copier
-from mumimo_baselines.scoring.loading import load_policy
 from mumimo_baselines.scoring.randomness import seeded_globals
 from mumimo_env import checks
 from mumimo_env.cell.api import CellEpisodes, CellSettings
+from mumimo_env.environments import ENVIRONMENTS
 from mumimo_env.envs.batch import Obs, as_given
-from mumimo_env.problems import PROBLEMS
 from mumimo_env.user_code.functions import user_functions
 
 _BATCH_BYTES = 2 * 2**30
@@ -39,9 +38,8 @@ class CheckedPolicy(NamedTuple):
     plays_batches: bool = True
 
 
-def checked_policy(policy: object, settings: CellSettings, registry: Registry) -> CheckedPolicy:
-    """Load any kind of policy that `evaluate` lists, and check that it fits the cell."""
-    loaded = load_policy(policy, registry.entries)
+def checked_policy(loaded: Any, settings: CellSettings, registry: Registry) -> CheckedPolicy:
+    """Check that a policy which `load_policy` gave fits the cell, and find the settings to play it under."""
     functions = {
         keyword: Copier(each.function, keyword) for keyword, each in user_functions(settings).items()
     }
@@ -72,7 +70,9 @@ def checked_policy(policy: object, settings: CellSettings, registry: Registry) -
 
 
 @contextmanager
-def begun(policy: CheckedPolicy, starts: Mapping[int, object], **options: Any) -> Iterator[tuple[Act, Any]]:
+def begun(
+    policy: CheckedPolicy, starts: Mapping[int, object], **options: object
+) -> Iterator[tuple[Act, Any]]:
     """A policy and its batch of episodes, which have just begun. All the user's code is a fresh copy."""
     seed = next(iter(starts))
     with seeded_globals(seed) if policy.is_users or policy.functions else nullcontext():
@@ -171,8 +171,8 @@ def batches(
     return (dict(listed[first : first + size]) for first in range(0, len(listed), size))
 
 
-def new_episodes(settings: CellSettings, size: int, **options: Any) -> CellEpisodes:
+def new_episodes(settings: CellSettings, size: int, **options: object) -> CellEpisodes:
     """A batch of so many episodes, each of which has a row for every cell."""
-    episodes = PROBLEMS[settings.env_id].make_batch(settings, size * settings.cells, **options)
+    episodes = ENVIRONMENTS[settings.env_id].make_batch(settings, size * settings.cells, **options)
     assert isinstance(episodes, CellEpisodes)
     return episodes

@@ -1,7 +1,6 @@
 """The tables of a cell's trace, read from its episodes as they are played."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +19,7 @@ def most_rows(settings: CellSettings) -> float:
     return settings.cells * settings.num_users * (1 + settings.slots + packets)
 
 
-def record(policy: CheckedPolicy, episode_bytes: int, starts: Mapping[int, Any]) -> dict[str, Table]:
+def record(policy: CheckedPolicy, episode_bytes: int, starts: Mapping[int, object]) -> dict[str, Table]:
     """Play the episode of each seed just as `measure` does, and return the tables by their names."""
     parts = []
     played = 0
@@ -32,7 +31,7 @@ def record(policy: CheckedPolicy, episode_bytes: int, starts: Mapping[int, Any])
     return {name: concatenated([part[name] for part in parts]) for name in parts[0]}
 
 
-def _record_batch(policy: CheckedPolicy, starts: Mapping[int, Any]) -> dict[str, Table]:
+def _record_batch(policy: CheckedPolicy, starts: Mapping[int, object]) -> dict[str, Table]:
     steps: list[Table] = []
     with begun(policy, starts) as (act, episodes):
         arrivals = episodes.follow_packets()

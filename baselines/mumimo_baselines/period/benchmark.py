@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any, ClassVar
 
 from mumimo_baselines.period import metrics
+from mumimo_baselines.period.paper.criteria import Criterion
 from mumimo_baselines.period.plan import groups_of
 from mumimo_baselines.period.planners import Planner, as_planner
 from mumimo_baselines.period.policy import BuiltInPolicy
@@ -14,7 +15,8 @@ from mumimo_baselines.period.search.exact import solvable
 from mumimo_baselines.reports.animation import Animation
 from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.benchmark import Benchmark, Measures, Play, naming_errors
-from mumimo_baselines.scoring.loading import AGENTS, load_policy
+from mumimo_baselines.scoring.loading import AGENTS
+from mumimo_baselines.scoring.saved_settings import SavedSettings
 from mumimo_env import Problem
 from mumimo_env.envs.panels import Panel
 from mumimo_env.envs.seeding import first_key
@@ -31,12 +33,15 @@ class PeriodBenchmark(Benchmark):
     """The instances, policies and metrics of one period. `Benchmark` describes the methods."""
 
     score_type = metrics.Score
-    values_field = "rates"
+    released_order = (
+        *("mean", "mean_interval", "outage", "share", "share_interval", "gain", "gain_interval", "groups"),
+        *("fairness", "starved", "repaired", "seconds", "error", "failed_seed", "rates", "run_means"),
+    )
     policy_names = policy_names()
     playing_keywords = ("invalid_action_penalty", "lookahead", "on_invalid", "reward")
     agents = AGENTS
     replayed = 8  # a small change of weights leaves many schedules as they were
-    warm_up_keywords: ClassVar[Mapping[str, Any]] = {}
+    warm_up_keywords: ClassVar[Mapping[str, object]] = {}
 
     @property
     def settings(self) -> Settings:
@@ -74,33 +79,37 @@ class PeriodBenchmark(Benchmark):
         episodes.run(0, 1)
         return episodes.problem(0), list(range(settings.num_users))
 
-    def prepare(self, policy: Any) -> Play:
+    def prepare(self, policy: object) -> Play:
         return partial(metrics.measure, as_planner(policy, self.settings))
 
     def score(self, measures: Measures) -> metrics.Score:
-        return metrics.score(measures)
+        return metrics.score(self.settings, measures)
 
     @classmethod
     def make_policy(
-        cls, name: str, settings: Settings, seed: int | None, criterion: Any, group_size: int | None
+        cls,
+        name: str,
+        settings: Settings,
+        seed: int | None,
+        criterion: str | Criterion | None,
+        group_size: int | None,
     ) -> BuiltInPolicy:
         built_in = BuiltIn.named(name, settings.task, criterion, group_size)
         return BuiltInPolicy(built_in, settings.power_allocation, seed)
 
     @classmethod
-    def compile_policy(cls, name: str, settings: Settings, obs: Mapping[str, Any]) -> None:
+    def compile_policy(cls, name: str, settings: Settings, obs: Mapping[str, object]) -> None:
         schedule(name, Problem([[1, 0], [0, 1], [1, 1]], task=settings.task))
 
-    @staticmethod
-    def layout(settings: Mapping[str, Any]) -> Layout:
+    @classmethod
+    def layout(cls, settings: SavedSettings) -> Layout:
         return metrics.layout(settings)
 
-    def animation(self, index: int, policies: Mapping[str, Any]) -> Animation:
+    def animation(self, index: int, policies: Mapping[str, object]) -> Animation:
         from mumimo_env.period.picture import draw  # matplotlib is slow to load
 
         policies = policies or {name: name for name in (_BASELINES[self.settings.task], "local-search")}
-        loaded = {name: load_policy(policy, self.policy_names) for name, policy in policies.items()}
-        planners = {name: _in_order(each, self.settings) for name, each in loaded.items()}
+        planners = {name: _in_order(policy, self.settings) for name, policy in policies.items()}
         problem, played = self.draw(index), {}
         for name, planner in planners.items():
             with naming_errors(name):

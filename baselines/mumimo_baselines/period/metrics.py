@@ -4,59 +4,63 @@ import copy
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from mumimo_baselines.period.plan import Plan, groups_of
 from mumimo_baselines.period.planners import Planner
-from mumimo_baselines.reports.report import (
-    Interval,
-    Layout,
-    Metric,
-    milliseconds,
-    number,
-    with_ends,
-    with_margin,
-)
+from mumimo_baselines.reports.report import Column, Layout, milliseconds, number, with_ends, with_margin
 from mumimo_baselines.scoring import statistics
-from mumimo_baselines.scoring.benchmark import Failure, Measures
+from mumimo_baselines.scoring.benchmark import Failure
+from mumimo_baselines.scoring.metrics import (
+    COUNT,
+    PERCENT,
+    TWO_DECIMALS,
+    BaseScore,
+    Measures,
+    Metric,
+    Unit,
+    field_of,
+    metrics_of,
+)
+from mumimo_baselines.scoring.saved_settings import SavedSettings
 from mumimo_env import Problem
+from mumimo_env.period.settings import Settings
 
 _LEGEND = "Rates in bit/s/Hz, with 95% intervals; share and gain are paired. Time is the median per schedule."
 
 
-@dataclass(frozen=True)
-class Score:
-    """One policy at one SNR. Rates are in bit/s/Hz, shares are fractions, intervals are 95%.
+_row = field_of(Metric)
+_RATE = Unit("bit/s/Hz", number("{:.2f}"))
 
-    If the policy failed, only `error` and `failed_seed` are set.
-    """
 
-    mean: float | None = None
-    mean_interval: Interval = None
-    outage: float | None = None
-    share: float | None = None
-    """The mean rate divided by the reference's."""
-    share_interval: Interval = None
-    gain: float | None = None
-    """The mean rate less that of the baseline."""
-    gain_interval: Interval = None
-    groups: float | None = None
-    fairness: float | None = None
-    """Jain's index over all users, averaged over the episodes."""
-    starved: float | None = None
-    """The share of scheduled users whose rate is zero."""
-    repaired: int | None = None
-    """The total number of masked actions that the environment replaced."""
-    seconds: float | None = None
-    """The median time per schedule."""
-    error: str | None = None
-    failed_seed: int | None = None
+@dataclass(frozen=True, kw_only=True)
+class Score(BaseScore):
+    """One policy's scores in one period. Rates are in bit/s/Hz, and shares are fractions."""
+
+    values_field = "rates"
+
     rates: list[float] = field(default_factory=list, repr=False)
     """The rate of each episode."""
-    run_means: list[float] = field(default_factory=list, repr=False)
-    """If the row pools training runs, the mean of each. Every other field is then taken over the runs too."""
+    outage: float | None = _row("10% outage", lambda _, found: statistics.outage(found["rate"]), _RATE)
+    """The 10th percentile of the episodes' rates."""
+    groups: float | None = _row("groups", lambda _, found: float(found["groups"].mean()), TWO_DECIMALS)
+    """The mean number of groups in a schedule."""
+    fairness: float | None = _row("Jain", lambda _, found: float(found["fairness"].mean()), TWO_DECIMALS)
+    """Jain's index over all users, averaged over the episodes."""
+    starved: float | None = _row(
+        "no power",
+        lambda _, found: float(found["starved"].sum() / found["scheduled"].sum()),
+        PERCENT,
+        "lower",
+    )
+    """The share of scheduled users whose rate is zero."""
+    repaired: int | None = _row("repaired", lambda _, found: int(found["repaired"].sum()), COUNT, "lower")
+    """The total number of masked actions that the environment replaced."""
+    seconds: float | None = _row(
+        "time", lambda _, found: float(np.median(found["seconds"])), Unit("ms", milliseconds, 1000), "lower"
+    )
+    """The median time per schedule."""
 
 
 def measure(planner: Planner, problems: Mapping[int, Problem]) -> Measures | Failure:
@@ -84,35 +88,23 @@ def measure(planner: Planner, problems: Mapping[int, Problem]) -> Measures | Fai
     return {name: np.array([episode[name] for episode in episodes]) for name in episodes[0]}
 
 
-def score(measures: Measures) -> Score:
-    rates = measures["rate"]
-    return Score(
-        mean=float(rates.mean()),
-        outage=statistics.outage(rates),
-        groups=float(measures["groups"].mean()),
-        fairness=float(measures["fairness"].mean()),
-        starved=float(measures["starved"].sum() / measures["scheduled"].sum()),
-        repaired=int(measures["repaired"].sum()),
-        seconds=float(np.median(measures["seconds"])),
-        rates=rates.tolist(),
-    )
+def score(settings: Settings, measures: Measures) -> Score:
+    metrics = {name: metric.formula(settings, measures) for name, metric in metrics_of(Score).items()}
+    return Score(mean=float(measures["rate"].mean()), rates=measures["rate"].tolist(), **metrics)
 
 
-def layout(settings: Mapping[str, Any]) -> Layout:
+def layout(settings: SavedSettings) -> Layout:
     reference, channels = settings["reference"], settings["keywords"].get("channels")
     share = {"optimal": "% of optimum", None: "% of reference"}.get(reference, f"% of {reference}")
+    outage, *others = (metric.column(name) for name, metric in metrics_of(Score).items())
     return Layout(
         subject=f"{str(channels)[:200]}, {settings['env']['task']}" if channels else settings["scenario"],
         metrics=(
-            Metric("mean", "mean rate", with_margin("{:.2f}"), "bit/s/Hz"),
-            Metric("outage", "10% outage", number("{:.2f}"), "bit/s/Hz"),
-            Metric("share", share, with_ends, scale=100),
-            Metric("gain", f"gain over {settings['baseline']}", with_margin("{:+.2f}"), "bit/s/Hz"),
-            Metric("groups", "groups", number("{:.2f}")),
-            Metric("fairness", "Jain", number("{:.2f}")),
-            Metric("starved", "no power", number("{:.1f}%"), "%", "lower", 100),
-            Metric("repaired", "repaired", number("{}"), better="lower"),
-            Metric("seconds", "time", milliseconds, "ms", "lower", 1000),
+            Column("mean", "mean rate", with_margin("{:.2f}"), "bit/s/Hz"),
+            outage,
+            Column("share", share, with_ends, scale=100),
+            Column("gain", f"gain over {settings['baseline']}", with_margin("{:+.2f}"), "bit/s/Hz"),
+            *others,
         ),
         plotted=("mean", "gap") if reference else ("mean", "gain"),
         episode_label="rate",

@@ -9,11 +9,10 @@ from gymnasium import spaces
 
 from mumimo_baselines.period.plan import Plan, Played, moves_of
 from mumimo_baselines.period.policy import BuiltInPolicy
-from mumimo_baselines.period.registry import BuiltIn, policy_names
+from mumimo_baselines.period.registry import BuiltIn
 from mumimo_baselines.period.simple import play_episode
 from mumimo_baselines.scoring.acting import accepted_options, can_act, fresh_function, interface_of
 from mumimo_baselines.scoring.copying import Copier
-from mumimo_baselines.scoring.loading import load_policy
 from mumimo_baselines.scoring.randomness import seeded_globals
 from mumimo_env import Problem
 from mumimo_env.period.compact import make_episodes
@@ -24,8 +23,7 @@ Planner = Callable[[Problem, int], Played]
 
 
 def as_planner(policy: Any, settings: Settings) -> Planner:
-    """Make a picklable planner from any kind of policy that `evaluate` lists."""
-    policy = load_policy(policy, policy_names())
+    """Make a picklable planner from a policy that `load_policy` gave."""
     if isinstance(policy, str):
         built_in = BuiltIn.named(policy, settings.task)
         return lambda problem, seed: Played(built_in.moves(problem, seed))

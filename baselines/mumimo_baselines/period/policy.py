@@ -3,7 +3,6 @@
 import hashlib
 from collections import OrderedDict
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,10 +26,10 @@ class BuiltInPolicy:
     def predict(
         self,
         observation: Mapping[str, NDArray],
-        state: Any = None,
-        episode_start: Any = None,
+        state: object = None,
+        episode_start: object = None,
         deterministic: bool = True,
-        action_masks: Any = None,
+        action_masks: object = None,
     ) -> tuple[NDArray, None]:
         """(action, None) for one observation or a batch, as an SB3 model gives."""
         obs = checked_observation(observation, PROBLEM_KEYS)

@@ -176,17 +176,17 @@ def _cells(column: np.ndarray) -> list[Any]:
     return list(map(_no_formula, column)) if column.dtype == object else column.tolist()
 
 
-def _no_formula(value: Any) -> Any:
+def _no_formula(value: object) -> Any:
     """Put an apostrophe before text that starts like a formula, so that a spreadsheet does not run it."""
     return (
         f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
     )
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """Settings as JSON values. What has no such form, channels in memory say, leaves its name."""
 
-    def describe(item: Any) -> Any:
+    def describe(item: object) -> Any:
         if isinstance(item, np.ndarray | np.generic) and item.ndim <= 1 and item.dtype.kind in "biuf":
             return item.tolist()
         if isinstance(text := getattr(item, "as_json", None), str):

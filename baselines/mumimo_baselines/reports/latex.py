@@ -42,7 +42,7 @@ def latex(report: Report) -> str:
         environment = "table*" if is_wide else "table"
         lines += [
             rf"\begin{{{environment}}}",
-            r"\centering\footnotesize" + r"\setlength{\tabcolsep}{4pt}" * is_wide,
+            r"\centering\footnotesize" + (r"\setlength{\tabcolsep}{4pt}" if is_wide else ""),
             rf"\caption{{{_text(f'{report.title(point)}. {report.only(point).legend}')}}}",
             rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
             r"\toprule",

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
-from mumimo_baselines.reports.report import Metric, Report
+from mumimo_baselines.reports.report import Column, Report
 from mumimo_baselines.reports.style import column_figure, curve_style, paper_style
 
 _PANEL_INCHES, _MOST_PANELS = 2.2, 12
@@ -81,7 +82,7 @@ def _panel_names(report: Report, kind: str) -> Sequence[str]:
     return report.layout.against_utilisation
 
 
-def _readings(report: Report, metric: Metric, name: str, points: list[float]) -> tuple[NDArray, NDArray]:
+def _readings(report: Report, metric: Column, name: str, points: list[float]) -> tuple[NDArray, NDArray]:
     """A policy's values and the lengths of their error bars, with NaN where it failed or was not played."""
     readings: Iterable[tuple[Any, Any]] = (
         report.read(metric, at, name) if name in report.sweep[at] else (None, None) for at in points
@@ -91,7 +92,7 @@ def _readings(report: Report, metric: Metric, name: str, points: list[float]) ->
     return values, np.abs([values - low, high - values])
 
 
-def _draw_curves(axes: Axes, report: Report, metric: Metric) -> None:
+def _draw_curves(axes: Axes, report: Report, metric: Column) -> None:
     for row, name in enumerate(report.names):
         points = [point for point in sorted(report.sweep) if name in report.sweep[point]]
         values, bars = _readings(report, metric, name, points)
@@ -106,7 +107,7 @@ def _draw_curves(axes: Axes, report: Report, metric: Metric) -> None:
     _scale(axes, "y", report, metric)
 
 
-def _draw_against_utilisation(axes: Axes, report: Report, metric: Metric) -> None:
+def _draw_against_utilisation(axes: Axes, report: Report, metric: Column) -> None:
     utilisation = report.metric("resource_utilisation")
     points = sorted(report.sweep)
     for row, name in enumerate(report.names):
@@ -118,7 +119,7 @@ def _draw_against_utilisation(axes: Axes, report: Report, metric: Metric) -> Non
     axes.set(xlabel="Resource utilisation (%)", ylabel=_label(metric, 36), xlim=(0, 103), ylim=(0, None))
 
 
-def _draw_dots(axes: Axes, report: Report, metric: Metric, labels: list[str]) -> None:
+def _draw_dots(axes: Axes, report: Report, metric: Column, labels: list[str]) -> None:
     for row, name in enumerate(report.names):
         values, bars = _readings(report, metric, name, list(report.sweep))
         axes.errorbar(values, [row], xerr=bars, elinewidth=0.8, capsize=1.5, **curve_style(row))
@@ -161,15 +162,15 @@ def _draw_times(axes: Axes, report: Report, point: float) -> None:
     _plain_ticks(axes.xaxis)
 
 
-def _label(metric: Metric, width: int) -> str:
+def _label(metric: Column, width: int) -> str:
     words = metric.label.removesuffix(f" {metric.unit}").replace("bit/s/Hz", "spectral efficiency")
     label = words[0].upper() + words[1:] + (f" ({metric.unit})" if metric.unit else "")
-    return textwrap.fill(
-        label + ", lower is better" * (metric.better == "lower" and metric.name != "gap"), width
-    )
+    if metric.better == "lower" and metric.name != "gap":
+        label += ", lower is better"
+    return textwrap.fill(label, width)
 
 
-def _scale(axes: Axes, along: str, report: Report, metric: Metric) -> None:
+def _scale(axes: Axes, along: str, report: Report, metric: Column) -> None:
     """Gaps get a log scale, on which near-optimal policies lie apart, and a linear stretch around zero."""
     if metric.name != "gap":
         return
@@ -185,7 +186,8 @@ def _scale(axes: Axes, along: str, report: Report, metric: Metric) -> None:
         _round_numbers(max(low, linear), high),
         _round_numbers(max(-high, linear), -low, (1,)),
     )
-    axis.set_ticks([*(-each for each in negative), *[0] * bool(low <= 0 <= high), *positive])
+    zero = [0] if low <= 0 <= high else []
+    axis.set_ticks([*(-tick for tick in negative), *zero, *positive])
     _plain_ticks(axis)
 
 
@@ -197,6 +199,6 @@ def _round_numbers(low: float, high: float, firsts: tuple[int, ...] | None = Non
     ]
 
 
-def _plain_ticks(axis: Any) -> None:
+def _plain_ticks(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "\N{MINUS SIGN}")))
     axis.set_minor_formatter(NullFormatter())

@@ -1,4 +1,4 @@
-"""What tables and plots are drawn from. It holds only names and numbers, and knows no problem."""
+"""What tables and plots are drawn from. It holds only names and numbers, and knows no environment."""
 
 import math
 from collections.abc import Callable, Collection, Sequence
@@ -8,6 +8,8 @@ from typing import Any, Literal, NamedTuple
 from mumimo_env import checks
 
 Interval = list[float] | None
+Fields = dict[str, Any]
+"""A score as a file has it: each field by its name."""
 Format = Callable[[float, Interval], str]
 """A function from a value and its interval to the text of a table's cell."""
 
@@ -25,7 +27,9 @@ _UNITS = {"db": "dB", "ms": "ms", "ns": "ns", "mhz": "MHz", "ghz": "GHz", "kb": 
 """The unit that each ending of a keyword's name stands for."""
 
 
-class Metric(NamedTuple):
+class Column(NamedTuple):
+    """How a table or a plot shows one metric."""
+
     name: str
     """The field of a score that holds the metric. Its interval, if it has one, is in `<name>_interval`."""
     label: str
@@ -39,7 +43,7 @@ class Metric(NamedTuple):
     needs: str = ""
     """What the figure takes, if an episode may not support it. The legend says so where it is left out."""
 
-    def read(self, score: dict[str, Any]) -> tuple[Any, Interval]:
+    def read(self, score: Fields) -> tuple[Any, Interval]:
         if self.name == "gap" and score["share"] is not None:  # how far the share falls short of 1
             ends = score["share_interval"]
             score = {"gap": 1 - score["share"], "gap_interval": ends and [1 - end for end in reversed(ends)]}
@@ -57,15 +61,15 @@ class Caution(NamedTuple):
     sentence: str
     """The warning under a table, with places for the rows' `names` and the `most` that the field reaches."""
 
-    def applies(self, score: dict[str, Any]) -> bool:
+    def applies(self, score: Fields) -> bool:
         return (score.get(self.field) or 0) > self.limit
 
 
 class Layout(NamedTuple):
-    """How one problem's scores are shown."""
+    """How one environment's scores are shown."""
 
     subject: str
-    metrics: Sequence[Metric]
+    metrics: Sequence[Column]
     plotted: Sequence[str]
     """The names of the metrics that get a panel."""
     episode_label: str
@@ -87,7 +91,7 @@ class Report:
     """The keyword that the sweep is over."""
     played: str
     """Which instances were played."""
-    sweep: dict[float, dict[str, dict[str, Any]]]
+    sweep: dict[float, dict[str, Fields]]
     """For each point and policy, the fields of its score."""
     provenance: dict[str, Any]
     """The fields that every line of a CSV file ends with."""
@@ -107,17 +111,17 @@ class Report:
         return list(dict.fromkeys(name for scores in self.sweep.values() for name in scores))
 
     @property
-    def shown_metrics(self) -> list[Metric]:
+    def shown_metrics(self) -> list[Column]:
         """The columns of a table: the chosen ones, or else all but those that no row can support."""
         if self.columns:
             return [self.metric(name) for name in self.columns]
         return [metric for metric in self.layout.metrics if self.has_values(metric)]
 
-    def has_values(self, metric: Metric) -> bool:
+    def has_values(self, metric: Column) -> bool:
         return not metric.needs or any(score[metric.name] is not None for score in self._played_scores)
 
     @property
-    def _played_scores(self) -> list[dict[str, Any]]:
+    def _played_scores(self) -> list[Fields]:
         return [score for each in self.sweep.values() for score in each.values() if not score["error"]]
 
     @property
@@ -146,7 +150,8 @@ class Report:
         }
         pooled = [f"{name} is the mean of {count} training runs" for name, count in runs.items() if count]
         sentences = [self.layout.legend]
-        sentences += [f"The row {'; '.join(pooled)}, and intervals cover runs and channels."] * bool(pooled)
+        if pooled:
+            sentences.append(f"The row {'; '.join(pooled)}, and intervals cover runs and channels.")
         if (caution := self.layout.caution) and self.cautioned:
             most = max(self.sweep[point][name][caution.field] for point, name in self.cautioned)
             names = ", ".join(dict.fromkeys(name for _, name in self.cautioned))
@@ -177,7 +182,7 @@ class Report:
         found = []
         for point, scores in self.sweep.items():
             values = {name: each[self.values_field] for name, each in scores.items() if not each["error"]}
-            where = f" at {self.at(point)}" * (len(self.sweep) > 1)
+            where = f" at {self.at(point)}" if len(self.sweep) > 1 else ""
             groups: list[list[str]] = []
             for name in values:
                 alike = next((each for each in groups if are_alike(values[each[0]], values[name])), None)
@@ -190,15 +195,15 @@ class Report:
         ties = [tie for tie in self.ties if tie[0] == point]
         return replace(self, sweep={point: self.sweep[point]}, ties=ties)
 
-    def read(self, metric: Metric, point: float, name: str) -> tuple[Any, Interval]:
+    def read(self, metric: Column, point: float, name: str) -> tuple[Any, Interval]:
         """A row's value and its interval. A tie has none."""
         value, interval = metric.read(self.sweep[point][name])
         return value, None if self.is_tie(metric, point, name) else interval
 
-    def is_tie(self, metric: Metric, point: float, name: str) -> bool:
+    def is_tie(self, metric: Column, point: float, name: str) -> bool:
         return (point, name, "share" if metric.name == "gap" else metric.name) in self.ties
 
-    def metric(self, name: str) -> Metric:
+    def metric(self, name: str) -> Column:
         """A metric of the layout by name or heading, or "gap", which is the share's distance from 100%."""
         metrics = {metric.name: metric for metric in self.layout.metrics}
         if name != "gap":
@@ -207,7 +212,7 @@ class Report:
         if not self.reference:
             raise ValueError("a plot of the gap needs shares; score the policies with a reference")
         label = f"gap to {'the optimum' if self.reference == 'optimal' else self.reference}"
-        return Metric(
+        return Column(
             "gap", label, with_ends, "%", "lower", 100 if metrics["mean"].better == "higher" else -100
         )
 
@@ -242,9 +247,10 @@ def are_alike(one: list[float | None], other: list[float | None]) -> bool:
     )
 
 
-def number(template: str) -> Format:
-    """A `Format` that shows the value alone, as `template.format` writes it."""
-    return lambda value, _: template.format(value)
+def number(template: str, suffix: str = "") -> Format:
+    """A `Format` that shows a value and any interval with this template, or a lone value with the suffix."""
+    with_interval = with_margin(template, template)
+    return lambda value, ends: with_interval(value, ends) if ends else template.format(value) + suffix
 
 
 def with_margin(template: str, margin: str = "{:.2f}") -> Format:

@@ -28,7 +28,7 @@ def paper_style() -> AbstractContextManager[Any]:
     return matplotlib.rc_context(_SETTINGS)
 
 
-def curve_style(number: int, **changes: Any) -> dict[str, Any]:
+def curve_style(number: int, **changes: object) -> dict[str, Any]:
     """A numbered curve's style. Without colours the first 231 differ, and the first 33 by marker alone."""
     dashes = _DASHES[number % len(_DASHES)]
     return {

@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 from mumimo_baselines.reports.files import csv_text
-from mumimo_baselines.reports.report import Metric, Report
+from mumimo_baselines.reports.report import Column, Fields, Report
 
 
 def rows(report: Report, point: float) -> list[list[str]]:
@@ -19,10 +18,10 @@ def rows(report: Report, point: float) -> list[list[str]]:
     return table
 
 
-def _cell(report: Report, metric: Metric, point: float, name: str) -> str:
+def _cell(report: Report, metric: Column, point: float, name: str) -> str:
     value, interval = report.read(metric, point, name)
     text = "" if value is None else metric.format(value, interval)
-    return text + " (same)" * report.is_tie(metric, point, name)
+    return f"{text} (same)" if report.is_tie(metric, point, name) else text
 
 
 def failures(report: Report) -> list[str]:
@@ -74,7 +73,7 @@ def csv(reports: Sequence[Report]) -> str:
     )
 
 
-def _line(report: Report, point: float, name: str, score: dict[str, Any]) -> dict[str, Any]:
+def _line(report: Report, point: float, name: str, score: Fields) -> dict[str, object]:
     """One CSV line. Fields after `run_means` come last, so that older formats' columns keep their places."""
     fields, later = list(score.items()), list(score).index("run_means")
     provenance = dict(report.provenance)
@@ -88,9 +87,9 @@ def _line(report: Report, point: float, name: str, score: dict[str, Any]) -> dic
     )
 
 
-def _flat(score: dict[str, Any]) -> dict[str, Any]:
+def _flat(score: Fields) -> dict[str, object]:
     """Each interval as two columns, and no lists of episodes."""
-    flat: dict[str, Any] = {}
+    flat: dict[str, object] = {}
     for name, value in score.items():
         if name.endswith("_interval"):
             ends = (name.replace("interval", "low"), name.replace("interval", "high"))

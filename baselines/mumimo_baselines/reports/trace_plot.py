@@ -25,7 +25,9 @@ def trace_figure(users: Table, packets: Table, blocks: Table) -> Figure:
     has_delays = bool(np.isfinite(packets["delay_ms"]).any())
     with paper_style():
         legend = [(Line2D([], [], **curve_style(number)), name) for number, name in enumerate(policies)]
-        layout = [["throughput"] * 3, *[["delay"] * 3] * has_delays, ["mcs", "mcs", "rank"]]
+        layout = [["throughput"] * 3, ["mcs", "mcs", "rank"]]
+        if has_delays:
+            layout.insert(1, ["delay"] * 3)
         figure = column_figure(_PANEL_INCHES * len(layout), None, legend)
         panels = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
         ranks = np.arange(1, blocks["rank"].max(initial=2) + 1)

@@ -14,33 +14,33 @@ from mumimo_env.envs.batch import FLAT, Batch, Box, Obs, Observed, action_masks,
 from mumimo_env.envs.compact import LIMIT
 
 
-def can_act(policy: Any) -> bool:
+def can_act(policy: object) -> bool:
     return callable(policy) or hasattr(policy, "predict")
 
 
-def takes_batches(policy: Any) -> bool:
+def takes_batches(policy: object) -> bool:
     """Whether a policy says that it takes batches, or is known to."""
     return getattr(policy, "batched", None) is True or _is_known_to_take_batches(policy)
 
 
-def _is_known_to_take_batches(policy: Any) -> bool:
+def _is_known_to_take_batches(policy: object) -> bool:
     """Ours are, and those of Stable-Baselines3 that remember nothing between steps."""
     return getattr(
         policy, "takes_batches", hasattr(policy, "obs_to_tensor") and not hasattr(policy, "lstm_actor")
     )
 
 
-def plays_batches(policy: Any) -> bool:
+def plays_batches(policy: object) -> bool:
     """Whether a policy may play batches. An unknown one may remember things, so it plays episodes singly."""
     return isinstance(policy, str) or is_agent(policy) or takes_batches(policy)
 
 
-def is_agent(policy: Any) -> bool:
+def is_agent(policy: object) -> bool:
     """Whether a policy is an `Agent` of `mumimo_agents`, which makes its own policy for a cell."""
     return hasattr(policy, "for_cell")
 
 
-def interface_of(policy: Any, compact_boxes: Collection[Box], default: str) -> str:
+def interface_of(policy: object, compact_boxes: Collection[Box], default: str) -> str:
     """The interface that a model was trained on, as its observation space shows. A function shows none.
 
     A wrapper may have changed the shape or the bounds, so either is enough.
@@ -80,7 +80,7 @@ def _policy_function(policy: Any, batch: Batch, rows: int | slice) -> Callable[[
     return act
 
 
-def _as_trained(space: Any, batch: Batch) -> Callable[[Any], Any]:
+def _as_trained(space: object, batch: Batch) -> Callable[[Any], Any]:
     """Follow a model that was trained under `FlattenObservation`, or on fewer keys."""
     if isinstance(space, spaces.Box) and FLAT not in batch.boxes:
         return partial(_flattened, observation_space(batch))
@@ -96,7 +96,7 @@ def _flattened(whole: Any, obs: Obs) -> Any:
     return np.stack([_flattened(whole, each) for each in rows_of(obs, range(len(obs[key])))])
 
 
-def accepted_options(function: Callable[..., Any], **options: Any) -> dict[str, Any]:
+def accepted_options(function: Callable[..., Any], **options: object) -> dict[str, Any]:
     parameters = inspect.signature(function).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     return {name: value for name, value in options.items() if takes_any or name in parameters}

@@ -1,9 +1,9 @@
-"""The seam between a problem and its scoring: one `Benchmark` serves the runner, tables and plots."""
+"""The seam between an environment and its scoring: one `Benchmark` serves the runner, tables and plots."""
 
 import os
 import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, NamedTuple, Self
@@ -12,15 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.reports.animation import Animation
-from mumimo_baselines.reports.report import Layout
+from mumimo_baselines.reports.report import Fields, Layout
 from mumimo_baselines.scoring.instances import Instances
-from mumimo_env.problems import problem_of
+from mumimo_baselines.scoring.metrics import AnyScore, BaseScore, Measures
+from mumimo_baselines.scoring.saved_settings import SavedSettings
+from mumimo_env.environments import environment_of
 
 Distribution = Literal["normal", "fraction", "skewed"]
-Scores = dict[float, dict[str, Any]]
+Scores = dict[float, dict[str, AnyScore]]
 """At each point of a sweep, each row's score."""
-Measures = dict[str, NDArray]
-"""What was measured of one policy, with the episode as each array's first axis. It has "seconds"."""
 
 
 def concatenated(parts: list[Measures]) -> Measures:
@@ -70,14 +70,13 @@ _NO_TRACE = "a trace follows users over many slots, so it needs a scenario of a 
 
 @dataclass(frozen=True)
 class Benchmark(ABC):
-    """A problem's instances, a way to play any policy on them, and its metrics."""
+    """An environment's instances, a way to play any policy on them, and its metrics."""
 
     instances: Instances
 
-    score_type: ClassVar[type]
-    """A dataclass with the metrics' fields, and `error` and `failed_seed` for a policy that raised."""
-    values_field: ClassVar[str]
-    """The field of a policy's score that lists each episode's score."""
+    score_type: ClassVar[type[BaseScore]]
+    released_order: ClassVar[Sequence[str]] = ()
+    """The order of the fields in released CSV files, which later ones must keep. New fields come last."""
     policy_names: ClassVar[list[str]]
     power_keyword: ClassVar[str] = "snr_db"
     """The keyword that sets the transmit power. Results without a sweep are a sweep of its one value."""
@@ -87,19 +86,21 @@ class Benchmark(ABC):
     """The keywords that change how a policy plays an instance, but not the instance or how it is scored."""
     agents: ClassVar[tuple[str, ...]] = ()
     """The trained agents that the command scores by default."""
-    warm_up_keywords: ClassVar[Mapping[str, Any] | None] = None
+    warm_up_keywords: ClassVar[Mapping[str, object] | None] = None
     """If built-in policies have kernels to compile, the keywords under which all of them can act."""
     replayed: ClassVar[int] = 3
     """How many of the first instances are played again on resuming, to notice a change in a user's code."""
     tuning: ClassVar[Any] = None
-    """What `mumimo tune` needs, if the problem has constants to tune."""
+    """What `mumimo tune` needs, if the environment has constants to tune."""
 
     @classmethod
-    def make(cls, scenario: str, seed: int | None = None, split: str | None = None, **keywords: Any) -> Self:
+    def make(
+        cls, scenario: str, seed: int | None = None, split: str | None = None, **keywords: object
+    ) -> Self:
         """The benchmark of a scenario, changed by keywords of `gymnasium.make`."""
-        return cls(Instances.make(problem_of(scenario).make_settings, scenario, seed, split, **keywords))
+        return cls(Instances.make(environment_of(scenario).make_settings, scenario, seed, split, **keywords))
 
-    def changed(self, **settings: Any) -> Self:
+    def changed(self, **settings: object) -> Self:
         """The same instances with other settings, which are not checked."""
         return type(self)(replace(self.instances, settings=self.instances.settings.changed(**settings)))
 
@@ -128,18 +129,23 @@ class Benchmark(ABC):
         """The instance of this number."""
 
     @abstractmethod
-    def prepare(self, policy: Any) -> Play:
-        """Take any kind of policy that `evaluate` lists, or raise ValueError."""
+    def prepare(self, policy: object) -> Play:
+        """How to play a policy that `load_policy` gave. It raises ValueError if the policy does not fit."""
 
     @abstractmethod
-    def score(self, measures: Measures) -> Any:
-        """A `score_type`, as yet without intervals, share and gain."""
+    def score(self, measures: Measures) -> BaseScore:
+        """A policy's metrics, as yet without its share, its gain and the mean's interval."""
+
+    @classmethod
+    def saved_fields(cls, score: BaseScore) -> Fields:
+        """A score as files and reports have it."""
+        return {name: getattr(score, name) for name in (*cls.released_order, *vars(score))}
 
     @abstractmethod
-    def animation(self, index: int, policies: Mapping[str, Any]) -> Animation:
-        """Pictures of policies on one instance. With none given, of two that are worth comparing."""
+    def animation(self, index: int, policies: Mapping[str, object]) -> Animation:
+        """Pictures of loaded policies on one instance. With none given, of two that are worth comparing."""
 
-    def tracer(self, policy: Any) -> Tracer:
+    def tracer(self, policy: object) -> Tracer:
         """What `prepare` does, for a trace."""
         raise ValueError(_NO_TRACE)
 
@@ -159,17 +165,17 @@ class Benchmark(ABC):
         """Have a built-in policy compile its kernels, by acting on a made-up observation."""
         cls.make_policy(name, settings, None, None, None).predict(obs)
 
-    @staticmethod
+    @classmethod
     @abstractmethod
-    def layout(settings: Mapping[str, Any]) -> Layout:
+    def layout(cls, settings: SavedSettings) -> Layout:
         """The metrics of results that were saved with these settings."""
 
     @staticmethod
-    def distribution(settings: Mapping[str, Any]) -> Distribution:
+    def distribution(settings: SavedSettings) -> Distribution:
         """How the episodes' scores are distributed under these saved settings, which their intervals need."""
         return "normal"
 
-    @staticmethod
-    def with_sweep_metrics(settings: Mapping[str, Any], sweep: Scores) -> Scores:
+    @classmethod
+    def with_sweep_metrics(cls, settings: SavedSettings, sweep: Scores[AnyScore]) -> Scores[AnyScore]:
         """The scores with the metrics that only a whole sweep can give."""
         return sweep

@@ -1,19 +1,21 @@
 """What is worked out from scores' episodes alone: intervals, shares, gains and pooled training runs.
 
-It serves a fresh evaluation and saved results alike. `field` names a score's list of episode values.
+It serves a fresh evaluation and saved results alike.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_baselines.reports.report import Interval
+from mumimo_baselines.reports.report import Fields, Interval
 from mumimo_baselines.scoring import statistics
 from mumimo_baselines.scoring.benchmark import Benchmark, Distribution
+from mumimo_baselines.scoring.metrics import AnyScore, BaseScore
+from mumimo_baselines.scoring.saved_settings import SavedSettings
 from mumimo_baselines.scoring.statistics import Sampling
 
 _MEAN_INTERVALS = {
@@ -23,14 +25,14 @@ _MEAN_INTERVALS = {
 }
 
 
-def pooled(runs: Sequence[Any], field: str) -> Any:
+def pooled(runs: Sequence[AnyScore]) -> AnyScore:
     """One score for several training runs. Counts are added, and everything else is averaged."""
     if len(runs) == 1:
         return runs[0]
-    fields: dict[str, Any] = {"run_means": [run.mean for run in runs]}
+    fields: Fields = {"run_means": [run.mean for run in runs]}
     for name, first in vars(runs[0]).items():
         found = [value for run in runs if (value := getattr(run, name)) is not None]
-        if name == field:
+        if name == runs[0].values_field:
             means = np.array(found, float).mean(axis=0).tolist()
             fields[name] = [None if math.isnan(mean) else mean for mean in means]
         elif name.endswith("_interval"):
@@ -42,7 +44,7 @@ def pooled(runs: Sequence[Any], field: str) -> Any:
     return replace(runs[0], **fields)
 
 
-def _pooled_interval(runs: Sequence[Any], name: str) -> Interval:
+def _pooled_interval(runs: Sequence[BaseScore], name: str) -> Interval:
     """The runs' mean interval of one metric, widened for the spread between the runs."""
     if not all(getattr(run, name) for run in runs):
         return None
@@ -57,19 +59,17 @@ def _pooled_interval(runs: Sequence[Any], name: str) -> Interval:
 class Comparison:
     """Adds intervals, shares and gains to scores that were played on the instances of these settings."""
 
-    settings: Mapping[str, Any]
-    field: str
+    settings: SavedSettings
     distribution: Distribution = "normal"
 
     @classmethod
-    def at(cls, point: float, settings: Mapping[str, Any], kind: type[Benchmark]) -> Self:
+    def at(cls, point: float, settings: SavedSettings, kind: type[Benchmark]) -> Self:
         """The comparison at one point of a sweep."""
-        swept = {settings["swept"]: point} if "swept" in settings else {}
-        return cls(
-            {**settings, "env": settings["env"] | swept}, kind.values_field, kind.distribution(settings)
-        )
+        if settings.get("swept") == "num_users":  # a pool's interval depends on how many are drawn
+            settings = settings | {"env": settings["env"] | {"num_users": int(point)}}
+        return cls(settings, kind.distribution(settings))
 
-    def completed(self, score: Any, reference: Any | None, baseline: Any | None) -> Any:
+    def completed(self, score: AnyScore, reference: BaseScore | None, baseline: BaseScore | None) -> AnyScore:
         values, sampling = self._episodes(score)
         other_margin = math.hypot(
             statistics.pool_margin(values, sampling), statistics.runs_margin(score.run_means)
@@ -79,7 +79,7 @@ class Comparison:
             score, mean_interval=ends, **self.share(score, reference), **self.gain(score, baseline)
         )
 
-    def gain(self, score: Any, baseline: Any | None) -> dict[str, Any]:
+    def gain(self, score: BaseScore, baseline: BaseScore | None) -> Fields:
         if score.error or baseline is None or baseline.error:
             return {}
         (values, sampling), (other, _) = self._episodes(score), self._episodes(baseline)
@@ -93,7 +93,7 @@ class Comparison:
         ends = [0.0, 0.0] if ends and score is baseline else ends
         return {"gain": float((values - other).mean()), "gain_interval": ends}
 
-    def share(self, score: Any, reference: Any | None) -> dict[str, Any]:
+    def share(self, score: BaseScore, reference: BaseScore | None) -> Fields:
         if score.error or reference is None or not reference.mean:
             return {}
         (values, sampling), (other, _) = self._episodes(score), self._episodes(reference)
@@ -110,7 +110,7 @@ class Comparison:
             ends = [min(end, 1.0) for end in ends]
         return {"share": share, "share_interval": ends}
 
-    def ties(self, score: Any) -> list[str]:
+    def ties(self, score: BaseScore) -> list[str]:
         """Which of "gain" and "share" are against a policy with the same score in every episode.
 
         That policy may be no row. But only a tie gives the interval that a row has against its own copy.
@@ -129,9 +129,9 @@ class Comparison:
             )
         ]
 
-    def _episodes(self, score: Any) -> tuple[NDArray, Sampling]:
+    def _episodes(self, score: BaseScore) -> tuple[NDArray, Sampling]:
         """The episodes that have a score. They are the same for every policy."""
-        values, settings = np.array(getattr(score, self.field), float), self.settings
+        values, settings = np.array(score.episode_scores, float), self.settings
         clusters = np.arange(len(values))
         if (
             "pool_users" not in settings

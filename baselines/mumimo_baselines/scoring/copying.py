@@ -161,8 +161,8 @@ def _copies_itself(value: object) -> bool:
     torch = sys.modules.get("torch")
     if not (method := getattr(type(value), "__deepcopy__", None)):
         return False
-    is_network = torch and isinstance(value, torch.nn.Module)  # a scripted or parametrised one has no pickle
-    return bool(is_network or _is_tensor(value) or is_users_module(getattr(method, "__module__", "builtins")))
+    is_neural = torch and isinstance(value, torch.nn.Module)  # a scripted or parametrised one has no pickle
+    return bool(is_neural or _is_tensor(value) or is_users_module(getattr(method, "__module__", "builtins")))
 
 
 def _is_tensor(value: object) -> bool:

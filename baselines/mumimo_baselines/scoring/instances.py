@@ -3,33 +3,36 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 from mumimo_env import checks
 from mumimo_env.channels.copies import MOST_COMPARED, originals
 from mumimo_env.channels.drops import Drops, block_of, can_split, spread
+from mumimo_env.envs.system import SystemSettings
+
+Settings = TypeVar("Settings", bound=SystemSettings)
 
 
 @dataclass(frozen=True)
-class Instances:
+class Instances(Generic[Settings]):
     """Instance i is that of `reset(seed=seed + i)`; with drops, it is on drop i.
 
     A pool draws new users for every instance, so it has any number of them, and its drops take turns.
     """
 
     scenario: str
-    settings: Any
+    settings: Settings
     seed: int
     split: str
 
     @classmethod
     def make(
         cls,
-        make_settings: Callable[..., Any],
+        make_settings: Callable[..., Settings],
         scenario: str,
         seed: int | None,
         split: str | None,
-        **keywords: Any,
+        **keywords: object,
     ) -> Self:
         """Make a scenario's instances. `split` picks the drops of a channel file, or else the fixed seeds."""
         channels = keywords.get("channels")
@@ -38,9 +41,11 @@ class Instances:
             split = checks.choice("split", split or "test", ("validation", "test"))
         else:
             settings = make_settings(scenario, split=split, **keywords)
+            source = settings.source
+            assert source
             if split is None and getattr(channels, "split_name", None) is None:
-                settings = settings.changed(source=settings.source.split_or_all("test"))
-            split = settings.source.split_name
+                source = source.split_or_all("test")
+            settings, split = settings.changed(source=source), source.split_name
         fixed = settings.scenario
         first = fixed.validation_seed if split == "validation" else fixed.test_seed
         return cls(scenario, settings, first if seed is None else checks.integer("seed", seed, 0), str(split))
@@ -50,6 +55,10 @@ class Instances:
         source = self.settings.source
         return source.channels if source and isinstance(source.channels, Drops) else None
 
+    @property
+    def _is_pool(self) -> bool:
+        return self.settings.source is not None and self.settings.source.is_pool
+
     def drop(self, index: int) -> int | None:
         return None if self.drops is None else index % len(self.drops)
 
@@ -57,12 +66,12 @@ class Instances:
         """The default number of episodes: one per drop, and at least `of_a_model` in a pool split by user."""
         if self.drops is None:
             return of_a_model
-        by_user = self.settings.source.is_pool and not can_split(self.drops)
+        by_user = self._is_pool and not can_split(self.drops)
         return max(len(self.drops), of_a_model) if by_user else len(self.drops)
 
     def spread(self, count: int) -> Sequence[int]:
         """The first `count` instances; or as many drops, evenly spread, and none twice unless in a pool."""
-        if self.drops is None or (self.settings.source.is_pool and count > len(self.drops)):
+        if self.drops is None or (self._is_pool and count > len(self.drops)):
             return range(count)
         return spread(self.drops, count)
 
@@ -80,14 +89,14 @@ class Instances:
         }
         if self.settings.source:
             described["channels_content"] = self.settings.source.content
-        if self.drops is not None:
+        if self.settings.source and self.drops is not None:
             described |= _describe_drops(self.drops, indices, self.settings.source.users)
         env = {name: value for name, value in self.settings.resolved().items() if name != "snr_db"}
         return {**described, "env": env}
 
     def without_copies(self, indices: Sequence[int]) -> dict[str, Any]:
         """What replaces a part of `describe` if some drops are near copies, which then count as one."""
-        if self.drops is None or self.settings.source.is_pool:
+        if self.drops is None or self._is_pool:
             return {}
         blocks = [block_of(self.drops, index) for index in indices]
         examples = dict(islice(dict(zip(blocks, indices, strict=True)).items(), MOST_COMPARED))

@@ -26,7 +26,7 @@ FORMAT, FORMAT_VERSION = "mumimo-sched journal", 2
 @dataclass
 class Journal:
     path: Path
-    settings: dict[str, Any]
+    settings: Mapping[str, object]
     """The settings that determine the instances."""
     digests: Mapping[PolicyRun, str]
     """The digest of each policy. A policy that has changed since is played again."""

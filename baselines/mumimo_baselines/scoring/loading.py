@@ -28,7 +28,7 @@ def agents_installed() -> bool:
         return False
 
 
-def load_policy(policy: Any, built_in: Collection[str]) -> Any:
+def load_policy(policy: object, built_in: Collection[str]) -> Any:
     """The policy that a name or a path stands for. A built-in name stays a name, in lower case."""
     if not isinstance(policy, str | os.PathLike):
         return as_trained_policy(policy)
@@ -50,7 +50,7 @@ def load_policy(policy: Any, built_in: Collection[str]) -> Any:
     )
 
 
-def digest_of(text: str, policy: Any, built_in: Collection[str]) -> str:
+def digest_of(text: str, policy: object, built_in: Collection[str]) -> str:
     """A digest of the files that `text` names, and of the content of the policy that they gave."""
     is_ours = isinstance(policy, str) or _known_name(text, built_in) in AGENTS
     return _file_digest(text, built_in) + ("" if is_ours else f"+{content_digest(policy)}")

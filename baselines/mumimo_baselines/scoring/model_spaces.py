@@ -12,9 +12,9 @@ from mumimo_env.envs.batch import FLAT, Batch, observation_space
 def check_spaces(policy: Any, batch: Batch) -> None:
     """A saved model keeps only its spaces, but most wrappers leave a mark on those."""
     # Only Stable-Baselines3 is known to keep the bounds exactly. Anyone else may state them loosely.
-    is_network = getattr(policy, "is_network", hasattr(policy, "obs_to_tensor"))
+    is_neural = getattr(policy, "is_neural", hasattr(policy, "obs_to_tensor"))
     actions = getattr(policy, "action_space", None)
-    if is_network and isinstance(actions, spaces.Box) and not _have_bounds(actions, -1, 1):
+    if is_neural and isinstance(actions, spaces.Box) and not _have_bounds(actions, -1, 1):
         raise ValueError(
             f"this model's action space is not from -1 to 1, as under the wrapper RescaleAction. {ADVICE}"
         )
@@ -38,7 +38,7 @@ def check_spaces(policy: Any, batch: Batch) -> None:
                 f"that is {own.shape}. Score it on the scenario and keywords that it was trained on. If "
                 "these are those, a wrapper changed its observations"
             )
-        if is_network and not _have_bounds(trained, own.low, own.high):
+        if is_neural and not _have_bounds(trained, own.low, own.high):
             raise ValueError(
                 f"this model reads {key} within other bounds than the observation space has, as under the "
                 f"wrapper NormalizeObservation or RescaleObservation. {ADVICE}"

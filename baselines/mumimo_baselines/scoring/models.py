@@ -95,7 +95,7 @@ def _moments(normalizer: Any) -> dict[str | None, Any]:
 class _Normalising:
     """A policy behind a copy of the statistics of a `VecNormalize`. Scoring never updates them."""
 
-    is_network = True
+    is_neural = True
 
     def __init__(self, policy: Any, normalizer: Any) -> None:
         self._policy, self._limit = policy, normalizer.clip_obs
@@ -106,7 +106,7 @@ class _Normalising:
             for key, each in _moments(normalizer).items()
         }
 
-    def predict(self, obs: Any, **options: Any) -> Any:
+    def predict(self, obs: Any, **options: object) -> Any:
         if isinstance(obs, dict):
             obs = obs | {key: self._normalised(obs[key], key) for key in self._scales}
         else:

@@ -1,80 +1,111 @@
-"""From the `policies` that a user gives, to named rows of one or more training runs each."""
+"""The rows of an evaluation: their loaded policies, and their reference and baseline."""
 
-import glob
-import os
-from collections import defaultdict
+import warnings
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
-from mumimo_baselines.scoring.loading import BEST_OF_32
-from mumimo_baselines.scoring.models import split_statistics
-from mumimo_env.channels.ordering import natural_key
+from mumimo_baselines.scoring.benchmark import Benchmark
+from mumimo_baselines.scoring.episode_log import PolicyRun
+from mumimo_baselines.scoring.loading import load_policy
+from mumimo_baselines.scoring.row_names import named_rows
+from mumimo_env import checks
 
-
-def rows_of(policies: Any) -> dict[str, list[Any]]:
-    """Each row's runs by name: a dict's key, or "name=policy" in a list, where a repeated name pools runs."""
-    rows: dict[str, list[Any]] = defaultdict(list)
-    if isinstance(policies, Mapping):
-        for name, given in policies.items():
-            listed = given if isinstance(given, list | tuple) else [given]
-            rows[str(name)] = [run for each in listed for run in _runs(each)]
-    else:
-        for given in policies if isinstance(policies, list | tuple) else [policies]:
-            name, policy = _named(given)
-            if name in rows and policy is given:
-                raise ValueError(f"policies has {name!r} twice; list each once, or give each a name")
-            rows[name] += _runs(policy)
-    if not rows or not all(rows.values()):
-        raise ValueError("policies is empty, or has an empty row; give at least one policy")
-    for name, runs in rows.items():
-        if len({os.path.abspath(run) if _is_text(run) else id(run) for run in runs}) < len(runs):
-            raise ValueError(f"the row {name!r} has the same policy twice")
-    return dict(rows)
+Role = Literal["reference", "baseline"]
+Row = tuple[PolicyRun, ...]
+"""The training runs that make one score."""
+Variants = Mapping[str, Mapping[str, object]]
+"""By a label, some changes to the settings under which every policy gets a row. The first has none."""
 
 
-def _is_text(policy: Any) -> bool:
-    return isinstance(policy, str | os.PathLike)
+class Entry(NamedTuple):
+    """What is played for one run of a row."""
+
+    given: object
+    """The policy as the user wrote it."""
+    policy: object
+    changes: Mapping[str, object] = {}
+
+    def benchmark_from(self, usual: Benchmark) -> Benchmark:
+        return usual.changed(**self.changes) if self.changes else usual
 
 
-def _named(policy: Any) -> tuple[str, Any]:
-    if not _is_text(policy):
-        return getattr(policy, "__name__", type(policy).__name__), policy
-    text = os.fspath(policy)
-    name, _, rest = text.partition("=")
-    while "=" in rest and not _is_a_path(rest.strip()) and "/" not in rest.partition("=")[0]:
-        more, _, rest = rest.partition("=")  # the name has one too, as in "ours (lr=0.1)=runs/a"
-        name += f"={more}"
-    is_named = name and rest and not _is_a_path(text)
-    return (_readable(name.strip()), rest.strip()) if is_named else (_readable(text), policy)
+class Rival(NamedTuple):
+    """The reference or the baseline. Its row may be a hidden one."""
+
+    name: str
+    row: Row
 
 
-def _is_a_path(text: str) -> bool:
-    path = _split(text)[0]
-    return os.path.exists(path) or os.path.exists(path.rpartition(":")[0]) or bool(glob.glob(path))
+@dataclass
+class Rows:
+    shown: dict[str, Row] = field(default_factory=dict)
+    entries: dict[PolicyRun, Entry] = field(default_factory=dict)
+    rivals: dict[Role, Rival] = field(default_factory=dict)
+
+    def name_of(self, role: Role) -> str | None:
+        return self.rivals[role].name if role in self.rivals else None
+
+    def is_built_in(self, row: Row, name: str) -> bool:
+        """Whether a row is just the built-in policy of this name, under the usual settings."""
+        _, policy, changes = self.entries[row[0]]
+        return len(row) == 1 and isinstance(policy, str) and policy == name and not changes
 
 
-def _readable(name: str) -> str:
-    """Decode as UTF-8, their likeliest encoding, the bytes of a command line that the locale could not."""
-    return name.encode(errors="surrogateescape").decode(errors="replace")
+def load_rows(policies: object, benchmark: Benchmark, variants: Variants) -> Rows:
+    """The rows for the `policies` of `evaluate`. With variants, each policy has a row for each."""
+    rows = Rows()
+    for name, runs in named_rows(benchmark.default_policies() if policies is None else policies).items():
+        loaded = [(given, load_policy(given, benchmark.policy_names)) for given in runs]
+        versions = {f"{name} ({label})": changes for label, changes in variants.items()} or {name: {}}
+        for row_name, changes in versions.items():
+            rows.shown[row_name] = tuple(PolicyRun(row_name, number) for number in range(len(runs)))
+            for run, (given, policy) in zip(rows.shown[row_name], loaded, strict=True):
+                rows.entries[run] = Entry(given, policy, changes)
+    return rows
 
 
-def _split(text: str) -> tuple[str, str]:
-    """The path in a policy's name, and what follows it."""
-    path = split_statistics(text)[0]
-    path = path if os.path.exists(path) else path.removesuffix(BEST_OF_32)
-    return os.path.expanduser(path), text[len(path) :]
+def add_rivals(rows: Rows, benchmark: Benchmark, variants: Variants, reference: str, baseline: str) -> None:
+    """Find the reference and the baseline of `evaluate`. With variants, gains are over a row of the first."""
+    if variants and baseline == "auto":
+        baseline = next(iter(rows.shown))
+    elif variants and (of_first := f"{baseline} ({next(iter(variants))})") in rows.shown:
+        baseline = of_first
+    usual = benchmark.default_comparisons()
+    _add_rival(rows, benchmark, "reference", reference, {"auto": usual["reference"], "none": None})
+    _add_rival(rows, benchmark, "baseline", baseline, {"auto": usual["baseline"]})
 
 
-def _runs(policy: Any) -> list[Any]:
-    """Expand a glob into the run folders, checkpoints and models that it matches."""
-    if not _is_text(policy):
-        return [policy]
-    pattern, suffix = _split(os.fspath(policy))
-    if os.path.exists(pattern) or glob.escape(pattern) == pattern or ":" in os.path.basename(pattern):
-        return [policy]
-    paths = [
-        path for path in glob.glob(pattern) if os.path.isdir(path) or path.endswith((".zip", ".safetensors"))
-    ]
-    if not paths:
-        raise ValueError(f"{pattern} matches no run folder, checkpoint or .zip model")
-    return [path + suffix for path in sorted(paths, key=natural_key)]
+def _add_rival(
+    rows: Rows, benchmark: Benchmark, role: Role, asked: str, words: Mapping[str, str | None]
+) -> None:
+    """Give a role to a row or a built-in policy. Each of the `words` stands for such a policy or none."""
+    built_in = benchmark.fitting_policies()
+    # A share "of optimal" is always of the built-in policy, whatever a row is called.
+    is_reserved = asked in words or (role == "reference" and asked in built_in)
+    if asked in rows.shown and not is_reserved:
+        rows.rivals[role] = Rival(asked, rows.shown[asked])
+        return
+    lower_case = str(asked).lower()
+    if lower_case not in (*words, *built_in):
+        checks.choice(role, asked, dict.fromkeys([*words, *rows.shown, *built_in]))
+    name = words.get(lower_case, lower_case)
+    if name is None:
+        return
+    rows.rivals[role] = Rival(name, _row_of_built_in(rows, role, name))
+    if name in rows.shown and not rows.is_built_in(rows.shown[name], name):
+        warnings.warn(
+            f"the {role} is the built-in {name}, and not your row of that name; rename the row, so that "
+            "nobody takes one for the other",
+            stacklevel=2,
+        )
+
+
+def _row_of_built_in(rows: Rows, role: Role, name: str) -> Row:
+    """The row of a built-in policy: one that is played already, or else a new one that is hidden."""
+    for row in (*rows.shown.values(), *(rival.row for rival in rows.rivals.values())):
+        if rows.is_built_in(row, name):
+            return row
+    run = PolicyRun(role, is_row=False)
+    rows.entries[run] = Entry(name, name)
+    return (run,)

@@ -8,11 +8,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from mumimo_baselines.reports.report import Fields
 from mumimo_baselines.scoring.comparison import Comparison
+from mumimo_baselines.scoring.metrics import AnyScore, BaseScore
 from mumimo_env.user_code.digest import UNSURE
 
 _NEAR_THE_REFERENCE = 0.9
-_LATER_KEYWORDS: dict[str, dict[str, Any]] = {
+_LATER_KEYWORDS: dict[str, dict[str, object]] = {
     "traffic": {"fairness_ms": None},
     "frame": {
         "link": "simple",
@@ -41,8 +43,8 @@ def upgrade(saved: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def with_sound_intervals(
-    scores: dict[str, Any], comparison: Comparison, releases: list[str]
-) -> dict[str, Any]:
+    scores: dict[str, AnyScore], comparison: Comparison, releases: list[str]
+) -> dict[str, AnyScore]:
     """Compute again, from the episodes, the intervals that these releases made too narrow.
 
     Those of 0.1.0 were so for shares near 100%, and those of 0.2.0 with queues, where losses are rare.
@@ -53,15 +55,16 @@ def with_sound_intervals(
     if not has_rare_losses and "0.1.0" not in releases:
         return scores
     bare = {name: replace(score, share=None, gain=None) for name, score in scores.items()}
-    reference, baseline = (bare.get(comparison.settings[role]) for role in ("reference", "baseline"))
+    settings = comparison.settings
+    reference, baseline = (bare.get(name or "") for name in (settings["reference"], settings["baseline"]))
     upgraded = dict(scores)
     for name, score in scores.items():
         is_near = (score.share or 0) > _NEAR_THE_REFERENCE
-        narrow = ["mean", "share", "gain"] if has_rare_losses else ["share"] * is_near
-        if score.error or not narrow:
+        if score.error or not (has_rare_losses or is_near):
             continue
+        narrow = ["mean", "share", "gain"] if has_rare_losses else ["share"]
         again = comparison.completed(bare[name], reference, baseline)
-        intervals = {
+        intervals: Fields = {
             f"{field}_interval": getattr(again, f"{field}_interval") if _agree(score, again, field) else None
             for field in narrow
         }
@@ -69,7 +72,7 @@ def with_sound_intervals(
     return upgraded
 
 
-def _agree(saved: Any, computed: Any, field: str) -> bool:
+def _agree(saved: BaseScore, computed: BaseScore, field: str) -> bool:
     """They differ if a row only has the name of the reference or the baseline."""
     one, other = getattr(saved, field), getattr(computed, field)
     return one is not None and other is not None and math.isclose(one, other, abs_tol=1e-9)

@@ -19,7 +19,7 @@ from mumimo_env.user_code.pickling import CodePickler
 _TRIAL_STEPS = 24
 
 
-def changes_anything(wrapper: Any, inner: Any) -> bool:
+def changes_anything(wrapper: object, inner: object) -> bool:
     """Whether a wrapper changes observations, actions or masks, with `inner` as what it wraps."""
     with seeded_globals(0):
         return _differ(*_copies(wrapper, inner))
@@ -28,7 +28,7 @@ def changes_anything(wrapper: Any, inner: Any) -> bool:
 class _LenientPickler(CodePickler):
     """A part that cannot be copied, such as an open log, is replaced by one that ignores all calls."""
 
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> Any:
         reduced = super().reducer_override(value)
         is_known = isinstance(value, type | FunctionType | ModuleType) or type(value) in self.dispatch_table
         if reduced is NotImplemented and (isinstance(value, io.IOBase) or not is_known):
@@ -39,7 +39,7 @@ class _LenientPickler(CodePickler):
         return reduced
 
 
-def _copies(wrapper: Any, inner: Any) -> tuple[Any, Any]:
+def _copies(wrapper: object, inner: object) -> tuple[Any, Any]:
     attribute = "env" if isinstance(wrapper, gymnasium.Wrapper) else "venv"
     if hasattr(inner, "remotes"):
         raise ValueError("its environments are in other processes")
@@ -80,7 +80,7 @@ def _hide_episode_ends(env: Any) -> None:
         return
     reset, step = env.reset, env.step
 
-    def endless_step(action: Any) -> tuple:
+    def endless_step(action: object) -> tuple:
         obs, reward, terminated, truncated, info = step(action)
         return reset()[0] if terminated or truncated else obs, reward, False, False, info
 
@@ -101,7 +101,7 @@ def _spy_on(env: Any) -> list[Any]:
     def spied(name: str, takes_action: bool, gives_observation: bool) -> None:
         method = getattr(env, name)
 
-        def spy(*arguments: Any, **options: Any) -> Any:
+        def spy(*arguments: object, **options: object) -> Any:
             seen.extend(copy.deepcopy(arguments[:1]) if takes_action else ())
             result = method(*arguments, **options)
             if gives_observation:

@@ -1,4 +1,7 @@
-"""Refusing a live model whose environment has a wrapper that changes observations or actions."""
+"""Refusing a live model whose environment has a wrapper that changes observations or actions.
+
+Wrappers that only record, only change rewards, or make actions sticky in training are accepted.
+"""
 
 import re
 from collections.abc import Iterator
@@ -43,7 +46,7 @@ def _is_harmless(kind: type) -> bool:
     return all(getattr(kind, name, None) in [getattr(each, name, None) for each in plain] for name in methods)
 
 
-def _check(wrapper: Any, inner: Any) -> None:
+def _check(wrapper: object, inner: object) -> None:
     kind = type(wrapper)
     if _is_harmless(kind):
         return

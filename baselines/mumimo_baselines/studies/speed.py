@@ -1,35 +1,39 @@
-"""Every speed figure, from one run.
+"""Every speed figure, from one run. Each is a row of a table, and most are a ratio to a rival."""
 
-A subject and its rival are timed in turns and the median ratio is kept, so that a machine whose
-speed drifts moves both alike.
-"""
-
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+import gymnasium
 import numpy as np
 
-from mumimo_baselines.studies import cell_timers, network_timers, timers
-from mumimo_baselines.studies.timers import Timer
-from mumimo_env import CELL_SCENARIOS
-
-_BATCHES: dict[str, dict[str, Any]] = {
-    "paper-grouping, 1024 batched, 1 thread": {"num_threads": 1},
-    "paper-grouping, 1024 batched": {},
-    'paper-grouping, 1024 batched, info="arrays", 1 thread': {"info": "arrays", "num_threads": 1},
-    'paper-grouping, 1024 batched, info="arrays"': {"info": "arrays"},
-    "large, 1024 batched": {"scenario": "large"},
-}
-_LARGER_NETWORKS: dict[str, dict[str, Any]] = {
-    "57 cells": {"sites": 19},
-    "100 MHz, 68 subbands, 64 ports": {"bandwidth_mhz": 100, "subbands": 68, "panel": (4, 8)},
-}
-_ROUNDS = 7
-_CELLS = (
-    *(("cell-fair", None), ("cell-fair", 256), ("cell-massive", 64)),
-    *(("nr-fair", None), ("nr-fair", 64), ("nr-massive", 16)),
+from mumimo_baselines.studies import measurements
+from mumimo_baselines.studies.timers import (
+    Player,
+    Timer,
+    at_random,
+    built_in,
+    make_env,
+    replay_timer,
+    side_by_side,
 )
+from mumimo_env import CANDIDATE_COLUMNS, CELL_SCENARIOS
+
+_ROUNDS = 7
+_EPISODE_SLOTS = 401  # a lone cell's whole episode, and the step that resets a batch
+_NETWORK_SLOTS = 40  # whole frames
+_LIKE_A_NETWORKS_CELL = {
+    "rx_antennas": 10 * [4],
+    "tx_antennas": 32,
+    "subbands": 13,
+    "sounding_ports": 20,
+    "speed_kmh": 3,
+    "snr_db": 20,
+    "bandwidth_mhz": 20,
+}
+
+MakeTimer = Callable[[float], Timer]
+"""A function that sets a timer up, given the least seconds of one round."""
 
 
 class Row(NamedTuple):
@@ -41,135 +45,228 @@ class Row(NamedTuple):
         return f"{self.measure:<62}{self.result:>26}  {self.ratio}".rstrip()
 
 
-def speed_figures(quick: bool) -> Iterator[Row]:
-    """Measure the speed figures. `quick` times one short round, without compilation or the largest sizes."""
-    rounds, seconds = (1, 0.05) if quick else (_ROUNDS, 0.4)
-    compare = partial(side_by_side, rounds=rounds)
+class Figure(NamedTuple):
+    """One row to measure. Its texts may show the subject's `rate` in a second, or its `s`, `ms` or `us`."""
 
-    def alone(subject: Timer) -> float:
-        return float(np.median([subject() for _ in range(rounds)]))
+    measure: str
+    result: str
+    subject: MakeTimer
+    rivals: Mapping[str, MakeTimer] = {}
+    """Each rival, by a text that shows how many times `faster` or `slower` the subject is."""
+    rounds: int = _ROUNDS
 
-    cartpole = timers.single_timer("CartPole-v1", seconds)
-    yield Row("CartPole-v1, gymnasium.make", f"{1 / alone(cartpole):,.0f} steps/s")
-    cartpoles = timers.cartpole_batch_timer(1024, seconds)
-    time, ratio = compare(cartpoles, cartpole)
-    yield Row("CartPole-v1, 1024 batched", f"{1 / time:,.0f} steps/s", f"{ratio:.0f}x CartPole")
-    time, ratio = compare(timers.single_timer(timers.ENV_ID, seconds), cartpole)
-    yield Row("paper-grouping, gymnasium.make", f"{1 / time:,.0f} steps/s", f"{ratio:.2f}x CartPole")
-    for name, keywords in _BATCHES.items():
-        batch = timers.batch_timer(1024, seconds, **keywords)
-        (time, ratio), (_, batched) = compare(batch, cartpole), compare(batch, cartpoles)
-        yield Row(name, f"{1 / time:,.0f} steps/s", f"{ratio:.2f}x CartPole, {batched:.3f}x its batch")
+    def measured(self, rounds: int, seconds: float) -> Row:
+        subject = self.subject(seconds)
+        times, ratios = [], []
+        for text, rival in self.rivals.items():
+            time, faster = side_by_side(subject, rival(seconds), rounds)
+            times.append(time)
+            ratios.append(text.format(faster=faster, slower=1 / faster))
+        time = float(np.median(times or [subject() for _ in range(rounds)]))
+        result = self.result.format(rate=1 / time, s=time, ms=1e3 * time, us=1e6 * time)
+        return Row(self.measure, result, ", ".join(ratios))
 
-    for scenario, num_envs in _CELLS[: 1 if quick else None]:
-        time, ratio = compare(cell_timers.slot_timer(scenario, num_envs, seconds), cartpole)
-        name = f"{scenario}, {num_envs} batched" if num_envs else f"{scenario}, gymnasium.make"
-        yield Row(name, f"{1 / time:,.0f} slots/s", f"{ratio:.3f}x CartPole")
 
-    time, ratio = compare(*timers.interface_timers(1024, seconds))
-    name = 'paper-grouping, 1024 batched, info="arrays", compact'
-    yield Row(name, f"{1 / time:,.0f} steps/s", f"{ratio:.2f}x the full interface")
-    if not quick:
-        cell = ("cell-fair", 64, seconds)
-        time, ratio = compare(cell_timers.compact_slot_timer(*cell), cell_timers.slot_timer(*cell))
-        yield Row(
-            "cell-fair, 64 batched, compact", f"{1 / time:,.0f} slots/s", f"{ratio:.2f}x the full interface"
-        )
-        controls = ("assignments", "weights")
-        time, ratio = compare(
-            *(cell_timers.assignment_slot_timer("nr-fair", 64, seconds, each) for each in controls)
-        )
-        name = 'nr-fair, 64 batched, control="assignments", 1 thread'
-        yield Row(name, f"{1 / time:,.0f} slots/s", f'{1 / ratio:.2f}x the time under "weights"')
+def _replayed(
+    player: Player, steps: int, scenario: str, num_envs: int | None = None, **keywords: object
+) -> MakeTimer:
+    return lambda seconds: replay_timer(make_env(scenario, num_envs, **keywords), player, steps, seconds)
 
+
+def _cartpole(seconds: float) -> Timer:
+    return replay_timer(gymnasium.make("CartPole-v1"), at_random, 500, seconds)
+
+
+def _cartpoles(seconds: float) -> Timer:
+    envs = gymnasium.make_vec("CartPole-v1", 1024, vectorization_mode="vector_entry_point")
+    return replay_timer(envs, at_random, 100, seconds)
+
+
+def _zeros(env: Any) -> Callable[[object], object]:
+    """On a cell's compact interface, this plays `pf` if the buffers are full."""
+    return lambda _: np.zeros(env.action_space.shape, np.float32)
+
+
+def _best_move(env: Any) -> Callable[[Any], object]:
+    """The move that gains most at once, on either interface of one period."""
+    if isinstance(env.single_observation_space, gymnasium.spaces.Box):
+        return lambda obs: np.ones(len(obs), int)
+    return lambda obs: np.where(
+        obs["action_mask"], obs["rate_gain"].reshape(env.num_envs, -1), -np.inf
+    ).argmax(axis=1)
+
+
+def _highest_pf_gain(obs: Any) -> object:
+    gains = obs["candidates"][..., CANDIDATE_COLUMNS.index("pf_gain")]
+    return np.where(gains.max(axis=2) > 0, gains.argmax(axis=2), gains.shape[2])
+
+
+# A cell replays `pf`, since random weights would give small groups, which are too easy.
+cell_timer = partial(_replayed, built_in("pf"), _EPISODE_SLOTS)
+_network = partial(_replayed, built_in("pf-tuned"), _NETWORK_SLOTS, num_threads=1)
+_period = partial(_replayed, at_random, 7 * 17)  # whole episodes of 6 or 16 users, with their resets
+_STEPS, _SLOTS, _SLOT_TIME = "{rate:,.0f} steps/s", "{rate:,.0f} slots/s", "{ms:.1f} ms/slot"
+
+
+def _quick_figures() -> Iterator[Figure]:
+    yield Figure("CartPole-v1, gymnasium.make", _STEPS, _cartpole)
+    yield Figure("CartPole-v1, 1024 batched", _STEPS, _cartpoles, {"{faster:.0f}x CartPole": _cartpole})
+    cartpole = {"{faster:.2f}x CartPole": _cartpole}
+    yield Figure("paper-grouping, gymnasium.make", _STEPS, _period("paper-grouping"), cartpole)
+    batches: dict[str, dict[str, object]] = {
+        "paper-grouping, 1024 batched, 1 thread": {"num_threads": 1},
+        "paper-grouping, 1024 batched": {},
+        'paper-grouping, 1024 batched, info="arrays", 1 thread': {"info": "arrays", "num_threads": 1},
+        'paper-grouping, 1024 batched, info="arrays"': {"info": "arrays"},
+        "large, 1024 batched": {},
+    }
+    for name, keywords in batches.items():
+        batch = _period(name.partition(",")[0], 1024, **keywords)
+        yield Figure(name, _STEPS, batch, cartpole | {"{faster:.3f}x its batch": _cartpoles})
+    greedy = partial(_replayed, _best_move, 7, "paper-grouping", 1024, info="arrays", num_threads=1)
+    full = {"{faster:.2f}x the full interface": greedy()}
+    yield Figure(
+        'paper-grouping, 1024 batched, info="arrays", compact', _STEPS, greedy(interface="compact"), full
+    )
+    yield Figure("cell-fair, gymnasium.make", _SLOTS, cell_timer("cell-fair"), cartpole)
     for size, scenario in ((6, "paper-grouping"), (12, "paper-selection"), (12, "large")):
-        time, ratio = compare(*timers.rate_timers(scenario, seconds))
-        yield Row(
+        textbook = {
+            "{faster:.0f}x as fast as the textbook's method": partial(measurements.null_space_timer, scenario)
+        }
+        yield Figure(
             f"Problem.rates, {size} x {size} of {scenario}",
-            f"{1e6 * time:.2f} µs/group",
-            f"{ratio:.0f}x as fast as the textbook's method",
+            "{us:.2f} µs/group",
+            partial(measurements.rate_timer, scenario),
+            textbook,
         )
-
     for policy, scenario in (
         ("algorithm1", "large"),
         ("algorithm2", "large"),
         ("optimal", "medium"),
         ("optimal", "large"),
     ):
-        yield Row(
-            f"{policy} on {scenario}",
-            f"{1e3 * alone(timers.schedule_timer(policy, scenario, seconds)):.2f} ms",
+        yield Figure(
+            f"{policy} on {scenario}", "{ms:.2f} ms", partial(measurements.schedule_timer, policy, scenario)
         )
-    if not quick:
-        search = timers.schedule_timer("optimal", "paper-selection", seconds)
-        time, ratio = compare(search, timers.enumeration_timer("paper-selection"))
-        yield Row(
-            "optimal on paper-selection",
-            f"{1e3 * time:.2f} ms",
-            f"{ratio:.0f}x as fast as rating every group",
-        )
-        for users, tx_antennas in ((96, 32), (128, 64)):
-            time, ratio, share = timers.large_search(users, tx_antennas)
-            ratios = f"{ratio:.1f}x as fast as the plain search, at {share:.1%} of its rate"
-            yield Row(
-                f"local-search, {users} users, {tx_antennas} transmit antennas", f"{time:.2f} s", ratios
-            )
-        cold, warm = timers.start_seconds()
-        yield Row("first step, compiling", f"{cold:.1f} s")
-        yield Row("first step, from the cache", f"{warm:.1f} s")
-        yield from _evaluation_times()
-        yield from network_figures()
 
 
-def network_figures() -> Iterator[Row]:
-    """A slot of uma-fair beside one of 21 lone cells, and what threads, resets and larger sizes do to it."""
-    one_thread = network_timers.network_timer()
-    time, ratio = side_by_side(one_thread, network_timers.lone_cells_timer(), _ROUNDS)
-    yield Row(
-        "uma-fair, 1 thread", f"{1e3 * time:.1f} ms/slot", f"{1 / ratio:.2f}x the time of 21 lone cells"
+def _cell_figures() -> Iterator[Figure]:
+    for scenario, num_envs in (
+        ("cell-fair", 256),
+        ("cell-massive", 64),
+        ("nr-fair", None),
+        ("nr-fair", 64),
+        ("nr-massive", 16),
+    ):
+        name = f"{scenario}, {num_envs} batched" if num_envs else f"{scenario}, gymnasium.make"
+        yield Figure(name, _SLOTS, cell_timer(scenario, num_envs), {"{faster:.3f}x CartPole": _cartpole})
+    compact = _replayed(_zeros, _EPISODE_SLOTS, "cell-fair", 64, interface="compact")
+    yield Figure(
+        "cell-fair, 64 batched, compact",
+        _SLOTS,
+        compact,
+        {"{faster:.2f}x the full interface": cell_timer("cell-fair", 64)},
     )
-    time, ratio = side_by_side(network_timers.network_timer(2), one_thread, _ROUNDS)
-    yield Row("uma-fair, 2 threads", f"{1e3 * time:.1f} ms/slot", f"{ratio:.2f}x as fast as 1 thread")
-    time, ratio = side_by_side(network_timers.reset_timer(0.4), one_thread, _ROUNDS)
-    yield Row("uma-fair, a reset, 1 thread", f"{1e3 * time:.0f} ms", f"the time of {1 / ratio:.0f} slots")
-    for name, keywords in _LARGER_NETWORKS.items():
-        time, ratio = side_by_side(network_timers.network_timer(**keywords), one_thread, 3)
-        yield Row(
-            f"uma-fair, {name}, 1 thread", f"{1e3 * time:.1f} ms/slot", f"{1 / ratio:.2f}x the default's time"
+    assigning = _replayed(
+        lambda _: _highest_pf_gain, 1500, "nr-fair", 64, control="assignments", num_threads=1
+    )
+    weighing = _replayed(built_in("pf-tuned"), _EPISODE_SLOTS, "nr-fair", 64, num_threads=1)
+    yield Figure(
+        'nr-fair, 64 batched, control="assignments", 1 thread',
+        _SLOTS,
+        assigning,
+        {'{slower:.2f}x the time under "weights"': weighing},
+        3,
+    )
+
+
+def _lone_cells(seconds: float) -> Timer:
+    """Seconds per slot of 21 lone 5G cells that are as large as the network's."""
+    of_one = _network("nr-fair", 21, **_LIKE_A_NETWORKS_CELL)(seconds)
+    return lambda: 21 * of_one()
+
+
+def _network_figures() -> Iterator[Figure]:
+    usual = _network("uma-fair")
+    yield Figure(
+        "uma-fair, 1 thread", _SLOT_TIME, usual, {"{slower:.2f}x the time of 21 lone cells": _lone_cells}
+    )
+    yield Figure(
+        "uma-fair, 2 threads",
+        _SLOT_TIME,
+        _network("uma-fair", num_threads=2),
+        {"{faster:.2f}x as fast as 1 thread": usual},
+    )
+    yield Figure(
+        "uma-fair, a reset, 1 thread",
+        "{ms:.0f} ms",
+        measurements.reset_timer,
+        {"the time of {slower:.0f} slots": usual},
+    )
+    larger = {
+        "57 cells": _network("uma-fair", sites=19),
+        "100 MHz, 68 subbands, 64 ports": _network("uma-fair", bandwidth_mhz=100, subbands=68, panel=(4, 8)),
+    }
+    for name, network in larger.items():
+        yield Figure(
+            f"uma-fair, {name}, 1 thread", _SLOT_TIME, network, {"{slower:.2f}x the default's time": usual}, 3
         )
-    early, late = network_timers.network_megabytes()
+
+
+def _scoring(scenario: str, jobs: int) -> MakeTimer:
+    return lambda _: measurements.evaluation_timer(scenario, jobs)
+
+
+def _scoring_figures() -> Iterator[Figure]:
+    search = partial(measurements.schedule_timer, "optimal", "paper-selection")
+    enumeration = {
+        "{faster:.0f}x as fast as rating every group": partial(
+            measurements.enumeration_timer, "paper-selection"
+        )
+    }
+    yield Figure("optimal on paper-selection", "{ms:.2f} ms", search, enumeration)
+    for scenario in ("cell-fair", "cell-xr", "cell-files"):
+        yield Figure(
+            f"evaluate on {scenario}, by default",
+            "{s:.1f} s",
+            _scoring(scenario, 1),
+            {"{slower:.1f}x the time of medium": _scoring("medium", 1)},
+            1,
+        )
+    yield Figure(
+        "evaluate on cell-fair, by default, 2 jobs",
+        "{s:.1f} s",
+        _scoring("cell-fair", 2),
+        {"{faster:.1f}x as fast as 1 job": _scoring("cell-fair", 1)},
+        3,
+    )
+
+
+def speed_figures(quick: bool) -> Iterator[Row]:
+    """Measure the speed figures. `quick` times one short round, without compilation or the largest sizes."""
+    if quick:
+        yield from (figure.measured(1, 0.05) for figure in _quick_figures())
+        return
+    for figure in (*_quick_figures(), *_cell_figures(), *_network_figures(), *_scoring_figures()):
+        yield figure.measured(figure.rounds, 0.4)
+    for users, tx_antennas in ((96, 32), (128, 64)):
+        time, ratio, share = measurements.large_search(users, tx_antennas)
+        ratios = f"{ratio:.1f}x as fast as the plain search, at {share:.1%} of its rate"
+        yield Row(f"local-search, {users} users, {tx_antennas} transmit antennas", f"{time:.2f} s", ratios)
+    cold, warm = measurements.start_seconds()
+    yield Row("first step, compiling", f"{cold:.1f} s")
+    yield Row("first step, from the cache", f"{warm:.1f} s")
+    early, late = measurements.network_megabytes()
     yield Row("uma-fair, memory after 1000 slots", f"{late:.0f} MB", f"{late / early:.2f}x that after 100")
 
 
 def agent_figures(agent: str) -> Iterator[Row]:
-    """A trained agent's time per decision in each scenario of the cell, beside that of `pf`."""
+    """A trained agent's time per decision in each scenario of the flat cell, beside that of `pf`."""
     for scenario in CELL_SCENARIOS:
-        subject, rival = (cell_timers.decision_timer(scenario, policy) for policy in (agent, "pf"))
-        time, ratio = side_by_side(subject, rival, _ROUNDS)
+        subject, rival = (measurements.decision_timer(scenario, policy) for policy in (agent, "pf"))
+        time, faster = side_by_side(subject, rival, _ROUNDS)
         yield Row(
             f"agent on {scenario}, one episode",
             f"{1e6 * time:.0f} µs/decision",
-            f"{1 / ratio:.1f}x the time of pf",
+            f"{1 / faster:.1f}x the time of pf",
         )
-
-
-def side_by_side(subject: Timer, rival: Timer, rounds: int) -> tuple[float, float]:
-    """The subject's median time, and how many times faster it is. The two are timed in turns."""
-    times = np.array([(subject(), rival()) for _ in range(rounds)])
-    return float(np.median(times[:, 0])), float(np.median(times[:, 1] / times[:, 0]))
-
-
-def _evaluation_times() -> Iterator[Row]:
-    medium = cell_timers.evaluation_seconds("medium")
-    for scenario in ("cell-fair", "cell-xr", "cell-files"):
-        seconds = cell_timers.evaluation_seconds(scenario)
-        yield Row(
-            f"evaluate on {scenario}, by default",
-            f"{seconds:.1f} s",
-            f"{seconds / medium:.1f}x the time of medium",
-        )
-    shared, alone = (partial(cell_timers.evaluation_seconds, "cell-fair", jobs) for jobs in (2, 1))
-    seconds, ratio = side_by_side(shared, alone, rounds=3)
-    yield Row(
-        "evaluate on cell-fair, by default, 2 jobs", f"{seconds:.1f} s", f"{ratio:.1f}x as fast as 1 job"
-    )

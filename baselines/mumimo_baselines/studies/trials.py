@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.play import new_episodes, play
-from mumimo_baselines.problems import BENCHMARKS, benchmark_for
+from mumimo_baselines.environments import BENCHMARKS, benchmark_for
 from mumimo_env.cell.api import CellSettings
 from mumimo_env.envs.batch import SelfThreading
 from mumimo_env.envs.seeding import first_key
@@ -32,7 +32,7 @@ class Trial(NamedTuple):
     candidates: Candidates
 
 
-def index_settings(scenario: str, **keywords: Any) -> CellSettings:
+def index_settings(scenario: str, **keywords: object) -> CellSettings:
     """The settings under which `index` plays a scenario with these changes."""
     kind: Any = benchmark_for(scenario)
     return kind.registry.settings_for("index", kind.make(scenario, **keywords).settings)

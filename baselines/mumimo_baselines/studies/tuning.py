@@ -10,14 +10,13 @@ from cmaes import CMA
 
 from mumimo_baselines.cell.benchmark import CellBenchmark
 from mumimo_baselines.cell.flat.sus import sus
-from mumimo_baselines.problems import BENCHMARKS
+from mumimo_baselines.environments import BENCHMARKS
 from mumimo_baselines.scoring.parallel import mapper
 from mumimo_baselines.studies import lone_trials, network_trials
 from mumimo_baselines.studies.trials import Candidates
 from mumimo_env import checks
 from mumimo_env.cell.api import TRAFFIC
 from mumimo_env.envs.seeding import TRAINING_SEEDS
-from mumimo_env.problems import PROBLEMS
 
 _THRESHOLDS, _GROUP_SHARES = (0.3, 0.4, 0.5, 0.6, 0.8), (2 / 8, 3 / 8, 4 / 8, 6 / 8)
 _GRID_ROUNDS = 4
@@ -49,7 +48,7 @@ def tune(
     checks.integer("generations", generations, 1)
     rng = np.random.default_rng(checks.integer("seed", seed, 0, TRAINING_SEEDS - 1))
     kind = cast(type[CellBenchmark], BENCHMARKS[env_id])
-    scenarios = [name for name, each in PROBLEMS[env_id].scenarios.items() if each.traffic == traffic]
+    scenarios = kind.scenarios_of(traffic)
     if kind.make(scenarios[0], fairness_ms=fairness_ms).settings.cells == 1:
         search, fitness = _IN_LONE_CELLS, partial(lone_trials.mixed_fitness, scenarios, fairness_ms, rng)
     elif fairness_ms is None:

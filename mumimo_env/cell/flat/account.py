@@ -4,23 +4,23 @@ from numpy.typing import NDArray
 
 from mumimo_env.cell.accounting import count_slot, give_reward
 from mumimo_env.cell.delays import count_delay
-from mumimo_env.cell.state import Cell, Rules, Traffic
+from mumimo_env.cell.state import Cell, Params, Traffic
 from mumimo_env.cell.traffic import draw_packet, expiry_slot
 from mumimo_env.kernel.jit import inlined
 
 
 @inlined
-def account(rules: Rules, cell: Cell, links: NDArray) -> None:
+def account(params: Params, cell: Cell, links: NDArray) -> None:
     for k, user in enumerate(cell.users):
-        bits = rules.bits_per_rate * links[k].decoded_rate
-        links[k].sent_bits = rules.bits_per_rate * links[k].sent_rate
-        if rules.traffic.bits:
+        bits = params.bits_per_rate * links[k].decoded_rate
+        links[k].sent_bits = params.bits_per_rate * links[k].sent_rate
+        if params.traffic.bits:
             links[k].sent_bits = min(links[k].sent_bits, user.queued_bits)
-            _drain(rules.traffic, cell, k, bits)
+            _drain(params.traffic, cell, k, bits)
         else:
             user.delivered_bits = bits
-        count_slot(rules, user, cell.episode.slot)
-    give_reward(rules, cell)
+        count_slot(params, user, cell.episode.slot)
+    give_reward(params, cell)
 
 
 @inlined

@@ -1,20 +1,23 @@
 """`MuMimoCell-v0`, single and batched."""
 
-from typing import Unpack
+from collections.abc import Mapping
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 from mumimo_env.cell.flat.episodes import FlatEpisodes
-from mumimo_env.cell.flat.settings import FlatKeywords, make_settings
-from mumimo_env.envs.driver import Driver
+from mumimo_env.cell.flat.settings import FlatSettings, make_settings
 from mumimo_env.envs.keywords import takes
 from mumimo_env.envs.single import SingleEnv
 from mumimo_env.envs.vector import BatchVectorEnv
 
 
-@takes(FlatKeywords)
+def _make_batch(scenario: str | None, keywords: Mapping[str, object], size: int) -> FlatEpisodes:
+    return FlatEpisodes(make_settings(scenario, **keywords), size)
+
+
+@takes(FlatSettings)
 class MuMimoCellEnv(SingleEnv):
     """Choose, slot after slot, whom to serve and whom to measure, while channels age and queues fill.
 
@@ -33,10 +36,8 @@ class MuMimoCellEnv(SingleEnv):
         array([7])
     """
 
-    def __init__(
-        self, scenario: str | None = None, *, render_mode: str | None = None, **keywords: Unpack[FlatKeywords]
-    ) -> None:
-        super().__init__(FlatEpisodes(make_settings(scenario, **keywords)), render_mode)
+    _make_batch = staticmethod(_make_batch)
+    _batch: FlatEpisodes
 
     @property
     def estimates(self) -> list[NDArray[np.complex128]]:
@@ -49,7 +50,7 @@ class MuMimoCellEnv(SingleEnv):
         return self._batch.attribute("true_channels", 0)
 
 
-@takes(FlatKeywords)
+@takes(FlatSettings)
 class MuMimoCellVectorEnv(BatchVectorEnv, VectorEnv):
     """A batch of `num_envs` `MuMimoCellEnv`s, as `SyncVectorEnv` would give, stepped in one compiled call.
 
@@ -65,17 +66,5 @@ class MuMimoCellVectorEnv(BatchVectorEnv, VectorEnv):
         (4, 12, 18)
     """
 
-    def __init__(
-        self,
-        num_envs: int = 1,
-        *,
-        scenario: str | None = None,
-        num_threads: int | None = None,
-        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = None,
-        render_mode: str | None = None,
-        **keywords: Unpack[FlatKeywords],
-    ) -> None:
-        batch = FlatEpisodes(make_settings(scenario, **keywords), num_envs)
-        single = {"scenario": scenario, "render_mode": render_mode, **keywords}
-        super().__init__(Driver(batch, single, num_threads, max_episode_steps), autoreset_mode)
+    _make_batch = staticmethod(_make_batch)
+    _batch: FlatEpisodes

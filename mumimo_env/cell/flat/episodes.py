@@ -9,13 +9,12 @@ from mumimo_env.cell.compact import compact_box
 from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes, Layouts, TransportBlocks
 from mumimo_env.cell.flat.compact import expand_actions
 from mumimo_env.cell.flat.observe import boxes
+from mumimo_env.cell.flat.recordings import FlatRecording, lag_count
 from mumimo_env.cell.flat.settings import POWER_ALLOCATIONS, FlatSettings
 from mumimo_env.cell.flat.slot import advance
-from mumimo_env.cell.flat.state import LINK, Channels, Observation, Radio, RadioRules, neutral_candidates
-from mumimo_env.cell.flat.time_series import TimeSeries, lag_count, piece_length
+from mumimo_env.cell.flat.state import LINK, Channels, Observation, Radio, RadioParams, neutral_candidates
 from mumimo_env.cell.paths import PATHS
-from mumimo_env.cell.state import BEGIN
-from mumimo_env.envs.batch import Indices, Obs, empty_observation
+from mumimo_env.envs.batch import Obs, empty_observation
 from mumimo_env.envs.system import channel_model
 from mumimo_env.kernel.jit import with_fixed_types
 from mumimo_env.kernel.simd import padded, zero_rows
@@ -28,6 +27,7 @@ _advance = with_fixed_types(advance)
 class FlatEpisodes(CellEpisodes):
     action_layout = "one for serving each user, then one for sounding each"
     settings: FlatSettings
+    recording_type = FlatRecording
     _array_groups = (*CellEpisodes._array_groups, "radio", "channels", "_obs")
 
     def __init__(self, settings: FlatSettings, size: int = 1, shown_slots: int = SHOWN_SLOTS) -> None:
@@ -35,7 +35,9 @@ class FlatEpisodes(CellEpisodes):
         users = settings.num_users
         rows = settings.max_rx_antennas
         width = padded(settings.tx_antennas)
-        paths, lags = (piece_length(settings), lag_count(settings)) if settings.source else (PATHS, 0)
+        paths, lags = (
+            (FlatRecording.piece_length(settings), lag_count(settings)) if settings.source else (PATHS, 0)
+        )
         full_boxes = boxes(users, rows, settings.tx_antennas)
         self._obs = Observation(**empty_observation(full_boxes, size, bytes_per_entry=8 * paths + 32))
         self.channels = Channels(
@@ -51,7 +53,7 @@ class FlatEpisodes(CellEpisodes):
             eigenmodes=empty_users((size, users, rows, settings.tx_antennas)),
         )
         self.radio.candidates["by_table"] = settings.link == "mcs-aware"
-        self._radio_rules, self._model = _radio_rules_of(settings), channel_model(settings)
+        self._radio_params, self._model = _radio_params_of(settings), channel_model(settings)
         self._held_samples = paths
         super().__init__(
             settings, Layouts(full_boxes, 2 * users, compact_box(users), 2 * users), size, shown_slots
@@ -89,11 +91,11 @@ class FlatEpisodes(CellEpisodes):
         batch = (self.cell, self.radio, self.channels)
         work = workspace(self.settings.tx_antennas)
         _advance(
-            self._rules, self._radio_rules, self._model, batch, self._obs, work, start, stop, choose_only
+            self._params, self._radio_params, self._model, batch, self._obs, work, start, stop, choose_only
         )
 
     def _expand_actions(self, start: int, stop: int) -> None:
-        expand_actions(self._rules.traffic, self._table, self._ranking, self.cell, start, stop)
+        expand_actions(self._params.traffic, self._table, self._ranking, self.cell, start, stop)
 
     def action_space(self) -> spaces.Space:
         if self.settings.control == "direct":
@@ -130,30 +132,22 @@ class FlatEpisodes(CellEpisodes):
         return [matrix[:rows, :columns].copy() for matrix, rows in zip(matrices, antennas, strict=True)]
 
     @staticmethod
-    def draw_start(settings: FlatSettings, key: int, drop: int | None) -> int | TimeSeries:
-        return TimeSeries.draw(settings, key, drop) if settings.source else key
-
-    @staticmethod
     def episode_bytes(settings: FlatSettings) -> int:
-        matrices = (piece_length(settings) if settings.source else PATHS) + 4
+        matrices = (FlatRecording.piece_length(settings) if settings.source else PATHS) + 4
         return 16 * matrices * settings.num_users * settings.max_rx_antennas * padded(settings.tx_antennas)
 
-    def request_instance(self, indices: Indices, instance: TimeSeries) -> None:
-        for index in map(int, indices):
-            self._load_samples(index, instance, -1)
-            self.cell.episode[["key", "snr_db", "phase"]][index] = instance.key, instance.snr_db, BEGIN
-            self.radio.links["path_gain"][index] = instance.path_gain
-            self.radio.coherence[index], self.antennas[index] = instance.coherence, instance.antennas
-            self._series[index] = instance
+    def _take_recording(self, index: int, recording: FlatRecording) -> None:
+        self.radio.links["path_gain"][index] = recording.path_gain
+        self.radio.coherence[index] = recording.coherence
 
-    def _load_samples(self, index: int, series: TimeSeries, first_slot: int) -> None:
-        piece = series.piece(self.settings, first_slot)
+    def _load_samples(self, index: int, recording: FlatRecording, first_slot: int) -> None:
+        piece = recording.piece(self.settings, first_slot)[:, :, 0]
         self.channels.paths[index, :, : piece.shape[1], : piece.shape[2], : piece.shape[3]] = piece
         self.cell.episode["first_sample"][index] = first_slot
 
 
-def _radio_rules_of(settings: FlatSettings) -> RadioRules:
-    return RadioRules(
+def _radio_params_of(settings: FlatSettings) -> RadioParams:
+    return RadioParams(
         doppler=settings.doppler,
         pilot_gain=10 ** (settings.pilot_gain_db / 10),
         allocation=POWER_ALLOCATIONS.index(settings.power_allocation),

@@ -2,7 +2,7 @@
 
 import math
 
-from mumimo_env.cell.flat.state import Channels, Radio, RadioRules
+from mumimo_env.cell.flat.state import Channels, Radio, RadioParams
 from mumimo_env.cell.paths import PATHS, draw_paths
 from mumimo_env.kernel.jit import Record, compiled, inlined
 from mumimo_env.kernel.random import uniform
@@ -13,14 +13,14 @@ from mumimo_env.kernel.workspace import Workspace
 
 @inlined
 def draw_fading(
-    rules: RadioRules, model: Model, episode: Record, radio: Radio, channels: Channels, work: Workspace
+    params: RadioParams, model: Model, episode: Record, radio: Radio, channels: Channels, work: Workspace
 ) -> None:
     """Draw one episode's SNR and users."""
     _, episode.snr_db = uniform(episode.key, model.snr_db[0], model.snr_db[1])
     for k, link in enumerate(radio.links):
         paths, shifts = channels.paths[k], channels.doppler_shifts[k]
         radio.eigenmodes.antennas[k] = draw_paths(
-            model, rules.doppler, episode.key, k, link, paths, shifts, work
+            model, params.doppler, episode.key, k, link, paths, shifts, work
         )
 
 

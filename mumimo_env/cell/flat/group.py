@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mumimo_env.cell.flat.greedy import greedy_group
 from mumimo_env.cell.flat.rates import planned_rate, share_power
-from mumimo_env.cell.flat.state import Radio, RadioRules
+from mumimo_env.cell.flat.state import Radio, RadioParams
 from mumimo_env.cell.settings import WEIGHT_DECADES
 from mumimo_env.kernel.jit import compiled, inlined
 from mumimo_env.kernel.users import Users
@@ -17,12 +17,12 @@ _LEAST_GAIN = 1.0 + 1e-12  # a new member must beat rounding error to count
 
 
 @inlined
-def group(rules: RadioRules, action: NDArray, radio: Radio, work: Workspace) -> bool:
+def group(params: RadioParams, action: NDArray, radio: Radio, work: Workspace) -> bool:
     """Choose the group, and return whether the action asked for more than fits; later users are left out."""
-    if not rules.direct:
+    if not params.direct:
         for k, candidate in enumerate(radio.candidates):
             candidate.weight = math.exp(WEIGHT_DECADES * math.log(10.0) * action[k])
-        choose_by_weights(radio.eigenmodes, radio.candidates, rules.allocation, work)
+        choose_by_weights(radio.eigenmodes, radio.candidates, params.allocation, work)
         return False
     overfull = False
     free = len(work.members)

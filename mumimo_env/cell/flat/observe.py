@@ -6,8 +6,8 @@ It knows each user's path gain and autocorrelation. With recorded channels, both
 from numpy.typing import NDArray
 
 from mumimo_env.cell.columns import ChannelColumns, users_box, write_user
-from mumimo_env.cell.flat.state import Observation, Radio, RadioRules
-from mumimo_env.cell.state import Cell, Rules
+from mumimo_env.cell.flat.state import Observation, Radio, RadioParams
+from mumimo_env.cell.state import Cell, Params
 from mumimo_env.envs.batch import Box
 from mumimo_env.envs.units import observed_db
 from mumimo_env.kernel.jit import inlined
@@ -24,17 +24,17 @@ def boxes(users: int, max_rx_antennas: int, tx_antennas: int) -> dict[str, Box]:
 
 @inlined
 def observe(
-    rules: Rules, radio_rules: RadioRules, cell: Cell, radio: Radio, obs: Observation, index: int
+    params: Params, radio_params: RadioParams, cell: Cell, radio: Radio, obs: Observation, index: int
 ) -> None:
     """Write the observation of the episode that has this index in the batch."""
     slot = cell.episode.slot
     tx_antennas = obs.estimates.shape[3]
-    obs.progress[index, 0] = slot / rules.slots
+    obs.progress[index, 0] = slot / params.slots
     for k, user in enumerate(cell.users):
         link = radio.links[k]
         candidate = radio.candidates[k]
         antennas = radio.eigenmodes.antennas[k]
-        if user.sounded or radio_rules.perfect_csi:
+        if user.sounded or radio_params.perfect_csi:
             _write_estimate(radio.estimates[k, :antennas], link.estimate_scale, obs.estimates[index, k])
             link.observed_strength = observed_db(radio.eigenmodes.strength[k] / (antennas * tx_antennas))
         columns = ChannelColumns(
@@ -47,7 +47,7 @@ def observe(
             has_data=candidate.backlog > 0.0,
             rate_alone=link.rate_alone,
         )
-        write_user(rules, user, columns, slot, obs.users[index, k])
+        write_user(params, user, columns, slot, obs.users[index, k])
 
 
 @inlined

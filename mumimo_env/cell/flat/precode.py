@@ -1,7 +1,7 @@
 """The stage "precode": block diagonalisation on the estimates of the candidates who are chosen."""
 
 from mumimo_env.cell.flat.rates import share_power
-from mumimo_env.cell.flat.state import Radio, RadioRules
+from mumimo_env.cell.flat.state import Radio, RadioParams
 from mumimo_env.kernel.beams import fill_beams
 from mumimo_env.kernel.groups import group_floors
 from mumimo_env.kernel.jit import inlined
@@ -9,7 +9,7 @@ from mumimo_env.kernel.workspace import Workspace
 
 
 @inlined
-def precode(rules: RadioRules, radio: Radio, work: Workspace) -> int:
+def precode(params: RadioParams, radio: Radio, work: Workspace) -> int:
     """Fill the members, the beams and the powers of `work`, and return the size of the group."""
     size = 0
     for k, candidate in enumerate(radio.candidates):
@@ -19,5 +19,5 @@ def precode(rules: RadioRules, radio: Radio, work: Workspace) -> int:
     if size:
         group_floors(radio.eigenmodes, work, 0, size)
         fill_beams(radio.eigenmodes, work, size)
-        share_power(work, size, rules.allocation)
+        share_power(work, size, params.allocation)
     return size

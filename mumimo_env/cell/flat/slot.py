@@ -8,9 +8,9 @@ from mumimo_env.cell.flat.observe import observe
 from mumimo_env.cell.flat.precode import precode
 from mumimo_env.cell.flat.predict import predict
 from mumimo_env.cell.flat.sound import sound
-from mumimo_env.cell.flat.state import Channels, Observation, Radio, RadioRules
+from mumimo_env.cell.flat.state import Channels, Observation, Radio, RadioParams
 from mumimo_env.cell.flat.transmit import transmit
-from mumimo_env.cell.state import BEGIN, DRAW, HOLD, PRECODE, SCHEDULE, Cell, Rules
+from mumimo_env.cell.state import BEGIN, DRAW, HOLD, PRECODE, SCHEDULE, Cell, Params
 from mumimo_env.cell.traffic import arrive
 from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.interrupts import between_episodes
@@ -24,8 +24,8 @@ _NEVER = -2  # a slot before any that is played
 
 @entry_point
 def advance(
-    rules: Rules,
-    radio_rules: RadioRules,
+    params: Params,
+    radio_params: RadioParams,
     model: Model,
     batch: tuple[Cell, Radio, Channels],
     obs: Observation,
@@ -54,36 +54,36 @@ def advance(
         episode.phase, episode.done = HOLD, True  # so that a slot which Ctrl-C interrupts ends its episode
 
         if phase == DRAW:
-            draw_fading(radio_rules, model, episode, radio, channels, work)
+            draw_fading(radio_params, model, episode, radio, channels, work)
         if phase == SCHEDULE:
-            episode.invalid_action = group(radio_rules, cell.action, radio, work)
+            episode.invalid_action = group(radio_params, cell.action, radio, work)
             if choose_only:
                 episode.phase = PRECODE
                 episode.done = False
                 continue
         begin_slot(cell)
         if phase in (DRAW, BEGIN):
-            begin_episode(rules, cell, work.effort)
-            _begin_links(radio_rules, episode.snr_db, radio)
+            begin_episode(params, cell, work.effort)
+            _begin_links(radio_params, episode.snr_db, radio)
         else:
-            group_size = precode(radio_rules, radio, work)
-            transmit(radio_rules, cell, radio, channels, work, group_size)
-            account(rules, cell, radio.links)
-        sound(rules, radio_rules, cell, radio, channels, work)
-        record_history(rules, cell)
+            group_size = precode(radio_params, radio, work)
+            transmit(radio_params, cell, radio, channels, work, group_size)
+            account(params, cell, radio.links)
+        sound(params, radio_params, cell, radio, channels, work)
+        record_history(params, cell)
 
         episode.slot += 1
-        arrive(rules, cell)
-        predict(rules, radio_rules, cell, radio, work)
-        observe(rules, radio_rules, cell, radio, obs, index)
-        episode.done = episode.slot == rules.slots
+        arrive(params, cell)
+        predict(params, radio_params, cell, radio, work)
+        observe(params, radio_params, cell, radio, obs, index)
+        episode.done = episode.slot == params.slots
 
 
 @inlined
-def _begin_links(rules: RadioRules, snr_db: float, radio: Radio) -> None:
+def _begin_links(params: RadioParams, snr_db: float, radio: Radio) -> None:
     for k, link in enumerate(radio.links):
         mean_snr = radio.candidates[k].mean_snr = 10.0 ** (snr_db / 10.0) * link.path_gain
-        link.pilot_quality = mean_snr * rules.pilot_gain / (1.0 + mean_snr * rules.pilot_gain)
+        link.pilot_quality = mean_snr * params.pilot_gain / (1.0 + mean_snr * params.pilot_gain)
         link.channel_slot = _NEVER
         link.hopeless_nacks = link.paused_until = 0
         link.expected_rate = link.mutual_information = 0.0

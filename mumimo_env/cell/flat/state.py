@@ -53,7 +53,7 @@ CANDIDATE = record_type(
 """One user as the choice of a group sees it. `predict` fills it."""
 
 
-class RadioRules(NamedTuple):
+class RadioParams(NamedTuple):
     """The settings that the radio's compiled code reads."""
 
     doppler: tuple[float, float]  # the range of a user's maximum Doppler shift, in radians per slot

@@ -2,7 +2,7 @@
 
 from mumimo_env.cell.flat.fading import update_channel
 from mumimo_env.cell.flat.rates import aware_rate, choose_tb, equivalent_sinr, expected_rate
-from mumimo_env.cell.flat.state import Channels, Radio, RadioRules
+from mumimo_env.cell.flat.state import Channels, Radio, RadioParams
 from mumimo_env.cell.link import BLER_TARGET, MCS_SINR, Olla, olla_update
 from mumimo_env.cell.state import Cell
 from mumimo_env.kernel.beams import mutual_information
@@ -15,7 +15,7 @@ _PAUSES = (0, 2, 4, 8)  # in slots, after the first, second, third and any later
 
 @inlined
 def transmit(
-    rules: RadioRules, cell: Cell, radio: Radio, channels: Channels, work: Workspace, size: int
+    params: RadioParams, cell: Cell, radio: Radio, channels: Channels, work: Workspace, size: int
 ) -> None:
     """Fill each link's rates of this slot, from the group of this size that `precode` has left in `work`."""
     episode = cell.episode
@@ -26,22 +26,22 @@ def transmit(
     for position, k in enumerate(work.members[:size]):
         user, link, candidate = cell.users[k], radio.links[k], radio.candidates[k]
         antennas = radio.eigenmodes.antennas[k]
-        update_channel(rules.recorded, episode, link, channels, k, antennas, episode.slot)
+        update_channel(params.recorded, episode, link, channels, k, antennas, episode.slot)
         link.mutual_information = mutual_information(
             channels.current[k, :antennas], power, work, size, position
         )
         link.expected_rate, streams = expected_rate(candidate, work, position)
         tb = choose_tb(link.expected_rate, streams, candidate.backoff)
-        if not rules.ideal_link:
+        if not params.ideal_link:
             link.expected_rate = 0.0 if candidate.in_outage else aware_rate(tb)
         user.served = True
-        if not streams or not (rules.ideal_link or link.expected_rate):
+        if not streams or not (params.ideal_link or link.expected_rate):
             continue
         user.transmissions += 1
         link.streams = streams
-        link.mcs = -1 if rules.ideal_link else tb.mcs
-        link.sent_rate = link.mutual_information if rules.ideal_link else tb.rate
-        if rules.ideal_link:
+        link.mcs = -1 if params.ideal_link else tb.mcs
+        link.sent_rate = link.mutual_information if params.ideal_link else tb.rate
+        if params.ideal_link:
             link.decoded_rate = link.mutual_information
             continue
         sinr = equivalent_sinr(link.mutual_information, streams)

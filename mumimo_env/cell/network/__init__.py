@@ -6,6 +6,6 @@ link budgets.
 
 `slot.py` runs the first part of the 5G cell's slot for all rows, and waits for them. `interference.py` then
 whitens each user's channel against the beams of the other cells, so that the second part runs unchanged. In
-the third part, `channels.py` takes the place of `fading.py`. tests/env/cell/network/test_network_signal.py
-has the same in plain NumPy.
+the third part, `channels.py` takes the place of `advance/fading.py`.
+tests/env/cell/network/test_network_signal.py has the same in plain NumPy.
 """

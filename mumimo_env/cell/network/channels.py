@@ -14,7 +14,7 @@ from mumimo_env.cell.network.state import (
     PHASOR,
     ROW_STEP,
     SLOT_STEP,
-    NetworkRules,
+    NetworkParams,
     NetworkScratch,
     Propagation,
 )
@@ -25,26 +25,26 @@ from mumimo_env.kernel.lanes import LANES, Lanes, abs2, add_product, imag, load,
 
 @compiled
 def fade_serving_links(
-    rules: NetworkRules, slots: int, propagation: Propagation, radio: Radio, scratch: NetworkScratch
+    params: NetworkParams, slots: int, propagation: Propagation, radio: Radio, scratch: NetworkScratch
 ) -> None:
     """Move each user's own link on by this many slots, and set its channel at the subbands' centres."""
     for k, antennas in enumerate(radio.antennas):
         count = propagation.paths[k, 0].taps
         taps = propagation.taps[k]
-        _add_up_rays(rules, slots, propagation.rays[k, 0], count, antennas, taps, scratch)
+        _add_up_rays(params, slots, propagation.rays[k, 0], count, antennas, taps, scratch)
         for pack, channel in enumerate(radio.channels.current[k]):
             _add_up_taps(taps, propagation.delay_phasors[k, 0, pack, :count], channel[:antennas])
 
 
 @compiled
 def fade_interferers(
-    rules: NetworkRules, slots: int, propagation: Propagation, radio: Radio, scratch: NetworkScratch
+    params: NetworkParams, slots: int, propagation: Propagation, radio: Radio, scratch: NetworkScratch
 ) -> None:
     """The same for the links from each user's interferers."""
     for k, antennas in enumerate(radio.antennas):
         for link in range(1, propagation.paths.shape[1]):
             count = propagation.paths[k, link].taps
-            _add_up_rays(rules, slots, propagation.rays[k, link], count, antennas, scratch.taps, scratch)
+            _add_up_rays(params, slots, propagation.rays[k, link], count, antennas, scratch.taps, scratch)
             for pack, channel in enumerate(propagation.interferers[k, link - 1]):
                 _add_up_taps(
                     scratch.taps, propagation.delay_phasors[k, link, pack, :count], channel[:antennas]
@@ -66,7 +66,7 @@ def set_data_channel(
 
 @compiled
 def _add_up_rays(
-    rules: NetworkRules,
+    params: NetworkParams,
     slots: int,
     rays: NDArray,
     count: int,
@@ -86,7 +86,7 @@ def _add_up_rays(
             at_second_pair = phasor * load(fields[PAIR_STEP])
             for row in range(len(at_user)):
                 store(at_user[row, ray], load(fields[row % 4]) * (phasor if row < 4 else at_second_pair))
-        _set_panel_phasors(rules.panel_columns, rays[pack], scratch.at_panel)
+        _set_panel_phasors(params.panel_columns, rays[pack], scratch.at_panel)
         _add_up_at_opposites(at_user, scratch.at_panel, taps[pack])
 
 

@@ -1,25 +1,26 @@
 """`MuMimoNetwork-v0`, single and batched."""
 
-from collections.abc import Callable
-from typing import Unpack
+from collections.abc import Callable, Mapping
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 from mumimo_env.cell.network.drop import Drop
-from mumimo_env.cell.network.keywords import NetworkKeywords
 from mumimo_env.cell.network.networks import Networks
-from mumimo_env.cell.network.settings import make_network_settings
+from mumimo_env.cell.network.settings import NetworkSettings, make_network_settings
 from mumimo_env.cell.network.transmission import NetworkTransmission
 from mumimo_env.cell.nr.hooks import Past
-from mumimo_env.envs.driver import Driver
 from mumimo_env.envs.keywords import takes
 from mumimo_env.envs.single import SingleEnv
 from mumimo_env.envs.vector import BatchVectorEnv
 
 
-@takes(NetworkKeywords)
+def _make_batch(scenario: str | None, keywords: Mapping[str, object], size: int) -> Networks:
+    return Networks(make_network_settings(scenario, **keywords), size)
+
+
+@takes(NetworkSettings)
 class MuMimoNetworkEnv(SingleEnv):
     """Schedule C 5G cells that interfere with each other, on the channel of 3GPP's TR 38.901.
 
@@ -40,17 +41,19 @@ class MuMimoNetworkEnv(SingleEnv):
         (21, 10, 13, 2)
     """
 
+    _make_batch = staticmethod(_make_batch)
+    _batch: Networks
+
     def __init__(
         self,
         scenario: str | None = None,
         *,
         num_threads: int | None = None,
         render_mode: str | None = None,
-        **keywords: Unpack[NetworkKeywords],
+        **keywords: object,
     ) -> None:
-        networks = Networks(make_network_settings(scenario, **keywords), 1)
-        networks.use_threads(num_threads)
-        super().__init__(networks, render_mode)
+        super().__init__(scenario, render_mode=render_mode, **keywords)
+        self._batch.use_threads(num_threads)
 
     @property
     def drop(self) -> Drop:
@@ -82,7 +85,7 @@ class MuMimoNetworkEnv(SingleEnv):
         return self._batch.attribute("prediction_example", 0)()
 
 
-@takes(NetworkKeywords)
+@takes(NetworkSettings)
 class MuMimoNetworkVectorEnv(BatchVectorEnv, VectorEnv):
     """What `SyncVectorEnv` gives over `num_envs` of `MuMimoNetworkEnv`, each a whole network.
 
@@ -93,20 +96,8 @@ class MuMimoNetworkVectorEnv(BatchVectorEnv, VectorEnv):
         max_episode_steps: Episodes are truncated after this many steps.
     """
 
-    def __init__(
-        self,
-        num_envs: int = 1,
-        *,
-        scenario: str | None = None,
-        num_threads: int | None = None,
-        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = None,
-        render_mode: str | None = None,
-        **keywords: Unpack[NetworkKeywords],
-    ) -> None:
-        self._batch = Networks(make_network_settings(scenario, **keywords), num_envs)
-        single = {"scenario": scenario, "render_mode": render_mode, **keywords}
-        super().__init__(Driver(self._batch, single, num_threads, max_episode_steps), autoreset_mode)
+    _make_batch = staticmethod(_make_batch)
+    _batch: Networks
 
     @property
     def action_masks(self) -> Callable[[], NDArray[np.bool_]]:

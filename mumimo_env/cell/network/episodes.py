@@ -14,13 +14,13 @@ from mumimo_env.cell.network.drop import Drop, draw_cell
 from mumimo_env.cell.network.filling import fill_cell
 from mumimo_env.cell.network.scene import NetworkScene
 from mumimo_env.cell.network.settings import NetworkSettings
-from mumimo_env.cell.network.state import empty_surroundings, network_rules_of, network_scratch_for
+from mumimo_env.cell.network.state import empty_network_state, network_params_of, network_scratch_for
 from mumimo_env.cell.network.transmission import with_reception
 from mumimo_env.cell.nr.assignment_episodes import AssignmentEpisodes
-from mumimo_env.cell.nr.assignments.state import CHOOSING
 from mumimo_env.cell.nr.buffers import batch_zeros, bytes_of, check_memory, radio_bytes
 from mumimo_env.cell.nr.episodes import NREpisodes
-from mumimo_env.cell.nr.hooks import PlanUnits
+from mumimo_env.cell.nr.hooks import PrecoderUnits
+from mumimo_env.cell.nr.schedule.assignments.state import CHOOSING
 from mumimo_env.cell.nr.scratch import scratch_for
 from mumimo_env.cell.state import BEGIN, DRAW, HOLD, PRECODE
 from mumimo_env.envs.batch import Indices
@@ -58,16 +58,16 @@ class NetworkCells(NREpisodes):
     """Every network has its cells in C rows in turn. Requests and ranges must cover whole networks."""
 
     settings: NetworkSettings
-    _array_groups = (*NREpisodes._array_groups, "surroundings", "_drops")
+    _array_groups = (*NREpisodes._array_groups, "network", "_drops")
 
     def __init__(self, settings: NetworkSettings, size: int, shown_slots: int) -> None:
         zeros = batch_zeros(settings, size, shown_slots)
         users = settings.num_users
-        self.surroundings = empty_surroundings(settings, zeros)
+        self.network = empty_network_state(settings, zeros)
         self._drops = Drop(zeros(float, users, 3), zeros(bool, users), zeros(float, users, settings.cells))
         self._grid = Grid(settings.sites, settings.site_distance_m)
         super().__init__(settings, size, shown_slots)
-        self._all_rules = slot.AllRules(self._rules, self._radio_rules, network_rules_of(settings))
+        self._all_params = slot.AllParams(self._params, self._radio_params, network_params_of(settings))
         self.use_threads(None)
 
     def use_threads(self, num_threads: int | None) -> None:
@@ -76,8 +76,8 @@ class NetworkCells(NREpisodes):
     @staticmethod
     def episode_bytes(settings: Any) -> int:
         """Here an episode is of a whole network."""
-        surroundings = bytes_of(partial(empty_surroundings, settings))
-        return settings.cells * (radio_bytes(settings, SHOWN_SLOTS) + surroundings)
+        network = bytes_of(partial(empty_network_state, settings))
+        return settings.cells * (radio_bytes(settings, SHOWN_SLOTS) + network)
 
     def begin(self, starts: Sequence[object]) -> None:
         """Here there is one start for each network."""
@@ -113,7 +113,7 @@ class NetworkCells(NREpisodes):
         episode = self.cell.episode
         for row in rows[first:last].tolist():
             drop = draw_cell(settings, self._grid, Draws(episode["key"][row, ...]), row % settings.cells)
-            fill_cell(settings, drop, self.radio, self.surroundings, row)
+            fill_cell(settings, drop, self.radio, self.network, row)
             self._drops.positions_m[row] = drop.positions_m
             self._drops.indoor[row] = drop.indoor
             self._drops.coupling_gain_db[row] = 10 * np.log10(drop.coupling_gains)
@@ -126,11 +126,11 @@ class NetworkCells(NREpisodes):
             self._run_kernel(_play, pause, start, stop)
 
     def _run_kernel(self, kernel: Callable[..., None], pause: int, start: int, stop: int) -> None:
-        batch = slot.Rows(self.cell, self.radio, self._obs, self.surroundings)
+        batch = slot.Rows(self.cell, self.radio, self._obs, self.network)
 
         def run_rows(first: int, last: int) -> None:
             memory = slot.Memory(*scratch_for(self._sizes), network_scratch_for(self._sizes))
-            kernel(self._all_rules, batch, memory, first, last, pause)
+            kernel(self._all_params, batch, memory, first, last, pause)
 
         self._share(run_rows, start, stop)
 
@@ -141,8 +141,8 @@ class NetworkCells(NREpisodes):
         else:
             share(lambda first, last: work(start + first, start + last), stop - start, self._threads)
 
-    def _plan_units(self, indices: NDArray[np.intp]) -> PlanUnits:
-        return PlanUnits(self.radio.links["mean_snr"][indices], np.ones(len(indices)))
+    def _precoder_units(self, indices: NDArray[np.intp]) -> PrecoderUnits:
+        return PrecoderUnits(self.radio.links["mean_snr"][indices], np.ones(len(indices)))
 
     def _rows_of_network(self, index: int) -> slice:
         """The rows of the network that this row is in."""
@@ -157,7 +157,7 @@ class NetworkCells(NREpisodes):
         if name != "transmission":
             return found
         any_sent = bool(self._sent.streams["lanes"][self._rows_of_network(index)].any())
-        return with_reception(found, self.radio, self.surroundings.reception, index, any_sent)
+        return with_reception(found, self.radio, self.network.reception, index, any_sent)
 
     def scene(self, index: int) -> NetworkScene:
         rows = self._rows_of_network(index)

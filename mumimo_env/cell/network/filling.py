@@ -17,12 +17,12 @@ _ESTIMATOR_GAIN_DB = 9.0
 
 
 def fill_cell(
-    settings: NetworkSettings, drop: CellDrop, radio: Radio, surroundings: state.Surroundings, row: int
+    settings: NetworkSettings, drop: CellDrop, radio: Radio, network: state.NetworkState, row: int
 ) -> None:
     """Write what an episode's first slot needs into one row of a batch."""
     each_user = np.arange(settings.num_users)[:, None]
     snrs = np.maximum(10 ** (settings.downlink_snr_db / 10) * drop.coupling_gains, LEAST_SNR)
-    propagation = surroundings.propagation
+    propagation = network.propagation
     paths = propagation.paths[row]
     paths["cell"] = drop.linked_cells
     paths["snr"] = snrs[each_user, drop.linked_cells]
@@ -36,11 +36,11 @@ def fill_cell(
     offset_phasors = np.exp(-2j * np.pi * subband_ghz / np.sqrt(12) * drop.delay_ns[:, 0].astype(float))
     propagation.offset_phasors[row] = offset_phasors
 
-    reports = surroundings.reports[row]
-    reports["correlation"] = np.minimum(np.abs((drop.tap_shares[:, 0] * offset_phasors).sum(axis=-1)), 1)
+    cqis = network.cqis[row]
+    cqis["correlation"] = np.minimum(np.abs((drop.tap_shares[:, 0] * offset_phasors).sum(axis=-1)), 1)
     at_full_load = 1 + snrs.sum(axis=1) + paths["snr"][:, 1:].sum(axis=1)
-    reports["level_db"] = 10 * np.log10(state.DMRS_LOSS * at_full_load)
-    surroundings.counts[row] = 0
+    cqis["level_db"] = 10 * np.log10(state.DMRS_LOSS * at_full_load)
+    network.counts[row] = 0
 
     radio.antennas[row] = drop.antennas
     links = radio.links[row]

@@ -11,9 +11,9 @@ from typing import NamedTuple
 from numpy.typing import NDArray
 
 from mumimo_env.cell.network.channels import set_data_channel
-from mumimo_env.cell.network.state import DMRS_LOSS, NetworkScratch, Propagation, Reception, Surroundings
-from mumimo_env.cell.nr.receive import add_interference
-from mumimo_env.cell.nr.state import Radio, RadioRules
+from mumimo_env.cell.network.state import DMRS_LOSS, NetworkScratch, NetworkState, Propagation, Reception
+from mumimo_env.cell.nr.state import Radio, RadioParams
+from mumimo_env.cell.nr.transmit.receive import add_interference
 from mumimo_env.cell.state import OFFSET_SIGNS
 from mumimo_env.kernel.jit import Record, compiled, inlined
 from mumimo_env.kernel.lane_math import TINY, add_scaled, clear, log2, row_products, set_scaled, squared_norm
@@ -42,7 +42,7 @@ def is_silent(on_air: OnAir) -> bool:
 
 
 @compiled
-def listen(
+def whiten_against_interference(
     episode: Record,
     antennas: NDArray,
     on_air: OnAir,
@@ -63,9 +63,9 @@ def listen(
             for link in range(1, propagation.paths.shape[1]):
                 path = propagation.paths[k, link]
                 beams = on_air.beams[path.cell, pack, : on_air.beam_counts[path.cell, pack]]
-                row_products(beams, propagation.interferers[k, link - 1, pack, :rows], scratch.heard)
+                row_products(beams, propagation.interferers[k, link - 1, pack, :rows], scratch.received)
                 for beam in range(len(beams)):
-                    add_interference(scratch.heard[beam, :rows], spread(path.snr), factors, pivots)
+                    add_interference(scratch.received[beam, :rows], spread(path.snr), factors, pivots)
             channel = reception.channels[k, pack, :rows]
             set_data_channel(propagation, k, pack, load(signs[0]) > 0.0, channel, scratch)
             _whiten(channel, factors, pivots, scratch.whitened[k, pack])
@@ -94,20 +94,20 @@ def _whiten(channel: NDArray, factors: NDArray, pivots: NDArray, whitened: NDArr
 
 
 @inlined
-def measure_levels(
-    rules: RadioRules, antennas: NDArray, is_quiet: bool, surroundings: Surroundings, whitened: NDArray
+def measure_cqis(
+    params: RadioParams, antennas: NDArray, is_quiet: bool, network: NetworkState, whitened: NDArray
 ) -> None:
     """Have each user measure how much the whitening lowers its channel's power, as a mean in dB."""
-    surroundings.counts.awaits_report = True
-    for k, report in enumerate(surroundings.reports):
+    network.counts.awaits_cqis = True
+    for k, cqi in enumerate(network.cqis):
         if is_quiet:
-            report.measured_db = _SILENT_LEVEL_DB
+            cqi.measured_db = _SILENT_LEVEL_DB
             continue
         octaves = 0.0
-        for pack, channel in enumerate(surroundings.reception.channels[k]):
+        for pack, channel in enumerate(network.reception.channels[k]):
             ratio = _power(channel[: antennas[k]]) / _power(whitened[k, pack, : antennas[k]])
-            octaves += total(log2(ratio) * load(rules.is_subband[pack]))
-        report.measured_db = _DB_PER_OCTAVE * octaves / rules.subbands
+            octaves += total(log2(ratio) * load(params.is_subband[pack]))
+        cqi.measured_db = _DB_PER_OCTAVE * octaves / params.subbands
 
 
 @inlined
@@ -119,24 +119,24 @@ def _power(channel: NDArray) -> Lanes:
 
 
 @inlined
-def receive_reports(surroundings: Surroundings) -> None:
+def receive_cqis(network: NetworkState) -> None:
     """After a U slot, average each level that it has brought with the earlier one."""
-    if surroundings.counts.awaits_report:
-        surroundings.counts.awaits_report = False
-        for report in surroundings.reports:
-            report.level_db = 0.5 * (report.level_db + report.measured_db)
+    if network.counts.awaits_cqis:
+        network.counts.awaits_cqis = False
+        for cqi in network.cqis:
+            cqi.level_db = 0.5 * (cqi.level_db + cqi.measured_db)
 
 
 @inlined
-def allow_for_reports(reports: NDArray, radio: Radio) -> None:
+def allow_for_cqis(cqis: NDArray, radio: Radio) -> None:
     """Put each SNR over its reported level, and carry the estimates from the centres to where data cross."""
     estimates = radio.prediction.estimates
     for k, link in enumerate(radio.links):
-        report = reports[k]
-        link.mean_snr = link.true_snr * 10.0 ** (-report.level_db / 10.0)
-        link.trust *= report.correlation**2
-        link.next_trust *= report.correlation**2
-        link.sounded_trust *= report.correlation**2
+        cqi = cqis[k]
+        link.mean_snr = link.true_snr * 10.0 ** (-cqi.level_db / 10.0)
+        link.trust *= cqi.correlation**2
+        link.next_trust *= cqi.correlation**2
+        link.sounded_trust *= cqi.correlation**2
         for estimate in estimates[k]:
             for row in estimate[: radio.antennas[k]]:
-                set_scaled(row, report.correlation, row)
+                set_scaled(row, cqi.correlation, row)

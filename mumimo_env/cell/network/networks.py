@@ -56,19 +56,19 @@ class Networks:
             return spaces.MultiDiscrete(np.full(shape, of_a_cell.nvec))
         return spaces.Box(-1, 1, shape)
 
-    def chosen_instance(self, options: Mapping[str, Any]) -> None:
+    def chosen_instance(self, options: Mapping[str, object]) -> None:
         self.cells.chosen_instance(options)
 
     def request_reset(self, indices: Indices, keys: ArrayLike) -> None:
         self.cells.request_reset(self._rows(indices), np.repeat(keys, self.settings.cells))
 
-    def request_instance(self, indices: Indices, instance: Any) -> None:
+    def request_instance(self, indices: Indices, instance: object) -> None:
         raise ValueError(f"{self.settings.env_id} plays only the drops that its seeds draw")
 
-    def request_action(self, action: Any) -> None:
+    def request_action(self, action: object) -> None:
         self.cells.request_actions(action, np.ones(self.settings.cells, bool))
 
-    def request_actions(self, actions: Any, running: NDArray[np.bool_]) -> None:
+    def request_actions(self, actions: object, running: NDArray[np.bool_]) -> None:
         self.cells.request_actions(actions, self._by_network(running.repeat(self.settings.cells)))
 
     def run(self, start: int, stop: int) -> None:

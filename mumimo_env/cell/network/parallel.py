@@ -1,7 +1,7 @@
 """A network as PettingZoo's `ParallelEnv`. Only `parallel_env` imports this, since PettingZoo is optional."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -9,7 +9,6 @@ from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
 from mumimo_env.cell.network.env import MuMimoNetworkEnv
-from mumimo_env.cell.network.networks import Networks
 from mumimo_env.envs.batch import Observed, observation_space, observations_of, rows_of
 from mumimo_env.envs.viewer import METADATA, Frame
 
@@ -25,7 +24,7 @@ def _maskable(space: spaces.Space) -> spaces.Space:
     return _Choices(space.nvec) if isinstance(space, spaces.MultiDiscrete) else space
 
 
-def _without_mask(parts: Any) -> Any:
+def _without_mask(parts: object) -> Any:
     """An observation, or its space, without the action mask."""
     if not isinstance(parts, Mapping):
         return parts
@@ -47,7 +46,7 @@ class MuMimoNetworkParallelEnv(ParallelEnv):
         """The Gymnasium environment behind this one, which has `drop`, `transmission` and the like."""
         self.render_mode = network.render_mode
         self.mumimo_settings = network.mumimo_settings
-        cells = self._cells = cast(Networks, network._batch).cells
+        cells = self._cells = network._batch.cells
         self.possible_agents = [f"cell_{cell}" for cell in range(cells.size)]
         self.agents: list[str] = []
         self.observation_spaces = {
@@ -74,7 +73,7 @@ class MuMimoNetworkParallelEnv(ParallelEnv):
         self.agents = self.possible_agents.copy()
         return self._observations(obs), self._infos(info)
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
+    def step(self, actions: Mapping[str, object]) -> tuple[dict, dict, dict, dict, dict]:
         if not self.agents:
             raise ResetNeeded("step() was called with no episode running; call reset() first")
         obs, _, terminated, truncated, info = self.network.step(self._stacked(actions))
@@ -97,7 +96,7 @@ class MuMimoNetworkParallelEnv(ParallelEnv):
     def close(self) -> None:
         self.network.close()
 
-    def _stacked(self, actions: Mapping[str, Any]) -> np.ndarray:
+    def _stacked(self, actions: Mapping[str, object]) -> np.ndarray:
         if not isinstance(actions, Mapping):
             raise ValueError(
                 f"the actions must be a dict with one for each agent, got {type(actions).__name__}"

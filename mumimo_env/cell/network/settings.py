@@ -1,19 +1,36 @@
 """From the keywords of `gymnasium.make` to the checked settings of `MuMimoNetwork-v0`."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from mumimo_env import checks
-from mumimo_env.cell.network.keywords import MOST_RX_ANTENNAS, NetworkKeywords, refuse_replaced
 from mumimo_env.cell.network.scenarios import DEFAULT_SCENARIO, NETWORK_SCENARIOS, OFFERED_MBPS, SLOTS
 from mumimo_env.cell.network.standards import check_band, check_distance
 from mumimo_env.cell.nr.resources import SUBCARRIERS_PER_PRB, occupied_hz, subcarriers
 from mumimo_env.cell.nr.settings import MOST_SUBBANDS, NRSettings, resolve_nr
-from mumimo_env.envs.keywords import checked, defaults
-from mumimo_env.envs.system import MODEL_KEYWORDS
-from mumimo_env.tr38901.layout import SECTORS
+from mumimo_env.cell.settings import CELL, load_meaning
+from mumimo_env.envs.keywords import (
+    Values,
+    checked,
+    defaults,
+    keyword,
+    keyword_like,
+    number,
+    number_or_range,
+    whole_number,
+)
+from mumimo_env.envs.system import MODEL_KEYWORDS, SOURCE_KEYWORDS
+from mumimo_env.tr38901.layout import RINGS, SECTORS
 
+NETWORK = "The network"
+"""The heading of these keywords in the command's help."""
+
+_SLOTS_MEANING = (
+    'The length, which is {full-buffer} with full buffers, {xr} for "xr" and {files} for "files".'
+).format(**SLOTS)
+_MOST_RX_ANTENNAS = 4
 _THERMAL_DBM_PER_HZ = -174.0
 _USER_NOISE_FIGURE_DB, _CELL_NOISE_FIGURE_DB = 7.0, 5.0
 _USER_POWER_DBM = 23.0
@@ -21,19 +38,101 @@ _PRBS_PER_SUBBAND = 4
 _MOST_PACKETS = 10**7  # of one episode, since scoring follows each
 
 
+def _sites(name: str, value: object) -> int:
+    if (sites := checks.integer(name, value, 1)) not in RINGS:
+        raise ValueError(f"{name} must be 7 or 19, which fill one or two rings of the grid; got {value!r}")
+    return sites
+
+
+def _panel(name: str, value: object) -> tuple[int, int]:
+    if not checks.is_sequence(value) or len(value) != 2:
+        raise ValueError(f"{name} must be two numbers, the rows and the columns, as in (2, 8); got {value!r}")
+    rows, columns = (checks.integer(f"each of {name}", each, 1) for each in value)
+    if 2 * rows * columns > checks.MAX_TX_ANTENNAS:
+        raise ValueError(
+            f"{name}={value!r} has {2 * rows * columns} ports; at most {checks.MAX_TX_ANTENNAS} are accepted"
+        )
+    return rows, columns
+
+
+def _interferers(name: str, value: object) -> int | str:
+    if isinstance(value, str) and value != "all":
+        raise ValueError(f'{name} must be a whole number or "all", got {value!r}')
+    return value if isinstance(value, str) else checks.integer(name, value, 0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class NetworkSettings(NRSettings):
-    """The fields that a 5G cell has are those of each cell. `speed_kmh` is of the users in cars."""
+    """The settings of a network. The fields that a 5G cell has are those of each cell."""
 
     env_id = "MuMimoNetwork-v0"
     usual_warm_up_slots = 200  # OLLA takes longer, since other cells make the SINRs far less certain
+    usual_mbps: ClassVar[Mapping[str, float]] = OFFERED_MBPS
+    replaced_keywords: ClassVar[Mapping[str, str]] = {
+        "snr_db": "each user's SNR follows from its place, so set tx_power_dbm",
+        "tx_antennas": "set panel, whose rows and columns have two ports at each position",
+        "delay_spread_ns": "TR 38.901 draws each link's own",
+        **dict.fromkeys(
+            MODEL_KEYWORDS, "its channel is that of TR 38.901, so set site_distance_m or indoor_share"
+        ),
+        **dict.fromkeys(
+            SOURCE_KEYWORDS, "it draws its channels itself, while MuMimoNR-v0 plays recorded ones"
+        ),
+    }
 
-    sites: int
-    site_distance_m: float
-    tx_power_dbm: float
-    indoor_share: float
-    panel: tuple[int, int]
-    interferers: int
+    sites: int = keyword(
+        "The number of sites, each with three cells.", Values("7 or 19", _sites, "whole"), 7, NETWORK
+    )
+    site_distance_m: float = keyword(
+        "The distance between two sites. It is at most 3273, or 1986 with 19 sites.", number(50), 200, NETWORK
+    )
+    tx_power_dbm: float = keyword("A cell's transmit power.", number(-30, 70), 44, NETWORK)
+    indoor_share: float = keyword("The chance that a user is indoors.", number(0, 1), 0.8, NETWORK)
+    panel: tuple[int, int] = keyword(
+        "The rows and the columns of a cell's dual-polarised ports.",
+        Values("two whole numbers", _panel, "counts"),
+        (2, 8),
+        NETWORK,
+    )
+    interferers: int = keyword(
+        "How many other cells reach a user by their actual beams. The rest add white noise.",
+        Values('a whole number or "all"', _interferers, "whole or word"),
+        3,
+        NETWORK,
+    )
+
+    # The 5G cell's keywords that have other meanings, values or defaults here
+    max_rx_antennas: int = keyword_like(
+        NRSettings,
+        "max_rx_antennas",
+        meaning="Each user's number of antennas is drawn between 1 and this. Without it, all have 4.",
+        values=whole_number(1, _MOST_RX_ANTENNAS),
+    )
+    slots: int = keyword_like(NRSettings, "slots", meaning=_SLOTS_MEANING, default=None)
+    offered_mbps: float | None = keyword_like(NRSettings, "offered_mbps", meaning=load_meaning(OFFERED_MBPS))
+    file_kb: float = keyword_like(NRSettings, "file_kb", default=500)
+    speed_kmh: tuple[float, float] | None = keyword(
+        "The speed of a user in a car. Indoors it is 3.", number_or_range(0, 500), 30, CELL
+    )
+    pilot_gain_db: float = keyword_like(
+        NRSettings, "pilot_gain_db", meaning="What is added to the SNR of an SRS."
+    )
+    carrier_ghz: float | None = keyword_like(NRSettings, "carrier_ghz", values=number(0.5, 7.125), default=4)
+    bandwidth_mhz: float = keyword_like(
+        NRSettings,
+        "bandwidth_mhz",
+        meaning="A band of TS 38.101-1, up to a tenth of the carrier.",
+        default=20,
+    )
+    slot_ms: float = keyword_like(
+        NRSettings, "slot_ms", meaning="The length of a slot, which is 1, 0.5 or 0.25."
+    )
+    subbands: int = keyword_like(
+        NRSettings,
+        "subbands",
+        meaning="The number of subbands, at most one for each PRB. Without it, each has about four PRBs.",
+        default=None,
+    )
 
     @property
     def cells(self) -> int:
@@ -74,18 +173,17 @@ class NetworkSettings(NRSettings):
             )
 
 
-def make_network_settings(scenario: str | None = None, **keywords: Any) -> NetworkSettings:
+def make_network_settings(scenario: str | None = None, **keywords: object) -> NetworkSettings:
     """The checked settings of a scenario with keywords laid over it."""
-    refuse_replaced(keywords)
-    given = checked(NetworkKeywords, keywords)
+    given = checked(NetworkSettings, keywords)
     name = checks.choice("scenario", DEFAULT_SCENARIO if scenario is None else scenario, NETWORK_SCENARIOS)
     named = NETWORK_SCENARIOS[name]
-    usual = {**defaults(NetworkKeywords), "slots": SLOTS[given.get("traffic", named.traffic)]}
-    given |= _antennas(given, given.get("panel", usual["panel"]), named.num_users)
-    values = resolve_nr(named, given, usual, OFFERED_MBPS)
+    given |= _antennas(given, given.get("panel", defaults(NetworkSettings)["panel"]), named.num_users)
+    usual = {"slots": SLOTS[given.get("traffic", named.traffic)], "subbands": 1, "delay_spread_ns": None}
+    values = resolve_nr(NetworkSettings, named, usual | given)
     if values["interferers"] == "all":
         values["interferers"] = SECTORS * values["sites"] - 1
-    settings = NetworkSettings(**{"subbands": 1, **values}, delay_spread_ns=None)
+    settings = NetworkSettings(**values)
     if "subbands" not in given:
         fitting = round(subcarriers(settings) / (SUBCARRIERS_PER_PRB * _PRBS_PER_SUBBAND))
         settings = settings.changed(subbands=min(max(fitting, 1), MOST_SUBBANDS))
@@ -99,10 +197,10 @@ def _antennas(given: dict[str, Any], panel: tuple[int, int], usual_users: int) -
     if "rx_antennas" in given:
         found["rx_antennas"] = checks.antenna_counts(given["rx_antennas"])
     elif "max_rx_antennas" not in given:
-        found["rx_antennas"] = (MOST_RX_ANTENNAS,) * given.get("num_users", usual_users)
+        found["rx_antennas"] = (_MOST_RX_ANTENNAS,) * given.get("num_users", usual_users)
     most = max(found["rx_antennas"]) if "rx_antennas" in found else given["max_rx_antennas"]
-    if most > MOST_RX_ANTENNAS:
-        raise ValueError(f"rx_antennas holds {most}, but a user has at most {MOST_RX_ANTENNAS} antennas")
+    if most > _MOST_RX_ANTENNAS:
+        raise ValueError(f"rx_antennas holds {most}, but a user has at most {_MOST_RX_ANTENNAS} antennas")
     if most > found["tx_antennas"]:
         raise ValueError(
             f"panel={panel} has {found['tx_antennas']} ports, fewer than a user's {most} antennas; enlarge "

@@ -35,20 +35,20 @@ PATH = record_type(
 )
 """The way from one cell to one user."""
 
-REPORT = record_type(
+CQI = record_type(
     correlation=float,  # between the channel at a subband's centre and the one that the data cross
     level_db=float,  # of interference and noise over the thermal noise, as the scheduler knows it
     measured_db=float,  # that level as the user last measured it
 )
-"""What the scheduler knows of one user besides its SRS."""
+"""What the scheduler knows of one user besides its SRS: a wideband channel quality indicator (CQI)."""
 
 COUNTS = record_type(
-    awaits_report=bool,  # its users have measured a level that no U slot has brought yet
+    awaits_cqis=bool,  # its users have measured a level that no U slot has brought yet
     used_subbands=float,  # those that had a stream, summed over the slots so far
 )
 
 
-class NetworkRules(NamedTuple):
+class NetworkParams(NamedTuple):
     """The settings that the network's compiled code reads."""
 
     cells: int
@@ -76,9 +76,11 @@ class Reception(NamedTuple):
     pivots: NDArray  # (K, B, R) of REAL
 
 
-class Surroundings(NamedTuple):
+class NetworkState(NamedTuple):
+    """All that a network adds to one cell."""
+
     counts: Record  # a COUNTS
-    reports: NDArray  # (K,) of REPORT
+    cqis: NDArray  # (K,) of CQI
     powers: NDArray  # (B,) of REAL: what the cell sends on each subband, which is 0 or 1
     propagation: Propagation
     reception: Reception
@@ -89,20 +91,20 @@ class NetworkScratch(NamedTuple):
     at_panel: NDArray  # (M / 4, rays) of COMPLEX: its phasors at the first half of the positions
     taps: NDArray  # (T, 2 R, M / 2) of COMPLEX: of an interferer
     phasors: NDArray  # (taps,) of COMPLEX
-    heard: NDArray  # (beams, R) of COMPLEX
+    received: NDArray  # (beams, R) of COMPLEX
     whitened: NDArray  # (K, B, R, M) of COMPLEX
 
 
-def network_rules_of(settings: NetworkSettings) -> NetworkRules:
-    return NetworkRules(settings.cells, settings.panel[1], settings.frame.index("D"))
+def network_params_of(settings: NetworkSettings) -> NetworkParams:
+    return NetworkParams(settings.cells, settings.panel[1], settings.frame.index("D"))
 
 
-def empty_surroundings(settings: NetworkSettings, zeros: Zeros) -> Surroundings:
+def empty_network_state(settings: NetworkSettings, zeros: Zeros) -> NetworkState:
     users, packs, rows, columns, _ = sizes_of(settings)
     links = 1 + settings.interferers
-    return Surroundings(
+    return NetworkState(
         counts=zeros(COUNTS),
-        reports=zeros(REPORT, users),
+        cqis=zeros(CQI, users),
         powers=zeros(REAL, packs),
         propagation=Propagation(
             paths=zeros(PATH, users, links),
@@ -134,6 +136,6 @@ def _scratch(sizes: ScratchSizes, _thread: int) -> NetworkScratch:
         at_panel=zero_rows(math.ceil(columns / 4), RAYS, dtype=COMPLEX),
         taps=zero_rows(TAP_PACKS, 2 * rows, columns // 2, dtype=COMPLEX),
         phasors=zero_rows(TAPS, dtype=COMPLEX),
-        heard=zero_rows(beams, rows, dtype=COMPLEX),
+        received=zero_rows(beams, rows, dtype=COMPLEX),
         whitened=zero_rows(users, packs, rows, columns, dtype=COMPLEX),
     )

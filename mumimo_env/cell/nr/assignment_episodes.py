@@ -7,10 +7,15 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from mumimo_env.cell.episodes import SHOWN_SLOTS
-from mumimo_env.cell.nr.assignments.state import CHOOSING, PLAYING_EMPTY, USER_STEP, empty_assignments
-from mumimo_env.cell.nr.assignments.step import assign
 from mumimo_env.cell.nr.buffers import batch_zeros, sizes_of
 from mumimo_env.cell.nr.episodes import NREpisodes
+from mumimo_env.cell.nr.schedule.assignments.state import (
+    CHOOSING,
+    PLAYING_EMPTY,
+    USER_STEP,
+    empty_assignments,
+)
+from mumimo_env.cell.nr.schedule.assignments.step import assign
 from mumimo_env.cell.nr.scratch import scratch_for
 from mumimo_env.cell.nr.settings import NRSettings
 from mumimo_env.cell.nr.state import Allocation
@@ -88,10 +93,10 @@ class AssignmentEpisodes(NREpisodes):
         """Run `assign`, and return whether any of these episodes waits for its slot to be played."""
         batch = (self.cell, self.radio, self._assignments)
         scratch, _ = scratch_for(self._sizes)
-        return _assign(self._rules, self._radio_rules, batch, scratch, start, stop)
+        return _assign(self._params, self._radio_params, batch, scratch, start, stop)
 
     def _load_for_empty_slots(self, start: int, stop: int) -> None:
-        if self._series:
+        if self._recordings:
             is_playing = np.zeros(self.size, bool)
             is_playing[start:stop] = self._assignments.step["stage"][start:stop] == PLAYING_EMPTY
             self._load_next_samples(is_playing)

@@ -10,13 +10,12 @@ from numpy.typing import DTypeLike, NDArray
 from mumimo_env import checks
 from mumimo_env.cell.link import Olla
 from mumimo_env.cell.nr import state
-from mumimo_env.cell.nr.assignments.state import empty_assignments
-from mumimo_env.cell.nr.fading import Fading
-from mumimo_env.cell.nr.frame import frame_table
-from mumimo_env.cell.nr.resources import DATA_SYMBOLS, HARQ_PROCESSES, subcarriers
+from mumimo_env.cell.nr.advance.fading import Fading
+from mumimo_env.cell.nr.recordings import NRRecording, lag_count
+from mumimo_env.cell.nr.resources import DATA_SYMBOLS, HARQ_PROCESSES, frame_table, subcarriers
+from mumimo_env.cell.nr.schedule.assignments.state import empty_assignments
 from mumimo_env.cell.nr.scratch import ScratchSizes, pack_count
 from mumimo_env.cell.nr.settings import NRSettings
-from mumimo_env.cell.nr.time_series import lag_count, piece_length
 from mumimo_env.cell.paths import PATHS
 from mumimo_env.cell.state import USER
 from mumimo_env.envs.system import channel_model
@@ -82,7 +81,7 @@ def empty_radio(settings: NRSettings, shown_slots: int, zeros: Zeros) -> state.R
     samples = 0
     lags = _TABULATED_LAGS
     if settings.source:
-        samples = piece_length(settings)
+        samples = NRRecording.piece_length(settings)
         lags = lag_count(settings)
     return state.Radio(
         links=zeros(state.LINK, users),
@@ -123,9 +122,9 @@ def empty_radio(settings: NRSettings, shown_slots: int, zeros: Zeros) -> state.R
     )
 
 
-def radio_rules_of(settings: NRSettings) -> state.RadioRules:
+def radio_params_of(settings: NRSettings) -> state.RadioParams:
     lanes = np.arange(pack_count(settings.subbands) * LANES)
-    return state.RadioRules(
+    return state.RadioParams(
         frame=frame_table(settings),
         downlink_symbols=DATA_SYMBOLS["D"],
         is_subband=(lanes < settings.subbands).astype(np.float32).view(REAL),

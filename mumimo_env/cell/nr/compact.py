@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from mumimo_env.cell.columns import read_amount, read_user
 from mumimo_env.cell.compact import LEAST_RATE, LEAST_THROUGHPUT, FullObservation, UserRanking, compact_box
-from mumimo_env.cell.nr.action import split_action
-from mumimo_env.cell.nr.frame import slot_kind
+from mumimo_env.cell.nr.resources import slot_kind
+from mumimo_env.cell.nr.schedule.action import split_action
 from mumimo_env.cell.nr.settings import MARGIN_DB
-from mumimo_env.cell.nr.state import SPECIAL, UPLINK, RadioRules
+from mumimo_env.cell.nr.state import SPECIAL, UPLINK, RadioParams
 from mumimo_env.cell.settings import WEIGHT_DECADES
 from mumimo_env.cell.state import SCHEDULE, Cell
 from mumimo_env.envs.batch import Box
@@ -32,18 +32,18 @@ _USUAL_AGE = 10.0  # in slots
 class Frame(NamedTuple):
     """The entries that place the coming slot in the TDD frame."""
 
-    sounding_slot: float
+    sounding_slot: float  # whether it is a special slot, which carries SRS
     uplink_slot: float
-    slots_to_sounding: float
+    slots_to_sounding: float  # until the next special slot, over the length of the frame
 
 
 class HarqEntries(NamedTuple):
     """The entries on a user's transport blocks, and on what they have delivered of late."""
 
-    retransmits: float
-    in_flight: float
-    unsent_slots: float
-    recent_rate: float
+    retransmits: float  # whether its next transport block is a retransmission
+    in_flight: float  # its bits that wait for an ACK or NACK, over rate_alone + 0.1
+    unsent_slots: float  # the rest of its backlog, over the same
+    recent_rate: float  # its smoothed_throughput if it has data, and else 0
 
 
 _FRAME_ENTRIES, _HARQ_ENTRIES = len(Frame._fields), len(HarqEntries._fields)
@@ -88,7 +88,7 @@ def expand_actions(
 
 @entry_point
 def observe_more(
-    rules: RadioRules,
+    params: RadioParams,
     obs: FullObservation,
     frame: NDArray,
     harq: NDArray,
@@ -100,7 +100,7 @@ def observe_more(
     count = ranking.users.shape[1]
     for episode in range(start, stop):
         entries = ranking.observation[episode, -(_FRAME_ENTRIES + count * _HARQ_ENTRIES) :]
-        write_entries(_frame(rules, frame[episode]), entries, 0)
+        write_entries(_frame(params, frame[episode]), entries, 0)
         for rank, k in enumerate(ranking.users[episode]):
             user = read_user(obs.users[episode, k], obs.tx_antennas)
             failed, in_flight = read_amount(harq[episode, k, 0]), read_amount(harq[episode, k, 1])
@@ -115,14 +115,14 @@ def observe_more(
 
 
 @inlined
-def _frame(rules: RadioRules, one_hot: NDArray) -> Frame:
+def _frame(params: RadioParams, one_hot: NDArray) -> Frame:
     place = wait = 0
     while not one_hot[place] and place + 1 < len(one_hot):
         place += 1
-    while slot_kind(rules, place + wait) != SPECIAL:
+    while slot_kind(params, place + wait) != SPECIAL:
         wait += 1
     return Frame(
-        sounding_slot=1.0 if slot_kind(rules, place) == SPECIAL else 0.0,
-        uplink_slot=1.0 if slot_kind(rules, place) == UPLINK else 0.0,
+        sounding_slot=1.0 if slot_kind(params, place) == SPECIAL else 0.0,
+        uplink_slot=1.0 if slot_kind(params, place) == UPLINK else 0.0,
         slots_to_sounding=2.0 * wait / len(one_hot),
     )

@@ -1,23 +1,25 @@
 """`MuMimoNR-v0`, single and batched."""
 
-from collections.abc import Callable
-from typing import Unpack
+from collections.abc import Callable, Mapping
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 from mumimo_env.cell.nr.assignment_episodes import make_nr_episodes
 from mumimo_env.cell.nr.episodes import NREpisodes
 from mumimo_env.cell.nr.hooks import Past, Transmission
-from mumimo_env.cell.nr.settings import NRKeywords, make_nr_settings
-from mumimo_env.envs.driver import Driver
+from mumimo_env.cell.nr.settings import NRSettings, make_nr_settings
 from mumimo_env.envs.keywords import takes
 from mumimo_env.envs.single import SingleEnv
 from mumimo_env.envs.vector import BatchVectorEnv
 
 
-@takes(NRKeywords)
+def _make_batch(scenario: str | None, keywords: Mapping[str, object], size: int) -> NREpisodes:
+    return make_nr_episodes(make_nr_settings(scenario, **keywords), size)
+
+
+@takes(NRSettings)
 class MuMimoNREnv(SingleEnv):
     """Schedule a 5G cell, with subbands, ranks, TDD, HARQ and channel prediction.
 
@@ -36,12 +38,8 @@ class MuMimoNREnv(SingleEnv):
         (16, 16, 2)
     """
 
+    _make_batch = staticmethod(_make_batch)
     _batch: NREpisodes
-
-    def __init__(
-        self, scenario: str | None = None, *, render_mode: str | None = None, **keywords: Unpack[NRKeywords]
-    ) -> None:
-        super().__init__(make_nr_episodes(make_nr_settings(scenario, **keywords)), render_mode)
 
     @property
     def estimates(self) -> list[NDArray[np.complex128]]:
@@ -68,7 +66,7 @@ class MuMimoNREnv(SingleEnv):
         return self._batch.prediction_example([0])
 
 
-@takes(NRKeywords)
+@takes(NRSettings)
 class MuMimoNRVectorEnv(BatchVectorEnv, VectorEnv):
     """What `SyncVectorEnv` gives over `num_envs` of `MuMimoNREnv`, in one compiled call.
 
@@ -79,20 +77,8 @@ class MuMimoNRVectorEnv(BatchVectorEnv, VectorEnv):
         max_episode_steps: Episodes are truncated after this many steps.
     """
 
-    def __init__(
-        self,
-        num_envs: int = 1,
-        *,
-        scenario: str | None = None,
-        num_threads: int | None = None,
-        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = None,
-        render_mode: str | None = None,
-        **keywords: Unpack[NRKeywords],
-    ) -> None:
-        self._batch = make_nr_episodes(make_nr_settings(scenario, **keywords), num_envs)
-        single = {"scenario": scenario, "render_mode": render_mode, **keywords}
-        super().__init__(Driver(self._batch, single, num_threads, max_episode_steps), autoreset_mode)
+    _make_batch = staticmethod(_make_batch)
+    _batch: NREpisodes
 
     @property
     def action_masks(self) -> Callable[[], NDArray[np.bool_]]:

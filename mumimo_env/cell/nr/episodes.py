@@ -10,19 +10,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from mumimo_env import checks
 from mumimo_env.cell.episodes import SHOWN_SLOTS, CellEpisodes, Layouts, TransportBlocks
+from mumimo_env.cell.nr.advance.fading import Drawn, draw_fading
+from mumimo_env.cell.nr.advance.observe import boxes
 from mumimo_env.cell.nr.buffers import (
     batch_zeros,
     empty_radio,
     fading_of,
     radio_bytes,
-    radio_rules_of,
+    radio_params_of,
     sizes_of,
 )
 from mumimo_env.cell.nr.compact import SHARED_ACTIONS, expand_actions, nr_compact_box, observe_more
-from mumimo_env.cell.nr.fading import Drawn, draw_fading
 from mumimo_env.cell.nr.hooks import (
     Past,
-    PlanUnits,
+    PrecoderUnits,
     amplitudes,
     past_of,
     precode_with,
@@ -30,16 +31,15 @@ from mumimo_env.cell.nr.hooks import (
     transmission_of,
     true_channels_of,
 )
-from mumimo_env.cell.nr.observe import boxes
 from mumimo_env.cell.nr.packing import lane_matrices, plain_matrices, plain_reals
-from mumimo_env.cell.nr.rates import GAP
+from mumimo_env.cell.nr.recordings import NRRecording
+from mumimo_env.cell.nr.schedule.rates import GAP
 from mumimo_env.cell.nr.scratch import scratch_for
 from mumimo_env.cell.nr.settings import FIRST_SRS_SLOT, NRSettings
 from mumimo_env.cell.nr.slot import advance
 from mumimo_env.cell.nr.state import Allocation, Observation
-from mumimo_env.cell.nr.time_series import TimeSeries
 from mumimo_env.cell.paths import PATHS
-from mumimo_env.cell.state import BEGIN, DRAW, HOLD, OBSERVE, PRECODE
+from mumimo_env.cell.state import DRAW, HOLD, OBSERVE, PRECODE
 from mumimo_env.cell.timeline import Timeline
 from mumimo_env.envs.batch import Indices, Obs, empty_observation
 from mumimo_env.kernel.jit import with_fixed_types
@@ -53,6 +53,7 @@ _LINK_INFOS = ("expected_rate", "mutual_information", "in_flight_bits", "mcs")
 class NREpisodes(CellEpisodes):
     envs_per_thread = 4
     settings: NRSettings
+    recording_type = NRRecording
     _array_groups = (*CellEpisodes._array_groups, "radio", "_obs")
 
     def __init__(self, settings: NRSettings, size: int = 1, shown_slots: int = SHOWN_SLOTS) -> None:
@@ -66,7 +67,7 @@ class NREpisodes(CellEpisodes):
             "feedback": np.zeros((size, 0, 4), np.float32),
         }
         self._obs = Observation(**absent | empty_observation(own_boxes, size, bytes_per_entry=8))
-        self._radio_rules = radio_rules_of(settings)
+        self._radio_params = radio_params_of(settings)
         self._fading = fading_of(settings)
         self._sizes = sizes_of(settings)
         self._held_samples = self.radio.channels.samples.shape[2]
@@ -148,7 +149,7 @@ class NREpisodes(CellEpisodes):
                     self.radio,
                     self.cell,
                     waiting,
-                    self._plan_units(waiting),
+                    self._precoder_units(waiting),
                 )
             if self._own_predictor:
                 self._run_until(OBSERVE, start, stop)
@@ -160,14 +161,14 @@ class NREpisodes(CellEpisodes):
             raise
         self._run_until(HOLD, start, stop)
 
-    def _plan_units(self, indices: NDArray[np.intp]) -> PlanUnits:
+    def _precoder_units(self, indices: NDArray[np.intp]) -> PrecoderUnits:
         power = 10 ** (self.cell.episode["snr_db"][indices] / 10)
-        return PlanUnits(self.radio.links["path_gain"][indices], power)
+        return PrecoderUnits(self.radio.links["path_gain"][indices], power)
 
     def _run_until(self, pause: int, start: int, stop: int) -> None:
         batch = (self.cell, self.radio, self._obs)
         memory = scratch_for(self._sizes)
-        _advance(self._rules, self._radio_rules, batch, memory, start, stop, pause)
+        _advance(self._params, self._radio_params, batch, memory, start, stop, pause)
 
     def _waiting(self, phase: int, start: int, stop: int) -> NDArray[np.intp]:
         return start + np.flatnonzero(self._phases[start:stop] == phase)
@@ -192,18 +193,18 @@ class NREpisodes(CellEpisodes):
         radio.allocation.streams[indices] = radio.allocation.sinr[indices] = 0
 
     def _expand_actions(self, start: int, stop: int) -> None:
-        expand_actions(self._radio_rules.margin_db, self._table, self._ranking, self.cell, start, stop)
+        expand_actions(self._radio_params.margin_db, self._table, self._ranking, self.cell, start, stop)
 
     def _observe_compactly(self, start: int, stop: int) -> None:
         super()._observe_compactly(start, stop)
         obs = self._obs
-        observe_more(self._radio_rules, self._table, obs.frame, obs.harq, self._ranking, start, stop)
+        observe_more(self._radio_params, self._table, obs.frame, obs.harq, self._ranking, start, stop)
 
     def attribute(self, name: str, index: int) -> Any:
         if name == "prediction_example":
             return partial(self.prediction_example, [index])
         if name not in ("estimates", "true_channels", "transmission"):
-            hint = ', except under control="assignments"' * (name == "action_masks")
+            hint = ', except under control="assignments"' if name == "action_masks" else ""
             raise AttributeError(f"{self.settings.env_id} has no attribute {name!r}{hint}")
         radio = self.radio
         antennas = self._antennas_of(index)
@@ -228,32 +229,23 @@ class NREpisodes(CellEpisodes):
         return replace(timeline, subbands=history[timeline.slots % len(history)], frame=self.settings.frame)
 
     @staticmethod
-    def draw_start(settings: NRSettings, key: int, drop: int | None) -> int | TimeSeries:
-        return TimeSeries.draw(settings, key, drop) if settings.source else key
-
-    @staticmethod
     def episode_bytes(settings: NRSettings) -> int:
         return radio_bytes(settings, SHOWN_SLOTS)
 
-    def request_instance(self, indices: Indices, instance: TimeSeries) -> None:
-        for index in map(int, indices):
-            self._load_samples(index, instance, FIRST_SRS_SLOT)
-            self._clear([index])
-            self.cell.episode[["key", "snr_db", "phase"]][index] = instance.key, instance.snr_db, BEGIN
-            links = self.radio.links[index]
-            links["path_gain"], links["doppler"] = instance.path_gain, instance.doppler
-            self.radio.srs.autocorrelation[index] = instance.autocorrelation
-            self.antennas[index] = instance.antennas
-            self._series[index] = instance
+    def _take_recording(self, index: int, recording: NRRecording) -> None:
+        self._clear([index])
+        links = self.radio.links[index]
+        links["path_gain"], links["doppler"] = recording.path_gain, recording.doppler
+        self.radio.srs.autocorrelation[index] = recording.autocorrelation
 
-    def _load_samples(self, index: int, series: TimeSeries, first_slot: int) -> None:
+    def _load_samples(self, index: int, recording: NRRecording, first_slot: int) -> None:
         channels = self.radio.channels
         first = None
         if first_slot != FIRST_SRS_SLOT:
             first = plain_matrices(channels.current[index], self.settings.subbands, np.ones(1))
         piece = (
-            series.piece(self.settings, first_slot, first)
-            / np.sqrt(series.path_gain)[:, None, None, None, None]
+            recording.piece_in_phase(self.settings, first_slot, first)
+            / np.sqrt(recording.path_gain)[:, None, None, None, None]
         )
         channels.samples[index, :, : piece.shape[1]] = lane_matrices(piece, np.ones(1))
         self.cell.episode["first_sample"][index] = first_slot

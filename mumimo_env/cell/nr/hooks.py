@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.nr.action import split_action
 from mumimo_env.cell.nr.packing import lane_matrices, plain_matrices, plain_reals
+from mumimo_env.cell.nr.schedule.action import split_action
 from mumimo_env.cell.nr.settings import NRSettings
 from mumimo_env.cell.nr.state import SRS_DEPTH, Allocation, Radio
 from mumimo_env.cell.settings import WEIGHT_DECADES
@@ -47,7 +47,7 @@ class Past(NamedTuple):
     """(N, K): each user's receive antennas."""
 
 
-class _PlanFields(NamedTuple):
+class _PrecoderFields(NamedTuple):
     estimates: NDArray[np.complex64]
     """(N, K, S, R, M): the predicted channels."""
     streams: NDArray[np.int64]
@@ -60,7 +60,7 @@ class _PlanFields(NamedTuple):
     """(N, K): the power of an estimate's error over the noise, at full transmit power."""
 
 
-class Plan(_PlanFields):
+class PrecoderInput(_PrecoderFields):
     """What a precoder is given. It unpacks into five fields, and has `weights` besides."""
 
     @cached_property
@@ -68,7 +68,7 @@ class Plan(_PlanFields):
         """(N, K): the users' weights under `control="weights"`, and ones under the other controls."""
         return np.ones(self.trust.shape)
 
-    def _replace(self, **fields: Any) -> "Plan":
+    def _replace(self, **fields: Any) -> "PrecoderInput":
         plan = super()._replace(**fields)
         plan.weights = self.weights
         return plan
@@ -85,19 +85,19 @@ class Transmission(NamedTuple):
     """(K, S, 2): each stream's true SINR, linear."""
 
 
-class PlanUnits(NamedTuple):
-    """How a `Plan` splits each user's mean SNR, as the scheduler believes it, into two factors."""
+class PrecoderUnits(NamedTuple):
+    """How a `PrecoderInput` splits each user's mean SNR, as the scheduler believes it, into two factors."""
 
     gains: NDArray[np.float64]  # (N, K): the mean squared magnitude of a channel's entries
     power: NDArray[np.float64]  # (N,)
 
 
-def amplitudes(radio: Radio, indices: Any) -> NDArray[np.float64]:
+def amplitudes(radio: Radio, indices: NDArray[np.intp] | int) -> NDArray[np.float64]:
     """(N, K, R): the root of each user's path gain, and 0 past its antennas."""
     return np.sqrt(radio.links["path_gain"][indices])[..., None] * _is_antenna(radio, indices)
 
 
-def _is_antenna(radio: Radio, indices: Any) -> NDArray[np.bool_]:
+def _is_antenna(radio: Radio, indices: NDArray[np.intp] | int) -> NDArray[np.bool_]:
     return np.arange(radio.prediction.estimates.shape[3]) < radio.antennas[indices][..., None]
 
 
@@ -152,7 +152,12 @@ def predict_with(
 
 
 def precode_with(
-    precoder: UserFunction, settings: NRSettings, radio: Radio, cell: Cell, indices: NDArray, units: PlanUnits
+    precoder: UserFunction,
+    settings: NRSettings,
+    radio: Radio,
+    cell: Cell,
+    indices: NDArray,
+    units: PrecoderUnits,
 ) -> None:
     """Have a user's precoder fill these episodes' beams. It is not called in a slot that has no stream."""
     allocation, subbands = radio.allocation, settings.subbands
@@ -160,7 +165,7 @@ def precode_with(
     if not streams.any():
         return
     scales = np.sqrt(units.gains)[..., None] * _is_antenna(radio, indices)
-    plan = Plan(
+    plan = PrecoderInput(
         estimates=plain_matrices(radio.prediction.estimates[indices], subbands, scales),
         streams=streams.copy(),
         power=units.power,
@@ -205,7 +210,7 @@ def transmission_of(settings: NRSettings, allocation: Allocation, snr_db: float,
     return Transmission(streams, precoders, sinr)
 
 
-def _call(source: str, user_function: UserFunction, record: Past | Plan) -> tuple[Any, float]:
+def _call(source: str, user_function: UserFunction, record: Past | PrecoderInput) -> tuple[Any, float]:
     """The function's answer, and the seconds that it took."""
     try:
         with _ONE_AT_A_TIME:
@@ -218,7 +223,7 @@ def _call(source: str, user_function: UserFunction, record: Past | Plan) -> tupl
 
 
 def _checked(
-    source: str, what: str, answer: Any, shape: tuple[int, ...], axes: str, is_used: NDArray | bool = True
+    source: str, what: str, answer: object, shape: tuple[int, ...], axes: str, is_used: NDArray | bool = True
 ) -> NDArray:
     if hasattr(answer, "detach"):  # a tensor of torch
         answer = answer.detach().cpu().resolve_conj().numpy()

@@ -2,7 +2,13 @@
 
 from itertools import count
 
+import numpy as np
+from numpy.typing import NDArray
+
+from mumimo_env.cell.nr.settings import SLOT_KINDS, NRSettings
+from mumimo_env.cell.nr.state import RadioParams
 from mumimo_env.cell.settings import CellSettings
+from mumimo_env.kernel.jit import inlined
 
 DATA_SYMBOLS = {"D": 10, "S": 6, "U": 0}
 """The symbols that carry data in each kind of slot. PDCCH and DM-RS take four of the downlink's."""
@@ -24,6 +30,7 @@ STANDARD_PRBS: dict[float, dict[float, int]] = {
 """The PRBs by the subcarrier spacing in kHz, and then by the band in MHz: TS 38.101-1, table 5.3.2-1."""
 _OCCUPIED_SHARE = 0.95  # of any other band
 _LEAST_K1 = 2
+_KIND, _SYMBOLS, _FEEDBACK_DELAY = range(3)  # the columns of `frame_table`
 
 
 def subcarriers(settings: CellSettings) -> float:
@@ -53,3 +60,27 @@ def feedback_delays(frame: str) -> list[int]:
         1 + next(k1 for k1 in count(_LEAST_K1) if frame[(slot + k1) % len(frame)] == "U")
         for slot in range(len(frame))
     ]
+
+
+def frame_table(settings: NRSettings) -> NDArray[np.int64]:
+    """The table `RadioParams.frame`."""
+    kinds = [SLOT_KINDS.index(letter) for letter in settings.frame]
+    symbols = [DATA_SYMBOLS[letter] for letter in settings.frame]
+    return np.array(list(zip(kinds, symbols, feedback_delays(settings.frame), strict=True)), np.int64)
+
+
+@inlined
+def slot_kind(params: RadioParams, slot: int) -> int:
+    return params.frame[slot % len(params.frame), _KIND]
+
+
+@inlined
+def data_symbols(params: RadioParams, slot: int) -> int:
+    """The number of a slot's symbols that carry downlink data."""
+    return params.frame[slot % len(params.frame), _SYMBOLS]
+
+
+@inlined
+def feedback_slot(params: RadioParams, slot: int) -> int:
+    """The first slot whose scheduling knows the ACK or NACK of this slot's data."""
+    return slot + params.frame[slot % len(params.frame), _FEEDBACK_DELAY]

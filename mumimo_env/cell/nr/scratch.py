@@ -40,7 +40,7 @@ class Scratch(NamedTuple):
 
 
 class Search(NamedTuple):
-    """The groups so far, for `offers.py`. A subband's member streams fill its first places."""
+    """The groups so far, for `marginal_rates.py`. A subband's member streams fill its first places."""
 
     members: NDArray  # (B, places, M) of COMPLEX: their directions
     member_table: NDArray  # (B, places, columns) of REAL
@@ -50,7 +50,9 @@ class Search(NamedTuple):
     combinations: NDArray  # (B, K, 2, places) of COMPLEX
     residuals: NDArray  # (B, K, 2) of REAL: their squared norms
     couplings: NDArray  # (B, K) of COMPLEX: the inner product of a user's second residual with its first
-    offers: NDArray  # (B, K, 2) of REAL: what a candidate would add to the weighted rate, and its own rate
+    marginal_rates: (
+        NDArray  # (B, K, 2) of REAL: what a candidate would add to the weighted rate, and its own rate
+    )
     picks: NDArray  # (B,) of REAL: the user who joins in this layer, or -1
 
 
@@ -88,6 +90,6 @@ def empty_search(sizes: ScratchSizes, zeros: Callable[..., NDArray]) -> Search:
         combinations=zeros(COMPLEX, packs, users, 2, places),
         residuals=zeros(REAL, packs, users, 2),
         couplings=zeros(COMPLEX, packs, users),
-        offers=zeros(REAL, packs, users, 2),
+        marginal_rates=zeros(REAL, packs, users, 2),
         picks=zeros(REAL, packs),
     )

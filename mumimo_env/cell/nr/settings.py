@@ -1,28 +1,28 @@
 """From the keywords of `gymnasium.make` to the checked settings of `MuMimoNR-v0`."""
 
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any
+from typing import Any, ClassVar
 
 from mumimo_env import checks
 from mumimo_env.cell.link import BLER_TARGET
 from mumimo_env.cell.nr.scenarios import DEFAULT_SCENARIO, NR_SCENARIOS, OFFERED_MBPS, NRScenario
-from mumimo_env.cell.settings import (
-    CELL,
-    CellKeywords,
-    CellSettings,
-    choice_keyword,
-    link_keyword,
-    number_keyword,
-    resolve_cell,
-)
+from mumimo_env.cell.settings import CELL, CellSettings, link_values, load_meaning, resolve_cell
 from mumimo_env.channels.axes import FREQUENCY_NAMES, axis_names
 from mumimo_env.channels.drops import series_length, subband_count
 from mumimo_env.channels.frequencies import as_wideband_series
-from mumimo_env.envs.keywords import Keyword, checked, defaults, within
-from mumimo_env.envs.system import Range
+from mumimo_env.envs.keywords import (
+    FLAG,
+    Values,
+    checked,
+    keyword,
+    keyword_like,
+    number,
+    one_of,
+    whole_number,
+)
 from mumimo_env.user_code.functions import UserFunction, built_in_or_function
 
 NR = "The 5G cell"
@@ -53,95 +53,55 @@ def _frame(name: str, value: object) -> str:
     return value.upper()
 
 
-def _function_keyword(meaning: str, *built_in: str) -> Keyword:
-    return Keyword(meaning, partial(built_in_or_function, built_in=built_in), built_in[0], NR)
-
-
-def _number_keyword(meaning: str, low: float, high: float, default: float | None = None) -> Keyword:
-    return replace(number_keyword(meaning, low, high, default), panel=NR)
-
-
-def _count_keyword(meaning: str, most: int, default: int | None) -> Keyword:
-    return Keyword(f"{meaning}, from 1 to {most}.", within(checks.integer, 1, most), default, NR)
-
-
-class NRKeywords(CellKeywords, total=False):
-    """The keywords that change a scenario of `MuMimoNR-v0`. The first three have new meanings or defaults."""
-
-    speed_kmh: Annotated[
-        Range,
-        Keyword("The range of a user's speed, up to 1000.", within(checks.interval, 0, 1000), [3, 30], CELL),
-    ]
-    offered_mbps: Annotated[
-        float | None,
-        number_keyword(
-            f'Each user\'s load, which is {OFFERED_MBPS["xr"]:g} for "xr" and '
-            f'{OFFERED_MBPS["files"]:g} for "files"',
-            0.001,
-            100_000,
-        ),
-    ]
-    control: Annotated[
-        str | None,
-        choice_keyword(
-            'With "direct" the action asks for subbands and streams, and with "assignments" it adds one '
-            "user to each subband.",
-            NR_CONTROLS,
-        ),
-    ]
-    subbands: Annotated[int | None, _count_keyword("The number of subbands", MOST_SUBBANDS, _SUBBANDS)]
-    delay_spread_ns: Annotated[
-        float | None,
-        Keyword("The mean delay of a path, up to 100000.", within(checks.number, 0, 1e5), 100, NR),
-    ]
-    frame: Annotated[
-        str | None, Keyword("The TDD pattern of downlink, special and uplink slots.", _frame, "DDDSU", NR)
-    ]
-    max_streams: Annotated[int | None, _count_keyword("The highest rank, or most streams, of a user", 2, 2)]
-    max_group: Annotated[int | None, _count_keyword("The most users on a subband", _LARGEST_GROUP, None)]
-    predictor: Annotated[
-        str | Callable[..., Any] | None,
-        _function_keyword('"wiener", "hold", or your own function.', "wiener", "hold"),
-    ]
-    precoder: Annotated[
-        str | Callable[..., Any] | None, _function_keyword('"rzf", "zf", or your own function.', "rzf", "zf")
-    ]
-    observe_estimates: Annotated[
-        bool | None, Keyword("True adds the channel estimates to the observation.", checks.flag, False)
-    ]
-    link: Annotated[
-        str | None, link_keyword('Only "3gpp", which the link always is here.', ("3gpp",), removed="simple")
-    ]
-    bler_target: Annotated[
-        float | None,
-        _number_keyword("The BLER that OLLA steers first transmissions to", 0.001, 0.5, BLER_TARGET),
-    ]
-    olla_step_db: Annotated[
-        float | None, _number_keyword("The OLLA offset's rise after a NACK, once it has settled", 0, 10, 0.25)
-    ]
-    margin_db: Annotated[float | None, _number_keyword("What a margin of 1 means", 0.01, 30, MARGIN_DB)]
-    observe_feedback: Annotated[
-        bool | None, Keyword("True adds the newest ACKs and NACKs to the observation.", checks.flag, False)
-    ]
+def _built_in_or_function(*built_in: str) -> Values:
+    description = f"{one_of(*built_in).description} or your own function"
+    return Values(description, partial(built_in_or_function, built_in=built_in))
 
 
 @dataclass(frozen=True, kw_only=True)
 class NRSettings(CellSettings):
-    env_id = "MuMimoNR-v0"
+    """The settings of a 5G cell. With recorded channels, and in a network, `delay_spread_ns` is None."""
 
-    subbands: int
-    delay_spread_ns: float | None  # None with recorded channels, and in a network
-    frame: str
-    max_streams: int
-    max_group: int
-    predictor: str | UserFunction
-    precoder: str | UserFunction
-    observe_estimates: bool
-    link: str
-    bler_target: float
-    olla_step_db: float
-    margin_db: float
-    observe_feedback: bool
+    env_id = "MuMimoNR-v0"
+    usual_mbps: ClassVar[Mapping[str, float]] = OFFERED_MBPS
+
+    speed_kmh: tuple[float, float] | None = keyword_like(CellSettings, "speed_kmh", default=[3, 30])
+    offered_mbps: float | None = keyword_like(
+        CellSettings, "offered_mbps", meaning=load_meaning(OFFERED_MBPS)
+    )
+    control: str = keyword(
+        'With "direct" the action asks for subbands and streams, and with "assignments" it adds one user to '
+        "each subband.",
+        one_of(*NR_CONTROLS),
+        "weights",
+        CELL,
+    )
+    subbands: int = keyword("The number of subbands.", whole_number(1, MOST_SUBBANDS), _SUBBANDS, NR)
+    delay_spread_ns: float | None = keyword("The mean delay of a path.", number(0, 100_000), 100, NR)
+    frame: str = keyword(
+        "The TDD pattern of downlink, special and uplink slots.",
+        Values(f"up to {_LONGEST_FRAME} of the letters D, S and U", _frame),
+        "DDDSU",
+        NR,
+    )
+    max_streams: int = keyword("The highest rank, or most streams, of a user.", whole_number(1, 2), 2, NR)
+    max_group: int = keyword("The most users on a subband.", whole_number(1, _LARGEST_GROUP), None, NR)
+    predictor: str | UserFunction = keyword(
+        "What predicts the channels from the SRS.", _built_in_or_function("wiener", "hold"), "wiener", NR
+    )
+    precoder: str | UserFunction = keyword(
+        "What computes the beams.", _built_in_or_function("rzf", "zf"), "rzf", NR
+    )
+    link: str = keyword("The model of the link.", link_values(("3gpp",), removed="simple"), "3gpp", CELL)
+    bler_target: float = keyword(
+        "The BLER that OLLA steers first transmissions to.", number(0.001, 0.5), BLER_TARGET, NR
+    )
+    olla_step_db: float = keyword(
+        "The OLLA offset's rise after a NACK, once it has settled.", number(0, 10), 0.25, NR
+    )
+    margin_db: float = keyword("What a margin of 1 in the action means.", number(0.01, 30), MARGIN_DB, NR)
+    observe_estimates: bool = keyword("True adds the channel estimates to the observation.", FLAG, False)
+    observe_feedback: bool = keyword("True adds the newest ACKs and NACKs to the observation.", FLAG, False)
 
     @property
     def has_exact_arrivals(self) -> bool:
@@ -170,13 +130,13 @@ class NRSettings(CellSettings):
             )
 
 
-def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings:
+def make_nr_settings(scenario: str | None = None, **keywords: object) -> NRSettings:
     """The checked settings of a scenario with keywords laid over it."""
-    given = checked(NRKeywords, keywords)
+    given = checked(NRSettings, keywords)
     named = NR_SCENARIOS[
         checks.choice("scenario", DEFAULT_SCENARIO if scenario is None else scenario, NR_SCENARIOS)
     ]
-    settings = NRSettings(**resolve_nr(named, given, defaults(NRKeywords), OFFERED_MBPS))
+    settings = NRSettings(**resolve_nr(NRSettings, named, given))
     settings.check()
     is_short = settings.source and series_length(settings.recordings) < _ENOUGH_SAMPLES
     if is_short and isinstance(settings.predictor, UserFunction):
@@ -189,24 +149,23 @@ def make_nr_settings(scenario: str | None = None, **keywords: Any) -> NRSettings
 
 
 def resolve_nr(
-    scenario: NRScenario, given: Mapping[str, Any], usual: Mapping[str, Any], loads: Mapping[str, float]
+    settings_type: type[NRSettings], scenario: NRScenario, given: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The fields of the settings, from checked keywords. `usual` has the defaults, and `loads` the Mbit/s."""
+    """The fields of settings, from checked keywords."""
     if given.get("csi") == "perfect" and given.get("predictor", "wiener") != "wiener":
         raise ValueError('csi="perfect" leaves nothing to predict; give only one of csi and predictor')
     frequency_axes = [at for at, name in enumerate(axis_names(given.get("axes"))) if name in FREQUENCY_NAMES]
     if given.get("split_axis") in frequency_axes:
         raise ValueError(f"split_axis={given['split_axis']} holds frequencies, which the cell plays whole")
     as_time_series = partial(as_wideband_series, subbands=given.get("subbands"), default=_SUBBANDS)
-    values = {**usual, "max_group": scenario.max_group}
-    values |= resolve_cell(scenario, given, as_time_series, lead=-FIRST_SRS_SLOT)
-    values["offered_mbps"] = given.get("offered_mbps", loads.get(values["traffic"]))
+    given = {"max_group": scenario.max_group, **given}
+    values = resolve_cell(settings_type, scenario, given, as_time_series, lead=-FIRST_SRS_SLOT)
     if values["source"]:
         values |= _fitted_to_recordings(subband_count(values["source"].channels), given)
     return values
 
 
-def _fitted_to_recordings(subbands: int, given: Mapping[str, Any]) -> dict[str, Any]:
+def _fitted_to_recordings(subbands: int, given: Mapping[str, object]) -> dict[str, Any]:
     if "delay_spread_ns" in given:
         raise ValueError("delay_spread_ns sets the model's fading, which `channels` replaces; give only one")
     if subbands > MOST_SUBBANDS:

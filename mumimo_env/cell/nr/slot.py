@@ -4,12 +4,12 @@ An agent acts between the observation and the scheduling, so a step ends one slo
 plain NumPy slot in tests/env/cell/nr/test_nr_signal.py is the clearest statement of the physics.
 """
 
+from mumimo_env.cell.nr.advance.slot import advance_and_observe, begin
+from mumimo_env.cell.nr.schedule.slot import schedule_and_precode
 from mumimo_env.cell.nr.scratch import EFFORT_PER_ENTRY, Scratch, Search
-from mumimo_env.cell.nr.slot_advance import advance_and_observe, begin
-from mumimo_env.cell.nr.slot_schedule import schedule_and_precode
-from mumimo_env.cell.nr.slot_transmit import transmit_and_account
-from mumimo_env.cell.nr.state import Observation, Radio, RadioRules
-from mumimo_env.cell.state import ADVANCE, BEGIN, HOLD, OBSERVE, PRECODE, SCHEDULE, TRANSMIT, Cell, Rules
+from mumimo_env.cell.nr.state import Observation, Radio, RadioParams
+from mumimo_env.cell.nr.transmit.slot import transmit_and_account
+from mumimo_env.cell.state import ADVANCE, BEGIN, HOLD, OBSERVE, PRECODE, SCHEDULE, TRANSMIT, Cell, Params
 from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.interrupts import spend
 from mumimo_env.kernel.jit import entry_point
@@ -17,8 +17,8 @@ from mumimo_env.kernel.jit import entry_point
 
 @entry_point
 def advance(
-    rules: Rules,
-    radio_rules: RadioRules,
+    params: Params,
+    radio_params: RadioParams,
     batch: tuple[Cell, Radio, Observation],
     memory: tuple[Scratch, Search],
     start: int,
@@ -39,10 +39,12 @@ def advance(
         spend(scratch.effort, EFFORT_PER_ENTRY * radio.channels.current.size)
 
         if episode.phase == BEGIN:
-            begin(rules, radio_rules, cell, radio, scratch)
+            begin(params, radio_params, cell, radio, scratch)
         if episode.phase in (SCHEDULE, PRECODE):
-            schedule_and_precode(radio_rules, cell, radio, search, scratch, pause)
+            schedule_and_precode(radio_params, cell, radio, search, scratch, pause)
         if episode.phase == TRANSMIT:
-            transmit_and_account(rules, radio_rules, cell, radio, radio.channels.current, scratch)
+            transmit_and_account(params, radio_params, cell, radio, radio.channels.current, scratch)
         if episode.phase in (ADVANCE, OBSERVE):
-            advance_and_observe(rules, radio_rules, cell, radio, episode_of(batch[2], index), scratch, pause)
+            advance_and_observe(
+                params, radio_params, cell, radio, episode_of(batch[2], index), scratch, pause
+            )

@@ -103,7 +103,7 @@ SEGMENT = record_type(
 """A run of a user's bits that are not yet acknowledged. Positions count all the bits that have arrived."""
 
 
-class RadioRules(NamedTuple):
+class RadioParams(NamedTuple):
     """The settings that the radio's compiled code reads."""
 
     frame: NDArray[np.int64]  # (slots of the TDD frame, 3): their kinds, data symbols and feedback delays

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_env.cell.columns import read_amounts
-from mumimo_env.cell.nr.observe import boxes, usual_boxes
+from mumimo_env.cell.nr.advance.observe import boxes, usual_boxes
 from mumimo_env.cell.nr.settings import NRSettings
 from mumimo_env.cell.view import Leading, View, checked_as_batch
 from mumimo_env.envs.batch import Obs

@@ -23,7 +23,7 @@ def _as_cell(entries: Any) -> NDArray:
     return np.fromiter(entries, object, len(entries))
 
 
-def node_of(name: str, value: Any, from_matlab: bool) -> Node:
+def node_of(name: str, value: object, from_matlab: bool) -> Node:
     """The tree node of a value. Arrays of objects are cells, and arrays of records are structs."""
     try:
         array = np.asarray(value)

@@ -130,7 +130,7 @@ def _naming(path: Path, encoding: str) -> Iterator[None]:
         yield
     except RefusedError as error:
         cause = fence_among(_lines(path, encoding)) or _stray_row(path, encoding)
-        raise RefusedError(f"{path}: {error}" + f". {cause}" * bool(cause)) from None
+        raise RefusedError(f"{path}: {error}. {cause}" if cause else f"{path}: {error}") from None
 
 
 def _stray_row(path: Path, encoding: str) -> str:

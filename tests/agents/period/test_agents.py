@@ -10,7 +10,7 @@ from sb3_contrib import MaskablePPO
 import mumimo_agents
 from helpers import STORED, make, play, problems, white
 from mumimo_agents import MuMimoVecEnv, SchedulerPolicy
-from mumimo_agents.period.network import MASKED, Network
+from mumimo_agents.period.net import MASKED, PeriodNet
 from mumimo_agents.period.play import evaluate_observations
 from mumimo_baselines import evaluate, schedule
 from mumimo_env import Problem
@@ -33,7 +33,7 @@ def outputs(network, *observations):
 @pytest.mark.parametrize("task", TASKS)
 def test_the_network_is_equivariant_and_ignores_its_batch(task):
     torch.manual_seed(0)
-    network, env, rng = Network(), make("large", task=task), np.random.default_rng(0)
+    network, env, rng = PeriodNet(), make("large", task=task), np.random.default_rng(0)
     start, _ = env.reset(seed=0)
     obs = [env.step(action)[0] for action in ((0, 17, 33, 50) if task == "grouping" else (0, 1))][-1]
     users, groups = rng.permutation(16), rng.permutation(len(obs["groups"]))

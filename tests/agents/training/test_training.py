@@ -15,7 +15,7 @@ import mumimo_agents
 from helpers import STORED, coloured, white
 from mumimo_agents import TrainingSettings, load, train
 from mumimo_agents.period.mixtures import MIXTURES
-from mumimo_agents.period.network import Network
+from mumimo_agents.period.net import PeriodNet
 from mumimo_agents.training.checkpoint import read_checkpoint
 from mumimo_env.period.settings import make_settings
 from training_helpers import validate_twice
@@ -25,7 +25,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(autouse=True)
 def small_runs(monkeypatch):
-    monkeypatch.setattr(Network.__init__, "__defaults__", (32, 2))
+    monkeypatch.setattr(PeriodNet.__init__, "__defaults__", (32, 2))
     validate_twice(monkeypatch)
 
 

@@ -54,7 +54,10 @@ def test_every_column_can_be_recomputed(scenario):
         "block_failures": steady["failed"].sum() / sent.sum(),
         "users_per_slot": sent.sum(axis=2).mean(),
     }
-    if scenario != "cell-xr":
+    if scenario == "cell-xr":
+        busy = (run["queued_bits"][:-1] > 0).sum(axis=0)
+        expected["edge_mbps"] = np.percentile(run["delivered_bits"].sum(axis=0) / busy / 500, 5)
+    else:
         busy = (run["queued_bits"][:-1] > 0).sum(axis=0) if scenario == "cell-files" else np.full((6, 12), 75)
         mbps = [each[slots > 0] / slots[slots > 0] / 500 for each, slots in zip(bits, busy, strict=True)]
         expected["edge_mbps"] = np.percentile(np.concatenate(mbps), 5)

@@ -7,7 +7,7 @@ import pytest
 from helpers import Clock
 from mumimo_baselines import evaluate, make_policy, trace
 from mumimo_env import read_users
-from mumimo_env.problems import env_id_of
+from mumimo_env.environments import env_id_of
 from network_helpers import TINY
 from nr_helpers import SMALL, matched, newest
 

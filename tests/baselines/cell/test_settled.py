@@ -4,7 +4,7 @@ import gymnasium
 import pytest
 
 from mumimo_baselines import cell_policy_names, evaluate, make_policy, nr_policy_names
-from mumimo_baselines.problems import benchmark_for
+from mumimo_baselines.environments import benchmark_for
 from mumimo_env import CELL_SCENARIOS, NETWORK_SCENARIOS, NR_SCENARIOS, read_users
 
 CELLS = ["cell-fair", "cell-xr", "cell-files", "nr-fair", "nr-xr", "nr-files"]

@@ -58,12 +58,12 @@ def test_only_the_reference_itself_has_an_exact_share():
 @pytest.mark.parametrize("luck_of_training", [0.0, 0.1, 2.0])
 def test_a_pooled_row_covers_both_runs_and_channels(luck_of_training):
     rng, covered = np.random.default_rng(0), []
-    comparison = Comparison({"episodes": 30, "reference": "other", "env": {"num_users": 1}}, "rates")
+    comparison = Comparison({"episodes": 30, "reference": "other", "env": {"num_users": 1}})
     for _ in range(TRIALS):
         other = rng.normal(20, 3, 30)
         runs = 0.9 * other + rng.normal(0, luck_of_training, (3, 1)) + rng.normal(0, 0.5, (3, 30))
         *runs, other = (Score(mean=each.mean(), rates=each.tolist()) for each in (*runs, other))
-        score = comparison.completed(pooled(runs, "rates"), other, other)
+        score = comparison.completed(pooled(runs), other, other)
         ends = np.array([score.mean_interval, score.gain_interval, score.share_interval])
         covered.append((ends[:, 0] < [18, -2, 0.9]) & (ends[:, 1] > [18, -2, 0.9]))
     assert np.mean(covered, axis=0).min() >= 0.93

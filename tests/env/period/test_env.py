@@ -272,7 +272,9 @@ def test_an_unknown_keyword_is_also_pythons_own_error():
 def test_help_shows_every_keyword():
     for kind in (MuMimoSchedEnv, MuMimoSchedVectorEnv):
         assert {"snr_db", "lookahead", "info"} < set(inspect.signature(kind).parameters)
-        assert "distance_m: The range of a user's distance. The default is [200, 1000]." in kind.__doc__
+        assert (
+            "distance_m: A user's distance. It takes a number or a range of at least 0.001." in kind.__doc__
+        )
 
 
 @pytest.mark.slow

@@ -1,1 +1,1 @@
-"""The agent of `MuMimoCell-v0`. A network sets coefficients, and kernels build a group from them."""
+"""The agent of `MuMimoCell-v0`. A net sets coefficients, and kernels build a group from them."""

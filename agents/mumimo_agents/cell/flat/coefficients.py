@@ -1,4 +1,4 @@
-"""The coefficients that a network sets: in torch for training, and compiled for play.
+"""The coefficients that a net sets: in torch for training, and compiled for play.
 
 For one episode, torch's overhead would cost several times as much as all the rest of a decision. The
 compiled form also rounds alike whatever else is in the batch. A test holds the two forms together.
@@ -14,19 +14,19 @@ from torch import Tensor
 
 from mumimo_agents.cell.flat.grouping import GROUP_COEFFICIENTS
 from mumimo_agents.cell.flat.sounding import COEFFICIENTS
-from mumimo_agents.cell.network import FRESH, HAS_DATA, POOLS, CellNetwork
+from mumimo_agents.cell.net import FRESH, HAS_DATA, POOLS, CellNet
 from mumimo_env.kernel.jit import compiled, inlined, vectorised_entry_point
 
-_GROUP_SCALE, _SOUNDING_SCALE, _TERM_SCALE = 30.0, 4.0, 0.3  # they set how widely a new network explores
+_GROUP_SCALE, _SOUNDING_SCALE, _TERM_SCALE = 30.0, 4.0, 0.3  # they set how widely a new net explores
 _USUAL_USERS = (
     12  # with more, each member adds less to a group, and the coefficients rise so that it still counts
 )
 _IDLE_PENALTY = 1e4
 
 
-def coefficients_of(network: CellNetwork, features: Tensor) -> Tensor:
+def coefficients_of(net: CellNet, features: Tensor) -> Tensor:
     """The coefficients, (N, K, coefficients). A user's first output, its log weight, scales the group's."""
-    log_weights, terms, sounding = network(features).split(
+    log_weights, terms, sounding = net(features).split(
         [1, GROUP_COEFFICIENTS - 1, COEFFICIENTS - GROUP_COEFFICIENTS], dim=2
     )
     shares = torch.softmax(log_weights - _IDLE_PENALTY * (1 - features[..., HAS_DATA, None]), dim=1)
@@ -36,7 +36,7 @@ def coefficients_of(network: CellNetwork, features: Tensor) -> Tensor:
 
 
 class CompiledActor(NamedTuple):
-    """A copy of a network's actor. Each layer is (inputs + 1, outputs), with its bias as the last row."""
+    """A copy of a net's actor. Each layer is (inputs + 1, outputs), with its bias as the last row."""
 
     embed: NDArray[np.float32]
     own: NDArray[np.float32]  # one layer after another
@@ -44,12 +44,12 @@ class CompiledActor(NamedTuple):
     head: NDArray[np.float32]
 
     @classmethod
-    def of(cls, network: CellNetwork) -> Self:
+    def of(cls, net: CellNet) -> Self:
         def rows(layer: torch.nn.Module) -> NDArray:
             weight, *bias = (each.detach().cpu().numpy() for each in layer.parameters())
             return np.vstack([weight.T, *(bias or [np.zeros(len(weight))])], dtype=np.float32)
 
-        actor = network.actor
+        actor = net.actor
         layers = rows(actor.embed), [*map(rows, actor.own)], [*map(rows, actor.context)], rows(actor.head)
         return cls(*(np.array(each, order="C") for each in layers))
 

@@ -1,4 +1,4 @@
-"""Choosing a slot's group and the users to sound, from the network's coefficients."""
+"""Choosing a slot's group and the users to sound, from the net's coefficients."""
 
 import math
 from typing import NamedTuple

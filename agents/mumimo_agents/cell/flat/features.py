@@ -1,7 +1,7 @@
-"""What the network reads of each user. Trained weights depend on every line, and on their order.
+"""What the net reads of each user. Trained weights depend on every line, and on their order.
 
 The constants only bring each feature near zero mean and unit scale. Amounts that grow without limit are
-cut off, so that a long or overloaded episode looks like one that the network has met.
+cut off, so that a long or overloaded episode looks like one that the net has met.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_agents.cell.flat.user_stats import SlotStats
-from mumimo_agents.cell.network import CellNetwork
+from mumimo_agents.cell.net import CellNet
 from mumimo_env.cell.api import Columns
 from mumimo_env.kernel.jit import Record, entry_point, inlined, record_type
 
@@ -40,7 +40,7 @@ _LONGEST = 150.0  # slots
 _LEAST_RATE = 0.05
 
 
-class FlatNetwork(CellNetwork):
+class FlatNet(CellNet):
     inputs = len(_NAMES)
 
 
@@ -54,7 +54,7 @@ class _Cells(NamedTuple):
 
 
 def describe(slot: SlotStats) -> NDArray[np.float32]:
-    """The network's input features, (N, K, features)."""
+    """The net's input features, (N, K, features)."""
     view = slot.view
     tb_rates = slot.user_stats["block_alone"] + _LEAST_RATE
     needed = view.users.first_bits / tb_rates * ~slot.full_buffers

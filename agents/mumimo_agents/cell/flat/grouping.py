@@ -1,4 +1,4 @@
-"""Building a slot's group, one user at a time, by the coefficients that the network has set.
+"""Building a slot's group, one user at a time, by the coefficients that the net has set.
 
 A group's score is the sum of its members' terms, each times its coefficient. Each step adds a user or stops.
 It offers only what weights could make the environment's own greedy step do, so that the agent plays

@@ -21,7 +21,7 @@ _ELSEWHERE: tuple[dict[str, Any], ...] = (
     {**size(10, 8, 2, 4), "distance_m": (200, 3000), "path_loss_exponent": 4, "snr_db": (45, 70)},
     {**size(8, 16, 2, 4), "tx_correlation": (0.7, 1), "rx_correlation": (0.5, 1), "snr_db": (25, 55)},
 )
-_PERFECT_CSI: tuple[dict[str, Any], ...] = (
+_PERFECT_CSI: tuple[dict[str, object], ...] = (
     {"csi": "perfect"},
     {"csi": "perfect", **_ANYWHERE},
     {"csi": "perfect", "link": "ideal"},

@@ -1,4 +1,4 @@
-"""The cell's network as a policy class for Stable-Baselines3's `PPO` and `A2C`."""
+"""The cell's net as a policy class for Stable-Baselines3's `PPO` and `A2C`."""
 
 import math
 from typing import Any
@@ -12,9 +12,9 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor
 
-from mumimo_agents.cell.flat.features import FlatNetwork, describe
+from mumimo_agents.cell.flat.features import FlatNet, describe
 from mumimo_agents.cell.flat.user_stats import make_reader, stats_of
-from mumimo_agents.cell.network import DEPTH, WIDTH
+from mumimo_agents.cell.net import DEPTH, WIDTH
 from mumimo_agents.training.any_size import resized
 from mumimo_agents.training.columns import Columns
 from mumimo_agents.training.on_policy import OnPolicyOnly
@@ -33,7 +33,7 @@ def action_parameters(outputs: Tensor) -> tuple[Tensor, Tensor]:
 
 
 class _UserExtractor(BaseFeaturesExtractor):
-    """Runs the whole network: its "features" are each user's outputs, then the value."""
+    """Runs the whole net: its "features" are each user's outputs, then the value."""
 
     def __init__(self, observation_space: spaces.Dict, width: int, depth: int) -> None:
         if not set(FlatReader.keys) <= set(getattr(observation_space, "spaces", ())):
@@ -42,7 +42,7 @@ class _UserExtractor(BaseFeaturesExtractor):
             )
         users, _ = observation_space["users"].shape or ()
         super().__init__(observation_space, OUTPUTS * users + 1)
-        self.network = FlatNetwork(OUTPUTS, width, depth)
+        self.network = FlatNet(OUTPUTS, width, depth)  # stored models know their weights by this name
 
     def forward(self, obs: dict[str, Tensor]) -> Tensor:
         reader = make_reader()

@@ -1,7 +1,7 @@
 """Stable-Baselines3's `PPO` on `CellSchedulerPolicy`, one batch of episodes at a time."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,9 @@ from torch.optim import Optimizer
 
 from mumimo_agents.cell.flat.policy import CellSchedulerPolicy
 from mumimo_agents.cell.flat.reinforce import GAE_LAMBDA, MOST_SLOTS, batch_size
-from mumimo_agents.cell.network import CellNetwork
+from mumimo_agents.cell.net import CellNet
 from mumimo_agents.vec_env import MuMimoVecEnv
-from mumimo_env.cell.api import make_settings
+from mumimo_env.cell.api import CellSettings, make_settings
 from mumimo_env.envs.batch import Observed
 
 _REWARD_SCALES = {"full-buffer": 10.0, "xr": 100.0, "files": 50.0}  # they bring the returns near 1
@@ -22,17 +22,13 @@ _SLOTS_PER_MINIBATCH = 8  # of each episode
 
 
 class _ScaledRewards(MuMimoVecEnv):
-    def step_wait(self) -> tuple[Observed, NDArray, NDArray, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[Observed, NDArray, NDArray, list[dict[str, object]]]:
         obs, rewards, dones, infos = super().step_wait()
-        return obs, rewards * _REWARD_SCALES[self._batch.settings.traffic], dones, infos
+        return obs, rewards * _REWARD_SCALES[cast(CellSettings, self._batch.settings).traffic], dones, infos
 
 
 def ppo_update(
-    network: CellNetwork,
-    optimizer: Optimizer,
-    keywords: dict[str, Any],
-    gamma: float,
-    rng: np.random.Generator,
+    net: CellNet, optimizer: Optimizer, keywords: dict[str, Any], gamma: float, rng: np.random.Generator
 ) -> Iterator[int]:
     """Play fresh episodes and learn at the optimizer's rate, yielding the slots played in each piece."""
     settings = make_settings(**keywords)
@@ -48,10 +44,10 @@ def ppo_update(
         n_epochs=1,
         gamma=gamma,
         gae_lambda=GAE_LAMBDA,
-        device=network.actor.head.weight.device,
+        device=net.actor.head.weight.device,
     )
     policy: Any = model.policy
-    policy.features_extractor.network, policy.optimizer = network, optimizer
+    policy.features_extractor.network, policy.optimizer = net, optimizer
     model.set_logger(Logger(None, []))
     sampling_seed, env_seed = rng.integers(2**31, size=2).tolist()
     set_random_seed(sampling_seed)

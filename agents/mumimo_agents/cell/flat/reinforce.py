@@ -12,15 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.utils import clip_grad_norm_
 from torch.optim import Optimizer
 
 from mumimo_agents.cell.flat.coefficients import coefficients_of
 from mumimo_agents.cell.flat.rollout import Rollout, roll_out
-from mumimo_agents.cell.network import CellNetwork
-from mumimo_agents.cell.rewards import discounted_sums, rewards_of
+from mumimo_agents.cell.net import CellNet
+from mumimo_agents.cell.rewards import generalised_advantages, rewards_of
 from mumimo_env.cell.api import FlatEpisodes, FlatSettings
 
 GAE_LAMBDA = 0.8
@@ -47,11 +46,9 @@ class Samples(NamedTuple):
         for rows in np.array_split(rng.permutation(slots), count):
             yield Samples(*(tensor[rows] for tensor in self))
 
-    def loss(self, network: CellNetwork) -> Tensor:
-        shifts = (self.gradients * (coefficients_of(network, self.features) - self.coefficients)).sum(
-            dim=(1, 2)
-        )
-        errors = (network.value(self.features) - self.returns) / self.return_stds
+    def loss(self, net: CellNet) -> Tensor:
+        shifts = (self.gradients * (coefficients_of(net, self.features) - self.coefficients)).sum(dim=(1, 2))
+        errors = (net.value(self.features) - self.returns) / self.return_stds
         return (shifts.square() / 2 - self.advantages * shifts + errors.square() / 2).mean()
 
 
@@ -61,7 +58,7 @@ def batch_size(settings: FlatSettings) -> int:
 
 
 def reinforce_update(
-    network: CellNetwork, optimizer: Optimizer, settings: FlatSettings, gamma: float, rng: np.random.Generator
+    net: CellNet, optimizer: Optimizer, settings: FlatSettings, gamma: float, rng: np.random.Generator
 ) -> Iterator[int]:
     """Play fresh episodes and learn from them, yielding the number of slots played in each piece."""
     plays = _PLAYS[settings.traffic]
@@ -69,27 +66,28 @@ def reinforce_update(
     episodes = FlatEpisodes(settings.changed(control="direct"), len(keys))
     episodes.begin(keys.tolist())
     for piece in np.array_split(np.arange(settings.slots), math.ceil(settings.slots / MOST_SLOTS)):
-        samples = _samples_of(network, episodes, roll_out(network, episodes, len(piece), rng), gamma)
+        samples = _samples_of(net, episodes, roll_out(net, episodes, len(piece), rng), gamma)
         for minibatch in samples.minibatches(rng):
             optimizer.zero_grad()
-            minibatch.loss(network).backward()
-            for tower in (network.actor, network.critic):
+            minibatch.loss(net).backward()
+            for tower in (net.actor, net.critic):
                 clip_grad_norm_(tower.parameters(), 1.0, foreach=True)
             optimizer.step()
         yield episodes.size * len(piece)
 
 
-def _samples_of(network: CellNetwork, episodes: FlatEpisodes, rollout: Rollout, gamma: float) -> Samples:
-    device = network.actor.head.weight.device
+def _samples_of(net: CellNet, episodes: FlatEpisodes, rollout: Rollout, gamma: float) -> Samples:
+    device = net.actor.head.weight.device
     rewards = rewards_of(rollout.amounts, rollout.smoothed_bits, episodes.settings)
     features, coefficients, gradients = (
         torch.from_numpy(array).flatten(0, 1).to(device)
         for array in (rollout.features, rollout.coefficients, rollout.gradients)
     )
     with torch.no_grad():
-        parts = [network.value(part) for part in features.split(_USERS_PER_MINIBATCH // features.shape[1])]
+        parts = [net.value(part) for part in features.split(_USERS_PER_MINIBATCH // features.shape[1])]
     values = torch.cat(parts).cpu().numpy().reshape(rewards.shape)
-    estimates = _generalised_advantages(rewards, values, gamma, bool(episodes.terminated[0]))
+    next_values = np.zeros_like(values[-1:]) if episodes.terminated[0] else values[-1:]
+    estimates = generalised_advantages(rewards, np.vstack([values, next_values]), gamma, GAE_LAMBDA)
     by_seed = estimates.reshape(len(estimates), -1, _PLAYS[episodes.settings.traffic])
     has_repeats = by_seed.shape[2] > 1
     advantages = by_seed - (by_seed.mean(axis=2, keepdims=True) if has_repeats else estimates.mean())
@@ -98,9 +96,3 @@ def _samples_of(network: CellNetwork, episodes: FlatEpisodes, rollout: Rollout, 
     return Samples(
         features, coefficients, gradients, *(torch.tensor(each.ravel()).to(features) for each in numbers)
     )
-
-
-def _generalised_advantages(rewards: NDArray, values: NDArray, gamma: float, ended: bool) -> NDArray:
-    """How far each slot's return lies above its value, by generalised advantage estimation."""
-    td_errors = rewards - values + gamma * np.vstack([values[1:], values[-1:] * (not ended)])
-    return discounted_sums(td_errors, gamma * GAE_LAMBDA)

@@ -10,7 +10,7 @@ from mumimo_agents.cell.flat.coefficients import coefficients_of
 from mumimo_agents.cell.flat.decisions import decide
 from mumimo_agents.cell.flat.features import describe
 from mumimo_agents.cell.flat.user_stats import make_reader, stats_of
-from mumimo_agents.cell.network import CellNetwork
+from mumimo_agents.cell.net import CellNet
 from mumimo_agents.cell.rewards import slot_amounts
 from mumimo_env.cell.api import FlatEpisodes
 
@@ -28,11 +28,11 @@ class Rollout(NamedTuple):
     """Each user's smoothed throughput after each slot, (slots, N, K)."""
 
 
-def roll_out(network: CellNetwork, episodes: FlatEpisodes, slots: int, rng: np.random.Generator) -> Rollout:
+def roll_out(net: CellNet, episodes: FlatEpisodes, slots: int, rng: np.random.Generator) -> Rollout:
     """Play on for some slots, under `control="direct"`."""
     reader = make_reader()
     rows = []
-    device = network.actor.head.weight.device
+    device = net.actor.head.weight.device
     users = episodes.cell.users
     running = np.ones(episodes.size, bool)
     settings = episodes.settings
@@ -40,7 +40,7 @@ def roll_out(network: CellNetwork, episodes: FlatEpisodes, slots: int, rng: np.r
         slot = stats_of(reader.view(episodes.observation))
         features = describe(slot)
         with torch.inference_mode():
-            coefficients = coefficients_of(network, torch.from_numpy(features).to(device)).cpu().numpy()
+            coefficients = coefficients_of(net, torch.from_numpy(features).to(device)).cpu().numpy()
         decisions = decide(slot, coefficients, settings.sounding_ports, keys, passes=1)
         episodes.request_actions(decisions.direct_actions(), running)
         episodes.run(0, episodes.size)

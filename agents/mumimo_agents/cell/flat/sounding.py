@@ -1,4 +1,4 @@
-"""Ranking the users for sounding, once the slot's group is known, by the network's coefficients.
+"""Ranking the users for sounding, once the slot's group is known, by the net's coefficients.
 
 The first user is chosen by itself. The others are then scored beside it, so that users who would go
 well together can be sounded together.
@@ -33,7 +33,7 @@ class SoundingTerms(NamedTuple):
 
 
 COEFFICIENTS = GROUP_COEFFICIENTS + len(SoundingTerms._fields)
-"""How many coefficients the network sets for each user."""
+"""How many coefficients the net sets for each user."""
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""What the network reads of each user, and how its outputs become an action."""
+"""What the net reads of each user, and how its outputs become an action."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import layer_norm
 
-from mumimo_agents.cell.network import DEPTH, WIDTH, CellNetwork, Tower
+from mumimo_agents.cell.net import DEPTH, WIDTH, CellNet, Tower
 from mumimo_agents.cell.traffic import has_full_buffers
 from mumimo_baselines.cell.nr.policy import action_margins
 from mumimo_baselines.cell.policy import weight_actions
@@ -28,7 +28,7 @@ FULL_MARGIN = 2.0
 _OVERDUE_SLOTS, _SLOTS_PER_PRIORITY = 30, 5
 
 
-class NRNetwork(CellNetwork):
+class NRNet(CellNet):
     """An actor that gives each user a log weight, an SRS priority and a margin, and its critic."""
 
     inputs = FEATURES
@@ -119,7 +119,7 @@ def with_overdue_srs(outputs: NDArray, users: Columns[NDArray]) -> NDArray:
 def actions_of(
     outputs: NDArray, has_data: NDArray[np.bool_], margin_db: float = MARGIN_DB
 ) -> NDArray[np.float32]:
-    """The actions, (N, 3 K), for `control="weights"`, from the network's outputs (N, K, 3)."""
+    """The actions, (N, 3 K), for `control="weights"`, from the net's outputs (N, K, 3)."""
     priorities = outputs[..., PRIORITY]
     margins = outputs[..., MARGIN] / FULL_MARGIN
     weights = weight_actions(outputs[..., LOG_WEIGHT], has_data)

@@ -1,18 +1,18 @@
-"""Learning the actions of `index`, which is where a new network starts."""
+"""Learning the actions of `index`, which is where a new net starts."""
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.optim import Optimizer
 
-from mumimo_agents.cell.network import HAS_DATA
+from mumimo_agents.cell.net import HAS_DATA
 from mumimo_agents.cell.nr.features import (
     FULL_MARGIN,
     LOG_WEIGHT,
     MARGIN,
     PRIORITY,
     PRIORITY_SPREAD,
-    NRNetwork,
+    NRNet,
     describe,
 )
 from mumimo_agents.cell.nr.recipes import recipe_for
@@ -26,17 +26,15 @@ _SLOTS_PER_STEP = 96
 _RANK_SPREAD = PRIORITY_SPREAD * 12**0.5  # the priorities of `index` are uniform from 0 to 1
 
 
-def imitate(
-    network: NRNetwork, optimizer: Optimizer, cells: list[NRSettings], rng: np.random.Generator
-) -> int:
+def imitate(net: NRNet, optimizer: Optimizer, cells: list[NRSettings], rng: np.random.Generator) -> int:
     """Watch `index` play in each of these cells, and learn from them in turn. Returns the slots played."""
-    device = network.actor.head.weight.device
+    device = net.actor.head.weight.device
     examples = [[part.to(device) for part in _watch(settings, rng)] for settings in cells]
     for turn in range(recipe_for(cells[0]).imitation_steps):
         features, actions = examples[turn % len(examples)]
         rows = rng.integers(len(features), size=_SLOTS_PER_STEP)
         optimizer.zero_grad()
-        _loss(network(features[rows]), actions[rows], features[rows, :, HAS_DATA]).backward()
+        _loss(net(features[rows]), actions[rows], features[rows, :, HAS_DATA]).backward()
         optimizer.step()
     return sum(len(features) for features, _ in examples)
 

@@ -8,7 +8,7 @@ from mumimo_agents.training.trainer import Mixture
 
 _WIDE = {"snr_db": (20, 40), "speed_kmh": (0, 40)}
 # Cells unlike the scenarios', which any traffic may meet
-_ELSEWHERE: tuple[dict[str, Any], ...] = (
+_ELSEWHERE: tuple[dict[str, object], ...] = (
     {"snr_db": (8, 24)},
     {"snr_db": (10, 45), "subbands": 8},
     {"snr_db": (20, 40), "speed_kmh": (0, 10)},
@@ -22,7 +22,7 @@ _ELSEWHERE: tuple[dict[str, Any], ...] = (
     {**_WIDE, "tx_correlation": (0.7, 1), "rx_correlation": (0.5, 1)},
 )
 # Networks unlike the scenarios'.
-_OTHER_NETWORKS: tuple[dict[str, Any], ...] = (
+_OTHER_NETS: tuple[dict[str, Any], ...] = (
     {"site_distance_m": 350},
     {"num_users": 14, "max_rx_antennas": 3, "interferers": 2},
     {"indoor_share": 0.5, "speed_kmh": (10, 50), "pilot_gain_db": -5},
@@ -31,7 +31,7 @@ _OTHER_NETWORKS: tuple[dict[str, Any], ...] = (
 
 def _mixture(task: str, scenario: str, *more: tuple[float, dict[str, Any]]) -> Mixture:
     """A mixture of the scenario's weighted variants `more`, and of others that each have weight 1."""
-    others = _OTHER_NETWORKS if task in UMA_TASKS.values() else _ELSEWHERE
+    others = _OTHER_NETS if task in UMA_TASKS.values() else _ELSEWHERE
     parts = (*more, *((1.0, keywords) for keywords in others))
     return Mixture(
         task, (scenario,), tuple((weight, {"scenario": scenario, **keywords}) for weight, keywords in parts)

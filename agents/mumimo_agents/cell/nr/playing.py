@@ -1,4 +1,4 @@
-"""Trained networks at play: from checked observations to actions."""
+"""Trained nets at play: from checked observations to actions."""
 
 from collections.abc import Collection, Mapping
 
@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from mumimo_agents.cell.nr.features import NOISE, OUTPUTS, NRNetwork, actions_of, describe, with_overdue_srs
+from mumimo_agents.cell.nr.features import NOISE, OUTPUTS, NRNet, actions_of, describe, with_overdue_srs
 from mumimo_agents.cell.playing import CellAgentPolicy
 from mumimo_agents.cell.traffic import traffic_of
 from mumimo_agents.training.inference import Part, for_task, inference
@@ -23,9 +23,9 @@ UMA_TASKS = {"full-buffer": "uma-full-buffer", "xr": "uma-xr", "files": "uma-fil
 _TRAFFIC = {task: traffic for tasks in (NR_TASKS, UMA_TASKS) for traffic, task in tasks.items()}
 
 
-def _tasks_among(names: Collection[str], in_network: bool) -> dict[str, str]:
+def _tasks_among(names: Collection[str], in_net: bool) -> dict[str, str]:
     """What was trained in a lone cell and in a network stand in for each other, if only one is there."""
-    own, others = (UMA_TASKS, NR_TASKS) if in_network else (NR_TASKS, UMA_TASKS)
+    own, others = (UMA_TASKS, NR_TASKS) if in_net else (NR_TASKS, UMA_TASKS)
     return next((tasks for tasks in (own, others) if set(tasks.values()) & set(names)), own)
 
 
@@ -47,21 +47,21 @@ class NRAgentPolicy(CellAgentPolicy):
     """The trained agent's policy for 5G cells, which plays `control="weights"`.
 
     An observation does not say whether its cell is alone. So with no `settings`, and with weights for both
-    cases, it refuses those that look like a network's.
+    cases, it refuses those that look like a net's.
     """
 
-    def __init__(self, networks: Mapping[str, NRNetwork], settings: CellSettings | None = None) -> None:
-        super().__init__(networks, settings)
+    def __init__(self, nets: Mapping[str, NRNet], settings: CellSettings | None = None) -> None:
+        super().__init__(nets, settings)
         self._margin_db = MARGIN_DB
-        self._tasks = _tasks_among(networks, in_network=settings is not None and settings.cells > 1)
-        self._must_guess = settings is None and self._tasks is not _tasks_among(networks, in_network=True)
+        self._tasks = _tasks_among(nets, in_net=settings is not None and settings.cells > 1)
+        self._must_guess = settings is None and self._tasks is not _tasks_among(nets, in_net=True)
         if settings:
             if not isinstance(settings, NRSettings):
                 raise ValueError(
                     "this agent plays MuMimoNR-v0 and MuMimoNetwork-v0, and no other environment"
                 )
             self._margin_db = settings.margin_db
-            for_task(networks, self._tasks[settings.traffic])
+            for_task(nets, self._tasks[settings.traffic])
             if settings.control != "weights":
                 raise ValueError(
                     f'in the 5G cell the agent plays control="weights", not "{settings.control}"'
@@ -81,7 +81,7 @@ class NRAgentPolicy(CellAgentPolicy):
         if self._known_traffic:
             outputs = self._outputs(self._known_traffic, features)
         else:
-            playable = [traffic for traffic, task in self._tasks.items() if task in self._networks]
+            playable = [traffic for traffic, task in self._tasks.items() if task in self._nets]
             traffic = traffic_of(users, playable)
             outputs = np.empty((*features.shape[:2], OUTPUTS), np.float32)
             for name in np.unique(traffic).tolist():
@@ -93,6 +93,6 @@ class NRAgentPolicy(CellAgentPolicy):
         return actions_of(outputs, users.has_data, self._margin_db)
 
     def _outputs(self, traffic: str, features: NDArray) -> NDArray:
-        network = for_task(self._networks, self._tasks[traffic])
+        net = for_task(self._nets, self._tasks[traffic])
         with inference():
-            return network(torch.from_numpy(features)).numpy()
+            return net(torch.from_numpy(features)).numpy()

@@ -1,4 +1,4 @@
-"""Playing training episodes with noise on the network's outputs."""
+"""Playing training episodes with noise on the net's outputs."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from mumimo_agents.cell.nr.features import PRIORITY, NRNetwork, actions_of, describe, with_overdue_srs
+from mumimo_agents.cell.nr.features import PRIORITY, NRNet, actions_of, describe, with_overdue_srs
 from mumimo_agents.cell.nr.recipes import recipe_for
 from mumimo_agents.cell.nr.truth import Truth
 from mumimo_agents.training.inference import inference
@@ -52,19 +52,19 @@ def step(episodes: CellEpisodes, actions: NDArray) -> None:
     episodes.run(0, episodes.size)
 
 
-def roll_out(network: NRNetwork, settings: NRSettings, rng: np.random.Generator) -> Iterator[Rollout]:
+def roll_out(net: NRNet, settings: NRSettings, rng: np.random.Generator) -> Iterator[Rollout]:
     recipe = recipe_for(settings)
     episodes = begin_episodes(settings, episode_count(settings, _EPISODES) // PLAYS, PLAYS, rng)
     obs, info = episodes.observation, episodes.infos("always")  # every step writes to these
     users = read_users(obs)
     truth = Truth(settings, users)
-    device = network.actor.head.weight.device
+    device = net.actor.head.weight.device
     features = describe(obs, users)
     slots = []
     described = [np.dstack([features, truth.features(info)])]
     for slot in range(1, settings.slots + 1):
         with inference():
-            means = network(torch.from_numpy(features).to(device)).cpu().numpy()
+            means = net(torch.from_numpy(features).to(device)).cpu().numpy()
         noise = rng.standard_normal(means.shape, np.float32)
         outputs = means + recipe.noise * noise
         if settings.cells > 1:

@@ -51,7 +51,7 @@ class Truth:
     def _progress(self, info: dict[str, NDArray], files: NDArray) -> NDArray:
         """The slots of waiting that this slot's bits will save at each user's pace, less this slot's own.
 
-        A network's files take hundreds of slots. If only their ends were rewarded, the changes of other
+        A net's files take hundreds of slots. If only their ends were rewarded, the changes of other
         cells' interference on the way would drown what a slot's action did.
         """
         delivered = info["delivered_bits"] / self._settings.bits_per_rate

@@ -1,4 +1,4 @@
-"""Every feature by name, in the order that the network reads them."""
+"""Every feature by name, in the order that the net reads them."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The network's view of a state: a table of the moves that are still possible.
+"""The net's view of a state: a table of the moves that are still possible.
 
 It has a row for each user who can be placed, and a column for each group that can take someone.
 Nothing in it depends on the order or the number of users and groups.

@@ -1,11 +1,12 @@
 """The `Benchmark` of `MuMimoCell-v0`."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from mumimo_baselines.cell.benchmark import CellBenchmark, Tuning
 from mumimo_baselines.cell.flat.index import FIRST_GUESSES, index
 from mumimo_baselines.cell.flat.policy import FLAT_POLICIES, cell_policy_names
+from mumimo_env import CELL_SCENARIOS
 from mumimo_env.cell import api
 
 _RIVALS = {
@@ -17,10 +18,12 @@ _RIVALS = {
 
 
 class FlatBenchmark(CellBenchmark):
+    env_id = api.FlatSettings.env_id
+    scenarios = CELL_SCENARIOS
     episodes_type = api.FlatEpisodes
     registry = FLAT_POLICIES
     policy_names = cell_policy_names()
     rivals = _RIVALS
     usual_size = 12 * 8
-    warm_up_keywords: ClassVar[Mapping[str, Any]] = {"control": "direct"}
+    warm_up_keywords: ClassVar[Mapping[str, object]] = {"control": "direct"}
     tuning = Tuning("flat", index, FIRST_GUESSES)

@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mumimo_baselines.cell.benchmark import Tuning
-from mumimo_baselines.cell.network import columns, kpis
+from mumimo_baselines.cell.metrics import CellScore
+from mumimo_baselines.cell.network import kpis
 from mumimo_baselines.cell.network.measuring import play_drop
 from mumimo_baselines.cell.network.whole_models import as_policy_of_cells
 from mumimo_baselines.cell.nr.benchmark import NRBenchmark
@@ -17,12 +18,16 @@ from mumimo_baselines.cell.nr.policy import NR_POLICIES
 from mumimo_baselines.cell.play import Act
 from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.benchmark import Measures, Table, Tracer
-from mumimo_env.cell.api import NetworkCells
+from mumimo_baselines.scoring.saved_settings import SavedSettings
+from mumimo_env import NETWORK_SCENARIOS
+from mumimo_env.cell.api import NetworkCells, NetworkSettings
 
 _DROPS = 4
 
 
 class NetworkBenchmark(NRBenchmark):
+    env_id = NetworkSettings.env_id
+    scenarios = NETWORK_SCENARIOS
     episodes_type = NetworkCells
     registry = replace(NR_POLICIES, adapt=as_policy_of_cells)
     rivals: ClassVar[Mapping[str, list[str]]] = {
@@ -30,7 +35,7 @@ class NetworkBenchmark(NRBenchmark):
         "uma-xr": ["pf", "pf-tuned", "m-lwdf-tuned", "sus"],
         "uma-files": ["pf-tuned", "sus", "max-rate-tuned"],
     }
-    score_type = kpis.NetworkScore
+    has_kpi_intervals = True
     power_keyword = "tx_power_dbm"
     replayed = 1
     tuning = Tuning("network", index, FIRST_GUESSES)
@@ -46,18 +51,18 @@ class NetworkBenchmark(NRBenchmark):
     def play_through(act: Act, episodes: Any) -> Measures:
         return play_drop(act, episodes)
 
-    def score(self, measures: Measures) -> kpis.NetworkScore:
-        return kpis.score(self.instances.settings, measures)
+    def score(self, measures: Measures) -> CellScore:
+        return kpis.with_intervals(super().score(measures), self.settings, measures)
 
-    @staticmethod
-    def layout(settings: Mapping[str, Any]) -> Layout:
-        return columns.layout(settings)
+    @classmethod
+    def layout(cls, settings: SavedSettings) -> Layout:
+        return kpis.with_kpis_shown(super().layout(settings))
 
     def tracer(self, policy: object) -> Tracer:
         return partial(_with_cells, super().tracer(policy), self.settings.cells)
 
 
-def _with_cells(tracer: Tracer, cells: int, starts: Mapping[int, Any]) -> dict[str, Table]:
+def _with_cells(tracer: Tracer, cells: int, starts: Mapping[int, object]) -> dict[str, Table]:
     """The tables of a trace, with each row of the batch told as its episode and its cell."""
     tables = tracer(starts)
     for name, table in tables.items():

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.measuring import play_to_the_end
-from mumimo_baselines.cell.nr.metrics import radio_counts
+from mumimo_baselines.cell.nr.measuring import radio_counts
 from mumimo_baselines.cell.play import Act
 from mumimo_baselines.scoring.benchmark import Measures
 from mumimo_env.cell.api import NetworkCells
@@ -31,7 +31,7 @@ def _of_all_cells(name: str, rows: NDArray) -> NDArray:
 
 
 def _counts(cells: NetworkCells) -> Measures:
-    return radio_counts(cells) | {"used_subbands": cells.surroundings.counts["used_subbands"].copy()}
+    return radio_counts(cells) | {"used_subbands": cells.network.counts["used_subbands"].copy()}
 
 
 def _upt_mbps(cells: NetworkCells, times: NDArray, bits: NDArray) -> NDArray:

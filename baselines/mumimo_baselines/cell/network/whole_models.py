@@ -26,18 +26,18 @@ class _AllCells:
 
     def __init__(self, model: Any) -> None:
         self._model = model
-        self.is_network = getattr(model, "is_network", hasattr(model, "obs_to_tensor"))
+        self.is_neural = getattr(model, "is_neural", hasattr(model, "obs_to_tensor"))
         self.action_space = _of_one_cell(model.action_space)
         self.observation_space = _of_one_cell(getattr(model, "observation_space", None))
 
     def reset(self) -> None:
         reset_policy(self._model)
 
-    def predict(self, obs: Any, **options: Any) -> Any:
+    def predict(self, obs: Any, **options: object) -> Any:
         return self._model.predict(obs, **accepted_options(self._model.predict, **options))
 
 
-def _of_one_cell(space: Any) -> Any:
+def _of_one_cell(space: object) -> Any:
     if isinstance(space, spaces.Dict):
         return spaces.Dict({key: _of_one_cell(part) for key, part in space.items()})
     if isinstance(space, spaces.MultiDiscrete):

@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 from mumimo_baselines.cell.benchmark import CellBenchmark, Tuning
 from mumimo_baselines.cell.measuring import play_to_the_end
-from mumimo_baselines.cell.nr import metrics
 from mumimo_baselines.cell.nr.index import FIRST_GUESSES, index
+from mumimo_baselines.cell.nr.measuring import radio_counts
 from mumimo_baselines.cell.nr.policy import NR_POLICIES, nr_policy_names
 from mumimo_baselines.cell.play import Act
-from mumimo_baselines.reports.report import Layout
 from mumimo_baselines.scoring.benchmark import Measures
+from mumimo_env import NR_SCENARIOS
 from mumimo_env.cell import api
 
 _RIVALS = {
@@ -22,24 +22,17 @@ _RIVALS = {
 
 
 class NRBenchmark(CellBenchmark):
-    episodes_type: ClassVar[Any] = api.NREpisodes
+    env_id = api.NRSettings.env_id
+    scenarios = NR_SCENARIOS
+    episodes_type: ClassVar[type[api.CellEpisodes]] = api.NREpisodes
     registry = NR_POLICIES
     policy_names = nr_policy_names()
     rivals: ClassVar[Mapping[str, list[str]]] = _RIVALS
     usual_size = 16 * 16
-    score_type: ClassVar[type] = metrics.NRScore
     compared: ClassVar[tuple[str, ...]] = ("predictor", "precoder")
     playing_keywords = (*CellBenchmark.playing_keywords, "observe_feedback", "margin_db")
-    tuning: ClassVar[Any] = Tuning("nr", index, FIRST_GUESSES)
-    with_sweep_metrics = staticmethod(metrics.with_capacity)
+    tuning = Tuning("nr", index, FIRST_GUESSES)
 
     @staticmethod
     def play_through(act: Act, episodes: Any) -> Measures:
-        return play_to_the_end(act, episodes, metrics.radio_counts)
-
-    def score(self, measures: Measures) -> metrics.NRScore:
-        return metrics.score(self.instances.settings, measures)
-
-    @staticmethod
-    def layout(settings: Mapping[str, Any]) -> Layout:
-        return metrics.layout(settings)
+        return play_to_the_end(act, episodes, radio_counts)

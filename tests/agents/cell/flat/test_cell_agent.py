@@ -11,7 +11,7 @@ from contract.test_safety import mangled
 from helpers import STORED
 from mumimo_agents.cell.flat.coefficients import CompiledActor, coefficients_of
 from mumimo_agents.cell.flat.decisions import decide
-from mumimo_agents.cell.flat.features import FlatNetwork, describe
+from mumimo_agents.cell.flat.features import FlatNet, describe
 from mumimo_agents.cell.flat.sounding import COEFFICIENTS
 from mumimo_agents.cell.flat.terms import Terms
 from mumimo_agents.cell.flat.user_stats import make_reader, stats_of
@@ -165,7 +165,7 @@ def test_the_order_of_the_users_does_not_matter(agent, scenario):
 def test_the_compiled_actor_is_the_network(agent, scenario, width, depth):
     torch.manual_seed(0)
     features = describe(read(in_mid_episode(agent, batch(scenario), slots=9)))
-    network = FlatNetwork(COEFFICIENTS, width, depth)
+    network = FlatNet(COEFFICIENTS, width, depth)
     for tensor in network.actor.head.parameters():
         torch.nn.init.normal_(tensor, std=0.3)
     expected = coefficients_of(network, torch.from_numpy(features)).detach().numpy()
@@ -174,7 +174,7 @@ def test_the_compiled_actor_is_the_network(agent, scenario, width, depth):
 
 def test_a_users_coefficients_depend_on_the_others(agent):
     features = torch.from_numpy(describe(read(in_mid_episode(agent, batch("cell-xr")))))
-    network = FlatNetwork(COEFFICIENTS)
+    network = FlatNet(COEFFICIENTS)
     torch.nn.init.normal_(network.actor.head.weight)
     changed = torch.cat([features[:, :1], features[:, 1:].roll(1, dims=0)], dim=1)
     assert (coefficients_of(network, features) - coefficients_of(network, changed))[

@@ -16,7 +16,7 @@ from helpers import coloured, white
 from mumimo_agents import CellSchedulerPolicy, MuMimoVecEnv, SchedulerPolicy, TrainingSettings, load, train
 from mumimo_agents.cell.flat import reinforce
 from mumimo_agents.cell.flat.mixtures import CELL_MIXTURES
-from mumimo_agents.cell.rewards import rewards_of
+from mumimo_agents.cell.rewards import generalised_advantages, rewards_of
 from mumimo_agents.training.checkpoint import read_checkpoint
 from mumimo_baselines import evaluate
 from mumimo_env.cell.api import make_settings
@@ -120,12 +120,10 @@ def test_bad_input_is_one_line_and_leaves_nothing(mumimo, arguments, message):
 
 
 def test_gamma_is_the_reach_of_the_credit():
-    rewards, values = np.array([[0.0], [0.0], [1.0]]), np.zeros((3, 1))
-    assert reinforce._generalised_advantages(rewards, values, 0.0, True)[:, 0].tolist() == [0, 0, 1]
-    assert reinforce._generalised_advantages(rewards, values, 0.5, True)[:, 0] == pytest.approx(
-        [0.16, 0.4, 1]
-    )
-    assert reinforce._generalised_advantages(rewards, values + 2, 1.0, False)[-1] == 1  # the episode goes on
+    rewards, values = np.array([0.0, 0.0, 1.0]), np.zeros(4)
+    assert generalised_advantages(rewards, values, 0.0, 0.8).tolist() == [0, 0, 1]
+    assert generalised_advantages(rewards, values, 0.5, 0.8) == pytest.approx([0.16, 0.4, 1])
+    assert generalised_advantages(rewards, values + 2, 1.0, 0.8)[-1] == 1  # the episode goes on
 
 
 def test_a_full_buffers_rewards_have_the_slope_of_the_value():
@@ -186,7 +184,7 @@ def test_a_range_of_speeds_is_scored_as_a_range(mumimo):
 
 @pytest.mark.parametrize(
     "place",
-    ["mumimo_agents.cell.flat.trainer.CellValidation.share", "mumimo_agents.training.loop.write_checkpoint"],
+    ["mumimo_agents.cell.validation.CellValidation.share", "mumimo_agents.training.loop.write_checkpoint"],
 )
 @pytest.mark.slow
 def test_an_interrupt_in_the_last_validation_or_save_loses_no_best_network(place, tmp_path, monkeypatch):

@@ -9,7 +9,7 @@ import torch
 import mumimo_agents
 from mumimo_agents import TrainingSettings, load, train
 from mumimo_agents.cell.nr import ppo, recipes, rollout, trainer
-from mumimo_agents.cell.nr.features import NRNetwork
+from mumimo_agents.cell.nr.features import NRNet
 from mumimo_agents.cell.nr.mixtures import UMA_MIXTURES
 from mumimo_agents.cell.nr.truth import Truth
 from mumimo_baselines import evaluate
@@ -97,7 +97,7 @@ def test_a_file_that_keeps_its_pace_earns_nothing_and_a_faster_one_more():
 
 @slow
 def test_what_a_cell_earns_in_all_plays_of_a_drop_is_no_advantage():
-    network, settings = NRNetwork(width=8, depth=1), make_network_settings(**TINY, slots=5)
+    network, settings = NRNet(width=8, depth=1), make_network_settings(**TINY, slots=5)
     played = next(rollout.roll_out(network, settings, np.random.default_rng(0)))
     rewards = np.zeros_like(played.rewards)
     by_play = rewards.reshape(5, -1, rollout.PLAYS, 21, 2)
@@ -112,7 +112,7 @@ def test_what_a_cell_earns_in_all_plays_of_a_drop_is_no_advantage():
 @slow
 def test_the_command_trains_and_a_resumed_run_repeats_an_unbroken_one(mumimo, monkeypatch):
     validate_twice(monkeypatch)
-    monkeypatch.setattr(trainer, "_EPISODES", 21)  # one drop to validate on
+    monkeypatch.setattr(trainer.NRTrainer, "validation_episodes", 21)  # one drop to validate on
     short = {"imitations_per_cell": 1, "imitation_steps": 5, "watched_slots": 5, "piece_slots": 15}
     monkeypatch.setattr(recipes, "NETWORK", recipes.NETWORK._replace(**short))
     settings = TrainingSettings(scenario="uma-xr", steps=3500, env=TINY | {"panel": [1, 2], "slots": 25})

@@ -11,7 +11,7 @@ from torch.optim.optimizer import register_optimizer_step_post_hook
 
 from mumimo_agents import TrainingSettings, load, train
 from mumimo_agents.cell.nr import recipes, rollout
-from mumimo_agents.cell.nr.features import NRNetwork
+from mumimo_agents.cell.nr.features import NRNet
 from mumimo_agents.cell.nr.mixtures import NR_MIXTURES
 from mumimo_agents.cell.nr.ppo import ppo_update
 from mumimo_agents.cell.nr.truth import Truth
@@ -151,7 +151,7 @@ def test_the_training_rewards_add_up_to_the_value(scenario):
 @pytest.mark.slow
 def test_ppo_moves_an_output_that_is_rewarded_and_no_other():
     torch.manual_seed(0)
-    network, rng = NRNetwork(width=8, depth=1), np.random.default_rng(0)
+    network, rng = NRNet(width=8, depth=1), np.random.default_rng(0)
     played = next(rollout.roll_out(network, make_nr_settings(**TINY | {"slots": 100}), rng))
     played, optimizer = played._replace(rewards=played.noise[..., 2]), Soap(network.parameters(), 0.02)
     for _ in range(8):
@@ -234,7 +234,7 @@ def test_a_run_resumes_from_any_folder_but_not_with_a_changed_predictor(short_tr
     assert mumimo("train", "--resume", "--out", run, "--steps", 300)[0] == 0
     mine.write_text("def guess(past):\n    return past.soundings[:, :, 0] / 2\n")
     status, _, errors = mumimo("train", "--resume", "--out", run, "--steps", 900)
-    assert (status, "started otherwise: the predictor is guess@" in errors) == (1, True)
+    assert (status, "started otherwise: the predictor is guess+" in errors) == (1, True)
 
 
 @pytest.mark.slow

@@ -89,7 +89,7 @@ def test_a_list_of_functions_is_one_table_with_gains_over_the_first_row(tmp_path
     assert Results.load(tmp_path / "r.json") == results
     saved = json.loads((tmp_path / "r.json").read_text())
     assert saved["format_version"] == 8
-    assert saved["settings"]["keywords"]["predictor"][1].startswith("newest@")
+    assert saved["settings"]["keywords"]["predictor"][1].startswith("newest+")
 
 
 def scaled(past, factor):

@@ -21,7 +21,7 @@ TRACKS[:, 1, 1] = 0  # a user with one antenna
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr("mumimo_env.cell.flat.time_series._PIECE_SAMPLES", 4)
+    monkeypatch.setattr("mumimo_env.cell.recordings._PIECE_SAMPLES", 4)
     monkeypatch.setattr("mumimo_env.channels.load._MAX_CHECKED_NUMBERS", 0)
 
 

@@ -34,7 +34,7 @@ def columns_of(obs):
 
 
 def plain_rates(estimates, users, ranks, members):
-    """Each member's expected rate on one subband, by the equation of docs/nr-model.md."""
+    """Each member's expected rate on one subband, by the equation of docs/nr.md."""
     rates = np.zeros(len(ranks))
     streams = [(k, i) for k in members for i in range(ranks[k])]
     if not streams:
@@ -179,7 +179,7 @@ def test_feedback_of_the_empty_slots_is_not_lost():
 
 
 def test_long_recordings_and_a_users_functions_work(monkeypatch):
-    monkeypatch.setattr("mumimo_env.cell.nr.time_series._PIECE_SAMPLES", 7)
+    monkeypatch.setattr("mumimo_env.cell.recordings._PIECE_SAMPLES", 7)
     keywords = track(fading_track(3, 2, 4, 400, 2), slots=390, traffic="files", offered_mbps=2)
     keywords |= {"predictor": newest, "precoder": matched}
     ours, theirs = (make(**keywords, control=control) for control in ("assignments", "weights"))

@@ -321,7 +321,8 @@ def test_the_picture_shows_each_users_subbands():
 def test_the_other_environments_neither_compile_nor_load_its_kernels():
     script = """
 import gymnasium, mumimo_env
-from mumimo_env.cell.nr import fading, slot
+from mumimo_env.cell.nr import slot
+from mumimo_env.cell.nr.advance import fading
 for name in ("MuMimoSched-v0", "MuMimoCell-v0"):
     gymnasium.make(name).reset()
 assert not slot.advance.signatures and not fading.draw_fading.signatures

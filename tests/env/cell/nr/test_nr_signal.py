@@ -1,4 +1,4 @@
-"""The compiled slot against a plain one in NumPy, which is written from the equations of docs/nr-model.md."""
+"""The compiled slot against a plain one in NumPy, which is written from the equations of docs/nr.md."""
 
 import numpy as np
 import pytest

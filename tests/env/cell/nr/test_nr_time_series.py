@@ -14,7 +14,7 @@ TRACKS = 1e-5 * np.array([fading_track(4, 2, 4, 42, 18, seed=seed) for seed in r
 
 @pytest.mark.parametrize("suffix", ["npy", "h5"])
 def test_a_file_is_played_sample_by_sample_each_in_phase_with_the_last(suffix, tmp_path, monkeypatch):
-    monkeypatch.setattr("mumimo_env.cell.nr.time_series._PIECE_SAMPLES", 4)
+    monkeypatch.setattr("mumimo_env.cell.recordings._PIECE_SAMPLES", 4)
     monkeypatch.setattr("mumimo_env.channels.load._MAX_CHECKED_NUMBERS", 0)
     np.save(tmp_path / "h.npy", TRACKS)
     with h5py.File(tmp_path / "h.h5", "w") as file:
