@@ -17,7 +17,7 @@ from mumimo_env.kernel.cache_folder import cache_folder
 
 
 def compile_ahead(scenario: str, policies: Sequence[str]) -> None:
-    """If the environment must be compiled, another process starts meanwhile on the policies, from the last.
+    """Compile the environment if it needs that, while another process starts on the policies.
 
     It has ended by the time this returns, so that it takes nothing from what is timed.
     """

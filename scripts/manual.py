@@ -166,7 +166,7 @@ def _filled(match: re.Match[str]) -> str:
 
 
 def _notebook(page: str) -> str:
-    """Each block of Python is a cell. The notebook draws its own picture."""
+    """A page as a notebook, in which each block of Python is a cell. It draws its own picture."""
     cells = []
     for place, text in enumerate(re.split(r"^```python\n(.*?)^```", page, flags=re.MULTILINE | re.DOTALL)):
         kind = (

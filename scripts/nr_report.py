@@ -21,7 +21,7 @@ _EXAMPLES = {"imitated": "the example, after imitation", "learned": "the example
 
 
 def percent_change(results: Results, score: Any, base: Any) -> str:
-    """In percent, paired."""
+    """A score's paired change from the base, in percent."""
     found = Comparison(results.settings).share(score, base)
     low, high = (100 * end - 100 for end in found["share_interval"])
     return f"{100 * found['share'] - 100:+.1f} [{low:+.1f}, {high:+.1f}]" if score is not base else ""

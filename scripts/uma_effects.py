@@ -82,7 +82,10 @@ def effect_rows() -> list[list[str]]:
 
 
 def gauss_rows() -> list[list[str]]:
-    """The same slots are sent again and again, with the data crossing the channel at other places."""
+    """The rows that compare places in a subband.
+
+    The same slots are sent again and again, with the data crossing the channel at other places.
+    """
     env = MuMimoNetworkEnv()
     policy = make_policy("pf-tuned", env)
     delays_ns = np.zeros(env._batch.cells.network.propagation.offset_phasors.shape)

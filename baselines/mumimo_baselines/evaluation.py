@@ -109,7 +109,7 @@ class Evaluation:
         self.rows = load_rows(policies, sweep.benchmark, sweep.variants)
         add_rivals(self.rows, sweep.benchmark, sweep.variants, reference, baseline)
         self.log = EpisodeLog()
-        self.tasks = Tasks(sweep.points, self.rows.entries, sweep.indices, self.log)
+        self.tasks = Tasks(sweep.points, self.rows.entrants, sweep.indices, self.log)
         self._is_finished = False
 
     def play(self, jobs: int, scheduler: str | None) -> Iterator[TaskResult]:
@@ -121,14 +121,16 @@ class Evaluation:
     def fraction(self) -> float:
         episodes, log = len(self.sweep.indices), self.log
         done = log.counts.total() + sum(episodes - log.counts[key] for key in log.failures)
-        return done / (episodes * len(self.sweep.points) * len(self.rows.entries))
+        return done / (episodes * len(self.sweep.points) * len(self.rows.entrants))
 
     @property
     def settings(self) -> SavedSettings:
         rows, settings = self.rows, self.sweep.describe()
         settings["reference"], settings["baseline"] = rows.name_of("reference"), rows.name_of("baseline")
         pooled = {
-            name: [rows.entries[run].given for run in row] for name, row in rows.shown.items() if len(row) > 1
+            name: [rows.entrants[run].given for run in row]
+            for name, row in rows.shown.items()
+            if len(row) > 1
         }
         if pooled:
             settings["runs"] = plain(pooled)

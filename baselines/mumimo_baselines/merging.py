@@ -171,7 +171,7 @@ def _without(score: AnyScore, roles: list[Role]) -> AnyScore:
 
 
 def _filled_in(results: Results) -> Results:
-    """With the shares and gains that are missing, where their reference or baseline is a row."""
+    """The results with their missing shares and gains, where the reference or the baseline is a row."""
     settings, sweep = results.settings, {}
     kind = benchmark_for(settings["scenario"])
     for point, scores in results.sweep.items():

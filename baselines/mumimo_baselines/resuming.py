@@ -20,7 +20,10 @@ _OF_AN_ENDED_RUN = ("policy_digests", "fingerprints", "left_out")
 
 
 class Autosave:
-    """Every result goes to a journal. Partial results go to the JSON file, unless it holds something else."""
+    """The saving of a run as it goes.
+
+    Every result goes to a journal, and partial results go to the JSON file, unless it holds something else.
+    """
 
     def __init__(self, evaluation: Evaluation, path: Path, resume: bool) -> None:
         self._evaluation, self._path = evaluation, path
@@ -129,7 +132,7 @@ def journal_of(evaluation: Evaluation, path: Path) -> Journal:
     left_out = ("keywords", "reference", "baseline")
     settings = {name: value for name, value in sweep.describe(most=100).items() if name not in left_out}
     digests = {}
-    for run, (given, policy, changes) in evaluation.rows.entries.items():
+    for run, (given, policy, changes) in evaluation.rows.entrants.items():
         of_policy = digest_of(str(given), policy, sweep.benchmark.policy_names)
         digests[run] = " ".join([of_policy, *plain(changes).values()])
     return Journal(path, settings | {"values": sweep.values}, digests)

@@ -116,16 +116,16 @@ def trace(
         raise ValueError(f"a trace is of one setting, not of the sweep {sweep.values}; trace each by itself")
     benchmark = sweep.benchmark
     rows_per_episode = benchmark.most_trace_rows()
-    entries = load_rows(policies, benchmark, sweep.variants).entries
-    total_episodes = len(sweep.indices) * len(entries)
+    entrants = load_rows(policies, benchmark, sweep.variants).entrants
+    total_episodes = len(sweep.indices) * len(entrants)
     if total_episodes * rows_per_episode > _MOST_ROWS:
         raise ValueError(
             f"this trace could have {total_episodes * rows_per_episode:.2g} rows, and at most "
             f"{_MOST_ROWS:.0e} fit into memory; trace fewer policies, episodes or slots at a time"
         )
     tracers = {
-        (run.name, run.number): entry.benchmark_from(benchmark).tracer(entry.policy)
-        for run, entry in entries.items()
+        (run.name, run.number): entrant.benchmark_from(benchmark).tracer(entrant.policy)
+        for run, entrant in entrants.items()
     }
     parts: _Parts = {key: [] for key in tracers}
     errors: dict[str, str] = {}

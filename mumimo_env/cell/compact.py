@@ -1,8 +1,8 @@
 """The compact observation of a cell, computed from the full observation alone.
 
 The users are ranked anew in each slot. The observation describes them in that order, and the action
-corrects their textbook weights in that order. docs/compact.md lists the entries. The constants in the
-entries only centre them and bring them to about unit size.
+corrects their textbook weights in that order. The named tuples below list the entries. The constants in
+them only centre them and bring them to about unit size.
 """
 
 import math

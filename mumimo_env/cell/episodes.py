@@ -196,7 +196,7 @@ class CellEpisodes(ABC):
         return self._checked(np.asarray(action), self._actions.shape[1:])
 
     def request_actions(self, actions: object, running: NDArray[np.bool_]) -> None:
-        """Here the episodes may lie along several axes, which are those of `running`."""
+        """Take the running episodes' actions. The episodes may lie along several axes, as `running` does."""
         actions = np.asarray(actions)
         shape = (*running.shape, self._actions.shape[1])
         if actions.shape == shape and actions.dtype.kind in "iuf" and not running.all():

@@ -105,13 +105,13 @@ def _module_parts(module: ModuleType) -> list[object]:
 
 
 def _code_parts(code: CodeType) -> list[object]:
-    """Without its file and its line numbers."""
+    """What settles a piece of bytecode, which leaves out its file and its line numbers."""
     signature = (code.co_argcount, code.co_kwonlyargcount, code.co_varnames)
     return [code.co_code, code.co_exceptiontable, code.co_consts, code.co_names, signature]
 
 
 def _object_parts(value: Any) -> Iterable[object]:
-    """As a rule, these are what pickle would store."""
+    """What settles any other object. As a rule, that is what pickle would store."""
     kind, torch = type(value), sys.modules.get("torch")
     if names := [name for name, state in reach.PROCESS_STATE.items() if value is state]:
         return names

@@ -37,7 +37,7 @@ def pickled(value: object, installed: Collection[str] = ()) -> bytes:
 
 @dataclass(frozen=True, eq=False)
 class _NewModule:
-    """It stands in a pickle for the copy of the module that has these globals."""
+    """A stand-in, inside a pickle, for the copy of the module that has these globals."""
 
     space: Mapping[str, Any]
 

@@ -89,7 +89,7 @@ def names_used(function: FunctionType) -> set[str]:
 
 
 def instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    """With those of the functions that it defines."""
+    """The instructions of some code, with those of the functions that it defines."""
     yield from (each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG")
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

@@ -78,7 +78,7 @@ class SchedulerPolicy(OnPolicyOnly, MaskableActorCriticPolicy):
         deterministic: bool = False,
         action_masks: Any = None,
     ) -> tuple[NDArray, tuple[NDArray, ...] | None]:
-        """As in Stable-Baselines3, but for any numbers of users and antennas."""
+        """The action as in Stable-Baselines3, but for any numbers of users and antennas."""
         twin = resized(self, observation)
         if twin is not None:
             trained, asked = _task(self.observation_space), _task(twin.observation_space)

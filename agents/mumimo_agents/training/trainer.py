@@ -46,7 +46,7 @@ class Trainer(ABC, Generic[Net]):
     """The validation shares of built-in policies, for the learning curve."""
 
     def __init__(self, settings: TrainerSettings, start: Checkpoint | None, device: torch.device) -> None:
-        """With no checkpoint to start from, the net is new."""
+        """Make the net and its optimizer, from the checkpoint if there is one."""
         self._settings = settings
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(settings.seed)

@@ -117,7 +117,7 @@ class CellBenchmark(Benchmark):
 
     @classmethod
     def saved_fields(cls, score: BaseScore) -> Fields:
-        """A file leaves out the metrics of other environments, and a lone cell's has no KPI's interval."""
+        """The fields that this environment can fill in. Only a network has the KPIs' intervals."""
         absent = [
             name
             for name, metric in metrics_of(cls.score_type).items()

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.cell.play import Act, CheckedPolicy, batches, begun, play
-from mumimo_baselines.scoring.benchmark import Failure, Measures, concatenated
+from mumimo_baselines.scoring.benchmark import Failure, concatenated
+from mumimo_baselines.scoring.metrics import Measures
 from mumimo_env.cell.api import CellEpisodes, CellSettings
 
 Counts = Callable[[Any], Measures]

@@ -55,6 +55,8 @@ class CellMetric(Metric):
 
 
 _row = field_of(CellMetric)
+_5g_row = partial(_row, computed_in=[NR, NETWORK])
+_network_row = partial(_row, computed_in=[NETWORK])
 
 
 def _in_lone_cells(env_id: str, _: SavedSettings) -> bool:
@@ -66,7 +68,7 @@ def _with_full_buffers(_: str, saved: SavedSettings) -> bool:
 
 
 def _unless_other_columns_tell_more(env_id: str, saved: SavedSettings) -> bool:
-    """With XR those are the satisfied users, and with files in a network the UPT."""
+    """Whether to show the 5% user. XR has the satisfied users instead, and a network's files the UPT."""
     return _with_full_buffers(env_id, saved) or (saved["env"]["traffic"] == "files" and env_id != NETWORK)
 
 
@@ -91,7 +93,7 @@ class CellScore(BaseScore):
     """The bits that a cell delivers. With XR, parts of late frames count too."""
     unfinished: float | None = _row(
         "unfinished files",
-        lambda _, found: float(1 - found["finished"].sum() / found["arrived"].sum()),
+        lambda _, found: 1 - found["finished"].sum() / found["arrived"].sum(),
         PERCENT,
         "lower",
         traffic=["files"],
@@ -99,7 +101,7 @@ class CellScore(BaseScore):
     """The share of all files that were still queued when their episode ended."""
     short_term_mbps: float | None = _row(
         "short-term Mbit/s",
-        lambda _, found: float(found["short_term"].mean()),
+        lambda _, found: found["short_term"].mean(),
         _MBPS,
         traffic=["full-buffer"],
         shown=_in_lone_cells,
@@ -107,27 +109,25 @@ class CellScore(BaseScore):
     """The mean score that `fairness_ms=25` defines."""
     longest_gap_ms: float | None = _row(
         "longest gap ms",
-        lambda settings, found: float(settings.slot_ms * np.median(found["longest_gaps"])),
+        lambda settings, found: settings.slot_ms * np.median(found["longest_gaps"]),
         _MS,
         "lower",
         traffic=["full-buffer"],
         shown=_in_lone_cells,
     )
     """The median over users of the longest time in which a user got no bit."""
-    geometric_mean_mbps: float | None = _row(
+    geometric_mean_mbps: float | None = _network_row(
         "geometric mean user Mbit/s",
         lambda _, found: of_users(geometric_mean, found["user_mbps"]),
         _MBPS,
-        computed_in=[NETWORK],
         shown=_with_full_buffers,
     )
     """The geometric mean of user throughput, with 0.01 Mbit/s added inside the logarithm, as in the score."""
     geometric_mean_mbps_interval: Interval = None
-    median_mbps: float | None = _row(
+    median_mbps: float | None = _network_row(
         "median user Mbit/s",
         lambda _, found: of_users(np.median, found["user_mbps"]),
         _MBPS,
-        computed_in=[NETWORK],
         shown=_with_full_buffers,
     )
     """The median of user throughput."""
@@ -168,66 +168,56 @@ class CellScore(BaseScore):
     )
     """The share of users with over 99% of their frames on time. Each needs 100, which takes `slots=3400`."""
     satisfied_interval: Interval = None
-    xr_capacity: float | None = _row(
+    xr_capacity: float | None = _5g_row(
         "XR capacity",
         lambda *_: None,
         Unit("", number("{:g}")),
-        computed_in=[NR, NETWORK],
         shown=shows_capacity,
         needs="the satisfied users",
     )
     """The most users of whom 90% are satisfied, or else 0. Only a sweep over `num_users` fills it in."""
-    mean_upt_mbps: float | None = _row(
-        "mean UPT Mbit/s",
-        lambda _, found: of_users(np.mean, found["upt_mbps"]),
-        _MBPS,
-        computed_in=[NETWORK],
-        traffic=["files"],
+    mean_upt_mbps: float | None = _network_row(
+        "mean UPT Mbit/s", lambda _, found: of_users(np.mean, found["upt_mbps"]), _MBPS, traffic=["files"]
     )
     """The mean user-perceived throughput (UPT): a user's mean of bits over delay, for its files after the
     warm-up. An unfinished file counts with its bits and its time so far."""
     mean_upt_mbps_interval: Interval = None
-    edge_upt_mbps: float | None = _row(
+    edge_upt_mbps: float | None = _network_row(
         "5% UPT Mbit/s",
         lambda _, found: of_users(fifth_percentile, found["upt_mbps"]),
         _MBPS,
-        computed_in=[NETWORK],
         traffic=["files"],
     )
     """The 5th percentile of UPT."""
     edge_upt_mbps_interval: Interval = None
-    resource_utilisation: float | None = _row(
+    resource_utilisation: float | None = _network_row(
         "resources used",
         partial(per_data_subband, "used_subbands"),
         PERCENT,
         "lower",
-        computed_in=[NETWORK],
         shown=lambda *table: not _with_full_buffers(*table),
     )
     """The share of the subbands in D and S slots that have a stream."""
     resource_utilisation_interval: Interval = None
-    downlink_spectral_efficiency: float | None = _row(
+    downlink_spectral_efficiency: float | None = _network_row(
         "cell bit/s/Hz",
         lambda settings, found: downlink_efficiency(settings, settings.num_users * found["bits"].mean()),
         Unit("bit/s/Hz", number("{:.2f}")),
-        computed_in=[NETWORK],
     )
     """A cell's bit/s/Hz, over the band and the downlink's share of the time, as ITU-R M.2412 counts it."""
     downlink_spectral_efficiency_interval: Interval = None
-    edge_spectral_efficiency: float | None = _row(
+    edge_spectral_efficiency: float | None = _network_row(
         "5% user bit/s/Hz",
         lambda settings, found: downlink_efficiency(settings, fifth_percentile(found["bits"])),
         Unit("bit/s/Hz", number("{:.3f}")),
-        computed_in=[NETWORK],
         traffic=["full-buffer"],
     )
     """The same of the user at the 5th percentile. With queues it would measure the load."""
     edge_spectral_efficiency_interval: Interval = None
-    spectral_efficiency: float | None = _row(
+    spectral_efficiency: float | None = _5g_row(
         "bit/s/Hz",
         lambda settings, found: formulas.cell_mbps(settings, found) / settings.bandwidth_mhz,
         Unit("bit/s/Hz", number("{:.1f}")),
-        computed_in=[NR, NETWORK],
         shown=_in_lone_cells,
     )
     """The delivered bit/s/Hz, over the whole band and all kinds of slot."""
@@ -240,20 +230,14 @@ class CellScore(BaseScore):
     )
     """The BLER: the share of transport blocks whose first transmission got a NACK."""
     block_failures_interval: Interval = None
-    retransmissions: float | None = _row(
-        "retransmitted",
-        formulas.retransmissions,
-        PERCENT,
-        "lower",
-        computed_in=[NR, NETWORK],
-        shown=_in_lone_cells,
+    retransmissions: float | None = _5g_row(
+        "retransmitted", formulas.retransmissions, PERCENT, "lower", shown=_in_lone_cells
     )
     """The share of all transmissions that are HARQ retransmissions."""
-    streams_per_subband: float | None = _row(
+    streams_per_subband: float | None = _5g_row(
         "streams per subband",
         partial(per_data_subband, "layers"),
         TWO_DECIMALS,
-        computed_in=[NR, NETWORK],
         other_headings={NETWORK: "layers"},
     )
     """The mean number of streams (MIMO layers) on a subband, in the D and S slots."""
@@ -262,42 +246,34 @@ class CellScore(BaseScore):
         "users per slot", partial(per_slot, "blocks"), TWO_DECIMALS, shown=lambda env_id, _: env_id == FLAT
     )
     """The mean number of users that a cell serves in a slot."""
-    prediction_error_db: float | None = _row(
-        "prediction error dB",
-        formulas.prediction_error_db,
-        Unit("dB", number("{:.1f}")),
-        "lower",
-        computed_in=[NR, NETWORK],
+    prediction_error_db: float | None = _5g_row(
+        "prediction error dB", formulas.prediction_error_db, Unit("dB", number("{:.1f}")), "lower"
     )
     """The NMSE of each user's predicted channel over an episode's D and S slots, as a mean in dB."""
     repaired: int | None = _row(
         "repaired",
-        lambda _, found: int(found["repaired"].sum()),
+        lambda _, found: found["repaired"].sum(),
         COUNT,
         "lower",
         shown=lambda _, saved: saved["env"]["control"] != "weights",
     )
     """The number of actions that asked for a larger group than fits, or that made a masked choice."""
-    seconds: float | None = _row(
-        "time", lambda _, found: float(np.median(found["seconds"])), _MICROSECONDS, "lower"
-    )
+    seconds: float | None = _row("time", lambda _, found: np.median(found["seconds"]), _MICROSECONDS, "lower")
     """The median time of one cell's decision in a slot, with the greedy step. A batch shares its time."""
-    predictor_seconds: float | None = _row(
+    predictor_seconds: float | None = _5g_row(
         "predictor time",
         lambda settings, found: per_slot("predictor_seconds", settings, found) or None,
         _MICROSECONDS,
         "lower",
-        computed_in=[NR, NETWORK],
         shown=lambda _, saved: "predictor" in saved["keywords"],
         needs=_OWN_FUNCTION,
     )
     """The time per slot that a predictor of your own took."""
-    precoder_seconds: float | None = _row(
+    precoder_seconds: float | None = _5g_row(
         "precoder time",
         lambda settings, found: per_slot("precoder_seconds", settings, found) or None,
         _MICROSECONDS,
         "lower",
-        computed_in=[NR, NETWORK],
         shown=lambda _, saved: "precoder" in saved["keywords"],
         needs=_OWN_FUNCTION,
     )
@@ -322,7 +298,7 @@ def score(settings: CellSettings, measures: Measures) -> CellScore:
     if not counted.any():
         raise NoEpisodeCountsError("no packet arrived in any episode; raise offered_mbps, slots or episodes")
     metrics = metrics_in(settings.env_id, settings.traffic)
-    found: Fields = {name: metric.formula(settings, measures) for name, metric in metrics.items()}
+    found: Fields = {name: metric.value(settings, measures) for name, metric in metrics.items()}
     values = [
         value if kept else None for value, kept in zip(measures["value"].tolist(), counted, strict=True)
     ]

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from mumimo_baselines.cell.measuring import cell_counts, play_to_the_end, steady_slots
 from mumimo_baselines.cell.play import CheckedPolicy, batches, begun
-from mumimo_baselines.scoring.benchmark import Measures, Table, concatenated
+from mumimo_baselines.scoring.benchmark import Table, concatenated
+from mumimo_baselines.scoring.metrics import Measures
 from mumimo_env.cell.api import CellEpisodes, CellSettings
 
 _OUTCOMES = np.array(["delivered", "dropped", "unfinished"], object)

@@ -14,8 +14,9 @@ from mumimo_baselines.period.registry import BuiltIn, policy_names, schedule
 from mumimo_baselines.period.search.exact import solvable
 from mumimo_baselines.reports.animation import Animation
 from mumimo_baselines.reports.report import Layout
-from mumimo_baselines.scoring.benchmark import Benchmark, Measures, Play, naming_errors
+from mumimo_baselines.scoring.benchmark import Benchmark, Play, naming_errors
 from mumimo_baselines.scoring.loading import AGENTS
+from mumimo_baselines.scoring.metrics import Measures
 from mumimo_baselines.scoring.saved_settings import SavedSettings
 from mumimo_env import Problem
 from mumimo_env.envs.panels import Panel

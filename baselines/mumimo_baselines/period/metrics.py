@@ -44,21 +44,18 @@ class Score(BaseScore):
     """The rate of each episode."""
     outage: float | None = _row("10% outage", lambda _, found: statistics.outage(found["rate"]), _RATE)
     """The 10th percentile of the episodes' rates."""
-    groups: float | None = _row("groups", lambda _, found: float(found["groups"].mean()), TWO_DECIMALS)
+    groups: float | None = _row("groups", lambda _, found: found["groups"].mean(), TWO_DECIMALS)
     """The mean number of groups in a schedule."""
-    fairness: float | None = _row("Jain", lambda _, found: float(found["fairness"].mean()), TWO_DECIMALS)
+    fairness: float | None = _row("Jain", lambda _, found: found["fairness"].mean(), TWO_DECIMALS)
     """Jain's index over all users, averaged over the episodes."""
     starved: float | None = _row(
-        "no power",
-        lambda _, found: float(found["starved"].sum() / found["scheduled"].sum()),
-        PERCENT,
-        "lower",
+        "no power", lambda _, found: found["starved"].sum() / found["scheduled"].sum(), PERCENT, "lower"
     )
     """The share of scheduled users whose rate is zero."""
-    repaired: int | None = _row("repaired", lambda _, found: int(found["repaired"].sum()), COUNT, "lower")
+    repaired: int | None = _row("repaired", lambda _, found: found["repaired"].sum(), COUNT, "lower")
     """The total number of masked actions that the environment replaced."""
     seconds: float | None = _row(
-        "time", lambda _, found: float(np.median(found["seconds"])), Unit("ms", milliseconds, 1000), "lower"
+        "time", lambda _, found: np.median(found["seconds"]), Unit("ms", milliseconds, 1000), "lower"
     )
     """The median time per schedule."""
 
@@ -89,7 +86,7 @@ def measure(planner: Planner, problems: Mapping[int, Problem]) -> Measures | Fai
 
 
 def score(settings: Settings, measures: Measures) -> Score:
-    metrics = {name: metric.formula(settings, measures) for name, metric in metrics_of(Score).items()}
+    metrics = {name: metric.value(settings, measures) for name, metric in metrics_of(Score).items()}
     return Score(mean=float(measures["rate"].mean()), rates=measures["rate"].tolist(), **metrics)
 
 

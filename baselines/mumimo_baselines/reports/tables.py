@@ -88,7 +88,7 @@ def _line(report: Report, point: float, name: str, score: Fields) -> dict[str, o
 
 
 def _flat(score: Fields) -> dict[str, object]:
-    """Each interval as two columns, and no lists of episodes."""
+    """A score's fields for CSV, with each interval as two columns and no lists of episodes."""
     flat: dict[str, object] = {}
     for name, value in score.items():
         if name.endswith("_interval"):

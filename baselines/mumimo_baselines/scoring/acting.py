@@ -24,7 +24,7 @@ def takes_batches(policy: object) -> bool:
 
 
 def _is_known_to_take_batches(policy: object) -> bool:
-    """Ours are, and those of Stable-Baselines3 that remember nothing between steps."""
+    """Whether a policy is ours, or one of Stable-Baselines3 that remembers nothing between steps."""
     return getattr(
         policy, "takes_batches", hasattr(policy, "obs_to_tensor") and not hasattr(policy, "lstm_actor")
     )

@@ -114,7 +114,7 @@ def _installed_modules(original: object) -> Collection[str]:
 
 
 class _Pickler(CodePickler):
-    """It sets aside what all copies share, and what `deepcopy` copies better than pickle."""
+    """A pickler that sets aside what all copies share, and what `deepcopy` copies better."""
 
     def __init__(self, installed: Collection[str]) -> None:
         super().__init__(installed)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mumimo_baselines.scoring.benchmark import Failure, Measures, concatenated
+from mumimo_baselines.scoring.benchmark import Failure, concatenated
+from mumimo_baselines.scoring.metrics import Measures
 
 
 class PolicyRun(NamedTuple):

@@ -4,9 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Literal, NamedTuple, ParamSpec, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from mumimo_baselines.reports.report import Column, Format, Interval, number
+from mumimo_env.envs.system import SystemSettings
 
 Arguments = ParamSpec("Arguments")
 Measures = dict[str, NDArray]
@@ -57,10 +59,14 @@ TWO_DECIMALS = Unit("", number("{:.2f}"))
 @dataclass(frozen=True)
 class Metric:
     heading: str
-    formula: Callable[[Any, Measures], float | None]
+    formula: Callable[[Any, Measures], object]
     """A function from the environment's settings and one policy's measures to the metric."""
     unit: Unit
     better: Literal["higher", "lower"] = "higher"
+
+    def value(self, settings: SystemSettings, measures: Measures) -> Any:
+        """The formula's result as a plain number, which JSON can hold, or None."""
+        return np.asarray(self.formula(settings, measures)).item()
 
     def column(self, name: str) -> Column:
         return Column(name, self.heading, self.unit.format, self.unit.symbol, self.better, self.unit.scale)

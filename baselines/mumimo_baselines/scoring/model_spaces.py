@@ -10,7 +10,7 @@ from mumimo_env.envs.batch import FLAT, Batch, observation_space
 
 
 def check_spaces(policy: Any, batch: Batch) -> None:
-    """A saved model keeps only its spaces, but most wrappers leave a mark on those."""
+    """Raise if a model's spaces do not fit the environment. Most wrappers leave a mark on those."""
     # Only Stable-Baselines3 is known to keep the bounds exactly. Anyone else may state them loosely.
     is_neural = getattr(policy, "is_neural", hasattr(policy, "obs_to_tensor"))
     actions = getattr(policy, "action_space", None)

@@ -18,7 +18,7 @@ Variants = Mapping[str, Mapping[str, object]]
 """By a label, some changes to the settings under which every policy gets a row. The first has none."""
 
 
-class Entry(NamedTuple):
+class Entrant(NamedTuple):
     """What is played for one run of a row."""
 
     given: object
@@ -40,7 +40,7 @@ class Rival(NamedTuple):
 @dataclass
 class Rows:
     shown: dict[str, Row] = field(default_factory=dict)
-    entries: dict[PolicyRun, Entry] = field(default_factory=dict)
+    entrants: dict[PolicyRun, Entrant] = field(default_factory=dict)
     rivals: dict[Role, Rival] = field(default_factory=dict)
 
     def name_of(self, role: Role) -> str | None:
@@ -48,7 +48,7 @@ class Rows:
 
     def is_built_in(self, row: Row, name: str) -> bool:
         """Whether a row is just the built-in policy of this name, under the usual settings."""
-        _, policy, changes = self.entries[row[0]]
+        _, policy, changes = self.entrants[row[0]]
         return len(row) == 1 and isinstance(policy, str) and policy == name and not changes
 
 
@@ -61,7 +61,7 @@ def load_rows(policies: object, benchmark: Benchmark, variants: Variants) -> Row
         for row_name, changes in versions.items():
             rows.shown[row_name] = tuple(PolicyRun(row_name, number) for number in range(len(runs)))
             for run, (given, policy) in zip(rows.shown[row_name], loaded, strict=True):
-                rows.entries[run] = Entry(given, policy, changes)
+                rows.entrants[run] = Entrant(given, policy, changes)
     return rows
 
 
@@ -107,5 +107,5 @@ def _row_of_built_in(rows: Rows, role: Role, name: str) -> Row:
         if rows.is_built_in(row, name):
             return row
     run = PolicyRun(role, is_row=False)
-    rows.entries[run] = Entry(name, name)
+    rows.entrants[run] = Entrant(name, name)
     return (run,)

@@ -12,7 +12,7 @@ from mumimo_baselines.scoring.acting import plays_batches
 from mumimo_baselines.scoring.benchmark import Benchmark, Failure, Play
 from mumimo_baselines.scoring.episode_log import EpisodeLog, PolicyRun, TaskResult, fingerprint
 from mumimo_baselines.scoring.parallel import Mapper
-from mumimo_baselines.scoring.rows import Entry
+from mumimo_baselines.scoring.rows import Entrant
 from mumimo_env.user_code.functions import user_functions
 
 _CHUNKS, _LARGEST_CHUNK = 64, 256
@@ -32,7 +32,7 @@ class Tasks:
     """The work of an evaluation. How it is cut never depends on who plays it, so neither do the scores."""
 
     points: Sequence[Benchmark]
-    entries: Mapping[PolicyRun, Entry]
+    entrants: Mapping[PolicyRun, Entrant]
     indices: Sequence[int]
     log: EpisodeLog
 
@@ -52,9 +52,9 @@ class Tasks:
     def to_replay(self) -> list[tuple[int, PolicyRun]]:
         """The points and runs whose scores depend on anything of the user's: code, weights or channels."""
         found = []
-        for (point, benchmark), (run, entry) in product(enumerate(self.points), self.entries.items()):
-            settings = entry.benchmark_from(benchmark).instances.settings
-            if not isinstance(entry.policy, str) or settings.source or user_functions(settings):
+        for (point, benchmark), (run, entrant) in product(enumerate(self.points), self.entrants.items()):
+            settings = entrant.benchmark_from(benchmark).instances.settings
+            if not isinstance(entrant.policy, str) or settings.source or user_functions(settings):
                 found.append((point, run))
         return found
 
@@ -83,22 +83,22 @@ class Tasks:
                 yield result
 
     def _first_task(self, point: int, run: PolicyRun, play: Play) -> _Task:
-        """A batch is replayed whole, since an episode may round or draw otherwise in another batch."""
+        """The task of a run's first episodes. It is a whole batch, since another may round otherwise."""
         benchmark = self.points[point]
-        together = benchmark.batch_size if plays_batches(self.entries[run].policy) else 1
+        together = benchmark.batch_size if plays_batches(self.entrants[run].policy) else 1
         episodes = range(min(max(together, benchmark.replayed), len(self.indices)))
         return _Task(point, run, 0, play, self._instances(point, episodes, benchmark.draw))
 
     def _prepare(self, point: int) -> dict[PolicyRun, Play]:
         try:
-            return {run: self._play_of(point, run) for run in self.entries}
+            return {run: self._play_of(point, run) for run in self.entrants}
         except ValueError as error:
             self._give_up_point(point, error)
             return {}
 
     def _play_of(self, point: int, run: PolicyRun) -> Play:
-        entry = self.entries[run]
-        return entry.benchmark_from(self.points[point]).prepare(entry.policy)
+        entrant = self.entrants[run]
+        return entrant.benchmark_from(self.points[point]).prepare(entrant.policy)
 
     def _chunks(self, point: int) -> Iterator[range]:
         count, batch = len(self.indices), self.points[point].batch_size
@@ -113,7 +113,7 @@ class Tasks:
             if all((point, other) in self.log.failures for other in plays if other.is_row):
                 return
             # A policy that cannot play a batch at once is spread over the workers.
-            is_spread = benchmark.batch_size > 1 and not plays_batches(self.entries[run].policy)
+            is_spread = benchmark.batch_size > 1 and not plays_batches(self.entrants[run].policy)
             for part in _cut(chunk, _FEW_EPISODES) if is_spread else [chunk]:
                 if not (wanted := self.log.wanted(point, run, part)):
                     continue

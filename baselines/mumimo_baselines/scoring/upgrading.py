@@ -73,6 +73,6 @@ def with_sound_intervals(
 
 
 def _agree(saved: BaseScore, computed: BaseScore, field: str) -> bool:
-    """They differ if a row only has the name of the reference or the baseline."""
+    """Whether a field has its saved value. It has not if a row only shares its rival's name."""
     one, other = getattr(saved, field), getattr(computed, field)
     return one is not None and other is not None and math.isclose(one, other, abs_tol=1e-9)

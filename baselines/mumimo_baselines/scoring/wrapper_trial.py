@@ -88,7 +88,10 @@ def _hide_episode_ends(env: Any) -> None:
 
 
 def _random_actions(envs: Any) -> np.ndarray:
-    """Some are illegal, which shows a wrapper that repairs them, unless the environment would raise."""
+    """Random actions for a batch.
+
+    Some are illegal, which shows a wrapper that repairs them, unless the environment would raise.
+    """
     if getattr(envs.get_attr("mumimo_settings")[0], "on_invalid", None) == "raise":
         return np.array([np.random.choice(np.flatnonzero(mask)) for mask in envs.env_method("action_masks")])
     return np.array([envs.action_space.sample() for _ in range(envs.num_envs)])

@@ -59,7 +59,7 @@ def _check(wrapper: object, inner: object) -> None:
 
 
 def _check_in_other_processes(envs: Any) -> None:
-    """Only the wrappers' names can safely be fetched from a `SubprocVecEnv`."""
+    """Check the wrappers in a `SubprocVecEnv` by their names, which are all that can safely be fetched."""
     [description] = envs.env_method("__str__", indices=0)
     kinds = list(_subclasses(gymnasium.Wrapper))
     for name in re.findall(r"<(\w+)", description):

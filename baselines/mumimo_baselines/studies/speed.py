@@ -83,7 +83,7 @@ def _cartpoles(seconds: float) -> Timer:
 
 
 def _zeros(env: Any) -> Callable[[object], object]:
-    """On a cell's compact interface, this plays `pf` if the buffers are full."""
+    """The policy of zeros, which plays `pf` on a cell's compact interface if the buffers are full."""
     return lambda _: np.zeros(env.action_space.shape, np.float32)
 
 

@@ -92,7 +92,7 @@ def _add_up_rays(
 
 @inlined
 def _set_panel_phasors(columns: int, rays: NDArray, at_panel: NDArray) -> None:
-    """Each position's phasors are one step from those of the position beside it or below it."""
+    """Fill in the panel's phasors, each one step from that of the position beside it or below it."""
     for ray in range(len(rays)):
         store(at_panel[0, ray], load(rays[ray, CORNER]))
     for position in range(1, len(at_panel)):

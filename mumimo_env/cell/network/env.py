@@ -67,7 +67,10 @@ class MuMimoNetworkEnv(SingleEnv):
 
     @property
     def true_channels(self) -> list[list[NDArray[np.complex128]]]:
-        """Likewise the channels at the subbands' centres, which a fair scheduler must not read."""
+        """The true channels at the subbands' centres, like `estimates`.
+
+        A fair scheduler must not read them.
+        """
         return self._batch.attribute("true_channels", 0)
 
     @property
@@ -77,7 +80,7 @@ class MuMimoNetworkEnv(SingleEnv):
 
     @property
     def action_masks(self) -> Callable[[], NDArray[np.bool_]]:
-        """Only under `control="assignments"`: `action_masks()` gives the legal choices, (C, S (K + 1))."""
+        """A function that gives the legal choices, (C, S (K + 1)). It needs `control="assignments"`."""
         return self._batch.attribute("action_masks", 0)
 
     def prediction_example(self) -> tuple[Past, NDArray[np.complex64]]:
@@ -101,7 +104,7 @@ class MuMimoNetworkVectorEnv(BatchVectorEnv, VectorEnv):
 
     @property
     def action_masks(self) -> Callable[[], NDArray[np.bool_]]:
-        """Only under `control="assignments"`: `action_masks()` gives the legal choices, (N, C, S (K + 1))."""
+        """A function that gives the legal choices, (N, C, S (K + 1)). It needs `control="assignments"`."""
         self._batch.attribute("action_masks", 0)  # it raises under another control
         return lambda: np.array(self.call("action_masks"))
 

@@ -55,7 +55,7 @@ def make_cells(settings: NetworkSettings, size: int, shown_slots: int = SHOWN_SL
 
 
 class NetworkCells(NREpisodes):
-    """Every network has its cells in C rows in turn. Requests and ranges must cover whole networks."""
+    """A batch in which each network has C rows in turn. Requests and ranges must cover whole networks."""
 
     settings: NetworkSettings
     _array_groups = (*NREpisodes._array_groups, "network", "_drops")
@@ -75,12 +75,12 @@ class NetworkCells(NREpisodes):
 
     @staticmethod
     def episode_bytes(settings: Any) -> int:
-        """Here an episode is of a whole network."""
+        """About how much memory one whole network takes."""
         network = bytes_of(partial(empty_network_state, settings))
         return settings.cells * (radio_bytes(settings, SHOWN_SLOTS) + network)
 
     def begin(self, starts: Sequence[object]) -> None:
-        """Here there is one start for each network."""
+        """Begin every network, each on its one key."""
         self.request_reset(np.arange(self.size), np.array(starts, np.uint64).repeat(self.settings.cells))
         self.run(0, self.size)
 

@@ -67,7 +67,7 @@ def _fill_delay_phasors(subbands: int, cycles_per_subband: NDArray, lanes: NDArr
 
 @entry_point
 def _pack_rays(responses: RayResponses, paths: NDArray, rays: NDArray) -> None:
-    """Only the packs that have a tap with power are written, and later read."""
+    """Store the links' rays. Only the packs that have a tap with power are written, and later read."""
     steps = responses[1:]
     for k in range(paths.shape[0]):
         for link in range(paths.shape[1]):

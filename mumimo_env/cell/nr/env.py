@@ -58,7 +58,7 @@ class MuMimoNREnv(SingleEnv):
 
     @property
     def action_masks(self) -> Callable[[], NDArray[np.bool_]]:
-        """Only under `control="assignments"`: `action_masks()` gives the legal choices, (S (K + 1),)."""
+        """A function that gives the legal choices, (S (K + 1),). It needs `control="assignments"`."""
         return self._batch.attribute("action_masks", 0)
 
     def prediction_example(self) -> tuple[Past, NDArray[np.complex64]]:
@@ -82,7 +82,7 @@ class MuMimoNRVectorEnv(BatchVectorEnv, VectorEnv):
 
     @property
     def action_masks(self) -> Callable[[], NDArray[np.bool_]]:
-        """Only under `control="assignments"`: `action_masks()` gives the legal choices, (N, S (K + 1))."""
+        """A function that gives the legal choices, (N, S (K + 1)). It needs `control="assignments"`."""
         self._batch.attribute("action_masks", 0)  # it raises under another control
         return self._driver.action_masks
 

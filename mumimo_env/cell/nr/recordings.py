@@ -44,7 +44,7 @@ class NRRecording(Recording):
     def _measure(
         cls, settings: CellSettings, read: Read, times: range, most_rows: int, snr_db: float
     ) -> _Measured:
-        """Subbands or antennas get their own phases only if that removes jitter."""
+        """Measure a user. Its subbands or antennas get their own phases only if that removes jitter."""
         measure = partial(_measure_with, settings, read, times, most_rows, snr_db)
         best = measure(0)
         for phase_model, axes in enumerate(PHASE_AXES[1:], 1):

@@ -11,6 +11,8 @@ Line = tuple[int, str]
 
 _SEPARATORS = ";|,\t "  # the likeliest first; a space stands for any run of blanks
 _SAMPLED_CHARACTERS = 2000
+_NO_SEPARATORS = re.compile(r'"|(?<=[\x81-\x9f])\|')  # quotes, and the second byte of a Japanese letter
+_TWO_WHOLE_NUMBERS = re.compile(r"[+-]?\d+,\d+[ij]?")
 _UNSIGNED = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _SPACED_SIGN = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.ij-])")
 _UNIT = re.compile(r"\*?(?:(?<=[\d.*])im|[iIJj])(?=\)?$)")
@@ -77,9 +79,12 @@ def spelling_of(lines: list[Line]) -> Spelling:
 
 
 def _separator(row: str) -> str:
-    """What separates a row's cells. The commas of numbers that stand between blanks are decimal marks."""
+    """What separates a row's cells. Commas that are all inside numbers between blanks are decimal marks."""
+    row = _NO_SEPARATORS.sub("", row)
     numbers = [word for word in row.split() if number(word) is not None and not word.endswith(",")]
-    has_decimal_commas = len(numbers) > 1 and "".join(numbers).count(",") == row.count(",")
+    has_decimal_commas = "".join(numbers).count(",") == row.count(",") and not _TWO_WHOLE_NUMBERS.fullmatch(
+        row
+    )
     sniffer = csv.Sniffer()
     sniffer.preferred = list(_SEPARATORS)
     try:

@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import json
 from pathlib import Path
 
@@ -10,7 +11,9 @@ import scipy.stats
 from cell_helpers import CELL, make, played
 from helpers import Clock, coloured
 from helpers import make as make_period
-from mumimo_baselines import Results, evaluate, make_policy, trace
+from mumimo_baselines import CellScore, Results, evaluate, make_policy, trace
+from mumimo_baselines.cell import metrics
+from mumimo_baselines.cell.benchmark import CellBenchmark
 
 
 def runs(scenario, names, **keywords):
@@ -198,3 +201,24 @@ def test_bad_input_is_one_line(mumimo, arguments, message):
     status, out, err = mumimo("evaluate", *arguments)
     assert (status, out, err.count("\n")) == (1, "", 1)
     assert message in err
+
+
+def test_one_new_field_is_a_metric_in_tables_files_and_plots(tmp_path, monkeypatch):
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class WithBest(CellScore):
+        best_mbps: float | None = metrics._row(
+            "best user", lambda _, found: found["user_mbps"].max(), metrics._MBPS
+        )
+
+    monkeypatch.setattr(metrics, "CellScore", WithBest)
+    monkeypatch.setattr(CellBenchmark, "score_type", WithBest)
+    results = evaluate("pf", "cell-fair", episodes=2, slots=20)
+    best = results.policies["pf"].best_mbps
+    assert best > results.policies["pf"].cell_mbps / 12
+    assert f"| {best:.1f} |" in str(results)
+    for suffix in ("json", "csv"):
+        results.save(tmp_path / f"r.{suffix}")
+    results.save(tmp_path / "r.svg", columns="best user")
+    assert Results.load(tmp_path / "r.json") == results
+    assert repr(best) in (tmp_path / "r.csv").read_text()
+    assert "Best user (Mbit/s)" in (tmp_path / "r.svg").read_text()

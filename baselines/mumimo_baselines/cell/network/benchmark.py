@@ -17,7 +17,8 @@ from mumimo_baselines.cell.nr.index import FIRST_GUESSES, index
 from mumimo_baselines.cell.nr.policy import NR_POLICIES
 from mumimo_baselines.cell.play import Act
 from mumimo_baselines.reports.report import Layout
-from mumimo_baselines.scoring.benchmark import Measures, Table, Tracer
+from mumimo_baselines.scoring.benchmark import Table, Tracer
+from mumimo_baselines.scoring.metrics import Measures
 from mumimo_baselines.scoring.saved_settings import SavedSettings
 from mumimo_env import NETWORK_SCENARIOS
 from mumimo_env.cell.api import NetworkCells, NetworkSettings

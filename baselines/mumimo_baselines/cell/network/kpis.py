@@ -24,7 +24,7 @@ def with_intervals(score: CellScore, settings: CellSettings, measures: Measures)
 
     def kpis_of(drops: NDArray[np.bool_]) -> dict[str, float]:
         kept = {name: array[drops] for name, array in measures.items()}
-        found = {name: kpi.formula(settings, kept) for name, kpi in kpis.items()}
+        found = {name: kpi.value(settings, kept) for name, kpi in kpis.items()}
         return {name: math.nan if value is None else value for name, value in found.items()}
 
     intervals: Fields = {

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from mumimo_baselines.cell.measuring import play_to_the_end
 from mumimo_baselines.cell.nr.measuring import radio_counts
 from mumimo_baselines.cell.play import Act
-from mumimo_baselines.scoring.benchmark import Measures
+from mumimo_baselines.scoring.metrics import Measures
 from mumimo_env.cell.api import NetworkCells
 
 _MEANS_OF_CELLS = ("value", "short_term", "seconds")

@@ -20,7 +20,7 @@ def as_policy_of_cells(policy: Any, settings: CellSettings) -> Any:
 
 
 class _AllCells:
-    """The batch of a network's cells is one observation of the model. Its spaces are shown as a cell's."""
+    """A model of a whole network as a batched policy, which shows the spaces of one cell."""
 
     batched = True
 

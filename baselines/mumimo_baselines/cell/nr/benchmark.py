@@ -9,7 +9,7 @@ from mumimo_baselines.cell.nr.index import FIRST_GUESSES, index
 from mumimo_baselines.cell.nr.measuring import radio_counts
 from mumimo_baselines.cell.nr.policy import NR_POLICIES, nr_policy_names
 from mumimo_baselines.cell.play import Act
-from mumimo_baselines.scoring.benchmark import Measures
+from mumimo_baselines.scoring.metrics import Measures
 from mumimo_env import NR_SCENARIOS
 from mumimo_env.cell import api
 

@@ -1,6 +1,7 @@
 """`index`: the strongest rule that we could write by hand. `mumimo tune` sets its constants.
 
-A user's log weight is a weighted sum of features, and so are its SRS priority and its margin.
+A user's log weight is a weighted sum of features, and so are its SRS priority and its margin. Tuning starts
+from the tuned rules. The network's shipped constants had 16 to 24 generations, under revision 1 of the model.
 """
 
 import numpy as np

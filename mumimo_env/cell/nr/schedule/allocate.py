@@ -60,7 +60,7 @@ def can_be_served(link: Record, slot: int) -> bool:
 
 @inlined
 def _take_as_asked(params: RadioParams, action: Action, radio: Radio) -> bool:
-    """Each subband takes those who ask for it, by falling requests, as far as they fit."""
+    """Give each subband to those who ask for it, by falling requests, as far as they fit."""
     links = radio.links
     streams = radio.allocation.streams
     subbands = params.subbands
