@@ -73,7 +73,10 @@ def evaluate(
         str, Option(help="The row or built-in policy that gains are measured against.")
     ] = "auto",
     jobs: Jobs = 1,
-    scheduler: Annotated[str | None, Option(help="The address of a Dask cluster to run on.")] = None,
+    scheduler: Annotated[
+        str | None,
+        Option(help="The address of a Dask cluster to run on. To name radio schedulers, use --policies."),
+    ] = None,
     json: Annotated[Path | None, Option(help="Save all the results in this file, as the run goes.")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on with a run that --json was saving.")] = False,
     csv: Annotated[Path | None, Option(help="Save the table at full precision; - prints it.")] = None,

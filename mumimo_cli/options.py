@@ -81,7 +81,8 @@ _REPEATABLE = ("channels", "rx_antennas", "variable")  # with those for which a 
 _POWER = Values("a number", kind="number")
 _POWERS = {
     "tx_power_dbm": Keyword(
-        "The transmit power. With --noise-dbm it replaces --snr-db. A network takes it alone, and has 44.",
+        "The transmit power. With --noise-dbm it replaces --snr-db. A network needs no --noise-dbm, and "
+        "its default is 44.",
         _POWER,
         panel=SYSTEM,
     ),

@@ -17,11 +17,11 @@ import learning_report
 import network_report
 import nr_report
 from mumimo_baselines import CellScore, Results, Score
-from mumimo_baselines.cell.metrics import is_kpi
+from mumimo_baselines.cell.metrics import FLAT, NR, CellMetric, is_kpi
 from mumimo_baselines.merging import with_baseline
 from mumimo_baselines.reports import tables
 from mumimo_baselines.results import report_of
-from mumimo_baselines.scoring.metrics import metrics_of
+from mumimo_baselines.scoring.metrics import Metric, metrics_of
 from mumimo_env import SCENARIOS
 from mumimo_env.environments import ENVIRONMENTS
 from mumimo_env.envs.keywords import declared
@@ -88,15 +88,26 @@ def _metrics(environment: str) -> str:
         name = field.target.id if isinstance(field, ast.AnnAssign) else None
         if metric := metrics_of(score_type).get(name):
             kpi = " (KPI)" if score_type is CellScore and is_kpi(name) else ""
-            rows.append([f"`{name}`{kpi}", metric.heading, " ".join(below.value.value.split())])
+            rows.append([f"`{name}`{kpi}", _headings(metric), " ".join(below.value.value.split())])
     return _markdown(["field", "column", "meaning"], *rows, numbers=False)
+
+
+def _headings(metric: Metric) -> str:
+    """A metric's heading, and the environments in which it has another or which alone have it."""
+    if not isinstance(metric, CellMetric):
+        return metric.heading
+    only = (
+        "" if FLAT in metric.computed_in else " (5G only)" if NR in metric.computed_in else " (network only)"
+    )
+    others = [f"in {ENVIRONMENTS[env_id].label}, {text}" for env_id, text in metric.other_headings.items()]
+    return "; ".join([metric.heading + only, *others])
 
 
 def _keywords(env_id: str) -> str:
     rows = []
     for name, keyword in declared(ENVIRONMENTS[env_id].settings_type).items():
         default = "" if keyword.default is None else f" = {keyword.shown_default}"
-        values = re.sub(r"^a (whole )?number (from |of )?", "", keyword.values.description)
+        values = re.sub(r"^a (whole )?number (from |of |(?=or a range))", "", keyword.values.description)
         values = re.sub(r"^or a range (from |of )(.*)", r"\2, or a range", values)
         rows.append([f"`{name}`{default}", values, keyword.meaning])
     return _markdown(["keyword and default", "values", "meaning"], *rows, numbers=False)

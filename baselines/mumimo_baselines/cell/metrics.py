@@ -106,7 +106,7 @@ class CellScore(BaseScore):
         traffic=["full-buffer"],
         shown=_in_lone_cells,
     )
-    """The mean score that `fairness_ms=25` defines."""
+    """The score as it would be with the default `fairness_ms` of 25, whatever that is set to."""
     longest_gap_ms: float | None = _row(
         "longest gap ms",
         lambda settings, found: settings.slot_ms * np.median(found["longest_gaps"]),
@@ -191,7 +191,7 @@ class CellScore(BaseScore):
     """The 5th percentile of UPT."""
     edge_upt_mbps_interval: Interval = None
     resource_utilisation: float | None = _network_row(
-        "resources used",
+        "resource utilisation",
         partial(per_data_subband, "used_subbands"),
         PERCENT,
         "lower",
@@ -226,7 +226,7 @@ class CellScore(BaseScore):
         lambda _, found: ratio(found["first_failures"].sum(), found["first_blocks"].sum()),
         PERCENT,
         "lower",
-        other_headings={NR: "first-try BLER", NETWORK: "BLER"},
+        other_headings={NR: "initial BLER", NETWORK: "BLER"},
     )
     """The BLER: the share of transport blocks whose first transmission got a NACK."""
     block_failures_interval: Interval = None

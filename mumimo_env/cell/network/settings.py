@@ -28,7 +28,7 @@ NETWORK = "The network"
 """The heading of these keywords in the command's help."""
 
 _SLOTS_MEANING = (
-    'The length, which is {full-buffer} with full buffers, {xr} for "xr" and {files} for "files".'
+    'An episode lasts {full-buffer} slots with full buffers, {xr} for "xr" and {files} for "files".'
 ).format(**SLOTS)
 _MOST_RX_ANTENNAS = 4
 _THERMAL_DBM_PER_HZ = -174.0
@@ -84,7 +84,11 @@ class NetworkSettings(NRSettings):
         "The number of sites, each with three cells.", Values("7 or 19", _sites, "whole"), 7, NETWORK
     )
     site_distance_m: float = keyword(
-        "The distance between two sites. It is at most 3273, or 1986 with 19 sites.", number(50), 200, NETWORK
+        "The distance between two sites. TR 38.901 ends at links of 5 km, so it is at most 3273, or 1986 "
+        "with 19 sites.",
+        number(50),
+        200,
+        NETWORK,
     )
     tx_power_dbm: float = keyword("A cell's transmit power.", number(-30, 70), 44, NETWORK)
     indoor_share: float = keyword("The chance that a user is indoors.", number(0, 1), 0.8, NETWORK)
@@ -95,7 +99,7 @@ class NetworkSettings(NRSettings):
         NETWORK,
     )
     interferers: int = keyword(
-        "How many other cells reach a user by their actual beams. The rest add white noise.",
+        "How many of the other cells reach a user by their actual beams. The rest add white noise.",
         Values('a whole number or "all"', _interferers, "whole or word"),
         3,
         NETWORK,
@@ -105,7 +109,7 @@ class NetworkSettings(NRSettings):
     max_rx_antennas: int = keyword_like(
         NRSettings,
         "max_rx_antennas",
-        meaning="Each user's number of antennas is drawn between 1 and this. Without it, all have 4.",
+        meaning="Each user's number of antennas is drawn between 1 and this. By default, every user has 4.",
         values=whole_number(1, _MOST_RX_ANTENNAS),
     )
     slots: int = keyword_like(NRSettings, "slots", meaning=_SLOTS_MEANING, default=None)
@@ -121,11 +125,12 @@ class NetworkSettings(NRSettings):
     bandwidth_mhz: float = keyword_like(
         NRSettings,
         "bandwidth_mhz",
-        meaning="A band of TS 38.101-1, up to a tenth of the carrier.",
+        meaning="The bandwidth, up to a tenth of the carrier.",
+        values=number(0.01, 10_000)._replace(description="a channel bandwidth of TS 38.101-1"),
         default=20,
     )
     slot_ms: float = keyword_like(
-        NRSettings, "slot_ms", meaning="The length of a slot, which is 1, 0.5 or 0.25."
+        NRSettings, "slot_ms", values=number(0.01, 10)._replace(description="1, 0.5 or 0.25")
     )
     subbands: int = keyword_like(
         NRSettings,

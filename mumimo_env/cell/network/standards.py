@@ -19,8 +19,8 @@ def check_band(settings: NRSettings) -> None:
     bands = STANDARD_PRBS[spacing]
     if band_mhz not in bands:
         raise ValueError(
-            f"bandwidth_mhz={band_mhz:g} is no band of TS 38.101-1 at {spacing:g} kHz (slot_ms="
-            f"{settings.slot_ms:g}); use one of {', '.join(map(str, bands))}"
+            f"bandwidth_mhz={band_mhz:g} is no channel bandwidth of TS 38.101-1 at {spacing:g} kHz "
+            f"(slot_ms={settings.slot_ms:g}); use one of {', '.join(map(str, bands))}"
         )
     if settings.subbands > bands[band_mhz]:
         raise ValueError(

@@ -25,7 +25,7 @@ from mumimo_env.envs.keywords import (
 )
 from mumimo_env.user_code.functions import UserFunction, built_in_or_function
 
-NR = "The 5G cell"
+NR = "The 5G cell and the network"
 """The heading of these keywords in the command's help."""
 NR_CONTROLS = ("weights", "direct", "assignments")
 SLOT_KINDS = "DSU"
@@ -77,7 +77,7 @@ class NRSettings(CellSettings):
         CELL,
     )
     subbands: int = keyword("The number of subbands.", whole_number(1, MOST_SUBBANDS), _SUBBANDS, NR)
-    delay_spread_ns: float | None = keyword("The mean delay of a path.", number(0, 100_000), 100, NR)
+    delay_spread_ns: float | None = keyword("The RMS delay spread.", number(0, 100_000), 100, NR)
     frame: str = keyword(
         "The TDD pattern of downlink, special and uplink slots.",
         Values(f"up to {_LONGEST_FRAME} of the letters D, S and U", _frame),

@@ -31,9 +31,7 @@ class Spelling(NamedTuple):
         if self.separator == " ":
             line = _QUOTED_NAME.sub(lambda name: "_".join(name[1].split()), line) if '"' in line else line
             cells = _SPACED_SIGN.sub(r"\1", line.replace('"', " ")).split()
-            if self.parts_apart and len(cells) % 2 == 0:
-                return [real + imaginary for real, imaginary in zip(cells[::2], cells[1::2], strict=True)]
-            return cells
+            return (_joined_parts(cells) or cells) if self.parts_apart else cells
         if '"' in line:
             return [
                 cell.strip()
@@ -68,14 +66,21 @@ def spelling_of(lines: list[Line]) -> Spelling:
     separator = _separator(lines[len(lines) // 2][1][:_SAMPLED_CHARACTERS]) if lines else " "
     if separator == "," and all(number(text) is not None for _, text in lines):
         _check_commas_separate(lines)
-    rows = [Spelling(separator).cells(text) for _, text in lines]
-    apart = separator == " " and all(
-        len(row) % 2 == 0
-        and all(map(_IMAGINARY.fullmatch, row[1::2]))
-        and not re.search("[ij]", "".join(row[::2]))
-        for row in rows
-    )
+    apart = separator == " " and all(_joined_parts(Spelling(" ").cells(text)) for _, text in lines)
     return Spelling(separator, apart)
+
+
+def _joined_parts(cells: list[str]) -> list[str] | None:
+    """Join real and imaginary parts that alternate after the row's label, or return None if they do not."""
+    start = next((at for at, cell in enumerate(cells[1:]) if _IMAGINARY.fullmatch(cell)), None)
+    if start is None or (start and not is_name(cells[0])):
+        return None
+    real, imaginary = cells[start::2], cells[start + 1 :: 2]
+    if len(real) != len(imaginary) or re.search("[ij]", "".join(real)):
+        return None
+    if not all(map(_IMAGINARY.fullmatch, imaginary)):
+        return None
+    return cells[:start] + [first + second for first, second in zip(real, imaginary, strict=True)]
 
 
 def _separator(row: str) -> str:

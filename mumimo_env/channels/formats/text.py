@@ -33,6 +33,7 @@ _SAMPLED_LINES, _SAMPLED_CHARACTERS = 200, 2**20
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
 """Numbers are ASCII, so the last reads any code page: it garbles names, but keeps them apart."""
 _MOST_MESS = 100.0  # the library expects prose, and by default takes many tables for no text at all
+_DIGIT = re.compile("[0-9]")
 _OF_OTHER_FORMATS = re.compile(r"[\x00-\x08]|^# name: |\Aversion https://git-lfs", re.MULTILINE)
 """A sign of a binary file, one of Octave's or a pointer of Git LFS, whose parts could pass for a table."""
 _LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f", "--  ", "\ufeff\u200b\x1a")
@@ -76,11 +77,12 @@ class _Table:
 
 def table(path: Path) -> Struct:
     check_loadable(f"the text of {path.name}", path.stat().st_size)
-    decoded = charset_normalizer.from_path(path, cp_isolation=_ENCODINGS, threshold=_MOST_MESS).best()
+    readings = charset_normalizer.from_path(path, cp_isolation=_ENCODINGS, threshold=_MOST_MESS)
+    decoded = next((reading for reading in readings if _DIGIT.search(str(reading))), readings.best())
     if not decoded or _OF_OTHER_FORMATS.search(str(decoded), endpos=_SAMPLED_CHARACTERS):
         raise unknown_format(path)
     places, is_complex, encoding = [], False, decoded.encoding
-    del decoded  # it holds the whole text
+    del readings, decoded  # they hold the whole text
     with _naming(path, encoding):
         found = _find_table(path, encoding)
         for place, text in found.lines():

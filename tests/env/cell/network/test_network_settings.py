@@ -106,8 +106,8 @@ def test_a_subband_has_about_four_prbs_unless_their_number_is_given(keywords, su
     ("keywords", "cause"),
     [
         ({"subbands": 52}, "has only 51 PRBs"),
-        ({"bandwidth_mhz": 400}, "no band of TS 38.101-1 at 30 kHz"),
-        ({"bandwidth_mhz": 100, "slot_ms": 1}, "no band of TS 38.101-1 at 15 kHz"),
+        ({"bandwidth_mhz": 400}, "no channel bandwidth of TS 38.101-1 at 30 kHz"),
+        ({"bandwidth_mhz": 100, "slot_ms": 1}, "no channel bandwidth of TS 38.101-1 at 15 kHz"),
         ({"slot_ms": 0.3}, "spacing of 50 kHz"),
         ({"slot_ms": 0.125}, "spacing of 120 kHz"),
         ({"bandwidth_mhz": 100, "carrier_ghz": 0.9}, "over a tenth of carrier_ghz"),
