@@ -9,7 +9,7 @@ import math
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, TypeVar
 
 from mumimo_env import checks
@@ -97,6 +97,7 @@ class UnknownKeywordError(TypeError, ValueError):
     """An unknown keyword: a TypeError in Python's words, which TorchRL looks for, and also a ValueError."""
 
 
+@cache
 def _of_fields(settings_type: type) -> dict[str, Keyword]:
     return {each.name: each.metadata["keyword"] for each in fields(settings_type) if each.metadata}
 
@@ -128,7 +129,8 @@ def checked(settings_type: type[HasKeywords], given: Mapping[str, object]) -> di
     return {name: known[name].values.check(name, value) for name, value in given.items() if value is not None}
 
 
-def defaults(settings_type: type[HasKeywords]) -> Mapping[str, Any]:
+@cache
+def defaults(settings_type: type) -> Mapping[str, Any]:
     """The settled default of each field that is a keyword, or None."""
     return {
         name: None if each.default is None else each.values.check(name, each.default)

@@ -142,7 +142,7 @@ def resolve_system(
         )
     sizes = {name: values.pop(name) for name in Sizes._fields if name in values}
     _check_agreement(sizes)
-    values = {**defaults(settings_type), "scenario": scenario, **values}
+    values = {**defaults(settings_type), "scenario": scenario, **values}  # type: ignore[arg-type]
     if not own:
         nearest_m = values["distance_m"][0]
         gain_db = 10 * values["path_loss_exponent"] * math.log10(REFERENCE_DISTANCE_M / nearest_m)

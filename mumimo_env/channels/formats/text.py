@@ -30,6 +30,7 @@ from mumimo_env.channels.readers import RefusedError, check_loadable, unknown_fo
 from mumimo_env.channels.tree import Array, Struct
 
 _SAMPLED_LINES, _SAMPLED_CHARACTERS = 200, 2**20
+_HEAD_CHARACTERS = 2**14
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
 """Numbers are ASCII, so the last reads any code page: it garbles names, but keeps them apart."""
 _MOST_MESS = 100.0  # the library expects prose, and by default takes many tables for no text at all
@@ -79,7 +80,7 @@ def table(path: Path) -> Struct:
     check_loadable(f"the text of {path.name}", path.stat().st_size)
     readings = charset_normalizer.from_path(path, cp_isolation=_ENCODINGS, threshold=_MOST_MESS)
     decoded = next((reading for reading in readings if _DIGIT.search(str(reading))), readings.best())
-    if not decoded or _OF_OTHER_FORMATS.search(str(decoded), endpos=_SAMPLED_CHARACTERS):
+    if not decoded or _OF_OTHER_FORMATS.search(str(decoded), endpos=_HEAD_CHARACTERS):
         raise unknown_format(path)
     places, is_complex, encoding = [], False, decoded.encoding
     del readings, decoded  # they hold the whole text
