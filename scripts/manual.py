@@ -40,6 +40,9 @@ _SHOWN_SPEEDS = (
     "cell-fair, 256 batched",
     "nr-fair, 64 batched",
     "uma-fair, 1 thread",
+    "uma-xr, 1 thread",
+    "uma-files, 1 thread",
+    "uma-fair, 3 cells, 1 thread",
     "uma-fair, 2 threads",
     "uma-fair, a reset, 1 thread",
 )

@@ -31,10 +31,12 @@ def plain_channels(settings, drop, slots, hertz):
     """(K, L, frequencies, 4, M): the sum over all rays, so many slots after they were drawn."""
     rays = drop.rays
     rows, columns = np.divmod(np.arange(np.prod(settings.panel)), settings.panel[1])
-    at_panel = (
-        rays.corner[..., None] * rays.row_step[..., None] ** rows * rays.column_step[..., None] ** columns
+    corner, row_step, column_step, pair_step, doppler = (
+        each[..., None].astype(float)
+        for each in (rays.corner, rays.row_step, rays.column_step, rays.pair_step, rays.doppler)
     )
-    at_pairs = np.exp(1j * slots * np.angle(rays.slot_step))[..., None] * rays.pair_step[..., None] ** [0, 1]
+    at_panel = np.exp(1j * (corner + row_step * rows + column_step * columns))
+    at_pairs = np.exp(1j * (slots * doppler + pair_step * [0, 1]))
     taps = np.einsum("klostr,kltrp,kltrx->kltposx", rays.gains, at_pairs, at_panel, optimize=True)
     phasors = np.exp(
         -2j * np.pi * 1e-9 * drop.delay_ns[..., None, :].astype(float) * np.asarray(hertz)[:, None]

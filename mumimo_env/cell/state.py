@@ -18,7 +18,7 @@ ADVANCE = 6  # move on to the next slot, and predict its channels
 OBSERVE = 7  # write the observation from the predicted channels
 
 # Each of these has a random stream of its own, so that no choice of the scheduler moves another.
-FADING, PILOTS, PACKETS, FRAME_PHASES, DELAYS, OFFSET_SIGNS = range(6)
+FADING, PILOTS, PACKETS, FRAME_PHASES, DELAYS, OFFSET_SIGNS, NMSE_SAMPLES = range(7)
 
 EPISODE = record_type(
     phase=np.int64,

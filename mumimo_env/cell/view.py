@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.columns import read_users
+from mumimo_env.cell.columns import Columns, read_users
 from mumimo_env.cell.settings import CellSettings
 from mumimo_env.cell.sounding import choose_sounded
 from mumimo_env.cell.state import USER
@@ -33,9 +34,13 @@ class View(ABC):
 
     def __init__(self, obs: Obs, settings: CellSettings) -> None:
         self.settings = settings
-        self.users = read_users(obs)
+        self.obs = obs
         self.progress = obs["progress"].astype(float)
         """The share of each episode that has been played, (N, 1)."""
+
+    @cached_property
+    def users(self) -> Columns[NDArray]:
+        return read_users(self.obs)
 
     @abstractmethod
     def problem(self, index: int, chosen: NDArray) -> Problem:

@@ -7,14 +7,17 @@ from numpy.typing import NDArray
 
 from mumimo_env.kernel.jit import compiled, inlined
 from mumimo_env.kernel.lanes import (
+    CACHE_LINE,
     LANES,
     Lanes,
     abs2,
     add_product,
-    conj,
     exponent,
+    imag,
     load,
     mantissa,
+    prefetch,
+    real,
     spread,
     sqrt,
     store,
@@ -24,6 +27,7 @@ from mumimo_env.kernel.random import uniform_pair
 
 TINY = 1e-30
 """A number to add, before a division, to a divisor that may be zero."""
+_ROUNDER = 1.5 * 2**23  # single precision has no fractions at this size
 
 
 @inlined
@@ -54,21 +58,34 @@ def complex_normals(rng: np.uint64, scratch: NDArray) -> tuple[np.uint64, Lanes]
     for lane in range(LANES):
         rng, scratch[0].lanes[lane], scratch[1].lanes[lane] = uniform_pair(rng)
     radius = sqrt(log2(1.0 - load(scratch[0])) * -math.log(2.0))
-    angle = (load(scratch[1]) - 0.5) * (math.pi / 2.0)  # a quarter of it, for which Taylor's series is short
+    return rng, unit_phasor(load(scratch[1]) - 0.5) * radius
+
+
+@inlined
+def unit_phasor(cycles: Lanes) -> Lanes:
+    """`exp(2j pi cycles)`, for cycles from -1/2 to 1/2."""
+    angle = cycles * (math.pi / 2.0)  # a quarter of it, for which Taylor's series is short
     square = angle * angle
     sine = angle * (1.0 - square * (1.0 / 6.0 - square * (1.0 / 120.0 - square * (1.0 / 5040.0))))
     quarter = sqrt(1.0 - sine * sine) + sine * 1j
     half = quarter * quarter
-    return rng, half * half * radius
+    return half * half
+
+
+@inlined
+def fraction(x: Lanes) -> Lanes:
+    """`x` less the nearest whole number. It must be below 2^22."""
+    return x - ((x + _ROUNDER) - _ROUNDER)
 
 
 @inlined
 def inner(x: NDArray, y: NDArray) -> Lanes:
     """The sum of `x conj(y)`."""
-    product = spread(0j)
+    with_real = with_imag = spread(0j)  # four fused instructions, of which none waits for another
     for i in range(len(x)):
-        product += load(x[i]) * conj(load(y[i]))
-    return product
+        with_real += load(x[i]) * real(load(y[i]))
+        with_imag += load(x[i]) * imag(load(y[i]))
+    return with_real - with_imag * 1j
 
 
 @inlined
@@ -88,9 +105,9 @@ def set_scaled(y: NDArray, factor: Lanes, x: NDArray) -> None:
 
 @inlined
 def add_scaled(y: NDArray, factor: Lanes, x: NDArray) -> None:
-    """y += factor x"""
+    """y += factor x, for a complex factor"""
     for i in range(len(y)):
-        store(y[i], load(y[i]) + factor * load(x[i]))
+        store(y[i], add_product(load(y[i]), factor, load(x[i])))
 
 
 @inlined
@@ -107,12 +124,18 @@ def clear(y: NDArray) -> None:
 
 @compiled
 def row_products(a: NDArray, b: NDArray, products: NDArray) -> None:
-    """Set `products` to `a b^T`. Two rows of `b` share each load of `a`, which fills AVX2's registers."""
-    for j in range(0, len(b), 2):
-        neighbour = min(j + 1, len(b) - 1)
-        for i in range(len(a)):
+    """Set `products` to `a b^T`. Two rows of `b` share each load of `a`, which fills AVX2's registers.
+
+    Meanwhile it fetches what follows `b` in memory, which callers take next.
+    """
+    ahead = len(b) * b.strides[0]
+    for i in range(len(a)):
+        for j in range(0, len(b), 2):
+            neighbour = min(j + 1, len(b) - 1)
             first = second = spread(0j)
             for n in range(a.shape[1]):
+                prefetch(b[0, 0], ahead)
+                ahead += CACHE_LINE // 2
                 entry = load(a[i, n])
                 first = add_product(first, entry, load(b[j, n]))
                 second = add_product(second, entry, load(b[neighbour, n]))

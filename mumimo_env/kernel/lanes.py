@@ -16,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
+CACHE_LINE = 64
 REAL = np.dtype([("lanes", np.float32, LANES)])
 COMPLEX = np.dtype([("re", np.float32, LANES), ("im", np.float32, LANES)])
 
@@ -272,3 +273,18 @@ def total(_typing: Any, x: Any) -> Any:
 @intrinsic
 def any_of(_typing: Any, mask: Any) -> Any:
     return types.boolean(mask), _generator("any_of")
+
+
+@intrinsic
+def prefetch(_typing: Any, record: Any, offset: Any) -> Any:
+    """Ask for the cache line that lies so many bytes after a record. Any address is safe."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        address = builder.gep(builder.bitcast(arguments[0], cgutils.voidptr_t), [arguments[1]])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *3 * [cgutils.int32_t]])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        reading, into_second_level, data = map(cgutils.int32_t, (0, 2, 1))
+        builder.call(function, [address, reading, into_second_level, data])
+        return context.get_dummy_value()
+
+    return types.void(record, offset), generate

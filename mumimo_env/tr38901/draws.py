@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from mumimo_env.kernel.jit import entry_point
 from mumimo_env.kernel.random import STEP, mix
 
 
@@ -21,9 +22,9 @@ class Draws(NamedTuple):
     keys: NDArray[np.uint64]
 
     def bits(self, purpose: str, *shape: int) -> NDArray[np.uint64]:
-        start = mix(self.keys[..., None] ^ np.uint64(zlib.crc32(purpose.encode())))
-        steps = STEP * np.arange(1, math.prod(shape) + 1, dtype=np.uint64)
-        return mix(start + steps).reshape((*self.keys.shape, *shape))
+        bits = np.empty((self.keys.size, math.prod(shape)), np.uint64)
+        _fill_bits(self.keys.flatten() ^ np.uint64(zlib.crc32(purpose.encode())), bits)
+        return bits.reshape((*self.keys.shape, *shape))
 
     def branch(self, purpose: str, *shape: int) -> "Draws":
         """The draws of things that belong to each owner, such as a user's links."""
@@ -31,8 +32,10 @@ class Draws(NamedTuple):
 
     def uniform(self, purpose: str, *shape: int) -> NDArray[np.float32]:
         """Numbers between 0 and 1, which are never either."""
-        whole = (self.bits(purpose, *shape) >> np.uint64(41)).astype(np.int32)
-        return (whole.astype(np.float32) + 0.5) * 2.0**-23
+        bits = self.bits(purpose, *shape)
+        numbers = np.empty(bits.shape, np.float32)
+        _fill_uniform(bits.reshape(-1), numbers.reshape(-1))
+        return numbers
 
     def normal(self, purpose: str, *shape: int) -> NDArray[np.float32]:
         return ndtri(self.uniform(purpose, *shape))
@@ -40,3 +43,18 @@ class Draws(NamedTuple):
     def integers(self, purpose: str, low: int, high: int | NDArray) -> NDArray[np.int64]:
         """Whole numbers from `low` to `high`, which is included."""
         return low + (self.uniform(purpose).astype(float) * (high + 1 - low)).astype(np.int64)
+
+
+@entry_point
+def _fill_bits(keys: NDArray[np.uint64], bits: NDArray[np.uint64]) -> None:
+    for owner, key in enumerate(keys):
+        state = mix(key)
+        for place in range(bits.shape[1]):
+            state += STEP
+            bits[owner, place] = mix(state)
+
+
+@entry_point
+def _fill_uniform(bits: NDArray[np.uint64], numbers: NDArray[np.float32]) -> None:
+    for place in range(len(bits)):
+        numbers[place] = (np.int32(bits[place] >> np.uint64(41)) + 0.5) * 2.0**-23

@@ -12,26 +12,21 @@ SITE_HEIGHT_M = 25.0
 BORESIGHTS = np.array([30, 150, 270], np.float32)
 """The azimuth of each sector, which points at a neighbouring site."""
 SECTORS = len(BORESIGHTS)
-RINGS = {7: 1, 19: 2}
-"""The rings around the middle site, for each number of sites."""
+SHIFTS = {1: (1, 0), 3: (1, 1), 7: (2, 1), 19: (3, 2)}
+"""For each number of sites, the steps along the grid's two axes from a site to its nearest copy."""
 
 _TURNS = np.exp(1j * np.radians(60 * np.arange(6)))
 _CANDIDATES = 24  # places for a user, of which it takes the first that is not too near a site
 
 
 class Grid:
-    """The sites, and their six copies all around, so that no cell is at an edge."""
+    """The sites, and their copies all around, so that no cell is at an edge."""
 
     def __init__(self, sites: int, site_distance_m: float) -> None:
         self._axes = site_distance_m * np.exp(1j * np.radians([30, 90]))
-        first, second = self._axes
-        rings = RINGS[sites]
-        places = [0j]
-        for ring in range(1, rings + 1):
-            side = ring * first + np.arange(ring) * (second - first)
-            places.extend(np.outer(_TURNS, side).flat)
-        self.sites = np.array(places)
-        self._copies = np.append(0, ((rings + 1) * first + rings * second) * _TURNS)
+        self.sites = _two_rings(*self._axes)[:sites]
+        shift = np.dot(SHIFTS[sites], self._axes)
+        self._copies = _two_rings(shift, shift * _TURNS[1])
 
     def offsets(self, places: NDArray) -> NDArray[np.complex128]:
         """From the nearest copy of each site to each place, along a new last axis."""
@@ -66,6 +61,12 @@ class Grid:
         """The copy of each place that lies among the sites themselves."""
         offsets = self.offsets(places)
         return self.sites[np.abs(offsets).argmin(axis=-1)] + _shortest(offsets)
+
+
+def _two_rings(first: complex, second: complex) -> NDArray[np.complex128]:
+    """The middle of the grid that has these two axes, and the 6 and the 12 places around it."""
+    inner, outer = np.outer(_TURNS, [first]), np.outer(_TURNS, [2 * first, first + second])
+    return np.concatenate([[0], inner.ravel(), outer.ravel()])
 
 
 def _shortest(offsets: NDArray) -> NDArray[np.complex128]:

@@ -23,17 +23,17 @@ class Port(NamedTuple):
 
 
 class RayResponses(NamedTuple):
-    """What each ray gives between a panel and a user. Fields but the first are (..., taps, rays).
+    """What each ray gives between a panel and a user. Fields but the first are phases, (..., taps, rays).
 
     Between a port and an antenna, it is an entry of `gains` times the phasors of their two positions.
     """
 
     gains: NDArray[np.complex64]  # (..., 2, 2, taps, rays): to each polarisation, from each slant
-    pair_step: NDArray[np.complex64]  # from one of the user's pairs to the next
-    corner: NDArray[np.complex64]  # of the panel's first position, seen from the panel's middle
-    row_step: NDArray[np.complex64]
-    column_step: NDArray[np.complex64]
-    slot_step: NDArray[np.complex64]  # the Doppler shift, from one slot to the next
+    pair_step: NDArray[np.float32]  # from one of the user's pairs to the next
+    corner: NDArray[np.float32]  # of the panel's first position, seen from the panel's middle
+    row_step: NDArray[np.float32]
+    column_step: NDArray[np.float32]
+    doppler: NDArray[np.float32]  # from one slot to the next
 
 
 class Motion(NamedTuple):
@@ -55,8 +55,9 @@ def element_gain(zenith: NDArray, azimuth: NDArray) -> NDArray:
 def array_factor(port: Port, zenith: NDArray) -> NDArray:
     """A port's amplitude over that of one element (7.3-1). It is real, seen from the port's middle."""
     step = 2 * np.pi * port.spacing * (_cos(zenith) - _cos(np.float32(port.tilt)))
-    places = np.arange(port.elements, dtype=np.float32) - (port.elements - 1) / 2
-    return sum(np.cos(place * step) for place in places) / port.elements**0.5
+    above_the_middle = np.arange((port.elements - 1) / 2, 0, -1, dtype=np.float32)
+    pairs = sum(np.cos(place * step) for place in above_the_middle)
+    return (2 * pairs + port.elements % 2) / port.elements**0.5
 
 
 def ray_powers(port: Port, rays: Departures, boresights: NDArray) -> NDArray:
@@ -85,11 +86,11 @@ def ray_responses(
     per_column = 2 * np.pi * SPACING * _sin(rays.zenith) * _sin(azimuth)
     return RayResponses(
         gains=np.stack([from_vertical + from_horizontal, from_vertical - from_horizontal], axis=-3),
-        pair_step=phasor(2 * np.pi * SPACING * level * _sin(arrivals.azimuth - motion.bearing)),
-        corner=phasor(-((panel[0] - 1) * per_row + (panel[1] - 1) * per_column) / 2),
-        row_step=phasor(per_row),
-        column_step=phasor(per_column),
-        slot_step=phasor(motion.doppler * level * _cos(arrivals.azimuth - motion.heading)),
+        pair_step=2 * np.pi * SPACING * level * _sin(arrivals.azimuth - motion.bearing),
+        corner=-((panel[0] - 1) * per_row + (panel[1] - 1) * per_column) / 2,
+        row_step=per_row,
+        column_step=per_column,
+        doppler=motion.doppler * level * _cos(arrivals.azimuth - motion.heading),
     )
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from mumimo_env.tr38901.clusters import MOST_CLUSTERS, Clusters, los_share
 from mumimo_env.tr38901.large_scale import LargeScale, by_state, log_frequency
@@ -26,6 +27,9 @@ _WHOLE, _FIRST, _SECOND, _THIRD, _DIRECT = range(5)
 _NUMBERS = (range(1, 21), (*range(1, 9), 19, 20), (9, 10, 11, 12, 17, 18), (13, 14, 15, 16), (1,))
 _HAS_RAY = np.array([np.isin(np.arange(1, RAYS + 1), numbers) for numbers in _NUMBERS])
 _RAY_COUNTS = _HAS_RAY.sum(axis=1)
+_IS_AMONG_FIRST = np.arange(RAYS) < _RAY_COUNTS[:, None]
+_NUMBER_BITS = np.uint32(31)
+_KEY_ENDINGS = np.arange(RAYS, dtype=np.uint32) | ~_HAS_RAY * ~_NUMBER_BITS  # an absent ray sorts last
 _LATER_BY = np.array([0, 0, 1.28, 2.56, 0], np.float32)  # in cluster delay spreads
 
 
@@ -89,9 +93,12 @@ def draw_departures(links: Links, large: LargeScale, taps: Taps) -> Departures:
     shuffled = _shuffled_offsets(links, taps, "zod rays")
     is_scattered = (taps.kind != _DIRECT)[..., None]
     mean_db, deviation_db = (by_state(links, *row)[..., None, None] for row in ((8, 7, 9), (4, 3, 5)))
-    xpr_db = mean_db + deviation_db * links.draws.normal("xpr", TAPS, RAYS)
+    power = taps.ray_power[..., None] * _IS_AMONG_FIRST[taps.kind]
+    normals = links.draws.uniform("xpr", TAPS, RAYS)
+    normals[power > 0] = ndtri(normals[power > 0])  # it is slow, and half of the rays are absent
+    xpr_db = mean_db + deviation_db * normals
     return Departures(
-        power=taps.ray_power[..., None] * (np.arange(RAYS) < _RAY_COUNTS[:, None])[taps.kind],
+        power=power,
         azimuth=_around(taps, taps.aod, by_state(links, 5, 2, 5), in_order),
         zenith=_folded(_around(taps, taps.zod, 3 / 8 * large.median_zsd, shuffled)),
         leakage=is_scattered * np.exp(xpr_db * np.float32(-np.log(10) / 10)),
@@ -114,9 +121,10 @@ def draw_arrivals(links: Links, taps: Taps) -> Arrivals:
 
 def _shuffled_offsets(links: Links, taps: Taps, purpose: str) -> NDArray:
     """Step 8: the offsets of each tap's rays in a random order, which couples the four angles at random."""
-    last = np.iinfo(np.uint64).max
-    order = np.where(_HAS_RAY[taps.kind], links.draws.bits(purpose, TAPS, RAYS), last).argsort()
-    return np.where(np.arange(RAYS) < _RAY_COUNTS[taps.kind, None], _OFFSETS[order], 0)
+    # Sorting keys that end in their ray's number is several times as fast as `argsort`.
+    keys = (links.draws.bits(purpose, TAPS, RAYS) >> np.uint64(32)).astype(np.uint32) & ~_NUMBER_BITS
+    order = np.sort(keys | _KEY_ENDINGS[taps.kind]) & _NUMBER_BITS
+    return _OFFSETS.take(order) * _IS_AMONG_FIRST[taps.kind]
 
 
 def _around(taps: Taps, centres: NDArray, cluster_spread: NDArray, offsets: NDArray) -> NDArray:

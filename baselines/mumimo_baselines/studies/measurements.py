@@ -142,6 +142,17 @@ def evaluation_timer(scenario: str, jobs: int) -> Timer:
     return lambda: repeat(work, 0)
 
 
+def drop_timer(policy: str, seconds: float) -> Timer:
+    """Seconds per slot of scoring one policy on a drop of uma-fair, with its reset."""
+
+    def score(slots: int) -> int:
+        evaluate(policy, "uma-fair", split="validation", episodes=1, baseline=policy, slots=slots)
+        return slots
+
+    score(5)
+    return lambda: repeat(lambda: score(500), seconds)
+
+
 def reset_timer(seconds: float) -> Timer:
     """Seconds per reset of uma-fair, on one thread."""
     env = MuMimoNetworkEnv(num_threads=1)

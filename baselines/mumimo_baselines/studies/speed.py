@@ -21,7 +21,8 @@ from mumimo_env import CANDIDATE_COLUMNS, CELL_SCENARIOS
 
 _ROUNDS = 7
 _EPISODE_SLOTS = 401  # a lone cell's whole episode, and the step that resets a batch
-_NETWORK_SLOTS = 40  # whole frames
+_NETWORK_SLOTS = 50  # whole frames, and whole times for which interferers are held
+_QUEUE_SLOTS = 400  # so that most of them have settled queues
 _LIKE_A_NETWORKS_CELL = {
     "rx_antennas": 10 * [4],
     "tx_antennas": 32,
@@ -203,13 +204,51 @@ def _network_figures() -> Iterator[Figure]:
         measurements.reset_timer,
         {"the time of {slower:.0f} slots": usual},
     )
-    larger = {
+    for scenario in ("uma-xr", "uma-files"):
+        queues = _replayed(built_in("pf-tuned"), _QUEUE_SLOTS, scenario, num_threads=1)
+        yield Figure(
+            f"{scenario}, 1 thread", _SLOT_TIME, queues, {"{faster:.2f}x uma-fair's speed": usual}, 3
+        )
+    sizes = {
+        "3 cells": _network("uma-fair", sites=1),
+        "9 cells": _network("uma-fair", sites=3),
         "57 cells": _network("uma-fair", sites=19),
         "100 MHz, 68 subbands, 64 ports": _network("uma-fair", bandwidth_mhz=100, subbands=68, panel=(4, 8)),
     }
-    for name, network in larger.items():
+    for name, network in sizes.items():
         yield Figure(
             f"uma-fair, {name}, 1 thread", _SLOT_TIME, network, {"{slower:.2f}x the default's time": usual}, 3
+        )
+
+
+class _ReadingTransmission(gymnasium.Wrapper):
+    def step(self, action: Any) -> Any:
+        outcome = self.env.step(action)
+        self.sent = self.get_wrapper_attr("transmission")
+        return outcome
+
+
+def _reading_transmission(seconds: float) -> Timer:
+    env = _ReadingTransmission(make_env("uma-fair", num_threads=1))
+    return replay_timer(env, built_in("pf-tuned"), _NETWORK_SLOTS, seconds)
+
+
+def _network_interface_figures() -> Iterator[Figure]:
+    bare = "{slower:.2f}x a bare slot"
+    on_one_thread = {
+        "compact": _replayed(_zeros, _NETWORK_SLOTS, "uma-fair", interface="compact", num_threads=1),
+        "reading transmission": _reading_transmission,
+        "a predictor of one's own": _network("uma-fair", predictor=lambda past: past.soundings[:, :, 0]),
+    }
+    for name, subject in on_one_thread.items():
+        yield Figure(f"uma-fair, {name}, 1 thread", _SLOT_TIME, subject, {bare: _network("uma-fair")}, 3)
+    for policy in ("pf-tuned", "algorithm1", "sus"):
+        yield Figure(
+            f"evaluate of {policy} on uma-fair",
+            _SLOT_TIME,
+            partial(measurements.drop_timer, policy),
+            {bare: _network("uma-fair", num_threads=None)},
+            1,
         )
 
 
@@ -247,7 +286,8 @@ def speed_figures(quick: bool) -> Iterator[Row]:
     if quick:
         yield from (figure.measured(1, 0.05) for figure in _quick_figures())
         return
-    for figure in (*_quick_figures(), *_cell_figures(), *_network_figures(), *_scoring_figures()):
+    networks = (*_network_figures(), *_network_interface_figures())
+    for figure in (*_quick_figures(), *_cell_figures(), *networks, *_scoring_figures()):
         yield figure.measured(figure.rounds, 0.4)
     for users, tx_antennas in ((96, 32), (128, 64)):
         time, ratio, share = measurements.large_search(users, tx_antennas)

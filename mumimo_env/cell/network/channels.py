@@ -3,6 +3,8 @@
 The first has taps in the vector lanes, and the second has subbands. Port `m` of a panel has the slant
 `m // P` at the position `m % P`, and the P positions are numbered row by row. Antenna `r` of a user has the
 polarisation `r % 2` in the pair `r // 2`.
+
+A channel depends only on its rays and its slot, so it is computed only when something reads it.
 """
 
 from numpy.typing import NDArray
@@ -11,83 +13,104 @@ from mumimo_env.cell.network.state import (
     COLUMN_STEP,
     CORNER,
     PAIR_STEP,
-    PHASOR,
     ROW_STEP,
-    SLOT_STEP,
     NetworkParams,
     NetworkScratch,
     Propagation,
 )
-from mumimo_env.cell.nr.state import Radio
+from mumimo_env.cell.nr.settings import FIRST_SRS_SLOT
 from mumimo_env.kernel.jit import compiled, inlined
-from mumimo_env.kernel.lanes import LANES, Lanes, abs2, add_product, imag, load, real, spread, store, where
+from mumimo_env.kernel.lane_math import fraction, unit_phasor
+from mumimo_env.kernel.lanes import LANES, add_product, imag, load, real, spread, store, where
+
+_LONG_STEP = 1024  # in slots. Counting in two steps keeps a long episode's phases within single precision.
 
 
 @compiled
-def fade_serving_links(
-    params: NetworkParams, slots: int, propagation: Propagation, radio: Radio, scratch: NetworkScratch
+def set_centre_channel(
+    params: NetworkParams,
+    slot: int,
+    propagation: Propagation,
+    k: int,
+    antennas: int,
+    channel: NDArray,
+    scratch: NetworkScratch,
 ) -> None:
-    """Move each user's own link on by this many slots, and set its channel at the subbands' centres."""
-    for k, antennas in enumerate(radio.antennas):
-        count = propagation.paths[k, 0].taps
-        taps = propagation.taps[k]
-        _add_up_rays(params, slots, propagation.rays[k, 0], count, antennas, taps, scratch)
-        for pack, channel in enumerate(radio.channels.current[k]):
-            _add_up_taps(taps, propagation.delay_phasors[k, 0, pack, :count], channel[:antennas])
+    """Set user k's channel, (B, R, M), at the subbands' centres."""
+    _add_up_rays(params, slot - FIRST_SRS_SLOT, propagation, k, 0, antennas, scratch)
+    count = propagation.paths[k, 0].taps
+    for pack in range(len(channel)):
+        _add_up_taps(scratch.taps, propagation.delay_phasors[k, 0, pack, :count], channel[pack, :antennas])
 
 
 @compiled
-def fade_interferers(
-    params: NetworkParams, slots: int, propagation: Propagation, radio: Radio, scratch: NetworkScratch
-) -> None:
-    """The same for the links from each user's interferers."""
-    for k, antennas in enumerate(radio.antennas):
-        for link in range(1, propagation.paths.shape[1]):
-            count = propagation.paths[k, link].taps
-            _add_up_rays(params, slots, propagation.rays[k, link], count, antennas, scratch.taps, scratch)
-            for pack, channel in enumerate(propagation.interferers[k, link - 1]):
-                _add_up_taps(
-                    scratch.taps, propagation.delay_phasors[k, link, pack, :count], channel[:antennas]
-                )
-
-
-@inlined
 def set_data_channel(
-    propagation: Propagation, k: int, pack: int, is_above: Lanes, channel: NDArray, scratch: NetworkScratch
+    params: NetworkParams,
+    slot: int,
+    propagation: Propagation,
+    k: int,
+    antennas: int,
+    channel: NDArray,
+    scratch: NetworkScratch,
 ) -> None:
-    """Set user k's channel at the Gauss point above or below the centre of each subband of a pack."""
+    """Set user k's channel at the Gauss points that `scratch.sides` has chosen."""
+    _add_up_rays(params, slot - FIRST_SRS_SLOT, propagation, k, 0, antennas, scratch)
     phasors = scratch.phasors[: propagation.paths[k, 0].taps]
-    for tap in range(len(phasors)):
-        upwards = propagation.offset_phasors[k, tap]
-        offset = where(is_above, upwards, upwards.conjugate())
-        store(phasors[tap], offset * load(propagation.delay_phasors[k, 0, pack, tap]))
-    _add_up_taps(propagation.taps[k], phasors, channel)
+    for pack in range(len(channel)):
+        is_above = load(scratch.sides[pack]) > 0.0
+        for tap in range(len(phasors)):
+            upwards = propagation.offset_phasors[k, tap]
+            offset = where(is_above, upwards, upwards.conjugate())
+            store(phasors[tap], offset * load(propagation.delay_phasors[k, 0, pack, tap]))
+        _add_up_taps(scratch.taps, phasors, channel[pack, :antennas])
+
+
+@compiled
+def renew_interferer(
+    params: NetworkParams,
+    slot: int,
+    propagation: Propagation,
+    k: int,
+    link: int,
+    antennas: int,
+    scratch: NetworkScratch,
+) -> None:
+    """Have the channel of one of user k's interferers be that which it holds in this slot."""
+    path = propagation.paths[k, link]
+    age = (slot // path.held_slots + 1) * path.held_slots
+    if path.age == age:
+        return
+    path.age = age
+    _add_up_rays(params, age, propagation, k, link, antennas, scratch)
+    for pack, channel in enumerate(propagation.interferers[k, link - 1]):
+        _add_up_taps(scratch.taps, propagation.delay_phasors[k, link, pack, : path.taps], channel[:antennas])
 
 
 @compiled
 def _add_up_rays(
     params: NetworkParams,
-    slots: int,
-    rays: NDArray,
-    count: int,
+    age: int,
+    propagation: Propagation,
+    k: int,
+    link: int,
     antennas: int,
-    taps: NDArray,
     scratch: NetworkScratch,
 ) -> None:
-    """Turn a link's rays by their Doppler shifts, and set the matrices of its `count` taps."""
+    """Set `scratch.taps` to the matrices of a link's taps, `age` slots after the drop."""
+    rays = propagation.rays[k, link]
     at_user = scratch.at_user[: 2 * antennas]
-    for pack in range((count + LANES - 1) // LANES):
+    long_steps, short_steps = divmod(age, _LONG_STEP)
+    for pack in range((propagation.paths[k, link].taps + LANES - 1) // LANES):
         for ray, fields in enumerate(rays[pack]):
-            phasor = load(fields[PHASOR])
-            for _ in range(slots):
-                phasor *= load(fields[SLOT_STEP])
-            phasor *= 1.5 - 0.5 * abs2(phasor)  # Newton's step towards the length 1, against rounding errors
-            store(fields[PHASOR], phasor)
+            doppler = load(propagation.dopplers[k, link, pack, ray])
+            phasor = unit_phasor(
+                fraction(fraction(doppler * _LONG_STEP) * long_steps + doppler * short_steps)
+            )
             at_second_pair = phasor * load(fields[PAIR_STEP])
             for row in range(len(at_user)):
                 store(at_user[row, ray], load(fields[row % 4]) * (phasor if row < 4 else at_second_pair))
         _set_panel_phasors(params.panel_columns, rays[pack], scratch.at_panel)
-        _add_up_at_opposites(at_user, scratch.at_panel, taps[pack])
+        _add_up_at_opposites(at_user, scratch.at_panel, scratch.taps[pack])
 
 
 @inlined

@@ -63,8 +63,8 @@ def draw_cell(settings: NetworkSettings, grid: Grid, draws: Draws, cell: int) ->
     departures = draw_departures(links, large, taps)
 
     # The cells are numbered as they lie around the place that was drawn, until the grid is moved.
-    by_sector = [ray_powers(PORT, departures, boresight).sum(axis=-1) for boresight in BORESIGHTS]
-    tap_powers = np.stack(by_sector, axis=2).reshape(settings.num_users, settings.cells, -1)
+    by_sector = ray_powers(PORT, departures, BORESIGHTS.reshape(-1, 1, 1, 1, 1)).sum(axis=-1)
+    tap_powers = np.moveaxis(by_sector, 0, 2).reshape(settings.num_users, settings.cells, -1)
     antenna_gains = tap_powers.sum(axis=-1)
     loss_db = path_loss_db(links, carrier_ghz) + penetration_db - large.shadowing_db
     gains = 10 ** (-loss_db.astype(float).repeat(SECTORS, axis=1) / 10) * antenna_gains

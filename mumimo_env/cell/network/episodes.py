@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,14 +13,20 @@ from mumimo_env.cell.episodes import SHOWN_SLOTS
 from mumimo_env.cell.network import slot
 from mumimo_env.cell.network.drop import Drop, draw_cell
 from mumimo_env.cell.network.filling import fill_cell
+from mumimo_env.cell.network.interference import OnAir
 from mumimo_env.cell.network.scene import NetworkScene
 from mumimo_env.cell.network.settings import NetworkSettings
-from mumimo_env.cell.network.state import empty_network_state, network_params_of, network_scratch_for
-from mumimo_env.cell.network.transmission import with_reception
+from mumimo_env.cell.network.state import (
+    Propagation,
+    empty_network_state,
+    network_params_of,
+    network_scratch_for,
+)
+from mumimo_env.cell.network.transmission import NetworkTransmission, PlayedSlot, Receivers
 from mumimo_env.cell.nr.assignment_episodes import AssignmentEpisodes
 from mumimo_env.cell.nr.buffers import batch_zeros, bytes_of, check_memory, radio_bytes
 from mumimo_env.cell.nr.episodes import NREpisodes
-from mumimo_env.cell.nr.hooks import PrecoderUnits
+from mumimo_env.cell.nr.hooks import PrecoderUnits, Transmission, amplitudes
 from mumimo_env.cell.nr.schedule.assignments.state import CHOOSING
 from mumimo_env.cell.nr.scratch import scratch_for
 from mumimo_env.cell.state import BEGIN, DRAW, HOLD, PRECODE
@@ -27,11 +34,13 @@ from mumimo_env.envs.batch import Indices
 from mumimo_env.envs.panels import Panel
 from mumimo_env.envs.threads import share, thread_count
 from mumimo_env.kernel.jit import with_fixed_types
+from mumimo_env.kernel.lanes import REAL
 from mumimo_env.tr38901.draws import Draws
 from mumimo_env.tr38901.layout import Grid
 
 _prepare = with_fixed_types(slot.prepare)
 _play = with_fixed_types(slot.play)
+_reveal = with_fixed_types(slot.reveal)
 _CELLS_PER_THREAD = 4
 
 
@@ -66,9 +75,17 @@ class NetworkCells(NREpisodes):
         self.network = empty_network_state(settings, zeros)
         self._drops = Drop(zeros(float, users, 3), zeros(bool, users), zeros(float, users, settings.cells))
         self._grid = Grid(settings.sites, settings.site_distance_m)
+        self._transmissions_in_use: WeakSet[NetworkTransmission] = WeakSet()
         super().__init__(settings, size, shown_slots)
         self._all_params = slot.AllParams(self._params, self._radio_params, network_params_of(settings))
         self.use_threads(None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_transmissions_in_use"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._transmissions_in_use = WeakSet()
 
     def use_threads(self, num_threads: int | None) -> None:
         self._usual_threads = thread_count(num_threads, self.size, _CELLS_PER_THREAD)
@@ -86,6 +103,8 @@ class NetworkCells(NREpisodes):
 
     def request_reset(self, indices: Indices, keys: ArrayLike) -> None:
         """The key of a network's first row draws all of it."""
+        for transmission in self._transmissions_in_use:
+            transmission.received()  # while its rays are there
         cells = self.settings.cells
         networks = Draws(np.asarray(keys, np.uint64)[::cells])
         super().request_reset(indices, networks.bits("cell", cells).ravel())
@@ -126,13 +145,12 @@ class NetworkCells(NREpisodes):
             self._run_kernel(_play, pause, start, stop)
 
     def _run_kernel(self, kernel: Callable[..., None], pause: int, start: int, stop: int) -> None:
-        batch = slot.Rows(self.cell, self.radio, self._obs, self.network)
+        self._share(lambda first, last: kernel(*self._kernel_arguments(), first, last, pause), start, stop)
 
-        def run_rows(first: int, last: int) -> None:
-            memory = slot.Memory(*scratch_for(self._sizes), network_scratch_for(self._sizes))
-            kernel(self._all_params, batch, memory, first, last, pause)
-
-        self._share(run_rows, start, stop)
+    def _kernel_arguments(self) -> tuple[slot.AllParams, slot.Rows, slot.Memory]:
+        """What every kernel takes first, with the scratch memory of the calling thread."""
+        memory = slot.Memory(*scratch_for(self._sizes), network_scratch_for(self._sizes))
+        return self._all_params, slot.Rows(self.cell, self.radio, self._obs, self.network), memory
 
     def _share(self, work: Callable[[int, int], object], start: int, stop: int) -> None:
         """Call `work` on parts of a range, on all threads, and wait for them."""
@@ -153,11 +171,38 @@ class NetworkCells(NREpisodes):
     def attribute(self, name: str, index: int) -> Any:
         if name == "drop":
             return Drop._make(each[self._rows_of_network(index)].copy() for each in self._drops)
-        found = super().attribute(name, index)
-        if name != "transmission":
-            return found
-        any_sent = bool(self._sent.streams["lanes"][self._rows_of_network(index)].any())
-        return with_reception(found, self.radio, self.network.reception, index, any_sent)
+        if name == "transmission":
+            sent = super().attribute(name, index)
+            return self._with_reception(sent, slice(index, index + 1))
+        return super().attribute(name, index)
+
+    def network_transmission(self, index: int) -> NetworkTransmission:
+        """What all cells of this row's network have just sent."""
+        rows = self._rows_of_network(index)
+        return self._with_reception(self._transmissions(rows), rows)
+
+    def _with_reception(self, sent: Transmission, rows: slice) -> NetworkTransmission:
+        """Add what the users of these rows received. Under assignments, empty slots may have followed."""
+        network = self._rows_of_network(rows.start)
+        streams = self._sent.streams["lanes"][network]
+        beam_counts = streams.sum(axis=1).max(axis=-1).astype(np.int64)
+        beams = self._sent.beams[network].copy()
+        powers = np.zeros(beam_counts.shape, REAL)
+        on_air = OnAir(int(self.network.counts["sent_slot"][rows.start]), beams, beam_counts, powers)
+        receivers = Receivers(
+            self.cell.episode["key"][rows].copy(),
+            self.radio.antennas[rows],
+            amplitudes(self.radio, rows),
+            Propagation._make(each[rows] for each in self.network.propagation),
+        )
+        found = NetworkTransmission(
+            sent, PlayedSlot(self._all_params.network, self._sizes, on_air, receivers)
+        )
+        self._transmissions_in_use.add(found)
+        return found
+
+    def _reveal(self, index: int) -> None:
+        _reveal(*self._kernel_arguments(), index)
 
     def scene(self, index: int) -> NetworkScene:
         rows = self._rows_of_network(index)

@@ -8,25 +8,35 @@ sum, so the 5G cell's own reception runs on the whitened channels.
 import math
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.network.channels import set_data_channel
-from mumimo_env.cell.network.state import DMRS_LOSS, NetworkScratch, NetworkState, Propagation, Reception
-from mumimo_env.cell.nr.state import Radio, RadioParams
+from mumimo_env.cell.network.channels import renew_interferer, set_data_channel
+from mumimo_env.cell.network.state import (
+    DMRS_LOSS,
+    NetworkParams,
+    NetworkScratch,
+    NetworkState,
+    Propagation,
+    Reception,
+)
+from mumimo_env.cell.nr.state import RadioParams
 from mumimo_env.cell.nr.transmit.receive import add_interference
 from mumimo_env.cell.state import OFFSET_SIGNS
 from mumimo_env.kernel.jit import Record, compiled, inlined
 from mumimo_env.kernel.lane_math import TINY, add_scaled, clear, log2, row_products, set_scaled, squared_norm
-from mumimo_env.kernel.lanes import LANES, Lanes, load, spread, sqrt, store, total
+from mumimo_env.kernel.lanes import CACHE_LINE, LANES, Lanes, load, prefetch, spread, sqrt, store, total
 from mumimo_env.kernel.random import stream, uniform
 
 _DB_PER_OCTAVE = 10 * math.log10(2)
-_SILENT_LEVEL_DB = 10 * math.log10(DMRS_LOSS)
+_LINES_PER_BEAM = 12
+SILENT_LEVEL_DB = 10 * math.log10(DMRS_LOSS)
 
 
 class OnAir(NamedTuple):
-    """What all C cells of a network send in this slot."""
+    """What all C cells of a network send in a slot."""
 
+    slot: int
     beams: NDArray  # (C, B, beams, M) of COMPLEX
     beam_counts: NDArray  # (C, B)
     powers: NDArray  # (C, B) of REAL
@@ -41,34 +51,55 @@ def is_silent(on_air: OnAir) -> bool:
     return beams == 0
 
 
+@inlined
+def set_powers(beams: NDArray, beam_counts: NDArray, powers: NDArray) -> None:
+    """Fill in the power that one cell's beams have on each subband."""
+    for pack, count in enumerate(beam_counts):
+        power = spread(0.0)
+        for beam in beams[pack, :count]:
+            power += squared_norm(beam)
+        store(powers[pack], power)
+
+
+@inlined
+def draw_sides(key: np.uint64, slot: int, sides: NDArray) -> None:
+    """Draw on which side of each subband's centre a cell's data cross."""
+    rng = stream(key, OFFSET_SIGNS, 0, slot)
+    for pack in range(len(sides)):
+        for lane in range(LANES):
+            rng, sides[pack].lanes[lane] = uniform(rng, -1.0, 1.0)
+
+
 @compiled
-def whiten_against_interference(
-    episode: Record,
-    antennas: NDArray,
+def set_reception(
+    params: NetworkParams,
     on_air: OnAir,
     propagation: Propagation,
+    k: int,
+    antennas: int,
     reception: Reception,
     scratch: NetworkScratch,
-    signs: NDArray,
 ) -> None:
-    """Fill one cell's `reception`, and `scratch.whitened`. `signs` is scratch."""
-    rng = stream(episode.key, OFFSET_SIGNS, 0, episode.slot)
-    for pack in range(on_air.powers.shape[1]):
-        for lane in range(LANES):
-            rng, signs[0].lanes[lane] = uniform(rng, -1.0, 1.0)
-        for k, rows in enumerate(antennas):
-            factors = reception.factors[k, pack]
-            pivots = reception.pivots[k, pack]
-            _start_from_white_noise(propagation.other_snrs[k], on_air.powers, pack, factors, pivots)
-            for link in range(1, propagation.paths.shape[1]):
-                path = propagation.paths[k, link]
-                beams = on_air.beams[path.cell, pack, : on_air.beam_counts[path.cell, pack]]
-                row_products(beams, propagation.interferers[k, link - 1, pack, :rows], scratch.received)
-                for beam in range(len(beams)):
-                    add_interference(scratch.received[beam, :rows], spread(path.snr), factors, pivots)
-            channel = reception.channels[k, pack, :rows]
-            set_data_channel(propagation, k, pack, load(signs[0]) > 0.0, channel, scratch)
-            _whiten(channel, factors, pivots, scratch.whitened[k, pack])
+    """Fill user k's reception. `scratch.sides` must be drawn."""
+    own_rays = propagation.rays[k, 0, 0]
+    fetched = 0
+    for pack in range(len(reception.factors)):
+        factors = reception.factors[pack]
+        pivots = reception.pivots[pack]
+        _start_from_white_noise(propagation.other_snrs[k], on_air.powers, pack, factors, pivots)
+        for link in range(1, propagation.paths.shape[1]):
+            path = propagation.paths[k, link]
+            beams = on_air.beams[path.cell, pack, : on_air.beam_counts[path.cell, pack]]
+            if not len(beams):
+                continue
+            renew_interferer(params, on_air.slot, propagation, k, link, antennas, scratch)
+            row_products(beams, propagation.interferers[k, link - 1, pack, :antennas], scratch.received)
+            for beam in range(len(beams)):
+                add_interference(scratch.received[beam, :antennas], spread(path.snr), factors, pivots)
+                for _ in range(_LINES_PER_BEAM):  # its divisions leave time to fetch the rays that come next
+                    prefetch(own_rays[0, 0], fetched)
+                    fetched += CACHE_LINE
+    set_data_channel(params, on_air.slot, propagation, k, antennas, reception.channels, scratch)
 
 
 @inlined
@@ -84,30 +115,26 @@ def _start_from_white_noise(
 
 
 @inlined
-def _whiten(channel: NDArray, factors: NDArray, pivots: NDArray, whitened: NDArray) -> None:
-    """Set `whitened` to `(loss D)^(-1/2) U^-1 H`."""
-    for row in range(len(channel)):
-        set_scaled(whitened[row], 1.0 / sqrt(DMRS_LOSS * load(pivots[row])), channel[row])
-        for earlier in range(row):
-            scale = sqrt(load(pivots[earlier]) / load(pivots[row]))
-            add_scaled(whitened[row], 0.0 - scale * load(factors[earlier, row]), whitened[earlier])
+def whiten(reception: Reception, antennas: int, whitened: NDArray) -> None:
+    """Set one user's `whitened` to `(loss D)^(-1/2) U^-1 H`."""
+    for pack, rows in enumerate(whitened):
+        factors = reception.factors[pack]
+        pivots = reception.pivots[pack]
+        for row in range(antennas):
+            set_scaled(rows[row], 1.0 / sqrt(DMRS_LOSS * load(pivots[row])), reception.channels[pack, row])
+            for earlier in range(row):
+                scale = sqrt(load(pivots[earlier]) / load(pivots[row]))
+                add_scaled(rows[row], 0.0 - scale * load(factors[earlier, row]), rows[earlier])
 
 
 @inlined
-def measure_cqis(
-    params: RadioParams, antennas: NDArray, is_quiet: bool, network: NetworkState, whitened: NDArray
-) -> None:
-    """Have each user measure how much the whitening lowers its channel's power, as a mean in dB."""
-    network.counts.awaits_cqis = True
-    for k, cqi in enumerate(network.cqis):
-        if is_quiet:
-            cqi.measured_db = _SILENT_LEVEL_DB
-            continue
-        octaves = 0.0
-        for pack, channel in enumerate(network.reception.channels[k]):
-            ratio = _power(channel[: antennas[k]]) / _power(whitened[k, pack, : antennas[k]])
-            octaves += total(log2(ratio) * load(params.is_subband[pack]))
-        cqi.measured_db = _DB_PER_OCTAVE * octaves / params.subbands
+def measured_level_db(params: RadioParams, antennas: int, channels: NDArray, whitened: NDArray) -> float:
+    """How much the whitening lowers one user's channel's power, as a mean in dB."""
+    octaves = 0.0
+    for pack, channel in enumerate(channels):
+        ratio = _power(channel[:antennas]) / _power(whitened[pack, :antennas])
+        octaves += total(log2(ratio) * load(params.is_subband[pack]))
+    return _DB_PER_OCTAVE * octaves / params.subbands
 
 
 @inlined
@@ -128,15 +155,9 @@ def receive_cqis(network: NetworkState) -> None:
 
 
 @inlined
-def allow_for_cqis(cqis: NDArray, radio: Radio) -> None:
-    """Put each SNR over its reported level, and carry the estimates from the centres to where data cross."""
-    estimates = radio.prediction.estimates
-    for k, link in enumerate(radio.links):
-        cqi = cqis[k]
-        link.mean_snr = link.true_snr * 10.0 ** (-cqi.level_db / 10.0)
-        link.trust *= cqi.correlation**2
-        link.next_trust *= cqi.correlation**2
-        link.sounded_trust *= cqi.correlation**2
-        for estimate in estimates[k]:
-            for row in estimate[: radio.antennas[k]]:
-                set_scaled(row, cqi.correlation, row)
+def allow_for_cqi(cqi: Record, link: Record) -> None:
+    """Put a user's SNR over its reported level, and lower its trusts for the fading within a subband."""
+    link.mean_snr = link.true_snr * 10.0 ** (-cqi.level_db / 10.0)
+    link.trust *= cqi.correlation**2
+    link.next_trust *= cqi.correlation**2
+    link.sounded_trust *= cqi.correlation**2

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 from mumimo_env import checks
 from mumimo_env.cell.network.episodes import make_cells
 from mumimo_env.cell.network.settings import NetworkSettings
-from mumimo_env.cell.network.transmission import NetworkTransmission
 from mumimo_env.envs.batch import Indices, Moment, Obs
 
 
@@ -86,11 +85,11 @@ class Networks:
             return self.cells.attribute(name, rows[0])
         if name == "prediction_example":
             return partial(self.cells.prediction_example, rows)
+        if name == "transmission":
+            return self.cells.network_transmission(rows[0])
         each = [self.cells.attribute(name, row) for row in rows]
         if name == "action_masks":
             return lambda: np.array([masks() for masks in each])
-        if name == "transmission":
-            return NetworkTransmission._make(map(np.array, zip(*each, strict=True)))
         return each
 
     def text(self, index: int) -> str:

@@ -22,7 +22,7 @@ from mumimo_env.envs.keywords import (
     whole_number,
 )
 from mumimo_env.envs.system import MODEL_KEYWORDS, SOURCE_KEYWORDS
-from mumimo_env.tr38901.layout import RINGS, SECTORS
+from mumimo_env.tr38901.layout import SECTORS, SHIFTS
 
 NETWORK = "The network"
 """The heading of these keywords in the command's help."""
@@ -39,8 +39,8 @@ _MOST_PACKETS = 10**7  # of one episode, since scoring follows each
 
 
 def _sites(name: str, value: object) -> int:
-    if (sites := checks.integer(name, value, 1)) not in RINGS:
-        raise ValueError(f"{name} must be 7 or 19, which fill one or two rings of the grid; got {value!r}")
+    if (sites := checks.integer(name, value, 1)) not in SHIFTS:
+        raise ValueError(f"{name} must be 1, 3, 7 or 19, whose copies fill the grid; got {value!r}")
     return sites
 
 
@@ -81,11 +81,11 @@ class NetworkSettings(NRSettings):
     }
 
     sites: int = keyword(
-        "The number of sites, each with three cells.", Values("7 or 19", _sites, "whole"), 7, NETWORK
+        "The number of sites, each with three cells.", Values("1, 3, 7 or 19", _sites, "whole"), 7, NETWORK
     )
     site_distance_m: float = keyword(
-        "The distance between two sites. TR 38.901 ends at links of 5 km, so it is at most 3273, or 1986 "
-        "with 19 sites.",
+        "The distance between two sites. TR 38.901 ends at links of 5 km, so it is at most 3273 "
+        "with 7 sites.",
         number(50),
         200,
         NETWORK,
@@ -99,7 +99,8 @@ class NetworkSettings(NRSettings):
         NETWORK,
     )
     interferers: int = keyword(
-        "How many of the other cells reach a user by their actual beams. The rest add white noise.",
+        "How many of the other cells reach a user by their actual beams. The rest add white noise. With one "
+        "site the default is 2.",
         Values('a whole number or "all"', _interferers, "whole or word"),
         3,
         NETWORK,
@@ -186,7 +187,7 @@ def make_network_settings(scenario: str | None = None, **keywords: object) -> Ne
     given |= _antennas(given, given.get("panel", defaults(NetworkSettings)["panel"]), named.num_users)
     usual = {"slots": SLOTS[given.get("traffic", named.traffic)], "subbands": 1, "delay_spread_ns": None}
     values = resolve_nr(NetworkSettings, named, usual | given)
-    if values["interferers"] == "all":
+    if values["interferers"] == "all" or (values["sites"] == 1 and "interferers" not in given):
         values["interferers"] = SECTORS * values["sites"] - 1
     settings = NetworkSettings(**values)
     if "subbands" not in given:

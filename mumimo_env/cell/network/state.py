@@ -25,13 +25,15 @@ DMRS_LOSS = 10 ** (1.5 / 10)
 """The factor by which imperfect DM-RS estimates raise the noise and other cells' interference."""
 
 # What is kept of a ray. The fields of `RayResponses` come first, beginning with its four gains.
-PAIR_STEP, CORNER, ROW_STEP, COLUMN_STEP, SLOT_STEP, PHASOR = range(4, 10)
-RAY_FIELDS = PHASOR + 1
+PAIR_STEP, CORNER, ROW_STEP, COLUMN_STEP = range(4, 8)
+RAY_FIELDS = COLUMN_STEP + 1
 
 PATH = record_type(
     cell=np.int64,  # that sends
     snr=float,  # the mean at full power, over the thermal noise
     taps=np.int64,  # the number that have power
+    held_slots=np.int64,  # for which an interferer's channel stays the same
+    age=np.int64,  # the slots since the drop at which `Propagation.interferers` has it, or 0 if it has not
 )
 """The way from one cell to one user."""
 
@@ -45,6 +47,7 @@ CQI = record_type(
 COUNTS = record_type(
     awaits_cqis=bool,  # its users have measured a level that no U slot has brought yet
     used_subbands=float,  # those that had a stream, summed over the slots so far
+    sent_slot=np.int64,  # the last in which any cell of the network sent
 )
 
 
@@ -53,6 +56,7 @@ class NetworkParams(NamedTuple):
 
     cells: int
     panel_columns: int
+    frame_slots: int
     measuring_slot: int  # the frame's first D slot
 
 
@@ -62,18 +66,18 @@ class Propagation(NamedTuple):
     paths: NDArray  # (K, L) of PATH
     other_snrs: NDArray[np.float64]  # (K, C): of the cells that are heard as white noise, and 0 for the rest
     rays: NDArray  # (K, L, T, rays, RAY_FIELDS) of COMPLEX
+    dopplers: NDArray  # (K, L, T, rays) of REAL: in cycles per slot
     delay_phasors: NDArray  # (K, L, B, taps) of COMPLEX: at the subbands' centres
     offset_phasors: NDArray[np.complex128]  # (K, taps): from a centre to the Gauss point above it
-    taps: NDArray  # (K, T, 2 R, M / 2) of COMPLEX: of the serving link in the coming slot
-    interferers: NDArray  # (K, L - 1, B, R, M) of COMPLEX: their channels in this frame
+    interferers: NDArray  # (K, L - 1, B, R, M) of COMPLEX: their channels, each when it was last needed
 
 
 class Reception(NamedTuple):
-    """What the users received in the last slot in which any cell sent. The DM-RS's loss is not in it."""
+    """What one user receives in a slot. The DM-RS's loss is not in it."""
 
-    channels: NDArray  # (K, B, R, M) of COMPLEX: which the data crossed
-    factors: NDArray  # (K, B, R, R) of COMPLEX: the covariance of interference and noise, as in `receive.py`
-    pivots: NDArray  # (K, B, R) of REAL
+    channels: NDArray  # (B, R, M) of COMPLEX: which the data cross
+    factors: NDArray  # (B, R, R) of COMPLEX: the covariance of interference and noise, as in `receive.py`
+    pivots: NDArray  # (B, R) of REAL
 
 
 class NetworkState(NamedTuple):
@@ -83,20 +87,21 @@ class NetworkState(NamedTuple):
     cqis: NDArray  # (K,) of CQI
     powers: NDArray  # (B,) of REAL: what the cell sends on each subband, which is 0 or 1
     propagation: Propagation
-    reception: Reception
 
 
 class NetworkScratch(NamedTuple):
     at_user: NDArray  # (2 R, rays) of COMPLEX: each ray's gain to an antenna from a slant
     at_panel: NDArray  # (M / 4, rays) of COMPLEX: its phasors at the first half of the positions
-    taps: NDArray  # (T, 2 R, M / 2) of COMPLEX: of an interferer
+    taps: NDArray  # (T, 2 R, M / 2) of COMPLEX: of one link
     phasors: NDArray  # (taps,) of COMPLEX
     received: NDArray  # (beams, R) of COMPLEX
+    sides: NDArray  # (B,) of REAL: positive where the data cross a subband above its centre
+    reception: Reception
     whitened: NDArray  # (K, B, R, M) of COMPLEX
 
 
 def network_params_of(settings: NetworkSettings) -> NetworkParams:
-    return NetworkParams(settings.cells, settings.panel[1], settings.frame.index("D"))
+    return NetworkParams(settings.cells, settings.panel[1], len(settings.frame), settings.frame.index("D"))
 
 
 def empty_network_state(settings: NetworkSettings, zeros: Zeros) -> NetworkState:
@@ -110,16 +115,21 @@ def empty_network_state(settings: NetworkSettings, zeros: Zeros) -> NetworkState
             paths=zeros(PATH, users, links),
             other_snrs=zeros(float, users, settings.cells),
             rays=zeros(COMPLEX, users, links, TAP_PACKS, RAYS, RAY_FIELDS),
+            dopplers=zeros(REAL, users, links, TAP_PACKS, RAYS),
             delay_phasors=zeros(COMPLEX, users, links, packs, TAPS),
             offset_phasors=zeros(np.complex128, users, TAPS),
-            taps=zeros(COMPLEX, users, TAP_PACKS, 2 * rows, math.prod(settings.panel)),
             interferers=zeros(COMPLEX, users, links - 1, packs, rows, columns),
         ),
-        reception=Reception(
-            channels=zeros(COMPLEX, users, packs, rows, columns),
-            factors=zeros(COMPLEX, users, packs, rows, rows),
-            pivots=zeros(REAL, users, packs, rows),
-        ),
+    )
+
+
+def empty_reception(sizes: ScratchSizes, *users: int) -> Reception:
+    """A reception, or with more arguments an array of them."""
+    _, packs, rows, columns, _ = sizes
+    return Reception(
+        channels=zero_rows(*users, packs, rows, columns, dtype=COMPLEX),
+        factors=zero_rows(*users, packs, rows, rows, dtype=COMPLEX),
+        pivots=zero_rows(*users, packs, rows, dtype=REAL),
     )
 
 
@@ -137,5 +147,7 @@ def _scratch(sizes: ScratchSizes, _thread: int) -> NetworkScratch:
         taps=zero_rows(TAP_PACKS, 2 * rows, columns // 2, dtype=COMPLEX),
         phasors=zero_rows(TAPS, dtype=COMPLEX),
         received=zero_rows(beams, rows, dtype=COMPLEX),
+        sides=zero_rows(packs, dtype=REAL),
+        reception=empty_reception(sizes),
         whitened=zero_rows(users, packs, rows, columns, dtype=COMPLEX),
     )

@@ -99,6 +99,7 @@ def empty_radio(settings: NRSettings, shown_slots: int, zeros: Zeros) -> state.R
             slots=zeros(np.int64, users, state.SRS_DEPTH),
             factors=zeros(np.complex128, users, state.SRS_DEPTH, state.SRS_DEPTH),
             autocorrelation=zeros(np.complex128, users, lags),
+            weights=zeros(np.complex128, users, state.SRS_DEPTH),
         ),
         prediction=state.Prediction(
             estimates=zeros(COMPLEX, users, packs, rows, columns),
@@ -143,6 +144,8 @@ def radio_params_of(settings: NRSettings) -> state.RadioParams:
         direct_control=settings.control == "direct",
         regularised=settings.precoder == "rzf",
         own_precoder=isinstance(settings.precoder, UserFunction),
+        own_predictor=isinstance(settings.predictor, UserFunction) and settings.csi != "perfect",
+        observe_estimates=settings.observe_estimates,
     )
 
 

@@ -24,11 +24,12 @@ from mumimo_env.cell.nr.compact import SHARED_ACTIONS, expand_actions, nr_compac
 from mumimo_env.cell.nr.hooks import (
     Past,
     PrecoderUnits,
+    Transmission,
     amplitudes,
     past_of,
     precode_with,
     predict_with,
-    transmission_of,
+    transmissions_of,
     true_channels_of,
 )
 from mumimo_env.cell.nr.packing import lane_matrices, plain_matrices, plain_reals
@@ -36,7 +37,7 @@ from mumimo_env.cell.nr.recordings import NRRecording
 from mumimo_env.cell.nr.schedule.rates import GAP
 from mumimo_env.cell.nr.scratch import scratch_for
 from mumimo_env.cell.nr.settings import FIRST_SRS_SLOT, NRSettings
-from mumimo_env.cell.nr.slot import advance
+from mumimo_env.cell.nr.slot import advance, reveal
 from mumimo_env.cell.nr.state import Allocation, Observation
 from mumimo_env.cell.paths import PATHS
 from mumimo_env.cell.state import DRAW, HOLD, OBSERVE, PRECODE
@@ -209,17 +210,29 @@ class NREpisodes(CellEpisodes):
         radio = self.radio
         antennas = self._antennas_of(index)
         if name == "transmission":
-            return transmission_of(self.settings, self._sent, self.cell.episode["snr_db"][index], index)
+            return Transmission._make(each[0] for each in self._transmissions(slice(index, index + 1)))
+        self._reveal(index)
         lanes = (radio.prediction.estimates if name == "estimates" else radio.channels.current)[index]
-        matrices = plain_matrices(lanes, self.settings.subbands, np.ones(1)).astype(complex)
-        matrices *= amplitudes(radio, index)[:, None, :, None]
+        matrices = plain_matrices(lanes, self.settings.subbands, amplitudes(radio, index), complex)
         return [each[:, :rows].copy() for each, rows in zip(matrices, antennas, strict=True)]
+
+    def _transmissions(self, rows: slice) -> Transmission:
+        """What these rows have just sent, with a leading axis for them."""
+        return transmissions_of(self.settings, self._sent, self.cell.episode["snr_db"][rows], rows)
+
+    def _reveal(self, index: int) -> None:
+        """Compute all of a row's true channels and estimates, since a slot leaves out the needless ones."""
+        if not self.radio.links["is_renewed"][index].all():
+            scratch, _ = scratch_for(self._sizes)
+            reveal(self._radio_params, self.radio, scratch, index)
 
     def prediction_example(self, indices: Indices) -> tuple[Past, NDArray[np.complex64]]:
         self._antennas_of(indices[0])  # it raises before the first reset
         if self.settings.csi == "perfect":
             raise ValueError('with csi="perfect" nobody sends SRS, so there is nothing to predict from')
         chosen = np.array(indices)
+        for index in chosen.tolist():
+            self._reveal(index)
         past = past_of(self.settings, self.radio, self.cell.episode, chosen)
         return past, true_channels_of(self.settings, self.radio, chosen)
 

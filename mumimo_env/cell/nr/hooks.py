@@ -15,7 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.nr.packing import lane_matrices, plain_matrices, plain_reals
+from mumimo_env.cell.nr.packing import (
+    chosen_matrices,
+    lane_matrices,
+    plain_matrices,
+    plain_reals,
+    unpack_beams,
+)
 from mumimo_env.cell.nr.schedule.action import split_action
 from mumimo_env.cell.nr.settings import NRSettings
 from mumimo_env.cell.nr.state import SRS_DEPTH, Allocation, Radio
@@ -92,12 +98,12 @@ class PrecoderUnits(NamedTuple):
     power: NDArray[np.float64]  # (N,)
 
 
-def amplitudes(radio: Radio, indices: NDArray[np.intp] | int) -> NDArray[np.float64]:
+def amplitudes(radio: Radio, indices: NDArray[np.intp] | int | slice) -> NDArray[np.float64]:
     """(N, K, R): the root of each user's path gain, and 0 past its antennas."""
     return np.sqrt(radio.links["path_gain"][indices])[..., None] * _is_antenna(radio, indices)
 
 
-def _is_antenna(radio: Radio, indices: NDArray[np.intp] | int) -> NDArray[np.bool_]:
+def _is_antenna(radio: Radio, indices: NDArray[np.intp] | int | slice) -> NDArray[np.bool_]:
     return np.arange(radio.prediction.estimates.shape[3]) < radio.antennas[indices][..., None]
 
 
@@ -111,9 +117,12 @@ def past_of(settings: NRSettings, radio: Radio, episodes: NDArray, indices: NDAr
     scales = amplitudes(radio, indices)
     exists = np.arange(SRS_DEPTH) < links["srs_count"][..., None]
     places = (links["srs_count"][..., None] - 1 - np.arange(SRS_DEPTH)) % SRS_DEPTH
-    matrices = radio.srs.matrices[indices[:, None, None], np.arange(settings.num_users)[:, None], places]
+    each_user = np.arange(settings.num_users)[:, None]
+    chosen = np.ravel_multi_index((indices[:, None, None], each_user, places), radio.srs.matrices.shape[:3])
     return Past(
-        soundings=plain_matrices(matrices, settings.subbands, exists[..., None] * scales[:, :, None]),
+        soundings=chosen_matrices(
+            radio.srs.matrices, chosen, settings.subbands, exists[..., None] * scales[:, :, None]
+        ),
         ages=exists * (episodes["slot"][indices, None, None] - radio.srs.slots[indices]),
         count=exists.sum(axis=2),
         pilot_snr=links["srs_snr"].copy(),
@@ -137,7 +146,9 @@ def predict_with(
     estimates, trust = answer if isinstance(answer, tuple | list) and len(answer) == 2 else (answer, None)
     estimates = _checked(source, "estimates", estimates, shape, "(N, K, S, R, M)")
     inverse_scales = np.divide(1, scales, out=np.zeros_like(scales), where=scales > 0)
-    if (np.abs(estimates).max(axis=(2, 4)) * inverse_scales).max() > _LARGEST:
+    with np.errstate(over="ignore"):  # a number past single precision becomes infinite
+        lanes = lane_matrices(estimates, inverse_scales)
+    if (np.abs(lanes.view(np.float32)) > _LARGEST).any():
         raise SlotError(f"{source} returned estimates over {_LARGEST:g} times as large as the channels")
     if trust is not None:
         trust = _checked(source, "a trust", trust, shape[:2], "(N, K)")
@@ -148,7 +159,7 @@ def predict_with(
         for name in ("next_trust", "sounded_trust"):
             radio.links[name][indices] = np.clip(1 - factor * (1 - links[name]), 0, 1)
         radio.links["trust"][indices] = trust
-    radio.prediction.estimates[indices] = lane_matrices(estimates, inverse_scales)
+    radio.prediction.estimates[indices] = lanes
 
 
 def precode_with(
@@ -194,19 +205,15 @@ def precode_with(
     allocation.beams[indices] = lane_matrices(beams, np.ones(1))
 
 
-def transmission_of(settings: NRSettings, allocation: Allocation, snr_db: float, index: int) -> Transmission:
+def transmissions_of(
+    settings: NRSettings, allocation: Allocation, snr_db: NDArray, rows: slice
+) -> Transmission:
+    """The `Transmission` of some episodes, with a leading axis for them."""
     subbands = settings.subbands
-    streams, places = (
-        plain_reals(each[index], subbands).astype(np.int64)
-        for each in (allocation.streams, allocation.first_beam)
-    )
-    beams = plain_matrices(allocation.beams[index], subbands, np.ones(1)).astype(complex) * 10 ** (
-        snr_db / 20
-    )
-    user, subband, stream = np.nonzero(np.arange(2) < streams[..., None])
+    streams = plain_reals(allocation.streams[rows], subbands).astype(np.int64)
     precoders = np.zeros((*streams.shape, settings.tx_antennas, 2), complex)
-    precoders[user, subband, :, stream] = beams[subband, places[user, subband] + stream]
-    sinr = plain_reals(allocation.sinr[index], subbands).swapaxes(1, 2).astype(float, order="C")
+    unpack_beams(allocation.beams[rows], streams, 10 ** (snr_db / 20), precoders)
+    sinr = plain_reals(allocation.sinr[rows], subbands).swapaxes(2, 3).astype(float, order="C")
     return Transmission(streams, precoders, sinr)
 
 

@@ -1,5 +1,7 @@
 """Packing for SIMD: between the kernels' packs of 16 subbands, and plain arrays with a subband axis."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,11 +15,19 @@ def plain_reals(lanes: NDArray, subbands: int) -> NDArray[np.float32]:
     return lanes["lanes"].reshape(*lanes.shape[:-1], -1)[..., :subbands].copy()
 
 
-def plain_matrices(lanes: NDArray, subbands: int, row_scales: NDArray) -> NDArray[np.complex64]:
+def plain_matrices(lanes: NDArray, subbands: int, row_scales: NDArray, dtype: type = np.complex64) -> NDArray:
     """From (..., B, rows, columns) of COMPLEX to (..., S, rows, columns), with each row times its scale."""
-    *outer, _, rows, columns = lanes.shape
-    plain = np.empty((*outer, subbands, rows, columns), np.complex64)
-    _unpack(_stacked(lanes), _scales(row_scales, (*outer, rows)), _stacked(plain))
+    outer = lanes.shape[:-3]
+    return chosen_matrices(lanes, np.arange(math.prod(outer)).reshape(outer), subbands, row_scales, dtype)
+
+
+def chosen_matrices(
+    lanes: NDArray, chosen: NDArray[np.intp], subbands: int, row_scales: NDArray, dtype: type = np.complex64
+) -> NDArray:
+    """Like `plain_matrices`, for those at these flat indices. The result begins with the axes of `chosen`."""
+    rows, columns = lanes.shape[-2:]
+    plain: NDArray = np.empty((*chosen.shape, subbands, rows, columns), dtype)
+    _unpack(_stacked(lanes), chosen.ravel(), _scales(row_scales, (*chosen.shape, rows)), _stacked(plain))
     return plain
 
 
@@ -40,15 +50,15 @@ def _scales(scales: NDArray, shape: tuple[int, ...]) -> NDArray[np.float64]:
 
 
 @entry_point
-def _unpack(lanes: NDArray, scales: NDArray, plain: NDArray) -> None:
-    count, subbands, rows, columns = plain.shape
-    for i in range(count):
+def _unpack(lanes: NDArray, chosen: NDArray, scales: NDArray, plain: NDArray) -> None:
+    _, subbands, rows, columns = plain.shape
+    for i, source in enumerate(chosen):
         for subband in range(subbands):
             pack = subband // LANES
             lane = subband % LANES
             for row in range(rows):
                 for column in range(columns):
-                    entry = lanes[i, pack, row, column]
+                    entry = lanes[source, pack, row, column]
                     scale = scales[i, row]
                     plain[i, subband, row, column] = complex(scale * entry.re[lane], scale * entry.im[lane])
 
@@ -64,3 +74,18 @@ def _pack(plain: NDArray, scales: NDArray, lanes: NDArray) -> None:
                 for column in range(columns):
                     entry, value = lanes[i, pack, row, column], plain[i, subband, row, column]
                     entry.re[lane], entry.im[lane] = scales[i, row] * value.real, scales[i, row] * value.imag
+
+
+@entry_point
+def unpack_beams(beams: NDArray, streams: NDArray, amplitudes: NDArray, precoders: NDArray) -> None:
+    """From each episode's beams, which are in the order of the users, to `precoders`, (N, K, S, M, 2)."""
+    for episode, amplitude in enumerate(amplitudes):
+        for subband in range(streams.shape[2]):
+            pack, lane = divmod(subband, LANES)
+            place = 0
+            for k in range(streams.shape[1]):
+                for stream in range(streams[episode, k, subband]):
+                    for port, entry in enumerate(beams[episode, pack, place]):
+                        value = complex(entry.re[lane], entry.im[lane])
+                        precoders[episode, k, subband, port, stream] = amplitude * value
+                    place += 1

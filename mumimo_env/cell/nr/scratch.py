@@ -32,9 +32,9 @@ class Scratch(NamedTuple):
 
     rows: NDArray  # (rows, M) of COMPLEX
     square: NDArray  # (rows, rows) of COMPLEX
-    vectors: NDArray  # (3, rows or paths) of COMPLEX
+    vectors: NDArray  # (2, rows or paths) of COMPLEX
     reals: NDArray  # (2, rows) of REAL
-    numbers: NDArray[np.complex128]  # (2, SRS_DEPTH)
+    numbers: NDArray[np.complex128]  # (SRS_DEPTH,)
     lane_numbers: NDArray  # (1,) of REAL: 0, 1, 2, ...
     effort: NDArray[np.int64]  # (1,): work done since Ctrl-C was last looked for
 
@@ -71,9 +71,9 @@ def _scratch(sizes: ScratchSizes, _thread: int) -> tuple[Scratch, Search]:
     scratch = Scratch(
         rows=zero_rows(rows, sizes.tx_antennas, dtype=COMPLEX),
         square=zero_rows(rows, rows, dtype=COMPLEX),
-        vectors=zero_rows(3, max(rows, PATHS), dtype=COMPLEX),
+        vectors=zero_rows(2, max(rows, PATHS), dtype=COMPLEX),
         reals=zero_rows(2, rows, dtype=REAL),
-        numbers=np.zeros((2, SRS_DEPTH), np.complex128),
+        numbers=np.zeros(SRS_DEPTH, np.complex128),
         lane_numbers=np.arange(LANES, dtype=np.float32).view(REAL),
         effort=np.zeros(1, np.int64),
     )

@@ -4,6 +4,8 @@ An agent acts between the observation and the scheduling, so a step ends one slo
 plain NumPy slot in tests/env/cell/nr/test_nr_signal.py is the clearest statement of the physics.
 """
 
+from mumimo_env.cell.nr.advance.fading import fade
+from mumimo_env.cell.nr.advance.predict import estimate_channel
 from mumimo_env.cell.nr.advance.slot import advance_and_observe, begin
 from mumimo_env.cell.nr.schedule.slot import schedule_and_precode
 from mumimo_env.cell.nr.scratch import EFFORT_PER_ENTRY, Scratch, Search
@@ -48,3 +50,13 @@ def advance(
             advance_and_observe(
                 params, radio_params, cell, radio, episode_of(batch[2], index), scratch, pause
             )
+
+
+@entry_point
+def reveal(params: RadioParams, batch: Radio, scratch: Scratch, index: int) -> None:
+    """Set an episode's true channels and estimates for a reader, since a U slot leaves them out."""
+    radio = episode_of(batch, index)
+    if not params.recorded_channels:
+        fade(radio.channels, radio.antennas, scratch.vectors[0])
+    for k in range(len(radio.links)):
+        estimate_channel(params, radio, k)

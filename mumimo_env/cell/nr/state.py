@@ -29,13 +29,14 @@ LINK = record_type(
     srs_snr=float,
     doppler=float,  # the highest shift, in radians per slot
     srs_count=np.int64,  # so far
-    # Filled by `predict`. The trust is the expected 1 - NMSE of the estimate.
+    # Filled by `weigh_srs`. The trust is the expected 1 - NMSE of the estimate.
     trust=float,
     next_trust=float,  # in the next slot, if the user sends no SRS in this one
     sounded_trust=float,  # in the next slot, if it does
+    error_power=float,  # of the estimate's error, over the noise
+    is_renewed=bool,  # whether its estimate and streams are computed for the coming slot
     # Filled by `find_streams`
     strength=float,  # the mean squared magnitude of the estimate's entries
-    error_power=float,  # of the estimate's error, over the noise
     # Filled by `receive_feedback`
     segments=np.int64,  # the number that are in use
     next_retx=np.int64,  # the HARQ process to retransmit, or -1
@@ -124,6 +125,8 @@ class RadioParams(NamedTuple):
     direct_control: bool
     regularised: bool
     own_precoder: bool
+    own_predictor: bool
+    observe_estimates: bool
 
 
 class Channels(NamedTuple):
@@ -144,6 +147,7 @@ class SrsHistory(NamedTuple):
     slots: NDArray[np.int64]  # (K, 4): newest first
     factors: NDArray[np.complex128]  # (K, 4, 4): Cholesky's, of their covariance
     autocorrelation: NDArray[np.complex128]  # (K, lags)
+    weights: NDArray[np.complex128]  # (K, 4): conjugated, for the coming slot, newest first
 
 
 class Prediction(NamedTuple):

@@ -1,6 +1,6 @@
 """A batch of the 5G cell's observations, read back into what a scheduler works with."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,13 +51,20 @@ class NRReader:
 class NRView(View):
     settings: NRSettings
 
-    def __init__(self, obs: Obs, settings: NRSettings) -> None:
-        super().__init__(obs, settings)
-        self.obs = obs
-        self.nacked_bits, self.unconfirmed_bits = read_amounts(np.moveaxis(obs["harq"], -1, 0).astype(float))
-        """(N, K): the bits that wait for a retransmission, and those whose ACK or NACK has not come."""
-        self.slot_kinds = np.array(list(settings.frame))[obs["frame"].argmax(axis=1), None]
+    @cached_property
+    def nacked_bits(self) -> NDArray:
+        """(N, K): the bits that wait for a retransmission."""
+        return read_amounts(self.obs["harq"][..., 0].astype(float))
+
+    @cached_property
+    def unconfirmed_bits(self) -> NDArray:
+        """(N, K): the bits whose ACK or NACK has not come."""
+        return read_amounts(self.obs["harq"][..., 1].astype(float))
+
+    @cached_property
+    def slot_kinds(self) -> NDArray:
         """(N, 1): the kind of the coming slot, "D", "S" or "U"."""
+        return np.array(list(self.settings.frame))[self.obs["frame"].argmax(axis=1), None]
 
     def problem(self, index: int, chosen: NDArray) -> Problem:
         """The estimates of some users on the middle subband, as an instance of grouping."""

@@ -26,7 +26,7 @@ def test_the_percentiles_are_those_of_3gpps_calibration():
         assert (np.abs(np.percentile(found[name], PERCENTILES) - published.values) <= allowed).all(), name
 
 
-@pytest.mark.parametrize("sites", [7, 19])
+@pytest.mark.parametrize("sites", [1, 3, 7, 19])
 def test_with_wrap_around_every_site_has_the_same_surroundings(sites):
     grid = Grid(sites, 200)
     distances = np.sort(np.abs(grid.offsets(grid.sites)), axis=1)
@@ -34,17 +34,18 @@ def test_with_wrap_around_every_site_has_the_same_surroundings(sites):
     np.testing.assert_allclose(distances, np.tile(expected, (sites, 1)), atol=1e-9)
 
 
-@pytest.mark.parametrize("sites", [7, 19])
+@pytest.mark.parametrize("sites", [1, 3, 7, 19])
 def test_moving_the_grid_keeps_each_distance_and_angle_to_each_cell(sites):
     grid, rng = Grid(sites, 200), np.random.default_rng(0)
     places = grid.random_places(user_draws(50), 10)
     cells = rng.integers(3 * sites, size=50)
-    moved, earlier_cells = grid.move(places, cells, 8)
+    target = min(8, 3 * sites - 1)
+    moved, earlier_cells = grid.move(places, cells, target)
 
     def seen_from_cells(where):
         return grid.offsets(where).repeat(3, axis=1) * np.exp(-2j * np.pi * np.arange(3 * sites) / 3)
 
-    assert (earlier_cells[:, 8] == cells).all()
+    assert (earlier_cells[:, target] == cells).all()
     before = np.take_along_axis(seen_from_cells(places), earlier_cells, 1)
     np.testing.assert_allclose(seen_from_cells(moved), before, atol=1e-6)
 

@@ -14,7 +14,7 @@ from mumimo_env import NETWORK_SCENARIOS, read_users
 from mumimo_env.cell.api import MARGIN_DB, CellSettings, Columns, Leading, NRSettings, checked_nr_batch
 from mumimo_env.checks import MAX_TX_ANTENNAS
 from mumimo_env.envs.batch import Obs
-from mumimo_env.tr38901.layout import RINGS, SECTORS
+from mumimo_env.tr38901.layout import SECTORS, SHIFTS
 
 NR_TASKS = {"full-buffer": "nr-full-buffer", "xr": "nr-xr", "files": "nr-files"}
 """The name of the neural network for each kind of traffic in a lone cell."""
@@ -32,8 +32,9 @@ def _tasks_among(names: Collection[str], in_net: bool) -> dict[str, str]:
 def _looks_like_a_network(obs: Obs, users: Columns[NDArray]) -> bool:
     """Whether a batch could be whole networks, or has a network's default antennas at either end."""
     usual = NETWORK_SCENARIOS["uma-fair"]
+    rows = len(users.antennas)  # many batches of lone cells are multiples of a small network
     return bool(
-        any(len(users.antennas) % (SECTORS * sites) == 0 for sites in RINGS)
+        any(rows % (SECTORS * sites) == 0 if sites >= 7 else rows == SECTORS * sites for sites in SHIFTS)
         or (users.antennas == usual.max_rx_antennas).all()
         or (np.rint(MAX_TX_ANTENNAS * obs["tx_antennas"]) == usual.tx_antennas).all()
     )

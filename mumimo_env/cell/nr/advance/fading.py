@@ -18,7 +18,7 @@ from mumimo_env.cell.state import BEGIN, DELAYS, DRAW
 from mumimo_env.kernel.batches import episode_of
 from mumimo_env.kernel.jit import compiled, entry_point, inlined
 from mumimo_env.kernel.lane_math import set_scaled
-from mumimo_env.kernel.lanes import LANES, load, spread, store
+from mumimo_env.kernel.lanes import LANES, add_product, load, spread, store
 from mumimo_env.kernel.random import stream, uniform
 from mumimo_env.kernel.sampler import Model
 from mumimo_env.kernel.workspace import Workspace
@@ -82,13 +82,19 @@ def _draw_delays(fading: Fading, rng: np.uint64, delays: NDArray, phasors: NDArr
             phasor *= step
 
 
-@compiled
-def fade(channels: Channels, antennas: NDArray, slots: int, factors: NDArray) -> None:
-    """Move the model's channels on by this many slots. `factors` is scratch."""
-    for k in range(len(antennas)):
+@inlined
+def turn_paths(channels: Channels, slots: int) -> None:
+    """Move the model's paths on by this many slots."""
+    for k in range(len(channels.phasors)):
         for _ in range(slots):
             for path in range(PATHS):
                 channels.phasors[k, path] *= channels.phasor_steps[k, path]
+
+
+@compiled
+def fade(channels: Channels, antennas: NDArray, factors: NDArray) -> None:
+    """Set the model's channels from its paths. `factors` is scratch."""
+    for k in range(len(antennas)):
         for pack in range(channels.current.shape[1]):
             for path in range(PATHS):
                 store(factors[path], channels.phasors[k, path] * load(channels.delay_phasors[k, pack, path]))
@@ -104,8 +110,8 @@ def _add_up_paths(paths: NDArray, factors: NDArray, entries: NDArray) -> None:
         first = second = spread(0j)
         for path in range(PATHS):
             factor = load(factors[path])
-            first += paths[column, path] * factor
-            second += paths[neighbour, path] * factor
+            first = add_product(first, factor, paths[column, path])
+            second = add_product(second, factor, paths[neighbour, path])
         store(entries[column], first)
         store(entries[neighbour], second)
 

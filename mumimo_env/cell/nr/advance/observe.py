@@ -102,7 +102,7 @@ def observe(
             _write_feedback(params, link, radio.harq.processes[k], obs.feedback[k])
         if len(obs.estimates):
             _write_estimate(link, antennas[k], prediction.estimates[k], obs.estimates[k])
-    _write_overlaps(radio_params.subbands, prediction.directions, obs.overlap)
+    _write_overlaps(radio_params.subbands, radio.links, prediction.directions, obs.overlap)
 
 
 @inlined
@@ -115,9 +115,11 @@ def _write_feedback(params: Params, link: Record, processes: NDArray, row: NDArr
 
 
 @inlined
-def _write_overlaps(subbands: int, directions: NDArray, overlap: NDArray) -> None:
+def _write_overlaps(subbands: int, links: NDArray, directions: NDArray, overlap: NDArray) -> None:
     for k in range(len(overlap)):
         for other in range(k + 1):
+            if not (links[k].is_renewed or links[other].is_renewed):
+                continue
             squared_cosines = 0.0
             for pack in range(directions.shape[2]):
                 squared_cosines += total(abs2(inner(directions[k, 0, pack], directions[other, 0, pack])))

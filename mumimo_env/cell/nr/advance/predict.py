@@ -20,11 +20,11 @@ _LEAST_NOISE = 1e-10  # of an SRS, over the channel's power; it keeps the covari
 
 
 @compiled
-def predict(params: RadioParams, slot: int, radio: Radio, numbers: NDArray) -> None:
-    """Fill the estimates and each link's three trusts. `numbers` is scratch."""
+def weigh_srs(params: RadioParams, slot: int, radio: Radio, later: NDArray) -> None:
+    """Fill the weights of each user's SRS, and its link's three trusts. `later` is scratch."""
     srs = radio.srs
-    now, later = numbers[0], numbers[1]
     for k, link in enumerate(radio.links):
+        now = srs.weights[k]
         count = min(link.srs_count, params.prediction_order)
         factor = srs.factors[k]
         autocorrelation, slots = srs.autocorrelation[k], srs.slots[k]
@@ -49,7 +49,19 @@ def predict(params: RadioParams, slot: int, radio: Radio, numbers: NDArray) -> N
             now[i] /= factor[i, i].real
         for i in range(count, SRS_DEPTH):
             now[i] = 0.0
-        _combine(srs.matrices[k], link.srs_count, now, radio.antennas[k], radio.prediction.estimates[k])
+
+
+@compiled
+def estimate_channel(params: RadioParams, radio: Radio, k: int) -> None:
+    """Fill user k's estimate, unless a user's own predictor does. Perfect CSI needs its true channel."""
+    estimate = radio.prediction.estimates[k]
+    antennas = radio.antennas[k]
+    if params.perfect_csi:
+        for pack in range(len(estimate)):
+            for row in range(antennas):
+                set_scaled(estimate[pack, row], 1.0, radio.channels.current[k, pack, row])
+    elif not params.own_predictor:
+        _combine(radio.srs.matrices[k], radio.links[k].srs_count, radio.srs.weights[k], antennas, estimate)
 
 
 @inlined
@@ -109,11 +121,7 @@ def _correlation(params: RadioParams, link: Record, table: NDArray, lag: int) ->
 
 @inlined
 def know_perfectly(cell: Cell, radio: Radio) -> None:
-    """Take the true channels as the estimates, for `csi="perfect"`."""
-    estimates = radio.prediction.estimates
+    """Trust every estimate in full, for `csi="perfect"`."""
     for k, link in enumerate(radio.links):
         link.trust = link.next_trust = link.sounded_trust = 1.0
         cell.users[k].sounded_slot = cell.episode.slot
-        for pack in range(estimates.shape[1]):
-            for row in range(radio.antennas[k]):
-                set_scaled(estimates[k, pack, row], 1.0, radio.channels.current[k, pack, row])

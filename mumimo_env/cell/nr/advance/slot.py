@@ -2,10 +2,10 @@
 
 from mumimo_env.cell.accounting import begin_episode, begin_slot
 from mumimo_env.cell.bessel import precise_j0
-from mumimo_env.cell.nr.advance.fading import fade, replay
+from mumimo_env.cell.nr.advance.fading import fade, replay, turn_paths
 from mumimo_env.cell.nr.advance.feedback import receive_feedback
 from mumimo_env.cell.nr.advance.observe import observe
-from mumimo_env.cell.nr.advance.predict import know_perfectly, predict
+from mumimo_env.cell.nr.advance.predict import estimate_channel, know_perfectly, weigh_srs
 from mumimo_env.cell.nr.advance.srs import receive_srs
 from mumimo_env.cell.nr.advance.svd import find_streams
 from mumimo_env.cell.nr.resources import data_symbols
@@ -38,19 +38,26 @@ def advance_and_observe(
         open_slot(params, radio_params, cell, radio, scratch)
     if pause == OBSERVE:
         return
-    count_nmse(params, radio_params, episode.slot, radio)
+    is_renewed = needs_channels(radio_params, episode.slot)
+    for k, link in enumerate(radio.links):
+        link.is_renewed = is_renewed
+        if is_renewed:
+            estimate_channel(radio_params, radio, k)
+            if carries_data(params, radio_params, episode.slot):
+                count_nmse(radio, k)
+            find_streams(radio_params.subbands, link, radio.antennas[k], radio.prediction, k, scratch)
     observe_and_hold(params, radio_params, episode, radio, obs, scratch)
 
 
 @inlined
 def open_slot(params: Params, radio_params: RadioParams, cell: Cell, radio: Radio, scratch: Scratch) -> None:
-    """Take in the coming slot's packets and HARQ feedback, and predict its channels."""
+    """Take in the coming slot's packets and HARQ feedback, and weigh the SRS for its channels."""
     episode = cell.episode
     arrive(params, cell)
     if radio_params.perfect_csi:
         know_perfectly(cell, radio)
     else:
-        predict(radio_params, episode.slot, radio, scratch.numbers)
+        weigh_srs(radio_params, episode.slot, radio, scratch.numbers)
     receive_feedback(params, radio_params, episode, cell.users, radio.links, radio.harq)
     episode.phase = OBSERVE
 
@@ -64,8 +71,9 @@ def observe_and_hold(
     obs: Observation,
     scratch: Scratch,
 ) -> None:
-    """Write the observation from the estimates, and wait for the next action."""
-    find_streams(radio_params.subbands, radio.links, radio.antennas, radio.prediction, scratch)
+    """Write the observation from the users' streams, and wait for the next action."""
+    for link in radio.links:
+        link.error_power = (1.0 - link.trust) * link.mean_snr
     observe(params, radio_params, episode.slot, radio, obs, scratch.reals[0])
     episode.phase = HOLD
     episode.done = episode.slot == params.slots
@@ -108,28 +116,38 @@ def begin_radio(
 def _move_to(
     params: Params, radio_params: RadioParams, episode: Record, radio: Radio, slot: int, scratch: Scratch
 ) -> None:
-    """Have the true channels be those of this slot. Recorded ones stay at the episode's last sample."""
+    """Move to this slot, and set the true channels if it needs them. A recording stays at its last sample."""
     if radio_params.recorded_channels:
         replay(radio.channels, radio.antennas, min(slot, params.slots - 1) - episode.first_sample)
     else:
-        fade(radio.channels, radio.antennas, slot - episode.slot, scratch.vectors[0])
+        turn_paths(radio.channels, slot - episode.slot)
+        if needs_channels(radio_params, slot):
+            fade(radio.channels, radio.antennas, scratch.vectors[0])
     episode.slot = slot
 
 
 @inlined
-def count_nmse(params: Params, radio_params: RadioParams, slot: int, radio: Radio) -> None:
-    """If the coming slot carries data, add it to the two sums whose ratio is each user's NMSE."""
-    if slot == params.slots or not data_symbols(radio_params, slot):
-        return
-    estimates = radio.prediction.estimates
-    channels = radio.channels.current
-    for k, link in enumerate(radio.links):
-        errors = powers = spread(0.0)
-        for pack in range(channels.shape[1]):
-            for row in range(radio.antennas[k]):
-                for column in range(channels.shape[3]):
-                    entry = load(channels[k, pack, row, column])
-                    errors += abs2(load(estimates[k, pack, row, column]) - entry)
-                    powers += abs2(entry)
-        link.error_energy += total(errors)
-        link.channel_energy += total(powers)
+def needs_channels(params: RadioParams, slot: int) -> bool:
+    """Whether a slot reads channels. Nothing is sent in a U slot, so its observation keeps the last ones."""
+    return slot <= 0 or data_symbols(params, slot) > 0 or params.observe_estimates
+
+
+@inlined
+def carries_data(params: Params, radio_params: RadioParams, slot: int) -> bool:
+    return slot < params.slots and data_symbols(radio_params, slot) > 0
+
+
+@inlined
+def count_nmse(radio: Radio, k: int) -> None:
+    """Add the coming slot to the two sums whose ratio is user k's NMSE."""
+    estimate = radio.prediction.estimates[k]
+    channel = radio.channels.current[k]
+    errors = powers = spread(0.0)
+    for pack in range(len(channel)):
+        for row in range(radio.antennas[k]):
+            for column in range(channel.shape[2]):
+                entry = load(channel[pack, row, column])
+                errors += abs2(load(estimate[pack, row, column]) - entry)
+                powers += abs2(entry)
+    radio.links[k].error_energy += total(errors)
+    radio.links[k].channel_energy += total(powers)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mumimo_env.cell.nr.scratch import Scratch
 from mumimo_env.cell.nr.state import Prediction
-from mumimo_env.kernel.jit import compiled, inlined
+from mumimo_env.kernel.jit import Record, compiled, inlined
 from mumimo_env.kernel.lane_math import TINY, add_scaled, clear, copy_where, inner, set_scaled, squared_norm
 from mumimo_env.kernel.lanes import Lanes, abs2, any_of, conj, load, spread, sqrt, store, total, where
 
@@ -19,29 +19,26 @@ _NEGLIGIBLE = 1e-16  # the share of the power in a row that holds only rounding 
 
 @compiled
 def find_streams(
-    subbands: int, links: NDArray, antennas: NDArray, prediction: Prediction, scratch: Scratch
+    subbands: int, link: Record, rows: int, prediction: Prediction, k: int, scratch: Scratch
 ) -> None:
-    """Fill the directions and the gains, and each link's `strength` and `error_power`."""
-    for k, link in enumerate(links):
-        rows = antennas[k]
-        energy = 0.0
-        basis = scratch.rows[:rows]
-        lower = scratch.square
-        for pack in range(prediction.estimates.shape[1]):
-            power = _factor(prediction.estimates[k, pack], basis, lower)
-            _orthogonalise(lower, rows, scratch.reals[0])
-            for stream in range(min(rows, 2)):
-                strongest = scratch.vectors[0, :rows]
-                share = _take_longest(lower, scratch.reals[0], strongest)
-                store(prediction.gains[k, stream, pack], share * power * link.mean_snr)
-                direction = prediction.directions[k, stream, pack]
-                scale = 1.0 / sqrt(share + TINY)
-                set_scaled(direction, load(strongest[0]) * scale, basis[0])
-                for row in range(1, rows):
-                    add_scaled(direction, load(strongest[row]) * scale, basis[row])
-            energy += total(power)
-        link.strength = energy / (subbands * rows * basis.shape[1])
-        link.error_power = (1.0 - link.trust) * link.mean_snr
+    """Fill the directions, the gains and the `strength` of user k, who has `rows` antennas."""
+    energy = 0.0
+    basis = scratch.rows[:rows]
+    lower = scratch.square
+    for pack in range(prediction.estimates.shape[1]):
+        power = _factor(prediction.estimates[k, pack], basis, lower)
+        _orthogonalise(lower, rows, scratch.reals[0])
+        for stream in range(min(rows, 2)):
+            strongest = scratch.vectors[0, :rows]
+            share = _take_longest(lower, scratch.reals[0], strongest)
+            store(prediction.gains[k, stream, pack], share * power * link.mean_snr)
+            direction = prediction.directions[k, stream, pack]
+            scale = 1.0 / sqrt(share + TINY)
+            set_scaled(direction, load(strongest[0]) * scale, basis[0])
+            for row in range(1, rows):
+                add_scaled(direction, load(strongest[row]) * scale, basis[row])
+        energy += total(power)
+    link.strength = energy / (subbands * rows * basis.shape[1])
 
 
 @inlined

@@ -22,7 +22,7 @@ from mumimo_env.kernel.lane_math import (
     set_scaled,
     squared_norm,
 )
-from mumimo_env.kernel.lanes import abs2, any_of, conj, load, spread, sqrt, store, where
+from mumimo_env.kernel.lanes import abs2, add_product, any_of, conj, load, spread, sqrt, store, where
 
 _LEAST_LOADING, _MOST_LOADING = 1e-12, 1e8  # the least also serves for zero forcing
 
@@ -43,7 +43,7 @@ def precode(
             for column in range(rows.shape[1]):
                 entry = spread(0j)
                 for row in range(beam, count):
-                    entry += conj(load(rows[row, column])) * load(inverse[row, beam])
+                    entry = add_product(entry, conj(load(rows[row, column])), load(inverse[row, beam]))
                 store(beams[beam, column], entry)
             scale = sqrt(load(shares[beam]) / (squared_norm(beams[beam]) + TINY))
             set_scaled(beams[beam], scale, beams[beam])

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from mumimo_env.cell.nr.scratch import Scratch
 from mumimo_env.kernel.jit import compiled, inlined
-from mumimo_env.kernel.lane_math import clear
-from mumimo_env.kernel.lanes import Lanes, abs2, conj, load, spread, sqrt, store, where
+from mumimo_env.kernel.lane_math import clear, row_products
+from mumimo_env.kernel.lanes import Lanes, abs2, add_product, conj, load, spread, sqrt, store, where
 
 
 @compiled
@@ -24,15 +24,16 @@ def receive(
     factors = scratch.square
     vectors = scratch.vectors
     pivots = scratch.reals[0]
-    heard, first, second = vectors[0, :antennas], vectors[1, :antennas], vectors[2, :antennas]
+    first, second = vectors[0, :antennas], vectors[1, :antennas]
     clear(first)
     clear(second)
     for row in range(antennas):
         store(pivots[row], 1.0)
         clear(factors[row, :antennas])
     second_beam = first_beam + 1.0 if rank == 2 else first_beam
-    for place, beam in enumerate(beams):
-        _multiply(channel, beam, heard)
+    row_products(beams, channel, scratch.rows)
+    for place in range(len(beams)):
+        heard = scratch.rows[place, :antennas]
         is_first, is_second = first_beam == place, second_beam == place
         for row in range(antennas):
             store(first[row], where(is_first, load(heard[row]), load(first[row])))
@@ -57,25 +58,6 @@ def receive(
 
 
 @inlined
-def _multiply(channel: NDArray, beam: NDArray, heard: NDArray) -> None:
-    """Set `heard` to the channel times the beam. Two rows share each load of the beam."""
-    for row in range(0, len(channel) - 1, 2):
-        upper = lower = spread(0j)
-        for column in range(len(beam)):
-            entry = load(beam[column])
-            upper += load(channel[row, column]) * entry
-            lower += load(channel[row + 1, column]) * entry
-        store(heard[row], upper)
-        store(heard[row + 1], lower)
-    if len(channel) % 2:
-        last = len(channel) - 1
-        total = spread(0j)
-        for column in range(len(beam)):
-            total += load(channel[last, column]) * load(beam[column])
-        store(heard[last], total)
-
-
-@inlined
 def add_interference(heard: NDArray, power: Lanes, factors: NDArray, pivots: NDArray) -> None:
     """Add `power h h^H`. Row i of `factors` holds column i of `U`."""
     for i in range(len(heard)):
@@ -89,8 +71,8 @@ def add_interference(heard: NDArray, power: Lanes, factors: NDArray, pivots: NDA
         for j in range(i + 1, len(heard)):
             factor = load(factors[i, j])
             later = load(heard[j])
-            store(factors[i, j], kept * factor + gain * later)
-            store(heard[j], later - entry * factor)
+            store(factors[i, j], add_product(kept * factor, gain, later))
+            store(heard[j], add_product(later, 0.0 - entry, factor))
 
 
 @inlined

@@ -55,6 +55,19 @@ def test_every_user_is_in_its_best_cell_and_faces_it(sites):
 
 
 @slow
+@pytest.mark.parametrize(("sites", "interferers"), [(1, 2), (3, 3)])
+def test_a_small_network_wraps_around_and_plays(sites, interferers):
+    env = make(sites=sites, num_users=30, panel=(1, 2), subbands=1, slots=10)
+    assert env.mumimo_settings.interferers == interferers
+    env.reset(seed=0)
+    assert (env.drop.coupling_gain_db.argmax(axis=2) == np.arange(3 * sites)[:, None]).all()
+    places = env.drop.positions_m[..., 0] + 1j * env.drop.positions_m[..., 1]
+    to_nearest = np.abs(places[..., None] - Grid(sites, 200).sites).min(axis=2)
+    assert 10 <= to_nearest.min() < 100 < to_nearest.max() < 200 / 3**0.5
+    assert infos_of(env)["value"][-1].min() > 0
+
+
+@slow
 def test_a_seed_gives_every_scheduler_the_same_world():
     worlds = []
     for number, keywords in enumerate([{}, {"interferers": 5, "control": "direct"}, {"num_threads": 3}]):

@@ -49,7 +49,8 @@ def test_the_ends_of_the_ranges_stay_finite_and_in_bounds(keywords):
 @pytest.mark.parametrize(
     ("keywords", "cause"),
     [
-        ({"sites": 3}, "sites must be 7 or 19"),
+        ({"sites": 4}, "sites must be 1, 3, 7 or 19"),
+        ({"sites": 1, "interferers": 3}, "gives only 2 other cells"),
         ({"sites": 7.0}, "sites must be a whole number"),
         ({"snr_db": 20}, "takes no snr_db.*tx_power_dbm"),
         ({"channels": np.ones((2, 2))}, "takes no channels"),

@@ -95,8 +95,10 @@ def test_a_plain_slot_gives_the_same_channels_interference_and_sinrs(case):
         assert errors(sent.channels[cell], crossed).max() < 1e-3
         signs.extend(is_above)
 
-        in_second_frame = plain_channels(settings, drop, 10, centres)
-        covariances = plain_interference(drop, in_second_frame, sent.precoders)
+        held_slots = 5 * np.maximum(1 // (5 * drop.doppler), 1)
+        ages = (6 // held_slots + 1) * held_slots
+        held = plain_channels(settings, drop, ages[:, None, None, None, None], centres)
+        covariances = plain_interference(drop, held, sent.precoders)
         for k, rows in enumerate(drop.antennas):
             assert (
                 errors(sent.interference[cell, k, :, :rows, :rows], covariances[k, :, :rows, :rows]).max()

@@ -70,7 +70,6 @@ class Sent(NamedTuple):
     """The chosen slot's part of `Allocation`, which the next slot overwrites."""
 
     streams: NDArray
-    first_beam: NDArray
     sinr: NDArray
 
 
@@ -105,7 +104,7 @@ def empty_assignments(
     return Assignments(
         step=zeros(STEP),
         users=zeros(USER_STEP, users),
-        sent=Sent(zeros(REAL, users, packs), zeros(REAL, users, packs), zeros(REAL, users, 2, packs)),
+        sent=Sent(zeros(REAL, users, packs), zeros(REAL, users, 2, packs)),
         choices=zeros(np.int64, settings.subbands),
         is_open=zeros(REAL, packs),
         correlations=zeros(REAL, users, packs),

@@ -124,7 +124,6 @@ def _count_slot(cell: Cell, radio: Radio, assignments: Assignments) -> None:
         total.mutual_information = link.mutual_information
         total.sent_bits = link.sent_bits
         _copy(assignments.sent.streams[k], radio.allocation.streams[k])
-        _copy(assignments.sent.first_beam[k], radio.allocation.first_beam[k])
         for stream in range(2):
             _copy(assignments.sent.sinr[k, stream], radio.allocation.sinr[k, stream])
 
