@@ -45,3 +45,6 @@ score nr-example --scenario nr-fair --episodes 48 --policies pf-tuned,imitated=$
 score uma-fair --scenario uma-fair --episodes 8 --policies pf-tuned,index,agent
 score uma-xr --scenario uma-xr --episodes 8 --policies sus,index,agent
 score uma-files --scenario uma-files --episodes 8 --policies max-rate-tuned,index,agent
+score uma-fair-sites --scenario uma-fair --episodes 8 --policies pf-tuned --sites 1,3
+score uma-xr-sites --scenario uma-xr --episodes 8 --policies sus --sites 1,3
+score uma-files-sites --scenario uma-files --episodes 8 --policies max-rate-tuned --sites 1,3

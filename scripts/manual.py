@@ -169,6 +169,7 @@ _GENERATORS: dict[str, Any] = {
     "predictors": lambda: _markdown(*nr_report.predictor_rows(_saved("nr-predictors"))),
     "network-table": lambda scenario: _markdown(*network_report.leaderboard_rows(_saved(scenario))),
     "headline-network": lambda: _markdown(*network_report.headline_rows(_saved)),
+    "small-networks": lambda: _markdown(*network_report.small_network_rows(_saved)),
     "against-3gpp": lambda: _markdown(*network_report.efficiency_rows(_saved("uma-fair"))),
     "stock-learners": lambda: _markdown(*learning_report.main_rows()),
 }

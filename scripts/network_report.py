@@ -21,6 +21,21 @@ def leaderboard_rows(results: Results) -> list[list[str]]:
     return tables.rows(report_of(results, ["mean", "gain", *_COLUMNS[results.settings["scenario"]]]), point)
 
 
+def small_network_rows(saved: Callable[[str], Results]) -> list[list[str]]:
+    """The score of each scenario's baseline with one, three and seven sites."""
+    rows = [["score of the textbook rule", "`sites=1`", "`sites=3`", "`sites=7`"]]
+    for scenario in _COLUMNS:
+        usual = saved(scenario)
+        rule, unit = usual.settings["baseline"], report_of(usual).metric("mean").unit
+        scores = [
+            dict(tables.rows(report_of(results, ["mean"]), point))[rule]
+            for results in (saved(f"{scenario}-sites"), usual)
+            for point in results.sweep
+        ]
+        rows.append([f"`{scenario}`, {unit}", *scores])
+    return rows
+
+
 def efficiency_rows(results: Results) -> list[list[str]]:
     [point] = results.sweep
     report = report_of(results, ["downlink_spectral_efficiency", "edge_spectral_efficiency"])

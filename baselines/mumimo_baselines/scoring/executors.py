@@ -10,7 +10,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from functools import lru_cache
 
-import loky
+import loky.process_executor
 
 _IDLE_S = 300  # for how long workers wait for another run
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -57,8 +57,14 @@ def _workers(
     They take seconds to start. loky's reusable executor is left to the user, since a process has only one.
     """
     return loky.ProcessPoolExecutor(
-        count, timeout=_IDLE_S, initializer=_end_with, initargs=(os.getpid(),), env=dict(variables)
+        count, timeout=_IDLE_S, initializer=_set_up_worker, initargs=(os.getpid(),), env=dict(variables)
     )
+
+
+def _set_up_worker(parent: int) -> None:
+    # loky would take the import of torch, or a large batch, for a leak. It would warn and restart the worker.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
+    _end_with(parent)
 
 
 def _end_with(parent: int) -> None:
