@@ -249,8 +249,8 @@ class CellScore(BaseScore):
     prediction_error_db: float | None = _5g_row(
         "prediction error dB", formulas.prediction_error_db, Unit("dB", number("{:.1f}")), "lower"
     )
-    """The NMSE of each user's predicted channel over the D and S slots, as a mean in dB. A network
-    samples one slot in 16."""
+    """The NMSE of each user's predicted channel over the steady D and S slots, as a mean in dB. A
+    network samples one slot in 16, or more of a short episode."""
     repaired: int | None = _row(
         "repaired",
         lambda _, found: found["repaired"].sum(),

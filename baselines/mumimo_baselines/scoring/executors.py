@@ -10,10 +10,11 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from functools import lru_cache
 
-import loky.process_executor
+import loky
 
 _IDLE_S = 300  # for how long workers wait for another run
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_NO_LEAK_CHECK = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}  # it would restart a worker that imports torch
 
 
 @contextmanager
@@ -34,7 +35,8 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, int | None]]:
 def local_executor(jobs: int) -> Iterator[tuple[Executor, int | None]]:
     """Workers for so many jobs, or for one per core if it is -1. This process is one of the jobs."""
     jobs = loky.cpu_count() if jobs == -1 else jobs
-    variables = dict.fromkeys(_THREAD_LIMITS, str(max(loky.cpu_count() // jobs, 1))) | dict(os.environ)
+    variables = dict.fromkeys(_THREAD_LIMITS, str(max(loky.cpu_count() // jobs, 1)))
+    variables |= _NO_LEAK_CHECK | dict(os.environ)
     executor = _workers(max(jobs - 1, 1), tuple(variables.items()), (os.getcwd(), *sys.path))
     try:
         yield executor, jobs - 1
@@ -57,14 +59,8 @@ def _workers(
     They take seconds to start. loky's reusable executor is left to the user, since a process has only one.
     """
     return loky.ProcessPoolExecutor(
-        count, timeout=_IDLE_S, initializer=_set_up_worker, initargs=(os.getpid(),), env=dict(variables)
+        count, timeout=_IDLE_S, initializer=_end_with, initargs=(os.getpid(),), env=dict(variables)
     )
-
-
-def _set_up_worker(parent: int) -> None:
-    # loky would take the import of torch, or a large batch, for a leak. It would warn and restart the worker.
-    loky.process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
-    _end_with(parent)
 
 
 def _end_with(parent: int) -> None:

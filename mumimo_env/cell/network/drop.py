@@ -28,7 +28,7 @@ class Drop(NamedTuple):
     """Where the K users of each of the C cells are. Cell `3 s + i` is sector `i` of site `s`."""
 
     positions_m: NDArray[np.float64]
-    """(C, K, 3): east, north and height, from the foot of the middle site."""
+    """(C, K, 3): east, north and height, from the foot of site 0."""
     indoor: NDArray[np.bool_]
     """(C, K): whether a user is in a building, and not in a car."""
     coupling_gain_db: NDArray[np.float64]

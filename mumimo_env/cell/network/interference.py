@@ -155,9 +155,13 @@ def receive_cqis(network: NetworkState) -> None:
 
 
 @inlined
-def allow_for_cqi(cqi: Record, link: Record) -> None:
-    """Put a user's SNR over its reported level, and lower its trusts for the fading within a subband."""
-    link.mean_snr = link.true_snr * 10.0 ** (-cqi.level_db / 10.0)
+def allow_for_cqi(cqi: Record, link: Record, gains: NDArray) -> None:
+    """Put a user's SNR and gains over its reported level, and lower its trusts for a subband's fading."""
+    mean_snr = link.true_snr * 10.0 ** (-cqi.level_db / 10.0)
+    if link.mean_snr:  # it is zero before the first slot
+        for of_stream in gains:
+            set_scaled(of_stream, mean_snr / link.mean_snr, of_stream)
+    link.mean_snr = mean_snr
     link.trust *= cqi.correlation**2
     link.next_trust *= cqi.correlation**2
     link.sounded_trust *= cqi.correlation**2

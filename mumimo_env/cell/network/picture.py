@@ -53,7 +53,8 @@ def _draw_map(axes: Axes, scene: NetworkScene, scale: Normalize) -> None:
         chosen = scene.drop.indoor == indoor
         east, north, _ = scene.drop.positions_m[chosen].T
         axes.scatter(east, north, size, _COLOURS(scale(scene.mbps[chosen])), marker=marker, linewidths=0)
-    reach = 1.02 * (np.abs(scene.sites).max() + radius)
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    middle = scene.sites.mean()
+    reach = 1.02 * (np.abs(scene.sites - middle).max() + radius) * np.array([-1, 1])
+    axes.set(xlim=middle.real + reach, ylim=middle.imag + reach, aspect="equal")
     axes.set_xlabel("east (m)", color=FAINT, size=9)
     axes.set_ylabel("north (m)", color=FAINT, size=9)

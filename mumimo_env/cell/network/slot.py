@@ -55,7 +55,8 @@ from mumimo_env.kernel.lane_math import set_scaled
 from mumimo_env.kernel.lanes import any_of, load, spread, total, where
 from mumimo_env.kernel.random import stream, uniform
 
-_NMSE_SHARE = 1 / 16  # of the D and S slots, in which a user's NMSE is sampled
+# A user's NMSE is sampled in this share of the slots, and in a short episode in about so many.
+_NMSE_SHARE, _LEAST_NMSE_SLOTS = 1 / 16, 30
 
 
 class AllParams(NamedTuple):
@@ -194,11 +195,12 @@ def _renew_streams(params: AllParams, row: Rows, memory: Memory) -> None:
     is_measuring = slot % params.network.frame_slots == params.network.measuring_slot
     renews_all = slot == 0 or is_measuring or params.radio.observe_estimates
     rng = stream(cell.episode.key, NMSE_SAMPLES, 0, slot)
+    share = max(_NMSE_SHARE, _LEAST_NMSE_SLOTS / params.cell.slots)
     for k, link in enumerate(radio.links):
-        allow_for_cqi(network.cqis[k], link)
+        allow_for_cqi(network.cqis[k], link, radio.prediction.gains[k])
         link.is_renewed = renews_all or (link.demand_bits > 0.0 and needs_channels(params.radio, slot))
         rng, chance = uniform(rng, 0.0, 1.0)
-        is_sampled = chance < _NMSE_SHARE and carries_data(params.cell, params.radio, slot)
+        is_sampled = chance < share and carries_data(params.cell, params.radio, slot)
         if not (is_sampled or _has_estimate(params.radio, link)):
             continue
         if is_sampled or params.radio.perfect_csi:

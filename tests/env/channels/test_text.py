@@ -160,7 +160,7 @@ def test_names_in_any_code_page_are_skipped(encoding, user, antenna, tmp_path):
         assert np.array_equal(load(tmp_path, written(rows, quoting=quoting), encoding), H)
 
 
-@pytest.mark.parametrize("label", ["UE{}", "UE {}", "user {} (near)"])
+@pytest.mark.parametrize("label", ["UE{}", "ü{}"])
 @pytest.mark.parametrize("rows", [1, 2, 4])
 def test_parts_that_stand_apart_are_joined_after_a_label(label, rows, tmp_path):
     cells = [[label.format(at + 1), *(f"{z.real:g} {z.imag:+g}i" for z in H[at])] for at in range(rows)]
@@ -171,7 +171,8 @@ def test_a_short_table_in_a_code_page_is_not_taken_for_utf_16(tmp_path):
     for digits in range(1, 9):
         values = np.random.default_rng(digits).normal(size=(7, 4)).round(digits)
         rows = [[f'"{cell}"' for cell in (f"用户{at + 1}", *row)] for at, row in enumerate(values)]
-        assert np.array_equal(load(tmp_path, joined("; ", rows), "gbk"), values)
+        with pytest.warns(UserWarning, match="purely real"):
+            assert np.array_equal(load(tmp_path, joined("; ", rows), "gbk"), values)
 
 
 LONG = np.random.default_rng(0).normal(size=(3, 11, 2, 4, 2)).round(4).view(complex)[..., 0]

@@ -289,7 +289,7 @@ def test_jobs_and_the_other_commands_give_the_same_network(mumimo):
         ("trace --scenario uma-fair --tx-antennas 64", "takes no tx_antennas"),
         ("evaluate --scenario uma-fair --tx-power-dbm 900", "from -30 to 70"),
         ("evaluate --scenario uma-fair --tx-power-dbm 40 --noise-dbm -90", "takes no --noise-dbm"),
-        ("evaluate --scenario uma-fair --sites 7,8", "sites must be 7 or 19"),
+        ("evaluate --scenario uma-fair --sites 7,8", "sites must be 1, 3, 7 or 19"),
         ("evaluate --scenario nr-fair --sites 7", "--sites is for the network"),
         ("train --scenario uma-xr --algo reinforce", 'learns by algo="ppo"'),
         ("train --scenario uma-xr --snr-db 20", "takes no snr_db"),

@@ -62,21 +62,32 @@ def test_only_users_who_cannot_be_served_keep_an_older_estimate_in_the_observati
     assert kept
 
 
-def test_the_sampled_nmse_is_that_of_all_slots():
-    keywords = TINY | {"slots": 300}
+def test_an_older_estimate_follows_the_newest_cqi():
+    still = {"frame": "USDDUU", "csi": "perfect", "indoor_share": 0, "speed_kmh": 0}
+    env, shown = tiny("uma-xr", **still), tiny("uma-xr", observe_estimates=True, **still)
+    env.reset(seed=0)
+    shown.reset(seed=0)
+    for _ in range(20):
+        obs, fresh = env.step(zero(env))[0], shown.step(zero(env))[0]
+        np.testing.assert_allclose(obs["subband_rates"], fresh["subband_rates"], atol=1e-4)
+
+
+@pytest.mark.parametrize(("slots", "most_error_db"), [(20, 0.001), (400, 0.2)])
+def test_the_sampled_nmse_is_that_of_all_slots(slots, most_error_db):
+    keywords = TINY | {"slots": slots}
     results = evaluate("pf-tuned", "uma-fair", episodes=1, seed=5, **keywords)
     env = tiny(**keywords)
     policy, (obs, _) = make_policy("pf-tuned", env), env.reset(seed=5)
     correlations = env._batch.cells.network.cqis["correlation"][..., None, None, None]
     errors = powers = 0.0
-    for slot in range(300):
-        if slot % 5 != 4:
+    for slot in range(slots):
+        if slot % 5 != 4 and slot >= env.mumimo_settings.warm_up_slots:
             channels = np.array(env.true_channels)
             errors += (np.abs(np.array(env.estimates) / correlations - channels) ** 2).sum(axis=(2, 3, 4))
             powers += (np.abs(channels) ** 2).sum(axis=(2, 3, 4))
         obs, *_ = env.step(policy(obs))
     exact_db = 10 * np.log10(errors / powers).mean()
-    assert results.policies["pf-tuned"].prediction_error_db == pytest.approx(exact_db, abs=0.2)
+    assert results.policies["pf-tuned"].prediction_error_db == pytest.approx(exact_db, abs=most_error_db)
 
 
 def test_a_channel_keeps_its_precision_late_in_the_longest_episode():
