@@ -15,13 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mumimo_env.cell.nr.packing import (
-    chosen_matrices,
-    lane_matrices,
-    plain_matrices,
-    plain_reals,
-    unpack_beams,
-)
+from mumimo_env.cell.nr.packing import chosen_matrices, pack_into, plain_matrices, plain_reals, unpack_beams
 from mumimo_env.cell.nr.schedule.action import split_action
 from mumimo_env.cell.nr.settings import NRSettings
 from mumimo_env.cell.nr.state import SRS_DEPTH, Allocation, Radio
@@ -144,14 +138,17 @@ def predict_with(
     answer, seconds = _call(source, predictor, past)
     episodes["predictor_seconds"][indices] += seconds / len(indices)
     estimates, trust = answer if isinstance(answer, tuple | list) and len(answer) == 2 else (answer, None)
-    estimates = _checked(source, "estimates", estimates, shape, "(N, K, S, R, M)")
+    numbers = _as_numbers(source, "estimates", estimates, shape, "(N, K, S, R, M)")
     inverse_scales = np.divide(1, scales, out=np.zeros_like(scales), where=scales > 0)
-    with np.errstate(over="ignore"):  # a number past single precision becomes infinite
-        lanes = lane_matrices(estimates, inverse_scales)
-    if (np.abs(lanes.view(np.float32)) > _LARGEST).any():
-        raise SlotError(f"{source} returned estimates over {_LARGEST:g} times as large as the channels")
+    users = indices[:, None] * settings.num_users + np.arange(settings.num_users)
+    energy = pack_into(radio.prediction.estimates, users, numbers, inverse_scales)
+    if not energy < _LARGEST**2 or np.ma.is_masked(estimates):  # only then is it worth a search
+        _check_finite(source, "estimates", numbers, estimates)
+        if (np.abs(numbers).max(axis=(2, 4)) * inverse_scales).max() > _LARGEST:
+            raise SlotError(f"{source} returned estimates over {_LARGEST:g} times as large as the channels")
     if trust is not None:
-        trust = _checked(source, "a trust", trust, shape[:2], "(N, K)")
+        given, trust = trust, _as_numbers(source, "a trust", trust, shape[:2], "(N, K)")
+        _check_finite(source, "a trust", trust, given)
         if np.iscomplexobj(trust) or trust.min() < 0 or trust.max() > 1:
             raise SlotError(f"{source} returned a trust that is not from 0 to 1")
         # It is taken to change the error in the next slot by the same factor.
@@ -159,7 +156,6 @@ def predict_with(
         for name in ("next_trust", "sounded_trust"):
             radio.links[name][indices] = np.clip(1 - factor * (1 - links[name]), 0, 1)
         radio.links["trust"][indices] = trust
-    radio.prediction.estimates[indices] = lanes
 
 
 def precode_with(
@@ -195,14 +191,25 @@ def precode_with(
     if settings.most_streams == 1 and getattr(given, "shape", ())[-1:] == (1,):  # an SVD may have no second
         shape = (*shape[:-1], 1)
         is_planned = is_planned[..., :1]
-    given = _checked(source, "beams", given, shape, "(N, K, S, M, 2)", is_used=is_planned[..., None, :])
+    numbers = _as_numbers(source, "beams", given, shape, "(N, K, S, M, 2)")
     episode, user, subband, stream = np.nonzero(is_planned)
+    used = numbers[episode, user, subband, :, stream].astype(complex, order="C")
+    if not np.isfinite(used).all() or np.ma.is_masked(given):
+        _check_finite(source, "beams", numbers, given, is_used=is_planned[..., None, :])
     places = plain_reals(allocation.first_beam[indices], subbands).astype(np.int64)[episode, user, subband]
-    beams = np.zeros((len(indices), subbands, *allocation.beams.shape[2:]), complex)
-    beams[episode, subband, places + stream] = given[episode, user, subband, :, stream]
-    beams /= np.maximum(np.abs(beams).max(axis=(2, 3), keepdims=True), 1e-300)
-    beams /= np.maximum(np.linalg.norm(beams, axis=(2, 3), keepdims=True), 1e-300)
-    allocation.beams[indices] = lane_matrices(beams, np.ones(1))
+    beams = np.zeros((len(indices), subbands, *allocation.beams.shape[2:]), np.complex64)
+    beams[episode, subband, places + stream] = _at_unit_power(used, episode * subbands + subband)
+    pack_into(allocation.beams, indices, beams, np.ones(1))
+
+
+def _at_unit_power(beams: NDArray[np.complex128], subbands: NDArray[np.intp]) -> NDArray[np.complex128]:
+    """Scale the rows that have the same number in `subbands` together, so that their powers add up to 1."""
+    parts = beams.view(float)
+    largest = np.full(subbands.max() + 1, 1e-300)
+    np.maximum.at(largest, subbands, np.abs(parts).max(axis=1))
+    parts = parts / largest[subbands, None]  # so that no square overflows
+    powers = np.bincount(subbands, np.einsum("ij,ij->i", parts, parts))
+    return (parts / np.maximum(np.sqrt(powers), 1e-300)[subbands, None]).view(complex)
 
 
 def transmissions_of(
@@ -229,9 +236,7 @@ def _call(source: str, user_function: UserFunction, record: Past | PrecoderInput
         raise SlotError(f"{source} raised {type(error).__name__}: {error} ({place})") from error
 
 
-def _checked(
-    source: str, what: str, answer: object, shape: tuple[int, ...], axes: str, is_used: NDArray | bool = True
-) -> NDArray:
+def _as_numbers(source: str, what: str, answer: object, shape: tuple[int, ...], axes: str) -> NDArray:
     if hasattr(answer, "detach"):  # a tensor of torch
         answer = answer.detach().cpu().resolve_conj().numpy()
     if not isinstance(answer, np.ndarray) or answer.dtype.kind not in "iufc":
@@ -239,7 +244,12 @@ def _checked(
     if answer.shape != shape:
         raise SlotError(f"{source} must return {what} of the shape {axes} = {shape}, got {answer.shape}")
     with np.errstate(over="ignore"):  # a number past double precision becomes infinite
-        numbers = np.asarray(answer, answer.dtype if np.can_cast(answer.dtype, complex) else complex)
+        return np.asarray(answer, answer.dtype if np.can_cast(answer.dtype, complex) else complex)
+
+
+def _check_finite(
+    source: str, what: str, numbers: NDArray, answer: Any, is_used: NDArray | bool = True
+) -> None:
     for fault, is_faulty in (
         ("NaN or infinity", ~np.isfinite(numbers)),
         ("a masked entry", np.ma.getmask(answer)),
@@ -247,4 +257,3 @@ def _checked(
         if np.any(is_faulty) and (is_faulty & is_used).any():
             place = np.argwhere(is_faulty & is_used)[0].tolist()
             raise SlotError(f"{source} returned {what} with {fault}, first at {place}")
-    return numbers

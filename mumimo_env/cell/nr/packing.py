@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from mumimo_env.cell.nr.scratch import pack_count
 from mumimo_env.kernel.jit import entry_point
-from mumimo_env.kernel.lanes import COMPLEX, LANES
+from mumimo_env.kernel.lane_math import squared_norm
+from mumimo_env.kernel.lanes import COMPLEX, LANES, total
 
 
 def plain_reals(lanes: NDArray, subbands: int) -> NDArray[np.float32]:
@@ -35,10 +36,17 @@ def lane_matrices(plain: NDArray, row_scales: NDArray) -> NDArray:
     """The inverse of `plain_matrices`. Lanes past the last subband are zero."""
     *outer, subbands, rows, columns = plain.shape
     lanes = np.zeros((*outer, pack_count(subbands), rows, columns), COMPLEX)
-    _pack(
-        _stacked(plain.astype(np.complex64, copy=False)), _scales(row_scales, (*outer, rows)), _stacked(lanes)
-    )
+    pack_into(lanes, np.arange(math.prod(outer)), plain, row_scales)
     return lanes
+
+
+def pack_into(lanes: NDArray, chosen: NDArray[np.intp], plain: NDArray, row_scales: NDArray) -> float:
+    """The inverse of `chosen_matrices`. It returns the entries' energy, which shows NaN or overflow."""
+    scales = _scales(row_scales, (*plain.shape[:-3], plain.shape[-2]))
+    with np.errstate(over="ignore"):  # a number past single precision becomes infinite
+        return _pack(
+            _stacked(plain.astype(np.complex64, copy=False)), scales, chosen.ravel(), _stacked(lanes)
+        )
 
 
 def _stacked(matrices: NDArray) -> NDArray:
@@ -64,16 +72,21 @@ def _unpack(lanes: NDArray, chosen: NDArray, scales: NDArray, plain: NDArray) ->
 
 
 @entry_point
-def _pack(plain: NDArray, scales: NDArray, lanes: NDArray) -> None:
-    count, subbands, rows, columns = plain.shape
-    for i in range(count):
+def _pack(plain: NDArray, scales: NDArray, chosen: NDArray, lanes: NDArray) -> float:
+    _, subbands, rows, columns = plain.shape
+    energy = 0.0
+    for i, target in enumerate(chosen):
         for subband in range(subbands):
             pack = subband // LANES
             lane = subband % LANES
             for row in range(rows):
                 for column in range(columns):
-                    entry, value = lanes[i, pack, row, column], plain[i, subband, row, column]
+                    entry, value = lanes[target, pack, row, column], plain[i, subband, row, column]
                     entry.re[lane], entry.im[lane] = scales[i, row] * value.real, scales[i, row] * value.imag
+        for matrix in lanes[target]:
+            for entries in matrix:
+                energy += total(squared_norm(entries))
+    return energy
 
 
 @entry_point

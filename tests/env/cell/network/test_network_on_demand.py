@@ -81,7 +81,7 @@ def test_the_sampled_nmse_is_that_of_all_slots(slots, most_error_db):
     correlations = env._batch.cells.network.cqis["correlation"][..., None, None, None]
     errors = powers = 0.0
     for slot in range(slots):
-        if slot % 5 != 4 and slot >= env.mumimo_settings.warm_up_slots:
+        if slot % 5 != 4 and slot > env.mumimo_settings.warm_up_slots:
             channels = np.array(env.true_channels)
             errors += (np.abs(np.array(env.estimates) / correlations - channels) ** 2).sum(axis=(2, 3, 4))
             powers += (np.abs(channels) ** 2).sum(axis=(2, 3, 4))
