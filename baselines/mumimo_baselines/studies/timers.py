@@ -7,7 +7,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from mumimo_baselines.policies import make_policy
+from mumimo_baselines.policies import make_policy, settings_of
+from mumimo_env.cell.api import CellSettings
 from mumimo_env.environments import env_id_of
 
 Timer = Callable[[], float]
@@ -64,7 +65,7 @@ def replay_timer(env: Any, player: Player, steps: int, seconds: float) -> Timer:
     for _ in range(steps):
         action, before = policy(obs), obs
         obs, _, terminated, truncated, _ = env.step(action)
-        units += int(np.count_nonzero(~ended & _is_in_a_new_slot(before, obs, len(ended))))
+        units += int(np.sum(~ended * _slots_played(env, before, obs, len(ended))))
         needs_reset = is_single and (terminated or truncated)
         recorded.append((action, needs_reset))
         if needs_reset:
@@ -88,8 +89,11 @@ def replay_timer(env: Any, player: Player, steps: int, seconds: float) -> Timer:
     return time_round
 
 
-def _is_in_a_new_slot(before: Any, after: Any, episodes: int) -> Any:
-    """Whether a step has moved each episode on. Under `control="assignments"`, a slot takes several."""
+def _slots_played(env: Any, before: Any, after: Any, episodes: int) -> Any:
+    """How far a step has moved each episode on. Under `control="assignments"`, it plays none or several."""
     if not isinstance(after, dict) or "progress" not in after:
-        return True
-    return (after["progress"] != before["progress"]).reshape(episodes, -1)[:, 0]
+        return 1
+    shares = (after["progress"] - before["progress"]).reshape(episodes, -1)[:, 0]
+    settings = settings_of(env)
+    assert isinstance(settings, CellSettings)
+    return np.rint(shares * settings.slots)

@@ -33,7 +33,7 @@ def opened(path: Path) -> Iterator[Struct]:
 def _matlab_hdf5_or_text(path: Path) -> Iterator[Struct]:
     import h5py  # these libraries are slow to load
 
-    from mumimo_env.channels.formats import hdf5, matlab, text
+    from mumimo_env.channels.formats import hdf5, matlab
 
     version = matlab.version_of(path)
     if version == "7.3" or h5py.is_hdf5(path):
@@ -42,4 +42,6 @@ def _matlab_hdf5_or_text(path: Path) -> Iterator[Struct]:
     elif version == "5":
         yield matlab.variables(path)
     else:
+        from mumimo_env.channels.formats import text
+
         yield text.table(path)
